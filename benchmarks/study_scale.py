@@ -21,9 +21,9 @@ STUDY = {"recipes": ["de"], "problems": ["rastrigin"], "dims": 30, "max_evaluati
 
 def measure(runs, workers):
     from composer.report.folder import write_report
-    from composer.studies.runner import Execution, claim_store, run_missing
-    from composer.studies.store import Store
-    from composer.studies.study_file import load_study
+    from composer.results.store import Store
+    from composer.studies.planning.study_file import load_study
+    from composer.studies.running.runner import Execution, claim_store, run_missing
 
     execution = Execution(workers)
     with Store(None, create=True) as store:

@@ -7,20 +7,22 @@ starts without Numba.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "1.0.0"
+from composer.version import VERSION
+
+__version__ = VERSION
 
 if TYPE_CHECKING:
     from composer.contract.suite import check
-    from composer.engine.minimize import minimize
-    from composer.engine.optimizer import Optimizer
     from composer.engine.result import Result, Snapshot
     from composer.errors import InputError
     from composer.problems.catalogue import problem, suite
     from composer.problems.model import Problem
     from composer.recipes.loading import list_recipes, load_recipe
     from composer.recipes.model import Recipe
+    from composer.solving.minimize import minimize
+    from composer.solving.optimizer import Optimizer
     from composer.studies.api import ablate, audit, load_results, study
-    from operators.core.declaration import operator
+    from operators.compiler.declaration import operator
     from operators.core.parameters import (
         Column,
         Memory,
@@ -60,8 +62,8 @@ __all__ = [
 
 _HOMES = {
     "composer.contract.suite": "check",
-    "composer.engine.minimize": "minimize",
-    "composer.engine.optimizer": "Optimizer",
+    "composer.solving.minimize": "minimize",
+    "composer.solving.optimizer": "Optimizer",
     "composer.engine.result": "Result Snapshot",
     "composer.errors": "InputError",
     "composer.problems.catalogue": "problem suite",
@@ -69,7 +71,7 @@ _HOMES = {
     "composer.recipes.loading": "list_recipes load_recipe",
     "composer.recipes.model": "Recipe",
     "composer.studies.api": "ablate audit load_results study",
-    "operators.core.declaration": "operator",
+    "operators.compiler.declaration": "operator",
     "operators.core.parameters": "Column Memory NonNegative PerMember Probability Range",
     "operators.core.state": "State",
 }

@@ -13,7 +13,7 @@ from typing import Any
 
 import operators
 from composer.errors import InputError, suggest
-from operators.core.declaration import REGISTRY, Operator, OperatorError
+from operators.compiler.declaration import REGISTRY, Operator, OperatorError
 
 ENTRY_POINTS = "metacomposer.operators"
 

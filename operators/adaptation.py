@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from operators.core.declaration import operator
+from operators.compiler.declaration import operator
 from operators.core.maths import clamp, cos_pi, sin_pi
 from operators.core.parameters import Column, Memory, Probability, Range
 from operators.core.state import Integers, Reals, State

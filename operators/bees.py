@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from operators.core.declaration import operator
+from operators.compiler.declaration import operator
 from operators.core.parameters import Column, Count
 from operators.core.state import Reals, State, copy
 

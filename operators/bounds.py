@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from operators.core.declaration import operator
+from operators.compiler.declaration import operator
 from operators.core.maths import clamp, select
 from operators.core.state import State
 

@@ -9,8 +9,8 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from operators.core.compiler import helper
-from operators.core.declaration import operator
+from operators.compiler.declaration import operator
+from operators.core.marks import helper
 from operators.core.maths import VERGE, bend, clamp, exp, log, unbend
 from operators.core.parameters import Memory, Range, Scratch
 from operators.core.state import Reals, State, copy

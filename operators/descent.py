@@ -7,8 +7,8 @@ search fails, and central from then on; the descent ends when a line search fail
 import math
 from typing import Annotated
 
-from operators.core.compiler import helper
-from operators.core.declaration import operator
+from operators.compiler.declaration import operator
+from operators.core.marks import helper
 from operators.core.maths import clamp
 from operators.core.parameters import Count, Memory, Probability, Scratch
 from operators.core.state import Reals, State, copy

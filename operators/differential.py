@@ -2,8 +2,8 @@
 
 from typing import Annotated, Any
 
-from operators.core.compiler import helper
-from operators.core.declaration import operator
+from operators.compiler.declaration import operator
+from operators.core.marks import helper
 from operators.core.maths import select
 from operators.core.parameters import Memory, PerMember, Probability, Range
 from operators.core.state import Integers, Reals, State, copy

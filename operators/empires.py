@@ -2,8 +2,8 @@
 
 from typing import Annotated
 
-from operators.core.compiler import helper
-from operators.core.declaration import operator
+from operators.compiler.declaration import operator
+from operators.core.marks import helper
 from operators.core.maths import clamp
 from operators.core.parameters import Column, NonNegative, Range, Scratch
 from operators.core.state import Integers, Reals, State

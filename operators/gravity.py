@@ -3,7 +3,7 @@
 import math
 from typing import Annotated
 
-from operators.core.declaration import operator
+from operators.compiler.declaration import operator
 from operators.core.parameters import NonNegative, Probability, Scratch
 from operators.core.state import Reals, State
 from operators.picking import Weights, weigh

@@ -3,8 +3,8 @@
 from enum import IntEnum
 from typing import Annotated
 
-from operators.core.compiler import helper
-from operators.core.declaration import operator
+from operators.compiler.declaration import operator
+from operators.core.marks import helper
 from operators.core.maths import log
 from operators.core.parameters import Range, Scratch
 from operators.core.state import Reals, State, copy

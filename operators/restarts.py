@@ -3,7 +3,7 @@
 import math
 from typing import Annotated
 
-from operators.core.declaration import operator
+from operators.compiler.declaration import operator
 from operators.core.maths import exp, log
 from operators.core.parameters import Memory, NonNegative, PopulationSize, Range
 from operators.core.state import Reals, State

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from operators.core.declaration import operator
+from operators.compiler.declaration import operator
 from operators.core.parameters import Count, Memory, PopulationSize, Scratch
 from operators.core.state import Integers, State
 

@@ -3,8 +3,8 @@
 from enum import IntEnum
 from typing import Annotated, Any
 
-from operators.core.compiler import helper
-from operators.core.declaration import clipping, operator
+from operators.compiler.declaration import clipping, operator
+from operators.core.marks import helper
 from operators.core.maths import clamp
 from operators.core.parameters import Column, NonNegative, PerMember, Range, Scratch
 from operators.core.state import Reals, State, copy

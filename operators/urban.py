@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from enum import IntEnum
 from typing import Annotated
 
-from operators.core.compiler import helper
-from operators.core.declaration import operator
+from operators.compiler.declaration import operator
+from operators.core.marks import helper
 from operators.core.maths import clamp
 from operators.core.parameters import Memory, NonNegative, Range, Scratch
 from operators.core.state import Integers, Reals, State, copy

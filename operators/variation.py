@@ -1,6 +1,6 @@
 """Small changes to trials that other steps have proposed."""
 
-from operators.core.declaration import operator
+from operators.compiler.declaration import operator
 from operators.core.maths import select
 from operators.core.parameters import NonNegative, Probability
 from operators.core.state import State

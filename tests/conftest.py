@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from support import ROOT
 
-from operators.core.declaration import REGISTRY
+from operators.compiler.declaration import REGISTRY
 
 # A background job inherits an ignored Ctrl-C, and would pass that on to the processes under test.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -49,7 +49,7 @@ def python(tmp_path):
 @pytest.fixture
 def compiled_names(monkeypatch):
     """The names of the functions that are compiled during the test."""
-    from operators.core import cache
+    from operators.compiler import cache
 
     names = []
     monkeypatch.setattr(cache, "LISTENERS", [names.append])
@@ -60,7 +60,7 @@ def compiled_names(monkeypatch):
 def command(tmp_path, monkeypatch, capsys):
     """Runs a `metacomposer` command line in the test's folder, and gives what it printed."""
     from composer.cli.main import main
-    from operators.core import cache
+    from operators.compiler import cache
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(cache, "LISTENERS", [])

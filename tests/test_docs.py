@@ -9,7 +9,7 @@ from support import ROOT
 
 import composer
 from composer.recipes import layers, parsing, values
-from composer.studies import study_file
+from composer.studies.planning import study_file
 from composer.tuning import plan
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

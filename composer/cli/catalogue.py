@@ -67,7 +67,7 @@ def _problems() -> Rows:
 
 def _studies() -> Rows:
     from composer.documents import read_toml
-    from composer.studies.study_file import shipped_studies
+    from composer.studies.planning.study_file import shipped_studies
 
     yield "study", "what it is"
     for name, path in shipped_studies().items():

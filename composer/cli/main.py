@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 from cyclopts import App, CycloptsError, UnusedCliTokensError
 
-import composer
 from composer.errors import InputError, refuse_hidden_packages
+from composer.version import VERSION
 
 _COMMANDS = {
     "run": ("run:run", "Run a recipe on a problem, or on a function of your own."),
@@ -29,7 +29,7 @@ def _app() -> App:
     app = App(
         name="metacomposer",
         help="Metaheuristics assembled from small compiled operators by recipe files.",
-        version=composer.__version__,
+        version=VERSION,
         result_action="return_value",
     )
     for place, (name, (home, summary)) in enumerate(_COMMANDS.items()):

@@ -48,7 +48,7 @@ def _mention_compiling() -> None:
 def load_plugins(paths: Iterable[Path]) -> None:
     """Every command that runs recipes begins here, so it also arranges a word while compiling."""
     from composer.plugins import load_plugin
-    from operators.core.cache import LISTENERS
+    from operators.compiler.cache import LISTENERS
 
     LISTENERS[:] = [lambda _: _mention_compiling()]
     for path in paths:

@@ -17,7 +17,7 @@ from composer.cli.options import Plugins, Settings, load_plugins, parse_settings
 from composer.errors import InputError
 
 if TYPE_CHECKING:
-    from composer.recipes.model import Step
+    from composer.recipes.steps import Step
 
 
 def show(
@@ -62,7 +62,7 @@ def show(
 
 
 def _grow(tree: Tree, steps: Sequence[Step], weight_key: str = "") -> None:
-    from composer.recipes.model import WEIGHT_KEY
+    from composer.recipes.steps import WEIGHT_KEY
 
     for step in steps:
         facts = {weight_key: step.weight, "population": step.population}
@@ -106,8 +106,8 @@ def check(file: str, /, *, settings: Settings = (), plugin: Plugins = ()) -> Non
     from composer.plugins import load_plugin
     from composer.recipes.binding import operator_of
     from composer.recipes.loading import load_recipe
-    from composer.recipes.model import walk
-    from operators.core.declaration import Operator
+    from composer.recipes.steps import walk
+    from operators.compiler.declaration import Operator
 
     load_plugins(plugin)
     subjects: dict[str, Any] = {file: file}

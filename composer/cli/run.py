@@ -93,8 +93,8 @@ def run(
         follow: .png, .svg, .pdf, or .gif for an animation.
     """
     from composer.cli.progress import Progress
-    from composer.engine.minimize import ONLOOKERS, minimize
     from composer.recipes.loading import load_recipe
+    from composer.solving.minimize import ONLOOKERS, minimize
 
     load_plugins(plugin)
     loaded = load_recipe(recipe, parse_settings(settings))

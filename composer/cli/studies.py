@@ -22,8 +22,8 @@ from composer.errors import InputError
 
 if TYPE_CHECKING:
     from composer.report.analysis import Analysis
-    from composer.studies.model import Study
-    from composer.studies.runner import Execution
+    from composer.studies.planning.model import Study
+    from composer.studies.running.runner import Execution
 
 Out = Annotated[
     Path | None,
@@ -67,9 +67,9 @@ def study(
     max_iterations
         Replace the budget of every recipe with this many iterations.
     """
-    from composer.studies.recipe_entries import Effort
-    from composer.studies.runner import Execution
-    from composer.studies.study_file import load_study
+    from composer.studies.planning.recipe_entries import Effort
+    from composer.studies.planning.study_file import load_study
+    from composer.studies.running.runner import Execution
 
     execution = Execution(workers, scheduler, retry_failed, progress=True)
     load_plugins(plugin)
@@ -124,10 +124,10 @@ def ablate(
     max_iterations
         A budget in iterations instead.
     """
-    from composer.studies.ablation import load_ablation
-    from composer.studies.problem_entries import entry_for_name
-    from composer.studies.recipe_entries import Effort
-    from composer.studies.runner import Execution
+    from composer.studies.planning.ablation import load_ablation
+    from composer.studies.planning.problem_entries import entry_for_name
+    from composer.studies.planning.recipe_entries import Effort
+    from composer.studies.running.runner import Execution
 
     execution = Execution(workers, scheduler, retry_failed, progress=True)
     load_plugins(plugin)
@@ -156,7 +156,7 @@ def report(folder: Path, /, *, figures: Figures = ()) -> None:
         The study's folder.
     """
     from composer.report.folder import write_report
-    from composer.studies.store import Store
+    from composer.results.store import Store
 
     with Store(folder) as store:
         _present(write_report(store, folder), folder, figures)
@@ -189,7 +189,7 @@ def audit(
     """
     from rich.console import Console
 
-    from composer.report.audit import print_audit
+    from composer.cli.audit import print_audit
     from composer.studies import api
 
     load_plugins(plugin)
@@ -204,7 +204,7 @@ def audit(
 
 
 def _conduct(plan: Study, folder: Path, execution: Execution, figures: tuple[str, ...]) -> None:
-    from composer.studies.runner import claim_store, run_missing
+    from composer.studies.running.runner import claim_store, run_missing
 
     with claim_store(folder, execution.narrator) as store:
         run_missing(plan, store, execution)

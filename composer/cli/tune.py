@@ -68,7 +68,7 @@ def tune(
     from composer.recipes.loading import load_recipe
     from composer.report.folder import write_report
     from composer.report.terminal import print_analysis, print_sentences
-    from composer.studies.runner import Execution, claim_store, run_missing
+    from composer.studies.running.runner import Execution, claim_store, run_missing
     from composer.tuning.plan import load_plan
     from composer.tuning.search import search
     from composer.tuning.winner import final_study, verdict, write_winner

@@ -9,7 +9,7 @@ import attrs
 from composer.errors import InputError
 from composer.recipes.loading import load_recipe
 from composer.recipes.model import Recipe
-from operators.core.declaration import Operator, Parameter
+from operators.compiler.declaration import Operator, Parameter
 
 _PROPOSE, _VARY = {"op": "copy_members"}, {"op": "step_coordinate"}
 _EVALUATE, _SELECT = {"op": "evaluate"}, {"op": "keep_better"}

@@ -16,7 +16,7 @@ from composer.engine.space import read_points, read_space
 from composer.errors import InputError
 from composer.recipes.loading import Source, load_recipe
 from composer.recipes.model import Recipe
-from operators.core.declaration import Operator
+from operators.compiler.declaration import Operator
 from operators.core.state import Reals
 
 _POPULATIONS = (2, 3, 4, 5, 8, 16)
@@ -105,7 +105,7 @@ class _Watcher:
                 continue
             if resuming and 3 * self.run.state.evaluations >= self.case.budget:
                 data, resuming = checkpoint.to_bytes(self.run), False
-                self.run = checkpoint.from_bytes(data, (), "the checkpoint", checked=True)
+                self.run = checkpoint.from_bytes(data, lambda _: None, "a checkpoint", checked=True)
                 self.run.state.whole_batches = self.run.state.watched = True
             self.seen.append(self.run.wanted_points())
             self.run.give(self.values(self.seen[-1]))

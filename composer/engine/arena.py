@@ -1,13 +1,11 @@
 """Planning the block of memory that a run lives in."""
 
 import functools
-import os
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from composer.errors import InputError
 from operators.core.layout import LANES, REGISTERS, WORD, padded
 from operators.core.state import State
 
@@ -30,24 +28,6 @@ class Span(NamedTuple):
     @property
     def words(self) -> int:
         return self.length * self.pitch
-
-
-@functools.cache
-def _machine_bytes() -> int:
-    if hasattr(os, "sysconf"):
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    import psutil
-
-    return int(psutil.virtual_memory().total)
-
-
-def check_memory(words: int, place: str) -> None:
-    if 8 * words > _machine_bytes():
-        needed = f"{min(8 * words, 10**300) / 2**30:.3g}"
-        raise InputError(
-            f"{place}: a run needs at least {needed} GiB of memory, and this machine has "
-            f"{_machine_bytes() / 2**30:.3g}. Lower the population, or evaluate and select sooner."
-        )
 
 
 class Arena:

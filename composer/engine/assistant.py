@@ -12,8 +12,9 @@ import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from operators.core import cache
-from operators.core.declaration import Operator
+from composer.engine.executor import executor_entry
+from operators.compiler import cache
+from operators.compiler.declaration import Operator
 
 # With fewer operators left, the work would be over before it had compiled the executor.
 _WORTHWHILE = 4
@@ -54,8 +55,6 @@ def _can_assist() -> bool:
 
 
 def assist(checked: str, *names: str) -> None:
-    from composer.engine.executor import executor_entry
-
     executor_entry(checked == "True")
     for module, _, name in (each.partition(":") for each in names):
         getattr(importlib.import_module(module), name).entry(checked == "True")

@@ -9,15 +9,15 @@ import io
 import json
 import time
 import zipfile
+from collections.abc import Callable
 from typing import Any
 
 import attrs
 import numpy as np
 
 from composer.documents import check_format
-from composer.engine.constraints import read_constraints
 from composer.engine.limits import Limits
-from composer.engine.run import Run
+from composer.engine.run import Conditions, Run
 from composer.engine.space import read_points, read_space
 from composer.errors import InputError
 from composer.recipes.loading import load_recipe
@@ -25,6 +25,9 @@ from operators.core.layout import WORD
 
 FORMAT = 1
 _SEAL = 64
+
+# Gives a run's constraints, once the number of variables is known.
+Reader = Callable[[int], Conditions | None]
 
 # The registers that a run changes. The others follow from the header.
 _REGISTERS = (
@@ -74,7 +77,7 @@ def to_bytes(run: Run) -> bytes:
     return _sealed(buffer.getvalue()[:-_SEAL])
 
 
-def from_bytes(data: bytes, constraints: Any, place: str, checked: bool = False) -> Run:
+def from_bytes(data: bytes, constraints: Reader, place: str, checked: bool = False) -> Run:
     damaged = InputError(
         f"{place}: this is no checkpoint, or a damaged one. "
         "Give a file that Optimizer.save wrote, or an earlier copy of this one."
@@ -94,13 +97,13 @@ def from_bytes(data: bytes, constraints: Any, place: str, checked: bool = False)
     return run
 
 
-def _set_up(header: dict[str, Any], constraints: Any, place: str, checked: bool) -> Run:
+def _set_up(header: dict[str, Any], constraints: Reader, place: str, checked: bool) -> Run:
     try:
         recipe = attrs.evolve(load_recipe(header["recipe"]), name=header["name"])
     except InputError as error:
         raise InputError(f"{place}: {error} Import your operators before loading.") from None
     space = read_space(header["bounds"], header["integrality"])
-    conditions = read_constraints(constraints, space.dim)
+    conditions = constraints(space.dim)
     if (given := len(conditions.parts) if conditions else 0) != header["constraints"]:
         raise InputError(
             f"{place}: the run has {header['constraints']} constraints, and load was given "

@@ -2,10 +2,10 @@
 
 import re
 
-from numba.core.errors import NumbaError
+from numba import NumbaError
 
 from composer.errors import InputError, suggest
-from operators.core.declaration import Operator
+from operators.compiler.declaration import Operator
 from operators.core.state import State
 
 _MOST_LINES = 14

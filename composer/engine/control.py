@@ -5,8 +5,8 @@ from typing import Annotated
 
 import numpy as np
 
-from operators.core.compiler import helper
-from operators.core.declaration import declare
+from operators.compiler.declaration import declare
+from operators.core.marks import helper
 from operators.core.maths import clamp
 from operators.core.parameters import Memory
 from operators.core.state import Integers, Reals, State, copy

@@ -5,9 +5,10 @@ import math
 import sys
 from enum import IntEnum
 
-from operators.core.compiler import exact, helper
-from operators.core.entries import CHECKED_STATE, STATE, entry_of
-from operators.core.native import call, now
+from operators.compiler.entries import CHECKED_STATE, STATE, entry_of
+from operators.compiler.native import now
+from operators.core.instructions import call
+from operators.core.marks import exact, helper
 from operators.core.state import State, copy
 
 NO_LIMIT = 2**62

@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Sequence
 from typing import Any
 
-from numba.core.errors import NumbaError
+from numba import NumbaError
 
 from composer.engine import control
 from composer.engine import executor as codes
@@ -23,9 +23,10 @@ from composer.recipes.binding import (
     weights_of,
 )
 from composer.recipes.flow import analyse
-from composer.recipes.model import Recipe, Step
+from composer.recipes.model import Recipe
+from composer.recipes.steps import Step
 from composer.recipes.values import CURVES, ColumnName, Drawn, Schedule, Values
-from operators.core.declaration import Operator, Parameter
+from operators.compiler.declaration import Operator, Parameter
 
 
 class Program:
@@ -34,7 +35,7 @@ class Program:
     def __init__(self, recipe: Recipe, dim: int, planted: int = 0, integers: bool = False) -> None:
         needs = analyse(recipe, dim)
         self.recipe, self.values, self.arena = recipe, Values(recipe.params, dim), Arena()
-        self.storage = Storage(self.arena, recipe, dim, needs, planted, integers)
+        self.storage = Storage(self.arena, dim, needs, planted, integers)
         self.rows: list[list[int]] = []
         self.calls: dict[int, tuple[Operator, str]] = {}
         self._schedules: list[tuple[float, ...]] = []
@@ -123,14 +124,14 @@ class Program:
 
     def _argument(self, parameter: Parameter, bound: dict[str, Any], step: Step) -> Any:
         if parameter.kind == "column":
-            return self.storage.column(parameter.name, step.place)
+            return self.storage.column(parameter.name)
         if parameter.kind == "memory":
-            return self.storage.memory(parameter.name, parameter.declared, bound, step.place)
+            return self.storage.memory(parameter.name, parameter.declared, bound)
         value = bound[parameter.name]
         if parameter.kind == "list":
             return self.arena.constants(value)
         if isinstance(value, ColumnName):
-            return self.storage.column(value.name, step.place, scalar=True)
+            return self.storage.column(value.name)
         if isinstance(value, Drawn):
             return self.storage.drawn(value.low, value.high)
         if parameter.kind == "per_member":

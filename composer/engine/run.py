@@ -2,34 +2,50 @@
 
 import math
 import time
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any, Protocol
 
 import attrs
 import numpy as np
 
-from composer.engine.arena import check_memory
+from composer.engine.arena import Arena
 from composer.engine.executor import MAX_IDLE, NO_LIMIT, Signal, executor_entry
 from composer.engine.limits import Limits
 from composer.engine.program import Program
 from composer.engine.result import Result, Snapshot
 from composer.engine.space import Space
 from composer.errors import InputError
+from composer.machine import check_memory
 from composer.recipes.model import Recipe, remembered
 from composer.recipes.validation import own_limit
-from operators.core.declaration import REGISTRY
-from operators.core.entries import enter
-from operators.core.native import CLOCK
+from operators.compiler.declaration import REGISTRY
+from operators.compiler.entries import enter
+from operators.compiler.native import CLOCK
 from operators.core.state import Reals
-
-if TYPE_CHECKING:
-    from composer.engine.constraints import Constraints
-    from composer.problems.model import Problem
 
 # How long compiled code runs before Python gets to see a Ctrl-C, in nanoseconds.
 _SLICE = 50_000_000
 
 
-def _linked_program(recipe: Recipe, shape: tuple[Any, ...], problem: "Problem | None") -> Program:
+class CompiledObjective(Protocol):
+    def attach(self, arena: Arena, checked: bool) -> object: ...
+
+
+class Conditions(Protocol):
+    """What a run asks of its constraints."""
+
+    @property
+    def parts(self) -> Sequence[object]: ...
+    @property
+    def equalities(self) -> Sequence[object]: ...
+    def project(self, points: Reals, space: Space) -> bool: ...
+    def violations(self, points: Reals) -> Reals: ...
+    def worst_violation(self, x: Reals) -> float: ...
+
+
+def _linked_program(
+    recipe: Recipe, shape: tuple[Any, ...], problem: CompiledObjective | None
+) -> Program:
     dim, planted, integers, checked = shape
     program = Program(recipe, dim, planted, integers)
     check_memory(program.arena.words, recipe.name)
@@ -50,8 +66,8 @@ class Run:
         x0: Reals,
         *,
         maximize: bool = False,
-        constraints: "Constraints | None" = None,
-        problem: "Problem | None" = None,
+        constraints: Conditions | None = None,
+        problem: CompiledObjective | None = None,
         checked: bool = False,
     ) -> None:
         """`problem` is evaluated in compiled code; without one, `advance` asks for values."""

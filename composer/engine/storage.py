@@ -5,10 +5,7 @@ from typing import Any
 
 from composer.engine.arena import Arena, Span
 from composer.engine.executor import HISTORY_ROWS
-from composer.errors import InputError, suggest
-from composer.recipes.binding import operator_of
 from composer.recipes.flow import Needs
-from composer.recipes.model import Recipe, walk
 from operators.core.layout import FIELDS, padded
 from operators.core.parameters import Column, Memory, Scratch, measure
 
@@ -16,16 +13,13 @@ from operators.core.parameters import Column, Memory, Scratch, measure
 class Storage:
     """Reserves each array in the arena. `saved` names those that a checkpoint must hold."""
 
-    def __init__(
-        self, arena: Arena, recipe: Recipe, dim: int, needs: Needs, planted: int, integers: bool
-    ) -> None:
+    def __init__(self, arena: Arena, dim: int, needs: Needs, planted: int, integers: bool) -> None:
         self.arena, self.dim, self.capacity = arena, dim, needs.members
         self.trial_capacity = trials = needs.trials + planted
         self.saved: dict[str, Span] = {}
         self._carried: list[tuple[int, int, int, int]] = []
         self._forgotten: list[tuple[int, int]] = []
-        self._shared: dict[str, tuple[Memory, Span]] = {}
-        self._columns: dict[str, tuple[Column, Span]] = {}
+        self._shared: dict[str, Span] = {}
 
         self._fields(low=(dim,), high=(dim,), best_x=(dim,), column_keys=(dim,))
         self._fields(history_evaluations=(HISTORY_ROWS,), history_funs=(HISTORY_ROWS,))
@@ -41,10 +35,8 @@ class Storage:
         self.whole = self.saved["whole"] = arena.reserve(dim if integers else 0)
         self.planted = self.saved["planted"] = arena.reserve(planted, dim)
 
-        for step in walk(recipe.start + recipe.steps):
-            for parameter in operator_of(step).parameters if step.kind == "op" else ():
-                if parameter.kind == "column":
-                    self._declare(parameter.name.lower(), parameter.declared, step.place)
+        for name, column in needs.arrays.columns.items():
+            self._add_column(name, column)
 
     def _fields(self, **shapes: tuple[int, ...]) -> None:
         for name, shape in shapes.items():
@@ -58,29 +50,17 @@ class Storage:
         else:
             self._carried.append((span.offset, span.pitch, -1, self.arena.constants(source).offset))
 
-    def _declare(self, name: str, column: Column, place: str) -> None:
-        if name not in self._columns:
-            span = self.arena.reserve(
-                self.capacity,
-                self.dim if column.per_variable else 1,
-                per_variable=column.per_variable,
-            )
-            self._columns[name], self.saved[f"column {name}"] = (column, span), span
-            if isinstance(column.start, str):
-                self._carry(
-                    span, self.saved["trials" if column.start == "point" else "trial_values"]
-                )
-            else:
-                self._carry(span, (float(column.start), float(column.start)))
-        if self._columns[name][0] != column:
-            raise InputError(_clash(place, name, column, self._columns[name][0]))
+    def _add_column(self, name: str, column: Column) -> None:
+        width = self.dim if column.per_variable else 1
+        span = self.arena.reserve(self.capacity, width, per_variable=column.per_variable)
+        self.saved[f"column {name}"] = span
+        if isinstance(column.start, str):
+            self._carry(span, self.saved["trials" if column.start == "point" else "trial_values"])
+        else:
+            self._carry(span, (float(column.start), float(column.start)))
 
-    def column(self, name: str, place: str, scalar: bool = False) -> Span:
-        fitting = [n for n, (c, _) in self._columns.items() if not (scalar and c.per_variable)]
-        if name.lower() not in fitting:
-            hint = suggest(name, fitting) if fitting else "Add a step that does."
-            raise InputError(f'{place}: no step keeps a number "{name}" for each member. {hint}')
-        return self._columns[name.lower()][1]
+    def column(self, name: str) -> Span:
+        return self.saved[f"column {name.lower()}"]
 
     def drawn(self, low: float, high: float) -> Span:
         span = self.private("drawn", self.capacity)
@@ -95,20 +75,17 @@ class Storage:
         )
         return span
 
-    def memory(self, name: str, memory: Memory, bound: Mapping[str, Any], place: str) -> Span:
+    def memory(self, name: str, memory: Memory, bound: Mapping[str, Any]) -> Span:
         sizes = {**bound, "dim": self.dim, "population": self.capacity}
         shape = [max(measure(n, sizes | {"trials": self.trial_capacity}), 0) for n in memory.shape]
         rows = memory.per_variable and len(shape) == 2
         if isinstance(memory, Scratch):
             return self.arena.reserve(*shape, per_variable=rows)
         if memory.shared and name in self._shared:
-            other, span = self._shared[name]
-            if other != memory or list(span[1 : 1 + len(shape)]) != shape:
-                raise InputError(_clash(place, name, memory, other))
-            return span
+            return self._shared[name]
         span = self.private(name, *shape, per_variable=rows)
         if memory.shared:
-            self._shared[name] = (memory, span)
+            self._shared[name] = span
         if not memory.lasting:
             self._forgotten.append((span.offset, span.words))
         return span
@@ -134,10 +111,3 @@ class Storage:
             forgotten=arena.table(self._forgotten, 2),
             forgotten_count=len(self._forgotten),
         )
-
-
-def _clash(place: str, name: str, mine: object, theirs: object) -> str:
-    return (
-        f'{place}: "{name}" is declared as {mine} here, and with another shape or start in an '
-        f"earlier step ({theirs}). Make them agree, or rename one."
-    )

@@ -4,10 +4,10 @@ import functools
 import re
 from typing import Any
 
-from composer.engine.arena import check_memory
 from composer.engine.limits import whole_number
 from composer.engine.space import read_space
 from composer.errors import InputError, shown, suggest
+from composer.machine import check_memory
 from composer.problems.definition import all_functions
 from composer.problems.model import Problem
 

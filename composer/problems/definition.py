@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from operators.core.compiler import helper
+from operators.core.marks import helper
 from operators.core.state import Reals
 
 F = TypeVar("F", bound=Callable[..., Any])

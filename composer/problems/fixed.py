@@ -3,7 +3,7 @@
 import math
 
 from composer.problems.definition import benchmark
-from operators.core.compiler import helper
+from operators.core.marks import helper
 from operators.core.maths import cos, cos_pi, exp, sin, sin_pi
 from operators.core.state import Reals
 

@@ -13,9 +13,9 @@ from composer.engine.arena import Arena
 from composer.engine.space import Space, read_space
 from composer.errors import InputError
 from composer.problems.definition import FUNCTIONS, Definition
-from operators.core.compiler import helper
-from operators.core.entries import CHECKED_STATE, STATE, enter, entry_of
-from operators.core.fingerprint import fingerprint
+from operators.compiler.entries import CHECKED_STATE, STATE, enter, entry_of
+from operators.compiler.fingerprint import fingerprint
+from operators.core.marks import helper
 from operators.core.state import Reals, State
 from operators.core.streams import uniform_at
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from composer.problems.definition import benchmark
-from operators.core.compiler import exact, helper
+from operators.core.marks import exact, helper
 from operators.core.maths import cos, cos_turns, exp, sin, sin_pi
 from operators.core.state import Reals
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from composer.problems import tables
 from composer.problems.definition import benchmark
-from operators.core.compiler import helper
+from operators.compiler.native import stack_vector
+from operators.core.marks import helper
 from operators.core.maths import cos, cos_pi, exp, sin
-from operators.core.native import stack_vector
 from operators.core.state import Reals
 
 

@@ -6,9 +6,9 @@ from typing import Any
 from composer.documents import known_keys
 from composer.errors import InputError
 from composer.plugins import find_operator
-from composer.recipes.model import WEIGHT_KEY, Step
+from composer.recipes.steps import WEIGHT_KEY, Step
 from composer.recipes.values import Values
-from operators.core.declaration import Operator, Parameter
+from operators.compiler.declaration import Operator, Parameter
 from operators.core.parameters import Range
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from composer.recipes.values import describe
-from operators.core.declaration import Operator
+from operators.compiler.declaration import Operator
 
 EVALUATE = (
     "Repair the pending trials by the rule `bounds`, and get their values from the objective."

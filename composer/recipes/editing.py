@@ -6,9 +6,10 @@ from typing import Any
 import attrs
 
 from composer.errors import InputError, suggest
-from composer.recipes.model import Recipe, Step, walk
+from composer.recipes.model import Recipe
+from composer.recipes.steps import Step, map_values, names_used, walk
 from composer.recipes.validation import validated
-from composer.recipes.values import Values, curve_of, names_in
+from composer.recipes.values import Values, curve_of
 
 Change = Callable[[Step], Sequence[Step]]
 
@@ -43,39 +44,6 @@ def _edit(steps: Sequence[Step], name: str, change: Change) -> tuple[Step, ...]:
             start = _edit(step.start or (), name, change) or None
             edited.append(attrs.evolve(step, children=children, start=start))
     return tuple(edited)
-
-
-def map_values(step: Step, change: Callable[[Any], Any]) -> Step:
-    """The step with `change` applied to each value written in it or below it."""
-    return attrs.evolve(
-        step,
-        head=change(step.head) if step.kind in ("repeat", "on") else step.head,
-        settings={key: change(value) for key, value in step.settings.items()},
-        weight=change(step.weight),
-        population=change(step.population),
-        min_evaluations=change(step.min_evaluations),
-        children=tuple(map_values(child, change) for child in step.children),
-        condition=step.condition and map_values(step.condition, change),
-        start=step.start and tuple(map_values(child, change) for child in step.start),
-    )
-
-
-def _values_of(step: Step) -> list[Any]:
-    head = None if step.kind == "op" else step.head
-    return [head, step.settings, step.weight, step.population, step.min_evaluations]
-
-
-def names_used(steps: Sequence[Step], params: dict[str, Any], also: Any = None) -> set[str]:
-    """The parameters, in lower case, that these steps or `also` name, even through others."""
-    folded = {name.lower(): value for name, value in params.items()}
-    waiting = list(names_in([also, *map(_values_of, walk(steps))]))
-    used: set[str] = set()
-    while waiting:
-        name = waiting.pop()
-        if name in folded and name not in used:
-            used.add(name)
-            waiting += names_in(folded[name])
-    return used
 
 
 def without_stage(recipe: Recipe, stage: str) -> Recipe:

@@ -6,16 +6,19 @@ from typing import NamedTuple
 import attrs
 
 from composer.errors import InputError
+from composer.recipes.arrays import Arrays, declared_arrays
 from composer.recipes.binding import (
     bind,
+    least_of,
     operator_of,
     population_of,
     repeats_of,
     subset_of,
     weights_of,
 )
-from composer.recipes.model import Recipe, Step, walk
+from composer.recipes.model import Recipe
 from composer.recipes.parsing import MAX_STEPS, too_many_steps
+from composer.recipes.steps import Step, walk
 from composer.recipes.values import Values
 from operators.core.parameters import PopulationSize, measure
 
@@ -30,6 +33,7 @@ class Needs:
     trials: int
     repaired: frozenset[int]
     """The `id` of each `evaluate` step that a trial outside the box could reach."""
+    arrays: Arrays
 
 
 class _Trials(NamedTuple):
@@ -56,7 +60,9 @@ def analyse(recipe: Recipe, dim: int) -> Needs:
             'Add { op = "evaluate" } after the steps that propose trials.'
         )
     flow.refuse_pending(end, f"{flow.place}: the iteration ends")
-    return Needs(flow.capacity, flow.most_trials, frozenset(flow.repaired))
+    sizes = {"dim": dim, "population": flow.capacity, "trials": flow.most_trials}
+    arrays = declared_arrays(walk(recipe.start + recipe.steps), flow.bound, sizes)
+    return Needs(flow.capacity, flow.most_trials, frozenset(flow.repaired), arrays)
 
 
 class _Flow:
@@ -130,6 +136,8 @@ class _Flow:
             return self.sequence(step.children, trials, members)
         if step.kind == "phases":
             weights_of(step, self.values)
+            for phase in step.children:
+                least_of(phase, self.values)
         outer, end = self.phase, _Trials()
         for branch in step.children:
             if branch.start:

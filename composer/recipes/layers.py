@@ -7,8 +7,8 @@ import attrs
 
 from composer.documents import MAX_DEPTH, known_keys
 from composer.errors import InputError, shown, suggest
-from composer.recipes.editing import edit_stage, find_stage, is_stage, map_values, names_used
-from composer.recipes.model import BRANCHING, Recipe, Step, walk
+from composer.recipes.editing import edit_stage, find_stage, is_stage
+from composer.recipes.model import Recipe
 from composer.recipes.parsing import (
     MAX_STEPS,
     default_start,
@@ -18,6 +18,7 @@ from composer.recipes.parsing import (
     text,
     too_many_steps,
 )
+from composer.recipes.steps import BRANCHING, Step, map_values, names_used, walk
 from composer.recipes.values import map_names
 
 LAYER_KEYS = (

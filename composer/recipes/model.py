@@ -3,72 +3,18 @@
 import copy
 import json
 import types
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import attrs
 
-if TYPE_CHECKING:
-    from operators.core.declaration import Operator
+from composer.recipes.binding import operator_of
+from composer.recipes.steps import Step, names_used, walk
+from operators.compiler.declaration import Operator
+from operators.compiler.fingerprint import fingerprint
 
 FORMAT = 1
 T = TypeVar("T")
-
-BRANCHING = ("alternate", "choose", "adapt", "phases")
-CONDITIONAL = ("if", "while", "restart")
-WEIGHT_KEY = {"choose": "chance", "phases": "share"}
-
-
-@attrs.frozen
-class Step:
-    """One node of a recipe. Its values are as written, so they may name parameters."""
-
-    kind: str
-    """The key that opens it: op, steps, repeat, on, use, or one of BRANCHING or CONDITIONAL."""
-    place: str = attrs.field(eq=False)
-    head: Any = None
-    """That key's value, where it is not a step: an operator's name, a count, a subset."""
-    settings: Mapping[str, Any] = attrs.field(factory=dict)
-    children: tuple["Step", ...] = ()
-    condition: "Step | None" = None
-    stage: str | None = None
-    weight: Any = None
-    """A branch's chance, or a phase's share."""
-    start: tuple["Step", ...] | None = None
-    population: Any = None
-    """The size of the fresh population, in a phase with a start."""
-    min_evaluations: Any = None
-    """How long a phase lasts at least, whatever its share."""
-
-    def placed_as(self, other: "Step | None") -> "Step":
-        """This step with the part that `other` has in a `choose` or `phases`, or with none."""
-        parts = ("weight", "start", "population", "min_evaluations")
-        role: dict[str, Any] = {part: getattr(other, part, None) for part in parts}
-        return attrs.evolve(self, **role)
-
-    def to_dict(self, weight_key: str = "") -> dict[str, Any]:
-        table: dict[str, Any] = {"stage": self.stage} if self.stage else {}
-        if self.weight is not None:
-            table[weight_key] = self.weight
-        if self.population is not None:
-            table["population"] = self.population
-        if self.min_evaluations is not None:
-            table["min_evaluations"] = self.min_evaluations
-        if self.start is not None:
-            table["start"] = [step.to_dict() for step in self.start]
-        children = [child.to_dict(WEIGHT_KEY.get(self.kind, "")) for child in self.children]
-        if self.kind in BRANCHING or self.kind == "steps":
-            return table | {self.kind: children}
-        table[self.kind] = self.condition.to_dict() if self.condition else self.head
-        return table | dict(self.settings) | ({"steps": children} if children else {})
-
-
-def walk(steps: Sequence[Step]) -> Iterator[Step]:
-    for step in steps:
-        yield step
-        yield from walk(step.start or ())
-        yield from walk((step.condition,) if step.condition else ())
-        yield from walk(step.children)
 
 
 def _read_only(table: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -99,17 +45,13 @@ class Recipe:
         """The names of the loop's stages, outer before inner."""
         return tuple(dict.fromkeys(step.stage for step in walk(self.steps) if step.stage))
 
-    def operators(self) -> tuple["Operator", ...]:
+    def operators(self) -> tuple[Operator, ...]:
         """The operators that it names."""
-        from composer.recipes.binding import operator_of
-
         steps = walk(self.start + self.steps)
         return tuple(dict.fromkeys(operator_of(step) for step in steps if step.kind == "op"))
 
     def to_dict(self) -> dict[str, Any]:
         """The same recipe, needing no other; `load_recipe` takes it back."""
-        from composer.recipes.editing import names_used
-
         also = ["population", self.max_iterations, self.max_evaluations]
         used = names_used(self.start + self.steps, dict(self.params), also)
         table = {
@@ -132,8 +74,6 @@ class Recipe:
 
     def fingerprint(self) -> str:
         """A hash of its steps, its values and its operators' code."""
-        from operators.core.fingerprint import fingerprint
-
         words = ("description", "reference", "notes")
         table = {key: value for key, value in self.to_dict().items() if key not in words}
         code = [
@@ -143,7 +83,7 @@ class Recipe:
         return fingerprint(json.dumps(table, sort_keys=True, default=repr), code)
 
     def __call__(self, fun: Any, x0: Any, args: Any = (), **options: Any) -> Any:
-        from composer.engine.scipy_method import scipy_method
+        from composer.solving.scipy_method import scipy_method
 
         return scipy_method(self, fun, x0, args, options)
 

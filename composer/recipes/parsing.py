@@ -8,7 +8,7 @@ import numpy as np
 
 from composer.documents import known_keys
 from composer.errors import InputError, shown, suggest
-from composer.recipes.model import BRANCHING, CONDITIONAL, WEIGHT_KEY, Step
+from composer.recipes.steps import BRANCHING, CONDITIONAL, WEIGHT_KEY, Step
 
 MAX_STEPS = 10_000
 

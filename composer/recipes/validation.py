@@ -2,9 +2,9 @@
 
 import attrs
 
-from composer.engine.arena import check_memory
-from composer.engine.program import Program
 from composer.errors import InputError
+from composer.machine import check_memory
+from composer.recipes.flow import analyse
 from composer.recipes.model import Recipe
 from composer.recipes.values import Values
 from operators.core.parameters import Range
@@ -30,14 +30,14 @@ def own_limit(recipe: Recipe, dim: int) -> OwnLimit:
 
 
 def validated(recipe: Recipe) -> Recipe:
-    """Lay the recipe out as a run would, which compiles and allocates nothing."""
+    """Follow the recipe as a run would, which compiles and allocates nothing."""
     try:
         own_limit(recipe, _USUAL_DIM)
-        program = Program(recipe, _USUAL_DIM)
+        needs = analyse(recipe, _USUAL_DIM)
     except InputError as error:
         if str(error).startswith(recipe.name):
             raise
         # The step is inherited, but the fault is most likely in the file that was asked for.
         raise InputError(f"{recipe.name}, through {error}") from error.__cause__
-    check_memory(program.arena.words // _USUAL_DIM, recipe.name)
+    check_memory(needs.arrays.words // _USUAL_DIM, recipe.name)
     return recipe

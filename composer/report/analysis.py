@@ -10,12 +10,13 @@ import attrs
 import numpy as np
 
 from composer.errors import InputError
-from composer.report import curves, statistics
+from composer.report import curves
 from composer.report.rows import Row
-from composer.report.statistics import Comparison, Floats, Spread
 from composer.report.wording import number
-from composer.studies.records import Outline, ProblemCard, RecipeCard
-from composer.studies.store import Store
+from composer.results import statistics
+from composer.results.records import Outline, ProblemCard, RecipeCard
+from composer.results.statistics import Comparison, Floats, Spread
+from composer.results.store import Store
 
 
 @attrs.frozen(eq=False)

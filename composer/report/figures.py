@@ -20,8 +20,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from composer.report.analysis import Analysis, Cell, Contest
 from composer.report.scales import Scale, power_of_ten
-from composer.report.statistics import Floats
 from composer.report.wording import one_line
+from composer.results.statistics import Floats
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and one more.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#8c6d31")

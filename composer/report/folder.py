@@ -14,7 +14,7 @@ from composer.report.page import to_html
 from composer.report.rows import RUN_COLUMNS, run_rows
 from composer.report.spreadsheet import to_csv
 from composer.report.tables import all_tables
-from composer.studies.store import Store
+from composer.results.store import Store
 
 
 def write_report(store: Store, folder: Path) -> Analysis:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from composer.studies.store import Store
+from composer.results.store import Store
 
 Row = dict[str, Any]
 

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from composer.recipes.loading import load_recipe
 from composer.recipes.model import Recipe
-from composer.studies.ablation import load_ablation
-from composer.studies.fields import MOST_DIMS, Fields
-from composer.studies.model import Study
-from composer.studies.recipe_entries import MOST_RUNS, Effort
-from composer.studies.results import StudyResult
-from composer.studies.runner import Execution, claim_store, run_missing
-from composer.studies.store import Store
-from composer.studies.study_file import StudySource, load_study
+from composer.results.store import Store
+from composer.studies.outcome import StudyResult
+from composer.studies.planning.ablation import load_ablation
+from composer.studies.planning.fields import MOST_DIMS, Fields
+from composer.studies.planning.model import Study
+from composer.studies.planning.recipe_entries import MOST_RUNS, Effort
+from composer.studies.planning.study_file import StudySource, load_study
+from composer.studies.running.runner import Execution, claim_store, run_missing
 
 if TYPE_CHECKING:
     from composer.studies.bias import Audit

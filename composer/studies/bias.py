@@ -12,14 +12,14 @@ from scipy import stats
 from composer.errors import InputError
 from composer.problems.catalogue import problem
 from composer.recipes.model import Recipe
-from composer.report.statistics import rank_sum
 from composer.report.wording import number, percent
-from composer.studies.budget import Budget
-from composer.studies.built_in import from_problem
-from composer.studies.model import Contender, Study
-from composer.studies.records import Criteria, Run
-from composer.studies.runner import Execution, run_missing
-from composer.studies.store import Store
+from composer.results.records import Criteria, Run
+from composer.results.statistics import rank_sum
+from composer.results.store import Store
+from composer.studies.planning.budget import Budget
+from composer.studies.planning.built_in import from_problem
+from composer.studies.planning.model import Contender, Study
+from composer.studies.running.runner import Execution, run_missing
 
 # Each has its optimum at the origin, which is also the centre of its box.
 FUNCTIONS = ("sphere", "rastrigin", "ackley", "griewank", "schwefel_1_2")

@@ -7,7 +7,8 @@ from composer.errors import InputError
 from composer.recipes.binding import operator_of
 from composer.recipes.editing import without_stage
 from composer.recipes.loading import load_recipe
-from composer.recipes.model import Recipe, walk
+from composer.recipes.model import Recipe
+from composer.recipes.steps import walk
 from composer.recipes.values import Values
 from operators.core.parameters import Range
 

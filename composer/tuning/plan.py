@@ -9,9 +9,9 @@ import attrs
 from composer.documents import check_format, read_toml
 from composer.errors import InputError
 from composer.recipes.model import Recipe
-from composer.studies.fields import Fields
-from composer.studies.model import Study
-from composer.studies.study_file import read_study
+from composer.studies.planning.fields import Fields
+from composer.studies.planning.model import Study
+from composer.studies.planning.study_file import read_study
 from composer.tuning.derived import derive_space
 from composer.tuning.space import SPACE_KEYS, SearchSpace
 

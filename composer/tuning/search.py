@@ -11,12 +11,12 @@ import optuna
 from composer.errors import InputError
 from composer.recipes.model import Recipe
 from composer.report.wording import counted
-from composer.studies.runner import Execution, run_missing
-from composer.studies.store import Store
+from composer.results.store import Store
+from composer.studies.running.runner import Execution, run_missing
 from composer.tuning.journal import FILE_NAME, Journal, Trial
 from composer.tuning.plan import Plan
 from composer.tuning.space import Picks
-from operators.core.fingerprint import fingerprint
+from operators.compiler.fingerprint import fingerprint
 
 # Candidates are asked for and run in rounds, so the search does not depend on the workers.
 ROUND = 8

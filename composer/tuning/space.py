@@ -13,12 +13,12 @@ from optuna.distributions import (
 )
 
 from composer.errors import InputError
-from composer.recipes.editing import names_used
 from composer.recipes.layers import Layer, names_list, table_of
 from composer.recipes.loading import load_recipe
 from composer.recipes.model import Recipe
+from composer.recipes.steps import names_used
 from composer.recipes.validation import validated
-from composer.studies.fields import Fields
+from composer.studies.planning.fields import Fields
 
 SPACE_KEYS = ("params", "replace", "insert", "drop")
 Picks = Mapping[str, Any]

@@ -15,7 +15,7 @@ from composer.recipes.loading import load_recipe
 from composer.recipes.model import FORMAT
 from composer.report.analysis import Analysis
 from composer.report.wording import counted, number
-from composer.studies.model import Study
+from composer.studies.planning.model import Study
 from composer.tuning.journal import Journal
 from composer.tuning.plan import Plan
 

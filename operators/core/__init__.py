@@ -1,1 +1,1 @@
-"""What operators stand on: the state, its compilation and its cache."""
+"""What an operator's author reads: the state, the parameter types and the maths."""

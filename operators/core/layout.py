@@ -6,7 +6,8 @@ Nothing in it is an address of data, so an arena can be copied and still works.
 
 from typing import NamedTuple
 
-from numba.core.registry import cpu_target
+import numba
+from llvmlite import binding
 
 # Set once, before the run: compiled code may keep them in CPU registers.
 FIXED = (
@@ -35,7 +36,18 @@ REALS = (
     *("best_value", "best_fun", "best_violation"),
 )
 
-AVX512 = "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2]
+
+def _has_avx512() -> bool:
+    """Whether Numba will compile for it: its settings can name another processor than this."""
+    if numba.config.CPU_FEATURES is not None:
+        return "+avx512f" in numba.config.CPU_FEATURES
+    try:
+        return bool(numba.config.ENABLE_AVX and binding.get_host_cpu_features().get("avx512f"))
+    except RuntimeError:
+        return False
+
+
+AVX512 = _has_avx512()
 # A row with an entry for each variable is padded to whole vectors of this many words. A masked
 # vector that reached into the next row would stall the loads from that row.
 LANES = 8 if AVX512 else 4

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from operators.core.compiler import exact
 from operators.core.instructions import polynomial
+from operators.core.marks import exact
 
 # Polynomials in x squared, fitted at Chebyshev's nodes for |x| <= pi / 2.
 _SINE = (

@@ -1,34 +1,18 @@
 """The state that every operator works on. Its methods run both compiled and in Python."""
 
-import functools
 import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numba.extending import overload_method
 from numpy.typing import NDArray
 
-from operators.core.compiler import HELPER_OPTIONS, helper
 from operators.core.instructions import scale_down
 from operators.core.layout import FIELDS, REGISTERS, WORD, padded
-from operators.core.native import StateType
+from operators.core.marks import helper, long_method, method
 from operators.core.streams import GAMMA, Normals, Uniforms, bits_at, normal_of, uniform_at
 
 Reals = NDArray[np.float64]
 Integers = NDArray[np.int64]
-F = TypeVar("F", bound=Callable[..., Any])
-
-
-def _method(function: F, inline: bool = True) -> F:
-    options = HELPER_OPTIONS | {"forceinline": inline}
-    register = overload_method(StateType, function.__name__, jit_options=options, strict=False)
-    register(functools.wraps(function)(lambda *arguments, **keywords: function))
-    return function
-
-
-def _long_method(function: F) -> F:
-    return _method(function, inline=False)
 
 
 @helper
@@ -95,24 +79,24 @@ class State:
             "float64": raw.cast("d"),
         }
 
-    @_method
+    @method
     def uniform(self) -> float:
         """A random number in [0, 1)."""
         self.random += GAMMA
         return uniform_at(self.random, 0)
 
-    @_method
+    @method
     def normal(self) -> float:
         """A standard normal number."""
         return normal_of(self.uniform(), self.uniform())
 
-    @_method
+    @method
     def below(self, count: int) -> int:
         """A random integer from 0 to `count - 1`."""
         self.random += GAMMA
         return scale_down(bits_at(self.random), count)
 
-    @_method
+    @method
     def uniforms(self, low: float = 0.0, high: float = 1.0) -> Any:
         """A fresh table `u[i, j]` of 31-bit random numbers between `low` and `high`.
 
@@ -122,12 +106,12 @@ class State:
         step, middle = (high - low) * 2.0**-32, 0.5 * (low + high)
         return Uniforms(bits_at(self.random), self.column_keys, step, middle)
 
-    @_method
+    @method
     def normals(self) -> Any:
         """A fresh table `z[i, j]` of standard normal numbers."""
         return Normals(self.uniforms(0.0, 1.0), self.uniforms(0.0, 1.0))
 
-    @_method
+    @method
     def best(self) -> int:
         """The best member."""
         values, best = self.values, 0
@@ -137,7 +121,7 @@ class State:
                 best, lowest = i, values[i]
         return best
 
-    @_method
+    @method
     def worst(self) -> int:
         """The worst member."""
         values, worst = self.values, 0
@@ -147,7 +131,7 @@ class State:
                 worst, highest = i, values[i]
         return worst
 
-    @_long_method
+    @long_method
     def order(self, values: Reals) -> Integers:
         """The indices that sort `values`, ties in place; good until the next call."""
         count = len(values)
@@ -177,7 +161,7 @@ class State:
             order, merged, width = merged, order, 2 * width
         return order
 
-    @_method
+    @method
     def propose(self, parent: int) -> Reals:
         """Add a trial that comes from member `parent` (or -1), and give its row to be filled."""
         t = self.trial_count
@@ -190,7 +174,7 @@ class State:
         self.parents[np.uint64(t)] = parent
         return self.trials[np.uint64(t)]
 
-    @_method
+    @method
     def pending(self) -> Integers:
         """The trials that await evaluation and whose parents are in play."""
         found, count = self.work_pending, self.trial_count - self.evaluated
@@ -209,7 +193,7 @@ class State:
             count += playing[parents[t] + 1]
         return found[:count]
 
-    @_method
+    @method
     def replace(self, member: int, trial: int) -> None:
         """Move a member to an evaluated trial. It keeps its columns."""
         self.successes += self.trial_values[trial] < self.values[member]
@@ -220,7 +204,7 @@ class State:
         self.funs[member] = self.trial_funs[trial]
         self.violations[member] = self.trial_violations[trial]
 
-    @_method
+    @method
     def discard(self, trial: int) -> None:
         """Drop an evaluated trial; the last one takes its place."""
         last = self.evaluated - 1
@@ -231,12 +215,12 @@ class State:
         self.trial_violations[trial] = self.trial_violations[last]
         self.trial_count = self.evaluated = last
 
-    @_method
+    @method
     def clear_trials(self) -> None:
         """Drop all trials, as a selection does when it has finished."""
         self.trial_count = self.evaluated = 0
 
-    @_method
+    @method
     def pool(self) -> Reals:
         """The members' values and then the evaluated trials'; good until the next call."""
         pool = self.work_values[: self.size + self.evaluated]
@@ -244,7 +228,7 @@ class State:
         copy(pool[self.size :], self.trial_values)
         return pool
 
-    @_long_method
+    @long_method
     def keep(self, chosen: Integers) -> None:
         """Make these entries of the pool the population, with their columns, and drop the trials.
 

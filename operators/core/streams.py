@@ -7,16 +7,13 @@ lattice of 2^31 points. The c_j are drawn anew in each iteration.
 """
 
 import math
-import operator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import overload
 from numpy.typing import NDArray
 
-from operators.core.compiler import HELPER_OPTIONS, exact
 from operators.core.instructions import fold, odd_product
+from operators.core.marks import exact
 from operators.core.maths import cos_turns, log
 
 GAMMA = np.uint64(0xA0761D6478BD642F)
@@ -65,11 +62,3 @@ class Normals(NamedTuple):
 
     def __getitem__(self, at: tuple[int, int]) -> float:  # type: ignore[override]
         return normal_of(self.radii[at], self.angles[at])
-
-
-@overload(operator.getitem, jit_options=HELPER_OPTIONS, strict=False)
-def _read_table(self: Any, at: Any) -> Any:
-    table = getattr(self, "instance_class", None)
-    if table in (Uniforms, Normals) and isinstance(at, types.BaseTuple):
-        return table.__getitem__
-    return None

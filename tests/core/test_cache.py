@@ -7,11 +7,11 @@ import pytest
 from support import RECIPES, ROOT
 
 import composer
-from operators.core import cache
+from operators.compiler import cache
 
 SCRIPT = """
 import sys, composer, shifts
-from operators.core.cache import LISTENERS
+from operators.compiler.cache import LISTENERS
 LISTENERS.append(lambda name: print(name, file=sys.stderr))
 
 @composer.operator
@@ -26,7 +26,7 @@ print(optimizer.ask()[0, 0])
 HELPER = "import numba\nPLACE = 1.0\n@numba.njit\ndef place():\n    return PLACE * 1\n"
 TINY = """
 import sys, numba
-from operators.core import cache
+from operators.compiler import cache
 cache.LISTENERS.append(lambda name: print(name, file=sys.stderr))
 def double(n):
     return 2 * n

@@ -21,7 +21,7 @@ print(json.dumps([run.x.tolist() for run in runs]))
 """
 VECTOR_CODE = """
 import json, re, composer
-from operators.core import cache
+from operators.compiler import cache
 for recipe in ("de", "pso"):
     composer.minimize(composer.problem("rastrigin"), recipe=recipe, max_iterations=1)
 code = {r.fndesc.qualname.split(".")[-1]: r.library.get_asm_str() for r in cache._loaded.values()}

@@ -7,8 +7,8 @@ from scipy import stats
 from support import op, proposing
 
 import composer
+from operators.compiler.pipeline import OPTIONS
 from operators.core import maths
-from operators.core.compiler import OPTIONS
 
 RANDOM = np.random.default_rng(0)
 WIDE = np.concatenate([RANDOM.uniform(-10, 10, 50_000), RANDOM.uniform(-1e6, 1e6, 50_000)])

@@ -11,8 +11,8 @@ import pytest
 from support import RECIPES, VARIANTS, Recorder, bits, bowl
 
 import composer
-from composer.engine.minimize import ONLOOKERS
 from composer.plugins import all_operators
+from composer.solving.minimize import ONLOOKERS
 
 BOX = [(-3, 5)] * 4
 every_recipe = pytest.mark.parametrize("recipe", RECIPES)

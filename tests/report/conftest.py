@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from composer.studies.records import Criteria, Outline, ProblemCard, Provenance, RecipeCard, Run
-from composer.studies.store import Store
+from composer.results.records import Criteria, Outline, ProblemCard, Provenance, RecipeCard, Run
+from composer.results.store import Store
 
 
 def invent_run(seed, value, evaluations):

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from composer.report import curves
-from composer.report.statistics import compare, describe, friedman, holm, rank_sum, tied_levels
+from composer.results.statistics import compare, describe, friedman, holm, rank_sum, tied_levels
 
 FLOOR = 1e-12
 

@@ -5,7 +5,7 @@ import functools
 import pytest
 
 import composer
-from composer.studies.study_file import shipped_studies
+from composer.studies.planning.study_file import shipped_studies
 
 SIZES = {
     "hus_table2": {"runs": 2, "max_iterations": 60},

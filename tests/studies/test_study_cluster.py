@@ -7,7 +7,7 @@ import pytest
 import composer
 from composer.errors import InputError
 from composer.plugins import load_plugin
-from composer.studies import cluster
+from composer.studies.running import cluster
 
 LOCAL = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 

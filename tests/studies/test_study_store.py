@@ -7,10 +7,10 @@ import pytest
 import composer
 from composer.errors import InputError
 from composer.plugins import load_plugin
+from composer.results.store import Store
 from composer.studies.api import load_results
-from composer.studies.runner import Execution, run_missing
-from composer.studies.store import Store
-from composer.studies.study_file import load_study
+from composer.studies.planning.study_file import load_study
+from composer.studies.running.runner import Execution, run_missing
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 SMALL = {"recipes": ["de"], "problems": ["sphere"], "dims": 3, "runs": 4, "max_evaluations": 300}

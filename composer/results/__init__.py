@@ -1,0 +1,1 @@
+"""The store of runs, its records, and the statistics over them."""

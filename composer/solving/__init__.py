@@ -1,0 +1,1 @@
+"""What a user's problem meets: `minimize`, `Optimizer`, objectives and constraints."""

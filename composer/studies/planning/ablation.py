@@ -1,0 +1,85 @@
+"""Turns a study of one recipe into a study of that recipe with parts removed."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+
+from composer.errors import InputError
+from composer.recipes.editing import find_stage, with_frozen_schedules, without_stage
+from composer.recipes.loading import load_recipe
+from composer.recipes.model import Recipe
+from composer.recipes.steps import walk
+from composer.report.wording import listed
+from composer.studies.planning.model import Contender, Study
+from composer.studies.planning.recipe_entries import Effort
+from composer.studies.planning.study_file import read_study
+
+FROZEN = "with frozen schedules"
+
+
+def load_ablation(
+    source: Any, params: Mapping[str, Any] | None, setting: Mapping[str, Any], effort: Effort
+) -> Study:
+    """`setting` holds a study file's keys for the problems and the seed."""
+    table = {"recipes": [load_recipe(source, params)], **setting}
+    study = read_study(table, "ablate", "ablation", None, effort)
+    [whole] = study.contenders
+    notes: list[str] = []
+    if whole.recipe.ablations:
+        contenders = tuple(_declared(whole, source, params))
+    else:
+        contenders = (whole, *_derived(whole, notes))
+    if len(contenders) == 1:
+        raise InputError(
+            f"{whole.recipe.name}: nothing can be removed, since it has no schedule and no stage "
+            'that it can run without. Name its optional steps with stage = "...".'
+        )
+    return attrs.evolve(
+        study,
+        name=f"Ablation of {whole.recipe.name}",
+        description=whole.recipe.description,
+        contenders=contenders,
+        criteria=attrs.evolve(study.criteria, reference=contenders[0].label),
+        notes=(*study.notes, *notes),
+    )
+
+
+def _declared(
+    whole: Contender, source: Any, params: Mapping[str, Any] | None
+) -> Iterator[Contender]:
+    for position, variant in enumerate(whole.recipe.ablations):
+        recipe = load_recipe(f"{os.fspath(source)}:{variant}", params)
+        change = _difference(whole.recipe, recipe) if position else ""
+        yield attrs.evolve(whole, label=recipe.name, recipe=recipe, change=change)
+
+
+def _difference(whole: Recipe, ablated: Recipe) -> str:
+    if dropped := [stage for stage in whole.stages() if stage not in ablated.stages()]:
+        outer = [find_stage(whole.steps, stage, whole.name) for stage in dropped]
+        inner = {step.stage for each in outer for step in walk(each.children)}
+        return f"without {listed([stage for stage in dropped if stage not in inner])}"
+    frozen = with_frozen_schedules(whole) is not None and with_frozen_schedules(ablated) is None
+    return FROZEN if frozen else f"as {ablated.name}"
+
+
+def _derived(whole: Contender, notes: list[str]) -> Iterator[Contender]:
+    ablated: dict[str, Recipe | None] = {}
+    needed = []
+    for stage in whole.recipe.stages():
+        try:
+            ablated[f"without {stage}"] = without_stage(whole.recipe, stage)
+        except InputError:
+            needed.append(stage)
+    ablated[FROZEN] = with_frozen_schedules(whole.recipe)
+    if needed:
+        notes.append(
+            f"Not removed, since the rest cannot run alone: {listed(needed, len(needed))}."
+        )
+    for change, recipe in ablated.items():
+        if recipe is not None:
+            label = f"{whole.recipe.name} {change}"
+            yield attrs.evolve(whole, label=label, recipe=recipe, change=change)

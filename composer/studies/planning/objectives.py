@@ -1,0 +1,97 @@
+"""A user's own objective as a study's task."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from composer.errors import InputError
+from composer.plugins import load_function
+from composer.results.records import ProblemCard
+from composer.studies.planning.fields import MOST_DIMS, Fields
+from composer.studies.planning.model import Task
+from operators.compiler.fingerprint import fingerprint
+
+KEYS = ("objective", "label", "bounds", "dims", "minimum", "vectorized", "integrality", "args")
+
+
+def read_objective(fields: Fields, usual_dims: list[int], folder: Path | None) -> list[Task]:
+    function, source = _load(fields, folder)
+    label = fields.text("label") or getattr(function, "__name__", type(function).__name__)
+    minimum = fields.real("minimum")
+    tasks = []
+    for box in _read_boxes(fields, usual_dims):
+        options = {"bounds": box.tolist(), **_read_options(fields, len(box))}
+        recorded = {key: value for key, value in options.items() if _is_plain(value)}
+        # Without its arguments the function cannot be called again from the store alone.
+        whole_source = source if len(recorded) == len(options) else None
+        tasks.append(
+            Task(
+                card=ProblemCard(str(label), len(box), minimum),
+                definition={"objective": whole_source, **recorded},
+                fingerprint=fingerprint(function, sorted(options.items())),
+                objective=function,
+                options=options,
+            )
+        )
+    return tasks
+
+
+def _load(fields: Fields, folder: Path | None) -> tuple[Any, str | None]:
+    """The function, and a name that finds it from any folder, if it has one."""
+    source = fields.values["objective"]
+    if callable(source):
+        return source, None
+    if not isinstance(source, str):
+        raise fields.wrong("objective", '"file.py:function"')
+    try:
+        function = load_function(source, folder=folder)
+    except InputError as error:
+        raise fields.error(str(error)) from error
+    file, _, name = source.rpartition(":")
+    return function, f"{((folder or Path()) / Path(file).expanduser()).resolve()}:{name}"
+
+
+def _read_boxes(fields: Fields, usual_dims: list[int]) -> list[NDArray[np.float64]]:
+    """One pair of bounds serves every dimension asked for. A list of pairs sets the dimension."""
+    if "bounds" not in fields:
+        raise fields.error('an objective needs "bounds". Add such as bounds = [[0, 1], [-5, 5]].')
+    wrong = fields.wrong("bounds", "[low, high] or a list of such pairs, finite, with low <= high")
+    try:
+        box = np.array(fields.values["bounds"], dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise wrong from None
+    if box.ndim not in (1, 2) or box.shape[-1] != 2:
+        raise wrong
+    if not np.isfinite(box).all() or np.any(box[..., 0] > box[..., 1]):
+        raise wrong
+    own_dims = fields.wholes("dims", 1, MOST_DIMS)
+    if box.ndim == 2:
+        if own_dims not in ([], [len(box)]):
+            raise fields.error(f'"bounds" has {len(box)} pairs, but "dims" is {own_dims}. Drop it.')
+        return [box]
+    if not own_dims and not usual_dims:
+        raise fields.error("one pair of bounds does not give the dimension. Add such as dims = 10.")
+    return [np.tile(box, (dim, 1)) for dim in own_dims or usual_dims]
+
+
+def _read_options(fields: Fields, dim: int) -> dict[str, Any]:
+    options: dict[str, Any] = {"vectorized": fields.flag("vectorized")}
+    if "args" in fields:
+        if not isinstance(fields.values["args"], list | tuple):
+            raise fields.wrong("args", "a list of the objective's further arguments")
+        options["args"] = tuple(fields.values["args"])
+    if flags := fields.several("integrality"):
+        if len(flags) not in (1, dim) or any(flag not in (True, False) for flag in flags):
+            raise fields.wrong("integrality", f"true or false, or a list of {dim} of them")
+        options["integrality"] = np.broadcast_to(np.array(flags, dtype=bool), dim).tolist()
+    return options
+
+
+def _is_plain(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    return isinstance(value, str | int | float)

@@ -1,0 +1,78 @@
+"""Reads a study's `problems`, handing each entry to the reader of its kind."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from composer.errors import InputError
+from composer.problems.catalogue import SUITE_NAMES
+from composer.problems.model import Problem
+from composer.report.wording import listed
+from composer.studies.planning import bbob, built_in, objectives
+from composer.studies.planning.fields import MOST_DIMS, Fields
+from composer.studies.planning.model import Task
+
+KINDS = {
+    "problem": built_in.PROBLEM_KEYS,
+    "suite": built_in.SUITE_KEYS,
+    "bbob": bbob.KEYS,
+    "objective": objectives.KEYS,
+}
+
+
+def read_tasks(study: Fields, folder: Path | None) -> tuple[tuple[Task, ...], tuple[str, ...]]:
+    """The study's problems, and notes on those that could not be moved as asked."""
+    if "problems" not in study:
+        raise study.error('there are no problems. Add such as problems = ["rastrigin"].')
+    dims = study.wholes("dims", 1, MOST_DIMS)
+    tasks: dict[str, Task] = {}
+    unmoved: dict[str, list[str]] = {"shift": [], "rotate": []}
+    for position, entry in enumerate(study.several("problems"), 1):
+        place = f"{study.place}, problem {position}"
+        for task in read_entry(entry, place, dims, folder, unmoved):
+            if tasks.setdefault(task.card.title, task).fingerprint != task.fingerprint:
+                raise InputError(
+                    f'{place}: two different problems are called "{task.card.title}". '
+                    'Give one a "label".'
+                )
+    notes = tuple(
+        f'"{move}" does not apply to {listed(distinct, len(distinct))}, which ran without it.'
+        for move, names in unmoved.items()
+        if (distinct := list(dict.fromkeys(names)))
+    )
+    return tuple(tasks.values()), notes
+
+
+def read_entry(
+    entry: Any, place: str, dims: list[int], folder: Path | None, unmoved: dict[str, list[str]]
+) -> list[Task]:
+    if isinstance(entry, Problem):
+        return [built_in.from_problem(entry)]
+    if not isinstance(entry, str | Mapping):
+        raise InputError(
+            f"{place}: expected a problem's name or a table, not {entry!r:.80}. A function of your "
+            'own goes in a table, under "objective", with its "bounds".'
+        )
+    table = entry_for_name(entry) if isinstance(entry, str) else entry
+    every_key = dict.fromkeys(key for keys in KINDS.values() for key in keys)
+    kinds = [kind for kind in KINDS if kind in Fields(table, every_key, place)]
+    if len(kinds) != 1:
+        raise InputError(f"{place}: give exactly one of the keys {', '.join(KINDS)}.")
+    fields = Fields(table, KINDS[kinds[0]], place)
+    if "problem" in fields:
+        return built_in.read_problem(fields, dims)
+    if "suite" in fields:
+        return built_in.read_suite(fields, dims, unmoved)
+    if "bbob" in fields:
+        return bbob.read_bbob(fields, dims)
+    return objectives.read_objective(fields, dims, folder)
+
+
+def entry_for_name(name: str) -> dict[str, Any]:
+    """The table that a bare name stands for."""
+    plain = name.strip().lower()
+    if plain == "bbob":
+        return {"bbob": list(bbob.FUNCTIONS)}
+    return {"suite": plain} if plain in SUITE_NAMES else {"problem": name}

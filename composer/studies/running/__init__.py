@@ -1,0 +1,1 @@
+"""From a `Study` to stored runs: batches, workers and progress."""

@@ -1,0 +1,88 @@
+"""What a worker does: a few runs of one case."""
+
+from __future__ import annotations
+
+import errno
+import math
+import time
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from composer.results.records import Run
+from composer.solving.minimize import minimize
+from composer.studies.planning.model import Case
+from composer.version import VERSION
+
+if TYPE_CHECKING:
+    from composer.engine.result import Result
+
+# A batch that turns out slow hands back what it has, so that finished runs reach the store.
+LONGEST_BATCH_SECONDS = 0.5
+LONGEST_FAILURE = 500
+
+
+@attrs.frozen
+class Batch:
+    """The runs of the first seeds asked for. Ctrl-C or slow runs leave the other seeds undone."""
+
+    runs: list[Run]
+    interrupted: bool = False
+
+
+def run_batch(case: Case, seeds: Sequence[int]) -> Batch:
+    runs = []
+    deadline = time.perf_counter() + LONGEST_BATCH_SECONDS
+    try:
+        for seed in seeds:
+            runs.append(_run(case, seed))
+            if time.perf_counter() > deadline:
+                break
+    except KeyboardInterrupt:
+        return Batch(runs, interrupted=True)
+    return Batch(runs)
+
+
+def solve(case: Case, seed: int) -> Result:
+    return minimize(
+        case.task.objective,
+        recipe=case.recipe,
+        seed=seed,
+        max_evaluations=case.max_evaluations,
+        max_iterations=case.max_iterations,
+        **case.task.options,
+    )
+
+
+def _run(case: Case, seed: int) -> Run:
+    start = time.perf_counter()
+    try:
+        result = solve(case, seed)
+    except (Exception, SystemExit) as error:
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+            raise  # A full disk is no result of the run, which is left to be done later.
+        return _failed(seed, f"{type(error).__name__}: {error}", start)
+    if result.interrupted:
+        raise KeyboardInterrupt
+    if not math.isfinite(result.fun):
+        return _failed(seed, result.message, start)
+    seconds = time.perf_counter() - start
+    counts = int(result.nfev), int(result.nit)
+    return Run(
+        seed,
+        float(result.fun),
+        *counts,
+        result.x,
+        result.history,
+        None,
+        seconds,
+        VERSION,
+    )
+
+
+def _failed(seed: int, cause: str, start: float) -> Run:
+    cause = " ".join(cause.split())[:LONGEST_FAILURE].encode(errors="replace").decode()
+    seconds = time.perf_counter() - start
+    return Run(seed, None, None, None, np.empty(0), np.empty((0, 2)), cause, seconds, VERSION)

@@ -1,0 +1,81 @@
+"""Runs batches on a Dask cluster."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from concurrent.futures import CancelledError, Future
+
+from composer.errors import InputError
+from composer.studies.planning.model import Case
+from composer.studies.running.batches import Batch
+from composer.studies.running.pools import BATCHES_A_WORKER, worker_died
+from composer.studies.running.shipping import Packer, run_parcel
+
+CONNECT_SECONDS = 10
+RECOUNT_SECONDS = 2.0
+
+
+class ClusterPool:
+    """Dask itself gives the batches of a lost worker to the others."""
+
+    def __init__(self, address: str, cases: Sequence[Case]) -> None:
+        try:
+            import distributed
+        except ImportError as error:
+            raise InputError(
+                'A scheduler needs Dask. Run: pip install "dask[distributed]"'
+            ) from error
+        self._address = address
+        self._packer = Packer(cases)
+        self._crash = distributed.KilledWorker
+        try:
+            self._client = distributed.Client(
+                address, timeout=CONNECT_SECONDS, set_as_default=False
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f'No Dask scheduler answers at "{address}" ({error}). Give the address that '
+                '"dask scheduler" printed, such as tcp://127.0.0.1:8786.'
+            ) from error
+        self._executor = self._client.get_executor(pure=False)
+        self._threads = 0
+        self._counted_at = -RECOUNT_SECONDS
+
+    def threads(self) -> int:
+        """The cluster's size, counted again now and then since workers come and go."""
+        if time.monotonic() - self._counted_at >= RECOUNT_SECONDS:
+            if self._client.status != "running":
+                raise self._lost()
+            try:
+                self._threads = sum(self._client.nthreads().values())
+            except OSError as error:
+                raise self._lost() from error
+            self._counted_at = time.monotonic()
+        return self._threads
+
+    def room(self) -> int:
+        return BATCHES_A_WORKER * max(1, self.threads())
+
+    def submit(self, case: Case, seeds: Sequence[int]) -> Future[Batch]:
+        if self._client.status != "running":
+            raise self._lost()
+        future: Future[Batch] = self._executor.submit(run_parcel, self._packer.pack(case), seeds)
+        return future
+
+    def collect(self, future: Future[Batch]) -> Batch:
+        try:
+            return future.result()
+        except self._crash as error:
+            raise worker_died() from error
+        except CancelledError as error:
+            raise self._lost() from error
+
+    def close(self) -> None:
+        self._client.close(timeout=CONNECT_SECONDS)
+
+    def _lost(self) -> ConnectionError:
+        return ConnectionError(
+            f"Lost the Dask scheduler at {self._address}. The finished runs are stored. "
+            "Repeat the command to go on."
+        )

@@ -1,0 +1,56 @@
+"""Stores runs soon after they finish, many to a commit."""
+
+from __future__ import annotations
+
+import threading
+from collections import deque
+from collections.abc import Iterable
+from typing import Self
+
+from composer.results.records import Run
+from composer.results.store import Store
+
+COMMIT_SECONDS = 0.2
+MOST_WAITING = 1_000
+
+
+class Recorder:
+    """Commits from a thread of its own, so a long run in the caller's thread delays nothing."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._waiting: deque[tuple[str, Run]] = deque()
+        self._writing = threading.Lock()
+        self._closing = threading.Event()
+        self._error: Exception | None = None
+        self._thread = threading.Thread(target=self._keep_committing, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.set()
+        self._thread.join()
+        self._commit()
+
+    def add(self, key: str, runs: Iterable[Run]) -> None:
+        self._waiting.extend([(key, run) for run in runs])
+        if self._error is not None:
+            raise self._error
+        if len(self._waiting) > MOST_WAITING:
+            self._commit()
+
+    def _keep_committing(self) -> None:
+        try:
+            while not self._closing.wait(COMMIT_SECONDS):
+                self._commit()
+        except Exception as error:
+            self._error = error
+
+    def _commit(self) -> None:
+        with self._writing:
+            if runs := self._waiting.copy():
+                self._store.add_runs(runs)
+                for _ in runs:
+                    self._waiting.popleft()

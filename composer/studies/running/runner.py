@@ -1,0 +1,136 @@
+"""Does the runs of a study that its store does not have yet."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
+from pathlib import Path
+
+import attrs
+import filelock
+
+from composer.errors import InputError
+from composer.report.wording import counted
+from composer.results.store import Store
+from composer.studies.planning.model import Case, Study
+from composer.studies.running.backlog import Backlog
+from composer.studies.running.batches import Batch
+from composer.studies.running.pools import InlinePool, Pool, ProcessPool, ThreadPool
+from composer.studies.running.progress import Narrator
+from composer.studies.running.recorder import Recorder
+
+LOCK_NAME = ".lock"
+WAKE_SECONDS = 0.25
+
+
+@attrs.frozen
+class Execution:
+    """Where and how the runs are done. None of it changes their results."""
+
+    workers: int | None = attrs.field(default=None)
+    scheduler: str | None = None
+    retry_failed: bool = False
+    progress: bool = False
+
+    @workers.validator
+    def _check_workers(self, _: object, workers: object) -> None:
+        if workers is None or workers == -1:
+            return
+        if not isinstance(workers, int) or workers < 1:
+            raise InputError(
+                f"workers must be at least 1, not {workers!r}. Leave it out to use every core."
+            )
+        if self.scheduler is not None:
+            raise InputError("A scheduler brings its own workers. Give workers or a scheduler.")
+
+    @property
+    def narrator(self) -> Narrator:
+        return Narrator(quiet=not self.progress)
+
+
+@contextmanager
+def claim_store(folder: Path, narrator: Narrator) -> Iterator[Store]:
+    """The folder's store, once no other study is using it."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: this is a file, and a study needs a folder. Choose another.")
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / LOCK_NAME)
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        narrator.say(f"Another study is running in {folder}. Waiting for it to finish.")
+        lock.acquire()
+    try:
+        with Store(folder, create=True) as store:
+            yield store
+    finally:
+        lock.release()
+
+
+def run_missing(study: Study, store: Store, execution: Execution) -> int:
+    """Complete the study in the store, and return how many runs that took."""
+    narrator = execution.narrator
+    outline, cases = study.lay_out()
+    store.begin_study(outline, {case.key: case.provenance for case in cases})
+    backlog = Backlog(store, cases, retry_failed=execution.retry_failed)
+    stored = sum(len(case.seeds) for case in cases) - backlog.size
+    narrator.say(f"{counted(backlog.size, 'run')} to do, {stored:,} already stored.")
+    if not backlog:
+        return 0
+    try:
+        with Recorder(store) as recorder, narrator.counting(backlog.size) as advance:
+            _work_through(backlog, _open_pool(backlog, execution), recorder, advance)
+    except KeyboardInterrupt:
+        if store.path is not None:
+            narrator.say("The finished runs are stored. Repeat the command to do the rest.")
+        raise
+    return backlog.size
+
+
+def _open_pool(backlog: Backlog, execution: Execution) -> Pool:
+    if execution.scheduler is not None:
+        from composer.studies.running.cluster import ClusterPool
+
+        cluster = ClusterPool(execution.scheduler, backlog.cases)
+        if not cluster.threads():
+            execution.narrator.say("The scheduler has no workers yet. Waiting for one to join.")
+        return cluster
+    workers = execution.workers
+    if workers is None or workers == -1:
+        from joblib import cpu_count
+
+        workers = cpu_count()
+    workers = min(workers, backlog.size)
+    if workers == 1:
+        return InlinePool()
+    if all(case.task.compiled for case in backlog.cases):
+        return ThreadPool(workers)
+    return ProcessPool(workers, backlog.cases)
+
+
+def _work_through(
+    backlog: Backlog, pool: Pool, recorder: Recorder, advance: Callable[[int], None]
+) -> None:
+    submitted: dict[Future[Batch], tuple[Case, list[int]]] = {}
+    try:
+        while backlog or submitted:
+            room = pool.room()
+            while backlog and len(submitted) < room:
+                work = backlog.take()
+                submitted[pool.submit(*work)] = work
+            wait(submitted, WAKE_SECONDS, FIRST_COMPLETED)
+            for future in [future for future in submitted if future.done()]:
+                case, seeds = submitted[future]
+                batch = pool.collect(future)
+                recorder.add(case.key, batch.runs)
+                del submitted[future]
+                backlog.settle(case, seeds, batch)
+                advance(len(batch.runs))
+                if batch.interrupted:
+                    raise KeyboardInterrupt
+    finally:
+        pool.close()
+        for future, (case, _) in submitted.items():
+            if future.done() and not future.cancelled() and future.exception() is None:
+                recorder.add(case.key, future.result().runs)

@@ -1,0 +1,97 @@
+"""Telling LLVM what it cannot know about an operator's loops."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba.core import lowering
+from numba.core.analysis import compute_cfg_from_blocks
+
+from operators.compiler.elementwise import Loops
+from operators.compiler.native import emit_padded
+from operators.core.layout import AVX512, LANES
+
+
+class _Distinct(ir.MDValue):
+    """A node that LLVM must not merge with an equal one."""
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    def __init__(self, module: Any) -> None:
+        super().__init__(module, [], name=str(len(module.metadata)))
+
+    def descr(self, buffer: list[str]) -> None:
+        buffer.append("distinct ")
+        super().descr(buffer)
+
+
+class LoopLowering(lowering.Lower):
+    """Numba's lowering, with three hints. Rows are short, so what a loop costs to enter matters.
+
+    LLVM would unroll a vector loop to 32 numbers a pass and leave the rest to scalar code, which
+    for a row of 30 is all of it: we ask for one vector a pass and, where the CPU has mask
+    registers, a masked last pass. An elementwise loop is marked as such, and runs over whole
+    vectors. And a member or trial is never a negative index.
+    """
+
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        graph = compute_cfg_from_blocks(self.blocks)
+        rows: frozenset[str] = getattr(self.func_ir.func_id.func, "rows", frozenset())
+        self.loops = Loops(self.blocks, graph, self.fndesc.typemap, rows)
+        self.back_edges: dict[int, Any] = {}
+        self.groups: dict[int, Any] = {}
+        self.padded: set[int] = set()
+        for header, loop in graph.loops().items():
+            if any(other != header and other in loop.body for other in graph.loops()):
+                continue
+            group = None
+            if not self.context.enable_boundscheck and (
+                start := self.loops.elementwise_start(loop)
+            ):
+                group = _Distinct(self.module)
+                self.padded.add(id(start))
+            hints = self._hints(group)
+            for block in (self.blocks[label] for label in loop.body):
+                if header in block.terminator.get_targets():
+                    self.back_edges[id(block.terminator)] = hints
+                if group is not None:
+                    self.groups.update(dict.fromkeys(map(id, block.body), group))
+
+    def lower_inst(self, inst: Any) -> None:
+        block, known = self.builder.block, len(self.function.blocks)
+        before = len(block.instructions)
+        super().lower_inst(inst)
+        if id(inst) in self.groups:
+            later = [i for new in self.function.blocks[known:] for i in new.instructions]
+            for instruction in block.instructions[before:] + later:
+                if instruction.opname in ("load", "store", "call"):
+                    instruction.set_metadata("llvm.access.group", self.groups[id(inst)])
+        if id(inst) in self.back_edges:
+            self.builder.block.terminator.set_metadata("llvm.loop", self.back_edges[id(inst)])
+
+    def lower_expr(self, kind: Any, expr: Any) -> Any:
+        if id(expr) in self.padded:
+            passes = self.context.make_helper(
+                self.builder, self.typeof(expr.value.name), self.loadvar(expr.value.name)
+            )
+            passes.stop = emit_padded(self.builder, passes.stop)
+            signature = self.fndesc.calltypes[expr]
+            start = self.context.get_function("getiter", signature)
+            return start(self.builder, [passes._getvalue()])
+        value = super().lower_expr(kind, expr)
+        if expr.op == "pair_first" and self.loops.counts_members(expr):
+            self.builder.assume(self.builder.icmp_signed(">=", value, value.type(0)))
+        return value
+
+    def _hints(self, group: Any) -> Any:
+        hints: list[list[Any]] = [["llvm.loop.interleave.count", ir.IntType(32)(1)]]
+        hints.append(["llvm.loop.unroll.runtime.disable"])
+        if group is not None:
+            hints.append(["llvm.loop.vectorize.width", ir.IntType(32)(LANES)])
+            hints.append(["llvm.loop.parallel_accesses", group])
+        elif AVX512:
+            hints.append(["llvm.loop.vectorize.predicate.enable", ir.IntType(1)(1)])
+        # A loop's node must name itself first, which add_metadata cannot express.
+        node = _Distinct(self.module)
+        node.operands = (node, *map(self.module.add_metadata, hints))
+        return node

@@ -1,0 +1,247 @@
+"""All pointer arithmetic.
+
+A function that operators reach is plain Python, which `NUMBA_DISABLE_JIT=1` runs, with a compiled
+twin.
+"""
+
+import ctypes
+import sys
+import time
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    lower_builtin,
+    lower_getattr,
+    lower_setattr,
+    models,
+    register_model,
+    type_callable,
+)
+
+from operators.compiler.rows import Rows
+from operators.core.instructions import call
+from operators.core.layout import FIELDS, FIXED, LANES, REGISTERS, WORD
+
+I64 = ir.IntType(64)
+WORDS = I64.as_pointer()
+ENTRY_SIGNATURE = (types.int64, (types.voidptr, types.voidptr))
+
+# CPython's monotonic clock, which needs no GIL. From 3.13 it writes to its argument.
+CLOCK = ctypes.cast(
+    getattr(
+        ctypes.pythonapi,
+        "PyTime_MonotonicRaw" if sys.version_info >= (3, 13) else "_PyTime_GetMonotonicClock",
+    ),
+    ctypes.c_void_p,
+).value
+
+
+class StateType(types.Type):
+    """The address of an arena. Code that takes a checked one is compiled with bounds checks."""
+
+    def __init__(self, checked: bool) -> None:
+        self.checked = checked
+        super().__init__("CheckedState" if checked else "State")
+
+
+register_model(StateType)(models.OpaqueModel)
+
+ATTRIBUTES = {name: getattr(types, dtype) for name, dtype in REGISTERS.items()} | {
+    name: Rows(types.float64)
+    if field.padded
+    else types.Array(getattr(types, field.dtype), len(field.shape), "C")
+    for name, field in FIELDS.items()
+}
+
+
+@infer_getattr
+class _StateAttributes(AttributeTemplate):
+    key = StateType
+
+    def generic_resolve(self, state: StateType, name: str) -> Any:
+        return ATTRIBUTES.get(name)
+
+
+def _word(builder: Any, base: Any, index: Any, kind: Any = I64) -> Any:
+    index = I64(index) if isinstance(index, int) else index
+    word = builder.gep(builder.bitcast(base, WORDS), [index], inbounds=True)
+    return builder.bitcast(word, kind.as_pointer())
+
+
+def _read(builder: Any, base: Any, name: str, kind: Any = I64) -> Any:
+    value = builder.load(_word(builder, base, WORD[name], kind))
+    if name in FIXED or name in FIELDS:
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
+def emit_padded(builder: Any, width: Any) -> Any:
+    return builder.and_(builder.add(width, I64(LANES - 1)), I64(-LANES))
+
+
+def _view(
+    context: Any,
+    builder: Any,
+    kind: Any,
+    base: Any,
+    offset: Any,
+    shape: list[Any],
+    step: Any = None,
+) -> Any:
+    """An array over arena words. It owns nothing, so it costs no reference counting."""
+    array, item = context.make_array(kind)(context, builder), I64(kind.dtype.bitwidth // 8)
+    strides = [step or item]
+    if len(shape) == 2:
+        width = emit_padded(builder, shape[1]) if isinstance(kind, Rows) else shape[1]
+        strides = [builder.mul(width, item), item]
+    data = _word(builder, base, offset, context.get_data_type(kind.dtype))
+    context.populate_array(
+        array, data=data, shape=shape, strides=strides, itemsize=item, meminfo=None
+    )
+    return array._getvalue()
+
+
+def _expose_register(name: str) -> None:
+    @lower_getattr(StateType, name)
+    def read(context: Any, builder: Any, _: Any, base: Any) -> Any:
+        return _read(builder, base, name, context.get_value_type(ATTRIBUTES[name]))
+
+    @lower_setattr(StateType, name)
+    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        value = context.cast(builder, arguments[1], signature.args[1], ATTRIBUTES[name])
+        builder.store(value, _word(builder, arguments[0], WORD[name], value.type))
+
+
+def _expose_field(name: str) -> None:
+    field = FIELDS[name]
+
+    @lower_getattr(StateType, name)
+    def read(context: Any, builder: Any, _: Any, base: Any) -> Any:
+        offset = _read(builder, base, name)
+        if field.start:
+            offset = builder.add(offset, _read(builder, base, field.start))
+        shape = [I64(n) if isinstance(n, int) else _read(builder, base, n) for n in field.shape]
+        return _view(context, builder, ATTRIBUTES[name], base, offset, shape)
+
+
+for _name in REGISTERS:
+    _expose_register(_name)
+for _name in FIELDS:
+    _expose_field(_name)
+
+
+def emit_entry(context: Any, module: Any, target: Any, description: Any, name: str) -> None:
+    """Add `name(arena, slots)`, which calls `target` with the arguments that `slots` describes.
+
+    A number takes one slot. An array takes three: its offset, its length, and its width if it
+    has two dimensions or else its step. Every entry has this one signature, so the executor can
+    call any of them by address.
+    """
+    convention = context.call_conv
+    entry = ir.Function(module, convention.get_function_type(*ENTRY_SIGNATURE), name)
+    builder = ir.IRBuilder(entry.append_basic_block())
+    base, slots = convention.get_arguments(entry)
+    arguments, slot = [], 0
+    for kind in description.argtypes:
+        if isinstance(kind, StateType):
+            arguments.append(base)
+        elif isinstance(kind, types.Array):
+            offset, length, third = (
+                builder.load(_word(builder, slots, slot + k)) for k in range(3)
+            )
+            shape = [length, third][: kind.ndim]
+            step = builder.mul(third, I64(8)) if kind.layout == "A" else None
+            arguments.append(_view(context, builder, kind, base, offset, shape, step))
+            slot += 3
+        else:
+            stored = types.int64 if kind == types.boolean else kind
+            value = builder.load(_word(builder, slots, slot, context.get_value_type(stored)))
+            arguments.append(context.cast(builder, value, stored, kind))
+            slot += 1
+    returned = description.restype
+    status, value = convention.call_function(
+        builder, target, returned, description.argtypes, arguments
+    )
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    if isinstance(returned, types.Boolean | types.Integer):
+        convention.return_value(builder, context.cast(builder, value, returned, types.int64))
+    else:
+        convention.return_value(builder, I64(0))
+
+
+@type_callable(call)
+def _type_call(_: Any) -> Any:
+    return lambda state, entry, slot: types.int64
+
+
+@lower_builtin(call, types.Any, types.Integer, types.Integer)
+def _lower_call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    base, entry, slot = arguments
+    if isinstance(signature.args[0], types.Integer):
+        base = builder.inttoptr(base, cgutils.voidptr_t)
+    convention = context.call_conv
+    target = builder.inttoptr(entry, convention.get_function_type(*ENTRY_SIGNATURE).as_pointer())
+    slots = builder.bitcast(_word(builder, base, slot), cgutils.voidptr_t)
+    status, value = convention.call_function(builder, target, *ENTRY_SIGNATURE, [base, slots])
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    return value
+
+
+@intrinsic
+def state_at(typing_context: Any, address: Any) -> Any:
+    """The state whose arena lies at `address`. It has no use outside compiled code."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], cgutils.voidptr_t)
+
+    return StateType(checked=False)(types.int64), lower
+
+
+def now(clock: int) -> int:
+    """`time.monotonic_ns()`. Compiled code reaches it through the address `CLOCK`."""
+    return time.monotonic_ns()
+
+
+@type_callable(now)
+def _type_now(_: Any) -> Any:
+    return lambda clock: types.int64
+
+
+@lower_builtin(now, types.Integer)
+def _lower_now(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    if sys.version_info < (3, 13):
+        read = builder.inttoptr(arguments[0], ir.FunctionType(I64, []).as_pointer())
+        return builder.call(read, [])
+    result = cgutils.alloca_once(builder, I64)
+    kind = ir.FunctionType(ir.IntType(32), [WORDS])
+    builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), [result])
+    return builder.load(result)
+
+
+def stack_vector(length: int) -> Any:
+    """Work space of a constant length that lasts until the function returns, unset at first."""
+    return np.empty(length)
+
+
+@type_callable(stack_vector)
+def _type_stack_vector(_: Any) -> Any:
+    def typer(length: Any) -> Any:
+        return types.float64[::1] if isinstance(length, types.IntegerLiteral) else None
+
+    return typer
+
+
+@lower_builtin(stack_vector, types.IntegerLiteral)
+def _lower_stack_vector(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    length = signature.args[0].literal_value
+    words = cgutils.alloca_once(builder, I64, size=length)
+    return _view(context, builder, signature.return_type, words, 0, [I64(length)])

@@ -1,0 +1,66 @@
+"""The compiled twins of the arithmetic in core/instructions.py."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, type_callable
+
+from operators.core.instructions import fold, odd_product, polynomial, scale_down
+
+
+@type_callable(fold)
+def _type_fold(_: Any) -> Any:
+    return lambda a, b: types.uint64
+
+
+@lower_builtin(fold, types.uint64, types.uint64)
+def _lower_fold(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.xor(*_product(builder, *arguments))
+
+
+def _product(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
+    wide = ir.IntType(128)
+    product = builder.mul(builder.zext(a, wide), builder.zext(b, wide))
+    return builder.trunc(builder.lshr(product, wide(64)), a.type), builder.trunc(product, a.type)
+
+
+@type_callable(odd_product)
+def _type_odd_product(_: Any) -> Any:
+    return lambda a, b: types.int32
+
+
+@lower_builtin(odd_product, types.uint64, types.uint32)
+def _lower_odd_product(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    a, b = arguments
+    return builder.mul(builder.or_(builder.trunc(a, b.type), b.type(1)), b)
+
+
+@type_callable(scale_down)
+def _type_scale_down(_: Any) -> Any:
+    return lambda bits, count: types.int64
+
+
+@lower_builtin(scale_down, types.uint64, types.Integer)
+def _lower_scale_down(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    count = context.cast(builder, arguments[1], signature.args[1], types.int64)
+    count = builder.select(builder.icmp_signed(">", count, count.type(0)), count, count.type(0))
+    return _product(builder, arguments[0], count)[0]
+
+
+@type_callable(polynomial)
+def _type_polynomial(_: Any) -> Any:
+    return lambda x, coefficients: types.float64
+
+
+@lower_builtin(polynomial, types.float64, types.UniTuple)
+def _lower_polynomial(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Horner's rule on the odd and on the even terms, which need not wait for each other."""
+    x, (*terms, constant) = arguments[0], cgutils.unpack_tuple(builder, arguments[1])
+    kind = ir.FunctionType(x.type, [x.type] * 3)
+    fused = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.f64")
+    square, (ahead, behind, *rest) = builder.fmul(x, x), terms
+    for term in rest:
+        ahead, behind = behind, builder.call(fused, [ahead, square, term])
+    return builder.call(fused, [builder.call(fused, [ahead, x, behind]), x, constant])

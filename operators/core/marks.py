@@ -1,0 +1,48 @@
+"""Marks for the plain Python functions that compiled code may call.
+
+The compiler follows the marks, so what is marked need not import it.
+"""
+
+from collections.abc import Callable
+from typing import Any, Literal, TypeVar
+
+F = TypeVar("F", bound=Callable[..., Any])
+Mark = Literal["helper", "exact", "method", "long method"]
+Follower = Callable[[Callable[..., Any], Mark], None]
+
+_marked: list[tuple[Callable[..., Any], Mark]] = []
+_followers: list[Follower] = []
+
+
+def follow(follower: Follower) -> None:
+    """Tell `follower` of every function that has been marked, or will be."""
+    _followers.append(follower)
+    for function, mark in _marked:
+        follower(function, mark)
+
+
+def _mark(function: F, mark: Mark) -> F:
+    _marked.append((function, mark))
+    for follower in _followers:
+        follower(function, mark)
+    return function
+
+
+def helper(function: F) -> F:
+    """Let compiled code call `function`. It stays a plain function in Python."""
+    return _mark(function, "helper")
+
+
+def exact(function: F) -> F:
+    """A helper whose arithmetic keeps the order in which it is written."""
+    return _mark(function, "exact")
+
+
+def method(function: F) -> F:
+    """Let compiled code call this method of the state."""
+    return _mark(function, "method")
+
+
+def long_method(function: F) -> F:
+    """A method that is not copied into each of its callers."""
+    return _mark(function, "long method")
