@@ -14,7 +14,7 @@ __version__ = VERSION
 if TYPE_CHECKING:
     from composer.contract.suite import check
     from composer.engine.result import Result, Snapshot
-    from composer.errors import InputError
+    from composer.errors import InputError, RecipeWarning
     from composer.problems.catalogue import problem, suite
     from composer.problems.model import Problem
     from composer.recipes.loading import list_recipes, load_recipe
@@ -28,8 +28,10 @@ if TYPE_CHECKING:
         Memory,
         NonNegative,
         PerMember,
+        PerTrial,
         Probability,
         Range,
+        TrialColumn,
     )
     from operators.core.state import State
 
@@ -40,13 +42,16 @@ __all__ = [
     "NonNegative",
     "Optimizer",
     "PerMember",
+    "PerTrial",
     "Probability",
     "Problem",
     "Range",
     "Recipe",
+    "RecipeWarning",
     "Result",
     "Snapshot",
     "State",
+    "TrialColumn",
     "ablate",
     "audit",
     "check",
@@ -65,14 +70,16 @@ _HOMES = {
     "composer.solving.minimize": "minimize",
     "composer.solving.optimizer": "Optimizer",
     "composer.engine.result": "Result Snapshot",
-    "composer.errors": "InputError",
+    "composer.errors": "InputError RecipeWarning",
     "composer.problems.catalogue": "problem suite",
     "composer.problems.model": "Problem",
     "composer.recipes.loading": "list_recipes load_recipe",
     "composer.recipes.model": "Recipe",
     "composer.studies.api": "ablate audit load_results study",
     "operators.compiler.declaration": "operator",
-    "operators.core.parameters": "Column Memory NonNegative PerMember Probability Range",
+    "operators.core.parameters": (
+        "Column Memory NonNegative PerMember PerTrial Probability Range TrialColumn"
+    ),
     "operators.core.state": "State",
 }
 

@@ -2,12 +2,26 @@
 
 import difflib
 import importlib.util
+import sys
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
 
 class InputError(ValueError):
     """Something given to metacomposer cannot work. The message says where, why and what to do."""
+
+
+class RecipeWarning(UserWarning):
+    """A recipe runs, but a part of it does nothing. The message says where, why and what to do."""
+
+
+def warn(message: str) -> None:
+    """Give a `RecipeWarning` at the line of the user's that led to it."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("composer."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RecipeWarning, stacklevel=level)
 
 
 def suggest(name: object, options: Iterable[str]) -> str:

@@ -13,7 +13,8 @@ from typing import Any
 
 import operators
 from composer.errors import InputError, suggest
-from operators.compiler.declaration import REGISTRY, Operator, OperatorError
+from operators.compiler.declaration import REGISTRY, Operator
+from operators.compiler.signatures import OperatorError
 
 ENTRY_POINTS = "metacomposer.operators"
 

@@ -4,13 +4,13 @@ from typing import Annotated
 
 from operators.compiler.declaration import operator
 from operators.core.maths import clamp, cos_pi, sin_pi
-from operators.core.parameters import Column, Memory, Probability, Range
+from operators.core.parameters import Column, Memory, PerMember, Range, for_all
 from operators.core.state import Integers, Reals, State
 
 _MOST_SLOTS = 100
 Control = Annotated[Reals, Column(start=0.5)]
 # A row is a mean scale and a mean rate. A scale of 0 marks a slot that has not been filled.
-Successes = Annotated[Reals, Memory(_MOST_SLOTS, 2, shared=True)]
+Successes = Annotated[Reals, Memory(_MOST_SLOTS, 2, shared=True, optional=True)]
 Slots = Annotated[int, Range(1, _MOST_SLOTS)]
 
 
@@ -21,8 +21,8 @@ def draw_controls(
     rate: Control,
     successes: Successes,
     slots: Slots = 6,
-    first_scale: Annotated[float, Range(0.01, 1)] = 0.5,
-    first_rate: Probability = 0.5,
+    first_scale: Annotated[Reals, PerMember(0.01, 1)] = for_all(0.5),
+    first_rate: Annotated[Reals, PerMember(0, 1)] = for_all(0.5),
 ) -> None:
     """Draw each member's columns `scale` (Cauchy) and `rate` (normal) about a remembered success.
 
@@ -30,7 +30,7 @@ def draw_controls(
     """
     for i in state.members:
         slot, drawn = successes[state.below(slots)], 0.0
-        mean_scale, mean_rate = (slot[0], slot[1]) if slot[0] else (first_scale, first_rate)
+        mean_scale, mean_rate = (slot[0], slot[1]) if slot[0] else (first_scale[i], first_rate[i])
         while not drawn > 0.0:
             angle = state.uniform() - 0.5
             drawn = mean_scale + 0.1 * sin_pi(angle) / cos_pi(angle)

@@ -23,7 +23,8 @@ def count_failures(state: State, failures: Failures) -> None:
 def abandon_member(state: State, failures: Failures, limit: Count = 100) -> bool:
     """Propose a copy of the member with the most failures, if it has more than `limit`.
 
-    It is true if it has, and that member's count starts again.
+    It is true if it has, and that member's count starts again. If the trial is kept, so do all
+    its columns.
     """
     tired, most = -1, float(limit)
     for i in state.members:
@@ -31,5 +32,6 @@ def abandon_member(state: State, failures: Failures, limit: Count = 100) -> bool
             tired, most = i, failures[i]
     if tired >= 0:
         copy(state.propose(tired), state.x[tired])
+        state.disown(state.trial_count - 1)
         failures[tired] = 0.0
     return tired >= 0

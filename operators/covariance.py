@@ -2,18 +2,18 @@
 
 A triangular factor stands in for the matrix's square root (Krause, Arbones and Igel 2016), so no
 eigenvectors are needed. Above `MOST_FULL` variables the matrix is diagonal, and held in one row
-(Ros and Hansen 2008).
+(Ros and Hansen 2008). Equation numbers are the tutorial's.
 """
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
-from operators.compiler.declaration import operator
-from operators.core.marks import helper
+from operators.compiler.declaration import operator, starting_from_members
+from operators.core.marks import exact, helper
 from operators.core.maths import VERGE, bend, clamp, exp, log, unbend
 from operators.core.parameters import Memory, Range, Scratch
-from operators.core.state import Reals, State, copy
+from operators.core.state import Reals, Row, State, copy, extreme_in_play
 
 MOST_FULL = 200
 
@@ -25,15 +25,52 @@ def _matrix_rows(sizes: Mapping[str, Any]) -> int:
 Vector = Annotated[Reals, Memory("dim", shared=True)]
 Matrix = Annotated[Reals, Memory(_matrix_rows, "dim", shared=True)]
 Samples = Annotated[Reals, Memory("population", "dim", shared=True, lasting=True)]
-# The step size, the updates made, and the learning that the factor has not yet taken in.
-Tally = Annotated[Reals, Memory(3, shared=True)]
-SIGMA, UPDATES, UNFACTORED = range(3)
 
 
+class Tally:
+    sigma: float
+    updates: int
+    unfactored: float
+    """The learning that the factor has not yet taken in."""
+    seen: float
+    """The best value among the last samples and the members that they were drawn beside."""
+
+
+Cma = Annotated[Tally, Memory(shared=True)]
+
+
+class Rates(NamedTuple):
+    """The strategy's parameters for one number of trials."""
+
+    good: float
+    """The sum of the positive weights."""
+    bad: float
+    """That of the negative ones, less its sign."""
+    against: float
+    """How much the negative ones count."""
+    mu: float
+    sigma: float
+    path: float
+    one: float
+    rank_mu: float
+
+
+@helper
+def is_full(state: State) -> bool:
+    return state.dim <= MOST_FULL
+
+
+@helper
+def diagonal_row(state: State, j: int) -> int:
+    """The row that holds the diagonal's entry for variable `j`."""
+    return j if is_full(state) else 0
+
+
+@starting_from_members
 @operator(proposes=lambda sizes: sizes["population"])
 def sample_cma(
     state: State,
-    cma: Tally,
+    cma: Cma,
     cma_mean: Vector,
     cma_matrix: Matrix,
     cma_factor: Matrix,
@@ -44,71 +81,50 @@ def sample_cma(
 ) -> None:
     """Propose a population from N(mean, sigma^2 C), bent into the box.
 
-    At first the mean is the best member, C is the identity, and `sigma` a share of each range.
+    At first the mean is the best member in play, C is the identity, and `sigma` a share of each
+    range. The mean moves to any newcomer, such as a migrant, that beats the last samples.
     """
-    low, high, full, z = state.low, state.high, state.dim <= MOST_FULL, state.normals()
-    if cma[SIGMA] == 0.0:
-        cma[SIGMA] = sigma * state.spread
-        best = state.x[state.best()]
+    low, high, z = state.low, state.high, state.normals()
+    best = extreme_in_play(state, 1.0)
+    if cma.sigma == 0.0 or (cma.updates > 0 and state.values[best] < cma.seen):
         for j in range(state.dim):
-            cma_mean[j] = unbend(best[j], low[j], high[j])
-            cma_matrix[j * full, j] = cma_factor[j * full, j] = 1.0
-    sigma = cma[SIGMA]
+            cma_mean[j] = unbend(state.x[best, j], low[j], high[j])
+    if cma.sigma == 0.0:
+        cma.sigma = sigma * state.spread
+        for j in range(state.dim):
+            cma_matrix[diagonal_row(state, j), j] = cma_factor[diagonal_row(state, j), j] = 1.0
+    cma.seen = state.values[best]
+    sigma = cma.sigma
     for k in range(state.wanted):
         trial, normal, step, sent = state.propose(-1), cma_normals[k], cma_steps[k], cma_sent[k]
-        first, diagonal = cma_factor[0], 1.0 - full
         for j in range(state.dim):
             normal[j] = z[k, j]
-            step[j] = diagonal * first[j] * normal[j]
-        for i in range(state.dim * full):
-            amount = normal[i]
-            for j in range(state.dim):
-                step[j] += amount * cma_factor[i, j]
+        shape_step(state, cma_factor, normal, step)
         for j in range(state.dim):
             moved = cma_mean[j] + sigma * step[j] * (high[j] - low[j])
             sent[j] = trial[j] = bend(moved, low[j], high[j])
 
 
 @helper
-def adopt(
-    state: State, trial: Reals, mean: Reals, sigma: float, factor: Reals, normal: Reals, step: Reals
-) -> None:
-    """The step that would have given a point that another operator made, cut to a likely length."""
-    full, square = state.dim <= MOST_FULL, 0.0
+def shape_step(state: State, factor: Row, normal: Row, step: Row) -> None:
+    """y = U'z (39)."""
+    if not is_full(state):
+        deviations = factor[0]
+        for j in range(state.dim):
+            step[j] = deviations[j] * normal[j]
+        return
     for j in range(state.dim):
-        width = state.high[j] - state.low[j]
-        step[j] = normal[j] = (
-            clamp(
-                (unbend(trial[j], state.low[j], state.high[j]) - mean[j]) / width / sigma,
-                -1e30,
-                1e30,
-            )
-            if width
-            else 0.0
-        )
+        step[j] = 0.0
     for i in range(state.dim):
-        normal[i] = amount = clamp(normal[i] / factor[i * full, i], -1e100, 1e100)
-        square += amount**2
-        for j in range(i + 1, state.dim * full):
-            normal[j] -= amount * factor[i, j]
-    share = min(1.0, (math.sqrt(state.dim) + 2.0) / math.sqrt(square + 1e-300))
-    for j in range(state.dim):
-        step[j], normal[j] = share * step[j], share * normal[j]
-
-
-@helper
-def add_outer(state: State, matrix: Reals, weight: float, vector: Reals) -> None:
-    for i in range(len(matrix)):
-        row, full = matrix[i], state.dim <= MOST_FULL
-        amount, own = weight * vector[i] * full, weight * (not full)
-        for j in range(len(row)):
-            row[j] += (amount + own * vector[j]) * vector[j]
+        amount = normal[i]
+        for j in range(state.dim):
+            step[j] += amount * factor[i, j]
 
 
 @operator
 def update_cma(
     state: State,
-    cma: Tally,
+    cma: Cma,
     cma_mean: Vector,
     cma_matrix: Matrix,
     cma_factor: Matrix,
@@ -126,82 +142,185 @@ def update_cma(
     If `active`, C also shrinks along the worse half. A trial counts as it was sampled, before it
     was bent, unless another step has changed it.
     """
-    count, n, sigma = min(len(state.trial_values), len(weights)), float(state.dim), cma[SIGMA]
-    if count < 2 or sigma == 0.0:
+    count = min(len(state.trial_values), len(weights))
+    if count < 2 or cma.sigma == 0.0:
         return
-    full, ranking = state.dim <= MOST_FULL, state.order(state.trial_values[:count])
+    ranking = state.order(state.trial_values[:count])
+    cma.seen = min(cma.seen, state.trial_values[ranking[0]])
+    rates = weigh_ranks(state, weights[:count], active)
+    fade(state, rates, cma_matrix, sigma_path, shift)
+    for k in range(count):
+        t = ranking[k]
+        normal, step = cma_normals[t], cma_steps[t]
+        changed, square = compare(state, state.trials[t], cma_sent[t], normal)
+        if changed:
+            adopt(state, state.trials[t], cma_mean, cma.sigma, cma_factor, normal, step)
+        weight = max(weights[k], 0.0) / rates.good
+        recombine(state, rates, weight, normal, step, shift, sigma_path)
+        if weights[k] < 0.0 and not changed:  # (46)
+            weight = rates.against * weights[k] / rates.bad * state.dim / max(square, 1e-30)
+        add_outer(state, cma_matrix, rates.rank_mu * weight, step)
+    cma.updates += 1
+    length = path_length(state, sigma_path)
+    extend_path(state, rates, length, cma.updates, shift, path)
+    add_outer(state, cma_matrix, rates.one, path)
+    move_mean(state, cma.sigma, shift, cma_mean)
+    cma.sigma = next_sigma(state, rates, length, cma.sigma, cma_matrix)
+
+    cma.unfactored += rates.one + rates.rank_mu
+    if not is_full(state):
+        factorise_diagonal(cma_matrix[0], cma_factor[0])
+    elif cma.unfactored >= 0.5 / state.dim:
+        cma.unfactored = 0.0
+        factorise(state, cma_matrix, cma_factor)
+
+
+@helper
+def weigh_ranks(state: State, weights: Reals, active: bool) -> Rates:
+    """Fill in the raw weights (49), and give the rates that follow from them (50 to 58)."""
+    count, n = len(weights), float(state.dim)
     good = good_squares = bad = bad_squares = 0.0
     for k in range(count):
         weights[k] = w = log((count + 1.0) / (2.0 * (k + 1.0)))
         good, good_squares = good + max(w, 0.0), good_squares + max(w, 0.0) ** 2
         bad, bad_squares = bad - min(w, 0.0), bad_squares + min(w, 0.0) ** 2
-    mu, faster = good**2 / good_squares, 1.0 if full else (n + 2.0) / 3.0
-    c_sigma, c_path = (mu + 2.0) / (n + mu + 5.0), (4.0 + mu / n) / (n + 4.0 + 2.0 * mu / n)
+    mu = good**2 / good_squares
+    faster = 1.0 if is_full(state) else (n + 2.0) / 3.0
+    c_sigma = (mu + 2.0) / (n + mu + 5.0)
+    c_path = (4.0 + mu / n) / (n + 4.0 + 2.0 * mu / n)
     c_one = faster * 2.0 / ((n + 1.3) ** 2 + mu)
     c_mu = min(1.0 - c_one, faster * 2.0 * (mu - 1.75 + 1.0 / mu) / ((n + 2.0) ** 2 + mu))
     against = min(1.0 + c_one / c_mu, 1.0 + 2.0 * bad**2 / bad_squares / (mu + 2.0))
     against = active * min(against, (1.0 - c_one - c_mu) / (n * c_mu))
-
-    decay, push = 1.0 - c_one - c_mu * (1.0 - against), math.sqrt(c_sigma * (2.0 - c_sigma) * mu)
-    for i in range(len(cma_matrix)):
-        for j in range(state.dim):
-            cma_matrix[i, j] *= decay
-    for j in range(state.dim):
-        shift[j], sigma_path[j] = 0.0, (1.0 - c_sigma) * sigma_path[j]
-    for k in range(count):
-        t, changed, square = ranking[k], 0, 0.0
-        trial, normal, step, sent = state.trials[t], cma_normals[t], cma_steps[t], cma_sent[t]
-        for j in range(state.dim):
-            changed, square = changed + (trial[j] != sent[j]), square + normal[j] ** 2
-        if changed:
-            adopt(state, trial, cma_mean, sigma, cma_factor, normal, step)
-        w = max(weights[k], 0.0) / good
-        for j in range(state.dim):
-            shift[j] += w * step[j]
-            sigma_path[j] += push * w * normal[j]
-        if weights[k] < 0.0 and not changed:
-            w = against * weights[k] / bad * n / max(square, 1e-30)
-        add_outer(state, cma_matrix, c_mu * w, step)
-
-    cma[UPDATES], square = cma[UPDATES] + 1.0, 0.0
-    for j in range(state.dim):
-        square += sigma_path[j] ** 2
-    length = math.sqrt(square / n) / (1.0 - 1.0 / (4.0 * n) + 1.0 / (21.0 * n * n))
-    warmed = math.sqrt(1.0 - exp(2.0 * cma[UPDATES] * log(1.0 - c_sigma)))
-    push = math.sqrt(c_path * (2.0 - c_path) * mu) * (length < (1.4 + 2.0 / (n + 1.0)) * warmed)
-    for j in range(state.dim):
-        path[j] = (1.0 - c_path) * path[j] + push * shift[j]
-    add_outer(state, cma_matrix, c_one, path)
-    damping = 1.0 + c_sigma + 2.0 * max(0.0, math.sqrt((mu - 1.0) / (n + 1.0)) - 1.0)
-    grown, widest = sigma * exp(min(c_sigma / damping * (length - 1.0), 1.0)), 1e-300
-    for j in range(state.dim):
-        width, variance = state.high[j] - state.low[j], max(cma_matrix[j * full, j], 1e-300)
-        moved, slack = cma_mean[j] + sigma * shift[j] * width, VERGE * width
-        cma_mean[j] = clamp(moved, state.low[j] - slack, state.high[j] + slack)
-        widest = max(widest, variance)
-    cma[SIGMA] = clamp(grown, 1e-290, 1.0 / math.sqrt(widest))
-
-    cma[UNFACTORED] += c_one + c_mu
-    if cma[UNFACTORED] >= 0.5 / n or not full:
-        cma[UNFACTORED] = 0.0
-        factorise(state, cma_matrix, cma_factor)
+    return Rates(good, bad, against, mu, c_sigma, c_path, c_one, c_mu)
 
 
 @helper
-def factorise(state: State, matrix: Reals, factor: Reals) -> None:
-    """Cholesky's U, with U'U = C. A direction that rounding has lost gets a small variance."""
+def fade(state: State, rates: Rates, matrix: Row, sigma_path: Row, shift: Row) -> None:
+    """The first terms of (43) and (47): what is left of the past."""
+    decay, kept = 1.0 - rates.one - rates.rank_mu * (1.0 - rates.against), 1.0 - rates.sigma
     for i in range(len(matrix)):
+        for j in range(state.dim):
+            matrix[i, j] *= decay
+    for j in range(state.dim):
+        sigma_path[j] *= kept
+        shift[j] = 0.0
+
+
+@helper
+def compare(state: State, trial: Row, sent: Row, normal: Row) -> tuple[int, float]:
+    """How many coordinates have changed since a trial was sampled, and |z|^2."""
+    changed, square = 0, 0.0
+    for j in range(state.dim):
+        changed += trial[j] != sent[j]
+        square += normal[j] ** 2
+    return changed, square
+
+
+@helper
+def adopt(
+    state: State, trial: Reals, mean: Reals, sigma: float, factor: Reals, normal: Reals, step: Reals
+) -> None:
+    """The step that would have given a point that another operator made, cut to a likely length."""
+    low, high, square = state.low, state.high, 0.0
+    for j in range(state.dim):
+        width, distance = high[j] - low[j], unbend(trial[j], low[j], high[j]) - mean[j]
+        step[j] = normal[j] = clamp(distance / width / sigma, -1e30, 1e30) if width else 0.0
+    for i in range(state.dim):
+        normal[i] = amount = clamp(normal[i] / factor[diagonal_row(state, i), i], -1e100, 1e100)
+        square += amount**2
+        for j in range(i + 1, state.dim if is_full(state) else 0):
+            normal[j] -= amount * factor[i, j]
+    share = min(1.0, (math.sqrt(state.dim) + 2.0) / math.sqrt(square + 1e-300))
+    for j in range(state.dim):
+        step[j], normal[j] = share * step[j], share * normal[j]
+
+
+@helper
+def recombine(
+    state: State, rates: Rates, weight: float, normal: Row, step: Row, shift: Row, sigma_path: Row
+) -> None:
+    """One trial's part of the mean's shift (41), and of the step size's path (43)."""
+    push = math.sqrt(rates.sigma * (2.0 - rates.sigma) * rates.mu)
+    for j in range(state.dim):
+        shift[j] += weight * step[j]
+        sigma_path[j] += push * weight * normal[j]
+
+
+@exact
+def add_outer(state: State, matrix: Row, weight: float, vector: Row) -> None:
+    """C += weight v v', a term of (47)."""
+    if not is_full(state):
+        variances = matrix[0]
+        for j in range(state.dim):
+            variances[j] += weight * vector[j] * vector[j]
+        return
+    for i in range(state.dim):
+        for j in range(state.dim):
+            matrix[i, j] += weight * vector[j] * vector[i]
+
+
+@helper
+def path_length(state: State, sigma_path: Row) -> float:
+    """The path's length, over that of a standard normal vector."""
+    n, square = float(state.dim), 0.0
+    for j in range(state.dim):
+        square += sigma_path[j] ** 2
+    return math.sqrt(square / n) / (1.0 - 1.0 / (4.0 * n) + 1.0 / (21.0 * n * n))
+
+
+@helper
+def extend_path(
+    state: State, rates: Rates, length: float, updates: int, shift: Row, path: Row
+) -> None:
+    """The matrix's path (45). It pauses while the step size grows fast."""
+    warmed = math.sqrt(1.0 - exp(2.0 * updates * log(1.0 - rates.sigma)))
+    steady = length < (1.4 + 2.0 / (state.dim + 1.0)) * warmed
+    push, kept = math.sqrt(rates.path * (2.0 - rates.path) * rates.mu) * steady, 1.0 - rates.path
+    for j in range(state.dim):
+        path[j] = kept * path[j] + push * shift[j]
+
+
+@helper
+def move_mean(state: State, sigma: float, shift: Row, mean: Row) -> None:
+    """(42), no further than the mirrors of `bend`."""
+    low, high = state.low, state.high
+    for j in range(state.dim):
+        width = high[j] - low[j]
+        moved, slack = mean[j] + sigma * shift[j] * width, VERGE * width
+        mean[j] = clamp(moved, low[j] - slack, high[j] + slack)
+
+
+@helper
+def next_sigma(state: State, rates: Rates, length: float, sigma: float, matrix: Row) -> float:
+    """(44), at most so large that the widest variable's deviation is its range."""
+    damping = 1.0 + rates.sigma
+    damping += 2.0 * max(0.0, math.sqrt((rates.mu - 1.0) / (state.dim + 1.0)) - 1.0)
+    grown, widest = sigma * exp(min(rates.sigma / damping * (length - 1.0), 1.0)), 1e-300
+    for j in range(state.dim):
+        widest = max(widest, matrix[diagonal_row(state, j), j])
+    return clamp(grown, 1e-290, 1.0 / math.sqrt(widest))
+
+
+@helper
+def factorise(state: State, matrix: Row, factor: Row) -> None:
+    """Cholesky's U, with U'U = C. A direction that rounding has lost gets a small variance."""
+    for i in range(state.dim):
         copy(factor[i], matrix[i])
     for k in range(state.dim):
-        i = k * (state.dim <= MOST_FULL)
-        row, floor = factor[i], max(1e-15 * matrix[i, k], 1e-200)
+        row, floor = factor[k], max(1e-15 * matrix[k, k], 1e-200)
         pivot = math.sqrt(row[k] if row[k] > floor else floor)
-        if state.dim <= MOST_FULL:
-            scale = (row[k] > floor) / pivot
+        scale = (row[k] > floor) / pivot
+        for j in range(state.dim):
+            row[j] *= scale * (j > k)
+        for below in range(k + 1, state.dim):
+            amount, other = row[below], factor[below]
             for j in range(state.dim):
-                row[j] *= scale * (j > k)
-            for below in range(k + 1, state.dim):
-                amount, other = row[below], factor[below]
-                for j in range(state.dim):
-                    other[j] -= amount * row[j]
+                other[j] -= amount * row[j]
         row[k] = pivot
+
+
+@helper
+def factorise_diagonal(variances: Row, deviations: Row) -> None:
+    for j in range(len(variances)):
+        deviations[j] = math.sqrt(variances[j] if variances[j] > 1e-200 else 1e-200)

@@ -1,16 +1,18 @@
 """Differential evolution's mutations and crossover."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from operators.compiler.declaration import operator
 from operators.core.marks import helper
 from operators.core.maths import select
-from operators.core.parameters import Memory, PerMember, Probability, Range
+from operators.core.parameters import Memory, PerMember, PerTrial, Range, for_all
 from operators.core.state import Integers, Reals, State, copy
 
-Scale = Annotated[Any, PerMember(0, 2)]
-Archive = Annotated[Reals, Memory(lambda sizes: 3 * sizes["population"], "dim", shared=True)]
-Archived = Annotated[Integers, Memory(1, shared=True, integer=True)]
+Scale = Annotated[Reals, PerMember(0, 2)]
+Archive = Annotated[
+    Reals, Memory(lambda sizes: 3 * sizes["population"], "dim", shared=True, optional=True)
+]
+Archived = Annotated[Integers, Memory(1, shared=True, integer=True, optional=True)]
 
 
 @helper
@@ -28,7 +30,7 @@ def others(state: State, i: int) -> tuple[int, int, int]:
 
 
 @operator(least=4)
-def mutate_rand(state: State, scale: Scale = 0.5) -> None:
+def mutate_rand(state: State, scale: Scale = for_all(0.5)) -> None:
     """Propose x_a + scale (x_b - x_c) for each member, from three other members."""
     x = state.x
     for i in state.members:
@@ -39,7 +41,7 @@ def mutate_rand(state: State, scale: Scale = 0.5) -> None:
 
 
 @operator(least=3)
-def mutate_best(state: State, scale: Scale = 0.5) -> None:
+def mutate_best(state: State, scale: Scale = for_all(0.5)) -> None:
     """Propose x_best + scale (x_b - x_c) for each member, from two other members."""
     x, best = state.x, state.x[state.best()]
     for i in state.members:
@@ -50,7 +52,7 @@ def mutate_best(state: State, scale: Scale = 0.5) -> None:
 
 
 @operator(least=3)
-def mutate_away_from_worst(state: State, scale: Scale = 0.5) -> None:
+def mutate_away_from_worst(state: State, scale: Scale = for_all(0.5)) -> None:
     """Propose x_a + scale (x_b - x_worst) for each member, from two other members."""
     x, worst = state.x, state.x[state.worst()]
     for i in state.members:
@@ -65,8 +67,8 @@ def mutate_pbest(
     state: State,
     archive: Archive,
     archived: Archived,
-    scale: Scale = 0.5,
-    top: Probability = 0.11,
+    scale: Scale = for_all(0.5),
+    top: Annotated[Reals, PerMember(0, 1)] = for_all(0.11),
 ) -> None:
     """Propose x + scale (x_p - x) + scale (x_b - x_c) for each member: current-to-pbest.
 
@@ -74,7 +76,7 @@ def mutate_pbest(
     """
     x, size, ranking = state.x, state.size, state.order(state.values)
     for i in state.members:
-        p = ranking[state.below(max(int(top * size + 0.5), 2))]
+        p = ranking[state.below(max(int(top[i] * size + 0.5), 2))]
         b, c = state.below(size - 1), state.below(size - 2 + archived[0])
         c += c >= b
         b, c = b + (b >= i), c + (c >= i)
@@ -103,18 +105,16 @@ def archive_parents(
 
 
 @operator
-def cross_binomial(state: State, rate: Annotated[Any, PerMember(0, 1)] = 0.9) -> None:
+def cross_binomial(state: State, rate: Annotated[Reals, PerTrial(0, 1)] = for_all(0.9)) -> None:
     """Keep each trial coordinate with probability `rate`, and one for certain.
 
-    The rest come from the parent.
+    The rest come from the parent. Trials that have none are paired with the members in turn.
     """
-    x, trials, parents = state.x, state.trials, state.parents
+    x, trials = state.x, state.trials
     u = state.uniforms()
     for t in state.pending():
-        i = parents[t]
-        if i < 0:
-            continue
-        trial, parent, chance, certain = trials[t], x[i], rate[i], state.below(state.dim)
+        trial, parent, chance = trials[t], x[state.partner(t)], rate[t]
+        certain = state.below(state.dim)
         kept = trial[certain]
         for j in range(state.dim):
             trial[j] = select(u[t, j] < chance, trial[j], parent[j])

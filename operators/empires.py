@@ -5,8 +5,9 @@ from typing import Annotated
 from operators.compiler.declaration import operator
 from operators.core.marks import helper
 from operators.core.maths import clamp
-from operators.core.parameters import Column, NonNegative, Range, Scratch
+from operators.core.parameters import Column, PerMember, Range, Scratch, for_all
 from operators.core.state import Integers, Reals, State
+from operators.core.streams import stretched
 
 _HUGE = 1e290
 Empire = Annotated[Reals, Column()]
@@ -56,15 +57,18 @@ def found_empires(
 
 @operator(least=2)
 def assimilate_colonies(
-    state: State, empire: Empire, rulers: Rulers, reach: NonNegative = 2.0
+    state: State,
+    empire: Empire,
+    rulers: Rulers,
+    reach: Annotated[Reals, PerMember(0)] = for_all(2.0),
 ) -> None:
     """Propose x + reach U (imperialist - x) for each colony, with a fresh U for each coordinate."""
     find_rulers(state, empire, rulers)
-    x, u = state.x, state.uniforms(0.0, reach)
+    x, table = state.x, state.uniforms()
     for i in state.members:
         ruler = rulers[int(empire[i])]
         if ruler != i:
-            trial = state.propose(i)
+            trial, u = state.propose(i), stretched(table, reach[i])
             for j in range(state.dim):
                 trial[j] = x[i, j] + u[i, j] * (x[ruler, j] - x[i, j])
 

@@ -4,18 +4,18 @@ from typing import Annotated
 
 from operators.compiler.declaration import operator
 from operators.core.parameters import Count, Memory, PopulationSize, Scratch
-from operators.core.state import Integers, State
+from operators.core.state import Integers, State, extreme_in_play
 
 
 @operator
 def keep_better(state: State, ties: bool = False) -> None:
     """Let each trial replace its parent if it is better, or with `ties` as good.
 
-    A trial with no parent challenges the worst member.
+    A trial with no parent challenges the worst member in play.
     """
     values, trial_values, parents = state.values, state.trial_values, state.parents
     for t in range(len(trial_values)):
-        i = parents[t] if parents[t] >= 0 else state.worst()
+        i = parents[t] if parents[t] >= 0 else extreme_in_play(state, -1.0)
         if trial_values[t] < values[i] or (ties and trial_values[t] == values[i]):
             state.replace(i, t)
     state.clear_trials()
@@ -23,10 +23,10 @@ def keep_better(state: State, ties: bool = False) -> None:
 
 @operator
 def replace_parents(state: State) -> None:
-    """Let each trial replace its parent, better or not; one with no parent, the worst member."""
+    """Let each trial replace its parent, better or not; one with none, the worst in play."""
     for t in range(len(state.trial_values)):
         parent = state.parents[t]
-        state.replace(parent if parent >= 0 else state.worst(), t)
+        state.replace(parent if parent >= 0 else extreme_in_play(state, -1.0), t)
     state.clear_trials()
 
 

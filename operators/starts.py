@@ -41,6 +41,6 @@ def recall_best(state: State) -> None:
     """Propose the best point ever evaluated, so that a fresh population can begin from it."""
     trial, low, high = state.propose(-1), state.low, state.high
     copy(trial, state.best_x)
-    if state.evaluations == 0:
+    if state.nfev == 0:
         for j in range(state.dim):
             trial[j] = low[j] + (high[j] - low[j]) * state.uniform()

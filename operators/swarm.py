@@ -1,18 +1,21 @@
 """Particle swarms. A member's point is its personal best; its position and velocity are columns."""
 
+import math
 from enum import IntEnum
-from typing import Annotated, Any
+from typing import Annotated
 
-from operators.compiler.declaration import clipping, operator
+from operators.compiler.declaration import operator
 from operators.core.marks import helper
 from operators.core.maths import clamp
-from operators.core.parameters import Column, NonNegative, PerMember, Range, Scratch
+from operators.core.parameters import Clipping, Column, PerMember, Position, for_all
 from operators.core.state import Reals, State, copy
+from operators.core.streams import stretched
 
-Position = Annotated[Reals, Column(per_variable=True, start="point")]
+Here = Annotated[Reals, Position()]
 Velocity = Annotated[Reals, Column(per_variable=True)]
 WorstPoint = Annotated[Reals, Column(per_variable=True, start="point")]
 WorstValue = Annotated[Reals, Column(start="value")]
+Pull = Annotated[Reals, PerMember(0)]
 
 
 class Neighbours(IntEnum):
@@ -37,7 +40,7 @@ def leader(state: State, i: int, ring: bool, overall: int, values: Reals, sign: 
 
 @operator
 def damp_velocity(
-    state: State, velocity: Velocity, inertia: Annotated[Any, PerMember(-2, 2)] = 0.7298
+    state: State, velocity: Velocity, inertia: Annotated[Reals, PerMember(-2, 2)] = for_all(0.7298)
 ) -> None:
     """v = inertia v."""
     for i in state.members:
@@ -49,10 +52,10 @@ def damp_velocity(
 @operator
 def steer_by_best(
     state: State,
-    position: Position,
+    position: Here,
     velocity: Velocity,
-    personal: NonNegative = 1.49618,
-    social: NonNegative = 1.49618,
+    personal: Pull = for_all(1.49618),
+    social: Pull = for_all(1.49618),
     neighbours: Neighbours = Neighbours.GLOBAL,
     direction: Direction = Direction.TOWARD,
 ) -> None:
@@ -60,9 +63,10 @@ def steer_by_best(
 
     Each U is fresh. The neighbours are the whole swarm, or on a `ring` the next on either side.
     """
-    u, w = state.uniforms(0.0, direction * personal), state.uniforms(0.0, direction * social)
+    first, second = state.uniforms(0.0, 1.0 * direction), state.uniforms(0.0, 1.0 * direction)
     x, overall, ring = state.x, state.best(), neighbours == Neighbours.RING
     for i in state.members:
+        u, w = stretched(first, personal[i]), stretched(second, social[i])
         here, speed, own = position[i], velocity[i], x[i]
         shared = x[leader(state, i, ring, overall, state.values, 1.0)]
         for j in range(state.dim):
@@ -72,12 +76,12 @@ def steer_by_best(
 @operator
 def steer_by_worst(
     state: State,
-    position: Position,
+    position: Here,
     velocity: Velocity,
     worst_point: WorstPoint,
     worst_value: WorstValue,
-    personal: NonNegative = 1.49618,
-    social: NonNegative = 1.49618,
+    personal: Pull = for_all(1.49618),
+    social: Pull = for_all(1.49618),
     neighbours: Neighbours = Neighbours.GLOBAL,
     direction: Direction = Direction.AWAY,
 ) -> None:
@@ -85,36 +89,39 @@ def steer_by_worst(
 
     The worst points are those that `remember_worst` keeps.
     """
-    u, w = state.uniforms(0.0, direction * personal), state.uniforms(0.0, direction * social)
+    first, second = state.uniforms(0.0, 1.0 * direction), state.uniforms(0.0, 1.0 * direction)
     overall, ring = 0, neighbours == Neighbours.RING
     for i in range(state.size):
         overall = i if worst_value[i] > worst_value[overall] else overall
     for i in state.members:
+        u, w = stretched(first, personal[i]), stretched(second, social[i])
         here, speed, own = position[i], velocity[i], worst_point[i]
         shared = worst_point[leader(state, i, ring, overall, worst_value, -1.0)]
         for j in range(state.dim):
             speed[j] += u[i, j] * (own[j] - here[j]) + w[i, j] * (shared[j] - here[j])
 
 
-@clipping
 @operator
 def move_particles(
     state: State,
-    position: Position,
+    position: Here,
     velocity: Velocity,
-    fastest: Annotated[Reals, Scratch("dim")],
-    factor: Annotated[Any, PerMember(0)] = 1.0,
-    limit: Annotated[float, Range(0, 1000)] = 0.2,
+    clip: Annotated[bool, Clipping()],
+    factor: Annotated[Reals, PerMember(0)] = for_all(1.0),
+    limit: Annotated[Reals, PerMember(0, 1000)] = for_all(0.2),
 ) -> None:
-    """x += factor v, and propose x. v is first limited to `limit` of the range; x is clipped."""
-    low, high = state.low, state.high
-    for j in range(state.dim):
-        fastest[j] = limit * (high[j] - low[j])
+    """x += factor v, and propose x. v is first limited to `limit` of the range.
+
+    The particle ends at the point that is evaluated for it, after any change or repair.
+    """
+    low, high, slack = state.low, state.high, 0.0 if clip else math.inf
     for i in state.members:
-        trial, here, speed, share = state.propose(i), position[i], velocity[i], factor[i]
+        trial, here, speed = state.propose(i), position[i], velocity[i]
+        share, most = factor[i], limit[i]
         for j in range(state.dim):
-            v = clamp(speed[j], -fastest[j], fastest[j])
-            moved = clamp(here[j] + share * v, low[j], high[j])
+            fastest = most * (high[j] - low[j])
+            v = clamp(speed[j], -fastest, fastest)
+            moved = clamp(here[j] + share * v, low[j] - slack, high[j] + slack)
             speed[j], here[j], trial[j] = v, moved, moved
 
 

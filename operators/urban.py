@@ -8,13 +8,13 @@ from typing import Annotated
 from operators.compiler.declaration import operator
 from operators.core.marks import helper
 from operators.core.maths import clamp
-from operators.core.parameters import Memory, NonNegative, Range, Scratch
+from operators.core.parameters import Memory, NonNegative, PerMember, Range, Scratch, for_all
 from operators.core.state import Integers, Reals, State, copy
 
 Adventurers = Annotated[Reals, Memory("population", "dim", shared=True)]
 AdventurerCount = Annotated[Integers, Memory(1, shared=True, integer=True)]
 # Citizens beyond the first, so that a city nobody founded has one.
-Crowds = Annotated[Reals, Memory("population", shared=True)]
+Crowds = Annotated[Reals, Memory("population", shared=True, optional=True)]
 Radii = Annotated[Reals, Memory("population", "dim", shared=True)]
 
 
@@ -58,7 +58,7 @@ def move_adventurers(
     adventurer_count: AdventurerCount,
     crowds: Crowds,
     anchor: Annotated[Reals, Scratch("dim")],
-    k: NonNegative = 2.0,
+    k: Annotated[Reals, PerMember(0)] = for_all(2.0),
     form: Form = Form.PAPER,
 ) -> None:
     """X = (k R X + (1 - R) capital) / (k + 1), and propose X.
@@ -77,12 +77,13 @@ def move_adventurers(
             city, share = x[ranking[rank]], (crowds[rank] + 1.0) / total
             for j in range(state.dim):
                 anchor[j] += share * (city[j] - anchor[j])
-    own, drawn = (1.0, k) if form == Form.AUTHORS else (k, 1.0)
     for i in state.members:
+        weight = k[i]
+        own, drawn = (1.0, weight) if form == Form.AUTHORS else (weight, 1.0)
         trial, here, row = state.propose(-1), adventurers[i], 0 if form == Form.AUTHORS else i
         for j in range(state.dim):
             stay, go = own * u[row, j], drawn * (1.0 - u[row, j])
-            divisor = stay + go if form == Form.UNBIASED else k + 1.0
+            divisor = stay + go if form == Form.UNBIASED else weight + 1.0
             here[j] = trial[j] = clamp((stay * here[j] + go * anchor[j]) / divisor, low[j], high[j])
 
 

@@ -1,14 +1,17 @@
 """The `metacomposer` command. It imports a command's module only when that command is called."""
 
+import contextlib
 import io
 import os
 import re
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from cyclopts import App, CycloptsError, UnusedCliTokensError
 
-from composer.errors import InputError, refuse_hidden_packages
+from composer.errors import InputError, RecipeWarning, refuse_hidden_packages
 from composer.version import VERSION
 
 _COMMANDS = {
@@ -54,6 +57,24 @@ def _fail(message: object) -> int:
     return 2
 
 
+@contextlib.contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Print each warning about a recipe once, and without a line of our source."""
+    usual, shown = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
+        if not issubclass(category, RecipeWarning):
+            usual(message, category, *rest, **named)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", RecipeWarning)
+        warnings.showwarning = show
+        yield
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """The exit status is 2 for a user's mistake, and 130 after Ctrl-C."""
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -62,7 +83,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         refuse_hidden_packages()
         words = _with_values_joined(sys.argv[1:] if arguments is None else arguments)
         command, bound, _ = _app().parse_args(words, exit_on_error=False, print_error=False)
-        command(*bound.args, **bound.kwargs)
+        with _plain_warnings():
+            command(*bound.args, **bound.kwargs)
         sys.stdout.flush()
     except CycloptsError as error:
         spare = " Each value needs its flag, as in --problem sphere." * isinstance(

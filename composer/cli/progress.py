@@ -31,8 +31,8 @@ class Progress:
         if now < self._due:
             return
         state = run.state
-        share = max(state.spent, state.evaluations / state.max_evaluations)
-        words = f"{state.evaluations:,} evaluations, best {state.best_fun:.6g}"
+        share = run.spent
+        words = f"{state.nfev:,} evaluations, best {state.best_fun:.6g}"
         self._due = now + (_BAR_SECONDS if self._on_terminal else _LOG_SECONDS)
         if not self._on_terminal:
             print(f"{share:.0%}: {words}", file=sys.stderr)

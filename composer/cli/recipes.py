@@ -61,19 +61,22 @@ def show(
             console.print(Text.assemble((f"{label}: ", "bold"), text))
 
 
-def _grow(tree: Tree, steps: Sequence[Step], weight_key: str = "") -> None:
+def _grow(tree: Tree, steps: Sequence[Step], parent: str = "") -> None:
     from composer.recipes.steps import WEIGHT_KEY
 
+    weight_key, role = WEIGHT_KEY.get(parent, ""), "island" if parent == "islands" else "search"
     for step in steps:
         facts = {weight_key: step.weight, "population": step.population}
         facts["min_evaluations"] = step.min_evaluations
-        action = _action(step)
+        action = Text(role) if step.kind == "population" else _action(step)
         name = Text(step.stage + ": " * bool(action) if step.stage else "", style="cyan")
         label = Text.assemble(name, action, _settings(facts))
         branch = tree.add(label) if label.plain else tree
         if step.start:
             _grow(branch.add("start"), step.start)
-        _grow(branch, step.children, WEIGHT_KEY.get(step.kind, ""))
+        if step.kind == "population":
+            branch = branch.add("each iteration")
+        _grow(branch, step.children, step.kind)
 
 
 def _action(step: Step) -> Text:
@@ -83,6 +86,8 @@ def _action(step: Step) -> Text:
         )
     if step.kind == "op":
         return Text.assemble((step.head, "bold"), _settings(step.settings))
+    if step.kind == "founding":
+        return Text("that of each island")
     head = "" if step.head is None else f" {step.head}"
     return Text.assemble("" if step.kind == "steps" else step.kind + head, _settings(step.settings))
 
@@ -97,6 +102,8 @@ def _settings(settings: Any) -> str:
 def check(file: str, /, *, settings: Settings = (), plugin: Plugins = ()) -> None:
     """Test a recipe, or each operator in a Python file, against the guarantees.
 
+    A recipe also fails if one of its stages or parameters never affects an evaluated point.
+
     Parameters
     ----------
     file
@@ -105,7 +112,7 @@ def check(file: str, /, *, settings: Settings = (), plugin: Plugins = ()) -> Non
     from composer.contract import suite
     from composer.plugins import load_plugin
     from composer.recipes.binding import operator_of
-    from composer.recipes.loading import load_recipe
+    from composer.recipes.loading import read_recipe
     from composer.recipes.steps import walk
     from operators.compiler.declaration import Operator
 
@@ -118,10 +125,11 @@ def check(file: str, /, *, settings: Settings = (), plugin: Plugins = ()) -> Non
             raise InputError(f"{file}: it has no operators. Mark one with @composer.operator.")
     for name, subject in subjects.items():
         passed = suite.check(subject, parse_settings(settings))
-        print(f"{name}: ok. It keeps the guarantees in all {len(passed)} cases.")
+        acting = " Each part acts." * (name == file)
+        print(f"{name}: ok. It keeps the guarantees in all {len(passed)} cases.{acting}")
     if file in subjects and not any(
         "uses up the trials" in operator_of(step).access
-        for step in walk(load_recipe(file).steps)
+        for step in walk(read_recipe(file).steps)
         if step.kind == "op"
     ):
         print('Note: no step selects, so the population never changes. Add op = "keep_better".')

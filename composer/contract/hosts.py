@@ -7,9 +7,10 @@ from typing import Any
 import attrs
 
 from composer.errors import InputError
-from composer.recipes.loading import load_recipe
+from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe
-from operators.compiler.declaration import Operator, Parameter
+from operators.compiler.declaration import Operator
+from operators.compiler.signatures import Parameter
 
 _PROPOSE, _VARY = {"op": "copy_members"}, {"op": "step_coordinate"}
 _EVALUATE, _SELECT = {"op": "evaluate"}, {"op": "keep_better"}
@@ -30,7 +31,7 @@ def host_of(operator: Operator, settings: Mapping[str, Any]) -> Recipe:
     errors = []
     for steps in layouts:
         try:
-            recipe = load_recipe({"params": {"population": max(operator.least, 12)}, "step": steps})
+            recipe = read_recipe({"params": {"population": max(operator.least, 12)}, "step": steps})
             return attrs.evolve(recipe, name=operator.name)
         except InputError as error:
             errors.append(error)

@@ -7,15 +7,18 @@ import numpy as np
 
 from composer.contract.cases import CASES, Case
 from composer.contract.hosts import host_of
+from composer.contract.influence import idle_parts
 from composer.engine import checkpoint
 from composer.engine.executor import Signal
 from composer.engine.limits import Limits
 from composer.engine.result import Result
 from composer.engine.run import Run
 from composer.engine.space import read_points, read_space
+from composer.engine.storage import full_name
 from composer.errors import InputError
-from composer.recipes.loading import Source, load_recipe
+from composer.recipes.loading import Source, read_recipe
 from composer.recipes.model import Recipe
+from composer.recipes.validation import warnings_of
 from operators.compiler.declaration import Operator
 from operators.core.state import Reals
 
@@ -30,14 +33,17 @@ def check(subject: Operator | Source, params: Mapping[str, Any] | None = None) -
     """Test an operator or a recipe against the guarantees, with every index checked.
 
     `params` sets its parameters. Gives the names of the cases that it passed, and raises
-    `InputError` at the first that it fails.
+    `InputError` at the first that it fails. A recipe also fails if one of its stages or parameters
+    never affects an evaluated point.
     """
     if isinstance(subject, Operator):
         recipe = host_of(subject, params or {})
     else:
-        recipe = load_recipe(subject, params)
+        recipe = read_recipe(subject, params)
     for case in CASES:
         check_case(recipe, case)
+    if not isinstance(subject, Operator) and (dead := [*warnings_of(recipe), *idle_parts(recipe)]):
+        raise InputError("\n- ".join([f"{recipe.name} has parts that do nothing:", *dead]))
     return [case.name for case in CASES]
 
 
@@ -71,7 +77,7 @@ def _resized(recipe: Recipe, case: Case) -> Recipe:
         return recipe
     for size in (case.population, *(n for n in _POPULATIONS if n > case.population)):
         try:
-            return load_recipe(recipe, {"population": size})
+            return read_recipe(recipe, {"population": size})
         except InputError:
             continue
     return recipe
@@ -99,11 +105,10 @@ class _Watcher:
         self.run.state.whole_batches = self.run.state.watched = True
         while (signal := self.run.advance()) < Signal.EVALUATIONS:
             if signal == Signal.ITERATED:
-                rows = self.run.array("trials").reshape(self.run.state.trial_capacity, -1)
-                rows[:, : self.space.dim] = self.space.high if high else self.space.low
+                self.fill_trials(self.space.high if high else self.space.low)
             if signal != Signal.NEEDS_VALUES:
                 continue
-            if resuming and 3 * self.run.state.evaluations >= self.case.budget:
+            if resuming and 3 * self.run.state.nfev >= self.case.budget:
                 data, resuming = checkpoint.to_bytes(self.run), False
                 self.run = checkpoint.from_bytes(data, lambda _: None, "a checkpoint", checked=True)
                 self.run.state.whole_batches = self.run.state.watched = True
@@ -113,6 +118,11 @@ class _Watcher:
         self.judge_points(points)
         self.judge_result(self.run.result(), points)
         return points.tobytes()
+
+    def fill_trials(self, corner: Reals) -> None:
+        for population in self.run.program.storage.populations:
+            rows = self.run.array(full_name(population.address, "trials"))
+            rows.reshape(population.trial_capacity, -1)[:, : self.space.dim] = corner
 
     def judge_points(self, points: Reals) -> None:
         if not ((points >= self.space.low) & (points <= self.space.high)).all():

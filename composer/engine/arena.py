@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from operators.core.layout import LANES, REGISTERS, WORD, padded
+from operators.core.layout import LANES, POPULATION_WORDS, REGISTERS, WORD, padded
 from operators.core.state import State
 
 _LINE = 8  # Words in a cache line.
@@ -69,11 +69,16 @@ class Arena:
         self._arrays.append((span.offset, values.ravel()))
         return span
 
-    def set(self, **named: Any) -> None:
-        """Give registers their first values, and fields their spans."""
+    def new_home(self) -> int:
+        """Room for a population's words while it rests."""
+        return self.reserve(POPULATION_WORDS).offset
+
+    def set(self, at: int = 0, /, **named: Any) -> None:
+        """Give registers their first values, and fields their spans: in the header, or a home."""
         for name, value in named.items():
             value = value.offset if isinstance(value, Span) else value
-            self.write(WORD[name], float(value) if REGISTERS.get(name) == "float64" else value)
+            is_real = REGISTERS.get(name) == "float64"
+            self.write(at + WORD[name], float(value) if is_real else value)
 
     @functools.cached_property
     def _template(self) -> tuple[np.ndarray, np.ndarray]:

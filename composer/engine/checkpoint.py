@@ -1,7 +1,8 @@
 """A run as bytes: a NumPy .npz archive with a JSON header, and no pickle.
 
-Registers and arrays are stored by name and without padding, so the arena's layout is free to
-change. The archive's comment is the SHA-256 of all that comes before it.
+Registers, arrays and fields are stored by name and without padding. The run's place, and whatever
+belongs to a step, go by the step's address in the recipe. So the arena and the program are both
+free to change. The archive's comment is the SHA-256 of all that comes before it.
 """
 
 import hashlib
@@ -16,34 +17,49 @@ import attrs
 import numpy as np
 
 from composer.documents import check_format
+from composer.engine import control, upgrades
 from composer.engine.limits import Limits
 from composer.engine.run import Conditions, Run
 from composer.engine.space import read_points, read_space
 from composer.errors import InputError
-from composer.recipes.loading import load_recipe
-from operators.core.layout import WORD
+from composer.recipes.loading import read_recipe
+from operators.compiler.entries import enter
+from operators.compiler.signatures import record_dtype
+from operators.core.layout import POPULATION_WORDS, WORD
+from operators.core.state import State
 
-FORMAT = 1
+FORMAT = 2
 _SEAL = 64
 
 # Gives a run's constraints, once the number of variables is known.
 Reader = Callable[[int], Conditions | None]
 
 # The registers that a run changes. The others follow from the header.
-_REGISTERS = (
-    *("size", "wanted", "member_start", "member_count", "depth", "trial_count", "evaluated"),
-    *("iteration", "evaluations", "restarts", "successes", "improved_at", "idle", "history_count"),
-    *("pc", "flag", "looping", "halt", "first", "last", "told", "random", "noise"),
-    *("spent", "progress", "growth", "spread", "history_due"),
+_RUN_REGISTERS = (
+    *("nfev", "nit", "improved_at", "idle", "history_count", "history_due"),
+    *("looping", "halt", "first", "last", "told", "random", "noise"),
     *("best_value", "best_fun", "best_violation"),
+)
+_POPULATION_REGISTERS = (
+    *("size", "wanted", "member_start", "member_count", "depth"),
+    *("trial_count", "evaluated", "batch", "inherited"),
+    *("iteration", "evaluations", "restarts", "successes", "spent", "progress", "growth", "spread"),
+    *("max_iterations", "max_evaluations", "stop", "left_at"),
 )
 
 
+def _words(state: State, names: tuple[str, ...]) -> dict[str, int]:
+    return {name: state.cells["int64"][WORD[name]] for name in names}
+
+
 def _tables(run: Run) -> dict[str, np.ndarray]:
-    """A view of the words of each array that must be saved."""
+    """A view of each array that must be saved: its words, or else its fields."""
+    storage = run.program.storage
     return {
-        name: run.array(name).view(np.int64).reshape(span.length, span.pitch)[:, : span.third]
-        for name, span in run.program.storage.saved.items()
+        name: run.array(name).view(record_dtype(storage.records[name]))
+        if name in storage.records
+        else run.array(name).view(np.int64).reshape(span.length, span.pitch)[:, : span.third]
+        for name, span in storage.saved.items()
     }
 
 
@@ -52,12 +68,12 @@ def _sealed(body: bytes) -> bytes:
 
 
 def to_bytes(run: Run) -> bytes:
-    space, state = run.space, run.state
+    space, state, program = run.space, run.state, run.program
+    populations = program.storage.populations
     header = {
         "format": FORMAT,
         "name": run.recipe.name,
         "recipe": run.recipe.to_dict(),
-        "outline": run.program.outline,
         "bounds": np.column_stack([space.low, space.high]).tolist(),
         "integrality": None if space.whole is None else space.whole.tolist(),
         "x0": run.array("planted").reshape(-1, space.dim).tolist() or None,
@@ -66,8 +82,13 @@ def to_bytes(run: Run) -> bytes:
         "maximize": bool(state.sign < 0),
         "constraints": len(run.constraints.parts) if run.constraints else 0,
         "elapsed": time.monotonic_ns() - state.began,
-        "registers": {name: int(state.block[WORD[name]]) for name in _REGISTERS},
-        "schedules": state.block[run.program.scheduled_words].tolist(),
+        "place": {row: address for address, row in program.evaluations.items()}.get(state.pc),
+        "turn": next(each.address for each in populations if each.home == state.home),
+        "counters": dict(zip(program.counters, state.counters.tolist(), strict=True)),
+        "registers": _words(state, _RUN_REGISTERS),
+        "populations": {
+            each.address: _words(run.state_of(each), _POPULATION_REGISTERS) for each in populations
+        },
     }
     arrays: dict[str, Any] = {f"state/{name}": table for name, table in _tables(run).items()}
     buffer = io.BytesIO()
@@ -89,7 +110,10 @@ def from_bytes(data: bytes, constraints: Reader, place: str, checked: bool = Fal
             header = json.loads(archive["header"].tobytes())
             check_format(header, FORMAT, place)
             run = _set_up(header, constraints, place, checked)
-            _fill(run, header, archive, place)
+            arrays = {k.removeprefix("state/"): archive[k] for k in archive if k != "header"}
+            if header["format"] == 1:
+                header, arrays = upgrades.from_format_1(header, arrays, run.program, _tables(run))
+            _fill(run, header, arrays, place)
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile):
@@ -99,7 +123,7 @@ def from_bytes(data: bytes, constraints: Reader, place: str, checked: bool = Fal
 
 def _set_up(header: dict[str, Any], constraints: Reader, place: str, checked: bool) -> Run:
     try:
-        recipe = attrs.evolve(load_recipe(header["recipe"]), name=header["name"])
+        recipe = attrs.evolve(read_recipe(header["recipe"]), name=header["name"])
     except InputError as error:
         raise InputError(f"{place}: {error} Import your operators before loading.") from None
     space = read_space(header["bounds"], header["integrality"])
@@ -114,18 +138,41 @@ def _set_up(header: dict[str, Any], constraints: Reader, place: str, checked: bo
     return Run(recipe, space, limits, header["seed"], x0, **options)
 
 
-def _fill(run: Run, header: dict[str, Any], archive: Any, place: str) -> None:
-    tables = _tables(run)
-    saved = {key.removeprefix("state/"): archive[key] for key in archive if key != "header"}
-    shapes = [{name: table.shape for name, table in side.items()} for side in (tables, saved)]
-    if header["outline"] != run.program.outline or shapes[0] != shapes[1]:
+def _form(table: np.ndarray) -> object:
+    return table.shape, {name: table.dtype[name] for name in table.dtype.names or ()}
+
+
+def _fill(run: Run, header: dict[str, Any], saved: dict[str, np.ndarray], place: str) -> None:
+    tables, state, program = _tables(run), run.state, run.program
+    forms = [{name: _form(table) for name, table in side.items()} for side in (tables, saved)]
+    if forms[0] != forms[1]:
         raise InputError(
             f"{place}: an operator's columns or memory have changed since this was saved. "
             "Load it with the operators as they were."
         )
     for name, table in tables.items():
-        table[:] = saved[name]
-    for name in _REGISTERS:
-        run.state.block[WORD[name]] = header["registers"][name]
-    run.state.block[run.program.scheduled_words] = header["schedules"]
+        for part in table.dtype.names or (slice(None),):
+            table[part] = saved[name][part]
+    for name in _RUN_REGISTERS:
+        state.block[WORD[name]] = header["registers"][name]
+    for population in program.storage.populations:
+        words, given = run.state_of(population).cells["int64"], header["populations"]
+        for name in _POPULATION_REGISTERS:
+            words[WORD[name]] = given[population.address].get(name, words[WORD[name]])
+    state.counters[:] = [header["counters"][address] for address in program.counters]
+    if not state.halt:
+        state.pc = program.evaluations[header["place"]]
+    _follow_schedules(run)
+    home = {each.address: each.home for each in program.storage.populations}[header["turn"]]
+    state.block[state.home :][:POPULATION_WORDS] = state.block[:POPULATION_WORDS]
+    state.block[:POPULATION_WORDS] = state.block[home:][:POPULATION_WORDS]
     run.start_clock(header["elapsed"])
+
+
+def _follow_schedules(run: Run) -> None:
+    """Scheduled values are not stored: they follow from how much each population has spent."""
+    spent = run.state.spent
+    for population, slots in run.program.timetables.items():
+        run.state.spent = run.state_of(population).spent
+        enter(run.state, control.follow_schedules.entry(run.checked), slots)
+        run.state.spent = spent

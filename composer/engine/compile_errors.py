@@ -1,7 +1,11 @@
 """Numba's complaint about a user's operator, with its line and the likely mend put first."""
 
 import re
+import traceback
+from pathlib import Path
+from typing import Any
 
+import numba
 from numba import NumbaError
 
 from composer.errors import InputError, suggest
@@ -9,16 +13,40 @@ from operators.compiler.declaration import Operator
 from operators.core.state import State
 
 _MOST_LINES = 14
+_PLACE = re.compile(r'File "(.+?)", line (\d+)|(?:Raised from|\bat) (\S+) \((\d+)[):]')
+_OURS = Path(__file__).resolve().parents[2]
+_LIBRARIES = (Path(numba.__file__).resolve().parent, _OURS / "operators", _OURS / "composer")
 
 
-def compile_failure(operator: Operator, place: str, error: NumbaError) -> InputError:
-    code, where = operator.function.__code__, getattr(error, "loc", None)
-    line = where.line if where and where.filename == code.co_filename else code.co_firstlineno
-    lines = [text for text in str(error).splitlines() if text.strip()]
+def compile_failure(operator: Operator, place: str, error: Exception) -> InputError:
+    complaint = str(error) if isinstance(error, NumbaError) else f"{type(error).__name__}: {error}"
+    lines = [text for text in complaint.splitlines() if text.strip()]
+    file, line = _users_line(operator, error)
     return InputError(
-        f'{code.co_filename}, line {line} (operator "{operator.name}", in {place}): Numba cannot '
-        f"compile this. {_mend(str(error))}\n\n" + "\n".join(lines[:_MOST_LINES])
+        f'{file}, line {line} (operator "{operator.name}", in {place}): Numba cannot '
+        f"compile this. {_mend(complaint)}\n\n" + "\n".join(lines[:_MOST_LINES])
     )
+
+
+def _users_line(operator: Operator, error: Exception) -> tuple[str, int]:
+    """The innermost place in the user's code. Numba names its places from the inside out."""
+    code = operator.function.__code__
+    places = [(f or g, int(n or m)) for f, n, g, m in _PLACE.findall(str(error))]
+    places += [(where.filename, where.line) for where in _places_in_hand(error)]
+    for file, line in places:
+        path = Path(file).resolve()
+        if path == Path(code.co_filename).resolve():
+            return code.co_filename, line
+        if path.is_file() and not any(map(path.is_relative_to, _LIBRARIES)):
+            return str(path), line
+    return code.co_filename, code.co_firstlineno
+
+
+def _places_in_hand(error: Exception) -> list[Any]:
+    """Where the compiler was, innermost first: not every error of its says so."""
+    holders = [frame.f_locals.get("self") for frame, _ in traceback.walk_tb(error.__traceback__)]
+    found = (getattr(holder, "loc", None) for holder in (error, *reversed(holders)))
+    return [where for where in found if getattr(where, "line", 0) > 0]
 
 
 def _mend(complaint: str) -> str:

@@ -22,7 +22,9 @@ LINEAR, GEOMETRIC, WAVE = range(3)
 @helper
 def narrow(state: State, count: int) -> Integers:
     """Open a subset of `count` members, for the caller to fill. RELEASE closes it."""
-    state.member_counts[state.depth] = state.member_count
+    state.outer_subsets[state.depth, 0] = state.member_count
+    state.outer_subsets[state.depth, 1] = state.inherited
+    state.inherited = state.trial_count
     state.depth += 1
     state.member_start += state.capacity
     state.member_count = count
@@ -30,9 +32,15 @@ def narrow(state: State, count: int) -> Integers:
 
 
 @declare
-def pick_ranked(state: State, count: int, worst: bool) -> None:
-    """Put the best or worst `count` of the members in play."""
+def pick_ranked(state: State, count: int, part: float, worst: bool) -> None:
+    """Put the best or worst `count` of the members in play, or a `part` that is not negative.
+
+    A part of the worst is rounded so that it and the other part of the best make up the whole.
+    """
     outer, values = state.members, state.work_values[: state.member_count]
+    if part >= 0.0:
+        best = int((1.0 - part if worst else part) * len(outer) + 0.500000001)
+        count = max(len(outer) - best if worst else best, 1)
     for k in range(len(outer)):
         values[k] = -state.values[outer[k]] if worst else state.values[outer[k]]
     inner = narrow(state, min(count, len(outer)))
@@ -45,6 +53,26 @@ def pick_ranked(state: State, count: int, worst: bool) -> None:
     order = state.order(values)
     for k in range(len(inner)):
         inner[k] = outer[order[k]]
+
+
+@declare
+def pick_next(state: State, done: Indices) -> bool:
+    """Put the next of the members in play on its own; false after the last."""
+    if done[0] == 0:
+        narrow(state, 1)
+    if done[0] == state.outer_subsets[state.depth - 1, 0]:
+        done[0] = 0
+        return False
+    state.member_start -= state.capacity
+    state.member_count = done[0] + 1
+    member = state.members[done[0]]
+    state.member_start += state.capacity
+    state.member_count = 1
+    state.members[0] = member
+    done[0] += 1
+    state.inherited = state.trial_count
+    state.idle -= state.idle > 0  # A pass over the members ends, however many they are.
+    return True
 
 
 @declare
@@ -144,7 +172,7 @@ def follow_schedules(state: State, schedules: Table) -> None:
 @declare
 def plant_points(state: State, x0: Table) -> None:
     """Put the user's points first among the first trials of the run."""
-    for k in range(len(x0) if state.evaluations == 0 else 0):
+    for k in range(len(x0) if state.nfev == 0 else 0):
         if k == state.trial_count:
             state.propose(-1)
         copy(state.trials[k], x0[k])
@@ -153,7 +181,7 @@ def plant_points(state: State, x0: Table) -> None:
 @declare
 def round_integers(state: State, whole: Vector) -> None:
     """Make the points that the objective sees. The trials stay real, so small steps add up."""
-    trials, points, low, high = state.trials, state.points, state.low, state.high
+    trials, points, low, high = state.trials, state.points, state.outer_low, state.outer_high
     for t in range(state.evaluated, state.trial_count):
         for j in range(state.dim):
             rounded = clamp(np.rint(trials[t, j]), np.ceil(low[j]), np.floor(high[j]))

@@ -5,8 +5,8 @@ import math
 import sys
 from enum import IntEnum
 
-from operators.compiler.entries import CHECKED_STATE, STATE, entry_of
-from operators.compiler.native import now
+from operators.compiler.entries import entry_of
+from operators.compiler.native import StateType, now
 from operators.core.instructions import call
 from operators.core.marks import exact, helper
 from operators.core.state import State, copy
@@ -26,7 +26,7 @@ COUNT = 4  # Set counter b to c.
 LOOP = 5  # Take one from counter b, and go to a if any is left.
 TURN = 6  # The flag is the iteration modulo b.
 RELEASE = 7  # Put the enclosing subset of members back in play.
-BEGIN = 8  # Make way for a fresh population of b; c says that it is a restart.
+BEGIN = 8  # Make way for a fresh population of b, or of islands if 0; c marks a restart.
 NEXT = 9  # Count b iterations, test the limits and go to a.
 
 
@@ -69,8 +69,11 @@ def rank_value(value: float, violation: float) -> float:
 @helper
 def record(state: State, count: int) -> None:
     """Take in the objective's values for the next `count` trials."""
-    first, before, sign = state.evaluated, state.evaluations, state.sign
-    state.evaluated, state.evaluations, state.idle = first + count, before + count, 0
+    first, before, sign = state.evaluated, state.nfev, state.sign
+    state.evaluated = first + count
+    state.evaluations += count
+    state.nfev = before + count
+    state.idle = 0
     funs, values, violations = state.trial_funs, state.trial_values, state.trial_violations
     constrained, best = state.constrained, state.best_value
     for t in range(first, first + count):
@@ -84,7 +87,7 @@ def record(state: State, count: int) -> None:
         if value < best or tie_won or evaluations == 1:
             state.best_value = best = value
             state.best_fun, state.best_violation = funs[t], violations[t]
-            state.improved_at = state.iteration + state.looping
+            state.improved_at = state.nit + state.looping
             copy(state.best_x, state.points[t])
             if evaluations >= state.history_due:
                 state.history_count += 1
@@ -112,9 +115,7 @@ def execute(state: State) -> int:
                 break
             flag, pc = call(state, a, b), pc + 1
         elif code == EVALUATE:
-            count = min(
-                state.trial_count - state.evaluated, state.max_evaluations - state.evaluations
-            )
+            count = min(state.trial_count - state.evaluated, state.stop - state.nfev)
             if count > 0 and credit > 0:
                 told = count if state.whole_batches else min(count, state.patience)
                 state.first, state.last = state.evaluated, state.evaluated + told
@@ -126,7 +127,7 @@ def execute(state: State) -> int:
             # The target waits for the end of the batch, so slicing cannot change the result.
             if count == 0 and state.best_value <= state.target:
                 state.halt = _TARGET
-            elif count == 0 and state.evaluated < state.trial_count:
+            elif count == 0 and state.evaluated < state.trial_count and state.nfev >= state.budget:
                 state.halt = _EVALUATIONS
             elif count == 0:
                 pc += 1
@@ -141,12 +142,12 @@ def execute(state: State) -> int:
         elif code == TURN:
             flag, pc = state.iteration % b, pc + 1
         elif code == RELEASE:
-            state.depth -= 1
-            state.member_start -= state.capacity
-            state.member_count, pc = state.member_counts[state.depth], pc + 1
+            release(state)
+            pc += 1
         elif code == BEGIN:
             begin(state, b, c)
-            draw_column_keys(state)
+            if b:
+                draw_column_keys(state)
             pc += 1
         else:
             finish_iteration(state, b)
@@ -164,7 +165,7 @@ def execute(state: State) -> int:
 
 @functools.cache
 def executor_entry(checked: bool) -> int:
-    return entry_of(execute, (CHECKED_STATE if checked else STATE,), built_in=True)
+    return entry_of(execute, (StateType(checked, roaming=True),), built_in=True)
 
 
 @helper
@@ -173,11 +174,26 @@ def begin(state: State, size: int, restarting: int) -> None:
     if not restarting:
         state.growth = state.spread = 1.0
     state.wanted = min(int(size * state.growth + 0.5), state.capacity)
-    state.size = state.member_count = state.trial_count = state.evaluated = 0
-    for k in range(state.forgotten_count if state.evaluations else 0):
-        memory = state.arena[state.forgotten[k, 0] :]
-        for j in range(state.forgotten[k, 1]):
+    state.size = state.member_count = 0
+    state.clear_trials()
+    forget(state, False)
+
+
+@helper
+def forget(state: State, everything: bool) -> None:
+    forgotten = state.forgotten
+    for k in range(len(forgotten) if state.nfev else 0):
+        memory = state.arena[forgotten[k, 0] :]
+        for j in range(forgotten[k, 1] if everything or forgotten[k, 2] else 0):
             memory[j] = 0.0
+
+
+@helper
+def release(state: State) -> None:
+    state.depth -= 1
+    state.member_start -= state.capacity
+    state.member_count = state.outer_subsets[state.depth, 0]
+    state.inherited = min(state.inherited, state.outer_subsets[state.depth, 1])
 
 
 @helper
@@ -189,9 +205,11 @@ def draw_column_keys(state: State) -> None:
 
 @exact
 def finish_iteration(state: State, count: int) -> None:
-    state.iteration += count
-    state.trial_count = state.evaluated = 0
-    state.idle, state.looping = state.idle + 1, 1
+    """Only the run's own population comes here."""
+    state.nit = state.iteration = state.iteration + count
+    state.clear_trials()
+    state.idle += 1
+    state.looping = 1
     spent = max(
         state.iteration / max(state.max_iterations, 1), state.evaluations / state.max_evaluations
     )
@@ -215,6 +233,6 @@ def look_at_clock(state: State) -> bool:
         state.patience = min(2 * state.patience, 512)
     elif gap > 8_000_000:
         state.patience = max(state.patience * 4_000_000 // gap, 1)
-    if time - state.began >= state.max_time and state.evaluations > 0 and state.halt == 0:
+    if time - state.began >= state.max_time and state.nfev > 0 and state.halt == 0:
         state.halt = _TIME
     return time >= state.pause_at

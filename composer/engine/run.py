@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Sequence
-from typing import Any, Protocol
+from collections.abc import Iterator, Sequence
+from typing import Protocol
 
 import attrs
 import numpy as np
@@ -11,9 +11,11 @@ import numpy as np
 from composer.engine.arena import Arena
 from composer.engine.executor import MAX_IDLE, NO_LIMIT, Signal, executor_entry
 from composer.engine.limits import Limits
-from composer.engine.program import Program
+from composer.engine.program import Program, Shape
 from composer.engine.result import Result, Snapshot
 from composer.engine.space import Space
+from composer.engine.storage import Population
+from composer.engine.writing import Writer
 from composer.errors import InputError
 from composer.machine import check_memory
 from composer.recipes.model import Recipe, remembered
@@ -21,7 +23,7 @@ from composer.recipes.validation import own_limit
 from operators.compiler.declaration import REGISTRY
 from operators.compiler.entries import enter
 from operators.compiler.native import CLOCK
-from operators.core.state import Reals
+from operators.core.state import Reals, State
 
 # How long compiled code runs before Python gets to see a Ctrl-C, in nanoseconds.
 _SLICE = 50_000_000
@@ -44,10 +46,13 @@ class Conditions(Protocol):
 
 
 def _linked_program(
-    recipe: Recipe, shape: tuple[Any, ...], problem: CompiledObjective | None
+    recipe: Recipe,
+    shape: Shape,
+    problem: CompiledObjective | None,
+    checked: bool,
+    writer: type[Writer],
 ) -> Program:
-    dim, planted, integers, checked = shape
-    program = Program(recipe, dim, planted, integers)
+    program = Program(recipe, shape, writer)
     check_memory(program.arena.words, recipe.name)
     program.link(checked)
     if problem is not None:
@@ -69,6 +74,7 @@ class Run:
         constraints: Conditions | None = None,
         problem: CompiledObjective | None = None,
         checked: bool = False,
+        writer: type[Writer] = Writer,
     ) -> None:
         """`problem` is evaluated in compiled code; without one, `advance` asks for values."""
         if not limits.has_budget:
@@ -77,11 +83,13 @@ class Run:
                 limits, max_iterations=own.iterations, max_evaluations=own.evaluations
             )
         self.recipe, self.space, self.limits, self.seed = recipe, space, limits, seed
-        self.constraints = constraints
-        shape = (space.dim, len(x0), space.whole is not None, checked)
+        self.constraints, self.checked = constraints, checked
+        projected = constraints is not None and bool(constraints.equalities)
+        shape = Shape(space.dim, len(x0), space.whole is not None, projected)
+        plan = (shape, problem, checked, writer)
         # The registry is part of the key because a notebook may define an operator anew.
-        key = (shape, problem, tuple(REGISTRY.values()))
-        self.program = remembered(recipe, key, lambda: _linked_program(recipe, shape, problem))
+        key = (plan, tuple(REGISTRY.values()))
+        self.program = remembered(recipe, key, lambda: _linked_program(recipe, *plan))
         self.entry = executor_entry(checked)
 
         state = self.state = self.program.arena.new_state()
@@ -94,7 +102,7 @@ class Run:
         state.sign = sign = -1.0 if maximize else 1.0
         state.constrained = constraints is not None
         state.target = math.nan if limits.target is None else self._target(sign * limits.target)
-        state.max_evaluations = _register(limits.max_evaluations)
+        state.budget = state.stop = state.max_evaluations = _register(limits.max_evaluations)
         state.max_iterations = _register(limits.max_iterations)
         state.max_stall = _register(limits.stall)
         state.max_time = _register(limits.max_time and max(limits.max_time * 1e9, 1))
@@ -161,18 +169,41 @@ class Run:
 
     def snapshot(self) -> Snapshot:
         state = self.state
-        best = (state.best_x.copy(), float(state.best_fun), state.evaluations, state.iteration)
-        return Snapshot(*best, self.space.rounded(state.x), state.funs.copy())
+        best = (state.best_x.copy(), float(state.best_fun), state.nfev, state.nit)
+        states = [self.state_of(each) for each in self._living(self.program.storage.populations[0])]
+        x, funs = (np.concatenate([getattr(s, name) for s in states]) for name in ("x", "funs"))
+        return Snapshot(*best, self.space.rounded(x), funs)
+
+    def state_of(self, population: Population) -> State:
+        """A view of a population's own words, whether or not it is its turn."""
+        home = population.home
+        return self.state if self.state.home == home else State(self.state.block, home)
+
+    def _living(self, population: Population) -> Iterator[Population]:
+        """It and its islands that have started, unless it holds copies of their members."""
+        yield population
+        for group in self.program.archipelagos.values():
+            if group.host is population and self.state.block[group.rounds.offset]:
+                copied = group.mirror and self.state_of(population).size
+                for island in () if copied else group.islands:
+                    yield from self._living(island)
+
+    @property
+    def spent(self) -> float:
+        whole = self.state_of(self.program.storage.populations[0])
+        return max(whole.spent, self.state.nfev / self.state.budget)
 
     def result(self) -> Result:
         state = self.state
         if state.halt == Signal.TOO_FEW:
-            operator, place = self.program.calls[state.pc]
+            lead = f"{self.recipe.name}: a step needs more members"
+            if state.pc:  # A checkpoint of a run that is over keeps no place.
+                operator, place = self.program.calls[state.pc]
+                lead = f"{place}: {operator.name} needs at least {max(operator.least, 1)} members"
             raise InputError(
-                f"{place}: {operator.name} needs at least {max(operator.least, 1)} members, and "
-                f"there are {state.size}. Propose a whole population in the start."
+                f"{lead}, and there are {state.size}. Propose a whole population in the start."
             )
-        count, fun, rows = state.evaluations, float(state.best_fun), state.history_count
+        count, fun, rows = state.nfev, float(state.best_fun), state.history_count
         history = np.empty((rows + 1, 2))
         history[:rows, 0], history[:rows, 1] = state.history_evaluations, state.history_funs
         history[rows] = count, fun
@@ -182,7 +213,7 @@ class Run:
         maxcv = self.constraints.worst_violation(x) if self.constraints and count else 0.0
         status, message = self._verdict(maxcv)
         return Result(
-            x, fun, count, state.iteration, status == 0, status, message, maxcv, self.seed, history
+            x, fun, count, state.nit, status == 0, status, message, maxcv, self.seed, history
         )
 
     def _verdict(self, maxcv: float) -> tuple[int, str]:
@@ -191,7 +222,7 @@ class Run:
             return 5, "The run is not over."
         status, message = _STOPS[state.halt]
         message = message.format(self.limits)
-        if state.evaluations and not math.isfinite(state.best_fun):
+        if state.nfev and not math.isfinite(state.best_fun):
             unbounded = state.best_value < 0
             cause = f"The objective gave {state.best_fun}, so it has no finite optimum."
             cause = (

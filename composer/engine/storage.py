@@ -1,113 +1,177 @@
-"""The arrays of a run: population, trials, columns and the operators' memory."""
+"""The arrays of a run, and those of each population: members, trials, columns and memory."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from composer.engine.arena import Arena, Span
 from composer.engine.executor import HISTORY_ROWS
+from composer.recipes.arrays import shape_of
 from composer.recipes.flow import Needs
-from operators.core.layout import FIELDS, padded
-from operators.core.parameters import Column, Memory, Scratch, measure
+from operators.core.layout import FIELDS, FROM_POINT, FROM_VALUE, NO_COLUMN, Carried, padded
+from operators.core.parameters import Column, Memory, Record, Scratch
 
 
 class Storage:
-    """Reserves each array in the arena. `saved` names those that a checkpoint must hold."""
+    """Reserves the run's arrays. `saved` names all that a checkpoint must hold.
 
-    def __init__(self, arena: Arena, dim: int, needs: Needs, planted: int, integers: bool) -> None:
-        self.arena, self.dim, self.capacity = arena, dim, needs.members
-        self.trial_capacity = trials = needs.trials + planted
+    A name is an address in the recipe, if the array belongs to a step or an inner population, and
+    then what the array is: "x", "column velocity", "2.1: cursor".
+    """
+
+    def __init__(self, arena: Arena, dim: int, planted: int, integers: bool) -> None:
+        self.arena, self.dim, self.integers = arena, dim, integers
         self.saved: dict[str, Span] = {}
-        self._carried: list[tuple[int, int, int, int]] = []
-        self._forgotten: list[tuple[int, int]] = []
+        self.records: dict[str, Record] = {}
+        """The fields of those that have fields."""
+        self.populations: list[Population] = []
+        for name, length in (("best_x", dim), ("column_keys", dim)):
+            arena.set(**{name: self.reserve("", name, length)})
+        for name in ("history_evaluations", "history_funs"):
+            arena.set(**{name: self.reserve("", name, HISTORY_ROWS)})
+        self.whole = self.reserve("", "whole", dim if integers else 0)
+        self.planted = self.reserve("", "planted", planted, dim)
+
+    def reserve(self, address: str, name: str, *shape: int, per_variable: bool = False) -> Span:
+        span = self.arena.reserve(*shape, per_variable=per_variable)
+        self.saved[full_name(address, name)] = span
+        return span
+
+    def finish(self, counters: int) -> None:
+        arena, (whole, *_) = self.arena, self.populations
+        for population in self.populations:
+            population.finish()
+        members = max(population.capacity for population in self.populations)
+        work = members + max(population.trial_capacity for population in self.populations) + 1
+        for name in ("work_order", "work_merge", "work_pending", "work_values"):
+            arena.set(**{name: arena.reserve(work)})
+        arena.set(
+            outer_low=whole.box[0],
+            outer_high=whole.box[1],
+            counters=arena.reserve(counters),
+            counter_count=counters,
+            work_size=work,
+            work_rows=arena.reserve(members, self.dim, per_variable=True),
+            work_rows_size=members * padded(self.dim),
+        )
+
+
+def full_name(address: str, name: str) -> str:
+    return f"{address}: {name}" if address else name
+
+
+class Population:
+    """Reserves one population's arrays. An island is given its host's `box`."""
+
+    def __init__(self, storage: Storage, needs: Needs, box: tuple[Span, Span] | None) -> None:
+        self.storage, self.arena, self.needs = storage, storage.arena, needs
+        self.address = needs.population.address
+        self.capacity, dim = needs.members, storage.dim
+        self.trial_capacity = trials = needs.trials + storage.planted.length
+        self.home = self.arena.new_home()
+        self.words = self.home if storage.populations else 0
+        """Where its words lie at first: the run begins in its own population."""
+        storage.populations.append(self)
+        self.inner: dict[int, Population] = {}
+        self.max_depth = 0
+        self._carried: list[Carried] = []
+        self._forgotten: list[tuple[int, int, bool]] = []
         self._shared: dict[str, Span] = {}
 
-        self._fields(low=(dim,), high=(dim,), best_x=(dim,), column_keys=(dim,))
-        self._fields(history_evaluations=(HISTORY_ROWS,), history_funs=(HISTORY_ROWS,))
-        self._fields(x=(self.capacity, dim), trials=(trials, dim), parents=(trials,))
-        self._carry(self.saved["x"], self.saved["trials"])
+        self.box = box or (self._reserve("low", dim), self._reserve("high", dim))
+        self.set(low=self.box[0], high=self.box[1])
+        self._fields(x=(self.capacity, dim), trials=(trials, dim))
+        self._fields(parents=(trials,), disowned=(trials,))
+        self._carry(self.array("x"), self.array("trials"), NO_COLUMN)
         for name in ("values", "funs", "violations"):
             self._fields(**{name: (self.capacity,), f"trial_{name}": (trials,)})
-            self._carry(self.saved[name], self.saved[f"trial_{name}"])
-        if integers:
+            self._carry(self.array(name), self.array(f"trial_{name}"), NO_COLUMN)
+        if storage.integers:
             self._fields(points=(trials, dim))
         else:
-            arena.set(points=self.saved["trials"])
-        self.whole = self.saved["whole"] = arena.reserve(dim if integers else 0)
-        self.planted = self.saved["planted"] = arena.reserve(planted, dim)
-
+            self.set(points=self.array("trials"))
         for name, column in needs.arrays.columns.items():
             self._add_column(name, column)
 
+    def set(self, **named: Any) -> None:
+        self.arena.set(self.words, **named)
+
+    def array(self, name: str) -> Span:
+        return self.storage.saved[full_name(self.address, name)]
+
+    @property
+    def has_columns(self) -> bool:
+        return any(carried.origin != NO_COLUMN for carried in self._carried)
+
+    def _reserve(self, name: str, *shape: int, per_variable: bool = False) -> Span:
+        return self.storage.reserve(self.address, name, *shape, per_variable=per_variable)
+
     def _fields(self, **shapes: tuple[int, ...]) -> None:
         for name, shape in shapes.items():
-            self.saved[name] = self.arena.reserve(*shape, per_variable=FIELDS[name].padded)
-            self.arena.set(**{name: self.saved[name]})
+            self.set(**{name: self._reserve(name, *shape, per_variable=FIELDS[name].padded)})
 
-    def _carry(self, span: Span, source: Span | tuple[float, float]) -> None:
-        """Make an array follow the members. New ones fill it from the trials, or from a range."""
-        if isinstance(source, Span):
-            self._carried.append((span.offset, span.pitch, source.offset, 0))
-        else:
-            self._carried.append((span.offset, span.pitch, -1, self.arena.constants(source).offset))
+    def _carry(self, own: Span, of_trials: Span | None, origin: int, follows: bool = False) -> None:
+        source = of_trials.offset if of_trials else -1
+        self._carried.append(Carried(own.offset, own.pitch, source, origin, follows))
 
     def _add_column(self, name: str, column: Column) -> None:
-        width = self.dim if column.per_variable else 1
-        span = self.arena.reserve(self.capacity, width, per_variable=column.per_variable)
-        self.saved[f"column {name}"] = span
-        if isinstance(column.start, str):
-            self._carry(span, self.saved["trials" if column.start == "point" else "trial_values"])
+        rows, arrays = column.per_variable, self.needs.arrays
+        width = self.storage.dim if rows else 1
+        span = self._reserve(f"column {name}", self.capacity, width, per_variable=rows)
+        if column.start == "point":
+            self._carry(span, self.array("trials"), FROM_POINT, name in arrays.positions)
+        elif column.start == "value":
+            self._carry(span, self.array("trial_values"), FROM_VALUE)
         else:
-            self._carry(span, (float(column.start), float(column.start)))
+            origin, of_trials = self.arena.constants([float(column.start)] * 2).offset, None
+            if name in arrays.of_trials:
+                shape = self.trial_capacity, width
+                of_trials = self._reserve(f"trial column {name}", *shape, per_variable=rows)
+            self._carry(span, of_trials, origin, of_trials is not None)
 
-    def column(self, name: str) -> Span:
-        return self.saved[f"column {name.lower()}"]
-
-    def drawn(self, low: float, high: float) -> Span:
-        span = self.private("drawn", self.capacity)
-        self._carry(span, (low, high))
+    def drawn(self, address: str, name: str, low: float, high: float) -> Span:
+        span = self.storage.reserve(address, f"drawn {name}", self.capacity)
+        self._carry(span, None, self.arena.constants([low, high]).offset)
         return span
 
-    def private(self, name: str, *shape: int, per_variable: bool = False) -> Span:
-        """An array of one step's own, numbered apart from others of its name."""
-        number = sum(key.startswith(f"{name} #") for key in self.saved)
-        span = self.saved[f"{name} #{number}"] = self.arena.reserve(
-            *shape, per_variable=per_variable
-        )
+    def notes(self, address: str, name: str, *shape: int, restarts: bool = False) -> Span:
+        """The engine's own memory of a step. It lasts through restarts, unless it `restarts`."""
+        span = self.storage.reserve(address, name, *shape)
+        self._forgotten.append((span.offset, span.words, restarts))
         return span
 
-    def memory(self, name: str, memory: Memory, bound: Mapping[str, Any]) -> Span:
-        sizes = {**bound, "dim": self.dim, "population": self.capacity}
-        shape = [max(measure(n, sizes | {"trials": self.trial_capacity}), 0) for n in memory.shape]
+    def memory(self, address: str, name: str, memory: Memory, bound: Mapping[str, Any]) -> Span:
+        sizes = {"dim": self.storage.dim, "population": self.capacity}
+        shape = shape_of(memory, {**bound, **sizes, "trials": self.trial_capacity})
         rows = memory.per_variable and len(shape) == 2
         if isinstance(memory, Scratch):
             return self.arena.reserve(*shape, per_variable=rows)
         if memory.shared and name in self._shared:
             return self._shared[name]
-        span = self.private(name, *shape, per_variable=rows)
+        key = (self.address, f"shared {name}") if memory.shared else (address, f"memory {name}")
+        span = self.storage.reserve(*key, *shape, per_variable=rows)
+        if isinstance(memory, Record):
+            self.storage.records[full_name(*key)] = memory
         if memory.shared:
             self._shared[name] = span
         if not memory.lasting:
-            self._forgotten.append((span.offset, span.words))
+            self._forgotten.append((span.offset, span.words, True))
         return span
 
-    def finish(self, counters: int, depth: int) -> None:
-        arena, work = self.arena, self.capacity + self.trial_capacity + 1
-        self._fields(
-            members=(depth + 1, self.capacity), member_counts=(depth,), counters=(counters,)
-        )
-        for name in ("work_order", "work_merge", "work_pending", "work_values"):
-            arena.set(**{name: arena.reserve(work)})
-        arena.set(
-            dim=self.dim,
+    def finish(self) -> None:
+        arrays, depth = self.needs.arrays, self.max_depth
+        self._fields(members=(depth + 1, self.capacity), outer_subsets=(depth, 2))
+        trailing = arrays.positions and not self.needs.only_moves
+        self.set(
+            home=self.home,
+            dim=self.storage.dim,
             capacity=self.capacity,
             trial_capacity=self.trial_capacity,
             max_depth=depth,
-            counter_count=counters,
-            work_size=work,
-            work_rows=arena.reserve(self.capacity, self.dim, per_variable=True),
-            work_rows_size=self.capacity * padded(self.dim),
-            carried=arena.table(self._carried, 4),
+            batch=1,
+            tends_trials=bool(arrays.of_trials),
+            tends_members=bool(arrays.of_trials or trailing),
+            carried=self.arena.table(self._carried, len(Carried._fields)),
             carried_count=len(self._carried),
-            forgotten=arena.table(self._forgotten, 2),
+            forgotten=self.arena.table(self._forgotten, 3),
             forgotten_count=len(self._forgotten),
         )

@@ -52,7 +52,7 @@ def _entry(name: str, moved: bool, checked: bool) -> int:
         for k in range(len(funs)):
             funs[k] = value(state, first + k, centres, rotation, work)
             if noisy:
-                funs[k] += uniform_at(state.noise, state.evaluations + k)
+                funs[k] += uniform_at(state.noise, state.nfev + k)
 
     def in_two_passes(state: State, centres: Reals, rotation: Reals, work: Reals) -> None:
         first, others = state.first, state.work_values
@@ -173,18 +173,16 @@ class Problem:
         state.noise = noise
         for first in range(0, len(points), state.trial_count):
             rows = points[first : first + state.trial_count]
-            state.points[: len(rows)], state.last, state.evaluations = (
-                rows,
-                len(rows),
-                before + first,
-            )
+            state.points[: len(rows)] = rows
+            state.last = len(rows)
+            state.nfev = before + first
             enter(state, entry, slot)
             values[first : first + len(rows)] = state.trial_funs[: len(rows)]
         return values
 
     def for_run(self, state: State) -> Callable[[Reals], Reals]:
         """A vectorized objective whose noise comes from the run's seed."""
-        return lambda points: self._evaluate(points, state.noise, state.evaluations)
+        return lambda points: self._evaluate(points, state.noise, state.nfev)
 
     def __call__(self, x: Any) -> Any:
         points = np.asarray(x, dtype=np.float64)

@@ -10,7 +10,7 @@ from composer.errors import InputError, suggest
 from composer.recipes.binding import operator_of
 from composer.recipes.steps import Step
 from composer.recipes.values import ColumnName
-from operators.core.parameters import Column, Memory, measure
+from operators.core.parameters import Column, Memory, Position, TrialColumn, measure
 
 # The checked values of each operator's step, by the step's `id`.
 Bound = Mapping[int, Mapping[str, Any]]
@@ -20,6 +20,9 @@ Bound = Mapping[int, Mapping[str, Any]]
 class Arrays:
     columns: dict[str, Column]
     """By their names in lower case."""
+    of_trials: frozenset[str]
+    """The columns that trials carry too."""
+    positions: frozenset[str]
     words: int
     """About how much room the population takes, with its trials and its memory."""
 
@@ -32,14 +35,18 @@ def declared_arrays(steps: Iterable[Step], bound: Bound, sizes: Mapping[str, int
     """`sizes` holds the most that "dim", "population" and "trials" can be."""
     calls = [step for step in steps if step.kind == "op"]
     columns: dict[str, Column] = {}
+    of_trials: set[str] = set()
     shared: dict[str, tuple[Memory, tuple[int, ...]]] = {}
     words = (sizes["population"] + sizes["trials"]) * (sizes["dim"] + 8)
     for step in calls:
         for parameter in operator_of(step).parameters:
             name, declared = parameter.name, parameter.declared
             if parameter.kind == "column":
-                if (first := columns.setdefault(name.lower(), declared)) != declared:
-                    raise _clash(step, name.lower(), declared, first)
+                column = Column(declared.per_variable, declared.start)
+                if (first := columns.setdefault(parameter.column, column)) != column:
+                    raise _clash(step, parameter.column, column, first)
+                if isinstance(declared, TrialColumn):
+                    of_trials.add(parameter.column)
             elif parameter.kind == "memory":
                 shape = shape_of(declared, {**bound[id(step)], **sizes})
                 words += 0 if declared.shared and name in shared else math.prod(shape)
@@ -50,7 +57,12 @@ def declared_arrays(steps: Iterable[Step], bound: Bound, sizes: Mapping[str, int
         for value in bound[id(step)].values():
             if isinstance(value, ColumnName):
                 _check_named(value.name, columns, step)
-    return Arrays(columns, words)
+    return Arrays(columns, frozenset(of_trials), positions_in(calls), words)
+
+
+def positions_in(calls: Iterable[Step]) -> frozenset[str]:
+    parameters = (parameter for step in calls for parameter in operator_of(step).parameters)
+    return frozenset(p.column for p in parameters if isinstance(p.declared, Position))
 
 
 def _check_named(name: str, columns: Mapping[str, Column], step: Step) -> None:

@@ -1,15 +1,21 @@
 """Matching a step's settings to its operator's parameters."""
 
 import enum
+from collections.abc import Mapping
 from typing import Any
 
+import attrs
+
 from composer.documents import known_keys
-from composer.errors import InputError
+from composer.errors import InputError, shown
 from composer.plugins import find_operator
 from composer.recipes.steps import WEIGHT_KEY, Step
-from composer.recipes.values import Values
-from operators.compiler.declaration import Operator, Parameter
+from composer.recipes.values import Schedule, Values
+from operators.compiler.declaration import Operator
+from operators.compiler.signatures import Parameter
 from operators.core.parameters import Range
+
+TURNS = ("even", "shares", "progress")
 
 
 def operator_of(step: Step) -> Operator:
@@ -41,19 +47,92 @@ def _read(parameter: Parameter, value: Any, values: Values, what: str) -> Any:
     return read(value, parameter.declared, what)
 
 
-def subset_of(step: Step, values: Values) -> tuple[str, int]:
-    """Which members an `on` step picks, and how many."""
-    which = values.word(step.head, ("best", "worst", "all"), f'{step.place}: "on"')
-    return which, values.integer(step.settings.get("count", 1), Range(1), f'{step.place}: "count"')
+@attrs.frozen
+class Subset:
+    """The members that `on` or `refine` picks: `count` of them, unless there is a `share`."""
+
+    which: str
+    count: int
+    share: float | Schedule
+
+
+def subset_of(step: Step, values: Values) -> Subset:
+    which = values.word(step.head, ("best", "worst", "all"), f'{step.place}: "{step.kind}"')
+    count = values.integer(step.settings.get("count", 1), Range(1), f'{step.place}: "count"')
+    if "share" not in step.settings:
+        return Subset(which, count, -1.0)
+    if "count" in step.settings:
+        raise InputError(f"{step.place}: it has both count and share. Keep one.")
+    share = values.real(step.settings["share"], Range(0, 1), f'{step.place}: "share"')
+    return Subset(which, count, share)
+
+
+def interval_of(step: Step, values: Values) -> int:
+    return values.integer(step.head, Range(1), f'{step.place}: "every"')
+
+
+@attrs.frozen
+class Search:
+    evaluations: int
+    radius: float | Schedule
+
+
+def search_of(step: Step, values: Values) -> Search:
+    given = {"evaluations": {"per_dim": 50}, "radius": 0.05, **step.settings}
+    return Search(
+        values.integer(given["evaluations"], Range(1), f'{step.place}: "evaluations"'),
+        values.real(given["radius"], Range(1e-15, 1), f'{step.place}: "radius"'),
+    )
+
+
+@attrs.frozen
+class Migration:
+    every: int
+    count: int
+    to_all: bool
+
+
+def migration_of(step: Step, values: Values) -> Migration | None:
+    if "migrate" not in step.settings:
+        return None
+    table, place = values.follow(step.settings["migrate"], f'{step.place}: "migrate"')
+    if not isinstance(table, Mapping):
+        raise InputError(f"{place} is {shown(table)}. Write {{ every = 10, count = 1 }}.")
+    given = {"every": 1, "count": 1, "to": "ring"}
+    given |= known_keys(table, given, place)
+    return Migration(
+        values.integer(given["every"], Range(1), f"{place}, every"),
+        values.integer(given["count"], Range(0), f"{place}, count"),
+        values.word(given["to"], ("ring", "all"), f"{place}, to") == "all",
+    )
+
+
+def turns_of(step: Step, values: Values) -> tuple[str, list[float]]:
+    """How islands take turns, and each one's share of the evaluations."""
+    shared = any(island.weight is not None for island in step.children)
+    given = step.settings.get("turns", "shares" if shared else "even")
+    turns = values.word(given, TURNS, f'{step.place}: "turns"')
+    if shared and turns == "even":
+        raise InputError(f'{step.place}: even turns ignore the shares. Write turns = "shares".')
+    shares = shares_of(step, values)
+    for island, share in zip(step.children, shares, strict=True):
+        if share < 1e-9:
+            raise InputError(f"{island.place}: its share is 0. Give it one, or remove it.")
+    return turns, [share / sum(shares) for share in shares]
+
+
+def shares_of(step: Step, values: Values) -> list[float]:
+    weights = weights_of(step, values)
+    even = max(1 - sum(filter(None, weights)), 0) / max(weights.count(None), 1)
+    return [even if weight is None else weight for weight in weights]
 
 
 def repeats_of(step: Step, values: Values) -> int:
     return values.integer(step.head, Range(0), f'{step.place}: "repeat"')
 
 
-def population_of(phase: Step | None, values: Values, place: str) -> int:
-    value = "population" if phase is None or phase.population is None else phase.population
-    return values.integer(value, Range(1), f'{place}: "population"')
+def population_of(step: Step, values: Values) -> int:
+    return values.integer(step.population, Range(1), f'{step.place}: "population"')
 
 
 def least_of(phase: Step, values: Values) -> int:

@@ -7,41 +7,45 @@ import attrs
 
 from composer.errors import InputError, suggest
 from composer.recipes.model import Recipe
-from composer.recipes.steps import Step, map_values, names_used, walk
+from composer.recipes.steps import Step, map_values, named_stages, names_used, stage_prefix
 from composer.recipes.validation import validated
 from composer.recipes.values import Values, curve_of
 
 Change = Callable[[Step], Sequence[Step]]
 
 
-def is_stage(step: Step, name: str) -> bool:
-    return step.stage is not None and step.stage.lower() == name.lower()
+def stages_called(steps: Sequence[Step], name: str) -> list[tuple[str, Step]]:
+    """The stages of this full name, or if there are none, those within islands and searches."""
+    stages, name = list(named_stages(steps)), name.lower()
+    exact = [stage for stage in stages if stage[0].lower() == name]
+    return exact or [stage for stage in stages if stage[0].lower().endswith(f"/{name}")]
 
 
 def find_stage(steps: Sequence[Step], name: str, place: str) -> Step:
-    found = next((step for step in walk(steps) if is_stage(step, name)), None)
-    if found is None:
-        stages = {step.stage for step in walk(steps) if step.stage}
+    if not (found := stages_called(steps, name)):
+        stages = {full for full, _ in named_stages(steps)}
         raise InputError(f'{place}: no stage "{name}". {suggest(name, stages)}')
-    return found
+    return found[0][1]
 
 
 def edit_stage(recipe: Recipe, name: str, change: Change, place: str) -> Recipe:
     """Put what `change` gives in place of each outermost stage of this name."""
     find_stage(recipe.start + recipe.steps, name, place)
-    start, steps = (_edit(part, name, change) for part in (recipe.start, recipe.steps))
+    names = {full for full, _ in stages_called(recipe.start + recipe.steps, name)}
+    start, steps = (_edit(part, names, change, "") for part in (recipe.start, recipe.steps))
     return attrs.evolve(recipe, start=start, steps=steps)
 
 
-def _edit(steps: Sequence[Step], name: str, change: Change) -> tuple[Step, ...]:
+def _edit(steps: Sequence[Step], names: set[str], change: Change, prefix: str) -> tuple[Step, ...]:
     edited: list[Step] = []
     for step in steps:
-        if is_stage(step, name):
+        if step.stage and prefix + step.stage in names:
             edited += change(step)
             continue
-        children = _edit(step.children, name, change)
+        inner = stage_prefix(step, prefix)
+        children = _edit(step.children, names, change, inner)
         if children or not step.children or step.kind == "restart":
-            start = _edit(step.start or (), name, change) or None
+            start = _edit(step.start or (), names, change, inner) or None
             edited.append(attrs.evolve(step, children=children, start=start))
     return tuple(edited)
 

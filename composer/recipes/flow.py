@@ -1,39 +1,67 @@
 """Following the trials through a recipe, to refuse what cannot work and to size the buffers."""
 
-from collections.abc import Sequence
+import itertools
+import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import attrs
 
 from composer.errors import InputError
-from composer.recipes.arrays import Arrays, declared_arrays
+from composer.recipes.arrays import Arrays, Bound, declared_arrays, positions_in
 from composer.recipes.binding import (
     bind,
+    interval_of,
     least_of,
+    migration_of,
     operator_of,
     population_of,
     repeats_of,
+    search_of,
     subset_of,
+    turns_of,
     weights_of,
 )
 from composer.recipes.model import Recipe
 from composer.recipes.parsing import MAX_STEPS, too_many_steps
-from composer.recipes.steps import Step, walk
-from composer.recipes.values import Values
+from composer.recipes.populations import founders_of, outline
+from composer.recipes.steps import Step, walk, walk_own
+from composer.recipes.values import ColumnName, Drawn, Values
+from operators.bounds import Rule
 from operators.core.parameters import PopulationSize, measure
 
 _PROPOSE = "Put a step that proposes trials before it, such as mutate_rand or copy_members."
+_SUBSETS = "`on`, `choose` or `each`"
 
 
 @attrs.frozen
 class Needs:
-    """The most members and trials that a run can hold at once."""
+    """What one population needs. Steps are known by their `id`."""
 
+    population: Step
+    bound: Bound
+    sizes: dict[int, int]
+    """How many members it starts with, and each of its phases that has a start."""
     members: int
+    """The most that it can hold at once."""
+    fewest: int
     trials: int
     repaired: frozenset[int]
-    """The `id` of each `evaluate` step that a trial outside the box could reach."""
+    """Each `evaluate` that a trial outside the box could reach."""
+    moving: frozenset[int]
+    """Each `evaluate` that a particle's move could reach."""
+    unclipped: frozenset[int]
+    """The moves that must leave their trials to another rule than clipping."""
+    only_moves: bool
+    """Whether particles' moves are all that proposes trials in its iterations."""
     arrays: Arrays
+    inner: dict[int, "Needs"]
+    """Its islands and local searches."""
+
+    def everyone(self) -> Iterator["Needs"]:
+        yield self
+        for inner in self.inner.values():
+            yield from inner.everyone()
 
 
 class _Trials(NamedTuple):
@@ -43,45 +71,91 @@ class _Trials(NamedTuple):
     evaluated: int = 0
     populated: bool = True
     astray: bool = False
+    moves: frozenset[int] = frozenset()
 
     def join(self, other: "_Trials") -> "_Trials":
-        pending, evaluated = max(self.pending, other.pending), max(self.evaluated, other.evaluated)
-        populated = self.populated and other.populated
-        return _Trials(pending, evaluated, populated, self.astray or other.astray)
+        return _Trials(
+            max(self.pending, other.pending),
+            max(self.evaluated, other.evaluated),
+            self.populated and other.populated,
+            self.astray or other.astray,
+            self.moves | other.moves,
+        )
 
 
 def analyse(recipe: Recipe, dim: int) -> Needs:
-    flow = _Flow(recipe, Values(recipe.params, dim))
-    flow.begin(None)
-    end = flow.sequence(recipe.steps, _Trials(), flow.capacity)
-    if not any(step.head == "evaluate" for step in walk(recipe.steps)):
-        raise InputError(
-            f"{flow.place}: no step evaluates anything. "
-            'Add { op = "evaluate" } after the steps that propose trials.'
-        )
-    flow.refuse_pending(end, f"{flow.place}: the iteration ends")
-    sizes = {"dim": dim, "population": flow.capacity, "trials": flow.most_trials}
-    arrays = declared_arrays(walk(recipe.start + recipe.steps), flow.bound, sizes)
-    return Needs(flow.capacity, flow.most_trials, frozenset(flow.repaired), arrays)
+    return _Flow(outline(recipe), Values(recipe.params, dim), math.inf, itertools.count()).needs()
 
 
 class _Flow:
-    def __init__(self, recipe: Recipe, values: Values) -> None:
-        self.recipe, self.values, self.place = recipe, values, recipe.name
-        self.visits, self.most_trials, self.subset_depth = 0, 1, 0
+    """`limit` is the most members to start with: a local search must have evaluations left."""
+
+    def __init__(
+        self, population: Step, values: Values, limit: float, visits: Iterator[int]
+    ) -> None:
+        self.population, self.values, self.place = population, values, population.place
+        self.visits = visits
+        self.most_trials, self.subset_depth = 1, 0
         self.starting, self.proposer = False, ""
-        self.phase: Step | None = None
         self.repaired: set[int] = set()
-        steps = list(walk(recipe.start + recipe.steps))
-        self.bound = {id(step): bind(step, values) for step in steps if step.kind == "op"}
+        self.unclipped: set[int] = set()
+        self.moves: dict[int, frozenset[int]] = {}
+        self.only_moves = True
+        self.steps = list(walk_own((*(population.start or ()), *population.children)))
+        calls = [step for step in self.steps if step.kind == "op"]
+        self.bound = {id(step): bind(step, values) for step in calls}
+        self.positions = positions_in(calls)
+        self.inner = {
+            id(inner): _Flow(inner, values, self.limit_within(step, limit), visits).needs()
+            for step in self.steps
+            if step.kind in ("islands", "refine")
+            for inner in step.children
+        }
+        limit = max([limit, 1, *(operator_of(step).least for step in calls)])
+        starts = [population, *(step for step in self.steps if step.start)]
+        self.sizes = {id(step): self.size_of(step, limit) for step in starts}
         self.capacity = max(
-            population_of(None, values, self.place),
-            *(population_of(step, values, step.place) for step in steps if step.start),
-            *(size for step in steps for size in self.sizes_set_by(step)),
-            1,
+            *self.sizes.values(), *(size for step in calls for size in self.sizes_set_by(step)), 1
         )
-        self.smallest = self.capacity
+        self.phase: Step | None = None
+        self.smallest = self.fewest = self.capacity
         self.neediest: Step | None = None
+
+    def needs(self) -> Needs:
+        self.begin(self.population)
+        end = self.sequence(self.population.children, _Trials(), self.capacity)
+        if not any(step.head == "evaluate" for step in walk(self.population.children)):
+            raise InputError(
+                f"{self.place}: no step evaluates anything. "
+                'Add { op = "evaluate" } after the steps that propose trials.'
+            )
+        self.refuse_pending(end, f"{self.place}: the iteration ends")
+        sizes = {"dim": self.values.dim, "population": self.capacity, "trials": self.most_trials}
+        strayed = {step for step, moves in self.moves.items() if moves & self.unclipped}
+        return Needs(
+            population=self.population,
+            bound=self.bound,
+            sizes=self.sizes,
+            members=self.capacity,
+            fewest=self.fewest,
+            trials=self.most_trials,
+            repaired=frozenset(self.repaired | strayed),
+            moving=frozenset(self.moves),
+            unclipped=frozenset(self.unclipped),
+            only_moves=self.only_moves,
+            arrays=declared_arrays(self.steps, self.bound, sizes),
+            inner=self.inner,
+        )
+
+    def limit_within(self, step: Step, limit: float) -> float:
+        if step.kind == "refine":
+            return search_of(step, self.values).evaluations // 2
+        return limit if limit == math.inf else limit // len(step.children)
+
+    def size_of(self, step: Step, limit: float) -> int:
+        if founders := founders_of(step):
+            return sum(self.inner[id(island)].members for island in founders.children)
+        return int(min(population_of(step, self.values), limit))
 
     def sizes_set_by(self, step: Step) -> list[int]:
         parameters = operator_of(step).parameters if step.kind == "op" else ()
@@ -95,19 +169,23 @@ class _Flow:
                 'Put { op = "evaluate" } between them.'
             )
 
-    def begin(self, phase: Step | None) -> _Trials:
-        """A fresh start: of the run, of a phase, or after a restart."""
-        place = phase.place if phase else self.place
+    def begin(self, phase: Step) -> _Trials:
+        """A fresh start: of the population, of a phase, or after a restart."""
+        place, founders = phase.place, founders_of(phase)
         if self.starting or self.subset_depth:
             raise InputError(
-                f"{place}: cannot start afresh inside a start, `on` or `choose`. Move it out."
+                f"{place}: cannot start afresh inside a start, {_SUBSETS}. Move it out."
             )
-        if phase is not self.phase or self.visits == 0:
+        if phase is not self.phase:
             self.phase, self.neediest = phase, None
-            self.smallest = population_of(phase, self.values, place)
+            self.smallest = self.sizes[id(phase)]
+            if founders:
+                self.smallest = sum(self.inner[id(island)].fewest for island in founders.children)
+            self.fewest = min(self.fewest, self.smallest)
+        if founders:
+            return _Trials()
         self.starting = True
-        steps = (phase.start or ()) if phase else self.recipe.start
-        end = self.sequence(steps, _Trials(populated=False), self.capacity)
+        end = self.sequence(phase.start or (), _Trials(populated=False), self.capacity)
         self.starting = False
         self.refuse_pending(end, f"{place}: the start ends")
         if not end.populated:
@@ -116,8 +194,7 @@ class _Flow:
 
     def sequence(self, steps: Sequence[Step], trials: _Trials, members: int) -> _Trials:
         for step in steps:
-            self.visits += 1
-            if self.visits > 5 * MAX_STEPS:
+            if next(self.visits) > 5 * MAX_STEPS:
                 raise too_many_steps(self.place)
             trials = self.step(step, trials, members)
             self.most_trials = max(self.most_trials, trials.pending + trials.evaluated)
@@ -127,9 +204,17 @@ class _Flow:
         if step.kind == "op":
             return self.operator(step, trials, members)
         if step.kind == "repeat":
-            return self.repeat(step, trials, members)
-        if step.kind in ("on", "choose"):
+            return self.repeat(step, repeats_of(step, self.values), trials, members)
+        if step.kind in ("on", "choose", "each", "islands", "refine") and not trials.populated:
+            raise InputError(f"{step.place}: there are no members yet. Move it after keep_best.")
+        if step.kind in ("on", "choose", "each"):
             return self.subset(step, trials, members)
+        if step.kind in ("islands", "refine"):
+            self.check_settings(step)
+            return trials
+        if step.kind == "every":
+            end = self.sequence(step.children, trials, members)
+            return end if interval_of(step, self.values) == 1 else end.join(trials)
         if step.condition:
             return self.conditional(step, step.condition, trials, members)
         if step.kind == "steps":
@@ -147,8 +232,14 @@ class _Flow:
         self.phase = outer
         return end
 
-    def repeat(self, step: Step, trials: _Trials, members: int) -> _Trials:
-        count = repeats_of(step, self.values)
+    def check_settings(self, step: Step) -> None:
+        if step.kind == "refine":
+            subset_of(step, self.values)
+        else:
+            turns_of(step, self.values)
+            migration_of(step, self.values)
+
+    def repeat(self, step: Step, count: int, trials: _Trials, members: int) -> _Trials:
         once = self.sequence(step.children, trials, members)
         if count <= 1 or once == trials:
             return once if count else once.join(trials)
@@ -160,20 +251,25 @@ class _Flow:
         )
 
     def subset(self, step: Step, trials: _Trials, members: int) -> _Trials:
-        which = "some"
+        narrows = True
         if step.kind == "choose":
             weights_of(step, self.values)
+        elif step.kind == "each":
+            self.values.word(step.head, ("member",), f'{step.place}: "each"')
         else:
-            which, count = subset_of(step, self.values)
-            members = members if which == "all" else min(members, count)
-        if not trials.populated:
-            raise InputError(f"{step.place}: there are no members yet. Move it after keep_best.")
-        self.subset_depth += which != "all"
-        for child in step.children:
-            after = self.sequence((child,), trials, members)
-            # A branch that no member takes is skipped, so it may leave the trials as they were.
-            trials = after.join(trials) if step.kind == "choose" else after
-        self.subset_depth -= which != "all"
+            subset = subset_of(step, self.values)
+            narrows = subset.which != "all"
+            if narrows and "share" not in step.settings:
+                members = min(members, subset.count)
+        self.subset_depth += narrows
+        if step.kind == "each":
+            trials = self.repeat(step, members, trials, 1)
+        else:
+            for child in step.children:
+                after = self.sequence((child,), trials, members)
+                # A branch that no member takes is skipped, and leaves the trials as they were.
+                trials = after.join(trials) if step.kind == "choose" else after
+        self.subset_depth -= narrows
         return trials
 
     def conditional(self, step: Step, condition: Step, trials: _Trials, members: int) -> _Trials:
@@ -187,11 +283,12 @@ class _Flow:
         if step.kind == "restart":
             if self.starting or self.subset_depth:
                 raise InputError(
-                    f"{step.place}: cannot restart inside a start, `on` or `choose`. Move it out."
+                    f"{step.place}: cannot restart inside a start, {_SUBSETS}. Move it out."
                 )
-            return self.begin(self.phase).join(tested)
-        if step.kind == "while" and end.astray and not trials.astray:
-            return self.conditional(step, condition, trials._replace(astray=True), members)
+            return self.begin(self.phase or self.population).join(tested)
+        again = trials._replace(astray=trials.astray or end.astray, moves=trials.moves | end.moves)
+        if step.kind == "while" and again != trials:
+            return self.conditional(step, condition, again, members)
         if step.kind == "while" and (
             end.pending > trials.pending or end.evaluated > trials.evaluated
         ):
@@ -202,12 +299,19 @@ class _Flow:
         return end.join(trials)
 
     def operator(self, step: Step, trials: _Trials, members: int) -> _Trials:
-        pending, evaluated, populated, astray = trials
+        pending, evaluated, populated, astray, moves = trials
+        bound = self.bound[id(step)]
+        if not populated and any(isinstance(v, ColumnName | Drawn) for v in bound.values()):
+            raise InputError(f"{step.place}: there are no members yet. Give plain numbers here.")
+        if step.head in ("evaluate", "repair") and bound["bounds"] != Rule.CLIP:
+            self.unclipped |= moves
         if step.head == "evaluate":
             if not pending:
                 raise InputError(f"{step.place}: there are no trials to evaluate. {_PROPOSE}")
             if astray:
                 self.repaired.add(id(step))
+            if moves:
+                self.moves[id(step)] = self.moves.get(id(step), frozenset()) | moves
             return _Trials(0, evaluated + pending, populated)
         operator, lead = operator_of(step), f"{step.place}: {step.head}"
         access = operator.access
@@ -215,7 +319,12 @@ class _Flow:
         if not populated and (operator.least or "reads the population" in access):
             raise InputError(f"{lead} needs members, and there are none yet. Put keep_best first.")
         if "rearranges the population" in access and self.subset_depth:
-            raise InputError(f"{lead} rearranges all members. Move it out of `on` or `choose`.")
+            raise InputError(f"{lead} rearranges all members. Move it out of {_SUBSETS}.")
+        if "rearranges the population" in access and self.phase and founders_of(self.phase):
+            raise InputError(
+                f"{lead} rearranges all members, and here they belong to islands. Move it into "
+                "an island, or select with keep_better."
+            )
         if "reads evaluated trials" in access or "uses up the trials" in access:
             self.refuse_pending(trials, f"{lead} runs")
         if "reads evaluated trials" in access and not evaluated:
@@ -228,18 +337,22 @@ class _Flow:
                 raise InputError(f"{lead} would throw the trials away. Put a selection before it.")
             evaluated, populated = 0, populated or "rearranges the population" in access
         if "proposes trials" in access:
-            sizes = self.bound[id(step)] | {"dim": self.values.dim, "population": self.capacity}
+            sizes = bound | {"dim": self.values.dim, "population": self.capacity}
             each = operator.proposes == "population"
             pending += members if each else measure(operator.proposes, sizes)
             self.proposer = f"{step.head} ({step.place})"
+            if any(p.kind == "column" and p.column in self.positions for p in operator.parameters):
+                moves |= {id(step)}
+            elif not self.starting:
+                self.only_moves = False
         if "changes pending trials" in access and not pending:
             raise InputError(f"{lead} has no unevaluated trials to change. {_PROPOSE}")
-        return _Trials(
-            pending, evaluated, populated, astray or (pending > 0 and not operator.clips)
-        )
+        strays = pending > 0 and operator.may_change_trials and not operator.clips
+        return _Trials(pending, evaluated, populated, astray or strays, moves)
 
     def check_size(self, step: Step) -> None:
         self.smallest = min([self.smallest, *self.sizes_set_by(step)])
+        self.fewest = min(self.fewest, self.smallest)
         if self.neediest is None or operator_of(step).least > operator_of(self.neediest).least:
             self.neediest = step
         least = operator_of(self.neediest).least

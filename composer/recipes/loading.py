@@ -2,18 +2,19 @@
 
 import functools
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import attrs
 
 from composer.documents import BUILT_IN, MAX_DEPTH, check_depth, check_format, known_keys, read_toml
-from composer.errors import InputError, shown, suggest
+from composer.errors import InputError, shown, suggest, warn
+from composer.recipes.dead_parts import params_used
 from composer.recipes.layers import LAYER_KEYS, Layer, names_list, refuse_idle_params, table_of
 from composer.recipes.model import FORMAT, Recipe, remembered
 from composer.recipes.parsing import default_start, plain, text
-from composer.recipes.validation import validated
+from composer.recipes.validation import validated, warnings_of
 from composer.recipes.values import names_in
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Recipe
@@ -40,11 +41,27 @@ def load_recipe(
     """Read and check a recipe: a name, `name:variant`, a path, a dict or a `Recipe`.
 
     `params` overrides its parameters, and relative paths start at `folder`. A recipe that cannot
-    work raises `InputError`.
+    work raises `InputError`, and each part that does nothing gives a `RecipeWarning`.
     """
+    recipe = read_recipe(source, params, folder=folder)
+    is_known = isinstance(source, Recipe) or _is_built_in(source)
+    told = source.remarks if isinstance(source, Recipe) else ()
+    for message in recipe.remarks[len(told) :] if is_known else warnings_of(recipe):
+        warn(message)
+    return recipe
+
+
+def _is_built_in(source: Source) -> TypeGuard[str]:
+    return isinstance(source, str) and source.partition(":")[0].lower() in _built_in_files()
+
+
+def read_recipe(
+    source: Source, params: Mapping[str, Any] | None = None, *, folder: Path | None = None
+) -> Recipe:
+    """The same with no warnings, for what has been loaded before or that no user wrote."""
     if isinstance(source, Recipe):
         recipe = source
-    elif isinstance(source, str) and source.partition(":")[0].lower() in _built_in_files():
+    elif _is_built_in(source):
         recipe = _built_in(source)
     elif isinstance(source, str | os.PathLike):
         recipe = _Loader().named(os.fspath(source), folder or Path(), "")
@@ -68,10 +85,24 @@ def _built_in(source: str) -> Recipe:
 def _with_params(recipe: Recipe, params: Mapping[str, Any]) -> Recipe:
     """Calls with the same values get the same recipe, and so reuse its programs."""
     given = plain(known_keys(params, recipe.params, recipe.name, "parameter"))
-    key = ("params", repr(given))
-    return remembered(
-        recipe, key, lambda: validated(attrs.evolve(recipe, params={**recipe.params, **given}))
-    )
+
+    def changed() -> Recipe:
+        private = recipe.private - set(map(str.lower, given))
+        new = attrs.evolve(recipe, params={**recipe.params, **given}, private=private)
+        return validated(_remarking(new, given, recipe.name))
+
+    return remembered(recipe, ("params", repr(given)), changed)
+
+
+def _remarking(recipe: Recipe, names: Collection[str], place: str) -> Recipe:
+    """The recipe, with a remark on each of these parameters that no step uses."""
+    used = params_used(recipe) if names else set()
+    remarks = [
+        f'{place}: parameter "{name}" is set, and no step uses it. Remove it, or name it in a step.'
+        for name in names
+        if name.lower() not in used
+    ]
+    return attrs.evolve(recipe, remarks=(*recipe.remarks, *remarks)) if remarks else recipe
 
 
 def _locate(source: str, folder: Path, place: str) -> tuple[Path, str, list[str]]:
@@ -143,10 +174,14 @@ class _Loader:
             layers.append((f"{layers[-1][0]}:{variant}", variants[variant]))
         # Whatever the file names anywhere counts as used: a variant may be all that needs it.
         mentioned = set(names_in(plain({k: v for k, v in table.items() if k != "description"})))
+        for_variants = set(names_in(plain(variants)))
         for place, layer in layers:
             below = recipe
             recipe = Layer(below, layer, place, lambda s, at: self.named(s, folder, at)).apply()
             refuse_idle_params(recipe, below, mentioned, place)
+            names = table_of(layer.get("params", {}), "params", place)
+            own = [name for name in names if layer is not table or name.lower() not in for_variants]
+            recipe = _remarking(recipe, own, f"{place}, params")
         return attrs.evolve(
             recipe, name=layers[-1][0], variants=tuple(variants), ablations=ablations
         )

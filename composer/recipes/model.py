@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import attrs
 
 from composer.recipes.binding import operator_of
-from composer.recipes.steps import Step, names_used, walk
+from composer.recipes.steps import Step, named_stages, names_used, walk, written_start
 from operators.compiler.declaration import Operator
 from operators.compiler.fingerprint import fingerprint
 
@@ -39,11 +39,15 @@ class Recipe:
     notes: tuple[str, ...] = attrs.field(default=(), repr=False)
     variants: tuple[str, ...] = attrs.field(default=(), eq=False, repr=False)
     ablations: tuple[str, ...] = attrs.field(default=(), eq=False, repr=False)
+    private: frozenset[str] = attrs.field(default=frozenset(), eq=False, repr=False)
+    """Parameters that stay apart from those of other recipes, until someone sets them."""
+    remarks: tuple[str, ...] = attrs.field(default=(), eq=False, repr=False)
+    """Warnings about values that its file or its caller set."""
     _memo: dict[Any, Any] = attrs.field(factory=dict, init=False, eq=False, repr=False)
 
     def stages(self) -> tuple[str, ...]:
         """The names of the loop's stages, outer before inner."""
-        return tuple(dict.fromkeys(step.stage for step in walk(self.steps) if step.stage))
+        return tuple(dict.fromkeys(name for name, _ in named_stages(self.steps)))
 
     def operators(self) -> tuple[Operator, ...]:
         """The operators that it names."""
@@ -62,7 +66,7 @@ class Recipe:
             "max_iterations": self.max_iterations,
             "max_evaluations": self.max_evaluations,
             "params": {name: value for name, value in self.params.items() if name.lower() in used},
-            "start": [step.to_dict() for step in self.start],
+            "start": written_start(self.start),
             "step": [step.to_dict() for step in self.steps],
         }
         return copy.deepcopy({k: v for k, v in table.items() if v not in (None, "", [])})

@@ -8,15 +8,20 @@ import numpy as np
 
 from composer.documents import known_keys
 from composer.errors import InputError, shown, suggest
-from composer.recipes.steps import BRANCHING, CONDITIONAL, WEIGHT_KEY, Step
+from composer.recipes.steps import BRANCHING, CONDITIONAL, FOUNDING, WEIGHT_KEY, Step
 
 MAX_STEPS = 10_000
+_POPULATION_KEYS = ("from", "use", "with", "steps", "start", "population")
 
 # For each key that opens a step, the other keys that go with it. An operator has its own.
 COMPANIONS = {
     "op": (),
     "repeat": ("steps",),
-    "on": ("count", "steps"),
+    "on": ("count", "share", "steps"),
+    "each": ("steps",),
+    "every": ("steps",),
+    "islands": ("migrate", "turns"),
+    "refine": ("evaluations", "radius", "count", "share", *_POPULATION_KEYS),
     **dict.fromkeys(CONDITIONAL, ("steps",)),
     **dict.fromkeys(BRANCHING, ()),
     "use": ("from", "with"),
@@ -66,9 +71,16 @@ def parse_steps(tables: Any, place: str, parent: str = "steps") -> tuple[Step, .
     return tuple(parse_step(table, f"{place}{n}", parent) for n, table in enumerate(tables, 1))
 
 
+def parse_start(tables: Any, place: str) -> tuple[Step, ...]:
+    is_founding = isinstance(tables, str) and tables.strip().lower() == "islands"
+    return FOUNDING if is_founding else parse_steps(tables, place)
+
+
 def parse_step(table: Any, path: str, parent: str = "steps") -> Step:
     if isinstance(table, list | tuple):
         table = {"steps": table}
+    if isinstance(table, str) and parent == "islands":
+        table = {"from": table}
     if not isinstance(table, Mapping):
         raise InputError(f'{path}: {shown(table)} is no step. Write a table: {{ op = "..." }}.')
     spelled = {str(key).strip().lower(): str(key).strip() for key in table}
@@ -78,6 +90,8 @@ def parse_step(table: Any, path: str, parent: str = "steps") -> Step:
     stage = text(table.pop("stage"), "stage", path) if "stage" in table else None
     place = f'{path} (stage "{stage}")' if stage else path
     branch = _branch_fields(table, path, place, parent)
+    if parent == "islands":
+        return attrs.evolve(_population(table, path, place), stage=stage, **branch)
 
     kind = next((kind for kind in COMPANIONS if kind in table), None)
     if kind is None:
@@ -95,22 +109,42 @@ def parse_step(table: Any, path: str, parent: str = "steps") -> Step:
     if kind in ("use", "from"):
         used = text(table.pop("use"), "use", place) if "use" in table else None
         return attrs.evolve(step, kind="use", head=used, settings=plain(table))
-    if kind in BRANCHING or kind == "steps":
-        return attrs.evolve(step, children=parse_steps(table[kind], f"{path}.", kind))
+    if kind in (*BRANCHING, "steps", "islands"):
+        children = parse_steps(table.pop(kind), f"{path}.", kind)
+        return attrs.evolve(step, children=children, settings=plain(table))
+    if kind == "refine":
+        search = {key: table.pop(key) for key in _POPULATION_KEYS if key in table}
+        head, children = plain(table.pop(kind)), (_population(search, path, place),)
+        return attrs.evolve(step, head=head, settings=plain(table), children=children)
     if "steps" not in table and kind != "restart":
         raise InputError(f"{place}: `{kind}` has nothing to run. Add steps = [...].")
     children = parse_steps(table.pop("steps"), f"{path}.") if "steps" in table else ()
     if kind not in CONDITIONAL:
         head = plain(table.pop(kind))
         return attrs.evolve(step, head=head, settings=plain(table), children=children)
-    condition = parse_step(table[kind], f"{path}, condition")
+    condition = parse_step(table[kind], f"{place}, condition")
     if condition.kind != "op":
         raise InputError(f'{place}: a condition is one operator. Write {kind} = {{ op = "..." }}.')
     return attrs.evolve(step, condition=condition, children=children)
 
 
+def _population(table: dict[str, Any], path: str, place: str) -> Step:
+    """An island or a local search. An empty start stands for its recipe's, or else the default."""
+    size, start = plain(table.pop("population", None)), table.pop("start", True)
+    if not table:
+        raise InputError(f'{place}: it has nothing to run. Add from = "cmaes", or steps = [...].')
+    if "from" in table or "use" in table:
+        known_keys(table, ("from", "use", "with", "start", "population", "stage"), place)
+    body = parse_step(table, path)
+    start = () if start is True else parse_start(start, f"{path}, start ")
+    population = Step("population", place, start=start, population=size)
+    if "from" in table:
+        return attrs.evolve(population, head=body.head, settings=body.settings)
+    return attrs.evolve(population, children=body.children if body.kind == "steps" else (body,))
+
+
 def _branch_fields(table: dict[str, Any], path: str, place: str, parent: str) -> dict[str, Any]:
-    """Take out the keys that a step has as a branch of `choose` or as one of `phases`."""
+    """Take out the keys that a step has as a branch of `choose`, a phase or an island."""
     fields: dict[str, Any] = {}
     if WEIGHT_KEY.get(parent) in table:
         fields["weight"] = plain(table.pop(WEIGHT_KEY[parent]))
@@ -119,7 +153,7 @@ def _branch_fields(table: dict[str, Any], path: str, place: str, parent: str) ->
         start = table.pop("start", False)
         if start is not False:
             # An empty start stands for that of the recipe borrowed from, or else the default.
-            fields["start"] = () if start is True else parse_steps(start, f"{path}, start ")
+            fields["start"] = () if start is True else parse_start(start, f"{path}, start ")
         if "population" in table:
             if start is False:
                 raise InputError(f"{place}: a phase with a population needs start = true.")

@@ -9,7 +9,9 @@ from composer.recipes.values import names_in
 
 BRANCHING = ("alternate", "choose", "adapt", "phases")
 CONDITIONAL = ("if", "while", "restart")
-WEIGHT_KEY = {"choose": "chance", "phases": "share"}
+WEIGHT_KEY = {"choose": "chance", "phases": "share", "islands": "share"}
+# The kinds whose head is a value, which may name a parameter.
+VALUED = ("repeat", "on", "each", "every", "refine")
 
 
 @attrs.frozen
@@ -17,7 +19,8 @@ class Step:
     """One node of a recipe. Its values are as written, so they may name parameters."""
 
     kind: str
-    """The key that opens it: op, steps, repeat, on, use, or one of BRANCHING or CONDITIONAL."""
+    """The key that opens it; "population" for each of `islands` and for the search of a `refine`;
+    or "founding" for the start of a population that is made of its islands."""
     place: str = attrs.field(eq=False)
     head: Any = None
     """That key's value, where it is not a step: an operator's name, a count, a subset."""
@@ -26,15 +29,19 @@ class Step:
     condition: "Step | None" = None
     stage: str | None = None
     weight: Any = None
-    """A branch's chance, or a phase's share."""
+    """A branch's chance, or the share of a phase or an island."""
     start: tuple["Step", ...] | None = None
     population: Any = None
-    """The size of the fresh population, in a phase with a start."""
+    """The size of the population that `start` makes."""
     min_evaluations: Any = None
     """How long a phase lasts at least, whatever its share."""
+    address: str = attrs.field(default="", eq=False)
+    """Its place in the whole tree, once `populations.outline` has given it one."""
 
     def placed_as(self, other: "Step | None") -> "Step":
         """This step with the part that `other` has in a `choose` or `phases`, or with none."""
+        if self.kind == "population":
+            return self
         parts = ("weight", "start", "population", "min_evaluations")
         role: dict[str, Any] = {part: getattr(other, part, None) for part in parts}
         return attrs.evolve(self, **role)
@@ -48,27 +55,74 @@ class Step:
         if self.min_evaluations is not None:
             table["min_evaluations"] = self.min_evaluations
         if self.start is not None:
-            table["start"] = [step.to_dict() for step in self.start]
+            table["start"] = written_start(self.start)
         children = [child.to_dict(WEIGHT_KEY.get(self.kind, "")) for child in self.children]
-        if self.kind in BRANCHING or self.kind == "steps":
-            return table | {self.kind: children}
-        table[self.kind] = self.condition.to_dict() if self.condition else self.head
-        return table | dict(self.settings) | ({"steps": children} if children else {})
+        if self.kind in ("steps", "population"):
+            return table | {"steps": children}
+        if self.kind in (*BRANCHING, "islands"):
+            return table | {self.kind: children, **self.settings}
+        own = {self.kind: self.condition.to_dict() if self.condition else self.head}
+        own |= self.settings
+        if self.kind == "refine":
+            own |= children[0]
+        elif children:
+            own["steps"] = children
+        # A phase has keys of these names itself.
+        if weight_key == "share" and self.kind != "op" and own.keys() & {"share", "start"}:
+            return table | {"steps": [own]}
+        return table | own
+
+
+FOUNDING = (Step("founding", "start"),)
+
+
+def written_start(start: tuple[Step, ...]) -> Any:
+    return "islands" if start == FOUNDING else [step.to_dict() for step in start]
 
 
 def walk(steps: Sequence[Step]) -> Iterator[Step]:
     for step in steps:
         yield step
-        yield from walk(step.start or ())
-        yield from walk((step.condition,) if step.condition else ())
-        yield from walk(step.children)
+        yield from walk(_below(step))
+
+
+def walk_own(steps: Sequence[Step]) -> Iterator[Step]:
+    """The same, without entering other populations."""
+    for step in steps:
+        if step.kind != "population":
+            yield step
+            yield from walk_own(_below(step))
+
+
+def _below(step: Step) -> tuple[Step, ...]:
+    return (*(step.start or ()), *((step.condition,) if step.condition else ()), *step.children)
+
+
+def stage_prefix(step: Step, prefix: str) -> str:
+    """The stages of a named island or local search go by its name too, as in "de/mutation"."""
+    named = step.stage and step.kind in ("population", "refine")
+    return f"{prefix}{step.stage}/" if named else prefix
+
+
+def named_stages(steps: Sequence[Step], prefix: str = "") -> Iterator[tuple[str, Step]]:
+    """Each stage with its full name, outer before inner."""
+    for step in steps:
+        if step.stage:
+            yield prefix + step.stage, step
+        yield from named_stages(_below(step), stage_prefix(step, prefix))
+
+
+def in_sequence(steps: Sequence[Step]) -> Iterator[Step]:
+    """The steps that simply follow each other, however they are grouped."""
+    for step in steps:
+        yield from in_sequence(step.children) if step.kind == "steps" else (step,)
 
 
 def map_values(step: Step, change: Callable[[Any], Any]) -> Step:
     """The step with `change` applied to each value written in it or below it."""
     return attrs.evolve(
         step,
-        head=change(step.head) if step.kind in ("repeat", "on") else step.head,
+        head=change(step.head) if step.kind in VALUED else step.head,
         settings={key: change(value) for key, value in step.settings.items()},
         weight=change(step.weight),
         population=change(step.population),

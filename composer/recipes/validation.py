@@ -4,8 +4,9 @@ import attrs
 
 from composer.errors import InputError
 from composer.machine import check_memory
-from composer.recipes.flow import analyse
-from composer.recipes.model import Recipe
+from composer.recipes.dead_parts import dead_parts
+from composer.recipes.flow import Needs, analyse
+from composer.recipes.model import Recipe, remembered
 from composer.recipes.values import Values
 from operators.core.parameters import Range
 
@@ -31,13 +32,30 @@ def own_limit(recipe: Recipe, dim: int) -> OwnLimit:
 
 def validated(recipe: Recipe) -> Recipe:
     """Follow the recipe as a run would, which compiles and allocates nothing."""
+    _needs(recipe)
+    return recipe
+
+
+def warnings_of(recipe: Recipe) -> tuple[str, ...]:
+    """What a valid recipe has that does nothing."""
+
+    def find() -> tuple[str, ...]:
+        found = dict.fromkeys((*recipe.remarks, *dead_parts(_needs(recipe))))
+        return tuple(_from_the_top(recipe, message) for message in found)
+
+    return remembered(recipe, "warnings", find)
+
+
+def _needs(recipe: Recipe) -> Needs:
     try:
         own_limit(recipe, _USUAL_DIM)
         needs = analyse(recipe, _USUAL_DIM)
     except InputError as error:
-        if str(error).startswith(recipe.name):
-            raise
-        # The step is inherited, but the fault is most likely in the file that was asked for.
-        raise InputError(f"{recipe.name}, through {error}") from error.__cause__
-    check_memory(needs.arrays.words // _USUAL_DIM, recipe.name)
-    return recipe
+        raise InputError(_from_the_top(recipe, str(error))) from error.__cause__
+    check_memory(sum(each.arrays.words for each in needs.everyone()) // _USUAL_DIM, recipe.name)
+    return needs
+
+
+def _from_the_top(recipe: Recipe, message: str) -> str:
+    """A step may be inherited, but the fault is most likely in the file that was asked for."""
+    return message if message.startswith(recipe.name) else f"{recipe.name}, through {message}"

@@ -122,6 +122,11 @@ class Values:
         found, where = self.follow(value, what)
         if not isinstance(found, Mapping):
             return self.number(value, allowed, what)
+        if {key.lower() for key in found} & {"column", "uniform"}:
+            raise InputError(
+                f"{where} is one number for all members. Give a number or a schedule; in an "
+                "operator of your own, annotate it with PerMember."
+            )
         table = known_keys(found, (*CURVES, "cycles"), where, "schedule")
         curve = curve_of(table)
         if curve is None or len(table) > 1 + (curve == "wave" and "cycles" in table):

@@ -49,7 +49,7 @@ class Film:
     def watch(self, run: Run) -> None:
         self.run, run.state.watched = run, self.flat
         due = self.frames[-1].nit * GROWTH + 0.5 if self.frames else 0
-        if self.flat and run.state.looping and run.state.iteration >= due:
+        if self.flat and run.state.looping and run.state.nit >= due:
             self.frames.append(run.snapshot())
 
     def save(

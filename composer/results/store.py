@@ -139,6 +139,13 @@ class Store:
         )
         return Provenance(json.loads(recipe), json.loads(problem), *limits)
 
+    def keys(self) -> list[str]:
+        """The keys of all cases, of any study."""
+        return [key for (key,) in self._query("SELECT key FROM cases")]
+
+    def has_runs_by_other_than(self, version: str) -> bool:
+        return bool(self._query("SELECT 1 FROM runs WHERE version != ? LIMIT 1", version))
+
     def finished_seeds(self, key: str, *, with_failures: bool = True) -> set[int]:
         rows = self._query(
             f"SELECT seed FROM runs WHERE case_id = {CASE_ID} AND (? OR failure IS NULL)",

@@ -123,7 +123,7 @@ def drive(
         while (signal := step()) < Signal.EVALUATIONS:
             for onlooker in onlookers:
                 onlooker(run)
-            if signal == Signal.ITERATED and callback is not None and state.iteration:
+            if signal == Signal.ITERATED and callback is not None and state.nit:
                 try:
                     if callback(run.snapshot()):
                         run.stop(Signal.CALLBACK)

@@ -5,32 +5,54 @@ from typing import Any
 
 from composer.errors import InputError
 from composer.recipes.binding import operator_of
+from composer.recipes.dead_parts import params_used
 from composer.recipes.editing import without_stage
-from composer.recipes.loading import load_recipe
+from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe
-from composer.recipes.steps import walk
+from composer.recipes.parts import parts_of
+from composer.recipes.steps import Step, walk
 from composer.recipes.values import Values
 from operators.core.parameters import Range
 
 # A number whose range is open goes this many times up and down.
 REACH = 5
+_SETTINGS = {
+    **dict.fromkeys(("every", "count", "evaluations"), ("integer", Range(1))),
+    "share": ("real", Range(0, 1)),
+    "radius": ("real", Range(1e-15, 1)),
+}
 
 
 def derive_space(recipe: Recipe, dim: int) -> dict[str, Any]:
     """Every parameter that a step takes directly, and every stage that can be dropped."""
     values, params = Values(recipe.params, dim), {}
     uses: list[tuple[Any, str, Any]] = [("population", "integer", Range(1))]
+    used = params_used(recipe) - recipe.private
     for step in walk(recipe.start + recipe.steps):
         if step.kind == "op":
             declared = {p.name: p for p in operator_of(step).parameters}
             uses += [(v, declared[k].kind, declared[k].declared) for k, v in step.settings.items()]
-        uses += [(step.head, "integer", Range(1))] * (step.kind == "repeat")
+        uses += [(step.head, "integer", Range(1))] * (step.kind in ("repeat", "every"))
+        uses += [(step.population, "integer", Range(1))] * (step.kind == "population")
+        if step.kind in ("on", "refine", "islands"):
+            uses += _settings_of(step, values)
         uses += [(child.weight, "real", Range(0, 1)) for child in step.children]
     for word, kind, allowed in uses:
         name = values.spelled.get(word.lower()) if isinstance(word, str) else None
-        if name and name not in params and (axis := _axis(recipe, name, kind, allowed, values)):
+        is_new = name and name.lower() in used and name not in params
+        if name and is_new and (axis := _axis(recipe, name, kind, allowed, values)):
             params[name] = axis
-    return {"params": params, "drop": [s for s in recipe.stages() if _can_drop(recipe, s)]}
+    return {"params": params, "drop": [s for s in parts_of(recipe) if _can_drop(recipe, s)]}
+
+
+def _settings_of(step: Step, values: Values) -> list[tuple[Any, str, Any]]:
+    settings = dict(step.settings)
+    if step.kind == "on":
+        settings.pop("count", None)  # Tuning folders hold searches that never varied it.
+    if "migrate" in settings:
+        migration = values.follow(settings["migrate"], step.place)[0]
+        settings = {key.lower(): value for key, value in migration.items()}
+    return [(value, *_SETTINGS[key]) for key, value in settings.items() if key in _SETTINGS]
 
 
 def _axis(recipe: Recipe, name: str, kind: str, allowed: Any, values: Values) -> Any:
@@ -56,7 +78,7 @@ def _axis(recipe: Recipe, name: str, kind: str, allowed: Any, values: Values) ->
 
 def _takes(recipe: Recipe, name: str, value: float) -> bool:
     try:
-        load_recipe(recipe, {name: value})
+        read_recipe(recipe, {name: value})
     except InputError:
         return False
     return True

@@ -8,6 +8,7 @@ import attrs
 
 from composer.documents import check_format, write_atomically
 from composer.errors import InputError
+from composer.version import VERSION
 
 FORMAT = 1
 FILE_NAME = "trials.json"
@@ -27,6 +28,8 @@ class Journal:
     search: str
     """A hash of all that the scores depend on."""
     trials: list[Trial] = attrs.field(factory=list)
+    version: str = VERSION
+    """The release that scored them."""
 
     @classmethod
     def read(cls, folder: Path) -> "Journal | None":
@@ -36,7 +39,8 @@ class Journal:
         try:
             table = json.loads(path.read_bytes())
             check_format(table, FORMAT, str(path))
-            return cls(path, table["search"], [Trial(**trial) for trial in table["trials"]])
+            trials = [Trial(**trial) for trial in table["trials"]]
+            return cls(path, table["search"], trials, table.get("version", "1.0.0"))
         except InputError:
             raise
         except (ValueError, LookupError, TypeError, AttributeError):
@@ -49,6 +53,7 @@ class Journal:
         table = {
             "format": FORMAT,
             "search": self.search,
+            "version": self.version,
             "trials": list(map(attrs.asdict, self.trials)),
         }
         write_atomically(self.path, json.dumps(table, indent=1).encode())

@@ -14,7 +14,7 @@ from optuna.distributions import (
 
 from composer.errors import InputError
 from composer.recipes.layers import Layer, names_list, table_of
-from composer.recipes.loading import load_recipe
+from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe
 from composer.recipes.steps import names_used
 from composer.recipes.validation import validated
@@ -110,7 +110,7 @@ class SearchSpace:
 
     def _find(self, source: str, place: str) -> Recipe:
         try:
-            return load_recipe(source, folder=self.folder)
+            return read_recipe(source, folder=self.folder)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
 

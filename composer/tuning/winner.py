@@ -11,7 +11,7 @@ from scipy import stats
 
 from composer.documents import write_atomically
 from composer.errors import InputError
-from composer.recipes.loading import load_recipe
+from composer.recipes.loading import read_recipe
 from composer.recipes.model import FORMAT
 from composer.report.analysis import Analysis
 from composer.report.wording import counted, number
@@ -31,7 +31,7 @@ def write_winner(plan: Plan, journal: Journal, folder: Path) -> Path:
     head = {"format": FORMAT, "extends": space.base.name, "description": description}
     short, text = tomli_w.dumps(head | space.changes(journal.best.picks)), recipe.to_toml()
     with contextlib.suppress(InputError):
-        if load_recipe(tomllib.loads(short), folder=folder).fingerprint() == recipe.fingerprint():
+        if read_recipe(tomllib.loads(short), folder=folder).fingerprint() == recipe.fingerprint():
             text = short
     write_atomically(path, text.encode())
     return path
@@ -44,7 +44,7 @@ def final_study(plan: Plan, path: Path) -> Study:
         plan.testing,
         name=f"{start.label} before and after tuning",
         description="On problems and seeds that the search never saw.",
-        contenders=(start, attrs.evolve(start, label=label, recipe=load_recipe(path))),
+        contenders=(start, attrs.evolve(start, label=label, recipe=read_recipe(path))),
     )
 
 

@@ -1,81 +1,34 @@
 """The `operator` decorator, and what it learns from a function's signature and body."""
 
-import enum
 import functools
 import inspect
 import types as python_types
 import typing
-from collections.abc import Callable, Sequence
-from typing import Annotated, Any, Literal, overload
+from collections.abc import Callable
+from typing import Any, overload
 
 import attrs
-from numba import types
 
-from operators.compiler.entries import CHECKED_STATE, STATE, entry_of
+from operators.compiler.entries import entry_of
 from operators.compiler.fingerprint import names_in, unwrap
-from operators.compiler.rows import Rows
-from operators.core.parameters import Column, Extent, Memory, PerMember, Range
-
-Kind = Literal["real", "integer", "flag", "choice", "list", "per_member", "column", "memory"]
+from operators.compiler.native import StateType
+from operators.compiler.signatures import OperatorError, Parameter, read_parameter
+from operators.core.marks import is_built_in
+from operators.core.parameters import Extent
 
 # What mentioning a name of the state tells about an operator.
 _ACCESS = {
-    "reads the population": {"x", "values", "members", "best", "worst", "replace"},
+    "reads the population": {"x", "values", "members", "best", "worst", "replace", "partner"},
     "proposes trials": {"propose"},
     "changes pending trials": {"pending"},
     "reads evaluated trials": {"trial_values", "pool", "replace", "discard"},
     "uses up the trials": {"clear_trials", "keep"},
     "rearranges the population": {"keep"},
     "sorts": {"order"},
+    "draws random numbers": {"uniform", "uniforms", "normal", "normals", "below"},
+    "moves members or trials": {"replace", "discard", "disown"},
 }
-# The words of the recipe grammar that may stand beside `op`.
-RESERVED = (
-    "op",
-    "stage",
-    "chance",
-    "share",
-    "start",
-    "population",
-    "min_evaluations",
-    "before",
-    "after",
-)
-
 REGISTRY: dict[str, "Operator"] = {}
-
-
-class OperatorError(ValueError):
-    """An operator is declared or written in a way that cannot work."""
-
-
-@attrs.frozen
-class Parameter:
-    name: str
-    kind: Kind
-    default: Any
-    declared: Any
-    """A Range, a Column, a Memory, or the enumeration of a choice."""
-
-    @property
-    def settable(self) -> bool:
-        return self.kind not in ("column", "memory")
-
-    @property
-    def per_variable(self) -> bool:
-        return not self.settable and self.declared.per_variable
-
-    @property
-    def compiled_type(self) -> Any:
-        if not self.settable:
-            rank = 1 + self.per_variable if self.kind == "column" else len(self.declared.shape)
-            dtype = types.int64 if getattr(self.declared, "integer", False) else types.float64
-            return Rows(dtype) if self.per_variable and rank == 2 else types.Array(dtype, rank, "C")
-        return {
-            "real": types.float64,
-            "flag": types.boolean,
-            "list": types.float64[::1],
-            "per_member": types.float64[:],
-        }.get(self.kind, types.int64)
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -87,7 +40,9 @@ class Operator:
     is_condition: bool
     least: int
     proposes: Extent
-    clips: bool = False
+    roams: bool = False
+    """Whether it may leave another population in the state than it found."""
+    only_starts_from_members: bool = False
     _entries: dict[bool, int] = attrs.field(factory=dict, init=False, repr=False)
 
     @property
@@ -96,11 +51,22 @@ class Operator:
 
     @property
     def built_in(self) -> bool:
-        return (self.function.__module__ or "").startswith(("operators.", "composer."))
+        return is_built_in(self.function)
 
     @property
     def summary(self) -> str:
         return " ".join((inspect.getdoc(self.function) or "").split("\n\n")[0].split())
+
+    @property
+    def clips(self) -> bool:
+        """Whether it can clip its own trials, which then need no repair."""
+        return any(parameter.kind == "clipping" for parameter in self.parameters)
+
+    @functools.cached_property
+    def may_change_trials(self) -> bool:
+        """A user's operator may reach them in ways that cannot be followed."""
+        signs = {"trials", "propose"}
+        return not self.built_in or bool(signs & _names_reached(self.function, set()))
 
     @functools.cached_property
     def access(self) -> frozenset[str]:
@@ -111,7 +77,7 @@ class Operator:
     def entry(self, checked: bool = False) -> int:
         if checked not in self._entries:
             kinds = (parameter.compiled_type for parameter in self.parameters)
-            signature = (CHECKED_STATE if checked else STATE, *kinds)
+            signature = (StateType(checked, self.roams), *kinds)
             rows = tuple(parameter.name for parameter in self.parameters if parameter.per_variable)
             self._entries[checked] = entry_of(self.function, signature, self.built_in, rows)
         return self._entries[checked]
@@ -147,33 +113,6 @@ def _names_reached(function: Any, seen: set[Any]) -> set[str]:
     return names
 
 
-def _parameter(argument: inspect.Parameter, hint: Any, place: str) -> Parameter:
-    name, default = argument.name, argument.default
-    base, *notes = typing.get_args(hint) if typing.get_origin(hint) is Annotated else (hint,)
-    declared: Any = next((n for n in notes if isinstance(n, Range | Column | Memory)), Range())
-    kind: Kind
-    if isinstance(declared, Column | Memory):
-        return Parameter(
-            name, "column" if isinstance(declared, Column) else "memory", None, declared
-        )
-    if isinstance(declared, PerMember):
-        kind = "per_member"
-    elif base in (float, int, bool):
-        kind = "real" if base is float else "integer" if base is int else "flag"
-    elif isinstance(base, type) and issubclass(base, enum.IntEnum):
-        kind, declared = "choice", base
-    elif typing.get_origin(base) is Sequence:
-        kind = "list"
-    else:
-        raise OperatorError(
-            f'{place}: parameter "{name}" needs a type. Annotate it as float, int, bool, an '
-            "IntEnum, Sequence[float], or Annotated[...] with a Range, Column or Memory."
-        )
-    if name.lower() in RESERVED:
-        raise OperatorError(f'{place}: "{name}" is a word of the recipe grammar. Rename it.')
-    return Parameter(name, kind, None if default is argument.empty else default, declared)
-
-
 def declare(function: Any, least: int = 0, proposes: Extent = "population") -> Operator:
     """Describe a function as an operator without offering it to recipes."""
     function = unwrap(function)
@@ -183,13 +122,24 @@ def declare(function: Any, least: int = 0, proposes: Extent = "population") -> O
     arguments = list(inspect.signature(function).parameters.values())
     if not arguments or any(a.kind is not a.POSITIONAL_OR_KEYWORD for a in arguments):
         raise OperatorError(f"{place}: take the state first, then plain parameters with no * or /.")
-    parameters = tuple(_parameter(a, hints.get(a.name), place) for a in arguments[1:])
+    parameters = tuple(read_parameter(a, hints.get(a.name), place) for a in arguments[1:])
     lengths = {"dim", "population"} | {p.name for p in parameters if p.kind == "integer"}
     shapes = [n for p in parameters if p.kind == "memory" for n in p.declared.shape]
     for extent in (proposes, *(n for n in shapes if n != "trials")):
         if isinstance(extent, str) and extent not in lengths:
             raise OperatorError(f'{place}: no length "{extent}". Use {", ".join(sorted(lengths))}.')
     return Operator(function, parameters, hints.get("return") is bool, least, proposes)
+
+
+def roaming(function: Any) -> Operator:
+    """Declare one of the engine's steps that enters another population."""
+    return attrs.evolve(declare(function), roams=True)
+
+
+def starting_from_members(declared: Operator) -> Operator:
+    """Say of a built-in operator that its own trials, once selected, make no difference to it."""
+    REGISTRY[declared.name] = attrs.evolve(declared, only_starts_from_members=True)
+    return REGISTRY[declared.name]
 
 
 def _register(declared: Operator) -> Operator:
@@ -215,9 +165,3 @@ def operator(function: Any = None, /, *, least: int = 0, proposes: Extent = "pop
     if function is None:
         return functools.partial(operator, least=least, proposes=proposes)
     return _register(declare(function, least, proposes))
-
-
-def clipping(declared: Operator) -> Operator:
-    """Vouch that a built-in operator's trials are finite and in the box, and so need no repair."""
-    REGISTRY[declared.name] = attrs.evolve(declared, clips=True)
-    return REGISTRY[declared.name]

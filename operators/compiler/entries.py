@@ -63,12 +63,28 @@ def _compiled_gateway() -> Callable[[int, int, int], int]:
     return compiled(gateway, (types.int64,) * 3, built_in=True, nogil=True).entry_point
 
 
+class _Fields:
+    """A record in the arena, for Python. NumPy's own would hide a field called `mean` or `size`."""
+
+    def __init__(self, state: State, offset: int, kind: Any) -> None:
+        vars(self)["_record"] = np.ndarray((), kind.dtype, state.block, 8 * offset)
+
+    def __getattr__(self, name: str) -> Any:
+        return self._record[name][()]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self._record[name] = value
+
+
 def _interpret(function: Any, signature: Sequence[Any], state: State, slot: int) -> int:
     """What `native.emit_entry` does, in Python."""
     arguments: list[Any] = []
     for kind in signature:
         if isinstance(kind, StateType):
             arguments.append(state)
+        elif isinstance(kind, types.Record):
+            arguments.append(_Fields(state, state.cells["int64"][slot], kind))
+            slot += 3
         elif isinstance(kind, types.Array):
             offset, length, third = (int(n) for n in state.cells["int64"][slot : slot + 3])
             shape = (length, third)[: kind.ndim]

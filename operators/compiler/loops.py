@@ -5,10 +5,12 @@ from typing import Any
 from llvmlite import ir
 from numba.core import lowering
 from numba.core.analysis import compute_cfg_from_blocks
+from numba.core.errors import LoweringError, NumbaError
 
 from operators.compiler.elementwise import Loops
 from operators.compiler.native import emit_padded
 from operators.core.layout import AVX512, LANES
+from operators.core.marks import is_built_in
 
 
 class _Distinct(ir.MDValue):
@@ -60,7 +62,12 @@ class LoopLowering(lowering.Lower):
     def lower_inst(self, inst: Any) -> None:
         block, known = self.builder.block, len(self.function.blocks)
         before = len(block.instructions)
-        super().lower_inst(inst)
+        try:
+            super().lower_inst(inst)
+        except NumbaError:
+            raise
+        except Exception as error:  # One of Numba's own checks, which names no line.
+            raise LoweringError(f"{type(error).__name__}: {error}", inst.loc) from error
         if id(inst) in self.groups:
             later = [i for new in self.function.blocks[known:] for i in new.instructions]
             for instruction in block.instructions[before:] + later:
@@ -87,8 +94,10 @@ class LoopLowering(lowering.Lower):
         hints: list[list[Any]] = [["llvm.loop.interleave.count", ir.IntType(32)(1)]]
         hints.append(["llvm.loop.unroll.runtime.disable"])
         if group is not None:
-            hints.append(["llvm.loop.vectorize.width", ir.IntType(32)(LANES)])
             hints.append(["llvm.loop.parallel_accesses", group])
+            # LLVM takes a width as an order, and complains on stderr of a loop that cannot obey.
+            if is_built_in(self.func_ir.func_id.func):
+                hints.append(["llvm.loop.vectorize.width", ir.IntType(32)(LANES)])
         elif AVX512:
             hints.append(["llvm.loop.vectorize.predicate.enable", ir.IntType(1)(1)])
         # A loop's node must name itself first, which add_metadata cannot express.

@@ -27,7 +27,7 @@ from numba.extending import (
 
 from operators.compiler.rows import Rows
 from operators.core.instructions import call
-from operators.core.layout import FIELDS, FIXED, LANES, REGISTERS, WORD
+from operators.core.layout import FIELDS, FIXED, LANES, POPULATION_WORDS, REGISTERS, WORD
 
 I64 = ir.IntType(64)
 WORDS = I64.as_pointer()
@@ -44,11 +44,14 @@ CLOCK = ctypes.cast(
 
 
 class StateType(types.Type):
-    """The address of an arena. Code that takes a checked one is compiled with bounds checks."""
+    """The address of an arena. Code that takes a checked one is compiled with bounds checks.
 
-    def __init__(self, checked: bool) -> None:
-        self.checked = checked
-        super().__init__("CheckedState" if checked else "State")
+    Under code that takes a roaming one, the population may change.
+    """
+
+    def __init__(self, checked: bool, roaming: bool = False) -> None:
+        self.checked, self.roaming = checked, roaming
+        super().__init__(f"{'Checked' * checked}{'Roaming' * roaming}State")
 
 
 register_model(StateType)(models.OpaqueModel)
@@ -75,9 +78,10 @@ def _word(builder: Any, base: Any, index: Any, kind: Any = I64) -> Any:
     return builder.bitcast(word, kind.as_pointer())
 
 
-def _read(builder: Any, base: Any, name: str, kind: Any = I64) -> Any:
+def _read(builder: Any, state: StateType, base: Any, name: str, kind: Any = I64) -> Any:
     value = builder.load(_word(builder, base, WORD[name], kind))
-    if name in FIXED or name in FIELDS:
+    swapped = state.roaming and WORD[name] < POPULATION_WORDS and name != "dim"
+    if (name in FIXED or name in FIELDS) and not swapped:
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
     return value
 
@@ -110,8 +114,8 @@ def _view(
 
 def _expose_register(name: str) -> None:
     @lower_getattr(StateType, name)
-    def read(context: Any, builder: Any, _: Any, base: Any) -> Any:
-        return _read(builder, base, name, context.get_value_type(ATTRIBUTES[name]))
+    def read(context: Any, builder: Any, state: StateType, base: Any) -> Any:
+        return _read(builder, state, base, name, context.get_value_type(ATTRIBUTES[name]))
 
     @lower_setattr(StateType, name)
     def write(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -123,11 +127,13 @@ def _expose_field(name: str) -> None:
     field = FIELDS[name]
 
     @lower_getattr(StateType, name)
-    def read(context: Any, builder: Any, _: Any, base: Any) -> Any:
-        offset = _read(builder, base, name)
+    def read(context: Any, builder: Any, state: StateType, base: Any) -> Any:
+        offset = _read(builder, state, base, name)
         if field.start:
-            offset = builder.add(offset, _read(builder, base, field.start))
-        shape = [I64(n) if isinstance(n, int) else _read(builder, base, n) for n in field.shape]
+            offset = builder.add(offset, _read(builder, state, base, field.start))
+        shape = [
+            I64(n) if isinstance(n, int) else _read(builder, state, base, n) for n in field.shape
+        ]
         return _view(context, builder, ATTRIBUTES[name], base, offset, shape)
 
 
@@ -141,8 +147,8 @@ def emit_entry(context: Any, module: Any, target: Any, description: Any, name: s
     """Add `name(arena, slots)`, which calls `target` with the arguments that `slots` describes.
 
     A number takes one slot. An array takes three: its offset, its length, and its width if it
-    has two dimensions or else its step. Every entry has this one signature, so the executor can
-    call any of them by address.
+    has two dimensions or else its step. A record is an array of its fields. Every entry has this
+    one signature, so the executor can call any of them by address.
     """
     convention = context.call_conv
     entry = ir.Function(module, convention.get_function_type(*ENTRY_SIGNATURE), name)
@@ -152,6 +158,10 @@ def emit_entry(context: Any, module: Any, target: Any, description: Any, name: s
     for kind in description.argtypes:
         if isinstance(kind, StateType):
             arguments.append(base)
+        elif isinstance(kind, types.Record):
+            offset = builder.load(_word(builder, slots, slot))
+            arguments.append(_word(builder, base, offset, context.get_data_type(kind)))
+            slot += 3
         elif isinstance(kind, types.Array):
             offset, length, third = (
                 builder.load(_word(builder, slots, slot + k)) for k in range(3)
@@ -203,7 +213,7 @@ def state_at(typing_context: Any, address: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.inttoptr(arguments[0], cgutils.voidptr_t)
 
-    return StateType(checked=False)(types.int64), lower
+    return StateType(checked=False, roaming=True)(types.int64), lower
 
 
 def now(clock: int) -> int:

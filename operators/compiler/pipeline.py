@@ -70,6 +70,8 @@ HELPER_OPTIONS = OPTIONS | {"pipeline_class": HelperCompiler, "forceinline": Tru
 
 
 def _offer(function: Callable[..., Any], mark: marks.Mark) -> None:
+    notes = {k: getattr(hint, "__metadata__", ()) for k, hint in function.__annotations__.items()}
+    vars(function)["rows"] = frozenset(name for name in notes if marks.ROW in notes[name])
     if mark == "helper":
         register_jitable(**HELPER_OPTIONS)(function)
     elif mark == "exact":

@@ -40,6 +40,7 @@ class _View(AbstractTemplate):
 class _Assignment(AbstractTemplate):
     def generic(self, arguments: Any, keywords: Any) -> Any:
         table, *rest = arguments
-        if isinstance(table, Rows):
-            return self.context.resolve_function_type(operator.setitem, (table.copy(), *rest), {})
-        return None
+        if not isinstance(table, Rows):
+            return None
+        found = self.context.resolve_function_type(operator.setitem, (table.copy(), *rest), {})
+        return found and found.replace(args=(table, *found.args[1:]))

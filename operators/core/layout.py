@@ -1,7 +1,10 @@
 """Where each part of a run lies in its arena.
 
-A run is one block of 8-byte words. It opens with the registers, then the offset of each array.
+A run is one block of 8-byte words. It opens with a header of registers and of each array's offset.
 Nothing in it is an address of data, so an arena can be copied and still works.
+
+The first words of the header belong to the population whose turn it is. Each population has a home
+for them elsewhere in the arena, so entering another is no more than swapping those words.
 """
 
 from typing import NamedTuple
@@ -9,32 +12,43 @@ from typing import NamedTuple
 import numba
 from llvmlite import binding
 
-# Set once, before the run: compiled code may keep them in CPU registers.
-FIXED = (
-    *("dim", "capacity", "words", "carried_count", "instruction_count"),
-    *("forgotten_count", "counter_count", "max_depth", "work_size", "work_rows_size"),
+# What stays the same while an operator runs: compiled code may keep these in CPU registers.
+_POPULATION_FIXED = (
+    *("home", "dim", "capacity", "carried_count", "forgotten_count", "max_depth"),
+    # The entry that tends the columns, if there are any, and whether it must hear of each trial
+    # that is proposed or dropped, and of each that is kept.
+    *("tender", "tends_trials", "tends_members"),
 )
+_RUN_FIXED = ("words", "instruction_count", "counter_count", "work_size", "work_rows_size")
+FIXED = (*_POPULATION_FIXED, *_RUN_FIXED)
 
-INTEGERS = (
-    *FIXED,
-    # The population, the members in play and the trials.
+_POPULATION_INTEGERS = (
+    *_POPULATION_FIXED,
     *("size", "wanted", "member_start", "member_count", "depth"),
-    *("trial_count", "trial_capacity", "evaluated"),
-    # Counters.
-    *("iteration", "evaluations", "restarts", "successes", "improved_at", "idle", "history_count"),
+    # `batch` counts how often the trials have been cleared, and `inherited` those that were there
+    # before the members in play were picked.
+    *("trial_count", "trial_capacity", "evaluated", "batch", "inherited"),
+    *("iteration", "evaluations", "restarts", "successes", "max_iterations", "max_evaluations"),
+    # The run's `nfev` at which the population must stop, and at which it last gave up its turn.
+    *("stop", "left_at"),
+)
+_POPULATION_REALS = ("spent", "progress", "growth", "spread")
+
+_RUN_INTEGERS = (
+    *_RUN_FIXED,
+    *("nfev", "nit", "improved_at", "idle", "history_count"),
     # The executor's position.
     *("pc", "flag", "looping", "halt", "first", "last", "told"),
     # Limits and options.
-    *("max_iterations", "max_evaluations", "max_stall", "constrained", "watched", "whole_batches"),
+    *("budget", "max_stall", "constrained", "watched", "whole_batches"),
     *("objective_entry", "objective_slot"),
+    # What the tender of the columns is told.
+    *("event", "event_member", "event_trial"),
     # Time, in nanoseconds.
     *("clock", "began", "max_time", "pause_at", "looked_at", "patience", "credit"),
 )
-UNSIGNED = ("random", "noise")
-REALS = (
-    *("spent", "progress", "growth", "spread", "sign", "target", "history_due"),
-    *("best_value", "best_fun", "best_violation"),
-)
+_RUN_UNSIGNED = ("random", "noise")
+_RUN_REALS = ("sign", "target", "history_due", "best_value", "best_fun", "best_violation")
 
 
 def _has_avx512() -> bool:
@@ -69,12 +83,24 @@ class Field(NamedTuple):
         return len(self.shape) == 2 and self.shape[1] == "dim"
 
 
-FIELDS = {
-    "arena": Field("float64", ("words",)),
+class Carried(NamedTuple):
+    """An array that follows the members. Its places in the arena are offsets."""
+
+    own: int
+    width: int
+    of_trials: int
+    """The trials' array that fills it when one of them is kept, or -1."""
+    origin: int
+    """The (low, high) pair that a new member's entry is drawn from, or else one of the below."""
+    follows: int
+    """Whether a member that moves to its own trial takes the trial's entry too."""
+
+
+FROM_POINT, FROM_VALUE, NO_COLUMN = -1, -2, -3
+
+_POPULATION_FIELDS = {
     "low": Field("float64", ("dim",)),
     "high": Field("float64", ("dim",)),
-    "best_x": Field("float64", ("dim",)),
-    "column_keys": Field("uint32", ("dim",)),
     "x": Field("float64", ("size", "dim")),
     "values": Field("float64", ("size",)),
     "funs": Field("float64", ("size",)),
@@ -82,21 +108,33 @@ FIELDS = {
     "members": Field("int64", ("member_count",), "member_start"),
     "trials": Field("float64", ("trial_count", "dim")),
     "parents": Field("int64", ("trial_count",)),
+    # The batch in which each trial was last disowned.
+    "disowned": Field("int64", ("trial_count",)),
     "trial_values": Field("float64", ("evaluated",)),
     "trial_funs": Field("float64", ("trial_count",)),
     "trial_violations": Field("float64", ("trial_count",)),
     # The trials as the objective sees them: the same memory unless there are integers.
     "points": Field("float64", ("trial_count", "dim")),
+    # A `Carried` for each array that follows the members.
+    "carried": Field("int64", ("carried_count", len(Carried._fields))),
+    # The offset and length of each memory that a new population clears, and whether a fresh start
+    # within the population's own steps clears it too.
+    "forgotten": Field("int64", ("forgotten_count", 3)),
+    # `member_count` and `inherited` outside each subset that is open.
+    "outer_subsets": Field("int64", ("max_depth", 2)),
+}
+_RUN_FIELDS = {
+    "arena": Field("float64", ("words",)),
+    "arena_bits": Field("int64", ("words",)),
+    # The run's box. That of a local search is narrower.
+    "outer_low": Field("float64", ("dim",)),
+    "outer_high": Field("float64", ("dim",)),
+    "best_x": Field("float64", ("dim",)),
+    "column_keys": Field("uint32", ("dim",)),
     "history_evaluations": Field("int64", ("history_count",)),
     "history_funs": Field("float64", ("history_count",)),
-    # A row for each array that follows the members: offset, width, offset of the trials' array
-    # that fills it (or -1), and offset of the (low, high) pair that fills it otherwise.
-    "carried": Field("int64", ("carried_count", 4)),
-    # The offset and length of each memory that a fresh start clears.
-    "forgotten": Field("int64", ("forgotten_count", 2)),
     "program": Field("int64", ("instruction_count", 4)),
     "counters": Field("int64", ("counter_count",)),
-    "member_counts": Field("int64", ("max_depth",)),
     # Work space of the state's own methods.
     "work_order": Field("int64", ("work_size",)),
     "work_merge": Field("int64", ("work_size",)),
@@ -105,9 +143,13 @@ FIELDS = {
     "work_rows": Field("float64", ("work_rows_size",)),
 }
 
+FIELDS = _POPULATION_FIELDS | _RUN_FIELDS
 REGISTERS = (
-    dict.fromkeys(INTEGERS, "int64")
-    | dict.fromkeys(UNSIGNED, "uint64")
-    | dict.fromkeys(REALS, "float64")
+    dict.fromkeys((*_POPULATION_INTEGERS, *_RUN_INTEGERS), "int64")
+    | dict.fromkeys(_RUN_UNSIGNED, "uint64")
+    | dict.fromkeys((*_POPULATION_REALS, *_RUN_REALS), "float64")
 )
-WORD = {name: index for index, name in enumerate([*REGISTERS, *FIELDS])}
+_POPULATION = (*_POPULATION_INTEGERS, *_POPULATION_REALS, *_POPULATION_FIELDS)
+_RUN = (*_RUN_INTEGERS, *_RUN_UNSIGNED, *_RUN_REALS, *_RUN_FIELDS)
+WORD = {name: index for index, name in enumerate([*_POPULATION, *_RUN])}
+POPULATION_WORDS = len(_POPULATION)

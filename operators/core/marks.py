@@ -10,6 +10,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 Mark = Literal["helper", "exact", "method", "long method"]
 Follower = Callable[[Callable[..., Any], Mark], None]
 
+ROW = "row"
+
 _marked: list[tuple[Callable[..., Any], Mark]] = []
 _followers: list[Follower] = []
 
@@ -46,3 +48,7 @@ def method(function: F) -> F:
 def long_method(function: F) -> F:
     """A method that is not copied into each of its callers."""
     return _mark(function, "long method")
+
+
+def is_built_in(function: Callable[..., Any]) -> bool:
+    return (function.__module__ or "").startswith(("operators.", "composer."))

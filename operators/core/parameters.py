@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import attrs
+
+from operators.core.state import Reals
 
 # A length: a number, "dim", "population", the name of one of the operator's integer parameters,
 # or a function of a mapping that holds all of those.
@@ -28,6 +30,16 @@ class Range:
 @attrs.frozen
 class PerMember(Range):
     """A real parameter read as `parameter[member]`: a recipe gives a number, or a column."""
+
+
+@attrs.frozen
+class PerTrial(PerMember):
+    """The same, read as `parameter[trial]`: the trial's own entry, or else its partner's."""
+
+
+def for_all(value: float) -> Reals:
+    """The default of a parameter for each member, in the type that the operator will get."""
+    return cast(Reals, value)
 
 
 @attrs.frozen
@@ -60,29 +72,73 @@ class Column:
     start: float | str = attrs.field(default=0.0, validator=_check_start)
 
 
+@attrs.frozen
+class Position(Column):
+    """Where a member is now, which its best point need not be.
+
+    Once an operator that takes it has proposed trials, it becomes the point that is evaluated for
+    the member. It also goes wherever the member is moved.
+    """
+
+    per_variable: bool = True
+    start: float | str = "point"
+
+
+@attrs.frozen
+class TrialColumn:
+    """The trials' side of the column called `name`, whose shape and start it must repeat.
+
+    A trial starts with its parent's entry, and the member takes the trial's if the trial is kept.
+    """
+
+    name: str
+    per_variable: bool = False
+    start: float = attrs.field(default=0.0, converter=float)
+
+
+class Clipping:
+    """Marks a flag that the engine sets: whether the operator's trials would only be clipped.
+
+    If so, it clips them itself, and they need no repair.
+    """
+
+
 @attrs.frozen(init=False)
 class Memory:
-    """An array that lasts from call to call, in one or two dimensions.
+    """What lasts from call to call: an array, or with no lengths the fields of a class.
 
     It is zero at first and again after a restart, unless it is `lasting`. Each step has its own,
-    unless it is `shared` by name with other operators.
+    unless it is `shared` by name with other operators. An `optional` one may stay zero.
     """
 
     shape: tuple[Extent, ...]
     shared: bool
     lasting: bool
     integer: bool
+    optional: bool = attrs.field(eq=False, repr=False)
 
     def __init__(
-        self, *shape: Extent, shared: bool = False, lasting: bool = False, integer: bool = False
+        self,
+        *shape: Extent,
+        shared: bool = False,
+        lasting: bool = False,
+        integer: bool = False,
+        optional: bool = False,
     ) -> None:
-        if len(shape) not in (1, 2):
+        if len(shape) > 2:
             raise ValueError('give an array one or two lengths, as in Memory("population", "dim")')
-        self.__attrs_init__(shape, shared, lasting, integer)  # type: ignore[attr-defined]
+        self.__attrs_init__(shape, shared, lasting, integer, optional)  # type: ignore[attr-defined]
 
     @property
     def per_variable(self) -> bool:
         return self.shape[-1] == "dim"
+
+
+@attrs.frozen
+class Record(Memory):
+    """A `Memory` of named fields, each a word."""
+
+    fields: tuple[tuple[str, type], ...]
 
 
 class Scratch(Memory):

@@ -1,18 +1,20 @@
 """The state that every operator works on. Its methods run both compiled and in Python."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from operators.core.instructions import scale_down
+from operators.core.instructions import call, scale_down
 from operators.core.layout import FIELDS, REGISTERS, WORD, padded
-from operators.core.marks import helper, long_method, method
+from operators.core.marks import ROW, helper, long_method, method
 from operators.core.streams import GAMMA, Normals, Uniforms, bits_at, normal_of, uniform_at
 
 Reals = NDArray[np.float64]
 Integers = NDArray[np.int64]
+# As a helper's argument: one of the arena's rows of `dim` entries, or a table of them.
+Row = Annotated[Reals, ROW]
 
 
 @helper
@@ -22,13 +24,44 @@ def copy(target: Any, source: Any) -> None:
         target[j] = source[j]
 
 
+# What the tender of the columns can be told.
+PROPOSED, REPLACED, DISCARDED, ARRIVED = range(4)
+
+
+@helper
+def tend(state: "State", event: int, member: int, trial: int) -> None:
+    """Few recipes need this, so it is called by address and is no part of an operator's code."""
+    state.event = event
+    state.event_member = member
+    state.event_trial = trial
+    call(state, state.tender, 0)
+
+
+@helper
+def lineage(state: "State", trial: int) -> int:
+    """The member whose columns a trial inherits, or -1."""
+    return -1 if state.disowned[trial] == state.batch else state.parents[trial]
+
+
+@helper
+def extreme_in_play(state: "State", sign: float) -> int:
+    """The best of the members in play, or with a `sign` of -1 the worst."""
+    members, values = state.members, state.values
+    found = members[0]
+    lowest = sign * values[found]
+    for i in members:
+        if sign * values[i] < lowest:
+            found, lowest = i, sign * values[i]
+    return found
+
+
 class State:
-    """A run in progress: its population, its trials, its counters and its random numbers."""
+    """One population of a run: its members, its trials, its counters, and random numbers."""
 
     dim: int
     """The number of variables."""
     low: Reals
-    """The lower bound of each variable."""
+    """The lower bound of each variable. In a `refine`, the box is that of the search."""
     high: Reals
     """The upper bound of each variable."""
     size: int
@@ -40,7 +73,7 @@ class State:
     values: Reals
     """The members' values. Lower is better, whatever the sign and constraints; never NaN."""
     members: Integers
-    """The members in play: all of them, unless `on` or `choose` has picked some."""
+    """The members in play: all of them, unless `on`, `choose` or `each` has picked some."""
     trials: Reals
     """The candidate points, a row each."""
     parents: Integers
@@ -52,9 +85,9 @@ class State:
     evaluated: int
     """The number of trials that have been evaluated."""
     iteration: int
-    """Iterations finished."""
+    """Iterations that this population has finished."""
     evaluations: int
-    """Evaluations made."""
+    """Evaluations that it has made, with those of its islands and local searches."""
     restarts: int
     """Restarts made in this run, or in this phase if it has a start of its own."""
     progress: float
@@ -69,10 +102,11 @@ class State:
         def __getattr__(self, name: str) -> Any: ...
         def __setattr__(self, name: str, value: Any) -> None: ...
 
-    def __init__(self, block: Integers) -> None:
+    def __init__(self, block: Integers, home: int = 0) -> None:
+        """With a `home`, it is the population that rests there, and has none of the run's words."""
         self.block = block
         self.address = block.__array_interface__["data"][0]
-        raw = block.data.cast("B")
+        raw = block.data.cast("B")[8 * home :]
         self.cells: dict[str, Any] = {
             "int64": raw.cast("q"),
             "uint64": raw.cast("Q"),
@@ -172,30 +206,53 @@ class State:
             )
         self.trial_count = t + 1
         self.parents[np.uint64(t)] = parent
+        if self.tends_trials:
+            tend(self, PROPOSED, parent, t)
         return self.trials[np.uint64(t)]
 
     @method
+    def disown(self, trial: int) -> None:
+        """Cut a trial off from its parent's columns: if it is kept, they start afresh."""
+        self.disowned[trial] = self.batch
+        if self.tends_trials:
+            tend(self, PROPOSED, -1, trial)
+
+    @method
+    def partner(self, trial: int) -> int:
+        """A trial's parent; trials that have none are paired with the members in turn."""
+        parent = self.parents[trial]
+        if parent >= 0:
+            return parent
+        if trial < self.inherited:
+            return trial % self.size
+        return self.members[trial % self.member_count]
+
+    @method
     def pending(self) -> Integers:
-        """The trials that await evaluation and whose parents are in play."""
+        """The trials that await evaluation and whose partners are in play."""
         found, count = self.work_pending, self.trial_count - self.evaluated
         if self.depth == 0:
             first = self.evaluated
             for k in range(count):
                 found[k] = first + k
             return found[:count]
-        playing, parents, members, count = self.work_merge, self.parents, self.members, 0
+        playing, members, count = self.work_merge, self.members, 0
         for t in range(self.evaluated, self.trial_count):
-            playing[parents[t] + 1] = 0
+            playing[self.partner(t)] = 0
         for k in range(len(members)):
-            playing[members[k] + 1] = 1
+            playing[members[k]] = 1
         for t in range(self.evaluated, self.trial_count):
             found[count] = t
-            count += playing[parents[t] + 1]
+            count += playing[self.partner(t)]
         return found[:count]
 
     @method
     def replace(self, member: int, trial: int) -> None:
-        """Move a member to an evaluated trial. It keeps its columns."""
+        """Move a member to an evaluated trial.
+
+        It keeps its columns, except those that trials carry. If the trial has no parent, or has
+        been disowned, they start afresh.
+        """
         self.successes += self.trial_values[trial] < self.values[member]
         own, new = self.x[member], self.trials[trial]
         for j in range(self.dim):
@@ -203,13 +260,19 @@ class State:
         self.values[member] = self.trial_values[trial]
         self.funs[member] = self.trial_funs[trial]
         self.violations[member] = self.trial_violations[trial]
+        if self.tender and (self.tends_members or lineage(self, trial) < 0):
+            tend(self, REPLACED, member, trial)
 
     @method
     def discard(self, trial: int) -> None:
         """Drop an evaluated trial; the last one takes its place."""
         last = self.evaluated - 1
         copy(self.trials[trial], self.trials[last])
+        if self.tends_trials:
+            tend(self, DISCARDED, -1, trial)
         self.parents[trial] = self.parents[last]
+        self.disowned[trial] = self.disowned[last]
+        self.disowned[last] = 0
         self.trial_values[trial] = self.trial_values[last]
         self.trial_funs[trial] = self.trial_funs[last]
         self.trial_violations[trial] = self.trial_violations[last]
@@ -218,7 +281,8 @@ class State:
     @method
     def clear_trials(self) -> None:
         """Drop all trials, as a selection does when it has finished."""
-        self.trial_count = self.evaluated = 0
+        self.trial_count = self.evaluated = self.inherited = 0
+        self.batch += 1
 
     @method
     def pool(self) -> Reals:
@@ -232,7 +296,8 @@ class State:
     def keep(self, chosen: Integers) -> None:
         """Make these entries of the pool the population, with their columns, and drop the trials.
 
-        A trial inherits its parent's columns, except those that start from its point or value.
+        A trial inherits its parent's columns, except those that it carries itself and those that
+        start from its point or value.
         """
         size, count, arena, rows = self.size, len(chosen), self.arena, self.work_rows
         valid = 0 < count <= self.capacity
@@ -249,7 +314,7 @@ class State:
                 if chosen[k] >= size and of_trials >= 0:
                     source = of_trials + (chosen[k] - size) * width
                 elif chosen[k] >= size:
-                    source = own + self.parents[chosen[k] - size] * width
+                    source = own + lineage(self, chosen[k] - size) * width
                 if source < own and of_trials < 0:
                     low, high = arena[limits], arena[limits + 1]
                     for j in range(k * width, (k + 1) * width):

@@ -62,3 +62,9 @@ class Normals(NamedTuple):
 
     def __getitem__(self, at: tuple[int, int]) -> float:  # type: ignore[override]
         return normal_of(self.radii[at], self.angles[at])
+
+
+@exact
+def stretched(table: Uniforms, factor: float) -> Any:
+    """The table with each entry multiplied by `factor`, at no cost for each entry."""
+    return Uniforms(table.counter, table.columns, table.step * factor, table.middle * factor)

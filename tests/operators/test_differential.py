@@ -70,7 +70,7 @@ def test_the_archive_takes_beaten_parents_and_pbest_subtracts_them():
     table = Table([op("mutate_pbest", scale=0.5), EVALUATE, op("archive_parents"), KEEP_BETTER], x)
     table.tell([9, 9, 9, 2.5])
     assert table.state.x[3].tolist() != x[3].tolist()
-    assert table.array("archive #0")[:2].tolist() == [x[3].tolist(), [0, 0, 0, 0]]
+    assert table.array("shared archive")[:2].tolist() == [x[3].tolist(), [0, 0, 0, 0]]
     pool = [*table.state.x.copy(), x[3]]
     from_archive = [0.5 * (pool[0] + pool[p] + pool[b] - x[3]) for p in (0, 1) for b in (1, 2, 3)]
     firsts = [trials[0] for trials in table.batches(60)]
@@ -83,7 +83,7 @@ def test_the_archive_stays_within_its_ratio():
     )
     for step in range(5):
         table.tell(-1 - step)
-    assert table.array("archived #0").view(np.int64).item() == 6
+    assert table.array("shared archived").view(np.int64).item() == 6
 
 
 def test_controls_are_cauchy_and_normal_about_their_first_means():
@@ -104,4 +104,4 @@ def test_learning_keeps_the_lehmer_means_of_the_successes_weighted_by_gain():
     controls = np.hstack([table.column("scale"), table.column("rate")])
     table.tell([9, 99, 27, 40])
     gains = np.array([1, 0, 3, 0])
-    assert table.array("successes #0")[0] == pytest.approx(gains @ controls**2 / (gains @ controls))
+    assert table.array("shared successes")[0] == pytest.approx(gains @ controls**2 / (gains @ controls))

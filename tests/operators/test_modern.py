@@ -41,9 +41,9 @@ def test_one_update_matches_the_tutorials_equations(active):
     matrix = (1 - c_1 - c_mu * (1 + bad.sum())) * np.eye(n) + c_1 * np.outer(path, path)
     length = np.sqrt(c_sigma * (2 - c_sigma) * mu) * np.linalg.norm(shift)
     length /= np.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
-    assert table.array("cma_mean #0").ravel() == pytest.approx(x[0] + 2 * shift)
-    assert table.array("cma_matrix #0") == pytest.approx(matrix + c_mu * (weights * y.T) @ y)
-    assert table.array("cma #0")[0, 0] == pytest.approx(
+    assert table.array("shared cma_mean").ravel() == pytest.approx(x[0] + 2 * shift)
+    assert table.array("shared cma_matrix") == pytest.approx(matrix + c_mu * (weights * y.T) @ y)
+    assert table.array("shared cma")[0, 0] == pytest.approx(
         0.01 * np.exp(c_sigma / (1 + c_sigma) * (length - 1))
     )
 
@@ -52,7 +52,7 @@ def test_the_matrix_learns_the_inverse_hessian_and_its_factor_follows():
     hessian, table = ellipsoid(6), Table(GENERATION, scatter(12, 6))
     for _ in range(250):
         table.tell(((table.trials @ hessian) * table.trials).sum(axis=1))
-    matrix, factor = table.array("cma_matrix #0"), table.array("cma_factor #0")
+    matrix, factor = table.array("shared cma_matrix"), table.array("shared cma_factor")
     assert np.linalg.cond(factor @ hessian @ factor.T) < 30
     assert np.linalg.cond(np.linalg.solve(factor.T, np.linalg.solve(factor.T, matrix).T)) < 2
 

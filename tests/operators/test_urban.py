@@ -45,18 +45,18 @@ def test_radii_follow_the_wave_the_gap_to_the_capital_and_the_crowd(relative):
     table.tell().tell()
     height = 50 * (np.cos(250 * np.pi * 3 / 700) + 1) / 3 * (20 if relative else 1)
     reach = height * (np.arctan([0, 3 / 2]) + 0.5) / [4, 1]
-    assert all(map(is_uniform, table.array("radii #0") / reach[:, None]))
+    assert all(map(is_uniform, table.array("shared radii") / reach[:, None]))
 
 
 def test_a_square_city_has_one_radius():
-    radii = proposing(op("wave_radii"), COPY, x=scatter(3, 5)).array("radii #0")
+    radii = proposing(op("wave_radii"), COPY, x=scatter(3, 5)).array("shared radii")
     assert (radii == radii[:, :1]).all() and len(set(radii[:, 0])) == 3
 
 
 def test_each_city_scatters_its_citizens_within_its_radius_in_batches():
     x = np.array([[0.0, 0.0], [50.0, 50.0]])
     table = Table([COPY, EVALUATE, KEEP_BETTER, SETTLE], x, start=founded([300, 7]))
-    table.array("radii #0")[:] = [[1, 2], [3, 3]]
+    table.array("shared radii")[:] = [[1, 2], [3, 3]]
     citizens = np.concatenate(table.tell().batches(3))
     assert len(citizens) == 307 and len(table.trials) == 2
     assert is_uniform((citizens[:300] / [1, 2] + 1) / 2)
@@ -70,9 +70,9 @@ def test_a_trial_inside_a_city_is_dropped_and_changes_that_citys_crowd(shape, ke
     avoid = op("avoid_cities", shape=shape, growth=[1, -5])
     steps = [op("sample_uniform", count=4), EVALUATE, avoid, op("keep_best")]
     table = Table(steps, [[0, 0], [1.5, 0]], [10, 20], start=founded([1, 3]))
-    table.array("radii #0")[:] = 1
+    table.array("shared radii")[:] = 1
     # In both cities, in a corner of the first, in the second, and in neither.
     table.state.trials[:] = [[0.7, 0], [-0.9, 0.9], [2, 0], [9, 9]]
     table.tell([1, 2, 3, 4])
     assert (table.state.values < 10).sum() == kept
-    assert (table.array("crowds #0").ravel() + 1).tolist() == crowds
+    assert (table.array("shared crowds").ravel() + 1).tolist() == crowds

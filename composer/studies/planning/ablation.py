@@ -10,8 +10,9 @@ import attrs
 
 from composer.errors import InputError
 from composer.recipes.editing import find_stage, with_frozen_schedules, without_stage
-from composer.recipes.loading import load_recipe
+from composer.recipes.loading import load_recipe, read_recipe
 from composer.recipes.model import Recipe
+from composer.recipes.parts import parts_of
 from composer.recipes.steps import walk
 from composer.report.wording import listed
 from composer.studies.planning.model import Contender, Study
@@ -52,7 +53,7 @@ def _declared(
     whole: Contender, source: Any, params: Mapping[str, Any] | None
 ) -> Iterator[Contender]:
     for position, variant in enumerate(whole.recipe.ablations):
-        recipe = load_recipe(f"{os.fspath(source)}:{variant}", params)
+        recipe = read_recipe(f"{os.fspath(source)}:{variant}", params)
         change = _difference(whole.recipe, recipe) if position else ""
         yield attrs.evolve(whole, label=recipe.name, recipe=recipe, change=change)
 
@@ -61,6 +62,7 @@ def _difference(whole: Recipe, ablated: Recipe) -> str:
     if dropped := [stage for stage in whole.stages() if stage not in ablated.stages()]:
         outer = [find_stage(whole.steps, stage, whole.name) for stage in dropped]
         inner = {step.stage for each in outer for step in walk(each.children)}
+        inner |= {name for name in dropped if name.rpartition("/")[0] in dropped}
         return f"without {listed([stage for stage in dropped if stage not in inner])}"
     frozen = with_frozen_schedules(whole) is not None and with_frozen_schedules(ablated) is None
     return FROZEN if frozen else f"as {ablated.name}"
@@ -69,11 +71,15 @@ def _difference(whole: Recipe, ablated: Recipe) -> str:
 def _derived(whole: Contender, notes: list[str]) -> Iterator[Contender]:
     ablated: dict[str, Recipe | None] = {}
     needed = []
-    for stage in whole.recipe.stages():
+    for stage, step in parts_of(whole.recipe).items():
         try:
-            ablated[f"without {stage}"] = without_stage(whole.recipe, stage)
+            rest = without_stage(whole.recipe, stage)
         except InputError:
             needed.append(stage)
+            continue
+        # A search has a name by default, and may be all that the stage around it holds.
+        if step.kind != "refine" or rest not in ablated.values():
+            ablated[f"without {stage}"] = rest
     ablated[FROZEN] = with_frozen_schedules(whole.recipe)
     if needed:
         notes.append(

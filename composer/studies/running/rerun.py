@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from composer.errors import InputError
-from composer.recipes.loading import load_recipe
+from composer.recipes.loading import read_recipe
 from composer.results.records import Provenance
 from composer.studies.planning.model import Case
 from composer.studies.planning.problem_entries import read_entry
@@ -23,4 +23,4 @@ def rerun(provenance: Provenance, seed: int) -> Result:
         )
     [task] = read_entry(provenance.problem, "the stored problem", [], None, {})
     limits = provenance.max_evaluations, provenance.max_iterations
-    return solve(Case("", load_recipe(provenance.recipe), task, *limits, range(0)), seed)
+    return solve(Case("", read_recipe(provenance.recipe), task, *limits, range(0)), seed)

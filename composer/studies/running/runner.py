@@ -14,6 +14,7 @@ from composer.errors import InputError
 from composer.report.wording import counted
 from composer.results.store import Store
 from composer.studies.planning.model import Case, Study
+from composer.studies.running.adoption import adopt_earlier_runs
 from composer.studies.running.backlog import Backlog
 from composer.studies.running.batches import Batch
 from composer.studies.running.pools import InlinePool, Pool, ProcessPool, ThreadPool
@@ -73,6 +74,7 @@ def run_missing(study: Study, store: Store, execution: Execution) -> int:
     narrator = execution.narrator
     outline, cases = study.lay_out()
     store.begin_study(outline, {case.key: case.provenance for case in cases})
+    adopt_earlier_runs(store, cases)
     backlog = Backlog(store, cases, retry_failed=execution.retry_failed)
     stored = sum(len(case.seeds) for case in cases) - backlog.size
     narrator.say(f"{counted(backlog.size, 'run')} to do, {stored:,} already stored.")

@@ -1,0 +1,117 @@
+"""Finding the stages and parameters that make no difference, by running with and without them."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from composer.contract.tracing import digest_of
+from composer.engine.limits import Limits
+from composer.errors import InputError
+from composer.problems.catalogue import problem
+from composer.recipes.binding import TURNS
+from composer.recipes.dead_parts import is_plain_selection, params_used
+from composer.recipes.editing import without_stage
+from composer.recipes.loading import read_recipe
+from composer.recipes.model import Recipe
+from composer.recipes.parts import parts_of
+from composer.recipes.steps import names_used
+from composer.recipes.validation import own_limit
+
+# A short run finds most influences. Restarts and scouts need long ones, and ties need plateaus.
+_SHORT, _LONG = 3_000, 300_000
+_TRIALS = (
+    ("rastrigin", 3, _SHORT),
+    ("rastrigin", 2, _LONG),
+    ("rosenbrock", 10, _LONG),
+    ("step", 5, _LONG),
+    ("rastrigin", 10, _LONG),
+)
+_CHANGES: tuple[Callable[[float], float], ...] = (
+    lambda value: 2 * value,
+    lambda value: value // 2 if isinstance(value, int) else value / 2,
+    lambda value: value + 1,
+    lambda value: value - 1,
+    lambda value: 0.9 * value,
+    lambda value: 30 * value,
+)
+
+
+class Influence:
+    """Tells whether other recipes evaluate the same points as this one."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self.recipe = recipe
+        self._own = functools.cache(lambda trial: self._digest(recipe, trial))
+
+    def _digest(self, recipe: Recipe, trial: int) -> int:
+        name, dim, most = _TRIALS[trial]
+        own = own_limit(self.recipe, dim)
+        limits = Limits(min(own.evaluations or most, most), own.iterations)
+        return digest_of(recipe, problem(name, dim, shift=1), limits, trial)
+
+    def differs(self, *others: Recipe) -> bool:
+        for trial in range(len(_TRIALS)):
+            own = self._own(trial)
+            try:
+                if any(self._digest(other, trial) != own for other in others):
+                    return True
+            except Exception:  # What cannot run without a part is influenced by it.
+                return True
+        return False
+
+    def of_stage(self, stage: str) -> bool:
+        try:
+            return self.differs(without_stage(self.recipe, stage))
+        except InputError:
+            return True
+
+    def of_parameter(self, name: str) -> bool:
+        """True too if it can take no other value."""
+        others = []
+        for value in _other_values(self.recipe, name):
+            with contextlib.suppress(InputError):
+                others.append(read_recipe(self.recipe, {name: value}))
+                if len(others) == 1 and self.differs(*others):
+                    return True
+        return not others or self.differs(*others[1:])
+
+
+def idle_parts(recipe: Recipe) -> Iterator[str]:
+    """A sentence on each stage and parameter that never affects an evaluated point."""
+    influence = Influence(recipe)
+    for name, step in parts_of(recipe).items():
+        if not is_plain_selection(step) and not influence.of_stage(name):
+            yield (
+                f'stage "{name}" never affects an evaluated point. Drop it, or add what it needs.'
+            )
+    used = params_used(recipe)
+    used -= names_used((), dict(recipe.params), [recipe.max_iterations, recipe.max_evaluations])
+    for name in recipe.params:
+        if name.lower() in used and not influence.of_parameter(name):
+            yield (
+                f'parameter "{name}" never affects an evaluated point. '
+                "Drop the steps that use it, or add what they need."
+            )
+
+
+def _other_values(recipe: Recipe, name: str) -> Iterator[Any]:
+    value, others = recipe.params[name], []
+    if isinstance(value, str):
+        choices = [p for op in recipe.operators() for p in op.parameters if p.kind == "choice"]
+        others = [option.name.lower() for choice in choices for option in choice.declared]
+        others += ["best", "worst", "all", "ring", *TURNS]
+    if isinstance(value, bool):
+        yield not value
+        return
+    for other in (*others, *(_changed(value, change) for change in _CHANGES), 0, 0.5, 1, 4):
+        if other != value:
+            yield other
+
+
+def _changed(value: Any, change: Callable[[float], float]) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _changed(item, change) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_changed(item, change) for item in value]
+    return value if isinstance(value, str) else change(value)

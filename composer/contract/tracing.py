@@ -1,0 +1,79 @@
+"""A run that sums up its evaluated points, with random numbers of their own for each step.
+
+In a plain run, taking out a step that only wastes random numbers shifts those of all the others,
+and it would seem to matter.
+"""
+
+import collections
+import zlib
+from typing import Any
+
+import numpy as np
+
+from composer.engine.control import Indices
+from composer.engine.executor import Signal
+from composer.engine.limits import Limits
+from composer.engine.run import Run
+from composer.engine.space import read_points
+from composer.engine.storage import Population
+from composer.engine.writing import Draft, Writer
+from composer.problems.model import Problem
+from composer.recipes.model import Recipe
+from composer.recipes.steps import Step
+from operators.compiler.declaration import Operator, declare
+from operators.core.state import State
+from operators.core.streams import GAMMA, bits_at
+
+
+@declare
+def reseed(state: State, key: int, calls: Indices) -> None:
+    calls[0] += 1
+    state.random = bits_at(bits_at(state.noise + np.uint64(key)) + np.uint64(calls[0]) * GAMMA)
+
+
+@declare
+def digest_points(state: State, digest: Indices) -> None:
+    total, first = np.uint64(digest[0]), state.evaluated
+    for t in range(first, min(state.trial_count, first + state.stop - state.nfev)):
+        for j in range(state.dim):
+            total = bits_at(total + GAMMA + np.float64(state.points[t, j] + 0.0).view(np.uint64))
+    digest[0] = total >> np.uint64(1)
+
+
+class _Tracer(Writer):
+    def __init__(self, draft: Draft, population: Population) -> None:
+        super().__init__(draft, population)
+        self.digest = draft.storage.reserve("", "digest", 1)
+        self.sites = collections.Counter[str]()
+
+    def reseed(self, what: str, step: Step) -> None:
+        site = f"{what} {step.place.partition(', ')[2]}"
+        self.sites[site] += 1
+        key = zlib.crc32(f"{site} {self.sites[site]}".encode(errors="replace"))
+        super().call(reseed, step, key, self.code.arena.reserve(1))
+
+    def call(self, operator: Operator, step: Step, *arguments: Any, least: int = 0) -> None:
+        self.reseed(operator.name, step)
+        super().call(operator, step, *arguments, least=least)
+
+    def begin(self, restarting: bool = False) -> None:
+        self.reseed("begin", self.phase)
+        super().begin(restarting)
+
+    def next_iteration(self, count: int) -> int:
+        self.reseed("next", self.phase)
+        return super().next_iteration(count)
+
+    def evaluate(self, step: Step) -> None:
+        super().call(digest_points, step, self.digest)
+        super().evaluate(step)
+
+
+def digest_of(recipe: Recipe, problem: Problem, limits: Limits, seed: int) -> int:
+    """A hash of all the points that a run evaluates, in their order."""
+    space = problem.space
+    x0 = read_points(None, space)
+    run = Run(recipe, space, limits, seed, x0, problem=problem, checked=True, writer=_Tracer)
+    while run.advance() < Signal.EVALUATIONS:
+        pass
+    return int(run.array("digest").view(np.int64)[0])

@@ -1,0 +1,270 @@
+"""The engine's steps that pass from one population to another, and carry members between them.
+
+A member travels as a row of a parcel: its point, then its value, its objective and its violation.
+"""
+
+from typing import Annotated
+
+from composer.engine.control import Indices, Table, Vector
+from composer.engine.executor import NO_LIMIT, draw_column_keys, forget
+from operators.compiler.declaration import declare, roaming
+from operators.core.layout import POPULATION_WORDS
+from operators.core.marks import helper
+from operators.core.maths import clamp
+from operators.core.parameters import Memory
+from operators.core.state import ARRIVED, Reals, State, copy, tend
+
+EXTRAS = 3
+# A local search that goes round this often and evaluates nothing has nothing more to try.
+MOST_IDLE = 1000
+
+
+class Rounds:
+    """What a host knows of its islands."""
+
+    started: bool
+    finished: int
+    turns: int
+    """The turns given in this round."""
+    island: int
+    """Whose turn it is, and the evaluations and the best value when that began."""
+    nfev: int
+    best_value: float
+
+
+Ledger = Annotated[Rounds, Memory()]
+
+
+@helper
+def switch(state: State, home: int) -> None:
+    words, old = state.arena_bits, state.home
+    copy(words[old:], words[:POPULATION_WORDS])
+    copy(words, words[home : home + POPULATION_WORDS])
+
+
+@helper
+def make_new(state: State) -> None:
+    """A search may have been cut short anywhere in its steps."""
+    state.iteration = state.evaluations = state.successes = 0
+    state.depth = state.member_start = 0
+    forget(state, True)
+
+
+@helper
+def return_to(state: State, host: int) -> None:
+    switch(state, host)
+    state.evaluations += state.nfev - state.left_at
+
+
+@roaming
+def enter_island(state: State, home: int, part: float, is_new: bool) -> None:
+    """An island is as far through the run as its host, and expects a part of what is left."""
+    progress, iterations, stop = state.progress, state.max_iterations, state.stop
+    left = state.max_evaluations - state.evaluations
+    state.left_at = state.nfev
+    switch(state, home)
+    if is_new:
+        make_new(state)
+    state.spent = state.progress = progress
+    state.max_iterations = iterations
+    state.max_evaluations = state.evaluations + (left if part >= 1.0 else int(part * left) + 1)
+    state.stop = stop
+
+
+@roaming
+def leave_island(state: State, host: int, iterations: int) -> None:
+    state.iteration += iterations
+    state.clear_trials()
+    return_to(state, host)
+
+
+@declare
+def is_unstarted(state: State, rounds: Ledger) -> bool:
+    started = rounds.started
+    rounds.started = True
+    return not started
+
+
+@declare
+def is_due(state: State, rounds: Ledger, every: int) -> bool:
+    rounds.finished += 1
+    return rounds.finished % every == 0
+
+
+@declare
+def pick_island(
+    state: State, rounds: Ledger, shares: Vector, clocks: Vector, gains: Vector, by_progress: bool
+) -> int:
+    """Whose turn it is, or -1 when a round has had as many turns as there are islands.
+
+    An island's clock runs by its evaluations over its share, and the one furthest behind goes next.
+    `by_progress`, four fifths of each share go by how often its turns have lately lowered the best.
+    """
+    count = len(shares)
+    if rounds.turns:
+        last, total, latest = rounds.island, 0.0, 0.0
+        gains[last] += 0.2 * ((state.best_value < rounds.best_value) - gains[last])
+        for k in range(count):
+            total += gains[k]
+            latest = max(latest, clocks[k])
+        share = shares[last]
+        if by_progress and total > 1e-3:
+            share = 0.2 * share + 0.8 * gains[last] / total
+        made = state.nfev - rounds.nfev
+        clocks[last] = clocks[last] + made / share if made else latest + 1.0
+    if rounds.turns == count:
+        rounds.turns = 0
+        return -1
+    island = 0
+    for k in range(count):
+        island = k if clocks[k] < clocks[island] else island
+    rounds.turns += 1
+    rounds.island = island
+    rounds.nfev = state.nfev
+    rounds.best_value = state.best_value
+    return island
+
+
+@helper
+def pack(state: State, member: int, row: Reals) -> None:
+    copy(row, state.x[member])
+    row[state.dim] = state.values[member]
+    row[state.dim + 1] = state.funs[member]
+    row[state.dim + 2] = state.violations[member]
+
+
+@helper
+def is_at(state: State, member: int, row: Reals) -> bool:
+    if state.values[member] != row[state.dim]:
+        return False
+    apart = 0
+    for j in range(state.dim):
+        apart += state.x[member, j] != row[j]
+    return apart == 0
+
+
+@helper
+def settle(state: State, member: int, row: Reals) -> None:
+    """Replace a member outright."""
+    copy(state.x[member], row)
+    state.values[member] = row[state.dim]
+    state.funs[member] = row[state.dim + 1]
+    state.violations[member] = row[state.dim + 2]
+    if state.tender:
+        tend(state, ARRIVED, member, -1)
+
+
+@declare
+def send_best(state: State, parcel: Table, counts: Indices, box: int) -> None:
+    """Fill one of the parcel's boxes, which are of one size, with the best members."""
+    room, ranking = len(parcel) // len(counts), state.order(state.values)
+    counts[box] = min(room, state.size)
+    for k in range(counts[box]):
+        pack(state, ranking[k], parcel[box * room + k])
+
+
+@declare
+def take_migrants(state: State, parcel: Table, counts: Indices, box: int, from_all: bool) -> None:
+    """Let each from the box before ours replace the worst member, if it is better and new here."""
+    boxes = len(counts)
+    for other in range(boxes):
+        if other != box and (from_all or (other + 1) % boxes == box):
+            first = other * (len(parcel) // boxes)
+            for k in range(first, first + counts[other]):
+                welcome(state, parcel[k])
+
+
+@helper
+def welcome(state: State, row: Reals) -> None:
+    for i in range(state.size):
+        if is_at(state, i, row):
+            return
+    worst = state.worst()
+    if row[state.dim] < state.values[worst]:
+        settle(state, worst, row)
+
+
+@declare
+def send_members(state: State, parcel: Table, edges: Indices, first: int, last: int) -> None:
+    """Put all members in the parcel, from one of its edges to another."""
+    edges[last] = edges[first] + state.size
+    for i in range(state.size):
+        pack(state, i, parcel[edges[first] + i])
+
+
+@declare
+def take_members(state: State, parcel: Table, edges: Indices, first: int, last: int) -> None:
+    """Make the rows between two edges the members. Those that are the same keep their columns."""
+    known, size = state.size, edges[last] - edges[first]
+    if size != known:
+        state.size = state.member_count = state.wanted = size
+        for i in range(size):
+            state.members[i] = i
+    for i in range(size):
+        if i >= known or not is_at(state, i, parcel[edges[first] + i]):
+            settle(state, i, parcel[edges[first] + i])
+
+
+@roaming
+def open_search(
+    state: State, home: int, best: Vector, widths: Vector, evaluations: int, radius: float
+) -> None:
+    """Enter a new population whose box lies within `radius` of the member in play."""
+    pack(state, state.members[0], best)
+    for j in range(state.dim):
+        widths[j] = radius * (state.high[j] - state.low[j])
+    stop = min(state.stop, state.nfev + evaluations)
+    state.left_at = state.nfev
+    switch(state, home)
+    make_new(state)
+    for j in range(state.dim):
+        state.low[j] = max(best[j] - widths[j], state.outer_low[j])
+        state.high[j] = min(best[j] + widths[j], state.outer_high[j])
+        widths[j] = state.high[j] - state.low[j]
+    state.spent = state.progress = 0.0
+    state.max_iterations = NO_LIMIT
+    state.max_evaluations = evaluations
+    state.stop = stop
+
+
+@declare
+def join_search(state: State, best: Vector) -> None:
+    """The member, or whatever has beaten it, joins at no cost."""
+    welcome(state, best)
+
+
+@declare
+def track_search(state: State, best: Vector, widths: Vector, low: Vector, high: Vector) -> bool:
+    """Note a search's best point, and slide its box along with it. True while it may evaluate."""
+    dim, found, lowest = state.dim, -1, best[state.dim]
+    for t in range(state.evaluated):
+        if state.trial_values[t] < lowest:
+            found, lowest = t, state.trial_values[t]
+    if found >= 0:
+        copy(best, state.trials[found])
+        best[dim] = lowest
+        best[dim + 1] = state.trial_funs[found]
+        best[dim + 2] = state.trial_violations[found]
+        for j in range(dim):
+            bottom, top = state.outer_low[j], state.outer_high[j]
+            low[j] = clamp(min(best[j] - 0.5 * widths[j], top - widths[j]), bottom, best[j])
+            high[j] = clamp(low[j] + widths[j], best[j], top)
+    return state.nfev < state.stop
+
+
+@declare
+def continue_search(state: State, iterations: int) -> bool:
+    state.iteration += iterations
+    state.clear_trials()
+    draw_column_keys(state)
+    state.spent = state.progress = min(state.evaluations / state.max_evaluations, 1.0)
+    return state.nfev < state.stop and state.idle < MOST_IDLE
+
+
+@roaming
+def close_search(state: State, host: int, best: Vector) -> None:
+    return_to(state, host)
+    member = state.members[0]
+    if best[state.dim] < state.values[member]:
+        settle(state, member, best)
+        state.successes += 1

@@ -1,0 +1,192 @@
+"""The instructions with which a population hosts others: its islands and its local searches."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import Any, Protocol, Self
+
+import attrs
+
+from composer.engine import crossings
+from composer.engine.arena import Span
+from composer.engine.assembly import Assembly
+from composer.engine.storage import Population
+from composer.recipes.binding import Migration, migration_of, search_of, turns_of
+from composer.recipes.populations import founders_of
+from composer.recipes.steps import Step, in_sequence
+from composer.recipes.values import Values
+from operators.compiler.declaration import Operator
+
+
+@attrs.define
+class Search:
+    """A `refine` whose steps are being written."""
+
+    best: Span
+    widths: Span
+    box: tuple[Span, ...] = ()
+    exits: list[int] = attrs.field(factory=list)
+
+
+class Host(Protocol):
+    """The writer of one population's steps."""
+
+    code: Assembly
+    values: Values
+    population: Population
+    phase: Step
+    searches: tuple[Search, ...]
+
+    def guest(self, step: Step, search: Search | None = None) -> Self: ...
+    def notes(self, step: Step, name: str, *shape: int) -> Span: ...
+    def call(self, operator: Operator, step: Step, *arguments: Any, least: int = 0) -> None: ...
+    def begin(self) -> None: ...
+    def follow_schedules(self) -> None: ...
+    def sequence(self, steps: Sequence[Step]) -> None: ...
+
+
+@attrs.frozen
+class Archipelago:
+    """An `islands` step, with what its host keeps for it."""
+
+    step: Step
+    host: Population
+    turns: str
+    shares: list[float]
+    rounds: Span
+    founding: bool
+    """Whether the host is made of these islands, and has no members of its own."""
+    mirror: tuple[Span, Span] | None
+    """The parcel and its edges, if such a host needs copies of their members to work on."""
+
+    @property
+    def islands(self) -> list[Population]:
+        return [self.host.inner[id(island)] for island in self.step.children]
+
+
+def archipelago_of(host: Host, step: Step) -> Archipelago:
+    population, storage = host.population, host.population.storage
+    [ledger] = crossings.is_unstarted.parameters
+    rounds = population.memory(step.address, "rounds", ledger.declared, {})
+    founding, mirror = founders_of(host.phase) is step, None
+    alone = list(in_sequence(population.needs.population.children)) == [step]
+    if founding and (population.address or not alone):
+        parcel = population.arena.reserve(population.capacity, storage.dim + crossings.EXTRAS)
+        mirror = parcel, storage.reserve(step.address, "edges", len(step.children) + 1)
+    return Archipelago(step, population, *turns_of(step, host.values), rounds, founding, mirror)
+
+
+@contextlib.contextmanager
+def _visit(
+    host: Host, group: Archipelago, number: int, is_new: bool = False, iterations: int = 0
+) -> Iterator[Host]:
+    step = group.step.children[number]
+    island = host.guest(step)
+    host.call(crossings.enter_island, step, island.population.home, group.shares[number], is_new)
+    yield island
+    island.call(crossings.leave_island, step, host.population.home, iterations)
+
+
+def found(host: Host, group: Archipelago) -> None:
+    """Start the islands, unless they have started since their host last did."""
+    host.call(crossings.is_unstarted, group.step, group.rounds)
+    skip = host.code.jump_unless()
+    for number in range(len(group.shares)):
+        with _visit(host, group, number, is_new=True) as island:
+            island.follow_schedules()
+            island.begin()
+    _gather(host, group)
+    host.code.land(skip)
+
+
+def round_of(host: Host, group: Archipelago) -> None:
+    if not group.founding:
+        found(host, group)
+    _scatter(host, group)
+    if group.turns == "even":
+        for number in range(len(group.shares)):
+            _turn(host, group, number)
+    else:
+        _weighted_turns(host, group)
+    if (migration := migration_of(group.step, host.values)) and migration.count:
+        _migrate(host, group, migration)
+    _gather(host, group)
+
+
+def _turn(host: Host, group: Archipelago, number: int) -> None:
+    with _visit(host, group, number, iterations=1) as island:
+        island.follow_schedules()
+        island.sequence(island.phase.children)
+
+
+def _weighted_turns(host: Host, group: Archipelago) -> None:
+    code, step, count = host.code, group.step, len(group.shares)
+    tallies = host.notes(step, "clocks", count), host.notes(step, "gains", count)
+    shares, top = code.arena.constants(group.shares), code.next
+    host.call(crossings.pick_island, step, group.rounds, shares, *tallies, group.turns != "shares")
+    for number in range(count):
+        skip = code.jump_unless(number)
+        _turn(host, group, number)
+        code.jump(top)
+        code.land(skip)
+
+
+def _migrate(host: Host, group: Archipelago, migration: Migration) -> None:
+    """All send before any takes. A host with members of its own is the last on the ring."""
+    step, arena, islands = group.step, host.code.arena, len(group.shares)
+    boxes = islands + (not group.founding)
+    room = min(migration.count, max(each.capacity for each in (*group.islands, group.host)))
+    width = group.host.storage.dim + crossings.EXTRAS
+    parcel = arena.reserve(boxes * room, width), arena.reserve(boxes)
+    host.call(crossings.is_due, step, group.rounds, migration.every)
+    skip = host.code.jump_unless()
+    for operator, *more in ((crossings.send_best,), (crossings.take_migrants, migration.to_all)):
+        for box in range(boxes):
+            with _visit(host, group, box) if box < islands else contextlib.nullcontext(host) as at:
+                at.call(operator, step, *parcel, box, *more, least=1)
+    host.code.land(skip)
+
+
+def _gather(host: Host, group: Archipelago) -> None:
+    if group.mirror:
+        for number in range(len(group.shares)):
+            with _visit(host, group, number) as island:
+                island.call(crossings.send_members, group.step, *group.mirror, number, number + 1)
+        host.call(crossings.take_members, group.step, *group.mirror, 0, len(group.shares))
+
+
+def _scatter(host: Host, group: Archipelago) -> None:
+    if group.mirror:
+        host.call(crossings.send_members, group.step, *group.mirror, 0, len(group.shares))
+        for number in range(len(group.shares)):
+            with _visit(host, group, number) as island:
+                island.call(crossings.take_members, group.step, *group.mirror, number, number + 1)
+
+
+def search(host: Host, step: Step) -> None:
+    """A local search from the one member that is in play."""
+    code, dim, settings = host.code, host.values.dim, search_of(step, host.values)
+    best = host.notes(step, "search's best", dim + crossings.EXTRAS)
+    current = Search(best, host.notes(step, "search's widths", dim))
+    guest = host.guest(step.children[0], current)
+    current.box = guest.population.box
+    arguments = best, current.widths, settings.evaluations, settings.radius
+    host.call(crossings.open_search, step, guest.population.home, *arguments)
+    guest.follow_schedules()
+    guest.begin()
+    guest.call(crossings.join_search, step, best, least=1)
+    guest.call(crossings.continue_search, step, 0)
+    top = code.jump_unless()
+    guest.follow_schedules()
+    guest.sequence(guest.phase.children)
+    guest.call(crossings.continue_search, step, 1)
+    code.jump(top)
+    code.land(top, *current.exits)
+    guest.call(crossings.close_search, step, host.population.home, best)
+
+
+def track(writer: Host, step: Step) -> None:
+    """After an evaluation: tell each search around it, and leave the innermost if it is spent."""
+    for around in writer.searches:
+        writer.call(crossings.track_search, step, around.best, around.widths, *around.box)
+    if writer.searches:
+        writer.searches[-1].exits.append(writer.code.jump_unless())

@@ -1,0 +1,300 @@
+"""Turning one population's steps into instructions."""
+
+import contextlib
+import copy
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import attrs
+
+from composer.engine import columns, control, guests
+from composer.engine import executor as codes
+from composer.engine.arena import Span
+from composer.engine.assembly import Assembly, Call, Timetable
+from composer.engine.storage import Population, Storage
+from composer.recipes.binding import (
+    interval_of,
+    least_of,
+    operator_of,
+    repeats_of,
+    shares_of,
+    subset_of,
+    weights_of,
+)
+from composer.recipes.populations import founders_of
+from composer.recipes.steps import Step
+from composer.recipes.values import ColumnName, Drawn, Values
+from operators.compiler.declaration import Operator
+from operators.compiler.signatures import Parameter
+from operators.core.parameters import PerTrial, TrialColumn
+
+
+@attrs.define
+class Draft:
+    """What the writers of one program share."""
+
+    code: Assembly
+    storage: Storage
+    values: Values
+    projected: bool
+    planting: bool = True
+    evaluations: dict[str, int] = attrs.field(factory=dict)
+    counters: list[str] = attrs.field(factory=list)
+    timetables: dict[Population, Timetable] = attrs.field(factory=dict)
+    archipelagos: dict[int, guests.Archipelago] = attrs.field(factory=dict)
+
+
+class Writer:
+    def __init__(self, draft: Draft, population: Population) -> None:
+        self.draft, self.code, self.values = draft, draft.code, draft.values
+        self.site = ""
+        """A start is written again at each restart; this tells the copies' addresses apart."""
+        self.searches: tuple[guests.Search, ...] = ()
+        self._take(population)
+
+    def _take(self, population: Population) -> None:
+        self.population, self.needs = population, population.needs
+        self.timetable = self.draft.timetables.setdefault(population, Timetable())
+        self.phase = self.needs.population
+        self.depth = 0
+
+    def guest(self, step: Step, search: guests.Search | None = None) -> Self:
+        known = self.population.inner
+        if id(step) not in known:
+            box = None if search else self.population.box
+            known[id(step)] = Population(self.draft.storage, self.needs.inner[id(step)], box)
+        writer = copy.copy(self)
+        writer._take(known[id(step)])
+        writer.searches += (search,) if search else ()
+        return writer
+
+    def address(self, step: Step) -> str:
+        return self.site + step.address
+
+    def call(self, operator: Operator, step: Step, *arguments: Any, least: int = 0) -> None:
+        slots = self.code.constants(arguments, self.timetable)
+        self.code.call_at(self.code.emit(codes.CALL), Call(operator, step.place), slots, least)
+
+    def whole_run(self) -> None:
+        self.follow_schedules()
+        self.begin()
+        self.draft.planting = False
+        first = self.next_iteration(0)
+        self.code.land(first)
+        top = self.code.next
+        self.follow_schedules()
+        self.sequence(self.phase.children)
+        self.code.rows[self.next_iteration(1)][1] = top
+
+    def next_iteration(self, count: int) -> int:
+        return self.code.emit(codes.NEXT, 0, count)
+
+    def follow_schedules(self) -> None:
+        self.timetable.waiting.append(self.code.jump(self.code.next + 1))
+
+    def begin(self, restarting: bool = False) -> None:
+        if founders := founders_of(self.phase):
+            self.code.emit(codes.BEGIN, 0, 0, restarting)
+            guests.found(self, self.archipelago(founders))
+        else:
+            self.code.emit(codes.BEGIN, 0, self.needs.sizes[id(self.phase)], restarting)
+            self.sequence(self.phase.start or ())
+
+    def sequence(self, steps: Sequence[Step]) -> None:
+        for step in steps:
+            getattr(self, f"_{step.kind}")(step)
+
+    def _op(self, step: Step) -> None:
+        operator, bound = operator_of(step), self.needs.bound[id(step)]
+        arguments = [self._argument(p, bound, step) for p in operator.parameters]
+        if step.head != "evaluate":
+            least = max(operator.least, "reads the population" in operator.access)
+            self.call(operator, step, *arguments, least=least)
+            return
+        storage, repaired = self.draft.storage, id(step) in self.needs.repaired
+        if self.draft.planting and storage.planted.length:
+            self.call(control.plant_points, step, storage.planted)
+        if repaired:
+            self.call(operator, step, *arguments)
+        if storage.integers:
+            self.call(control.round_integers, step, storage.whole)
+        self.evaluate(step)
+        if id(step) in self.needs.moving and (repaired or self.draft.projected):
+            for name in sorted(self.needs.arrays.positions):
+                self.call(columns.follow_trials, step, self.population.array(f"column {name}"))
+        guests.track(self, step)
+
+    def evaluate(self, step: Step) -> None:
+        self.draft.evaluations[self.address(step)] = self.code.emit(codes.EVALUATE)
+
+    def _argument(self, parameter: Parameter, bound: Mapping[str, Any], step: Step) -> Any:
+        name, declared, population = parameter.name, parameter.declared, self.population
+        if parameter.kind == "column":
+            side = "trial " if isinstance(declared, TrialColumn) else ""
+            return population.array(f"{side}column {parameter.column}")
+        if parameter.kind == "memory":
+            return population.memory(self.address(step), name, declared, bound)
+        if parameter.kind == "clipping":
+            return id(step) not in self.needs.unclipped
+        if parameter.kind == "list":
+            return self.code.arena.constants(bound[name])
+        if parameter.kind == "per_member":
+            return self._numbers(parameter, bound[name], step)
+        return bound[name]
+
+    def _numbers(self, parameter: Parameter, value: Any, step: Step) -> Span:
+        """An entry for each member, or for each trial. A plain number is one word, read by all."""
+        population, for_trials = self.population, isinstance(parameter.declared, PerTrial)
+        if isinstance(value, Drawn):
+            column = population.drawn(self.address(step), parameter.name, value.low, value.high)
+        elif not isinstance(value, ColumnName):
+            length = population.trial_capacity if for_trials else population.capacity
+            return Span(self.code.constants([value], self.timetable).offset, length, 0)
+        elif for_trials and value.name in self.needs.arrays.of_trials:
+            return population.array(f"trial column {value.name}")
+        else:
+            column = population.array(f"column {value.name}")
+        if not for_trials:
+            return column
+        lent = self.code.arena.reserve(population.trial_capacity)
+        self.call(columns.lend_to_trials, step, column, lent, least=1)
+        return lent
+
+    def _steps(self, step: Step) -> None:
+        self.sequence(step.children)
+
+    def _repeat(self, step: Step) -> None:
+        count, counter = repeats_of(step, self.values), len(self.draft.counters)
+        if count:
+            self.draft.counters.append(self.address(step))
+            top = self.code.emit(codes.COUNT, 0, counter, count) + 1
+            self.sequence(step.children)
+            self.code.emit(codes.LOOP, top, counter)
+
+    def _every(self, step: Step) -> None:
+        interval = interval_of(step, self.values)
+        self.code.emit(codes.TURN, 0, interval)
+        skip = self.code.jump_unless(interval - 1)
+        self.sequence(step.children)
+        self.code.land(skip)
+
+    @contextlib.contextmanager
+    def _subset(self) -> Iterator[None]:
+        """Around the steps that follow a pick of members."""
+        self.depth += 1
+        self.population.max_depth = max(self.population.max_depth, self.depth)
+        yield
+        self.depth -= 1
+        self.code.emit(codes.RELEASE)
+
+    def _ranked(self, step: Step) -> contextlib.AbstractContextManager[None]:
+        subset = subset_of(step, self.values)
+        if subset.which == "all":
+            return contextlib.nullcontext()
+        worst = subset.which == "worst"
+        self.call(control.pick_ranked, step, subset.count, subset.share, worst, least=1)
+        return self._subset()
+
+    @contextlib.contextmanager
+    def _one_at_a_time(self, step: Step) -> Iterator[None]:
+        top = self.code.next
+        self.call(control.pick_next, step, self.notes(step, "members done", 1), least=1)
+        done = self.code.jump_unless()
+        with self._subset():
+            yield
+            self.code.jump(top)
+            self.code.land(done)
+
+    def notes(self, step: Step, name: str, *shape: int) -> Span:
+        return self.population.notes(self.address(step), name, *shape)
+
+    def _on(self, step: Step) -> None:
+        with self._ranked(step):
+            self.sequence(step.children)
+
+    def _each(self, step: Step) -> None:
+        with self._one_at_a_time(step):
+            self.sequence(step.children)
+
+    def _refine(self, step: Step) -> None:
+        with self._ranked(step), self._one_at_a_time(step):
+            guests.search(self, step)
+
+    def _islands(self, step: Step) -> None:
+        guests.round_of(self, self.archipelago(step))
+
+    def archipelago(self, step: Step) -> guests.Archipelago:
+        if id(step) not in self.draft.archipelagos:
+            self.draft.archipelagos[id(step)] = guests.archipelago_of(self, step)
+        return self.draft.archipelagos[id(step)]
+
+    def _choose(self, step: Step) -> None:
+        weights = [-1.0 if weight is None else weight for weight in weights_of(step, self.values)]
+        hands = self.notes(step, "hands", self.population.capacity)
+        self.call(control.deal_branches, step, self.code.constants(weights, self.timetable), hands)
+        for number, branch in enumerate(step.children):
+            self.call(control.pick_dealt, step, hands, number)
+            skip = self.code.jump_unless()
+            with self._subset():
+                self.sequence([branch])
+                self.code.land(skip)
+
+    def _switch(self, branches: Sequence[Step]) -> None:
+        """Run the branch whose number is the flag."""
+        exits = []
+        for number, branch in enumerate(branches):
+            skip = self.code.jump_unless(number)
+            self.sequence([branch])
+            exits.append(self.code.jump())
+            self.code.land(skip)
+        self.code.land(*exits)
+
+    def _alternate(self, step: Step) -> None:
+        self.code.emit(codes.TURN, 0, len(step.children))
+        self._switch(step.children)
+
+    def _adapt(self, step: Step) -> None:
+        rates = self.notes(step, "rates", len(step.children))
+        self.call(control.pick_by_success, step, rates, self.notes(step, "last", 3))
+        self._switch(step.children)
+
+    def _phases(self, step: Step) -> None:
+        code, (begin, end), outer_phase = self.code, self.timetable.window, self.phase
+        sums = [0.0, *itertools.accumulate(shares_of(step, self.values))]
+        edges = [begin + (end - begin) * part / sums[-1] for part in sums]
+        least = code.arena.constants(least_of(phase, self.values) for phase in step.children)
+        current = self.notes(step, "phase", 2)
+        self.call(control.enter_phase, step, code.arena.constants(edges), least, current)
+        exits = []
+        for number, phase in enumerate(step.children):
+            self.timetable.window = (edges[number], edges[number + 1])
+            arrived = code.jump_unless(2 * number + 1)
+            if phase.start:
+                self.phase = phase
+                self.begin()
+            started = code.jump()
+            code.land(arrived)
+            skip = code.jump_unless(2 * number)
+            code.land(started)
+            self.sequence([phase])
+            exits.append(code.jump())
+            code.land(skip)
+        code.land(*exits)
+        self.timetable.window, self.phase = (begin, end), outer_phase
+        self.call(control.leave_phase, step, begin, end)
+
+    def _conditional(self, step: Step) -> None:
+        top = self.code.next
+        self.sequence([step.condition] if step.condition else [])
+        skip = self.code.jump_unless()
+        self.sequence(step.children)
+        if step.kind == "while":
+            self.code.jump(top)
+        elif step.kind == "restart":
+            site, self.site = self.site, f"{self.address(step)} > "
+            self.begin(restarting=True)
+            self.site = site
+        self.code.land(skip)
+
+    _if = _while = _restart = _conditional

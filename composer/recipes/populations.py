@@ -1,0 +1,54 @@
+"""A recipe as a tree of populations, in which each step has an address."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+
+from composer.recipes.model import Recipe, remembered
+from composer.recipes.parsing import default_start
+from composer.recipes.steps import FOUNDING, Step, in_sequence
+
+
+def outline(recipe: Recipe) -> Step:
+    """The run's own population. No step of it stands in two places, so each has its own `id`.
+
+    An address, such as "2.start.1", depends only on what the recipe says. Checkpoints use them.
+    """
+    whole = Step("population", recipe.name, children=recipe.steps, start=recipe.start)
+    return remembered(recipe, "outline", lambda: _placed(whole, "", "population"))
+
+
+def founders_of(step: Step) -> Step | None:
+    """The `islands` step that a population, or a phase, is made of, if it is made of one."""
+    return _first_islands(step) if step.start == FOUNDING else None
+
+
+def _first_islands(step: Step) -> Step | None:
+    steps = in_sequence(step.children if step.kind == "population" else [step])
+    return next((inner for inner in steps if inner.kind == "islands"), None)
+
+
+def _placed(step: Step, address: str, size: Any) -> Step:
+    """`size` is that of the population around the step."""
+    start, lead = step.start, f"{address}." if address else ""
+    if start == FOUNDING and _first_islands(step) is None:
+        start = default_start(step.place)
+    own_size = size if step.population is None else step.population
+    size = own_size if step.kind == "population" else size
+    if step.kind == "steps" and len(step.children) == 1:
+        children = (_placed(step.children[0], address, size),)  # Wrapping a step does not move it.
+    else:
+        children = _numbered(step.children, lead, size)
+    return attrs.evolve(
+        step,
+        address=address,
+        children=children,
+        condition=step.condition and _placed(step.condition, f"{lead}condition", size),
+        start=start and _numbered(start, f"{lead}start.", size),
+        population=own_size if start is not None or step.kind == "population" else None,
+    )
+
+
+def _numbered(steps: Sequence[Step], lead: str, size: Any) -> Any:
+    return tuple(_placed(step, f"{lead}{number}", size) for number, step in enumerate(steps, 1))

@@ -1,0 +1,59 @@
+"""Carrying on with a search that an earlier release began.
+
+A journal's hash covers the operators' code, so after an upgrade it cannot tell whether the search
+is the same. Scoring some of its candidates again can.
+"""
+
+import shutil
+
+import attrs
+
+from composer.results.store import Store
+from composer.studies.running.adoption import ALL_SEEDS, is_same_case, repeats
+from composer.studies.running.runner import Execution
+from composer.tuning.journal import Journal, Trial
+from composer.tuning.plan import Plan
+from composer.tuning.scoring import scored
+
+
+def upgraded(old: Journal, identity: str, plan: Plan, execution: Execution) -> Journal | None:
+    """The journal as this release would have written it; None if it holds another search."""
+    if not all(_fits(trial, plan) for trial in old.trials[1:]):
+        return None
+    quiet, trials = attrs.evolve(execution, progress=False), old.trials
+    sample = [*trials[:1], *trials[-1:], old.best] if trials else []
+    again = scored(plan, [trial.picks for trial in sample], quiet)
+    if again != sample:
+        if again[0] != sample[0] and _setting_has_changed(old, plan):
+            return None
+        kept = old.path.with_name(f"{old.path.stem}-{old.version}.json")
+        execution.narrator.say(
+            f"Release {old.version} scored these candidates differently, so they are scored "
+            f"again. Its scores are kept in {kept}."
+        )
+        shutil.copy(old.path, kept)
+        trials = scored(plan, [trial.picks for trial in trials], quiet)
+    journal = Journal(old.path, identity)
+    journal.add(trials)
+    return journal
+
+
+def _fits(trial: Trial, plan: Plan) -> bool:
+    ends = {axis.label: axis.ends for axis in plan.space.axes}
+    return trial.picks.keys() == ends.keys() and all(
+        ends[label][0] <= pick <= ends[label][-1] for label, pick in trial.picks.items()
+    )
+
+
+def _setting_has_changed(old: Journal, plan: Plan) -> bool:
+    """Whether the user, and not the release, has changed the starting recipe's score.
+
+    The folder's last test tells: it has another recipe or budget, or it still repeats.
+    """
+    with Store(old.path.parent, create=True) as store:
+        if not store.keys():
+            return False
+        key = store.outline().keys[0][0]
+        stored, run = store.provenance(key), next(store.runs(key, ALL_SEEDS), None)
+    case = plan.testing.lay_out()[1][0]
+    return not is_same_case(stored, case) or (run is not None and repeats(case, run))
