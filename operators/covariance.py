@@ -116,9 +116,9 @@ def shape_step(state: State, factor: Row, normal: Row, step: Row) -> None:
     for j in range(state.dim):
         step[j] = 0.0
     for i in range(state.dim):
-        amount = normal[i]
+        row, amount = factor[i], normal[i]
         for j in range(state.dim):
-            step[j] += amount * factor[i, j]
+            step[j] += amount * row[j]
 
 
 @operator
@@ -200,8 +200,9 @@ def fade(state: State, rates: Rates, matrix: Row, sigma_path: Row, shift: Row) -
     """The first terms of (43) and (47): what is left of the past."""
     decay, kept = 1.0 - rates.one - rates.rank_mu * (1.0 - rates.against), 1.0 - rates.sigma
     for i in range(len(matrix)):
+        row = matrix[i]
         for j in range(state.dim):
-            matrix[i, j] *= decay
+            row[j] *= decay
     for j in range(state.dim):
         sigma_path[j] *= kept
         shift[j] = 0.0
@@ -256,8 +257,9 @@ def add_outer(state: State, matrix: Row, weight: float, vector: Row) -> None:
             variances[j] += weight * vector[j] * vector[j]
         return
     for i in range(state.dim):
+        row, other = matrix[i], vector[i]
         for j in range(state.dim):
-            matrix[i, j] += weight * vector[j] * vector[i]
+            row[j] += weight * vector[j] * other
 
 
 @helper

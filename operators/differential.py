@@ -2,6 +2,8 @@
 
 from typing import Annotated
 
+import numpy as np
+
 from operators.compiler.declaration import operator
 from operators.core.marks import helper
 from operators.core.maths import select
@@ -113,7 +115,7 @@ def cross_binomial(state: State, rate: Annotated[Reals, PerTrial(0, 1)] = for_al
     x, trials = state.x, state.trials
     u = state.uniforms()
     for t in state.pending():
-        trial, parent, chance = trials[t], x[state.partner(t)], rate[t]
+        trial, parent, chance = trials[t], x[np.uint64(state.partner(t))], rate[t]
         certain = state.below(state.dim)
         kept = trial[certain]
         for j in range(state.dim):

@@ -2,7 +2,10 @@
 
 from typing import Annotated
 
+import numpy as np
+
 from operators.compiler.declaration import operator
+from operators.core.instructions import rarely
 from operators.core.parameters import Count, Memory, PopulationSize, Scratch
 from operators.core.state import Integers, State, extreme_in_play
 
@@ -15,8 +18,9 @@ def keep_better(state: State, ties: bool = False) -> None:
     """
     values, trial_values, parents = state.values, state.trial_values, state.parents
     for t in range(len(trial_values)):
-        i = parents[t] if parents[t] >= 0 else extreme_in_play(state, -1.0)
-        if trial_values[t] < values[i] or (ties and trial_values[t] == values[i]):
+        i = extreme_in_play(state, -1.0) if rarely(parents[t] < 0) else parents[t]
+        own = values[np.uint64(i)]
+        if trial_values[t] < own or (ties and trial_values[t] == own):
             state.replace(i, t)
     state.clear_trials()
 

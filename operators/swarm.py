@@ -4,10 +4,13 @@ import math
 from enum import IntEnum
 from typing import Annotated
 
+import numpy as np
+
 from operators.compiler.declaration import operator
+from operators.core.instructions import rarely
 from operators.core.marks import helper
 from operators.core.maths import clamp
-from operators.core.parameters import Clipping, Column, PerMember, Position, for_all
+from operators.core.parameters import Clipping, Column, PerMember, Position, Scratch, for_all
 from operators.core.state import Reals, State, copy
 from operators.core.streams import stretched
 
@@ -68,7 +71,7 @@ def steer_by_best(
     for i in state.members:
         u, w = stretched(first, personal[i]), stretched(second, social[i])
         here, speed, own = position[i], velocity[i], x[i]
-        shared = x[leader(state, i, ring, overall, state.values, 1.0)]
+        shared = x[np.uint64(leader(state, i, ring, overall, state.values, 1.0))]
         for j in range(state.dim):
             speed[j] += u[i, j] * (own[j] - here[j]) + w[i, j] * (shared[j] - here[j])
 
@@ -107,6 +110,7 @@ def move_particles(
     position: Here,
     velocity: Velocity,
     clip: Annotated[bool, Clipping()],
+    box: Annotated[Reals, Scratch(3, "dim")],
     factor: Annotated[Reals, PerMember(0)] = for_all(1.0),
     limit: Annotated[Reals, PerMember(0, 1000)] = for_all(0.2),
 ) -> None:
@@ -115,13 +119,17 @@ def move_particles(
     The particle ends at the point that is evaluated for it, after any change or repair.
     """
     low, high, slack = state.low, state.high, 0.0 if clip else math.inf
+    bottom, top, fastest, most = box[0], box[1], box[2], -1.0
     for i in state.members:
-        trial, here, speed = state.propose(i), position[i], velocity[i]
-        share, most = factor[i], limit[i]
+        if rarely(limit[i] != most):
+            most = limit[i]
+            for j in range(state.dim):
+                bottom[j], top[j] = low[j] - slack, high[j] + slack
+                fastest[j] = most * (high[j] - low[j])
+        trial, here, speed, share = state.propose(i), position[i], velocity[i], factor[i]
         for j in range(state.dim):
-            fastest = most * (high[j] - low[j])
-            v = clamp(speed[j], -fastest, fastest)
-            moved = clamp(here[j] + share * v, low[j] - slack, high[j] + slack)
+            v = clamp(speed[j], -fastest[j], fastest[j])
+            moved = clamp(here[j] + share * v, bottom[j], top[j])
             speed[j], here[j], trial[j] = v, moved, moved
 
 

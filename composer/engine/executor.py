@@ -5,9 +5,11 @@ import math
 import sys
 from enum import IntEnum
 
+import numpy as np
+
 from operators.compiler.entries import entry_of
 from operators.compiler.native import StateType, now
-from operators.core.instructions import call
+from operators.core.instructions import call, rarely
 from operators.core.marks import exact, helper
 from operators.core.state import State, copy
 
@@ -76,13 +78,14 @@ def record(state: State, count: int) -> None:
     state.idle = 0
     funs, values, violations = state.trial_funs, state.trial_values, state.trial_violations
     constrained, best = state.constrained, state.best_value
-    for t in range(first, first + count):
+    for k in range(count):
+        t = np.uint64(first + k)
         signed = sign * funs[t]
         value = math.inf if signed != signed else signed if signed > _LOWEST else _LOWEST
         values[t] = value = rank_value(value, violations[t]) if constrained else value
-        if value > best:
+        if not rarely(value <= best):
             continue
-        evaluations = before + t - first + 1
+        evaluations = before + k + 1
         tie_won = violations[t] == state.best_violation and signed < sign * state.best_fun
         if value < best or tie_won or evaluations == 1:
             state.best_value = best = value

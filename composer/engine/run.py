@@ -170,6 +170,8 @@ class Run:
     def snapshot(self) -> Snapshot:
         state = self.state
         best = (state.best_x.copy(), float(state.best_fun), state.nfev, state.nit)
+        if len(self.program.storage.populations) == 1:
+            return Snapshot(*best, self.space.rounded(state.x), state.funs.copy())
         states = [self.state_of(each) for each in self._living(self.program.storage.populations[0])]
         x, funs = (np.concatenate([getattr(s, name) for s in states]) for name in ("x", "funs"))
         return Snapshot(*best, self.space.rounded(x), funs)

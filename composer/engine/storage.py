@@ -166,6 +166,7 @@ class Population:
             dim=self.storage.dim,
             capacity=self.capacity,
             trial_capacity=self.trial_capacity,
+            plain_trials=0 if arrays.of_trials else self.trial_capacity,
             max_depth=depth,
             batch=1,
             tends_trials=bool(arrays.of_trials),

@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from operators.core.instructions import fold, odd_product, polynomial, scale_down
+from operators.core.instructions import fold, odd_product, polynomial, rarely, scale_down
 
 
 @type_callable(fold)
@@ -64,3 +64,16 @@ def _lower_polynomial(context: Any, builder: Any, signature: Any, arguments: Any
     for term in rest:
         ahead, behind = behind, builder.call(fused, [ahead, square, term])
     return builder.call(fused, [builder.call(fused, [ahead, x, behind]), x, constant])
+
+
+@type_callable(rarely)
+def _type_rarely(_: Any) -> Any:
+    return lambda condition: types.boolean
+
+
+@lower_builtin(rarely, types.Any)
+def _lower_rarely(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    truth = context.is_true(builder, signature.args[0], arguments[0])
+    kind = ir.FunctionType(truth.type, [truth.type] * 2)
+    expect = cgutils.get_or_insert_function(builder.module, kind, "llvm.expect.i1")
+    return builder.call(expect, [truth, truth.type(0)])

@@ -41,3 +41,8 @@ def polynomial(x: float, coefficients: Sequence[float]) -> float:
 def call(state: Any, entry: int, slot: int) -> int:
     """Call an entry with the arguments at word `slot`. Its exceptions propagate."""
     return INTERPRETED[entry](state, slot)
+
+
+def rarely(condition: object) -> bool:
+    """The condition, with a hint that keeps what it guards out of the way of the usual path."""
+    return bool(condition)

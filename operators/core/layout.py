@@ -18,6 +18,8 @@ _POPULATION_FIXED = (
     # The entry that tends the columns, if there are any, and whether it must hear of each trial
     # that is proposed or dropped, and of each that is kept.
     *("tender", "tends_trials", "tends_members"),
+    # The trials that can be proposed with no more ado: none if the tender must hear of them.
+    *("trial_capacity", "plain_trials"),
 )
 _RUN_FIXED = ("words", "instruction_count", "counter_count", "work_size", "work_rows_size")
 FIXED = (*_POPULATION_FIXED, *_RUN_FIXED)
@@ -27,7 +29,7 @@ _POPULATION_INTEGERS = (
     *("size", "wanted", "member_start", "member_count", "depth"),
     # `batch` counts how often the trials have been cleared, and `inherited` those that were there
     # before the members in play were picked.
-    *("trial_count", "trial_capacity", "evaluated", "batch", "inherited"),
+    *("trial_count", "evaluated", "batch", "inherited"),
     *("iteration", "evaluations", "restarts", "successes", "max_iterations", "max_evaluations"),
     # The run's `nfev` at which the population must stop, and at which it last gave up its turn.
     *("stop", "left_at"),

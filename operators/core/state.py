@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from operators.core.instructions import call, scale_down
+from operators.core.instructions import call, rarely, scale_down
 from operators.core.layout import FIELDS, REGISTERS, WORD, padded
 from operators.core.marks import ROW, helper, long_method, method
 from operators.core.streams import GAMMA, Normals, Uniforms, bits_at, normal_of, uniform_at
 
 Reals = NDArray[np.float64]
 Integers = NDArray[np.int64]
-# As a helper's argument: one of the arena's rows of `dim` entries, or a table of them.
+# As a helper's argument: one of the arena's rows of `dim` entries, or a table of them. Take a row
+# of a table before a loop: a helper is compiled without knowing the table's strides.
 Row = Annotated[Reals, ROW]
 
 
@@ -199,29 +200,29 @@ class State:
     def propose(self, parent: int) -> Reals:
         """Add a trial that comes from member `parent` (or -1), and give its row to be filled."""
         t = self.trial_count
-        if t == self.trial_capacity or parent >= self.size:
-            raise ValueError(
-                "an operator proposed for a member that does not exist, or proposed more than one "
-                "trial a member: declare more with @operator(proposes=...)"
-            )
+        if rarely((t >= self.plain_trials) | (parent >= self.size)):
+            if t == self.trial_capacity or parent >= self.size:
+                raise ValueError(
+                    "an operator proposed for a member that does not exist, or proposed more than "
+                    "one trial a member: declare more with @operator(proposes=...)"
+                )
+            tend(self, PROPOSED, parent, t)
         self.trial_count = t + 1
         self.parents[np.uint64(t)] = parent
-        if self.tends_trials:
-            tend(self, PROPOSED, parent, t)
         return self.trials[np.uint64(t)]
 
     @method
     def disown(self, trial: int) -> None:
         """Cut a trial off from its parent's columns: if it is kept, they start afresh."""
         self.disowned[trial] = self.batch
-        if self.tends_trials:
+        if rarely(self.tends_trials):
             tend(self, PROPOSED, -1, trial)
 
     @method
     def partner(self, trial: int) -> int:
         """A trial's parent; trials that have none are paired with the members in turn."""
         parent = self.parents[trial]
-        if parent >= 0:
+        if not rarely(parent < 0):
             return parent
         if trial < self.inherited:
             return trial % self.size
@@ -260,7 +261,7 @@ class State:
         self.values[member] = self.trial_values[trial]
         self.funs[member] = self.trial_funs[trial]
         self.violations[member] = self.trial_violations[trial]
-        if self.tender and (self.tends_members or lineage(self, trial) < 0):
+        if self.tender and rarely(self.tends_members or lineage(self, trial) < 0):
             tend(self, REPLACED, member, trial)
 
     @method
@@ -268,7 +269,7 @@ class State:
         """Drop an evaluated trial; the last one takes its place."""
         last = self.evaluated - 1
         copy(self.trials[trial], self.trials[last])
-        if self.tends_trials:
+        if rarely(self.tends_trials):
             tend(self, DISCARDED, -1, trial)
         self.parents[trial] = self.parents[last]
         self.disowned[trial] = self.disowned[last]

@@ -104,4 +104,6 @@ def test_learning_keeps_the_lehmer_means_of_the_successes_weighted_by_gain():
     controls = np.hstack([table.column("scale"), table.column("rate")])
     table.tell([9, 99, 27, 40])
     gains = np.array([1, 0, 3, 0])
-    assert table.array("shared successes")[0] == pytest.approx(gains @ controls**2 / (gains @ controls))
+    assert table.array("shared successes")[0] == pytest.approx(
+        gains @ controls**2 / (gains @ controls)
+    )

@@ -1,0 +1,125 @@
+"""What islands cost, and what every recipe costs beside an earlier commit.
+
+benchmarks/run hybrids [COMMIT]
+"""
+
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+from statistics import geometric_mean, median
+
+from measuring import in_turn, judged, median_ratio, row, table, timed
+
+import composer
+from operators.compiler import cache
+
+ROOT = Path(__file__).resolve().parents[1]
+RELEASE = "294585d"
+SIZES = (10, 30)
+# A process can be a few percent slow for its whole life, by where its code happens to lie.
+PROCESSES, REPEATS = 5, 7
+WORKER = """
+import sys, time, composer
+print(*composer.list_recipes(), flush=True)
+for line in sys.stdin:
+    recipe, dim, seed = line.split()
+    problem, start = composer.problem("rastrigin", int(dim), shift=1), time.perf_counter()
+    result = composer.minimize(problem, recipe=recipe, seed=int(seed), max_evaluations=50_000)
+    print(time.perf_counter() - start, result.fun, flush=True)
+"""
+
+
+@contextlib.contextmanager
+def worker(folder):
+    """The recipes of the code in `folder`, and a function that times one."""
+    with subprocess.Popen(
+        [sys.executable, "-c", WORKER],
+        cwd=folder,
+        env=os.environ | {"PYTHONPATH": str(folder)},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as process:
+
+        def measure(recipe, dim, seed):
+            print(recipe, dim, seed, file=process.stdin, flush=True)
+            return tuple(map(float, process.stdout.readline().split()))
+
+        if hasattr(os, "sched_setaffinity"):
+            os.sched_setaffinity(process.pid, {max(os.sched_getaffinity(0))})
+        yield process.stdout.readline().split(), measure
+
+
+def against(commit):
+    ratios, changed = {}, set()
+    with tempfile.TemporaryDirectory() as folder:
+        files = subprocess.run(
+            ["git", "archive", commit], cwd=ROOT, capture_output=True, check=True
+        )
+        subprocess.run(["tar", "-x"], cwd=folder, input=files.stdout, check=True)
+        for _ in range(PROCESSES):
+            with worker(folder) as (recipes, old), worker(ROOT) as (_, new):
+                for case in ((recipe, dim) for recipe in recipes for dim in SIZES):
+                    ours, theirs = in_turn([partial(new, *case), partial(old, *case)], REPEATS)
+                    for (seconds, best), (before, best_before) in zip(ours, theirs, strict=True):
+                        ratios.setdefault(case, []).append(seconds / before)
+                        changed |= {case[0]} if best != best_before else set()
+    ratios = {case: median(found) for case, found in ratios.items()}
+    headings = (f"{dim} variables" for dim in SIZES)
+    table(f"Time over that at {commit}, on shifted Rastrigin", "recipe", *headings, "results")
+    for recipe in recipes:
+        figures = (f"{ratios[recipe, dim]:.2f}" for dim in SIZES)
+        row(recipe, *figures, "differ" if recipe in changed else "the same")
+    worst = max(ratios.values())
+    highest = judged(f"{worst:.2f}", "at most 1.05", worst <= 1.05)
+    print(f"\nGeometric mean {geometric_mean(ratios.values()):.2f}; highest {highest}.")
+
+
+def _seconds(problem, recipe, seed):
+    return timed(composer.minimize, problem, recipe=recipe, seed=seed, max_evaluations=100_000)[0]
+
+
+def islands():
+    headings = (f"{dim} variables" for dim in SIZES)
+    table("Four islands of 25 over one population of 100", "recipe", "migration", *headings)
+    worst = 0.0
+    for name in ("de", "pso", "ga"):
+        for every in (10, 1):
+            step = {"islands": [{"from": name, "population": 25}] * 4, "migrate": {"every": every}}
+            whole = composer.load_recipe(name, {"population": 100})
+            sides = composer.load_recipe({"step": step}), whole
+            ratios = [
+                median_ratio(*in_turn([partial(_seconds, problem, side) for side in sides], 25))
+                for problem in (composer.problem("rastrigin", dim, shift=1) for dim in SIZES)
+            ]
+            row(name, f"every {every}", *(f"{ratio:.2f}" for ratio in ratios))
+            worst = max(worst, *ratios) if every == 10 else worst
+    print(f"\nHighest, migrating every 10: {judged(f'{worst:.2f}', 'at most 1.3', worst <= 1.3)}.")
+
+
+def new_recipes():
+    problem, compiled = composer.problem("rastrigin", 10, shift=1), []
+    for name in ("islands", "de_cma", "lshade"):
+        composer.minimize(problem, recipe=name, max_iterations=1)
+    cache.LISTENERS.append(compiled.append)
+
+    def start(number):
+        search = {"refine": "worst", "from": "ga", "evaluations": 100 + number}
+        entries = [{"from": "lshade"}, {"from": "pso", "population": 10 + number}]
+        steps = [{"islands": entries, "migrate": {"count": 2}}]
+        recipe = {"extends": "de", "insert": [*steps, {"every": 3, "steps": [search]}]}
+        return 1e3 * timed(composer.minimize, problem, recipe=recipe, max_iterations=1)[0]
+
+    wait, count = median(in_turn([start], 25)[0]), len(compiled)
+    print(f"\nA new recipe with islands and a local search starts in {wait:.1f} ms, and compiles")
+    print(f"{judged(f'{count} functions', 0, count == 0)}.")
+
+
+if __name__ == "__main__":
+    islands()
+    new_recipes()
+    against(sys.argv[1] if sys.argv[1:] else RELEASE)
