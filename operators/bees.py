@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from operators.compiler.declaration import operator
+from operators.compiler.declaration import Trait, having, operator
 from operators.core.parameters import Column, Count
 from operators.core.state import Reals, State, copy
 
@@ -19,6 +19,7 @@ def count_failures(state: State, failures: Failures) -> None:
             failures[i] = (failures[i] + 1.0) * (trial_values[t] >= values[i])
 
 
+@having(Trait.PROPOSES_COPIES)
 @operator(proposes=1)
 def abandon_member(state: State, failures: Failures, limit: Count = 100) -> bool:
     """Propose a copy of the member with the most failures, if it has more than `limit`.

@@ -9,7 +9,7 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple
 
-from operators.compiler.declaration import operator, starting_from_members
+from operators.compiler.declaration import Trait, having, operator
 from operators.core.marks import exact, helper
 from operators.core.maths import VERGE, bend, clamp, exp, log, unbend
 from operators.core.parameters import Memory, Range, Scratch
@@ -66,7 +66,7 @@ def diagonal_row(state: State, j: int) -> int:
     return j if is_full(state) else 0
 
 
-@starting_from_members
+@having(Trait.ONLY_STARTS_FROM_MEMBERS)
 @operator(proposes=lambda sizes: sizes["population"])
 def sample_cma(
     state: State,

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from operators.compiler.declaration import operator
+from operators.compiler.declaration import Trait, having, operator
 from operators.core.marks import helper
 from operators.core.maths import select
 from operators.core.parameters import Memory, PerMember, PerTrial, Range, for_all
@@ -106,6 +106,7 @@ def archive_parents(
             archived[0] = min(archived[0] + 1, room)
 
 
+@having(Trait.MIXES_WITH_PARENTS)
 @operator
 def cross_binomial(state: State, rate: Annotated[Reals, PerTrial(0, 1)] = for_all(0.9)) -> None:
     """Keep each trial coordinate with probability `rate`, and one for certain.

@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import Annotated
 
-from operators.compiler.declaration import operator
+from operators.compiler.declaration import Trait, having, operator
 from operators.core.marks import helper
 from operators.core.maths import log
 from operators.core.parameters import Range, Scratch
@@ -45,6 +45,7 @@ def weigh(state: State, values: Reals, rule: int, weights: Reals) -> None:
         weights[k] = max(weight, 1.0 / _HUGE)
 
 
+@having(Trait.PROPOSES_COPIES)
 @operator
 def copy_members(state: State) -> None:
     """Propose a copy of each member, for later steps to change."""
@@ -55,6 +56,7 @@ def copy_members(state: State) -> None:
             trial[j] = x[i, j]
 
 
+@having(Trait.PROPOSES_COPIES)
 @operator
 def pick_by_roulette(state: State, wheel: Wheel, weights: Weights = Weights.INVERSE) -> None:
     """Propose copies of members drawn by roulette, one for each member in play.
@@ -76,6 +78,7 @@ def pick_by_roulette(state: State, wheel: Wheel, weights: Weights = Weights.INVE
         copy(state.propose(picked), x[picked])
 
 
+@having(Trait.PROPOSES_COPIES)
 @operator
 def pick_by_tournament(state: State, entrants: Annotated[int, Range(1, 1000)] = 2) -> None:
     """Propose copies of tournament winners, one for each member in play."""

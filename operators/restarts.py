@@ -3,7 +3,7 @@
 import math
 from typing import Annotated
 
-from operators.compiler.declaration import operator
+from operators.compiler.declaration import Trait, having, operator
 from operators.core.maths import exp, log
 from operators.core.parameters import Memory, NonNegative, PopulationSize, Range
 from operators.core.state import Reals, State
@@ -59,6 +59,7 @@ def has_converged(
     return streak[0] >= patience
 
 
+@having(Trait.PLANS_RESTARTS)
 @operator
 def plan_restart(
     state: State,

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from operators.compiler.declaration import operator
+from operators.compiler.declaration import Trait, having, operator
 from operators.core.instructions import rarely
 from operators.core.parameters import Count, Memory, PopulationSize, Scratch
 from operators.core.state import Integers, State, extreme_in_play
@@ -58,6 +58,7 @@ def keep_trials(
     state.keep(chosen[:count])
 
 
+@having(Trait.SHRINKS)
 @operator
 def shrink_population(
     state: State,

@@ -16,6 +16,11 @@ SAMPLES = Path(__file__).parent / "samples"
 RECIPES = composer.list_recipes()
 VARIANTS = [f"{name}:{v}" for name in RECIPES for v in composer.load_recipe(name).variants]
 
+FAMILIES = [
+    *("de", "lshade", "pso", "gsa", "cmaes", "quasi_newton"),
+    *("ga", "abc", "ipsa", "hus", "ica", "random_search"),
+]
+
 COPY, EVALUATE, KEEP_BETTER = {"op": "copy_members"}, {"op": "evaluate"}, {"op": "keep_better"}
 START = [{"op": "sample_uniform"}, EVALUATE, {"op": "keep_best"}]
 
@@ -46,6 +51,30 @@ class Recorder:
         self.points.append(x.copy())
         self.values.append(self.function(x))
         return self.values[-1]
+
+
+def batches_of(recipe, function=bowl, bounds=((-5, 5),) * 3, seed=1, **options):
+    """Each batch of points that a run evaluates, and its result."""
+    recorder = Recorder(function)
+    result = composer.minimize(
+        recorder, bounds, recipe=recipe, seed=seed, vectorized=True, **options
+    )
+    return recorder.points, result
+
+
+def snapshots_of(recipe, function=bowl, bounds=((-5, 5),) * 3, **options):
+    seen = []
+    batches_of(recipe, function, bounds, callback=seen.append, **options)
+    return seen
+
+
+def islands(*entries, **keys):
+    return {"step": [{"islands": list(entries), **keys}]}
+
+
+def refined(host, search, **keys):
+    step = {"refine": "best", "from": search, "evaluations": 60, "radius": 0.05, **keys}
+    return {"extends": host, "insert": [step]}
 
 
 class Table:

@@ -39,6 +39,7 @@ def show(
     """
     from composer.recipes.description import written
     from composer.recipes.loading import load_recipe
+    from composer.recipes.model import params_used
 
     load_plugins(plugin)
     loaded = load_recipe(recipe, parse_settings(settings))
@@ -48,7 +49,8 @@ def show(
     tree = Tree(Text.assemble((loaded.name, "bold"), f"  {loaded.description}"), guide_style="dim")
     params = tree.add("params")
     for name, value in loaded.params.items():
-        params.add(Text(f"{name} = {written(value)}"))
+        if name != "population" or name in params_used(loaded):
+            params.add(Text(f"{name} = {written(value)}"))
     _grow(tree.add("start"), loaded.start)
     unit = "max_iterations" if loaded.max_evaluations is None else "max_evaluations"
     limit = written(getattr(loaded, unit))

@@ -10,10 +10,10 @@ from composer.engine.limits import Limits
 from composer.errors import InputError
 from composer.problems.catalogue import problem
 from composer.recipes.binding import TURNS
-from composer.recipes.dead_parts import is_plain_selection, params_used
+from composer.recipes.dead_parts import is_plain_selection
 from composer.recipes.editing import without_stage
 from composer.recipes.loading import read_recipe
-from composer.recipes.model import Recipe
+from composer.recipes.model import Recipe, params_used
 from composer.recipes.parts import parts_of
 from composer.recipes.steps import names_used
 from composer.recipes.validation import own_limit

@@ -1,5 +1,6 @@
 """Numba's complaint about a user's operator, with its line and the likely mend put first."""
 
+import dis
 import re
 import traceback
 from pathlib import Path
@@ -31,6 +32,9 @@ def compile_failure(operator: Operator, place: str, error: Exception) -> InputEr
 def _users_line(operator: Operator, error: Exception) -> tuple[str, int]:
     """The innermost place in the user's code. Numba names its places from the inside out."""
     code = operator.function.__code__
+    if "(context manager)" in str(error):  # Numba keeps no place for this one.
+        withs = (each.positions for each in dis.get_instructions(code) if "WITH" in each.opname)
+        return code.co_filename, getattr(next(withs, None), "lineno", None) or code.co_firstlineno
     places = [(f or g, int(n or m)) for f, n, g, m in _PLACE.findall(str(error))]
     places += [(where.filename, where.line) for where in _places_in_hand(error)]
     for file, line in places:
@@ -54,6 +58,8 @@ def _mend(complaint: str) -> str:
         methods = (name for name, value in vars(State).items() if callable(value))
         names = [name for name in (*State.__annotations__, *methods) if not name.startswith("_")]
         return f'The state has no "{found[1]}". {suggest(found[1], names)}'
+    if complaint.startswith("KeyError"):
+        return f"Check the name {complaint.removeprefix('KeyError: ')} against the memory's fields."
     if found := re.search(r"Untyped global name '(\w+)'.*'function'", complaint):
         return f"Put @numba.njit on {found[1]}."
     if re.search(r"Uniforms|Normals|core.streams\.py", complaint):

@@ -6,14 +6,12 @@ from typing import NamedTuple
 from composer.plugins import all_operators
 from composer.recipes.binding import operator_of
 from composer.recipes.flow import Needs
-from composer.recipes.model import Recipe
-from composer.recipes.populations import founders_of, outline
-from composer.recipes.steps import Step, names_used, walk_own
+from composer.recipes.steps import Step, walk_own
 from composer.recipes.values import ColumnName
-from operators.compiler.declaration import Operator
+from operators.compiler.declaration import Operator, Trait
 from operators.compiler.signatures import Parameter
 from operators.compiler.usage import usage_of
-from operators.core.parameters import Position
+from operators.core.parameters import Column, Memory, Position
 
 _SELECTING = {"uses up the trials", "reads evaluated trials"}
 
@@ -24,14 +22,6 @@ class _Shared(NamedTuple):
 
     def __str__(self) -> str:
         return f'{self.kind} "{self.name}"'
-
-
-def params_used(recipe: Recipe) -> set[str]:
-    """The parameters, in lower case, that a step or the recipe's own limit names."""
-    whole = outline(recipe)
-    also = [recipe.max_iterations, recipe.max_evaluations]
-    also += [] if founders_of(whole) else [whole.population]
-    return names_used((*(whole.start or ()), *whole.children), dict(recipe.params), also)
 
 
 def dead_parts(needs: Needs) -> Iterator[str]:
@@ -48,6 +38,8 @@ def dead_parts(needs: Needs) -> Iterator[str]:
         for step in calls:
             if id(step) not in live:
                 yield _never_read(step, writes[id(step)])
+        yield from _out_of_place(steps, each, each is needs)
+        yield from _wasted_at_restarts(steps)
         if each is needs:
             yield from _idle_selections(list(walk_own(population.children)), live)
 
@@ -78,16 +70,26 @@ def _never_written(
 ) -> Iterator[str]:
     for step in calls:
         for parameter, key in _shared(operator_of(step)):
-            declared = parameter.declared
-            if isinstance(declared, Position) or getattr(declared, "optional", False):
+            if key not in written and _may_stay_unwritten(parameter.declared, key):
                 written = written | {key}
     for step in calls:
         if missing := sorted(reads[id(step)] - written):
-            writers = [op.name for op in all_operators() if missing[0] in _writes(op)]
             yield (
                 f"{step.place}: {step.head} reads {missing[0]}, and no step writes it. "
-                f"Add {_one_of(writers, 'writes')}, or remove this step."
+                f"Add {_one_of(_writers(missing[0]), 'writes')}, or remove this step."
             )
+
+
+def _may_stay_unwritten(declared: Column | Memory, key: _Shared) -> bool:
+    if isinstance(declared, Memory):
+        return declared.optional
+    # One that no known operator writes is meant to remember where a member began.
+    return isinstance(declared, Position) or (isinstance(declared.start, str) and not _writers(key))
+
+
+def _writers(key: _Shared) -> list[str]:
+    takers = (op for op in all_operators() if any(key == own for _, own in _shared(op)))
+    return [op.name for op in takers if key in _writes(op)]
 
 
 def _acts(operator: Operator) -> bool:
@@ -129,6 +131,36 @@ def _one_of(names: list[str], verb: str) -> str:
     return " or ".join(names[:3]) if names else f"a step that {verb} it"
 
 
+def _out_of_place(steps: list[Step], needs: Needs, is_whole: bool) -> Iterator[str]:
+    """A local search or an island may have been made smaller than its author made it."""
+    for step in (step for step in steps if step.kind == "op"):
+        operator, lead = operator_of(step), f"{step.place}: {step.head} does nothing here"
+        if operator.trait == Trait.MIXES_WITH_PARENTS and id(step) in needs.unvaried:
+            yield (
+                f"{lead}, since the trials are still copies of their parents. Put it after a "
+                "mutation, or cross the trials with each other by cross_blend."
+            )
+        elif operator.trait == Trait.PLANS_RESTARTS and all(s.kind != "restart" for s in steps):
+            yield f"{lead}, since nothing restarts. Put it among the steps of a `restart`."
+        elif operator.trait == Trait.SHRINKS and is_whole and needs.fewest >= needs.members:
+            yield f"{lead}, since the population is no larger than it would leave. Raise that."
+
+
+def _wasted_at_restarts(steps: list[Step]) -> Iterator[str]:
+    """What a restart's steps do to the members, or to the trials after the last evaluation."""
+    for restart in (step for step in steps if step.kind == "restart"):
+        inner = list(walk_own(restart.children))
+        for step in reversed(inner):
+            if step.head == "evaluate" or step.kind in ("islands", "refine"):
+                break
+            moving = {"proposes trials", "rearranges the population"}
+            if step.kind == "op" and operator_of(step).access & moving:
+                yield (
+                    f"{step.place}: {step.head} does nothing here, since the restart that follows "
+                    "drops all members and trials. Move it out of the restart's steps."
+                )
+
+
 def is_selection(step: Step) -> bool:
     """Whether all that it does is to decide who stays."""
     operator = operator_of(step)
@@ -153,8 +185,8 @@ def _idle_selections(steps: list[Step], live: set[int]) -> Iterator[str]:
     calls = [step for step in steps if id(step) in live and step.head != "evaluate"]
     for step in calls:
         operator = operator_of(step)
-        looks = "reads the population" in operator.access and not operator.only_starts_from_members
-        if looks and not is_selection(step):
+        starts = operator.trait == Trait.ONLY_STARTS_FROM_MEMBERS
+        if "reads the population" in operator.access and not starts and not is_selection(step):
             return
     for step in calls:
         if is_selection(step) and not is_plain_selection(step):

@@ -28,6 +28,7 @@ from composer.recipes.populations import founders_of, outline
 from composer.recipes.steps import Step, walk, walk_own
 from composer.recipes.values import ColumnName, Drawn, Values
 from operators.bounds import Rule
+from operators.compiler.declaration import Trait
 from operators.core.parameters import PopulationSize, measure
 
 _PROPOSE = "Put a step that proposes trials before it, such as mutate_rand or copy_members."
@@ -54,6 +55,8 @@ class Needs:
     """The moves that must leave their trials to another rule than clipping."""
     only_moves: bool
     """Whether particles' moves are all that proposes trials in its iterations."""
+    unvaried: frozenset[int]
+    """The steps whose pending trials are always mere copies of their parents."""
     arrays: Arrays
     inner: dict[int, "Needs"]
     """Its islands and local searches."""
@@ -72,6 +75,7 @@ class _Trials(NamedTuple):
     populated: bool = True
     astray: bool = False
     moves: frozenset[int] = frozenset()
+    varied: bool = False
 
     def join(self, other: "_Trials") -> "_Trials":
         return _Trials(
@@ -80,6 +84,7 @@ class _Trials(NamedTuple):
             self.populated and other.populated,
             self.astray or other.astray,
             self.moves | other.moves,
+            self.varied or other.varied,
         )
 
 
@@ -101,6 +106,7 @@ class _Flow:
         self.unclipped: set[int] = set()
         self.moves: dict[int, frozenset[int]] = {}
         self.only_moves = True
+        self.varied: set[int] = set()
         self.steps = list(walk_own((*(population.start or ()), *population.children)))
         calls = [step for step in self.steps if step.kind == "op"]
         self.bound = {id(step): bind(step, values) for step in calls}
@@ -143,6 +149,7 @@ class _Flow:
             moving=frozenset(self.moves),
             unclipped=frozenset(self.unclipped),
             only_moves=self.only_moves,
+            unvaried=frozenset(self.bound.keys() - self.varied),
             arrays=declared_arrays(self.steps, self.bound, sizes),
             inner=self.inner,
         )
@@ -286,7 +293,7 @@ class _Flow:
                     f"{step.place}: cannot restart inside a start, {_SUBSETS}. Move it out."
                 )
             return self.begin(self.phase or self.population).join(tested)
-        again = trials._replace(astray=trials.astray or end.astray, moves=trials.moves | end.moves)
+        again = trials.join(end._replace(pending=0, evaluated=0, populated=True))
         if step.kind == "while" and again != trials:
             return self.conditional(step, condition, again, members)
         if step.kind == "while" and (
@@ -299,7 +306,8 @@ class _Flow:
         return end.join(trials)
 
     def operator(self, step: Step, trials: _Trials, members: int) -> _Trials:
-        pending, evaluated, populated, astray, moves = trials
+        pending, evaluated, populated, astray, moves, varied = trials
+        self.varied |= {id(step)} if varied else set()
         bound = self.bound[id(step)]
         if not populated and any(isinstance(v, ColumnName | Drawn) for v in bound.values()):
             raise InputError(f"{step.place}: there are no members yet. Give plain numbers here.")
@@ -348,7 +356,9 @@ class _Flow:
         if "changes pending trials" in access and not pending:
             raise InputError(f"{lead} has no unevaluated trials to change. {_PROPOSE}")
         strays = pending > 0 and operator.may_change_trials and not operator.clips
-        return _Trials(pending, evaluated, populated, astray or strays, moves)
+        copies = operator.trait in (Trait.PROPOSES_COPIES, Trait.MIXES_WITH_PARENTS)
+        varied = varied or (pending > 0 and operator.may_change_trials and not copies)
+        return _Trials(pending, evaluated, populated, astray or strays, moves, varied)
 
     def check_size(self, step: Step) -> None:
         self.smallest = min([self.smallest, *self.sizes_set_by(step)])

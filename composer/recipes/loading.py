@@ -10,9 +10,8 @@ import attrs
 
 from composer.documents import BUILT_IN, MAX_DEPTH, check_depth, check_format, known_keys, read_toml
 from composer.errors import InputError, shown, suggest, warn
-from composer.recipes.dead_parts import params_used
 from composer.recipes.layers import LAYER_KEYS, Layer, names_list, refuse_idle_params, table_of
-from composer.recipes.model import FORMAT, Recipe, remembered
+from composer.recipes.model import FORMAT, Recipe, params_used, remembered
 from composer.recipes.parsing import default_start, plain, text
 from composer.recipes.validation import validated, warnings_of
 from composer.recipes.values import names_in

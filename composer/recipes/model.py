@@ -9,7 +9,16 @@ from typing import Any, TypeVar
 import attrs
 
 from composer.recipes.binding import operator_of
-from composer.recipes.steps import Step, named_stages, names_used, walk, written_start
+from composer.recipes.steps import (
+    FOUNDING,
+    Step,
+    first_islands,
+    named_stages,
+    names_used,
+    walk,
+    walk_own,
+    written_start,
+)
 from operators.compiler.declaration import Operator
 from operators.compiler.fingerprint import fingerprint
 
@@ -56,8 +65,7 @@ class Recipe:
 
     def to_dict(self) -> dict[str, Any]:
         """The same recipe, needing no other; `load_recipe` takes it back."""
-        also = ["population", self.max_iterations, self.max_evaluations]
-        used = names_used(self.start + self.steps, dict(self.params), also)
+        used = params_used(self)
         table = {
             "format": FORMAT,
             "description": self.description,
@@ -97,6 +105,14 @@ class Recipe:
     def __reduce__(self) -> tuple[Any, ...]:
         values = [getattr(self, field.name) for field in attrs.fields(Recipe) if field.init]
         return Recipe, (values[0], dict(self.params), *values[2:])
+
+
+def params_used(recipe: Recipe) -> set[str]:
+    """The parameters, in lower case, that a step, a start or the recipe's own limit needs."""
+    sized = recipe.start != FOUNDING or first_islands(recipe.steps) is None
+    sized = sized or any(s.start and s.population is None for s in walk_own(recipe.steps))
+    also = [recipe.max_iterations, recipe.max_evaluations, *["population"] * sized]
+    return names_used(recipe.start + recipe.steps, dict(recipe.params), also)
 
 
 def remembered(recipe: Recipe, key: Any, make: Callable[[], T]) -> T:

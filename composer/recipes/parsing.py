@@ -150,6 +150,8 @@ def _branch_fields(table: dict[str, Any], path: str, place: str, parent: str) ->
         fields["weight"] = plain(table.pop(WEIGHT_KEY[parent]))
     if parent == "phases":
         fields["min_evaluations"] = plain(table.pop("min_evaluations", None))
+    # A local search has a start and a population of its own.
+    if parent == "phases" and ("op" in table or "refine" not in table):
         start = table.pop("start", False)
         if start is not False:
             # An empty start stands for that of the recipe borrowed from, or else the default.

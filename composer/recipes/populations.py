@@ -7,7 +7,7 @@ import attrs
 
 from composer.recipes.model import Recipe, remembered
 from composer.recipes.parsing import default_start
-from composer.recipes.steps import FOUNDING, Step, in_sequence
+from composer.recipes.steps import FOUNDING, Step, first_islands
 
 
 def outline(recipe: Recipe) -> Step:
@@ -21,18 +21,17 @@ def outline(recipe: Recipe) -> Step:
 
 def founders_of(step: Step) -> Step | None:
     """The `islands` step that a population, or a phase, is made of, if it is made of one."""
-    return _first_islands(step) if step.start == FOUNDING else None
+    return _islands_of(step) if step.start == FOUNDING else None
 
 
-def _first_islands(step: Step) -> Step | None:
-    steps = in_sequence(step.children if step.kind == "population" else [step])
-    return next((inner for inner in steps if inner.kind == "islands"), None)
+def _islands_of(step: Step) -> Step | None:
+    return first_islands(step.children if step.kind == "population" else [step])
 
 
 def _placed(step: Step, address: str, size: Any) -> Step:
     """`size` is that of the population around the step."""
     start, lead = step.start, f"{address}." if address else ""
-    if start == FOUNDING and _first_islands(step) is None:
+    if start == FOUNDING and _islands_of(step) is None:
         start = default_start(step.place)
     own_size = size if step.population is None else step.population
     size = own_size if step.kind == "population" else size

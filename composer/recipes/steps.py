@@ -118,6 +118,10 @@ def in_sequence(steps: Sequence[Step]) -> Iterator[Step]:
         yield from in_sequence(step.children) if step.kind == "steps" else (step,)
 
 
+def first_islands(steps: Sequence[Step]) -> Step | None:
+    return next((step for step in in_sequence(steps) if step.kind == "islands"), None)
+
+
 def map_values(step: Step, change: Callable[[Any], Any]) -> Step:
     """The step with `change` applied to each value written in it or below it."""
     return attrs.evolve(

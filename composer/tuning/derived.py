@@ -5,10 +5,9 @@ from typing import Any
 
 from composer.errors import InputError
 from composer.recipes.binding import operator_of
-from composer.recipes.dead_parts import params_used
 from composer.recipes.editing import without_stage
 from composer.recipes.loading import read_recipe
-from composer.recipes.model import Recipe
+from composer.recipes.model import Recipe, params_used
 from composer.recipes.parts import parts_of
 from composer.recipes.steps import Step, walk
 from composer.recipes.values import Values

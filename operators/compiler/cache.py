@@ -13,6 +13,7 @@ import pickle
 import sys
 import tempfile
 import types as python_types
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -107,7 +108,9 @@ def _build(
     named.__qualname__ = f"{file.stem}.{function.__name__}"
     vars(named)["rows"] = frozenset(rows)  # For the lowering, which gets only the function.
     dispatcher = numba.njit(no_cfunc_wrapper=True, **options)(named)
-    with _without_collector():
+    with _without_collector(), warnings.catch_warnings():
+        # It would say that padded rows are not contiguous, which no author can mend.
+        warnings.simplefilter("ignore", numba.NumbaPerformanceWarning)
         dispatcher.compile(signature)
     result = dispatcher.overloads[signature]
     if not result.library.has_dynamic_globals:

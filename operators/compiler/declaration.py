@@ -1,5 +1,6 @@
 """The `operator` decorator, and what it learns from a function's signature and body."""
 
+import enum
 import functools
 import inspect
 import types as python_types
@@ -28,6 +29,18 @@ _ACCESS = {
     "draws random numbers": {"uniform", "uniforms", "normal", "normals", "below"},
     "moves members or trials": {"replace", "discard", "disown"},
 }
+
+
+class Trait(enum.Enum):
+    PROPOSES_COPIES = enum.auto()
+    MIXES_WITH_PARENTS = enum.auto()
+    ONLY_STARTS_FROM_MEMBERS = enum.auto()
+    """Its own trials, once selected, make no difference to it."""
+    SHRINKS = enum.auto()
+    """It only brings the population down to its `PopulationSize`."""
+    PLANS_RESTARTS = enum.auto()
+
+
 REGISTRY: dict[str, "Operator"] = {}
 
 
@@ -42,7 +55,7 @@ class Operator:
     proposes: Extent
     roams: bool = False
     """Whether it may leave another population in the state than it found."""
-    only_starts_from_members: bool = False
+    trait: Trait | None = None
     _entries: dict[bool, int] = attrs.field(factory=dict, init=False, repr=False)
 
     @property
@@ -122,6 +135,8 @@ def declare(function: Any, least: int = 0, proposes: Extent = "population") -> O
     arguments = list(inspect.signature(function).parameters.values())
     if not arguments or any(a.kind is not a.POSITIONAL_OR_KEYWORD for a in arguments):
         raise OperatorError(f"{place}: take the state first, then plain parameters with no * or /.")
+    if inspect.isgeneratorfunction(function) or inspect.iscoroutinefunction(function):
+        raise OperatorError(f"{place}: it cannot yield or be async. Keep a Memory instead.")
     parameters = tuple(read_parameter(a, hints.get(a.name), place) for a in arguments[1:])
     lengths = {"dim", "population"} | {p.name for p in parameters if p.kind == "integer"}
     shapes = [n for p in parameters if p.kind == "memory" for n in p.declared.shape]
@@ -136,10 +151,14 @@ def roaming(function: Any) -> Operator:
     return attrs.evolve(declare(function), roams=True)
 
 
-def starting_from_members(declared: Operator) -> Operator:
-    """Say of a built-in operator that its own trials, once selected, make no difference to it."""
-    REGISTRY[declared.name] = attrs.evolve(declared, only_starts_from_members=True)
-    return REGISTRY[declared.name]
+def having(trait: Trait) -> Callable[[Operator], Operator]:
+    """Say of a built-in operator what its code does not show, so that idle parts can be named."""
+
+    def note(declared: Operator) -> Operator:
+        REGISTRY[declared.name] = attrs.evolve(declared, trait=trait)
+        return REGISTRY[declared.name]
+
+    return note
 
 
 def _register(declared: Operator) -> Operator:

@@ -136,6 +136,17 @@ def _expose_field(name: str) -> None:
         ]
         return _view(context, builder, ATTRIBUTES[name], base, offset, shape)
 
+    @lower_setattr(StateType, name)
+    def write(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        """`state.trials *= 2` ends by assigning the array to its own name."""
+        own = read(context, builder, signature.args[0], arguments[0])
+        kinds = types.none(ATTRIBUTES[name], signature.args[1])
+        context.compile_internal(builder, _fill, kinds, [own, arguments[1]])
+
+
+def _fill(array: Any, values: Any) -> None:
+    array[:] = values
+
 
 for _name in REGISTERS:
     _expose_register(_name)

@@ -356,7 +356,10 @@ def _field(name: str) -> property:
         strides = (8 * padded(shape[1]), 8) if field.padded else None
         return np.ndarray(shape, dtype, state.block, 8 * offset, strides)
 
-    return property(read)
+    def write(state: State, values: Any) -> None:
+        read(state)[:] = values
+
+    return property(read, write)
 
 
 for _name, _dtype in REGISTERS.items():

@@ -3,6 +3,7 @@
 import contextlib
 
 import attrs
+import pytest
 from hypothesis import event, given, settings
 from hypothesis import strategies as st
 from support import EVALUATE, RECIPES
@@ -11,7 +12,10 @@ from composer import InputError, load_recipe
 from composer.contract.cases import CASES
 from composer.contract.suite import check_case
 from composer.plugins import all_operators
+from composer.recipes.binding import TURNS
 from composer.recipes.layers import LAYER_KEYS
+
+pytestmark = pytest.mark.filterwarnings("ignore::composer.RecipeWarning")
 
 OPERATORS = [each for each in all_operators() if each.built_in]
 STAGES = [
@@ -30,7 +34,9 @@ def values_of(parameter):
     reals = st.floats(max(low, -1e308), min(high, 1e308))
     if parameter.kind == "list":
         return st.lists(reals, min_size=1, max_size=3)
-    return reals | st.fixed_dictionaries({"linear": st.lists(reals, min_size=2, max_size=2)})
+    forms = ["linear", "uniform"] if parameter.kind == "per_member" else ["linear"]
+    pairs = st.lists(reals, min_size=2, max_size=2)
+    return reals | st.dictionaries(st.sampled_from(forms), pairs, min_size=1, max_size=1)
 
 
 def calls(wanted):
@@ -46,6 +52,38 @@ def calls(wanted):
 
 def having(access):
     return calls(lambda each: access in each.access)
+
+
+def populations(steps):
+    """An island or a local search: a shipped recipe, or steps."""
+    size = {"population": st.integers(1, 9)}
+    return st.fixed_dictionaries(
+        {"from": st.sampled_from(RECIPES)}, optional={"population": st.integers(4, 9)}
+    ) | st.fixed_dictionaries({"steps": st.lists(steps, min_size=1, max_size=2)}, optional=size)
+
+
+def hybrids(steps):
+    some, ranks = st.lists(steps, min_size=1, max_size=2), st.sampled_from(["best", "worst", "all"])
+    numbers = {"every": st.integers(1, 3), "count": st.integers(0, 12)}
+    migration = st.fixed_dictionaries(
+        {}, optional=numbers | {"to": st.sampled_from(["ring", "all"])}
+    )
+    search = st.fixed_dictionaries(
+        {"refine": ranks, "evaluations": st.integers(1, 90)},
+        optional={"radius": st.floats(1e-15, 1), "count": st.integers(1, 3)},
+    )
+    return st.one_of(
+        st.fixed_dictionaries(
+            {"islands": st.lists(populations(steps), min_size=1, max_size=3)},
+            optional={"migrate": migration, "turns": st.sampled_from(TURNS)},
+        ),
+        st.builds(dict.__or__, search, populations(steps)),
+        st.fixed_dictionaries({"each": st.just("member"), "steps": some}),
+        st.fixed_dictionaries({"every": st.integers(1, 4), "steps": some}),
+        st.fixed_dictionaries({"on": ranks, "share": st.floats(0, 1), "steps": some}).map(
+            lambda step: [step]
+        ),
+    )
 
 
 def nested(steps):
@@ -68,6 +106,7 @@ def nested(steps):
     )
 
 
+QUIET = {"reads the population", "sorts", "draws random numbers"}
 # Mostly whole rounds, or nearly every recipe would be refused.
 ROUNDS = st.builds(
     lambda propose, change, bounds, learn, select: [
@@ -79,8 +118,7 @@ ROUNDS = st.builds(
     ],
     st.lists(having("proposes trials"), min_size=1, max_size=2),
     st.lists(
-        having("changes pending trials")
-        | calls(lambda each: each.access <= {"reads the population", "sorts"}),
+        having("changes pending trials") | calls(lambda each: each.access <= QUIET),
         max_size=2,
     ),
     st.fixed_dictionaries({"bounds": st.sampled_from(["clip", "redraw", "midpoint", "reflect"])}),
@@ -104,6 +142,23 @@ STEPS = st.recursive(
 @settings(max_examples=3 * settings().max_examples)
 @given(st.lists(STEPS, min_size=1, max_size=2), st.integers(1, 12), st.sampled_from(CASES))
 def test_a_random_recipe_is_refused_or_keeps_the_guarantees(steps, population, case):
+    refused_or_sound(steps, population, case)
+
+
+HYBRIDS = hybrids(st.recursive(ROUNDS | WHOLE, lambda s: hybrids(s) | nested(s), max_leaves=3))
+
+
+@settings(max_examples=3 * settings().max_examples)
+@given(
+    st.lists(HYBRIDS | nested(HYBRIDS), min_size=1, max_size=2),
+    st.integers(4, 12),
+    st.sampled_from(CASES),
+)
+def test_a_random_hybrid_is_refused_or_keeps_the_guarantees(steps, population, case):
+    refused_or_sound(steps, population, case)
+
+
+def refused_or_sound(steps, population, case):
     try:
         recipe = load_recipe({"params": {"population": population}, "step": steps})
     except InputError as error:
@@ -120,6 +175,7 @@ def test_a_random_recipe_is_refused_or_keeps_the_guarantees(steps, population, c
 WORDS = st.sampled_from(
     [
         *LAYER_KEYS,
+        *("islands", "migrate", "turns", "refine", "best", "each", "every", "share", "count"),
         "op",
         "steps",
         "repeat",

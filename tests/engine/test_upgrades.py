@@ -1,0 +1,139 @@
+"""What release 1.0 stored opens, and carries on as it would have."""
+
+import json
+import sqlite3
+import zipfile
+
+import numpy as np
+import pytest
+from support import SAMPLES, bits
+
+import composer
+from composer import Optimizer
+from composer.engine import executor
+from composer.engine.writing import Writer
+
+with zipfile.ZipFile(SAMPLES / "checkpoints_v1.zip") as archive:
+    # The first rows of the batch that was waiting, and of the next two.
+    ASKED = json.loads(archive.read("asked.json"))
+
+
+def rough(points):
+    return ((points - 0.3) ** 2).sum(1) + 0.3 * np.sin(5 * points).sum(1)
+
+
+def finished(optimizer):
+    while not optimizer.done:
+        optimizer.tell(rough(optimizer.ask()))
+    return optimizer.result
+
+
+@pytest.mark.parametrize("name", ASKED)
+def test_a_format_1_checkpoint_asks_for_the_same_points_and_carries_on(name, tmp_path):
+    with zipfile.ZipFile(SAMPLES / "checkpoints_v1.zip") as archive:
+        optimizer = Optimizer.load(archive.extract(f"{name}.npz", tmp_path))
+    assert optimizer.ask()[:4].tolist() == ASKED[name][0]
+    for expected in ASKED[name][1:]:
+        optimizer.tell(rough(optimizer.ask()))
+        # Another processor may round differently.
+        assert optimizer.ask()[:4] == pytest.approx(np.array(expected), abs=1e-5)
+    optimizer.save(tmp_path / "again.npz")
+    assert bits(finished(Optimizer.load(tmp_path / "again.npz"))) == bits(finished(optimizer))
+
+
+def test_a_format_2_checkpoint_within_a_search_within_an_island_carries_on():
+    with np.load(SAMPLES / "checkpoint_v2.npz") as stored:
+        header = json.loads(stored["header"].tobytes())
+    optimizer = Optimizer.load(SAMPLES / "checkpoint_v2.npz")
+    fresh = Optimizer(header["bounds"], recipe=header["recipe"], seed=1, max_evaluations=1000)
+    while fresh.result.nfev < optimizer.result.nfev:
+        fresh.tell(rough(fresh.ask()))
+    assert header["format"] == 2 and header["turn"].count(".") > 1
+    for _ in range(20):
+        assert optimizer.ask() == pytest.approx(fresh.ask(), abs=1e-5)
+        for each in (optimizer, fresh):
+            each.tell(rough(each.ask()))
+
+
+@pytest.mark.parametrize("name", ["islands", "de_cma", "auto", "ipsa", "de:immediate"])
+def test_a_checkpoint_survives_a_change_of_the_programs_layout(name, tmp_path, monkeypatch):
+    optimizer = Optimizer([(-3, 5)] * 3, recipe=name, seed=1, max_evaluations=4000)
+    while optimizer.result.nfev < 2700:
+        optimizer.tell(rough(optimizer.ask()))
+    optimizer.save(tmp_path / "run.npz")
+    usual = Writer.evaluate
+
+    def padded(self, step):
+        self.code.emit(executor.JUMP, self.code.next + 1)
+        self.code.arena.reserve(5)
+        usual(self, step)
+
+    monkeypatch.setattr(Writer, "evaluate", padded)
+    moved = Optimizer.load(tmp_path / "run.npz")
+    assert moved._run.state.pc != optimizer._run.state.pc
+    assert bits(finished(moved)) == bits(finished(optimizer))
+
+
+@pytest.fixture
+def folders(tmp_path):
+    """A study and a search of release 1.0, with the files that they were run from."""
+    with zipfile.ZipFile(SAMPLES / "folders_v1.zip") as archive:
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+def repeats_here(folder):
+    """Whether this processor rounds as the one that made the samples did."""
+    stored = composer.load_results(folder)
+    return all(stored.rerun(row).fun == row["fun"] for row in stored.rows)
+
+
+def test_a_study_carries_on_with_the_runs_that_it_has(folders, command):
+    before = composer.load_results(folders / "study").rows
+    exact = repeats_here(folders / "study")
+    said = command("study study.toml --out study --runs 4 --workers 1").err
+    after = composer.load_results(folders / "study").rows
+    assert len(before) == 18 and len(after) == 24
+    assert not exact or ("6 runs to do, 18 already" in said and all(row in after for row in before))
+
+
+def test_earlier_runs_that_do_not_repeat_are_done_again(folders, command):
+    with sqlite3.connect(folders / "study/results.sqlite") as connection:
+        connection.execute("UPDATE runs SET fun = fun + 1 WHERE seed = 3")
+    connection.close()
+    assert "18 runs to do" in command("study study.toml --out study --workers 1").err
+
+
+def test_earlier_runs_of_another_recipe_are_not_taken_even_if_they_repeat(folders, command):
+    text = (folders / "study.toml").read_text()
+    other = '{ recipe = "cmaes", params = { largest = 999 } }'
+    (folders / "study.toml").write_text(text.replace('"de", "pso", "cmaes"', other))
+    assert "6 runs to do" in command("study study.toml --out study --workers 1").err
+
+
+TUNE = "tune pso --space search.toml --trials 16 --workers 1 --out"
+
+
+def trials_in(folder, name="trials.json"):
+    return json.loads((folder / name).read_text())["trials"]
+
+
+def test_a_search_carries_on_from_its_candidates(folders, command):
+    before = trials_in(folders / "tuning")
+    assert "8 candidates to try, 8 already scored" in command(f"{TUNE} tuning").err
+    after = trials_in(folders / "tuning")
+    assert len(after) == 17 and [t["picks"] for t in after[:9]] == [t["picks"] for t in before]
+    assert after[0]["score"] == pytest.approx(before[0]["score"])
+
+
+def test_candidates_that_now_score_differently_are_scored_again_and_the_old_kept(folders, command):
+    journal = json.loads((folders / "tuning/trials.json").read_text())
+    true, journal["trials"][-1]["score"] = journal["trials"][-1]["score"], -99
+    (folders / "tuning/trials.json").write_text(json.dumps(journal))
+    assert "scored again" in command(f"{TUNE} tuning").err
+    assert trials_in(folders / "tuning")[8]["score"] == pytest.approx(true)
+    assert trials_in(folders / "tuning", "trials-1.0.0.json") == journal["trials"]
+
+
+def test_an_earlier_search_with_another_budget_is_still_refused(folders, command):
+    assert "cannot be mixed" in command(f"{TUNE} tuning --max-evaluations 500", 2).err
