@@ -37,7 +37,7 @@ def operators():
         for each in group:
             yield f"### `{each.name}`"
             yield inspect.getdoc(each.function)
-            columns = [f"`{p.name}`" for p in each.parameters if p.kind == "column"]
+            columns = [f"`{p.column}`" for p in each.parameters if p.kind == "column"]
             facts = [re.sub(r"^(.*?) \((.*)\)$", r"`\1`: \2", line) for line in parameters_of(each)]
             facts += [f"Columns: {', '.join(columns)}"] * bool(columns)
             facts += [f"Needs {each.least} members"] * (each.least > 1)

@@ -13,6 +13,7 @@ from composer.studies.planning import study_file
 from composer.tuning import plan
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+RUNNABLE = ("solving", "recipes", "hybrids", "operators", "studies")
 
 
 def read(name):
@@ -32,7 +33,7 @@ def save_named_files(name, folder):
 
 @pytest.mark.parametrize(
     "name",
-    ["README.md", "docs/solving.md", "docs/recipes.md", "docs/operators.md", "docs/studies.md"],
+    ["README.md", *(f"docs/{name}.md" for name in RUNNABLE)],
 )
 def test_a_pages_python_and_commands_run(name, command, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path)])

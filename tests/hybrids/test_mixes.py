@@ -180,6 +180,7 @@ def test_a_swarms_own_bounds_do_not_reach_the_stages_that_it_borrows_or_lends():
     assert rules(both) == ["clip", "redraw"]
     borrowing = {"extends": "pso", "insert": evaluation("de")}
     assert rules(borrowing) == ["clip", "redraw"]
+    assert rules(borrowing, bounds="midpoint") == ["clip", "midpoint"]
     assert rules(borrowing | {"params": {"bounds": "reflect"}}) == ["reflect", "reflect"]
 
 
@@ -207,7 +208,7 @@ def test_a_real_parameter_is_read_for_each_member(name, parameter):
         after += [op("cross_binomial", rate={"column": "rate"})]
         controls = [op("draw_controls")] * (name != "draw_controls")
         steps = [op("set_numbers", last=last), *controls, *before, call, *after]
-        return proposing(*steps, x=scatter(12, 5), box=1).tell().trials
+        return proposing(*steps, x=scatter(12, 5), box=4).tell().trials
 
     same, column = trials(0.3), {"column": "number"}
     assert trials(column) == pytest.approx(same)
