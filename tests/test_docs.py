@@ -41,7 +41,7 @@ def test_a_pages_python_and_commands_run(name, command, tmp_path, monkeypatch):
     names, ran = {}, 0
     for language, text in blocks(name):
         if language == "python" and not text.startswith("# "):
-            exec(compile(text, name, "exec"), names)
+            exec(compile(text, f"<{name}>", "exec"), names)
             ran += 1
         for line in re.findall(r"^metacomposer (.*)", text, re.M) if language == "sh" else ():
             assert command(line).out

@@ -185,9 +185,10 @@ def welcome(state: State, row: Reals) -> None:
 
 
 @declare
-def send_members(state: State, parcel: Table, edges: Indices, first: int, last: int) -> None:
-    """Put all members in the parcel, from one of its edges to another."""
-    edges[last] = edges[first] + state.size
+def send_members(state: State, parcel: Table, edges: Indices, first: int, is_island: bool) -> None:
+    """Put all members in the parcel from one of its edges on. Only islands move the next edge."""
+    if is_island:
+        edges[first + 1] = edges[first] + state.size
     for i in range(state.size):
         pack(state, i, parcel[edges[first] + i])
 

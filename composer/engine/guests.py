@@ -70,7 +70,8 @@ def archipelago_of(host: Host, step: Step) -> Archipelago:
     founding, mirror = founders_of(host.phase) is step, None
     alone = list(in_sequence(population.needs.population.children)) == [step]
     if founding and (population.address or not alone):
-        parcel = population.arena.reserve(population.capacity, storage.dim + crossings.EXTRAS)
+        width = storage.dim + crossings.EXTRAS
+        parcel = storage.reserve(step.address, "members of islands", population.capacity, width)
         mirror = parcel, storage.reserve(step.address, "edges", len(step.children) + 1)
     return Archipelago(step, population, *turns_of(step, host.values), rounds, founding, mirror)
 
@@ -99,8 +100,6 @@ def found(host: Host, group: Archipelago) -> None:
 
 
 def round_of(host: Host, group: Archipelago) -> None:
-    if not group.founding:
-        found(host, group)
     _scatter(host, group)
     if group.turns == "even":
         for number in range(len(group.shares)):
@@ -150,13 +149,13 @@ def _gather(host: Host, group: Archipelago) -> None:
     if group.mirror:
         for number in range(len(group.shares)):
             with _visit(host, group, number) as island:
-                island.call(crossings.send_members, group.step, *group.mirror, number, number + 1)
+                island.call(crossings.send_members, group.step, *group.mirror, number, True)
         host.call(crossings.take_members, group.step, *group.mirror, 0, len(group.shares))
 
 
 def _scatter(host: Host, group: Archipelago) -> None:
     if group.mirror:
-        host.call(crossings.send_members, group.step, *group.mirror, 0, len(group.shares))
+        host.call(crossings.send_members, group.step, *group.mirror, 0, False)
         for number in range(len(group.shares)):
             with _visit(host, group, number) as island:
                 island.call(crossings.take_members, group.step, *group.mirror, number, number + 1)

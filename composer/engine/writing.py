@@ -222,7 +222,18 @@ class Writer:
             guests.search(self, step)
 
     def _islands(self, step: Step) -> None:
-        guests.round_of(self, self.archipelago(step))
+        group = self.archipelago(step)
+        # Those that a population is made of start with it, unless it has other starts too.
+        if not group.founding or len(self.needs.sizes) > 1:
+            with self._written_again_at(step):
+                guests.found(self, group)
+        guests.round_of(self, group)
+
+    @contextlib.contextmanager
+    def _written_again_at(self, step: Step) -> Iterator[None]:
+        site, self.site = self.site, f"{self.address(step)} > "
+        yield
+        self.site = site
 
     def archipelago(self, step: Step) -> guests.Archipelago:
         if id(step) not in self.draft.archipelagos:
@@ -292,9 +303,8 @@ class Writer:
         if step.kind == "while":
             self.code.jump(top)
         elif step.kind == "restart":
-            site, self.site = self.site, f"{self.address(step)} > "
-            self.begin(restarting=True)
-            self.site = site
+            with self._written_again_at(step):
+                self.begin(restarting=True)
         self.code.land(skip)
 
     _if = _while = _restart = _conditional

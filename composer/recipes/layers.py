@@ -119,7 +119,7 @@ class Layer:
 
     def replace(self, recipe: Recipe, name: str, table: Any) -> Recipe:
         path = f'{self.place}, replace (stage "{name}")'
-        parent = _parent_for(recipe, name)
+        parent = _parent_for(recipe, name, path)
         (new,) = self.borrower.expand_all([parse_step(table, path, parent)])
         recipe = edit_stage(recipe, name, lambda old: [standing_in(new, old)], path)
         self.check_size(recipe.start + recipe.steps)
@@ -135,7 +135,7 @@ class Layer:
             return attrs.evolve(recipe, steps=recipe.steps + last)
         ((side, name),) = sides.items()
         name = text(name, side, path)
-        new = parse_step(table, path, _parent_for(recipe, name))
+        new = parse_step(table, path, _parent_for(recipe, name, path))
         if new.kind == "population":
             new = attrs.evolve(new, stage=self.borrower.name_for(new, new))
         (new,) = self.borrower.expand_all([new])
@@ -156,10 +156,12 @@ class Layer:
         return recipe
 
 
-def _parent_for(recipe: Recipe, stage: str) -> str:
+def _parent_for(recipe: Recipe, stage: str, place: str) -> str:
     """What stands in for an island, or beside one, is an island."""
     kinds = {step.kind for _, step in stages_called(recipe.start + recipe.steps, stage)}
-    return "islands" if kinds == {"population"} else "steps"
+    if "population" in kinds and len(kinds) > 1:
+        raise InputError(f'{place}: both an island and a step are called "{stage}". Rename one.')
+    return "islands" if "population" in kinds else "steps"
 
 
 def refuse_idle_params(recipe: Recipe, below: Recipe, mentioned: set[str], place: str) -> None:

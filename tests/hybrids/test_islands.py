@@ -2,12 +2,17 @@
 
 from typing import Annotated
 
+import attrs
 import numpy as np
 import pytest
 from support import COPY, EVALUATE, KEEP_BETTER, batches_of, bits, bowl, islands, op, snapshots_of
 
 import composer
 from composer import Column, InputError, State, operator
+from composer.contract.cases import CASES
+from composer.contract.suite import check_case
+from composer.recipes.loading import read_recipe
+from composer.tuning.derived import derive_space
 
 STILL = [COPY, EVALUATE, KEEP_BETTER]
 PAIR = [{"from": "de", "population": 6}, {"from": "pso", "population": 9}]
@@ -125,6 +130,24 @@ def test_islands_can_be_a_phase_with_a_fresh_start():
     assert sizes(recipe, max_iterations=2) == [7, 7, 25, 25, 25, 25]
 
 
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [still(4, 6)["step"][0], {"phases": [STILL, {"steps": STILL, "start": True}]}],
+        [{"phases": [{"from": "de_pso", "start": True}]}, op("shrink_population")],
+        [
+            {"phases": [{"from": "de_pso", "start": True}]},
+            {"restart": op("has_stalled", patience=1)},
+        ],
+    ],
+    ids=["another start", "fewer members", "a restart"],
+)
+def test_a_host_whose_members_change_behind_its_islands_keeps_the_guarantees(steps):
+    recipe = read_recipe({"params": {"population": 70}, "step": steps})
+    for case in CASES:
+        check_case(recipe, attrs.evolve(case, population=None))
+
+
 def test_x0_is_in_the_first_island():
     batches, _ = batches_of(islands(*PAIR), x0=[1, 2, 3], max_iterations=1)
     assert batches[0][0].tolist() == [1, 2, 3] and [len(each) for each in batches] == [6, 9] * 2
@@ -170,8 +193,6 @@ def test_an_ablation_removes_each_island():
 
 
 def test_a_search_varies_the_islands_and_the_local_search():
-    from composer.tuning.derived import derive_space
-
     space = derive_space(composer.load_recipe("islands"), 10)
     assert set(space["params"]) == {"population", "interval", "migrants", "F", "CR"}
     assert space["drop"] == ["de", "pso", "cmaes", "ga"]
