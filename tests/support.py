@@ -9,6 +9,7 @@ from composer.engine.executor import Signal
 from composer.engine.limits import Limits
 from composer.engine.run import Run
 from composer.engine.space import read_space
+from composer.recipes.loading import read_recipe
 
 ROOT = Path(composer.__file__).parents[1]
 SAMPLES = Path(__file__).parent / "samples"
@@ -88,7 +89,7 @@ class Table:
         recipe = {"params": {"population": len(x)}, "start": [*START, *start], "step": steps}
         bounds = [(-box, box)] * x.shape[1] if np.isscalar(box) else box
         limits = Limits(max_iterations=iterations)
-        self.run = Run(composer.load_recipe(recipe), read_space(bounds), limits, seed, x)
+        self.run = Run(read_recipe(recipe), read_space(bounds), limits, seed, x)
         self.state = self.run.state
         self.state.whole_batches = True
         self._advance()

@@ -11,7 +11,7 @@ from composer.errors import InputError
 from composer.problems.catalogue import problem
 from composer.recipes.binding import TURNS
 from composer.recipes.dead_parts import is_plain_selection
-from composer.recipes.editing import without_stage
+from composer.recipes.editing import with_named_blocks, without_migration, without_stage
 from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe, params_used
 from composer.recipes.parts import parts_of
@@ -79,12 +79,14 @@ class Influence:
 
 def idle_parts(recipe: Recipe) -> Iterator[str]:
     """A sentence on each stage and parameter that never affects an evaluated point."""
+    recipe = with_named_blocks(recipe)
     influence = Influence(recipe)
     for name, step in parts_of(recipe).items():
         if not is_plain_selection(step) and not influence.of_stage(name):
-            yield (
-                f'stage "{name}" never affects an evaluated point. Drop it, or add what it needs.'
-            )
+            part = step.place if step.stage == step.place else f'stage "{name}"'
+            yield f"{part} never affects an evaluated point. See that it is reached, or drop it."
+    if (closed := without_migration(recipe)) and not influence.differs(closed):
+        yield "migration never affects an evaluated point. Migrate more often, or add an island."
     used = params_used(recipe)
     used -= names_used((), dict(recipe.params), [recipe.max_iterations, recipe.max_evaluations])
     for name in recipe.params:

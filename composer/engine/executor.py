@@ -26,7 +26,7 @@ JUMP = 2  # Go to a.
 JUMP_UNLESS = 3  # Go to a unless the flag is b.
 COUNT = 4  # Set counter b to c.
 LOOP = 5  # Take one from counter b, and go to a if any is left.
-TURN = 6  # The flag is the iteration modulo b.
+TURN = 6  # The flag is the iteration, over c, modulo b.
 RELEASE = 7  # Put the enclosing subset of members back in play.
 BEGIN = 8  # Make way for a fresh population of b, or of islands if 0; c marks a restart.
 NEXT = 9  # Count b iterations, test the limits and go to a.
@@ -143,7 +143,7 @@ def execute(state: State) -> int:
         elif code == COUNT:
             state.counters[b], pc = c, pc + 1
         elif code == TURN:
-            flag, pc = state.iteration % b, pc + 1
+            flag, pc = state.iteration // c % b, pc + 1
         elif code == RELEASE:
             release(state)
             pc += 1

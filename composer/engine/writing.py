@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
@@ -58,6 +59,8 @@ class Writer:
         self.timetable = self.draft.timetables.setdefault(population, Timetable())
         self.phase = self.needs.population
         self.depth = 0
+        self.interval = 1
+        """The steps being written run once in this many iterations."""
 
     def guest(self, step: Step, search: guests.Search | None = None) -> Self:
         known = self.population.inner
@@ -174,9 +177,11 @@ class Writer:
 
     def _every(self, step: Step) -> None:
         interval = interval_of(step, self.values)
-        self.code.emit(codes.TURN, 0, interval)
-        skip = self.code.jump_unless(interval - 1)
+        self.code.emit(codes.TURN, 0, interval, 1)
+        skip, outer = self.code.jump_unless(interval - 1), self.interval
+        self.interval = min(math.lcm(outer, interval), codes.NO_LIMIT)
         self.sequence(step.children)
+        self.interval = outer
         self.code.land(skip)
 
     @contextlib.contextmanager
@@ -262,7 +267,7 @@ class Writer:
         self.code.land(*exits)
 
     def _alternate(self, step: Step) -> None:
-        self.code.emit(codes.TURN, 0, len(step.children))
+        self.code.emit(codes.TURN, 0, len(step.children), self.interval)
         self._switch(step.children)
 
     def _adapt(self, step: Step) -> None:

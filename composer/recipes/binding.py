@@ -26,6 +26,12 @@ def operator_of(step: Step) -> Operator:
 def bind(step: Step, values: Values) -> dict[str, Any]:
     """The checked value of each parameter that a recipe can set."""
     parameters = {p.name: p for p in operator_of(step).parameters if p.settable}
+    if keys := step.settings.keys() & {"every", "each"} - set(map(str.lower, parameters)):
+        key = min(keys)
+        raise InputError(
+            f'{step.place}: {step.head} has no parameter "{key}". To run it so, write '
+            f"{{ {key} = ..., steps = [...] }} around it."
+        )
     given = known_keys(step.settings, parameters, step.place, f"{step.head} parameter")
     bound = {}
     for name, parameter in parameters.items():
@@ -58,6 +64,9 @@ class Subset:
 
 def subset_of(step: Step, values: Values) -> Subset:
     which = values.word(step.head, ("best", "worst", "all"), f'{step.place}: "{step.kind}"')
+    picking = step.settings.keys() & ({"share"} if step.kind == "on" else {"share", "count"})
+    if picking and str(step.head).lower() == "all":
+        raise InputError(f'{step.place}: "all" takes no {min(picking)}. Pick "best" or "worst".')
     count = values.integer(step.settings.get("count", 1), Range(1), f'{step.place}: "count"')
     if "share" not in step.settings:
         return Subset(which, count, -1.0)
@@ -117,7 +126,9 @@ def turns_of(step: Step, values: Values) -> tuple[str, list[float]]:
     shares = shares_of(step, values)
     for island, share in zip(step.children, shares, strict=True):
         if share < 1e-9:
-            raise InputError(f"{island.place}: its share is 0. Give it one, or remove it.")
+            raise InputError(
+                f"{island.place}: its share is 0. Shares are parts of 1: leave some for this one."
+            )
     return turns, [share / sum(shares) for share in shares]
 
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from composer.plugins import all_operators
-from composer.recipes.binding import operator_of
+from composer.recipes.binding import operator_of, search_of
 from composer.recipes.flow import Needs
 from composer.recipes.steps import Step, walk_own
-from composer.recipes.values import ColumnName
+from composer.recipes.values import ColumnName, Values
 from operators.compiler.declaration import Operator, Trait
 from operators.compiler.signatures import Parameter
 from operators.compiler.usage import usage_of
@@ -24,7 +24,7 @@ class _Shared(NamedTuple):
         return f'{self.kind} "{self.name}"'
 
 
-def dead_parts(needs: Needs) -> Iterator[str]:
+def dead_parts(needs: Needs, values: Values) -> Iterator[str]:
     """A sentence on each, with its place and the mend."""
     for each in needs.everyone():
         population = each.population
@@ -40,6 +40,7 @@ def dead_parts(needs: Needs) -> Iterator[str]:
                 yield _never_read(step, writes[id(step)])
         yield from _out_of_place(steps, each, each is needs)
         yield from _wasted_at_restarts(steps)
+        yield from _starved_searches(steps, each, values)
         if each is needs:
             yield from _idle_selections(list(walk_own(population.children)), live)
 
@@ -117,13 +118,12 @@ def _live(
 
 
 def _never_read(step: Step, written: set[_Shared]) -> str:
-    readers = [op for op in all_operators() if op is not operator_of(step)]
-    readers = [op for op in readers if _own_reads(op) & written]
-    readers = [op for op in readers if _acts(op)] or readers
+    readers = {op.name: _own_reads(op) & written for op in all_operators() if _acts(op)}
+    key = min(set().union(*readers.values()) or written)
+    mend = _one_of([name for name, reads in readers.items() if key in reads], "reads")
     return (
-        f"{step.place}: {step.head} does nothing here. It writes {min(written)}, which no step "
-        f"that makes or selects trials reads. Add {_one_of([op.name for op in readers], 'reads')}, "
-        "or remove this step."
+        f"{step.place}: {step.head} does nothing here. It writes {key}, which no step that makes "
+        f"or selects trials reads. Add {mend}, or remove this step."
     )
 
 
@@ -159,6 +159,16 @@ def _wasted_at_restarts(steps: list[Step]) -> Iterator[str]:
                     f"{step.place}: {step.head} does nothing here, since the restart that follows "
                     "drops all members and trials. Move it out of the restart's steps."
                 )
+
+
+def _starved_searches(steps: list[Step], needs: Needs, values: Values) -> Iterator[str]:
+    for step in (step for step in steps if step.kind == "refine"):
+        size = needs.inner[id(step.children[0])].fewest
+        if search_of(step, values).evaluations <= size:
+            yield (
+                f"{step.place}: the search spends all its evaluations on its start, so its steps "
+                f"never run. Give it well over {size}."
+            )
 
 
 def is_selection(step: Step) -> bool:

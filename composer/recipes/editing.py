@@ -7,7 +7,7 @@ import attrs
 
 from composer.errors import InputError, suggest
 from composer.recipes.model import Recipe
-from composer.recipes.steps import Step, map_values, named_stages, names_used, stage_prefix
+from composer.recipes.steps import Step, map_values, named_stages, names_used, stage_prefix, walk
 from composer.recipes.validation import validated
 from composer.recipes.values import Values, curve_of
 
@@ -53,6 +53,39 @@ def _edit(steps: Sequence[Step], names: set[str], change: Change, prefix: str) -
 def without_stage(recipe: Recipe, stage: str) -> Recipe:
     """The recipe less one stage; an `InputError` if what is left cannot run."""
     return validated(edit_stage(recipe, stage, lambda _: (), recipe.name))
+
+
+def _mapped(recipe: Recipe, change: Callable[[Step], Step]) -> Recipe:
+    """The recipe with `change` applied to each of its steps, inner ones first."""
+
+    def apply(step: Step) -> Step:
+        start = step.start and tuple(map(apply, step.start))
+        return change(attrs.evolve(step, start=start, children=tuple(map(apply, step.children))))
+
+    start, steps = (tuple(map(apply, part)) for part in (recipe.start, recipe.steps))
+    return attrs.evolve(recipe, start=start, steps=steps)
+
+
+def without_migration(recipe: Recipe) -> Recipe | None:
+    """None if it has none."""
+
+    def close(step: Step) -> Step:
+        kept = {k: v for k, v in step.settings.items() if (step.kind, k) != ("islands", "migrate")}
+        return attrs.evolve(step, settings=kept)
+
+    closed = _mapped(recipe, close)
+    return None if closed == recipe else closed
+
+
+def with_named_blocks(recipe: Recipe) -> Recipe:
+    """The recipe in which each unnamed step that may never come is a stage, called by its place."""
+
+    def name(step: Step) -> Step:
+        may_not_come = step.kind in ("every", "if", "while", "refine") and not step.stage
+        evaluates = may_not_come and any(inner.head == "evaluate" for inner in walk([step]))
+        return attrs.evolve(step, stage=step.place) if evaluates else step
+
+    return _mapped(recipe, name)
 
 
 def with_frozen_schedules(recipe: Recipe) -> Recipe | None:

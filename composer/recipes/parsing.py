@@ -85,6 +85,8 @@ def parse_step(table: Any, path: str, parent: str = "steps") -> Step:
         raise InputError(f'{path}: {shown(table)} is no step. Write a table: {{ op = "..." }}.')
     spelled = {str(key).strip().lower(): str(key).strip() for key in table}
     table = known_keys(table, spelled, path)
+    if "params" in table and "op" not in table and (parent == "islands" or "refine" in table):
+        raise InputError(f'{path}: "params" belongs to the file. Set these in with = {{ ... }}.')
     if stray := next((key for key in _FILE_KEYS if key in table and "op" not in table), None):
         raise InputError(f'{path}: "{stray}" belongs to the file. Move it above the first [table].')
     stage = text(table.pop("stage"), "stage", path) if "stage" in table else None
@@ -105,6 +107,10 @@ def parse_step(table: Any, path: str, parent: str = "steps") -> Step:
     if kind == "op":
         name = text(table.pop("op"), "op", place).lower()
         return attrs.evolve(step, head=name, settings=plain(table))
+    if kind in ("every", "each") and "steps" not in table and len(table.keys() & COMPANIONS) > 1:
+        raise InputError(
+            f"{place}: `{kind}` has nothing to run. Put the rest in steps = [{{ ... }}]."
+        )
     table = known_keys(table, (kind, *COMPANIONS[kind]), place)
     if kind in ("use", "from"):
         used = text(table.pop("use"), "use", place) if "use" in table else None
@@ -132,7 +138,9 @@ def _population(table: dict[str, Any], path: str, place: str) -> Step:
     """An island or a local search. An empty start stands for its recipe's, or else the default."""
     size, start = plain(table.pop("population", None)), table.pop("start", True)
     if not table:
-        raise InputError(f'{place}: it has nothing to run. Add from = "cmaes", or steps = [...].')
+        raise InputError(
+            f'{place}: it has nothing to run. Name a recipe in from = "...", or add steps.'
+        )
     if "from" in table or "use" in table:
         known_keys(table, ("from", "use", "with", "start", "population", "stage"), place)
     body = parse_step(table, path)

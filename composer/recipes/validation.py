@@ -40,7 +40,8 @@ def warnings_of(recipe: Recipe) -> tuple[str, ...]:
     """What a valid recipe has that does nothing."""
 
     def find() -> tuple[str, ...]:
-        found = dict.fromkeys((*recipe.remarks, *dead_parts(_needs(recipe))))
+        dead = dead_parts(_needs(recipe), Values(recipe.params, _USUAL_DIM))
+        found = dict.fromkeys((*recipe.remarks, *dead))
         return tuple(_from_the_top(recipe, message) for message in found)
 
     return remembered(recipe, "warnings", find)

@@ -124,8 +124,8 @@ class Values:
             return self.number(value, allowed, what)
         if {key.lower() for key in found} & {"column", "uniform"}:
             raise InputError(
-                f"{where} is one number for all members. Give a number or a schedule; in an "
-                "operator of your own, annotate it with PerMember."
+                f"{where} is one number for all members. Give a number or a schedule. (A "
+                "parameter of your own operator can differ between them if it is a PerMember.)"
             )
         table = known_keys(found, (*CURVES, "cycles"), where, "schedule")
         curve = curve_of(table)

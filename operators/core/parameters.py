@@ -50,6 +50,8 @@ class PopulationSize(Range):
 
 
 def _check_start(column: "Column", _: object, start: object) -> None:
+    if isinstance(column.per_variable, str):
+        raise ValueError("a Column has the name of its parameter: leave the name out")
     if isinstance(start, str) and (start, column.per_variable) not in (
         ("point", True),
         ("value", False),

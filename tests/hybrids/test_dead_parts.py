@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import pytest
 import tomli_w
-from support import COPY, EVALUATE, KEEP_BETTER, RECIPES, VARIANTS, bowl, islands, op
+from support import COPY, EVALUATE, KEEP_BETTER, RECIPES, VARIANTS, bowl, islands, op, refined
 
 import composer
 from composer import Column, InputError, Memory, RecipeWarning, State, operator
@@ -44,6 +44,7 @@ DEAD = [
     ({"extends": "lshade", "drop": ["controls"]}, "learn_controls", "draw_controls"),
     ({"extends": "de", "params": {"CR": 0.5}, "drop": ["crossover"]}, '"CR" is set'),
     (inserting("pso", "de", "crossover", after="move", **{"with": {"F": 1}}), '`with` sets "F"'),
+    (refined("de", "de", evaluations=3), "never run"),
     (islands("de", "pso") | {"params": {"population": 9}}, '"population" is set'),
     (islands("pso", {"steps": [{"from": "de"}, {"from": "abc", "use": "scout"}]}), '"failures"'),
 ]
@@ -161,6 +162,13 @@ def test_check_finds_what_loading_cannot():
     assert not warnings_from(recipe)
     found = [message.split(" never")[0] for message in idle_parts(composer.load_recipe(recipe))]
     assert found == ['stage "idle"', 'stage "scout"', 'parameter "knob"']
+
+
+def test_check_finds_an_unnamed_block_and_a_migration_that_never_come():
+    recipe = islands("de", "pso", migrate={"every": 10**6})
+    recipe["step"].append({"every": 10**6, "steps": [COPY, EVALUATE, KEEP_BETTER]})
+    found = [message.split(" never")[0] for message in idle_parts(composer.load_recipe(recipe))]
+    assert found == ["recipe, step 2", "migration"]
 
 
 def test_the_command_line_warns_once_and_check_fails(command, tmp_path):

@@ -189,7 +189,12 @@ def test_a_hybrid_written_out_is_the_same_recipe(name):
 def test_an_ablation_removes_each_island():
     result = composer.ablate("de_pso", "sphere", dims=2, runs=2, max_evaluations=200, workers=1)
     labels = {row["recipe"] for row in result.rows}
-    assert labels == {"de_pso", "de_pso without de", "de_pso without pso"}
+    assert labels == {
+        "de_pso",
+        "de_pso without de",
+        "de_pso without pso",
+        "de_pso without migrants",
+    }
 
 
 def test_a_search_varies_the_islands_and_the_local_search():
@@ -229,6 +234,7 @@ def test_a_new_hybrid_compiles_nothing(compiled_names):
         (islands(*PAIR, turns="progres"), 'Did you mean "progress"'),
         (islands(PAIR[0] | {"share": 1}, PAIR[1]), "share is 0"),
         (islands(PAIR[0] | {"share": 0.3}, PAIR[1], turns="even"), "ignore the shares"),
+        (islands({"from": "de", "params": {"F": 1}}), "Set these in with"),
         (islands({"steps": [op("rest")]}), "no step evaluates"),
         ({"extends": "islands", "insert": [{"from": "ipsa"}]}, "belong to islands"),
     ],

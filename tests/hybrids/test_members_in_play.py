@@ -41,6 +41,12 @@ def test_every_runs_its_steps_in_each_nth_iteration():
     assert np.diff([1, *(each.nfev for each in seen)]).tolist() == [1, 1, 2, 1, 1, 2, 1]
 
 
+def test_within_every_the_steps_of_alternate_all_get_their_turn():
+    turns = {"alternate": [op("sample_uniform", count=count) for count in (2, 3)]}
+    recipe = {"params": {"population": 1}, "step": [{"every": 2, "steps": [turns, *STILL[1:]]}]}
+    assert list(map(len, batches_of(recipe, max_iterations=8)[0])) == [1, 2, 3, 2, 3]
+
+
 @pytest.mark.parametrize(("size", "share"), [(10, 0.3), (5, 0.5), (5, 0.1), (15, 0.7)])
 def test_a_share_of_the_best_and_the_rest_of_the_worst_make_up_the_members(size, share):
     parts = [

@@ -137,6 +137,8 @@ def test_a_search_keeps_to_constraints_and_integers():
     [
         ({}, "nothing to run"),
         ({"from": "cmaes", "refine": "bset"}, 'Did you mean "best"'),
+        ({"from": "cmaes", "refine": "all", "count": 2}, "takes no count"),
+        ({"from": "cmaes", "every": 5}, "Put the rest in steps"),
         ({"from": "cmaes", "radius": 2}, "out of range"),
         ({"from": "cmaes", "evaluations": 0}, "1 or more"),
         ({"from": "cmaes", "radios": 0.1}, 'Did you mean "radius"'),

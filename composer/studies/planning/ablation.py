@@ -9,7 +9,12 @@ from typing import Any
 import attrs
 
 from composer.errors import InputError
-from composer.recipes.editing import find_stage, with_frozen_schedules, without_stage
+from composer.recipes.editing import (
+    find_stage,
+    with_frozen_schedules,
+    without_migration,
+    without_stage,
+)
 from composer.recipes.loading import load_recipe, read_recipe
 from composer.recipes.model import Recipe
 from composer.recipes.parts import parts_of
@@ -80,6 +85,7 @@ def _derived(whole: Contender, notes: list[str]) -> Iterator[Contender]:
         # A search has a name by default, and may be all that the stage around it holds.
         if step.kind != "refine" or rest not in ablated.values():
             ablated[f"without {stage}"] = rest
+    ablated["without migrants"] = without_migration(whole.recipe)
     ablated[FROZEN] = with_frozen_schedules(whole.recipe)
     if needed:
         notes.append(
