@@ -118,7 +118,11 @@ def _live(
 
 
 def _never_read(step: Step, written: set[_Shared]) -> str:
-    readers = {op.name: _own_reads(op) & written for op in all_operators() if _acts(op)}
+    others = [op for op in all_operators() if op is not operator_of(step)]
+    readers = {op.name: _own_reads(op) & written for op in others if _acts(op)}
+    if not any(readers.values()):
+        memory = {key for key in written if key.kind == "memory"}
+        readers = {op.name: _own_reads(op) & memory for op in others}
     key = min(set().union(*readers.values()) or written)
     mend = _one_of([name for name, reads in readers.items() if key in reads], "reads")
     return (
