@@ -21,7 +21,7 @@ ROOT = Path(__file__).resolve().parents[1]
 RELEASE = "294585d"
 SIZES = (10, 30)
 # A process can be a few percent slow for its whole life, by where its code happens to lie.
-PROCESSES, REPEATS = 5, 7
+PROCESSES, REPEATS = 10, 9
 WORKER = """
 import sys, time, composer
 print(*composer.list_recipes(), flush=True)
@@ -97,8 +97,8 @@ def islands():
                 for problem in (composer.problem("rastrigin", dim, shift=1) for dim in SIZES)
             ]
             row(name, f"every {every}", *(f"{ratio:.2f}" for ratio in ratios))
-            worst = max(worst, *ratios) if every == 10 else worst
-    print(f"\nHighest, migrating every 10: {judged(f'{worst:.2f}', 'at most 1.3', worst <= 1.3)}.")
+            worst = max(worst, *ratios)
+    print(f"\nHighest {judged(f'{worst:.2f}', 'at most 1.3', worst <= 1.3)}.")
 
 
 def new_recipes():

@@ -157,8 +157,12 @@ def settle(state: State, member: int, row: Reals) -> None:
 @declare
 def send_best(state: State, parcel: Table, counts: Indices, box: int) -> None:
     """Fill one of the parcel's boxes, which are of one size, with the best members."""
-    room, ranking = len(parcel) // len(counts), state.order(state.values)
+    room = len(parcel) // len(counts)
     counts[box] = min(room, state.size)
+    if room == 1:
+        pack(state, state.best(), parcel[box])
+        return
+    ranking = state.order(state.values)
     for k in range(counts[box]):
         pack(state, ranking[k], parcel[box * room + k])
 

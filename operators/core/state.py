@@ -254,14 +254,18 @@ class State:
         It keeps its columns, except those that trials carry. If the trial has no parent, or has
         been disowned, they start afresh.
         """
-        self.successes += self.trial_values[trial] < self.values[member]
-        own, new = self.x[member], self.trials[trial]
+        # Counting from the end once spares each use of these indices a test of its own.
+        member += self.size * (member < 0)
+        trial += self.evaluated * (trial < 0)
+        i, t = np.uint64(member), np.uint64(trial)
+        self.successes += self.trial_values[t] < self.values[i]
+        own, new = self.x[i], self.trials[t]
         for j in range(self.dim):
             own[j] = new[j]
-        self.values[member] = self.trial_values[trial]
-        self.funs[member] = self.trial_funs[trial]
-        self.violations[member] = self.trial_violations[trial]
-        if self.tender and rarely(self.tends_members or lineage(self, trial) < 0):
+        self.values[i] = self.trial_values[t]
+        self.funs[i] = self.trial_funs[t]
+        self.violations[i] = self.trial_violations[t]
+        if self.tender and rarely(self.tends_members or lineage(self, t) < 0):
             tend(self, REPLACED, member, trial)
 
     @method
