@@ -19,15 +19,17 @@ from operators.compiler import cache
 
 ROOT = Path(__file__).resolve().parents[1]
 RELEASE = "294585d"
-SIZES = (10, 30)
+# The cheaper the objective, the more the rest shows.
+PROBLEMS = [(name, dim) for name in ("sphere", "rastrigin") for dim in (10, 30)]
+HEADINGS = [f"{name}, {dim}" for name, dim in PROBLEMS]
 # A process can be a few percent slow for its whole life, by where its code happens to lie.
 PROCESSES, REPEATS = 10, 9
 WORKER = """
 import sys, time, composer
 print(*composer.list_recipes(), flush=True)
 for line in sys.stdin:
-    recipe, dim, seed = line.split()
-    problem, start = composer.problem("rastrigin", int(dim), shift=1), time.perf_counter()
+    recipe, name, dim, seed = line.split()
+    problem, start = composer.problem(name, int(dim)), time.perf_counter()
     result = composer.minimize(problem, recipe=recipe, seed=int(seed), max_evaluations=50_000)
     print(time.perf_counter() - start, result.fun, flush=True)
 """
@@ -45,8 +47,8 @@ def worker(folder):
         text=True,
     ) as process:
 
-        def measure(recipe, dim, seed):
-            print(recipe, dim, seed, file=process.stdin, flush=True)
+        def measure(*case):
+            print(*case, file=process.stdin, flush=True)
             return tuple(map(float, process.stdout.readline().split()))
 
         if hasattr(os, "sched_setaffinity"):
@@ -63,19 +65,18 @@ def against(commit):
         subprocess.run(["tar", "-x"], cwd=folder, input=files.stdout, check=True)
         for _ in range(PROCESSES):
             with worker(folder) as (recipes, old), worker(ROOT) as (_, new):
-                for case in ((recipe, dim) for recipe in recipes for dim in SIZES):
+                for case in ((recipe, *problem) for recipe in recipes for problem in PROBLEMS):
                     ours, theirs = in_turn([partial(new, *case), partial(old, *case)], REPEATS)
                     for (seconds, best), (before, best_before) in zip(ours, theirs, strict=True):
                         ratios.setdefault(case, []).append(seconds / before)
                         changed |= {case[0]} if best != best_before else set()
     ratios = {case: median(found) for case, found in ratios.items()}
-    headings = (f"{dim} variables" for dim in SIZES)
-    table(f"Time over that at {commit}, on shifted Rastrigin", "recipe", *headings, "results")
+    table(f"Time over that at {commit}", "recipe", *HEADINGS, "results")
     for recipe in recipes:
-        figures = (f"{ratios[recipe, dim]:.2f}" for dim in SIZES)
+        figures = (f"{ratios[recipe, *problem]:.2f}" for problem in PROBLEMS)
         row(recipe, *figures, "differ" if recipe in changed else "the same")
     worst = max(ratios.values())
-    highest = judged(f"{worst:.2f}", "at most 1.05", worst <= 1.05)
+    highest = judged(f"{worst:.3f}", "at most 1.05", worst <= 1.05)
     print(f"\nGeometric mean {geometric_mean(ratios.values()):.2f}; highest {highest}.")
 
 
@@ -84,21 +85,22 @@ def _seconds(problem, recipe, seed):
 
 
 def islands():
-    headings = (f"{dim} variables" for dim in SIZES)
-    table("Four islands of 25 over one population of 100", "recipe", "migration", *headings)
-    worst = 0.0
+    table("Four islands of 25 over one population of 100", "recipe", "migration", *HEADINGS)
+    worst = {10: 0.0, 1: 0.0}
     for name in ("de", "pso", "ga"):
-        for every in (10, 1):
+        for every in worst:
             step = {"islands": [{"from": name, "population": 25}] * 4, "migrate": {"every": every}}
             whole = composer.load_recipe(name, {"population": 100})
             sides = composer.load_recipe({"step": step}), whole
             ratios = [
                 median_ratio(*in_turn([partial(_seconds, problem, side) for side in sides], 25))
-                for problem in (composer.problem("rastrigin", dim, shift=1) for dim in SIZES)
+                for problem in (composer.problem(*each) for each in PROBLEMS)
             ]
             row(name, f"every {every}", *(f"{ratio:.2f}" for ratio in ratios))
-            worst = max(worst, *ratios)
-    print(f"\nHighest {judged(f'{worst:.2f}', 'at most 1.3', worst <= 1.3)}.")
+            worst[every] = max(worst[every], *ratios)
+    for every, ratio in worst.items():
+        highest = judged(f"{ratio:.2f}", "at most 1.3", ratio <= 1.3)
+        print(f"\nHighest with migration every {every}: {highest}.")
 
 
 def new_recipes():

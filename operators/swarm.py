@@ -41,6 +41,12 @@ def leader(state: State, i: int, ring: bool, overall: int, values: Reals, sign: 
     return right if sign * values[right] < sign * values[i] else i
 
 
+@helper
+def run_length(state: State, first: Reals, second: Reals) -> int:
+    """How many members in a row share two parameters. A plain number is one word for all."""
+    return 1 if first.strides[0] or second.strides[0] else state.member_count
+
+
 @operator
 def damp_velocity(
     state: State, velocity: Velocity, inertia: Annotated[Reals, PerMember(-2, 2)] = for_all(0.7298)
@@ -68,12 +74,16 @@ def steer_by_best(
     """
     first, second = state.uniforms(0.0, 1.0 * direction), state.uniforms(0.0, 1.0 * direction)
     x, overall, ring = state.x, state.best(), neighbours == Neighbours.RING
-    for i in state.members:
-        u, w = stretched(first, personal[i]), stretched(second, social[i])
-        here, speed, own = position[i], velocity[i], x[i]
-        shared = x[np.uint64(leader(state, i, ring, overall, state.values, 1.0))]
-        for j in range(state.dim):
-            speed[j] += u[i, j] * (own[j] - here[j]) + w[i, j] * (shared[j] - here[j])
+    k, run = 0, run_length(state, personal, social)
+    while k < state.member_count:
+        u = stretched(first, personal[state.members[k]])
+        w = stretched(second, social[state.members[k]])
+        for i in state.members[k : k + run]:
+            here, speed, own = position[i], velocity[i], x[i]
+            shared = x[np.uint64(leader(state, i, ring, overall, state.values, 1.0))]
+            for j in range(state.dim):
+                speed[j] += u[i, j] * (own[j] - here[j]) + w[i, j] * (shared[j] - here[j])
+        k += run
 
 
 @operator
@@ -96,12 +106,16 @@ def steer_by_worst(
     overall, ring = 0, neighbours == Neighbours.RING
     for i in range(state.size):
         overall = i if worst_value[i] > worst_value[overall] else overall
-    for i in state.members:
-        u, w = stretched(first, personal[i]), stretched(second, social[i])
-        here, speed, own = position[i], velocity[i], worst_point[i]
-        shared = worst_point[leader(state, i, ring, overall, worst_value, -1.0)]
-        for j in range(state.dim):
-            speed[j] += u[i, j] * (own[j] - here[j]) + w[i, j] * (shared[j] - here[j])
+    k, run = 0, run_length(state, personal, social)
+    while k < state.member_count:
+        u = stretched(first, personal[state.members[k]])
+        w = stretched(second, social[state.members[k]])
+        for i in state.members[k : k + run]:
+            here, speed, own = position[i], velocity[i], worst_point[i]
+            shared = worst_point[leader(state, i, ring, overall, worst_value, -1.0)]
+            for j in range(state.dim):
+                speed[j] += u[i, j] * (own[j] - here[j]) + w[i, j] * (shared[j] - here[j])
+        k += run
 
 
 @operator

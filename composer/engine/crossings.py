@@ -86,12 +86,6 @@ def is_unstarted(state: State, rounds: Ledger) -> bool:
 
 
 @declare
-def is_due(state: State, rounds: Ledger, every: int) -> bool:
-    rounds.finished += 1
-    return rounds.finished % every == 0
-
-
-@declare
 def pick_island(
     state: State, rounds: Ledger, shares: Vector, clocks: Vector, gains: Vector, by_progress: bool
 ) -> int:
@@ -154,38 +148,57 @@ def settle(state: State, member: int, row: Reals) -> None:
         tend(state, ARRIVED, member, -1)
 
 
-@declare
-def send_best(state: State, parcel: Table, counts: Indices, box: int) -> None:
-    """Fill one of the parcel's boxes, which are of one size, with the best members."""
-    room = len(parcel) // len(counts)
-    counts[box] = min(room, state.size)
-    if room == 1:
-        pack(state, state.best(), parcel[box])
+@roaming
+def migrate(
+    state: State,
+    rounds: Ledger,
+    homes: Indices,
+    parcel: Table,
+    counts: Indices,
+    every: int,
+    to_all: bool,
+) -> None:
+    """Each population fills its box of the parcel, and then takes from the one before, or all."""
+    rounds.finished += 1
+    if rounds.finished % every:
+        return
+    host, boxes = state.home, len(homes)
+    room = len(parcel) // boxes
+    for box in range(boxes):
+        switch(state, homes[box])
+        counts[box] = min(room, state.size)
+        send_best(state, parcel, box * room, counts[box])
+    for box in range(boxes):
+        switch(state, homes[box])
+        for other in range(boxes):
+            if other != box and (to_all or other + 1 in (box, box + boxes)):
+                for k in range(counts[other]):
+                    welcome(state, parcel[other * room + k])
+    switch(state, host)
+
+
+@helper
+def send_best(state: State, parcel: Reals, first: int, count: int) -> None:
+    if count == 1:
+        pack(state, state.best(), parcel[first])
         return
     ranking = state.order(state.values)
-    for k in range(counts[box]):
-        pack(state, ranking[k], parcel[box * room + k])
-
-
-@declare
-def take_migrants(state: State, parcel: Table, counts: Indices, box: int, from_all: bool) -> None:
-    """Let each from the box before ours replace the worst member, if it is better and new here."""
-    boxes = len(counts)
-    for other in range(boxes):
-        if other != box and (from_all or (other + 1) % boxes == box):
-            first = other * (len(parcel) // boxes)
-            for k in range(first, first + counts[other]):
-                welcome(state, parcel[k])
+    for k in range(count):
+        pack(state, ranking[k], parcel[first + k])
 
 
 @helper
 def welcome(state: State, row: Reals) -> None:
-    for i in range(state.size):
-        if is_at(state, i, row):
+    """Let it replace the worst member, if it is better and not here already."""
+    values, value, worse, equal = state.values, row[state.dim], 0, 0
+    for i in range(len(values)):
+        worse += values[i] > value
+        equal += values[i] == value
+    for i in range(len(values) if equal else 0):
+        if values[i] == value and is_at(state, i, row):
             return
-    worst = state.worst()
-    if row[state.dim] < state.values[worst]:
-        settle(state, worst, row)
+    if worse:
+        settle(state, state.worst(), row)
 
 
 @declare

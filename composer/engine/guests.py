@@ -130,19 +130,13 @@ def _weighted_turns(host: Host, group: Archipelago) -> None:
 
 
 def _migrate(host: Host, group: Archipelago, migration: Migration) -> None:
-    """All send before any takes. A host with members of its own is the last on the ring."""
-    step, arena, islands = group.step, host.code.arena, len(group.shares)
-    boxes = islands + (not group.founding)
-    room = min(migration.count, max(each.capacity for each in (*group.islands, group.host)))
-    width = group.host.storage.dim + crossings.EXTRAS
-    parcel = arena.reserve(boxes * room, width), arena.reserve(boxes)
-    host.call(crossings.is_due, step, group.rounds, migration.every)
-    skip = host.code.jump_unless()
-    for operator, *more in ((crossings.send_best,), (crossings.take_migrants, migration.to_all)):
-        for box in range(boxes):
-            with _visit(host, group, box) if box < islands else contextlib.nullcontext(host) as at:
-                at.call(operator, step, *parcel, box, *more, least=1)
-    host.code.land(skip)
+    """A host with members of its own is the last on the ring."""
+    arena, ring = host.code.arena, group.islands + [group.host] * (not group.founding)
+    room = min(migration.count, max(each.capacity for each in ring))
+    parcel = arena.reserve(len(ring) * room, host.values.dim + crossings.EXTRAS)
+    homes, counts = arena.constants(each.home for each in ring), arena.reserve(len(ring))
+    arguments = homes, parcel, counts, migration.every, migration.to_all
+    host.call(crossings.migrate, group.step, group.rounds, *arguments)
 
 
 def _gather(host: Host, group: Archipelago) -> None:

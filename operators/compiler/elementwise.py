@@ -59,12 +59,14 @@ class Loops:
         return found.attr if found and isinstance(self.kinds[found.value.name], StateType) else None
 
     def counts_members(self, taken: Any) -> bool:
-        """Whether a loop's variable comes from `state.members` or `state.pending()`."""
+        """Whether a loop's variable comes from `state.members`, a part of it, or `pending()`."""
         step = self.expression(taken.value, "iternext")
         start = step and self.expression(step.value, "getiter")
         source = start and (
             getattr(self.expression(start.value, "call"), "func", None) or start.value
         )
+        if part := self.expression(source, "getitem"):
+            source = part.value
         return self.attribute(source) in ("members", "pending")
 
     def elementwise_start(self, loop: Any) -> Any:

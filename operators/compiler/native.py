@@ -26,7 +26,7 @@ from numba.extending import (
 )
 
 from operators.compiler.rows import Rows
-from operators.core.instructions import call
+from operators.core.instructions import call, call_aside
 from operators.core.layout import FIELDS, FIXED, LANES, POPULATION_WORDS, REGISTERS, WORD
 
 I64 = ir.IntType(64)
@@ -215,6 +215,29 @@ def _lower_call(context: Any, builder: Any, signature: Any, arguments: Any) -> A
     with cgutils.if_unlikely(builder, status.is_error):
         convention.return_status_propagate(builder, status)
     return value
+
+
+@type_callable(call_aside)
+def _type_call_aside(_: Any) -> Any:
+    return lambda state, entry: types.none
+
+
+@lower_builtin(call_aside, types.Any, types.Integer)
+def _lower_call_aside(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Through a function that saves the registers itself, so that the caller's loop keeps them."""
+    kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+    saver = cgutils.get_or_insert_function(builder.module, kind, "metacomposer.call_aside")
+    if saver.is_declaration:
+        saver.linkage, saver.calling_convention = "linkonce_odr", "preserve_mostcc"
+        saver.attributes.add("noinline")
+        saver.attributes.add("cold")
+        inner, convention = ir.IRBuilder(saver.append_basic_block()), context.call_conv
+        base, entry = saver.args
+        target = inner.inttoptr(entry, convention.get_function_type(*ENTRY_SIGNATURE).as_pointer())
+        convention.call_function(inner, target, *ENTRY_SIGNATURE, [base, base])
+        inner.ret_void()
+    builder.call(saver, arguments)
+    return context.get_dummy_value()
 
 
 @intrinsic

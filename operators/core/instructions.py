@@ -43,6 +43,11 @@ def call(state: Any, entry: int, slot: int) -> int:
     return INTERPRETED[entry](state, slot)
 
 
+def call_aside(state: Any, entry: int) -> None:
+    """Call an entry that takes no arguments and raises nothing, at no cost to the code around."""
+    call(state, entry, 0)
+
+
 def rarely(condition: object) -> bool:
     """The condition, with a hint that keeps what it guards out of the way of the usual path."""
     return bool(condition)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from operators.core.instructions import call, rarely, scale_down
+from operators.core.instructions import call_aside, rarely, scale_down
 from operators.core.layout import FIELDS, REGISTERS, WORD, padded
 from operators.core.marks import ROW, helper, long_method, method
 from operators.core.streams import GAMMA, Normals, Uniforms, bits_at, normal_of, uniform_at
@@ -35,7 +35,7 @@ def tend(state: "State", event: int, member: int, trial: int) -> None:
     state.event = event
     state.event_member = member
     state.event_trial = trial
-    call(state, state.tender, 0)
+    call_aside(state, state.tender)
 
 
 @helper
