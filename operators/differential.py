@@ -18,7 +18,7 @@ Archived = Annotated[Integers, Memory(1, shared=True, integer=True, optional=Tru
 
 
 @helper
-def others(state: State, i: int) -> tuple[int, int, int]:
+def others(state: State, i: int) -> tuple[np.uint64, np.uint64, np.uint64]:
     """Three random members that differ from each other and from `i`.
 
     Each is drawn from those that are left, then stepped over the ones that are taken. With only
@@ -28,7 +28,7 @@ def others(state: State, i: int) -> tuple[int, int, int]:
     c += c >= b
     c += c >= a
     b += b >= a
-    return a + (a >= i), b + (b >= i), c + (c >= i)
+    return np.uint64(a + (a >= i)), np.uint64(b + (b >= i)), np.uint64(c + (c >= i))
 
 
 @operator(least=4)
@@ -117,7 +117,7 @@ def cross_binomial(state: State, rate: Annotated[Reals, PerTrial(0, 1)] = for_al
     u = state.uniforms()
     for t in state.pending():
         trial, parent, chance = trials[t], x[np.uint64(state.partner(t))], rate[t]
-        certain = state.below(state.dim)
+        certain = np.uint64(state.below(state.dim))
         kept = trial[certain]
         for j in range(state.dim):
             trial[j] = select(u[t, j] < chance, trial[j], parent[j])

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from composer.engine.control import Indices
-from composer.engine.executor import Signal
+from composer.engine.executor import KEEP_FLAG, Signal
 from composer.engine.limits import Limits
 from composer.engine.run import Run
 from composer.engine.space import read_points
@@ -50,7 +50,7 @@ class _Tracer(Writer):
         site = f"{what} {step.place.partition(', ')[2]}"
         self.sites[site] += 1
         key = zlib.crc32(f"{site} {self.sites[site]}".encode(errors="replace"))
-        super().call(reseed, step, key, self.code.arena.reserve(1))
+        super().call(reseed, step, key, self.code.arena.reserve(1), least=KEEP_FLAG)
 
     def call(self, operator: Operator, step: Step, *arguments: Any, least: int = 0) -> None:
         self.reseed(operator.name, step)

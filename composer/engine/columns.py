@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from composer.engine.control import Vector
+from composer.engine.control import Indices, Vector
 from operators.compiler.declaration import declare
 from operators.core.layout import FROM_POINT, FROM_VALUE
 from operators.core.marks import helper
@@ -16,6 +16,7 @@ from operators.core.state import (
     State,
     copy,
     lineage,
+    tend,
 )
 
 Rows = Annotated[Reals, Memory(0, "dim")]
@@ -59,6 +60,18 @@ def tend_columns(state: State) -> None:
         elif event == DISCARDED and on_trials:
             last = entry(state, of_trials, width, state.evaluated - 1)
             copy(entry(state, of_trials, width, trial), last)
+
+
+@declare
+def count_pending(state: State, count: Indices) -> None:
+    count[0] = state.trial_count - state.evaluated
+
+
+@declare
+def furnish_trials(state: State, count: Indices) -> None:
+    """Fill in the columns of the trials that have been proposed since `count_pending`."""
+    for t in range(state.evaluated + count[0], state.trial_count):
+        tend(state, PROPOSED, lineage(state, t), t)
 
 
 @declare

@@ -54,7 +54,7 @@ def _places_in_hand(error: Exception) -> list[Any]:
 
 
 def _mend(complaint: str) -> str:
-    if found := re.search(r"Unknown attribute '(\w+)' of type (Checked)?State", complaint):
+    if found := re.search(r"Unknown attribute '(\w+)' of type \w*State", complaint):
         methods = (name for name, value in vars(State).items() if callable(value))
         names = [name for name in (*State.__annotations__, *methods) if not name.startswith("_")]
         return f'The state has no "{found[1]}". {suggest(found[1], names)}'

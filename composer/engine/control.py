@@ -10,6 +10,7 @@ from operators.core.marks import helper
 from operators.core.maths import clamp
 from operators.core.parameters import Memory
 from operators.core.state import Integers, Reals, State, copy
+from operators.core.streams import GAMMA, uniform_at
 
 # The program builder supplies these arrays itself; the annotations give only their types.
 Vector = Annotated[Reals, Memory(0)]
@@ -82,12 +83,15 @@ def deal_branches(state: State, chances: Vector, hands: Indices) -> None:
     for chance in chances:
         left, open_count = left - max(chance, 0.0), open_count + (chance < 0.0)
     even = max(left, 0.0) / max(open_count, 1)
+    counter = state.random
     for i in state.members:
-        ball, branch = state.uniform(), 0
+        counter += GAMMA
+        ball, branch = uniform_at(counter, 0), 0
         for chance in chances:
             ball -= even if chance < 0.0 else chance
             branch += ball >= 0.0
         hands[i] = branch
+    state.random = counter
 
 
 @declare
@@ -96,7 +100,7 @@ def pick_dealt(state: State, hands: Indices, branch: int) -> bool:
     outer = state.members
     inner, count = narrow(state, len(outer)), 0
     for i in outer:
-        inner[count] = i
+        inner[np.uint64(count)] = i
         count += hands[i] == branch
     state.member_count = count
     return count > 0

@@ -31,6 +31,8 @@ RELEASE = 7  # Put the enclosing subset of members back in play.
 BEGIN = 8  # Make way for a fresh population of b, or of islands if 0; c marks a restart.
 NEXT = 9  # Count b iterations, test the limits and go to a.
 
+KEEP_FLAG = -1  # As the c of a CALL: it leaves the flag as it was.
+
 
 class Signal(IntEnum):
     """Why the executor came back. From `EVALUATIONS` on, the run is over."""
@@ -116,7 +118,8 @@ def execute(state: State) -> int:
             if state.size < c:
                 state.halt = _TOO_FEW
                 break
-            flag, pc = call(state, a, b), pc + 1
+            answer = call(state, a, b)
+            flag, pc = flag if c == KEEP_FLAG else answer, pc + 1
         elif code == EVALUATE:
             count = min(state.trial_count - state.evaluated, state.stop - state.nfev)
             if count > 0 and credit > 0:

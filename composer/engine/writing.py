@@ -113,11 +113,11 @@ class Writer:
         arguments = [self._argument(p, bound, step) for p in operator.parameters]
         if step.head != "evaluate":
             least = max(operator.least, "reads the population" in operator.access)
-            self.call(operator, step, *arguments, least=least)
+            self._call_operator(operator, step, *arguments, least=least)
             return
         storage, repaired = self.draft.storage, id(step) in self.needs.repaired
         if self.draft.planting and storage.planted.length:
-            self.call(control.plant_points, step, storage.planted)
+            self._call_operator(control.plant_points, step, storage.planted)
         if repaired:
             self.call(operator, step, *arguments)
         if storage.integers:
@@ -127,6 +127,17 @@ class Writer:
             for name in sorted(self.needs.arrays.positions):
                 self.call(columns.follow_trials, step, self.population.array(f"column {name}"))
         guests.track(self, step)
+
+    def _call_operator(self, operator: Operator, step: Step, *given: Any, least: int = 0) -> None:
+        """Call it, and see that any trials that it proposes get their columns."""
+        proposes = "proposes trials" in operator.access and not operator.takes_trial_columns
+        if not (proposes and self.needs.arrays.of_trials):
+            self.call(operator, step, *given, least=least)
+            return
+        count = self.code.arena.reserve(1)
+        self.call(columns.count_pending, step, count)
+        self.call(operator, step, *given, least=least)
+        self.call(columns.furnish_trials, step, count, least=codes.KEEP_FLAG)
 
     def evaluate(self, step: Step) -> None:
         self.draft.evaluations[self.address(step)] = self.code.emit(codes.EVALUATE)

@@ -15,7 +15,7 @@ from operators.compiler.fingerprint import names_in, unwrap
 from operators.compiler.native import StateType
 from operators.compiler.signatures import OperatorError, Parameter, read_parameter
 from operators.core.marks import is_built_in
-from operators.core.parameters import Extent
+from operators.core.parameters import Extent, TrialColumn
 
 # What mentioning a name of the state tells about an operator.
 _ACCESS = {
@@ -75,6 +75,10 @@ class Operator:
         """Whether it can clip its own trials, which then need no repair."""
         return any(parameter.kind == "clipping" for parameter in self.parameters)
 
+    @property
+    def takes_trial_columns(self) -> bool:
+        return any(isinstance(parameter.declared, TrialColumn) for parameter in self.parameters)
+
     @functools.cached_property
     def may_change_trials(self) -> bool:
         """A user's operator may reach them in ways that cannot be followed."""
@@ -90,7 +94,7 @@ class Operator:
     def entry(self, checked: bool = False) -> int:
         if checked not in self._entries:
             kinds = (parameter.compiled_type for parameter in self.parameters)
-            signature = (StateType(checked, self.roams), *kinds)
+            signature = (StateType(checked, self.roams, self.takes_trial_columns), *kinds)
             rows = tuple(parameter.name for parameter in self.parameters if parameter.per_variable)
             self._entries[checked] = entry_of(self.function, signature, self.built_in, rows)
         return self._entries[checked]

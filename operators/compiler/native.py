@@ -46,12 +46,13 @@ CLOCK = ctypes.cast(
 class StateType(types.Type):
     """The address of an arena. Code that takes a checked one is compiled with bounds checks.
 
-    Under code that takes a roaming one, the population may change.
+    Under code that takes a roaming one, the population may change. A tending one fills in a
+    trial's columns as it is proposed.
     """
 
-    def __init__(self, checked: bool, roaming: bool = False) -> None:
-        self.checked, self.roaming = checked, roaming
-        super().__init__(f"{'Checked' * checked}{'Roaming' * roaming}State")
+    def __init__(self, checked: bool, roaming: bool = False, tending: bool = False) -> None:
+        self.checked, self.roaming, self.tending = checked, roaming, tending
+        super().__init__(f"{'Checked' * checked}{'Roaming' * roaming}{'Tending' * tending}State")
 
 
 register_model(StateType)(models.OpaqueModel)
@@ -79,6 +80,8 @@ def _word(builder: Any, base: Any, index: Any, kind: Any = I64) -> Any:
 
 
 def _read(builder: Any, state: StateType, base: Any, name: str, kind: Any = I64) -> Any:
+    if name == "tends_proposals" and not state.tending:
+        return kind(0)
     value = builder.load(_word(builder, base, WORD[name], kind))
     swapped = state.roaming and WORD[name] < POPULATION_WORDS and name != "dim"
     if (name in FIXED or name in FIELDS) and not swapped:

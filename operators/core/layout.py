@@ -14,12 +14,13 @@ from llvmlite import binding
 
 # What stays the same while an operator runs: compiled code may keep these in CPU registers.
 _POPULATION_FIXED = (
-    *("home", "dim", "capacity", "carried_count", "forgotten_count", "max_depth"),
+    *("home", "dim", "capacity", "trial_capacity", "carried_count", "forgotten_count", "max_depth"),
     # The entry that tends the columns, if there are any, and whether it must hear of each trial
     # that is proposed or dropped, and of each that is kept.
     *("tender", "tends_trials", "tends_members"),
-    # The trials that can be proposed with no more ado: none if the tender must hear of them.
-    *("trial_capacity", "plain_trials"),
+    # The same as `tends_trials`, but compiled as false unless an operator takes a TrialColumn. For
+    # the others the engine fills in the trials' columns afterwards, which leaves their loops lean.
+    "tends_proposals",
 )
 _RUN_FIXED = ("words", "instruction_count", "counter_count", "work_size", "work_rows_size")
 FIXED = (*_POPULATION_FIXED, *_RUN_FIXED)

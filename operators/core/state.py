@@ -200,12 +200,12 @@ class State:
     def propose(self, parent: int) -> Reals:
         """Add a trial that comes from member `parent` (or -1), and give its row to be filled."""
         t = self.trial_count
-        if rarely((t >= self.plain_trials) | (parent >= self.size)):
-            if t == self.trial_capacity or parent >= self.size:
-                raise ValueError(
-                    "an operator proposed for a member that does not exist, or proposed more than "
-                    "one trial a member: declare more with @operator(proposes=...)"
-                )
+        if t == self.trial_capacity or parent >= self.size:
+            raise ValueError(
+                "an operator proposed for a member that does not exist, or proposed more than one "
+                "trial a member: declare more with @operator(proposes=...)"
+            )
+        if self.tends_proposals:
             tend(self, PROPOSED, parent, t)
         self.trial_count = t + 1
         self.parents[np.uint64(t)] = parent
@@ -265,7 +265,7 @@ class State:
         self.values[i] = self.trial_values[t]
         self.funs[i] = self.trial_funs[t]
         self.violations[i] = self.trial_violations[t]
-        if self.tender and rarely(self.tends_members or lineage(self, t) < 0):
+        if self.tender and rarely(self.tends_members or lineage(self, trial) < 0):
             tend(self, REPLACED, member, trial)
 
     @method

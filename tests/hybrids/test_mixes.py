@@ -106,6 +106,28 @@ def test_a_trials_column_starts_afresh_without_a_parent_and_moves_with_a_discard
     assert table.tell([-3, -2, -1]).column("size").ravel() == pytest.approx([4e-3, 2e-3])
 
 
+def test_an_operator_that_proposes_finds_the_parents_entry_and_can_change_it():
+    @operator
+    def propose_scale(
+        state: State, scale: Annotated[np.ndarray, TrialColumn("scale", start=1.0)]
+    ) -> None:
+        for i in state.members:
+            t, trial = state.trial_count, state.propose(i)
+            scale[t] *= 3.0
+            trial[:] = scale[t]
+
+    table = proposing(op("propose_scale"), x=scatter(2, 1))
+    assert table.tell([-1, 9]).trials.ravel().tolist() == [9, 3]
+
+
+def test_a_condition_that_proposes_keeps_its_answer_beside_trial_columns(doubling):
+    scout = {"if": op("abandon_member", limit=1), "steps": [*doubling, op("replace_parents")]}
+    table = Table([COPY, *doubling, op("count_failures"), KEEP_BETTER, scout], scatter(2, 1))
+    table.tell([-1, -1])
+    assert [len(batch) for batch in table.batches(4)] == [2, 2, 1, 2]
+    assert table.column("size").ravel() == pytest.approx([2e-3, 2e-3])
+
+
 def test_a_trial_column_must_agree_with_its_column(doubling):
     @operator
     def other(state: State, size: Annotated[np.ndarray, Column()]) -> None:
