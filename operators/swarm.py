@@ -9,7 +9,7 @@ import numpy as np
 from operators.compiler.declaration import operator
 from operators.core.instructions import rarely
 from operators.core.marks import helper
-from operators.core.maths import clamp
+from operators.core.maths import clamp, select
 from operators.core.parameters import Clipping, Column, PerMember, Position, Scratch, for_all
 from operators.core.state import Reals, State, copy
 from operators.core.streams import stretched
@@ -130,7 +130,8 @@ def move_particles(
 ) -> None:
     """x += factor v, and propose x. v is first limited to `limit` of the range.
 
-    The particle ends at the point that is evaluated for it, after any change or repair.
+    The particle ends at the point that is evaluated for it, after any change or repair. Unless
+    `bounds` clips, a coordinate that leaves the box turns back at half its speed.
     """
     low, high, slack = state.low, state.high, 0.0 if clip else math.inf
     bottom, top, fastest, most = box[0], box[1], box[2], -1.0
@@ -145,6 +146,10 @@ def move_particles(
             v = clamp(speed[j], -fastest[j], fastest[j])
             moved = clamp(here[j] + share * v, bottom[j], top[j])
             speed[j], here[j], trial[j] = v, moved, moved
+    for i in state.members[: 0 if clip else state.member_count]:
+        here, speed = position[i], velocity[i]
+        for j in range(state.dim):
+            speed[j] *= select((here[j] >= low[j]) & (here[j] <= high[j]), 1.0, -0.5)
 
 
 @operator

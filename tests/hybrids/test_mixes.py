@@ -189,6 +189,12 @@ def test_with_another_rule_than_clipping_a_swarm_does_not_stick_to_a_wall(recipe
     assert stuck(rule) <= 1 < 5 < stuck("clip")
 
 
+@pytest.mark.parametrize("rule", ["reflect", "midpoint"])
+def test_a_swarm_that_turns_back_finds_an_optimum_just_inside_a_wall(rule):
+    options = {"bounds": [(0, 1)] * 30, "params": {"bounds": rule}}
+    assert batches_of("pso", lambda x: ((x - 0.99) ** 2).sum(1), **options)[1].fun < 1e-10
+
+
 def test_a_swarms_own_bounds_do_not_reach_the_stages_that_it_borrows_or_lends():
     def rules(recipe, **params):
         loaded = composer.load_recipe(recipe, params)
