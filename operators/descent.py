@@ -12,7 +12,7 @@ from operators.compiler.declaration import operator
 from operators.core.marks import helper
 from operators.core.maths import clamp
 from operators.core.parameters import Column, Count, Memory, Probability, Scratch
-from operators.core.state import Reals, Row, State, copy, extreme_in_play
+from operators.core.state import Reals, Row, State, copy, extreme_in_play, is_same
 
 PAIRS, BATCH, MOST_TRIES = 40, 64, 12
 FORWARD_STEP, CENTRAL_STEP = 3e-9, 1e-8
@@ -102,14 +102,6 @@ def probe_descent(
     elif descent.stage == Stage.MEASURING:
         probe_slopes(state, member, descent_origin, descent.cursor, descent.central)
     return descent.stage != Stage.IDLE
-
-
-@helper
-def is_same(a: Reals, b: Reals) -> bool:
-    apart = 0
-    for j in range(len(a)):
-        apart += a[j] != b[j]
-    return apart == 0
 
 
 @helper

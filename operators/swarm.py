@@ -11,7 +11,7 @@ from operators.core.instructions import rarely
 from operators.core.marks import helper
 from operators.core.maths import clamp, select
 from operators.core.parameters import Clipping, Column, PerMember, Position, Scratch, for_all
-from operators.core.state import Reals, State, copy
+from operators.core.state import Reals, Row, State, copy
 from operators.core.streams import stretched
 
 Here = Annotated[Reals, Position()]
@@ -42,9 +42,32 @@ def leader(state: State, i: int, ring: bool, overall: int, values: Reals, sign: 
 
 
 @helper
-def run_length(state: State, first: Reals, second: Reals) -> int:
-    """How many members in a row share two parameters. A plain number is one word for all."""
-    return 1 if first.strides[0] or second.strides[0] else state.member_count
+def steer(
+    state: State,
+    position: Row,
+    velocity: Row,
+    points: Row,
+    values: Reals,
+    sign: float,
+    overall: int,
+    personal: Reals,
+    social: Reals,
+    ring: bool,
+    direction: int,
+) -> None:
+    """v += personal U (own point - x) + social U (leader's point - x), times `direction`."""
+    first, second = state.uniforms(0.0, 1.0 * direction), state.uniforms(0.0, 1.0 * direction)
+    # A plain number is one word for all members, who then make one run with the same tables.
+    k, run = 0, 1 if personal.strides[0] or social.strides[0] else state.member_count
+    while k < state.member_count:
+        u = stretched(first, personal[state.members[k]])
+        w = stretched(second, social[state.members[k]])
+        for i in state.members[k : k + run]:
+            here, speed, own = position[i], velocity[i], points[i]
+            shared = points[np.uint64(leader(state, i, ring, overall, values, sign))]
+            for j in range(state.dim):
+                speed[j] += u[i, j] * (own[j] - here[j]) + w[i, j] * (shared[j] - here[j])
+        k += run
 
 
 @operator
@@ -72,18 +95,8 @@ def steer_by_best(
 
     Each U is fresh. The neighbours are the whole swarm, or on a `ring` the next on either side.
     """
-    first, second = state.uniforms(0.0, 1.0 * direction), state.uniforms(0.0, 1.0 * direction)
-    x, overall, ring = state.x, state.best(), neighbours == Neighbours.RING
-    k, run = 0, run_length(state, personal, social)
-    while k < state.member_count:
-        u = stretched(first, personal[state.members[k]])
-        w = stretched(second, social[state.members[k]])
-        for i in state.members[k : k + run]:
-            here, speed, own = position[i], velocity[i], x[i]
-            shared = x[np.uint64(leader(state, i, ring, overall, state.values, 1.0))]
-            for j in range(state.dim):
-                speed[j] += u[i, j] * (own[j] - here[j]) + w[i, j] * (shared[j] - here[j])
-        k += run
+    x, values, best, ring = state.x, state.values, state.best(), neighbours == Neighbours.RING
+    steer(state, position, velocity, x, values, 1.0, best, personal, social, ring, direction)
 
 
 @operator
@@ -102,20 +115,10 @@ def steer_by_worst(
 
     The worst points are those that `remember_worst` keeps.
     """
-    first, second = state.uniforms(0.0, 1.0 * direction), state.uniforms(0.0, 1.0 * direction)
-    overall, ring = 0, neighbours == Neighbours.RING
+    points, values, worst, ring = worst_point, worst_value, 0, neighbours == Neighbours.RING
     for i in range(state.size):
-        overall = i if worst_value[i] > worst_value[overall] else overall
-    k, run = 0, run_length(state, personal, social)
-    while k < state.member_count:
-        u = stretched(first, personal[state.members[k]])
-        w = stretched(second, social[state.members[k]])
-        for i in state.members[k : k + run]:
-            here, speed, own = position[i], velocity[i], worst_point[i]
-            shared = worst_point[leader(state, i, ring, overall, worst_value, -1.0)]
-            for j in range(state.dim):
-                speed[j] += u[i, j] * (own[j] - here[j]) + w[i, j] * (shared[j] - here[j])
-        k += run
+        worst = i if values[i] > values[worst] else worst
+    steer(state, position, velocity, points, values, -1.0, worst, personal, social, ring, direction)
 
 
 @operator

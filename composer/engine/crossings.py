@@ -12,7 +12,7 @@ from operators.core.layout import POPULATION_WORDS
 from operators.core.marks import helper
 from operators.core.maths import clamp
 from operators.core.parameters import Memory
-from operators.core.state import ARRIVED, Reals, State, copy, tend
+from operators.core.state import ARRIVED, Reals, State, copy, is_same, tend
 
 EXTRAS = 3
 # A local search that goes round this often and evaluates nothing has nothing more to try.
@@ -129,12 +129,7 @@ def pack(state: State, member: int, row: Reals) -> None:
 
 @helper
 def is_at(state: State, member: int, row: Reals) -> bool:
-    if state.values[member] != row[state.dim]:
-        return False
-    apart = 0
-    for j in range(state.dim):
-        apart += state.x[member, j] != row[j]
-    return apart == 0
+    return state.values[member] == row[state.dim] and is_same(state.x[member], row)
 
 
 @helper
@@ -195,7 +190,7 @@ def welcome(state: State, row: Reals) -> None:
         worse += values[i] > value
         equal += values[i] == value
     for i in range(len(values) if equal else 0):
-        if values[i] == value and is_at(state, i, row):
+        if is_at(state, i, row):
             return
     if worse:
         settle(state, state.worst(), row)

@@ -133,10 +133,10 @@ class Population:
         self._carry(span, None, self.arena.constants([low, high]).offset)
         return span
 
-    def notes(self, address: str, name: str, *shape: int, restarts: bool = False) -> Span:
-        """The engine's own memory of a step. It lasts through restarts, unless it `restarts`."""
+    def notes(self, address: str, name: str, *shape: int) -> Span:
+        """The engine's own memory of a step. It lasts through restarts."""
         span = self.storage.reserve(address, name, *shape)
-        self._forgotten.append((span.offset, span.words, restarts))
+        self._forgotten.append((span.offset, span.words, False))
         return span
 
     def memory(self, address: str, name: str, memory: Memory, bound: Mapping[str, Any]) -> Span:

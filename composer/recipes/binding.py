@@ -16,6 +16,7 @@ from operators.compiler.signatures import Parameter
 from operators.core.parameters import Range
 
 TURNS = ("even", "shares", "progress")
+SHARE, RADIUS = Range(0, 1), Range(1e-15, 1)
 
 
 def operator_of(step: Step) -> Operator:
@@ -72,7 +73,7 @@ def subset_of(step: Step, values: Values) -> Subset:
         return Subset(which, count, -1.0)
     if "count" in step.settings:
         raise InputError(f"{step.place}: it has both count and share. Keep one.")
-    share = values.real(step.settings["share"], Range(0, 1), f'{step.place}: "share"')
+    share = values.real(step.settings["share"], SHARE, f'{step.place}: "share"')
     return Subset(which, count, share)
 
 
@@ -90,7 +91,7 @@ def search_of(step: Step, values: Values) -> Search:
     given = {"evaluations": {"per_dim": 50}, "radius": 0.05, **step.settings}
     return Search(
         values.integer(given["evaluations"], Range(1), f'{step.place}: "evaluations"'),
-        values.real(given["radius"], Range(1e-15, 1), f'{step.place}: "radius"'),
+        values.real(given["radius"], RADIUS, f'{step.place}: "radius"'),
     )
 
 

@@ -27,8 +27,7 @@ class _Shared(NamedTuple):
 def dead_parts(needs: Needs, values: Values) -> Iterator[str]:
     """A sentence on each, with its place and the mend."""
     for each in needs.everyone():
-        population = each.population
-        steps = list(walk_own((*(population.start or ()), *population.children)))
+        steps = each.steps
         calls = [step for step in steps if step.kind == "op"]
         reads = {id(step): _reads(step, each) for step in calls}
         writes = {id(step): _writes(operator_of(step)) for step in calls}
@@ -42,7 +41,7 @@ def dead_parts(needs: Needs, values: Values) -> Iterator[str]:
         yield from _wasted_at_restarts(steps)
         yield from _starved_searches(steps, each, values)
         if each is needs:
-            yield from _idle_selections(list(walk_own(population.children)), live)
+            yield from _idle_selections(list(walk_own(each.population.children)), live)
 
 
 def _shared(operator: Operator) -> Iterator[tuple[Parameter, _Shared]]:

@@ -21,17 +21,20 @@ def stages_called(steps: Sequence[Step], name: str) -> list[tuple[str, Step]]:
     return exact or [stage for stage in stages if stage[0].lower().endswith(f"/{name}")]
 
 
-def find_stage(steps: Sequence[Step], name: str, place: str) -> Step:
+def _required(steps: Sequence[Step], name: str, place: str) -> list[tuple[str, Step]]:
     if not (found := stages_called(steps, name)):
         stages = {full for full, _ in named_stages(steps)}
         raise InputError(f'{place}: no stage "{name}". {suggest(name, stages)}')
-    return found[0][1]
+    return found
+
+
+def find_stage(steps: Sequence[Step], name: str, place: str) -> Step:
+    return _required(steps, name, place)[0][1]
 
 
 def edit_stage(recipe: Recipe, name: str, change: Change, place: str) -> Recipe:
     """Put what `change` gives in place of each outermost stage of this name."""
-    find_stage(recipe.start + recipe.steps, name, place)
-    names = {full for full, _ in stages_called(recipe.start + recipe.steps, name)}
+    names = {full for full, _ in _required(recipe.start + recipe.steps, name, place)}
     start, steps = (_edit(part, names, change, "") for part in (recipe.start, recipe.steps))
     return attrs.evolve(recipe, start=start, steps=steps)
 

@@ -40,6 +40,8 @@ class Needs:
     """What one population needs. Steps are known by their `id`."""
 
     population: Step
+    steps: list[Step]
+    """All its own steps, those of the start first."""
     bound: Bound
     sizes: dict[int, int]
     """How many members it starts with, and each of its phases that has a start."""
@@ -140,6 +142,7 @@ class _Flow:
         strayed = {step for step, moves in self.moves.items() if moves & self.unclipped}
         return Needs(
             population=self.population,
+            steps=self.steps,
             bound=self.bound,
             sizes=self.sizes,
             members=self.capacity,

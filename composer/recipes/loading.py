@@ -70,9 +70,7 @@ def read_recipe(
     else:
         raise InputError(f"{shown(source)} is no recipe. Give a name, a path or a dict.")
     if params is None or params == {}:
-        if recipe is not source:
-            remembered(recipe, "checked", lambda: validated(recipe).name)
-        return recipe
+        return recipe if recipe is source else validated(recipe)
     return _with_params(recipe, params)
 
 

@@ -48,6 +48,10 @@ def warnings_of(recipe: Recipe) -> tuple[str, ...]:
 
 
 def _needs(recipe: Recipe) -> Needs:
+    return remembered(recipe, "needs", lambda: _follow(recipe))
+
+
+def _follow(recipe: Recipe) -> Needs:
     try:
         own_limit(recipe, _USUAL_DIM)
         needs = analyse(recipe, _USUAL_DIM)

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from composer.errors import InputError
-from composer.recipes.binding import operator_of
+from composer.recipes.binding import RADIUS, SHARE, operator_of
 from composer.recipes.editing import without_stage
 from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe, params_used
@@ -17,8 +17,8 @@ from operators.core.parameters import Range
 REACH = 5
 _SETTINGS = {
     **dict.fromkeys(("every", "count", "evaluations"), ("integer", Range(1))),
-    "share": ("real", Range(0, 1)),
-    "radius": ("real", Range(1e-15, 1)),
+    "share": ("real", SHARE),
+    "radius": ("real", RADIUS),
 }
 
 

@@ -31,7 +31,7 @@ def scored(plan: Plan, asked: list[dict[str, object]], execution: Execution) -> 
     study = attrs.evolve(plan.training, contenders=contenders)
     scores: dict[int, float] = {}
     with Store(None, create=True) as store:
-        run_missing(study, store, execution)
+        run_missing(study, store, attrs.evolve(execution, progress=False))
         outline = store.outline()
         for column, k in enumerate(runnable):
             errors = [

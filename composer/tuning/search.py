@@ -4,7 +4,6 @@ import math
 import time
 from pathlib import Path
 
-import attrs
 import optuna
 
 from composer.errors import InputError
@@ -27,9 +26,9 @@ def search(
 ) -> Journal:
     """Score candidates until the journal holds `trials` of them, or the time is up."""
     deadline = time.monotonic() + (max_time or math.inf)
-    journal, quiet = _open_journal(plan, folder, execution), attrs.evolve(execution, progress=False)
+    journal = _open_journal(plan, folder, execution)
     if not journal.trials:
-        journal.add(scored(plan, [{}], quiet))
+        journal.add(scored(plan, [{}], execution))
     done, narrator = len(journal.trials) - 1, execution.narrator
     narrator.say(f"{counted(max(trials - done, 0), 'candidate')} to try, {done:,} already scored.")
     axes = {axis.label: axis.distribution for axis in plan.space.axes}
@@ -50,7 +49,7 @@ def search(
                 for trial in journal.trials[1:]
             )
             asked = [study.ask(axes).params for _ in range(min(ROUND, left))]
-            journal.add(scored(plan, asked, quiet))
+            journal.add(scored(plan, asked, execution))
             advance(len(asked))
     return journal
 

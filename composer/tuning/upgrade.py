@@ -6,8 +6,6 @@ is the same. Scoring some of its candidates again can.
 
 import shutil
 
-import attrs
-
 from composer.results.store import Store
 from composer.studies.running.adoption import ALL_SEEDS, is_same_case, repeats
 from composer.studies.running.runner import Execution
@@ -20,9 +18,9 @@ def upgraded(old: Journal, identity: str, plan: Plan, execution: Execution) -> J
     """The journal as this release would have written it; None if it holds another search."""
     if not all(_fits(trial, plan) for trial in old.trials[1:]):
         return None
-    quiet, trials = attrs.evolve(execution, progress=False), old.trials
+    trials = old.trials
     sample = [*trials[:1], *trials[-1:], old.best] if trials else []
-    again = scored(plan, [trial.picks for trial in sample], quiet)
+    again = scored(plan, [trial.picks for trial in sample], execution)
     if again != sample:
         if again[0] != sample[0] and _setting_has_changed(old, plan):
             return None
@@ -32,7 +30,7 @@ def upgraded(old: Journal, identity: str, plan: Plan, execution: Execution) -> J
             f"again. Its scores are kept in {kept}."
         )
         shutil.copy(old.path, kept)
-        trials = scored(plan, [trial.picks for trial in trials], quiet)
+        trials = scored(plan, [trial.picks for trial in trials], execution)
     journal = Journal(old.path, identity)
     journal.add(trials)
     return journal

@@ -80,16 +80,18 @@ class Operator:
         return any(isinstance(parameter.declared, TrialColumn) for parameter in self.parameters)
 
     @functools.cached_property
+    def _names(self) -> set[str]:
+        return _names_reached(self.function, set())
+
+    @property
     def may_change_trials(self) -> bool:
         """A user's operator may reach them in ways that cannot be followed."""
-        signs = {"trials", "propose"}
-        return not self.built_in or bool(signs & _names_reached(self.function, set()))
+        return not self.built_in or bool({"trials", "propose"} & self._names)
 
     @functools.cached_property
     def access(self) -> frozenset[str]:
         """What it reads and writes, taken from its code so that the two cannot drift apart."""
-        names = _names_reached(self.function, set())
-        return frozenset(access for access, signs in _ACCESS.items() if signs & names)
+        return frozenset(access for access, signs in _ACCESS.items() if signs & self._names)
 
     def entry(self, checked: bool = False) -> int:
         if checked not in self._entries:

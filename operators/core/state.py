@@ -25,6 +25,15 @@ def copy(target: Any, source: Any) -> None:
         target[j] = source[j]
 
 
+@helper
+def is_same(point: Reals, other: Reals) -> bool:
+    """Whether `other` begins with this point."""
+    apart = 0
+    for j in range(len(point)):
+        apart += point[j] != other[j]
+    return apart == 0
+
+
 # What the tender of the columns can be told.
 PROPOSED, REPLACED, DISCARDED, ARRIVED = range(4)
 
