@@ -12,7 +12,6 @@ import os
 import pickle
 import sys
 import tempfile
-import types as python_types
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -27,6 +26,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
+from operators.compiler.copies import Copier, renamed
 from operators.compiler.fingerprint import fingerprint
 
 # Each is told a function's name just before that function is compiled.
@@ -70,7 +70,13 @@ def compiled(
         key = fingerprint(_platform(), function.__name__, inputs)
         if key not in _loaded:
             file = folder() / f"{key}.bin"
-            _loaded[key] = _read(file, built_in) or _build(function, signature, rows, options, file)
+            _loaded[key] = _read(file, built_in) or _build(
+                function if built_in else Copier(key).function(function),
+                signature,
+                rows,
+                options,
+                file,
+            )
         return _loaded[key]
 
 
@@ -101,14 +107,10 @@ def _build(
 ) -> Any:
     for listener in tuple(LISTENERS):
         listener(function.__name__)
-    # Symbols are global in a process, so code cached by different processes needs unique names.
-    named = python_types.FunctionType(
-        function.__code__, function.__globals__, function.__name__, None, function.__closure__
-    )
-    named.__qualname__ = f"{file.stem}.{function.__name__}"
+    named = renamed(function, f"{file.stem}.{function.__name__}")
     vars(named)["rows"] = frozenset(rows)  # For the lowering, which gets only the function.
     dispatcher = numba.njit(no_cfunc_wrapper=True, **options)(named)
-    with _without_collector(), warnings.catch_warnings():
+    with _without_collector(), _own_subroutines(), warnings.catch_warnings():
         # It would say that padded rows are not contiguous, which no author can mend.
         warnings.simplefilter("ignore", numba.NumbaPerformanceWarning)
         dispatcher.compile(signature)
@@ -116,6 +118,17 @@ def _build(
     if not result.library.has_dynamic_globals:
         _write(file, serialize.dumps(result._reduce()))
     return result
+
+
+@contextlib.contextmanager
+def _own_subroutines() -> Iterator[None]:
+    """Numba shares its small routines, such as an array's sum, whatever flags they first met."""
+    context = cpu_target.target_context
+    shared, context.cached_internal_func = context.cached_internal_func, {}
+    try:
+        yield
+    finally:
+        context.cached_internal_func = shared
 
 
 @contextlib.contextmanager

@@ -1,8 +1,10 @@
 """The `operator` decorator, and what it learns from a function's signature and body."""
 
+import contextlib
 import enum
 import functools
 import inspect
+import pickle
 import types as python_types
 import typing
 from collections.abc import Callable
@@ -10,9 +12,11 @@ from typing import Any, overload
 
 import attrs
 
+from operators.compiler import pickling
 from operators.compiler.entries import entry_of
-from operators.compiler.fingerprint import names_in, unwrap
+from operators.compiler.fingerprint import fingerprint
 from operators.compiler.native import StateType
+from operators.compiler.origins import names_in, unwrap
 from operators.compiler.signatures import OperatorError, Parameter, read_parameter
 from operators.core.marks import is_built_in
 from operators.core.parameters import Extent, TrialColumn
@@ -56,7 +60,9 @@ class Operator:
     roams: bool = False
     """Whether it may leave another population in the state than it found."""
     trait: Trait | None = None
-    _entries: dict[bool, int] = attrs.field(factory=dict, init=False, repr=False)
+    received: bool = False
+    """Whether it came from another process."""
+    _entries: dict[tuple[bool, str], int] = attrs.field(factory=dict, init=False, repr=False)
 
     @property
     def name(self) -> str:
@@ -93,27 +99,40 @@ class Operator:
         """What it reads and writes, taken from its code so that the two cannot drift apart."""
         return frozenset(access for access, signs in _ACCESS.items() if signs & self._names)
 
+    @property
+    def edition(self) -> str:
+        """Changes when a global or a helper that a user's operator reads has changed."""
+        return "" if self.built_in else fingerprint(self.function)
+
     def entry(self, checked: bool = False) -> int:
-        if checked not in self._entries:
+        if (key := (checked, self.edition)) not in self._entries:
             kinds = (parameter.compiled_type for parameter in self.parameters)
             signature = (StateType(checked, self.roams, self.takes_trial_columns), *kinds)
             rows = tuple(parameter.name for parameter in self.parameters if parameter.per_variable)
-            self._entries[checked] = entry_of(self.function, signature, self.built_in, rows)
-        return self._entries[checked]
+            self._entries[key] = entry_of(self.function, signature, self.built_in, rows)
+        return self._entries[key]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if self.built_in:
-            return _built_in, (self.function.__module__, self.name)
-        fields = (self.function, self.parameters, self.is_condition, self.least, self.proposes)
-        return _restore, fields
+        if not self.built_in:
+            fields = (self.function, self.parameters, self.is_condition, self.least, self.proposes)
+            # What cannot go by value, such as a C function, may yet be importable.
+            with contextlib.suppress(*pickling.FAILURES):
+                return _restore, (pickling.dumps(fields, [self.function]),)
+        return _imported, (self.function.__module__, self.name)
+
+    def __deepcopy__(self, memo: object) -> "Operator":
+        return self
 
 
-def _built_in(module: str, name: str) -> Operator:
+def _imported(module: str, name: str) -> Operator:
     return getattr(__import__(module, fromlist=[name]), name)
 
 
-def _restore(*fields: Any) -> Operator:
-    return _register(Operator(*fields))
+def _restore(packed: bytes) -> Operator:
+    """It is offered by name, unless that would displace one that this process has declared."""
+    restored = attrs.evolve(Operator(*pickle.loads(packed)), received=True)
+    known = REGISTRY.get(restored.name.lower())
+    return _register(restored) if known is None or known.received else restored
 
 
 def _names_reached(function: Any, seen: set[Any]) -> set[str]:

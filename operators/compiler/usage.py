@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 
 from operators.compiler.declaration import Operator
-from operators.compiler.fingerprint import unwrap
+from operators.compiler.origins import unwrap
 from operators.core.layout import FIELDS
 
 _STATE = "the state"

@@ -1,0 +1,130 @@
+"""What a stored result is known by: all that decides it, and nothing of the interpreter's."""
+
+import dataclasses
+import functools
+import threading
+import types
+from typing import NamedTuple
+
+import ioh
+import numpy as np
+import pytest
+from scipy import interpolate, stats
+
+from operators.compiler.fingerprint import identify
+
+
+class Scaled:
+    def __init__(self, function, scale):
+        functools.update_wrapper(self, function)
+        self.scale = scale
+
+    def __call__(self, x):
+        return self.scale * self.__wrapped__(x)
+
+
+class Forgetful:
+    def __init__(self, weight):
+        self.weight, self.lock = weight, threading.Lock()
+
+    def __getstate__(self):
+        return {}
+
+
+@dataclasses.dataclass(slots=True)
+class Slotted:
+    weight: float
+
+    def __call__(self, x):
+        return self.weight * x
+
+
+def with_private_constant(k):
+    class Model:
+        _WEIGHT = k
+
+    return Model()
+
+
+def with_named_tuple(k):
+    class Model(NamedTuple):
+        weight: int = 1
+
+        def __call__(self, x):
+            return k
+
+    return Model()
+
+
+def with_attribute(k):
+    def gap(x):
+        return x - gap.centre
+
+    gap.centre = k
+    return gap
+
+
+def with_module(k):
+    module = types.ModuleType("settings")
+    module.WEIGHT = k
+    return lambda x, name="WEIGHT": getattr(module, name)
+
+
+A, B = [1], [2]
+MAKERS = {
+    "built-in method": lambda k: np.full(3, k).dot,
+    "method wrapper": lambda k: np.full(3, k).__matmul__,
+    "wrapping instance": lambda k: Scaled(sum, k),
+    "own pickling": Forgetful,
+    "slots": Slotted,
+    "private constant": with_private_constant,
+    "named tuple": with_named_tuple,
+    "function attribute": with_attribute,
+    "getattr": with_module,
+    "repeated object": lambda k: functools.partial(max, A, B, (A, B)[k - 1]),
+    "mask": lambda k: np.ma.array([1e20, 1e20], mask=[k == 1, k == 2]),
+    "vectorize": lambda k: np.vectorize(lambda x: k),
+    "cached": lambda k: functools.cache(lambda x: k),
+    "library closure": lambda k: functools.singledispatch(lambda x: k),
+    "distribution": lambda k: stats.norm(k).pdf,
+    "spline": lambda k: interpolate.CubicSpline([0, 1, 2], [0, k, 0]),
+    "ioh": lambda k: ioh.get_problem(1, k, 3),
+    "lambdas on one line": lambda k: (lambda x: x + 1, lambda x: x + 2)[k - 1],
+    "whole and real": lambda k: (lambda x: x // 2, lambda x: x // 2.0)[k - 1],
+}
+
+
+@pytest.mark.parametrize("make", MAKERS.values(), ids=MAKERS)
+def test_objects_hash_alike_only_if_they_are_alike(make):
+    assert identify(make(1)).digest == identify(make(1)).digest != identify(make(2)).digest
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_only_what_cannot_be_read_is_named(name):
+    expected = {"ioh": ["ioh.iohcpp.problem.Sphere"], "own pickling": ["_thread.lock"]}
+    assert [part.split()[-1] for part in identify(MAKERS[name](1)).unread] == expected.get(name, [])
+
+
+def loaded(file, text=None):
+    if text:
+        file.write_text(text)
+    scope = {"__name__": "mine"}
+    exec(compile(file.read_text(), file, "exec"), scope)
+    return scope["f"]
+
+
+def test_comments_docstrings_and_annotations_do_not_count(tmp_path):
+    bare = loaded(tmp_path / "a.py", "def f(x):\n    return x * 6\n")
+    dressed = loaded(tmp_path / "b.py", '# Six.\ndef f(x: int):\n    """Six."""\n    return x*6\n')
+    assert identify(dressed) == identify(bare)
+
+
+def test_a_known_function_keeps_its_hash_in_every_python(tmp_path):
+    text = "K = 2\ndef f(x):\n    return [f'{K * v:.1f}' for v in x if v], lambda: -K\n"
+    assert identify(loaded(tmp_path / "a.py", text)).digest == "ab000b8e94f8264ec35fcaedaca8ac7f"
+
+
+def test_code_whose_file_has_changed_is_not_taken_for_the_new_text(tmp_path):
+    old = loaded(tmp_path / "a.py", "def f(x):\n    return x + 1\n")
+    new = loaded(tmp_path / "a.py", "def f(x):\n    return x + 22\n")
+    assert identify(old) != identify(new)

@@ -1,0 +1,183 @@
+"""A user's compiled functions are neither stale in a run nor altered by one."""
+
+import sys
+import types
+
+import numba
+import numpy as np
+import pytest
+from numba.extending import overload, register_jitable
+
+import composer
+from operators.compiler.fingerprint import reached_from
+from operators.compiler.frozen import outdated
+
+BOX = [(-5, 5)] * 2
+SHORT = {"recipe": "de", "params": {"population": 8}, "seed": 1, "max_evaluations": 80}
+PUT = {"params": {"population": 1}, "step": [{"op": n} for n in ("put", "evaluate", "keep_better")]}
+OPERATOR = """
+@composer.operator
+def put(state):
+    state.propose(0)[0] = {call}
+"""
+HELPERS = {
+    "njit": ("@numba.njit\ndef place(): return PLACE", "place()"),
+    "signature": ('@numba.njit("f8(f8)")\ndef place(a): return PLACE + a', "place(0)"),
+    "nested": (
+        "@numba.njit\ndef inner(n): return PLACE if n < 1 else inner(n - 1)\n"
+        "@numba.njit\ndef place(): return inner(2)",
+        "place()",
+    ),
+    "module": ("@numba.njit\ndef place(): return PLACE", "me.place()"),
+    "jitable": ("@register_jitable\ndef place(): return PLACE", "place()"),
+    "overload": (
+        "def place(): pass\n@overload(place)\ndef _(): return lambda: PLACE",
+        "place()",
+    ),
+    "own global": ("", "PLACE"),
+}
+
+
+@pytest.fixture
+def notebook(monkeypatch):
+    """A module whose `run` is given cells."""
+    module = types.ModuleType("notebook")
+    monkeypatch.setitem(sys.modules, "notebook", module)
+    tools = {"overload": overload, "register_jitable": register_jitable}
+    vars(module).update(tools, numba=numba, np=np, composer=composer, me=module)
+    module.run = lambda cell: exec(cell, vars(module))
+    return module
+
+
+def proposed(recipe=PUT):
+    optimizer = composer.Optimizer([(-9, 9)], recipe=recipe)
+    optimizer.tell([1.0] * len(optimizer.ask()))
+    return optimizer.ask()[0, 0]
+
+
+@pytest.mark.parametrize(("helper", "call"), HELPERS.values(), ids=HELPERS)
+def test_an_operator_reads_todays_globals_through_any_helper(notebook, helper, call):
+    notebook.run(f"PLACE = 1.0\n{helper}\nnumba.njit(lambda: {call})()")
+    notebook.PLACE = 2.0
+    notebook.run(OPERATOR.format(call=call))
+    recipe = composer.load_recipe(PUT)
+    assert proposed(recipe) == 2
+    notebook.PLACE = 3.0
+    assert proposed(recipe) == 3
+
+
+SHARED = """
+import numba, numpy as np, composer
+
+@numba.njit
+def kahan(x):
+    total = lost = 0.0
+    for value in x:
+        term = value - lost
+        lost = (total + term - total) - term
+        total += term
+    return total
+
+@numba.njit
+def ratio(a, b):
+    return a / b
+
+@composer.operator
+def put(state):
+    x = np.array([1.0, 1e-16, 1e-16, 1e-16]) + 0.0 * state.uniform()
+    state.propose(0)[0] = kahan(x) + ratio(0.0, x.sum())
+
+optimizer = composer.Optimizer([(-9, 9)], recipe=%r)
+optimizer.tell([1.0] * len(optimizer.ask()))
+x = np.r_[1.0, np.full(99, 1e-16)]
+print(optimizer.ask()[0, 0], kahan(x[:4]), numba.njit(lambda x: x.sum())(x))
+try:
+    ratio(1.0, 0.0)
+except ZeroDivisionError:
+    print("raised")
+"""
+
+
+def test_an_operators_flags_reach_no_function_of_the_users(python, tmp_path):
+    (tmp_path / "script.py").write_text(SHARED % PUT + f"# Not yet cached: {tmp_path}")
+    cold, warm = (python("script.py").stdout.split() for _ in range(2))
+    assert cold == warm == ["1.0000000000000002", "1.0000000000000002", "1.0", "raised"]
+
+
+BOWL = "CENTRE = np.ones(2)\n@numba.njit\ndef bowl(x): return ((x - CENTRE) ** 2).sum()"
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_recompiled_objective_is_the_one_that_runs(notebook, workers):
+    notebook.run(BOWL)
+    before = composer.minimize(notebook.bowl, BOX, workers=workers, **SHORT)
+    notebook.CENTRE = np.full(2, 3.0)
+    notebook.bowl.recompile()
+    after = composer.minimize(notebook.bowl, BOX, workers=workers, **SHORT)
+    assert after.fun == notebook.bowl(after.x) != before.fun
+
+
+@pytest.mark.parametrize("wrapped", [False, True])
+def test_workers_solve_the_problem_that_a_compiled_objective_still_holds(notebook, wrapped):
+    notebook.run(BOWL)
+    notebook.bowl(np.zeros(2))
+    notebook.CENTRE[:] = 3
+    fun = (lambda x: notebook.bowl(x)) if wrapped else notebook.bowl
+    with pytest.warns(UserWarning, match=r"bowl\.recompile"):
+        several = composer.minimize(fun, BOX, workers=2, **SHORT)
+    assert several.fun == composer.minimize(fun, BOX, **SHORT).fun == fun(several.x)
+
+
+def test_a_study_keeps_the_runs_of_old_machine_code_apart(notebook, tmp_path):
+    def values():
+        problem = {"objective": notebook.bowl, "bounds": BOX}
+        study = {"recipes": ["de"], "problems": [problem], "runs": 2, "max_evaluations": 50}
+        results = composer.study(study, out=tmp_path, workers=2)
+        return [row["fun"] for row in results.rows]
+
+    def expected():
+        options = {"recipe": "de", "max_evaluations": 50}
+        return [composer.minimize(notebook.bowl, BOX, seed=s, **options).fun for s in (1, 2)]
+
+    notebook.run(BOWL)
+    old = expected()
+    notebook.CENTRE[:] = 3
+    with pytest.warns(UserWarning, match="this process alone"):
+        assert values() == old
+    notebook.bowl.recompile()
+    assert values() == expected() != old
+
+
+def test_workers_see_a_global_that_was_set_after_its_module_was_imported(tmp_path, monkeypatch):
+    (tmp_path / "model_of_mine.py").write_text(
+        "CENTRE = 1\ndef gap(x): return abs(x - CENTRE).sum()"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    model = __import__("model_of_mine")
+    for model.CENTRE in (2, 3):
+        result = composer.minimize(model.gap, BOX, workers=2, **SHORT)
+        assert result.fun == model.gap(result.x)
+
+
+KINDS = {
+    "number": "@numba.njit\ndef f(x): return x[0] * K",
+    "count": "@numba.njit\ndef f(x): return sum([np.sin(x[0] + k) for k in range(K)])",
+    "module": "@numba.njit\ndef f(x): return np.sort(x)[0] + me.K",
+    "raising": "@numba.njit\ndef f(x):\n    if x[0] > K: raise OSError\n    return 1 / x[1]",
+    "recursive": "@numba.njit\ndef g(n): return 1.0 if n < K else n * g(n - 1)\n"
+    "@numba.njit\ndef f(x): return g(x[0])",
+    "fastmath": "@numba.njit\ndef g(x): return (x * K).sum() / x[0]\n"
+    "@numba.njit(fastmath=True, error_model='numpy')\ndef f(x): return g(x) + x @ x",
+    "signature": "@numba.njit('f8(f8[:])', nogil=True)\ndef f(x): return x[0] * K",
+    "default": "@numba.njit\ndef f(x, a=2.0): return x[0] * K * a",
+    "parallel": "@numba.njit(parallel=True)\ndef f(x): return (x * K).sum()",
+}
+
+
+@pytest.mark.parametrize("code", KINDS.values(), ids=KINDS)
+def test_machine_code_is_called_outdated_only_when_it_is(notebook, code):
+    notebook.run(f"K = 3\n{code}\nf(np.ones(2))")
+    assert not outdated(reached_from(notebook.f))
+    notebook.K = 4
+    assert outdated(reached_from(notebook.f))
