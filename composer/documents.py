@@ -1,14 +1,15 @@
 """Reading and writing the files that users keep."""
 
-import codecs
 import os
+import re
 import secrets
 import tomllib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from composer.errors import InputError, shown, suggest
+from composer.encodings import decode
+from composer.errors import InputError, shown, suggest, warn
 
 # Found by path, not by import, so a user's own recipes.py cannot hide it.
 BUILT_IN = Path(__file__).resolve().parent.parent / "recipes"
@@ -16,51 +17,62 @@ BUILT_IN = Path(__file__).resolve().parent.parent / "recipes"
 MAX_BYTES = 2**20
 MAX_DEPTH = 32
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_FENCE = re.compile(r"^[ \t]*(```+|~~~+)[^\n`]*\n(.*?)(?:^[ \t]*\1[`~ \t]*$|\Z)", re.M | re.S)
 
 
-def _decode(raw: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    if encoding is None and len(raw) > 1 and (raw[0] == 0) != (raw[1] == 0):
-        encoding = "utf-16-le" if raw[0] else "utf-16-be"
-    if encoding:
-        return raw.decode(encoding)
+def read_file(path: str | os.PathLike[str], most: int = -1) -> bytes:
     try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252")
+        with open(path, "rb") as file:
+            return file.read(most)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:
     """Read a TOML file, however an editor saved it."""
     if Path(path).suffix == ".py":
         raise InputError(f"{path}: this is Python, not TOML. Give it to --plugin or --objective.")
-    try:
-        with open(path, "rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    raw = read_file(path, MAX_BYTES + 1)
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path}: larger than 1 MiB. Is it the right file? If so, shorten it.")
     try:
-        text = _decode(raw).lstrip("\ufeff").rstrip("\x1a")
-        document = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n") + "\n")
+        text, guessed = decode(raw)
+        text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+        document = _parse(text + "\n")
     except UnicodeDecodeError:
-        raise InputError(f"{path}: not a text file. Save it as UTF-8.") from None
+        raise InputError(
+            f"{path}: not a text file, or one whose encoding cannot be told. Save it as UTF-8."
+        ) from None
     except RecursionError:
         raise _too_deep(str(path)) from None
     except ValueError as error:
         mend = "Mend that line."
         if any(mark in text for mark in "\xa0\u201c\u201d"):
             mend = "Mend that line; pasted no-break spaces and curly quotes must be retyped."
+        if guessed:
+            mend = f"Mend that line; the file was taken for {guessed}, so first save it as UTF-8."
         raise InputError(f"{path}: not valid TOML: {error}. {mend}") from None
     check_depth(document, str(path))
+    if guessed and not repr(document).isascii():
+        warn(f"{path}: not UTF-8, so read as {guessed}. If its text looks wrong, save it as UTF-8.")
     return document
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """A Markdown fence that was pasted with the text is left out. Lines keep their numbers."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        blocks = list(_FENCE.finditer(text))
+        if len(blocks) != 1:
+            raise
+    [block] = blocks
+    before, after = text[: block.start(2)], text[block.end() :]
+    outside = text[: block.start()] + after
+    if "=" not in outside:
+        return tomllib.loads("\n" * before.count("\n") + block[2])
+    # A setting outside the fence must not be lost.
+    return tomllib.loads(text[: block.start()] + "\n" + block[2] + after)
 
 
 def _too_deep(place: str) -> InputError:
@@ -104,6 +116,8 @@ def known_keys(
 def check_format(table: Mapping[str, Any], newest: int, place: str) -> None:
     """A file that gives no format is in the first."""
     version = next((value for key, value in table.items() if str(key).lower() == "format"), 1)
+    if isinstance(version, str | float) and re.fullmatch(r"\s*[0-9]{1,9}(\.0)?\s*", str(version)):
+        version = int(float(version))
     if type(version) is not int or version < 1:
         raise InputError(f"{place}: format is {shown(version)}. Write format = {newest}.")
     if version > newest:

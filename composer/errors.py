@@ -1,11 +1,27 @@
 """Errors that are the user's to mend, and help in wording them."""
 
 import difflib
+import functools
 import importlib.util
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any, TypeVar, cast
+
+F = TypeVar("F", bound=Callable[..., Any])
+_NOT_THE_USERS = ("composer.", "contextlib")
+# What other libraries call our keywords.
+_ELSEWHERE = {
+    **dict.fromkeys(("maxfev", "maxfun", "maxfevals", "budget"), "max_evaluations"),
+    **dict.fromkeys(("rng", "random_state"), "seed"),
+    **dict.fromkeys(("method", "algorithm", "strategy"), "recipe"),
+    **dict.fromkeys(("options", "popsize", "population"), "params"),
+    "maxiter": "max_iterations",
+    "timeout": "max_time",
+    "n_jobs": "workers",
+    "func": "fun",
+}
 
 
 class InputError(ValueError):
@@ -16,12 +32,20 @@ class RecipeWarning(UserWarning):
     """A recipe runs, but a part of it does nothing. The message says where, why and what to do."""
 
 
-def warn(message: str) -> None:
-    """Give a `RecipeWarning` at the line of the user's that led to it."""
+class Notice(UserWarning):
+    """The work goes on, but the user must know this to trust it or to see why it waits."""
+
+
+class KeywordError(InputError, TypeError):
+    """Python's own error for an unknown keyword is a TypeError."""
+
+
+def warn(message: str, category: type[Warning] = Notice) -> None:
+    """Give a warning at the line of the user's that led to it."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("composer."):
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(_NOT_THE_USERS):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, RecipeWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def suggest(name: object, options: Iterable[str]) -> str:
@@ -31,6 +55,24 @@ def suggest(name: object, options: Iterable[str]) -> str:
     if not spelled:
         return "There are none here, so remove it."
     return f"Choose from: {', '.join(sorted(spelled.values(), key=str.lower))}."
+
+
+def naming_keywords(function: F) -> F:
+    """Let a public function answer an unknown keyword with the nearest one that it has."""
+    code = function.__code__
+    names = frozenset(code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]) - {"self"}
+    title = function.__qualname__.removesuffix(".__init__")
+
+    @functools.wraps(function)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        if not names.issuperset(keywords):
+            unknown = next(name for name in keywords if name not in names)
+            meant = _ELSEWHERE.get(unknown)
+            hint = suggest(meant if meant in names else unknown, names)
+            raise KeywordError(f'{title} has no keyword "{unknown}". {hint}')
+        return function(*arguments, **keywords)
+
+    return cast(F, checked)
 
 
 def shown(value: object) -> str:

@@ -1,5 +1,6 @@
 """Finding operators and objectives: built in, installed, or in a file that the user names."""
 
+import contextlib
 import functools
 import hashlib
 import importlib
@@ -7,18 +8,21 @@ import pkgutil
 import sys
 import traceback
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import operators
+from composer.documents import read_file
 from composer.errors import InputError, suggest
 from operators.compiler.declaration import REGISTRY, Operator
 from operators.compiler.signatures import OperatorError
 
 ENTRY_POINTS = "metacomposer.operators"
 
-_loaded: dict[tuple[Path, bytes], types.ModuleType] = {}
+_PREFERRED: ContextVar[tuple[Operator, ...]] = ContextVar("preferred", default=())
+_loaded: dict[Path, tuple[bytes, types.ModuleType]] = {}
 
 
 @functools.cache
@@ -47,27 +51,37 @@ def all_operators() -> list[Operator]:
     return sorted(REGISTRY.values(), key=lambda operator: operator.name)
 
 
-def find_operator(name: str, place: str) -> Operator:
+def known_operator(name: str) -> Operator | None:
+    """`evaluate` is the engine's own; its parameter is that of the repair it begins with."""
     load_built_in()
-    key = name.strip().lower()
-    if key not in REGISTRY:
-        names = ["evaluate", *(operator.name for operator in all_operators())]
-        if key not in REGISTRY:
-            hint = suggest(name, names)
-            if not hint.startswith("Did"):
-                hint = "See `metacomposer list operators`; load your own with --plugin FILE."
-            raise InputError(f'{place}: no operator "{name}". {hint}')
-    return REGISTRY[key]
+    key = "repair" if name == "evaluate" else name
+    preferred = [operator for operator in _PREFERRED.get() if operator.name.lower() == key]
+    if not preferred and key not in REGISTRY:
+        _load_installed()
+    return preferred[0] if preferred else REGISTRY.get(key)
+
+
+def unknown_operator(name: str, place: str) -> InputError:
+    hint = suggest(name, ["evaluate", *(operator.name for operator in all_operators())])
+    if not hint.startswith("Did"):
+        hint = "See `metacomposer list operators`; load your own with --plugin FILE."
+    return InputError(f'{place}: no operator "{name}". {hint}')
+
+
+@contextlib.contextmanager
+def preferring(operators: Iterable[Operator]) -> Iterator[None]:
+    """Recipes that are read meanwhile take these, whatever has been declared under their names."""
+    token = _PREFERRED.set(tuple(operators))
+    try:
+        yield
+    finally:
+        _PREFERRED.reset(token)
 
 
 def load_plugin(path: str | Path) -> types.ModuleType:
-    """Run a Python file, once for each version of its text, which registers its operators."""
-    file = Path(path).resolve()
-    try:
-        source = file.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-    if (file, source) not in _loaded:
+    """Run a Python file, which registers its operators, unless its text is as it last was."""
+    file, source = Path(path).resolve(), read_file(path)
+    if file not in _loaded or _loaded[file][0] != source:
         load_built_in()
         # Under a name of its own, the file may be called anything, even operators.py.
         name = f"_plugin_{hashlib.sha256(bytes(file)).hexdigest()[:12]}"
@@ -82,8 +96,8 @@ def load_plugin(path: str | Path) -> types.ModuleType:
         except Exception as error:
             raise InputError(f"{blame(error, file)}. Mend the file.") from error
         _pickle_by_value(module)
-        _loaded[file, source] = module
-    return _loaded[file, source]
+        _loaded[file] = source, module
+    return _loaded[file][1]
 
 
 def _pickle_by_value(module: types.ModuleType) -> None:
@@ -104,9 +118,8 @@ def blame(error: BaseException, file: Path) -> str:
 
 def last_plugin_in(error: BaseException) -> Path | None:
     """The user's file that an exception came from or passed through last, if there is one."""
-    files = {file for file, _ in _loaded}
     passed = [Path(frame.filename) for frame in traceback.extract_tb(error.__traceback__)]
-    return next((file for file in reversed(passed) if file in files), None)
+    return next((file for file in reversed(passed) if file in _loaded), None)
 
 
 def load_function(reference: str, folder: Path | None = None) -> Callable[..., Any]:

@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 
 from composer.errors import InputError
+from composer.plugins import preferring
 from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe
 from operators.compiler.declaration import Operator
@@ -28,10 +29,11 @@ def host_of(operator: Operator, settings: Mapping[str, Any]) -> Recipe:
         [*search[:3], step],
         [step],
     ]
-    errors = []
+    params, errors = {"population": max(operator.least, 12)}, []
     for steps in layouts:
         try:
-            recipe = read_recipe({"params": {"population": max(operator.least, 12)}, "step": steps})
+            with preferring([operator]):
+                recipe = read_recipe({"params": params, "step": steps})
             return attrs.evolve(recipe, name=operator.name)
         except InputError as error:
             errors.append(error)

@@ -61,10 +61,8 @@ class Influence:
         return False
 
     def of_stage(self, stage: str) -> bool:
-        try:
-            return self.differs(without_stage(self.recipe, stage))
-        except InputError:
-            return True
+        rest = without_stage(self.recipe, stage)
+        return rest is None or self.differs(rest)
 
     def of_parameter(self, name: str) -> bool:
         """True too if it can take no other value."""

@@ -15,7 +15,8 @@ from composer.engine.result import Result
 from composer.engine.run import Run
 from composer.engine.space import read_points, read_space
 from composer.engine.storage import full_name
-from composer.errors import InputError
+from composer.errors import InputError, naming_keywords
+from composer.plugins import preferring
 from composer.recipes.loading import Source, read_recipe
 from composer.recipes.model import Recipe
 from composer.recipes.validation import warnings_of
@@ -29,6 +30,7 @@ class _Broken(Exception):
     """A guarantee does not hold."""
 
 
+@naming_keywords
 def check(subject: Operator | Source, params: Mapping[str, Any] | None = None) -> list[str]:
     """Test an operator or a recipe against the guarantees, with every index checked.
 
@@ -110,7 +112,8 @@ class _Watcher:
                 continue
             if resuming and 3 * self.run.state.nfev >= self.case.budget:
                 data, resuming = checkpoint.to_bytes(self.run), False
-                self.run = checkpoint.from_bytes(data, lambda _: None, "a checkpoint", checked=True)
+                with preferring(self.run.recipe.operators()):
+                    self.run = checkpoint.from_bytes(data, lambda _: None, "a checkpoint", True)
                 self.run.state.whole_batches = self.run.state.watched = True
             self.seen.append(self.run.wanted_points())
             self.run.give(self.values(self.seen[-1]))

@@ -8,7 +8,7 @@ import attrs
 
 from composer.documents import known_keys
 from composer.errors import InputError, shown
-from composer.plugins import find_operator
+from composer.plugins import unknown_operator
 from composer.recipes.steps import WEIGHT_KEY, Step
 from composer.recipes.values import Schedule, Values
 from operators.compiler.declaration import Operator
@@ -20,8 +20,9 @@ SHARE, RADIUS = Range(0, 1), Range(1e-15, 1)
 
 
 def operator_of(step: Step) -> Operator:
-    """`evaluate` is the engine's own; its parameter is that of the repair it begins with."""
-    return find_operator("repair" if step.head == "evaluate" else step.head, step.place)
+    if step.operator is None:
+        raise unknown_operator(step.head, step.place)
+    return step.operator
 
 
 def bind(step: Step, values: Values) -> dict[str, Any]:

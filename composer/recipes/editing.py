@@ -53,9 +53,12 @@ def _edit(steps: Sequence[Step], names: set[str], change: Change, prefix: str) -
     return tuple(edited)
 
 
-def without_stage(recipe: Recipe, stage: str) -> Recipe:
-    """The recipe less one stage; an `InputError` if what is left cannot run."""
-    return validated(edit_stage(recipe, stage, lambda _: (), recipe.name))
+def without_stage(recipe: Recipe, stage: str) -> Recipe | None:
+    """The recipe less one stage; None if what is left cannot run."""
+    try:
+        return validated(edit_stage(recipe, stage, lambda _: (), recipe.name))
+    except InputError:
+        return None
 
 
 def _mapped(recipe: Recipe, change: Callable[[Step], Step]) -> Recipe:

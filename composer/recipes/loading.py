@@ -9,9 +9,10 @@ from typing import Any, TypeGuard
 import attrs
 
 from composer.documents import BUILT_IN, MAX_DEPTH, check_depth, check_format, known_keys, read_toml
-from composer.errors import InputError, shown, suggest, warn
+from composer.errors import InputError, RecipeWarning, naming_keywords, shown, suggest, warn
+from composer.plugins import preferring
 from composer.recipes.layers import LAYER_KEYS, Layer, names_list, refuse_idle_params, table_of
-from composer.recipes.model import FORMAT, Recipe, params_used, remembered
+from composer.recipes.model import FORMAT, Origin, Recipe, params_used, remembered
 from composer.recipes.parsing import default_start, plain, text
 from composer.recipes.validation import validated, warnings_of
 from composer.recipes.values import names_in
@@ -34,6 +35,7 @@ def list_recipes() -> list[str]:
     return list(_built_in_files())
 
 
+@naming_keywords
 def load_recipe(
     source: Source, params: Mapping[str, Any] | None = None, *, folder: Path | None = None
 ) -> Recipe:
@@ -46,7 +48,7 @@ def load_recipe(
     is_known = isinstance(source, Recipe) or _is_built_in(source)
     told = source.remarks if isinstance(source, Recipe) else ()
     for message in recipe.remarks[len(told) :] if is_known else warnings_of(recipe):
-        warn(message)
+        warn(message, RecipeWarning)
     return recipe
 
 
@@ -74,6 +76,25 @@ def read_recipe(
     return _with_params(recipe, params)
 
 
+def variant_of(recipe: Recipe, variant: str) -> Recipe:
+    """One of the recipe's declared ablations, with the same operators and the same settings."""
+    origin = recipe.origin
+    assert origin is not None
+
+    def read(*more: str) -> Recipe:
+        asked = [*origin.variants, *more]
+        found = _Loader().document(origin.document, origin.name, asked, origin.folder)
+        return read_recipe(found, origin.params) if origin.params else validated(found)
+
+    with preferring(recipe.operators()):
+        if read() != recipe:
+            raise InputError(
+                f"{recipe.name}: a file that it builds on has changed since it was loaded. "
+                "Load it again."
+            )
+        return read(variant)
+
+
 @functools.lru_cache(maxsize=256)
 def _built_in(source: str) -> Recipe:
     return _Loader().named(source, BUILT_IN, "")
@@ -85,7 +106,11 @@ def _with_params(recipe: Recipe, params: Mapping[str, Any]) -> Recipe:
 
     def changed() -> Recipe:
         private = recipe.private - set(map(str.lower, given))
-        new = attrs.evolve(recipe, params={**recipe.params, **given}, private=private)
+        origin = recipe.origin and attrs.evolve(
+            recipe.origin, params={**recipe.origin.params, **given}
+        )
+        params = {**recipe.params, **given}
+        new = attrs.evolve(recipe, params=params, private=private, origin=origin)
         return validated(_remarking(new, given, recipe.name))
 
     return remembered(recipe, ("params", repr(given)), changed)
@@ -179,6 +204,7 @@ class _Loader:
             names = table_of(layer.get("params", {}), "params", place)
             own = [name for name in names if layer is not table or name.lower() not in for_variants]
             recipe = _remarking(recipe, own, f"{place}, params")
+        origin = Origin(plain(table), name, tuple(asked), folder.absolute()) if ablations else None
         return attrs.evolve(
-            recipe, name=layers[-1][0], variants=tuple(variants), ablations=ablations
+            recipe, name=layers[-1][0], variants=tuple(variants), ablations=ablations, origin=origin
         )

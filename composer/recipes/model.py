@@ -4,6 +4,7 @@ import copy
 import json
 import types
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, TypeVar
 
 import attrs
@@ -20,7 +21,7 @@ from composer.recipes.steps import (
     written_start,
 )
 from operators.compiler.declaration import Operator
-from operators.compiler.fingerprint import fingerprint
+from operators.compiler.fingerprint import Identity, identify
 
 FORMAT = 1
 T = TypeVar("T")
@@ -28,6 +29,17 @@ T = TypeVar("T")
 
 def _read_only(table: Mapping[str, Any]) -> Mapping[str, Any]:
     return types.MappingProxyType(dict(table))
+
+
+@attrs.frozen
+class Origin:
+    """What a recipe was read from, so that its variants can be read likewise."""
+
+    document: Mapping[str, Any]
+    name: str
+    variants: tuple[str, ...]
+    folder: Path
+    params: Mapping[str, Any] = attrs.field(factory=dict)
 
 
 @attrs.frozen
@@ -52,6 +64,8 @@ class Recipe:
     """Parameters that stay apart from those of other recipes, until someone sets them."""
     remarks: tuple[str, ...] = attrs.field(default=(), eq=False, repr=False)
     """Warnings about values that its file or its caller set."""
+    origin: Origin | None = attrs.field(default=None, eq=False, repr=False)
+    """Kept if it declares ablations."""
     _memo: dict[Any, Any] = attrs.field(factory=dict, init=False, eq=False, repr=False)
 
     def stages(self) -> tuple[str, ...]:
@@ -86,13 +100,7 @@ class Recipe:
 
     def fingerprint(self) -> str:
         """A hash of its steps, its values and its operators' code."""
-        words = ("description", "reference", "notes")
-        table = {key: value for key, value in self.to_dict().items() if key not in words}
-        code = [
-            (op.function, [(p.name, p.default, p.declared) for p in op.parameters])
-            for op in self.operators()
-        ]
-        return fingerprint(json.dumps(table, sort_keys=True, default=repr), code)
+        return identity_of(self).digest
 
     def __call__(self, fun: Any, x0: Any, args: Any = (), **options: Any) -> Any:
         from composer.solving.scipy_method import scipy_method
@@ -105,6 +113,27 @@ class Recipe:
     def __reduce__(self) -> tuple[Any, ...]:
         values = [getattr(self, field.name) for field in attrs.fields(Recipe) if field.init]
         return Recipe, (values[0], dict(self.params), *values[2:])
+
+
+def identity_of(recipe: Recipe) -> Identity:
+    words = ("description", "reference", "notes")
+    table = {key: value for key, value in recipe.to_dict().items() if key not in words}
+    code = [
+        (
+            op.function,
+            op.least,
+            op.proposes,
+            [(p.name, p.default, p.declared) for p in op.parameters],
+        )
+        for op in recipe.operators()
+    ]
+    return identify(json.dumps(table, sort_keys=True, default=repr), code)
+
+
+def users_operators(recipe: Recipe) -> tuple[Operator, ...]:
+    return remembered(
+        recipe, "users", lambda: tuple(o for o in recipe.operators() if not o.built_in)
+    )
 
 
 def params_used(recipe: Recipe) -> set[str]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from composer.documents import known_keys
 from composer.errors import InputError, shown, suggest
+from composer.plugins import known_operator
 from composer.recipes.steps import BRANCHING, CONDITIONAL, FOUNDING, WEIGHT_KEY, Step
 
 MAX_STEPS = 10_000
@@ -34,7 +35,9 @@ _FILE_KEYS = ("params", "drop", "extends", "description", "max_iterations", "max
 
 def default_start(place: str) -> tuple[Step, ...]:
     names = ("sample_uniform", "evaluate", "keep_best")
-    return tuple(Step("op", f"{place}, start", name) for name in names)
+    return tuple(
+        Step("op", f"{place}, start", name, operator=known_operator(name)) for name in names
+    )
 
 
 def too_many_steps(place: str) -> InputError:
@@ -106,7 +109,7 @@ def parse_step(table: Any, path: str, parent: str = "steps") -> Step:
     step = Step(kind, place, stage=stage, **branch)
     if kind == "op":
         name = text(table.pop("op"), "op", place).lower()
-        return attrs.evolve(step, head=name, settings=plain(table))
+        return attrs.evolve(step, head=name, settings=plain(table), operator=known_operator(name))
     if kind in ("every", "each") and "steps" not in table and len(table.keys() & COMPANIONS) > 1:
         raise InputError(
             f"{place}: `{kind}` has nothing to run. Put the rest in steps = [{{ ... }}]."

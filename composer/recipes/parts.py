@@ -5,11 +5,12 @@ from composer.recipes.model import Recipe
 from composer.recipes.steps import Step, named_stages, walk_own
 
 
-def parts_of(recipe: Recipe) -> dict[str, Step]:
+def parts_of(recipe: Recipe, with_start: bool = False) -> dict[str, Step]:
     """A built-in recipe that serves as an island or a local search counts as one part."""
-    own = set(map(id, walk_own(recipe.steps)))
+    steps = recipe.start * with_start + recipe.steps
+    own = set(map(id, walk_own(steps)))
     parts: dict[str, Step] = {}
-    for name, step in named_stages(recipe.steps):
+    for name, step in named_stages(steps):
         source = step.place.partition(",")[0].partition(":")[0]
         if id(step) in own or step.kind == "population" or source not in list_recipes():
             parts.setdefault(name, step)

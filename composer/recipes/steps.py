@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 
 from composer.recipes.values import names_in
+from operators.compiler.declaration import Operator
 
 BRANCHING = ("alternate", "choose", "adapt", "phases")
 CONDITIONAL = ("if", "while", "restart")
@@ -37,6 +38,8 @@ class Step:
     """How long a phase lasts at least, whatever its share."""
     address: str = attrs.field(default="", eq=False)
     """Its place in the whole tree, once `populations.outline` has given it one."""
+    operator: Operator | None = attrs.field(default=None, eq=False, repr=False)
+    """What its head named when it was read. A later operator of that name does not change it."""
 
     def placed_as(self, other: "Step | None") -> "Step":
         """This step with the part that `other` has in a `choose` or `phases`, or with none."""

@@ -57,7 +57,8 @@ def _follow(recipe: Recipe) -> Needs:
         needs = analyse(recipe, _USUAL_DIM)
     except InputError as error:
         raise InputError(_from_the_top(recipe, str(error))) from error.__cause__
-    check_memory(sum(each.arrays.words for each in needs.everyone()) // _USUAL_DIM, recipe.name)
+    words = sum(each.arrays.words for each in needs.everyone()) // _USUAL_DIM
+    check_memory(words, recipe.name, "Lower the population, or evaluate and select sooner.")
     return needs
 
 
