@@ -6,6 +6,7 @@ import secrets
 from typing import Any
 
 import attrs
+import numpy as np
 
 from composer.errors import InputError, shown
 
@@ -20,6 +21,10 @@ def whole_number(value: Any, name: str, least: int) -> int:
 
 def read_seed(seed: Any) -> int:
     """A drawn seed is small enough for JSON, SQLite and spreadsheets to keep exactly."""
+    if isinstance(seed, np.random.RandomState):
+        return int(seed.randint(2**48, dtype=np.int64))
+    if isinstance(seed, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
+        return int(np.random.default_rng(seed).integers(2**48))
     return secrets.randbits(48) if seed is None else whole_number(seed, "seed", 0)
 
 

@@ -4,11 +4,36 @@ from typing import Any
 
 import attrs
 
+from composer.errors import suggest
 from operators.core.state import Reals
 
 
+class _Fields:
+    """Lets fields be read by name too, as those of SciPy's results can."""
+
+    __slots__ = ()
+
+    def keys(self) -> list[str]:
+        return list(attrs.fields_dict(type(self)))  # type: ignore[arg-type]
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return getattr(self, name) if name in self else default
+
+    def __contains__(self, name: object) -> bool:
+        is_derived = isinstance(getattr(type(self), str(name), None), property)
+        return is_derived or name in self.keys()
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self:
+            raise KeyError(f"{type(self).__name__} has no {name!r}. {suggest(name, self.keys())}")
+        return getattr(self, name)
+
+    # Python would otherwise try to iterate by asking for item 0.
+    __iter__ = None
+
+
 @attrs.frozen(eq=False)
-class Result:
+class Result(_Fields):
     """The outcome of a run, under the field names of SciPy's `OptimizeResult`."""
 
     x: Reals
@@ -50,7 +75,7 @@ class Result:
 
 
 @attrs.frozen(eq=False)
-class Snapshot:
+class Snapshot(_Fields):
     """What a callback sees after each iteration. The arrays are copies."""
 
     x: Reals

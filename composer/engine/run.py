@@ -18,15 +18,17 @@ from composer.engine.storage import Population
 from composer.engine.writing import Writer
 from composer.errors import InputError
 from composer.machine import check_memory
-from composer.recipes.model import Recipe, remembered
+from composer.recipes.model import Recipe, remembered, users_operators
 from composer.recipes.validation import own_limit
-from operators.compiler.declaration import REGISTRY
 from operators.compiler.entries import enter
 from operators.compiler.native import CLOCK
 from operators.core.state import Reals, State
 
 # How long compiled code runs before Python gets to see a Ctrl-C, in nanoseconds.
 _SLICE = 50_000_000
+_MANY_VARIABLES = 1_000
+# For each variable, the bounds and results that Python holds outside the arena.
+_WORDS_BESIDE = 16
 
 
 class CompiledObjective(Protocol):
@@ -45,6 +47,20 @@ class Conditions(Protocol):
     def worst_violation(self, x: Reals) -> float: ...
 
 
+def check_size(recipe: Recipe, dim: int) -> None:
+    """Refuse a run that cannot fit, before anything of its size is made."""
+    if dim >= _MANY_VARIABLES:
+        _fitting_program(recipe, Shape(dim), Writer)
+
+
+def _fitting_program(recipe: Recipe, shape: Shape, writer: type[Writer]) -> Program:
+    program = Program(recipe, shape, writer)
+    place = f"{recipe.name} with {shape.dim:,} variables"
+    words = program.arena.words + _WORDS_BESIDE * shape.dim
+    check_memory(words, place, "Use fewer variables, or lower the population.")
+    return program
+
+
 def _linked_program(
     recipe: Recipe,
     shape: Shape,
@@ -52,8 +68,7 @@ def _linked_program(
     checked: bool,
     writer: type[Writer],
 ) -> Program:
-    program = Program(recipe, shape, writer)
-    check_memory(program.arena.words, recipe.name)
+    program = _fitting_program(recipe, shape, writer)
     program.link(checked)
     if problem is not None:
         problem.attach(program.arena, checked)
@@ -87,8 +102,7 @@ class Run:
         projected = constraints is not None and bool(constraints.equalities)
         shape = Shape(space.dim, len(x0), space.whole is not None, projected)
         plan = (shape, problem, checked, writer)
-        # The registry is part of the key because a notebook may define an operator anew.
-        key = (plan, tuple(REGISTRY.values()))
+        key = (plan, *(operator.edition for operator in users_operators(recipe)))
         self.program = remembered(recipe, key, lambda: _linked_program(recipe, *plan))
         self.entry = executor_entry(checked)
 

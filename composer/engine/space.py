@@ -5,6 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from composer.engine.foreign import unwrapped
 from composer.errors import InputError, shown
 from operators.core.state import Reals
 
@@ -39,7 +40,7 @@ class Space:
 
 def _floats(value: Any, what: str, mend: str) -> Reals:
     try:
-        return np.array(value, dtype=np.float64)
+        return np.array(unwrapped(value), dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{what} is {shown(value)}. {mend}") from None
 
@@ -104,9 +105,10 @@ def _read_integrality(integrality: Any, low: Reals, high: Reals) -> np.ndarray |
 def width_of(x0: Any) -> int | None:
     """The number of variables that `x0` implies, if it does."""
     try:
-        return len(x0[0]) if hasattr(x0[0], "__len__") else len(x0)
-    except (TypeError, LookupError):
+        shape = () if x0 is None else np.shape(unwrapped(x0))
+    except ValueError:
         return None
+    return shape[-1] if shape else None
 
 
 def read_points(x0: Any, space: Space) -> Reals:
@@ -116,7 +118,7 @@ def read_points(x0: Any, space: Space) -> Reals:
     mend = f"Give a point of {space.dim} numbers, or a list of such points."
     points = np.atleast_2d(_floats(x0, "x0", mend))
     if points.ndim != 2 or points.shape[1] != space.dim:
-        raise InputError(f"x0 has shape {np.shape(x0)}. {mend}")
+        raise InputError(f"x0 has shape {np.shape(unwrapped(x0))}. {mend}")
     if (outside := ~((points >= space.low) & (points <= space.high))).any():
         k, j = np.argwhere(outside)[0]
         raise InputError(

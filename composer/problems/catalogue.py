@@ -6,7 +6,7 @@ from typing import Any
 
 from composer.engine.limits import whole_number
 from composer.engine.space import read_space
-from composer.errors import InputError, shown, suggest
+from composer.errors import InputError, naming_keywords, shown, suggest
 from composer.machine import check_memory
 from composer.problems.definition import all_functions
 from composer.problems.model import Problem
@@ -43,6 +43,7 @@ def problem_names() -> list[str]:
     return sorted(all_functions())
 
 
+@naming_keywords
 def problem(
     name: str,
     dim: int | None = None,
@@ -66,7 +67,8 @@ def problem(
     if definition.dims and dim not in definition.dims:
         sizes = " or ".join(map(str, definition.dims))
         raise InputError(f"{found} has {sizes} variables, not {dim}. Change dim, or leave it out.")
-    check_memory(dim * (16 if rotate is None else 4 * dim), f"{found} with {dim} variables")
+    words, place = dim * (16 if rotate is None else 4 * dim), f"{found} with {dim:,} variables"
+    check_memory(words, place, "Use fewer variables.")
     shift, rotate = (
         None if seed is None else whole_number(seed, f"{found}: the seed of {what}", 0)
         for what, seed in (("shift", shift), ("rotate", rotate))

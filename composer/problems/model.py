@@ -14,7 +14,7 @@ from composer.engine.space import Space, read_space
 from composer.errors import InputError
 from composer.problems.definition import FUNCTIONS, Definition
 from operators.compiler.entries import CHECKED_STATE, STATE, enter, entry_of
-from operators.compiler.fingerprint import fingerprint
+from operators.compiler.fingerprint import identify
 from operators.core.marks import helper
 from operators.core.state import Reals, State
 from operators.core.streams import uniform_at
@@ -127,10 +127,9 @@ class Problem:
     def fingerprint(self) -> str:
         """A hash of the function's code, its box and its position."""
         definition = self._definition
-        place = (self.bounds, self.shift, self.rotate)
-        return fingerprint(
-            self.name, definition.function, definition.finish, definition.noisy, place
-        )
+        place = (self.space.low, self.space.high, self.shift, self.rotate)
+        code = definition.function, definition.finish, definition.noisy
+        return identify(self.name, code, place).digest
 
     @functools.cached_property
     def _motion(self) -> tuple[Reals, Reals]:

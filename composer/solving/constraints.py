@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from composer.engine.foreign import unwrapped
 from composer.engine.space import Space
 from composer.errors import InputError, shown
 from operators.core.state import Reals
@@ -33,7 +34,7 @@ class _Constraint:
         """A row of results for each point. The function gets copies, to change or keep."""
         results = [self.function(point) for point in points.copy()]
         try:
-            table = np.array(results)
+            table = np.array(unwrapped(results))
             if table.dtype.kind in "fiu":
                 table = table.astype(np.float64).reshape(len(points), -1)
                 if all(limit.size in (1, table.shape[1]) for limit in (self.lower, self.upper)):

@@ -4,29 +4,32 @@ from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from typing import Any
 
+import numpy as np
+
 from composer.engine.executor import Signal
-from composer.engine.limits import Limits, read_seed
+from composer.engine.limits import Limits
 from composer.engine.result import Result, Snapshot
 from composer.engine.run import Run
-from composer.engine.space import read_points, read_space, width_of
-from composer.errors import InputError, shown
+from composer.errors import InputError, naming_keywords, shown, warn
 from composer.problems.model import Problem
 from composer.recipes.loading import Source, load_recipe
-from composer.solving.constraints import read_constraints
-from composer.solving.objectives import compiled_stepper, mapper_for, python_stepper
+from composer.solving.objectives import compiled_stepper, python_stepper, with_args
+from composer.solving.setup import new_run
+from composer.solving.workers import mapper_for
 from operators.compiler.entries import is_compiled
 
 # Each is shown the run at first, and whenever it comes back to Python: for progress and plots.
 ONLOOKERS: ContextVar[tuple[Callable[[Run], None], ...]] = ContextVar("onlookers", default=())
 
 
+@naming_keywords
 def minimize(
     fun: Callable[..., Any],
     bounds: Any = None,
     *,
     recipe: Source = "auto",
     params: Mapping[str, Any] | None = None,
-    seed: int | None = None,
+    seed: Any = None,
     max_evaluations: int | None = None,
     max_iterations: int | None = None,
     max_time: float | None = None,
@@ -50,7 +53,8 @@ def minimize(
         bounds: A (low, high) pair for each variable, or a SciPy `Bounds`. A problem has its own.
         recipe: A name, `name:variant`, a path, a dict or a `Recipe`.
         params: Values for the recipe's parameters.
-        seed: The same seed gives the same run. If None, one is drawn and reported.
+        seed: The same seed gives the same run. If None, or a NumPy generator, one is drawn and
+            reported.
         max_evaluations: Stop after this many calls. Any of the three `max_` limits replaces the
             recipe's own.
         max_iterations: Stop after this many iterations.
@@ -77,36 +81,27 @@ def minimize(
     problem = fun if isinstance(fun, Problem) else None
     if problem is not None and args:
         raise InputError(f"{problem.name} takes no args. Leave them out.")
-    if problem is not None and bounds is None and integrality is None:
-        space = problem.space
-    else:
-        bounds = problem.bounds if problem and bounds is None else bounds
-        space = read_space(bounds, integrality, problem.dim if problem else width_of(x0))
-    if problem is not None and space.dim != problem.dim:
-        raise InputError(
-            f"bounds have {space.dim} pairs, and this {problem.name} has {problem.dim} variables. "
-            "Leave the bounds out, or change dim."
-        )
-    conditions = read_constraints(constraints, space.dim)
-    with mapper_for(workers) as mapper:
-        run = Run(
-            load_recipe(recipe, params),
-            space,
-            Limits(max_evaluations, max_iterations, max_time, target, stall),
-            read_seed(seed),
-            read_points(x0, space),
-            maximize=bool(maximize),
-            constraints=conditions,
-            problem=None if conditions else problem,
-        )
-        if problem is not None and conditions is None:
+    run = new_run(
+        load_recipe(recipe, params),
+        problem,
+        Limits(max_evaluations, max_iterations, max_time, target, stall),
+        bounds=bounds,
+        integrality=integrality,
+        constraints=constraints,
+        seed=seed,
+        x0=x0,
+        maximize=maximize,
+    )
+    bound, is_free = with_args(fun, args), run.constraints is None
+    with mapper_for(workers, fun, bound) as mapper:
+        if problem is not None and is_free:
             step = run.advance
         elif problem is not None:
-            step = python_stepper(run, problem.for_run(run.state), (), True, None)
-        elif is_compiled(fun) and not vectorized and conditions is None and mapper is None:
+            step = python_stepper(run, problem.for_run(run.state), True, None)
+        elif is_compiled(fun) and not vectorized and is_free and mapper is None:
             step = compiled_stepper(run, fun, args)
         else:
-            step = python_stepper(run, fun, args, bool(vectorized), mapper)
+            step = python_stepper(run, bound, bool(vectorized), mapper)
         return drive(run, step, callback)
 
 
@@ -124,13 +119,23 @@ def drive(
             for onlooker in onlookers:
                 onlooker(run)
             if signal == Signal.ITERATED and callback is not None and state.nit:
-                try:
-                    if callback(run.snapshot()):
-                        run.stop(Signal.CALLBACK)
-                except StopIteration:
-                    run.stop(Signal.CALLBACK)
+                _call_back(run, callback)
     except KeyboardInterrupt:
         # Even if the run had just ended, the caller must learn that the user wants to stop.
         state.halt = Signal.INTERRUPT
         run.stop(Signal.INTERRUPT)
     return run.result()
+
+
+def _call_back(run: Run, callback: Callable[[Snapshot], Any]) -> None:
+    try:
+        answer = callback(run.snapshot())
+    except StopIteration:
+        answer = True
+    if answer:
+        run.stop(Signal.CALLBACK)
+        if not isinstance(answer, bool | np.bool_):
+            warn(
+                f"The callback returned {shown(answer)}, which counts as true and has stopped the "
+                "run. Return None to go on, or True to stop."
+            )

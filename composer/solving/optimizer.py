@@ -1,25 +1,31 @@
 """`Optimizer`: a run whose caller evaluates the points."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from composer.documents import write_atomically
+from composer.documents import read_file, write_atomically
 from composer.engine import checkpoint
 from composer.engine.executor import Signal
-from composer.engine.limits import Limits, read_seed
+from composer.engine.foreign import unwrapped
+from composer.engine.limits import Limits
 from composer.engine.result import Result
-from composer.engine.run import Run
-from composer.engine.space import read_points, read_space, width_of
-from composer.errors import InputError
+from composer.engine.run import Run, check_size
+from composer.errors import InputError, naming_keywords
+from composer.plugins import preferring
 from composer.problems.model import Problem
 from composer.recipes.loading import Source, load_recipe
+from composer.recipes.model import users_operators
 from composer.solving.constraints import read_constraints
-from composer.solving.objectives import batch_values
+from composer.solving.setup import new_run
+from composer.solving.values import batch_values
+from operators.compiler.declaration import Operator
 from operators.core.state import Reals
+
+T = TypeVar("T", bound="Optimizer")
 
 
 class Optimizer:
@@ -28,13 +34,14 @@ class Optimizer:
     `max_time` includes the time between `ask` and `tell`, but not that between `save` and `load`.
     """
 
+    @naming_keywords
     def __init__(
         self,
         bounds: Any,
         *,
         recipe: Source = "auto",
         params: Mapping[str, Any] | None = None,
-        seed: int | None = None,
+        seed: Any = None,
         max_evaluations: int | None = None,
         max_iterations: int | None = None,
         max_time: float | None = None,
@@ -45,16 +52,20 @@ class Optimizer:
         integrality: Any = None,
         constraints: Any = (),
     ) -> None:
-        bounds = bounds.bounds if isinstance(bounds, Problem) else bounds
-        space = read_space(bounds, integrality, width_of(x0))
-        run = Run(
-            load_recipe(recipe, params),
-            space,
+        loaded = load_recipe(recipe, params)
+        if isinstance(bounds, Problem):
+            check_size(loaded, bounds.dim)
+            bounds = bounds.bounds
+        run = new_run(
+            loaded,
+            None,
             Limits(max_evaluations, max_iterations, max_time, target, stall),
-            read_seed(seed),
-            read_points(x0, space),
-            maximize=bool(maximize),
-            constraints=read_constraints(constraints, space.dim),
+            bounds=bounds,
+            integrality=integrality,
+            constraints=constraints,
+            seed=seed,
+            x0=x0,
+            maximize=maximize,
         )
         self._take(run, asked=False)
         self._settle()
@@ -97,7 +108,7 @@ class Optimizer:
         state = self._run.state
         values = list(values) if hasattr(values, "__next__") else values
         count = state.last - state.first
-        values = [values] if count == 1 and np.isscalar(values) else values
+        values = [values] if count == 1 and not np.iterable(unwrapped(values)) else values
         self._run.give(batch_values(values, count, "tell got"))
         self._asked = self._settled = False
         self._settle()
@@ -110,28 +121,26 @@ class Optimizer:
     @classmethod
     def load(cls, path: str | os.PathLike[str], *, constraints: Any = ()) -> Self:
         """Carry on from a checkpoint. Import your operators first; pass constraints again."""
-        try:
-            data = Path(path).read_bytes()
-        except OSError as error:
-            raise InputError(
-                f"{path}: cannot be read ({error.strerror}). Check the path."
-            ) from None
-        optimizer = cls.__new__(cls)
-        optimizer._take(_read(data, constraints, str(path)), asked=True)
-        return optimizer
+        return _restored(cls, read_file(path), constraints, str(path))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy must not share this one's arena, which compiled code knows by its address."""
         self._settle()
-        parts = self._run.constraints.parts if self._run.constraints else ()
-        return _restored, (type(self), checkpoint.to_bytes(self._run), parts)
+        run = self._run
+        parts = run.constraints.parts if run.constraints else ()
+        own = users_operators(run.recipe)
+        return _restored, (type(self), checkpoint.to_bytes(run), parts, "a copied Optimizer", own)
 
 
-def _read(data: bytes, constraints: Any, place: str) -> Run:
-    return checkpoint.from_bytes(data, lambda dim: read_constraints(constraints, dim), place)
-
-
-def _restored(kind: type[Optimizer], data: bytes, constraints: Any) -> Optimizer:
+def _restored(
+    kind: type[T],
+    data: bytes,
+    constraints: Any,
+    place: str = "a copied Optimizer",
+    operators: Iterable[Operator] = (),
+) -> T:
+    with preferring(operators):
+        run = checkpoint.from_bytes(data, lambda dim: read_constraints(constraints, dim), place)
     optimizer = kind.__new__(kind)
-    optimizer._take(_read(data, constraints, "a copied Optimizer"), asked=True)
+    optimizer._take(run, asked=True)
     return optimizer

@@ -9,9 +9,9 @@ import attrs
 import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from composer.documents import known_keys
 from composer.engine.result import Snapshot
 from composer.engine.space import read_space
+from composer.errors import InputError, shown, suggest
 from composer.recipes.model import Recipe
 from composer.solving.minimize import minimize
 
@@ -19,29 +19,63 @@ _SCIPY_NAMES = {"maxiter": "max_iterations", "maxfev": "max_evaluations", "rng":
 # SciPy always passes the first three. No recipe has a use for any of them.
 _UNUSED = ("jac", "hess", "hessp", "tol", "disp")
 _OWN = [name for name in inspect.signature(minimize).parameters if name not in ("fun", "recipe")]
+_HALTED = {"success": False, "status": 99, "message": "`callback` raised `StopIteration`."}
 
 
 def scipy_method(recipe: Recipe, fun: Any, x0: Any, args: Any, options: dict[str, Any]) -> Any:
-    options = known_keys(options, (*_OWN, *_SCIPY_NAMES, *_UNUSED), "options", "option")
-    if options.get("tol") is not None:
-        message = "a recipe has no tol; give target or stall in options instead"
-        warnings.warn(message, OptimizeWarning, stacklevel=4)
-    given = {_SCIPY_NAMES.get(k, k): v for k, v in options.items() if k not in _UNUSED}
+    given = _read_options(options)
     space = read_space(given.get("bounds"), dim=np.size(x0))
     if np.size(x0) == space.dim:
         x0 = np.clip(x0, space.low, space.high)  # As SciPy's own methods do.
-    if callback := given.get("callback"):
-        given["callback"] = _in_scipy_style(callback)
+    watcher = given["callback"] = _Watcher(given["callback"]) if "callback" in given else None
     result = minimize(fun, recipe=recipe, x0=x0, args=args, **given)
-    return OptimizeResult(attrs.asdict(result))
+    if result.interrupted:
+        raise KeyboardInterrupt  # A caller such as `basinhopping` would go on to its next search.
+    return OptimizeResult(attrs.asdict(result) | (_HALTED if watcher and watcher.halted else {}))
 
 
-def _in_scipy_style(callback: Callable[..., Any]) -> Callable[[Snapshot], Any]:
-    """SciPy passes a result to `callback(intermediate_result)`, and the point to any other."""
-    try:
-        names = list(inspect.signature(callback).parameters)
-    except ValueError:
-        names = []
-    if names == ["intermediate_result"]:
-        return lambda now: callback(intermediate_result=OptimizeResult(attrs.asdict(now)))
-    return lambda now: callback(now.x)
+def _read_options(options: dict[str, Any]) -> dict[str, Any]:
+    """SciPy's global methods pass options that were meant for others, so those only warn."""
+    given: dict[str, Any] = {}
+    for key, value in options.items():
+        name = _SCIPY_NAMES.get(key.lower(), key.lower())
+        if name == "tol" and value is not None:
+            _warn("a recipe has no tol; give target or stall in options instead")
+        elif name not in (*_OWN, *_UNUSED):
+            _warn(f"Unknown solver options: {key}. {suggest(key, (*_OWN, *_SCIPY_NAMES))}")
+        elif name in given and value is not None and given[name] != value:
+            raise InputError(f'options: "{key}" gives {name} a second value. Keep one.')
+        elif name in _OWN and value is not None:
+            given[name] = value
+    return given
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, OptimizeWarning, stacklevel=6)
+
+
+class _Watcher:
+    """SciPy passes a result to `callback(intermediate_result)`, and the point to any other.
+
+    It ignores what they return.
+    """
+
+    def __init__(self, callback: Callable[..., Any]) -> None:
+        if not callable(callback):
+            raise InputError(f"callback is {shown(callback)}. Pass a function.")
+        self.callback, self.halted = callback, False
+        try:
+            names = list(inspect.signature(callback).parameters)
+        except ValueError:
+            names = []
+        self.takes_result = names == ["intermediate_result"]
+
+    def __call__(self, now: Snapshot) -> bool:
+        try:
+            if self.takes_result:
+                self.callback(intermediate_result=OptimizeResult(attrs.asdict(now)))
+            else:
+                self.callback(now.x)
+        except StopIteration:
+            self.halted = True
+        return self.halted

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-import scipy.optimize
-from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeResult
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 from support import bowl
 
 import composer
@@ -63,37 +62,3 @@ def test_with_no_feasible_point_the_least_violation_is_reported():
 def test_a_bad_constraint_is_explained(constraint, expected):
     with pytest.raises(InputError, match=expected):
         run(constraint)
-
-
-def through_scipy(**arguments):
-    method = composer.load_recipe("hide")
-    return scipy.optimize.minimize(
-        lambda x, c: bowl(x - c), [9, 0], (1,), method, **{"bounds": BOX} | arguments
-    )
-
-
-def test_a_recipe_is_a_method_of_scipys_minimize():
-    result = through_scipy(
-        constraints=LinearConstraint([[1, 0]], ub=1), options={"seed": 1, "maxiter": 200}
-    )
-    assert isinstance(result, OptimizeResult) and (result.success, result["nit"]) == (True, 200)
-    assert result.x == pytest.approx([1, 1.3], abs=1e-4)
-
-
-def test_both_of_scipys_callback_styles_work():
-    seen = []
-    through_scipy(callback=lambda xk: seen.append(xk), options={"maxiter": 1})
-    through_scipy(
-        callback=lambda intermediate_result: seen.append(intermediate_result),
-        options={"maxiter": 1},
-    )
-    assert seen[0].shape == seen[1].x.shape == (2,)
-
-
-@pytest.mark.parametrize(
-    ("arguments", "expected"),
-    [({"bounds": None}, "bounds are missing"), ({"options": {"sead": 1}}, '"seed"')],
-)
-def test_a_mistake_through_scipy_is_explained(arguments, expected):
-    with pytest.raises(InputError, match=expected):
-        through_scipy(**arguments)

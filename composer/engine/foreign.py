@@ -1,0 +1,23 @@
+"""Other libraries' numbers, in a form that NumPy reads as they were meant."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+_PLAIN = {float, int, np.float64, np.ndarray}
+
+
+def unwrapped(value: Any) -> Any:
+    """A masked or missing element becomes NaN, and a tensor or a Series a list."""
+    if type(value) in _PLAIN or isinstance(value, np.generic):
+        return value
+    if isinstance(value, list | tuple):
+        return value if _PLAIN.issuperset(map(type, value)) else list(map(unwrapped, value))
+    if isinstance(value, np.ndarray):
+        mask = getattr(value, "mask", False)
+        return np.where(mask, math.nan, np.asarray(value)) if np.any(mask) else np.asarray(value)
+    if type(value).__name__ == "NAType":  # pandas.NA
+        return math.nan
+    # NumPy cannot read a tensor that has a gradient, or that lies on another device.
+    return unwrapped(value.tolist()) if hasattr(value, "tolist") else value

@@ -1,0 +1,56 @@
+"""Reading what an objective returned, or what `tell` was given, as real numbers."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from composer.engine.foreign import unwrapped
+from composer.errors import InputError, shown
+from operators.core.state import Reals
+
+
+def _one_value(value: Any) -> float:
+    if not isinstance(value, str | bytes | complex | np.complexfloating | type(None)):
+        with contextlib.suppress(TypeError, ValueError):
+            if np.ndim(value) == 0 and not np.iscomplexobj(value):
+                return float(value)
+            if np.size(value) == 1:
+                return _one_value(np.asarray(value).item())
+    what = f"an array of shape {value.shape}" if isinstance(value, np.ndarray) else shown(value)
+    mend = "Return a float, or say that it is vectorized if it takes many points at once."
+    mend = "Add a return statement; NaN marks a failure." if value is None else mend
+    raise InputError(
+        f"the objective returned {what} ({type(value).__name__}) where one real number was "
+        f"expected. {mend}"
+    )
+
+
+def point_values(values: list[Any]) -> Reals:
+    """One result from each call, as floats."""
+    values = unwrapped(values)
+    with contextlib.suppress(TypeError, ValueError):
+        array = np.array(values)
+        if array.ndim == 1 and array.dtype.kind in "fiu":
+            return array
+    return np.array([_one_value(value) for value in values])
+
+
+def batch_values(values: Any, count: int, what: str) -> Reals:
+    """One result for `count` points; `what` says who gave it."""
+    with contextlib.suppress(TypeError, ValueError):
+        array = np.asarray(unwrapped(values))
+        if array.shape in ((count,), (count, 1)) and array.dtype.kind in "fiub":
+            return array.reshape(count)
+    items = values if np.iterable(values) else [values] * (count == 1)
+    if gaps := [k for k, item in enumerate(items) if item is None]:
+        raise InputError(
+            f"{what} None for point {gaps[0]} of {count}. NaN marks a failure: give "
+            'float("nan") for a point that has no value.'
+        )
+    found = f"shape {values.shape} and type {values.dtype}" if hasattr(values, "dtype") else ""
+    found = found or (f"{len(values)} items" if isinstance(values, list | tuple) else shown(values))
+    raise InputError(
+        f"{what} {found} for {count} points; expected shape ({count},). "
+        "Give one real number for each row."
+    )
