@@ -103,6 +103,7 @@ class Analysis:
     contests: tuple[Contest, ...]
     standings: tuple[Standing, ...]
     friedman_p: float | None
+    friedman_p_over_seeds: float | None
     grid: Floats
     runs_done: int
 
@@ -142,18 +143,23 @@ def analyse(store: Store) -> Analysis:
             "compare. Repeat the study's command to do the missing runs."
         )
     medians = np.array([[statistics.describe(s.values).median for s in samples[i]] for i in ready])
-    ranks, friedman_p = statistics.friedman(medians, outline.criteria.tie_floor)
+    floor = outline.criteria.tie_floor
+    ranks, friedman_p = statistics.friedman(medians, floor)
     grid = curves.evaluation_grid(max(_longest(samples[index]) for index in ready))
+    values = [[sample.values for sample in samples[index]] for index in ready]
+    over_seeds = None if friedman_p is None else statistics.friedman_over_seeds(values, floor)
     contests = tuple(
-        _hold_contest(store, outline, index, samples[index], row_of_ranks, grid)
-        for index, row_of_ranks in zip(ready, ranks, strict=True)
+        _hold_contest(store, outline, index, samples[index], row_of_ranks, tests, grid)
+        for index, row_of_ranks, tests in zip(
+            ready, ranks, _compare_with_reference(outline, values), strict=True
+        )
     )
     standings = tuple(
         Standing(recipe, tuple(contest.cells[column] for contest in contests))
         for column, recipe in enumerate(outline.recipes)
     )
     runs_done = sum(sample.values.size for row in samples for sample in row)
-    return Analysis(outline, contests, standings, friedman_p, grid, runs_done)
+    return Analysis(outline, contests, standings, friedman_p, over_seeds, grid, runs_done)
 
 
 def summary_rows(analysis: Analysis) -> list[Row]:
@@ -210,11 +216,16 @@ def _longest(samples: list[Sample]) -> int:
 
 
 def _hold_contest(
-    store: Store, outline: Outline, index: int, samples: list[Sample], ranks: Floats, shared: Floats
+    store: Store,
+    outline: Outline,
+    index: int,
+    samples: list[Sample],
+    ranks: Floats,
+    comparisons: list[Comparison | None],
+    shared: Floats,
 ) -> Contest:
     problem, criteria = outline.problems[index], outline.criteria
     grid = curves.evaluation_grid(_longest(samples))
-    comparisons = _compare_with_reference(outline, samples)
     origin = problem.minimum or 0.0
     best_found = min(float(sample.values.min()) for sample in samples)
     goal = best_found if problem.minimum is None and math.isfinite(best_found) else origin
@@ -240,10 +251,11 @@ def _hold_contest(
     return Contest(problem, tuple(cells), grid)
 
 
-def _compare_with_reference(outline: Outline, samples: list[Sample]) -> list[Comparison | None]:
+def _compare_with_reference(
+    outline: Outline, values: list[list[Floats]]
+) -> list[list[Comparison | None]]:
     criteria = outline.criteria
-    position = [recipe.label for recipe in outline.recipes].index(criteria.reference)
-    others = [sample.values for sample in samples]
-    reference = others.pop(position)
-    tests = statistics.compare(others, reference, criteria.tie_floor, criteria.significance)
-    return [*tests[:position], None, *tests[position:]]
+    at = [recipe.label for recipe in outline.recipes].index(criteria.reference)
+    contests = [(row[:at] + row[at + 1 :], row[at]) for row in values]
+    tests = statistics.compare(contests, criteria.tie_floor, criteria.significance)
+    return [[*row[:at], None, *row[at:]] for row in tests]

@@ -40,8 +40,9 @@ def method(analysis: Analysis) -> str:
         "The error is the best value found less the known minimum, and a run succeeds if its "
         f"error is at most {number(criteria.success_threshold)}. On each problem, each recipe is "
         f"compared with {criteria.reference} by a two-sided Mann-Whitney test at the "
-        f"{criteria.significance:g} level, with Holm's correction across the recipes. A12 is the "
-        f"chance that its run beats a run of {criteria.reference}. Ranks are of medians. "
+        f"{criteria.significance:g} level, with one Holm correction across all recipes and "
+        "problems. The p-values allow for ties. A12 is the chance that its run beats a run of "
+        f"{criteria.reference}. Ranks are of medians. "
         f"Differences under {number(criteria.tie_floor)} are ties. A failed run counts as the "
         "worst in medians, tests and ranks, and is left out of the other statistics."
     )
@@ -99,11 +100,7 @@ def _describe_ranking(analysis: Analysis) -> Iterator[str]:
         f"{leaders[0].mean_rank:.2f} among {len(analysis.standings)} recipes."
     )
     if p is not None:
-        significant = p < analysis.outline.criteria.significance
-        reading = (
-            "differ by more than chance" if significant else "could differ this much by chance"
-        )
-        yield f"The ranks {reading} (Friedman's test, p = {number(p)})."
+        yield _describe_friedman(analysis, p)
     rival = next(each for each in analysis.ranking if each is not analysis.reference)
     tally = rival.verdicts
     yield (
@@ -111,6 +108,24 @@ def _describe_ranking(analysis: Analysis) -> Iterator[str]:
         f"wins on {counted(tally['win'], 'problem')}, ties on {tally['tie']} and loses on "
         f"{tally['loss']}."
     )
+
+
+def _describe_friedman(analysis: Analysis, p: float) -> str:
+    level, over_seeds = analysis.outline.criteria.significance, analysis.friedman_p_over_seeds
+    test = f"Friedman's test, p = {number(p)}"
+    if p >= level:
+        return f"The ranks could differ this much by chance ({test})."
+    if over_seeds is None:
+        return (
+            f"The ranks differ ({test}), but the problems share their seeds, and there are too "
+            "few runs to tell that from one lucky seed."
+        )
+    if over_seeds >= level:
+        return (
+            f"The ranks could differ this much by chance ({test} over the problems, but "
+            f"{number(over_seeds)} over the seeds, which they share)."
+        )
+    return f"The ranks differ by more than chance ({test})."
 
 
 def _describe_effects(analysis: Analysis, effects: list[Effect]) -> Iterator[str]:
@@ -179,7 +194,10 @@ def _too_few_runs(analysis: Analysis) -> str | None:
     runs = min(others)
     # The exact p-value when every run of one recipe beats every run of the other.
     orderings = math.comb(min(runs, 50) + min(analysis.reference.recipe.runs, 50), min(runs, 50))
-    if 2 * len(others) / orderings < analysis.outline.criteria.significance:
+    if (
+        2 * len(others) * len(analysis.contests) / orderings
+        < analysis.outline.criteria.significance
+    ):
         return None
     fewest = min(runs, analysis.reference.recipe.runs)
     return f"With only {counted(fewest, 'run')}, the tests can miss even a large difference."

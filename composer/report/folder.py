@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
 from composer.documents import write_atomically
+from composer.errors import warn
 from composer.report import figures
 from composer.report.analysis import Analysis, analyse, summary_rows
 from composer.report.latex import to_latex
@@ -19,7 +21,7 @@ from composer.results.store import Store
 
 def write_report(store: Store, folder: Path) -> Analysis:
     def write(name: str, text: str) -> None:
-        write_atomically(folder / name, text.encode(errors="replace"))
+        _replace(folder / name, text.encode(errors="replace"))
 
     write("runs.csv", to_csv(RUN_COLUMNS, run_rows(store)))
     analysis = analyse(store)
@@ -37,5 +39,17 @@ def export_figures(analysis: Analysis, folder: Path, formats: Iterable[str]) -> 
     for file_format in formats:
         (folder / "figures").mkdir(exist_ok=True)
         for plot in plots:
-            path = folder / "figures" / f"{plot.name}.{file_format}"
-            write_atomically(path, plot.render(file_format))
+            _replace(folder / "figures" / f"{plot.name}.{file_format}", plot.render(file_format))
+
+
+def _replace(path: Path, data: bytes) -> None:
+    """Windows cannot replace a file that a program has open, which must not cost the others."""
+    try:
+        write_atomically(path, data)
+    except PermissionError:
+        if not os.access(path.parent, os.W_OK):
+            raise
+        warn(
+            f"{path} could not be replaced, so it is out of date. It may be open in Excel or a "
+            'viewer: close it, and run "metacomposer report" on the folder.'
+        )

@@ -9,10 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+from composer.results.permutations import friedman_p, tied_rank_sum_p
+
 Floats = NDArray[np.float64]
 
 # Near -12569.5 (Schwefel's minimum) neighbouring floats are already 2e-12 apart.
 ROUNDING_STEPS = 4
+FEWEST_SEEDS, MOST_SEEDS = 3, 1_000
 
 
 @attrs.frozen
@@ -68,7 +71,8 @@ def rank_sum(sample: Floats, reference: Floats, floor: float) -> tuple[float, fl
     if not levels.any():
         return 0.5, 1.0
     test = stats.mannwhitneyu(levels[sample.size :], levels[: sample.size])
-    return float(test.statistic / (sample.size * reference.size)), float(test.pvalue)
+    p = tied_rank_sum_p(levels, sample.size, float(test.pvalue))
+    return float(test.statistic / (sample.size * reference.size)), p
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
@@ -80,23 +84,38 @@ def holm(p_values: Sequence[float]) -> list[float]:
 
 
 def compare(
-    samples: Sequence[Floats], reference: Floats, floor: float, significance: float
-) -> list[Comparison]:
-    """Test each sample against the reference, as one family for Holm's correction."""
-    tests = [rank_sum(sample, reference, floor) for sample in samples]
-    comparisons = []
-    for (a12, p), p_holm in zip(tests, holm([p for _, p in tests]), strict=True):
+    contests: Sequence[tuple[Sequence[Floats], Floats]], floor: float, significance: float
+) -> list[list[Comparison]]:
+    """Test each problem's samples against its reference, as one family for Holm's correction."""
+    tests = [
+        [rank_sum(each, reference, floor) for each in samples] for samples, reference in contests
+    ]
+    adjusted = iter(holm([p for row in tests for _, p in row]))
+
+    def judge(a12: float, p: float, p_holm: float) -> Comparison:
         verdict = "tie" if p_holm >= significance else "win" if a12 > 0.5 else "loss"
-        comparisons.append(Comparison(a12, p, p_holm, verdict))
-    return comparisons
+        return Comparison(a12, p, p_holm, verdict)
+
+    return [[judge(a12, p, next(adjusted)) for a12, p in row] for row in tests]
 
 
 def friedman(medians: Floats, floor: float) -> tuple[Floats, float | None]:
     """Ranks within each row (a problem), and Friedman's p-value where the test applies."""
     ranks = np.array([stats.rankdata(tied_levels(row, floor)) for row in medians])
     problems, recipes = ranks.shape
-    if problems < 2 or recipes < 3:
-        return ranks, None
-    if np.ptp(ranks) == 0:
-        return ranks, 1.0
-    return ranks, float(stats.friedmanchisquare(*ranks.T).pvalue)
+    return ranks, None if problems < 2 or recipes < 3 else friedman_p(ranks)
+
+
+def friedman_over_seeds(values: Sequence[Sequence[Floats]], floor: float) -> float | None:
+    """The same test with a row for each seed, which holds the recipes' rank sums over the problems.
+
+    `values[p][r]` are the runs of recipe r on problem p. Problems share their seeds, so one lucky
+    seed can win on many that are alike, while seeds are independent whatever the problems.
+    """
+    seeds = min(MOST_SEEDS, *(runs.size for row in values for runs in row))
+    if seeds < FEWEST_SEEDS:
+        return None
+    tables = (np.array([runs[:seeds] for runs in row]) for row in values)
+    levels = (tied_levels(table.ravel(), floor).reshape(table.shape) for table in tables)
+    sums = sum(stats.rankdata(table, axis=0) for table in levels)
+    return friedman_p(stats.rankdata(sums, axis=0).T)

@@ -9,15 +9,16 @@ from __future__ import annotations
 import json
 import sqlite3
 import threading
+import time
 import weakref
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from composer.errors import InputError
+from composer.errors import InputError, warn
 from composer.results.records import Outline, Provenance, Run
 
 FILE_NAME = "results.sqlite"
@@ -25,6 +26,11 @@ FORMAT = 1
 APPLICATION_ID = int.from_bytes(b"MCmp")
 FLOATS = np.dtype("<f8")
 PAGE_OF_RUNS = 500
+ALL_SEEDS = range(2**63 - 1)
+# SQLite hears no Ctrl-C while it waits for a lock, so it waits in short tries.
+TRY_SECONDS, QUIET_SECONDS, LONGEST_WAIT_SECONDS = 0.2, 2.0, 120.0
+SET_ASIDE = "unsaved"
+T = TypeVar("T")
 
 SCHEMA = f"""
 BEGIN IMMEDIATE;
@@ -57,6 +63,10 @@ COMMIT;
 CASE_ID = "(SELECT id FROM cases WHERE key = ?)"
 
 
+class StoreBusyError(OSError):
+    """Another program holds the store's lock."""
+
+
 class Store:
     """An open store, safe to share between threads. With no folder it lives in memory."""
 
@@ -66,12 +76,14 @@ class Store:
             raise InputError(
                 f"{folder}: there is no {FILE_NAME} here. Give the folder that was a study's --out."
             )
+        self.hurried = threading.Event()
+        """While it is set, nothing waits for another program's lock."""
         self._lock = threading.RLock()
         self._outline: Outline | None = None
         # The rollback journal, unlike a write-ahead log, also works on a cluster's network disk.
         with self._explaining_errors():
             self._connection = sqlite3.connect(
-                self.path or ":memory:", timeout=120, check_same_thread=False
+                self.path or ":memory:", timeout=TRY_SECONDS, check_same_thread=False
             )
         self.close = weakref.finalize(self, self._connection.close)
         try:
@@ -99,26 +111,48 @@ class Store:
             for key, case in cases.items()
         ]
         text = outline.to_json()
-        with self._transaction() as connection:
+
+        def write(connection: sqlite3.Connection) -> None:
             connection.executemany("INSERT OR IGNORE INTO cases VALUES (NULL, ?, ?, ?, ?, ?)", rows)
             connection.execute("DELETE FROM studies WHERE outline = ?", (text,))
             connection.execute("INSERT INTO studies VALUES (NULL, ?)", (text,))
+
+        self._transact(write)
         self._outline = outline
 
     def add_runs(self, runs: Iterable[tuple[str, Run]]) -> None:
         """Store all of `runs`, given with their cases' keys, or none of them."""
-        rows = (
+        rows = [
             (
                 *(key, run.seed, run.fun, run.nfev, run.nit, run.failure, run.seconds, run.version),
                 np.asarray(run.x, FLOATS).tobytes(),
                 np.asarray(run.history, FLOATS).tobytes(),
             )
             for key, run in runs
-        )
-        with self._transaction() as connection:
-            connection.executemany(
-                f"INSERT OR REPLACE INTO runs VALUES ({CASE_ID}, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows
-            )
+        ]
+        statement = f"INSERT OR REPLACE INTO runs VALUES ({CASE_ID}, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+        self._transact(lambda connection: connection.executemany(statement, rows))
+
+    def set_aside(self, runs: Sequence[tuple[str, Run]]) -> None:
+        """Keep runs that another program's lock shuts out, in a store of their own."""
+        folder = Path(self.path or "").with_name(SET_ASIDE)
+        folder.mkdir(exist_ok=True)
+        keys = [(key,) for key in {key for key, _ in runs}]
+        statement = "INSERT OR IGNORE INTO cases VALUES (NULL, ?, '{}', '{}', NULL, NULL)"
+        with Store(folder, create=True) as aside:
+            aside._transact(lambda connection: connection.executemany(statement, keys))
+            aside.add_runs(runs)
+
+    def take_back_runs(self) -> None:
+        """Those that were set aside."""
+        if self.path is None or not (file := self.path.with_name(SET_ASIDE) / FILE_NAME).is_file():
+            return
+        with Store(file.parent, create=True) as aside:
+            keys = set(aside.keys()) & set(self.keys())
+            self.add_runs((key, run) for key in keys for run in aside.runs(key, ALL_SEEDS))
+        file.unlink()
+        with suppress(OSError):
+            file.parent.rmdir()
 
     def outline(self) -> Outline:
         """The study that was started last. The answer stays, whatever others start later."""
@@ -171,8 +205,7 @@ class Store:
     def _check_format(self, create: bool) -> None:
         [(tables,)] = self._query("SELECT count(*) FROM sqlite_master")
         if not tables and create:
-            with self._transaction() as connection:
-                connection.executescript(SCHEMA)
+            self._transact(lambda connection: connection.executescript(SCHEMA))
         [(application,)] = self._query("PRAGMA application_id")
         [(found,)] = self._query("PRAGMA user_version")
         if application != APPLICATION_ID:
@@ -186,22 +219,42 @@ class Store:
             )
 
     def _query(self, statement: str, *values: object) -> list[Any]:
-        with self._transaction() as connection:
-            return connection.execute(statement, values).fetchall()
+        return self._transact(lambda connection: connection.execute(statement, values).fetchall())
 
-    @contextmanager
-    def _transaction(self) -> Iterator[sqlite3.Connection]:
-        with self._lock, self._explaining_errors(), self._connection:
-            yield self._connection
+    def _transact(self, action: Callable[[sqlite3.Connection], T]) -> T:
+        began, told = time.monotonic(), False
+        while True:
+            try:
+                with self._lock, self._explaining_errors(), self._connection:
+                    return action(self._connection)
+            except StoreBusyError as error:
+                waited = time.monotonic() - began
+                if self.hurried.is_set() or waited > LONGEST_WAIT_SECONDS:
+                    raise
+                if waited > QUIET_SECONDS and not told:
+                    told = True
+                    warn(f"{error} Waiting for it.")
+                time.sleep(
+                    TRY_SECONDS / 4
+                )  # Readers, and this process's other threads, get a turn.
 
     @contextmanager
     def _explaining_errors(self) -> Iterator[None]:
         try:
             yield
         except sqlite3.OperationalError as error:
+            code = getattr(error, "sqlite_errorname", "")
+            if code.startswith("SQLITE_BUSY"):
+                raise StoreBusyError(
+                    f"{self.path}: another program has it locked, such as a database browser or a "
+                    "notebook with a query half read. Close that, or read the query to its end."
+                ) from error
+            mend = "Check the disk's free space and the folder's permissions"
+            if code.startswith("SQLITE_IOERR") and code.endswith("LOCK"):
+                mend = "This file system cannot lock files, so choose a folder on a local disk"
             raise OSError(
-                f"{self.path}: {error}. The runs stored so far are safe. Check the disk's free "
-                "space and the folder's permissions, then repeat the command."
+                f"{self.path}: {error}. The runs stored so far are safe. {mend}, then repeat the "
+                "command."
             ) from error
         except sqlite3.DatabaseError as error:
             raise self._damaged(error) from error
