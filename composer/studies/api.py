@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from composer.errors import naming_keywords
 from composer.recipes.loading import load_recipe
 from composer.recipes.model import Recipe
 from composer.results.store import Store
@@ -25,6 +26,7 @@ Folder = str | os.PathLike[str]
 RecipeSource = str | Path | dict[str, Any] | Recipe
 
 
+@naming_keywords
 def study(
     source: StudySource,
     *,
@@ -56,6 +58,7 @@ def study(
     return _conduct(load_study(source, forced), out, execution)
 
 
+@naming_keywords
 def ablate(
     recipe: RecipeSource,
     problems: Any,
@@ -84,6 +87,7 @@ def ablate(
     return _conduct(load_ablation(recipe, params, setting, effort), out, execution)
 
 
+@naming_keywords
 def audit(
     recipe: RecipeSource,
     *,

@@ -1,4 +1,5 @@
 import pytest
+import tomli_w
 
 import composer
 from composer.errors import InputError
@@ -56,3 +57,48 @@ def test_a_recipe_with_nothing_to_remove_is_refused():
     steps = [{"op": "mutate_rand"}, {"op": "evaluate"}, {"op": "keep_better"}]
     with pytest.raises(InputError, match="nothing can be removed"):
         composer.ablate(recipe_of(steps), "sphere", **SMALL)
+
+
+def changes_of(source, **options):
+    results = composer.ablate(source, "sphere", dims=2, runs=2, max_evaluations=200, **options)
+    return results, [row["recipe"] for row in results.summary]
+
+
+def test_the_stages_of_the_start_are_removed_or_named_too():
+    start = [
+        {"stage": "sampling", "op": "sample_uniform"},
+        {"op": "evaluate"},
+        {"op": "keep_best"},
+        {"stage": "warm_up", "from": "de", "with": {}},
+    ]
+    results, labels = changes_of({"extends": "de", "start": start})
+    assert "recipe without warm_up" in labels
+    assert any("Not removed" in text and "sampling" in text for text in results.findings)
+
+
+@pytest.mark.parametrize("form", ["dict", "loaded", "loaded with params", "path"])
+def test_declared_ablations_are_found_however_the_recipe_is_given(tmp_path, form):
+    table = {
+        "extends": "de",
+        "ablations": ["whole", "plain"],
+        "variants": {"whole": {}, "plain": {"drop": ["crossover"]}},
+    }
+    file, params = tmp_path / "mine.toml", {"population": 7}
+    file.write_text(tomli_w.dumps(table))
+    source = {
+        "dict": table,
+        "loaded": composer.load_recipe(table),
+        "loaded with params": composer.load_recipe(file, params),
+        "path": file,
+    }[form]
+    results, labels = changes_of(source, params=None if "params" in form else params)
+    assert [label.rpartition(":")[2] for label in labels] == ["whole", "plain"]
+    assert "Without crossover" in results.findings[1]
+    plain = composer.minimize(
+        composer.problem("sphere", 2),
+        recipe=f"{file}:plain",
+        params=params,
+        seed=2,
+        max_evaluations=200,
+    )
+    assert results.rows[-1]["fun"] == plain.fun

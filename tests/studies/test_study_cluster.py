@@ -1,5 +1,6 @@
 import json
 import socket
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -54,3 +55,53 @@ def test_an_address_with_no_scheduler_is_refused_with_the_mend(project, monkeypa
         address = f"tcp://127.0.0.1:{unanswering.getsockname()[1]}"
         with pytest.raises(InputError, match="No Dask scheduler answers"):
             composer.study(project / "study.toml", scheduler=address)
+
+
+@pytest.fixture
+def one_worker(tmp_path, launch, wait_until):
+    file = tmp_path / "scheduler.json"
+    scheduler = launch("dask", "scheduler", *LOCAL, "--port", 0, "--scheduler-file", file)
+    address = wait_until(lambda: address_in(file))
+    worker = launch("dask", "worker", address, *LOCAL, "--nthreads", 1, "--no-nanny")
+    wait_until(lambda: "Registered to" in worker.log.read_text())
+    return scheduler, worker, address
+
+
+PUT = "import composer\n@composer.operator\ndef put(state):\n    state.propose(0)[0] = {}\n"
+
+
+def test_a_long_lived_worker_runs_the_code_that_each_study_sends(one_worker, tmp_path, monkeypatch):
+    *_, address = one_worker
+    steps = [{"op": name} for name in ("put", "evaluate", "keep_best")]
+    recipe = {"params": {"population": 1}, "start": steps, "step": steps}
+    (tmp_path / "cost.py").write_text(
+        "def f(x):\n    import late_factor\n    return late_factor.K * x[0] ** 2"
+    )
+    problem = {"objective": f"{tmp_path}/cost.py:f", "bounds": [[0, 9]]}
+
+    def rows(place, factor, runs):
+        (tmp_path / "plugin.py").write_text(PUT.format(place))
+        (tmp_path / "late_factor.py").write_text(f"K = {factor}")
+        monkeypatch.delitem(sys.modules, "late_factor", raising=False)
+        load_plugin(tmp_path / "plugin.py")
+        study = {"recipes": [{"recipe": recipe}], "problems": [problem], "runs": runs}
+        results = composer.study(study, max_evaluations=3, out=tmp_path / "out", scheduler=address)
+        return [row["fun"] for row in results.rows]
+
+    assert [rows(2, 1, 2), rows(4.0, 1, 2), rows(2, 1, 4)] == [[4, 4], [16, 16], [4, 4, 4, 4]]
+    assert rows(2, 100, 2) == [400, 400]
+
+
+def test_losing_the_last_worker_and_then_the_scheduler_is_told(
+    one_worker, project, launch, wait_until
+):
+    scheduler, worker, address = one_worker
+    (project / "hold").touch()
+    study = launch("composer", "study", project / "study.toml", "--scheduler", address)
+    wait_until((project / f"hold.{worker.pid}").exists)
+    worker.kill()
+    wait_until(lambda: "has lost its last worker" in study.log.read_text())
+    scheduler.kill()
+    assert study.wait(120) == 2
+    last = [line for line in study.log.read_text().splitlines() if line.startswith("error:")][-1]
+    assert "Lost the Dask scheduler" in last and "free space" not in last

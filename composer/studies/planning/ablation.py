@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -10,15 +9,14 @@ import attrs
 
 from composer.errors import InputError
 from composer.recipes.editing import (
-    find_stage,
     with_frozen_schedules,
     without_migration,
     without_stage,
 )
-from composer.recipes.loading import load_recipe, read_recipe
+from composer.recipes.loading import load_recipe, variant_of
 from composer.recipes.model import Recipe
 from composer.recipes.parts import parts_of
-from composer.recipes.steps import walk
+from composer.recipes.steps import named_stages, walk
 from composer.report.wording import listed
 from composer.studies.planning.model import Contender, Study
 from composer.studies.planning.recipe_entries import Effort
@@ -36,7 +34,7 @@ def load_ablation(
     [whole] = study.contenders
     notes: list[str] = []
     if whole.recipe.ablations:
-        contenders = tuple(_declared(whole, source, params))
+        contenders = tuple(_declared(whole))
     else:
         contenders = (whole, *_derived(whole, notes))
     if len(contenders) == 1:
@@ -54,19 +52,17 @@ def load_ablation(
     )
 
 
-def _declared(
-    whole: Contender, source: Any, params: Mapping[str, Any] | None
-) -> Iterator[Contender]:
+def _declared(whole: Contender) -> Iterator[Contender]:
     for position, variant in enumerate(whole.recipe.ablations):
-        recipe = read_recipe(f"{os.fspath(source)}:{variant}", params)
+        recipe = variant_of(whole.recipe, variant)
         change = _difference(whole.recipe, recipe) if position else ""
         yield attrs.evolve(whole, label=recipe.name, recipe=recipe, change=change)
 
 
 def _difference(whole: Recipe, ablated: Recipe) -> str:
-    if dropped := [stage for stage in whole.stages() if stage not in ablated.stages()]:
-        outer = [find_stage(whole.steps, stage, whole.name) for stage in dropped]
-        inner = {step.stage for each in outer for step in walk(each.children)}
+    before, after = (dict(named_stages(each.start + each.steps)) for each in (whole, ablated))
+    if dropped := [stage for stage in before if stage not in after]:
+        inner = {step.stage for stage in dropped for step in walk(before[stage].children)}
         inner |= {name for name in dropped if name.rpartition("/")[0] in dropped}
         return f"without {listed([stage for stage in dropped if stage not in inner])}"
     frozen = with_frozen_schedules(whole) is not None and with_frozen_schedules(ablated) is None
@@ -76,14 +72,11 @@ def _difference(whole: Recipe, ablated: Recipe) -> str:
 def _derived(whole: Contender, notes: list[str]) -> Iterator[Contender]:
     ablated: dict[str, Recipe | None] = {}
     needed = []
-    for stage, step in parts_of(whole.recipe).items():
-        try:
-            rest = without_stage(whole.recipe, stage)
-        except InputError:
+    for stage, step in parts_of(whole.recipe, with_start=True).items():
+        if (rest := without_stage(whole.recipe, stage)) is None:
             needed.append(stage)
-            continue
         # A search has a name by default, and may be all that the stage around it holds.
-        if step.kind != "refine" or rest not in ablated.values():
+        elif step.kind != "refine" or rest not in ablated.values():
             ablated[f"without {stage}"] = rest
     ablated["without migrants"] = without_migration(whole.recipe)
     ablated[FROZEN] = with_frozen_schedules(whole.recipe)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from composer.results.records import ProblemCard
 from composer.studies.planning.fields import Fields
 from composer.studies.planning.model import Task
+from operators.compiler.fingerprint import Identity
 
 KEYS = ("bbob", "instances", "dims")
 FUNCTIONS = range(1, 25)
@@ -55,7 +56,7 @@ def _task(objective: BbobFunction) -> Task:
     return Task(
         card=ProblemCard(f"bbob f{function} i{instance}", dim, float(_open(objective).optimum.y)),
         definition={"bbob": function, "instances": instance, "dims": dim},
-        fingerprint=f"bbob {function} {instance} {dim}",
+        identity=Identity(f"bbob {function} {instance} {dim}"),
         objective=objective,
         options={"bounds": [(-5.0, 5.0)] * dim, "vectorized": True},
     )

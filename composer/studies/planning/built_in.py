@@ -10,6 +10,7 @@ from composer.problems.model import Problem
 from composer.results.records import ProblemCard
 from composer.studies.planning.fields import MOST_DIMS, Fields
 from composer.studies.planning.model import Task
+from operators.compiler.fingerprint import Identity
 
 MOVES = ("shift", "rotate")
 PROBLEM_KEYS = ("problem", "label", "dims", "bounds", *MOVES)
@@ -23,7 +24,7 @@ def from_problem(chosen: Problem, label: str | None = None) -> Task:
         label = f"{chosen.name} ({how})" if moves else chosen.name
     definition = {"problem": chosen.name, "dims": chosen.dim, **moves, **_own_box(chosen)}
     card = ProblemCard(label, chosen.dim, chosen.minimum, bool(chosen.centred))
-    return Task(card, definition, chosen.fingerprint(), chosen, compiled=True)
+    return Task(card, definition, Identity(chosen.fingerprint()), chosen, compiled=True)
 
 
 def read_problem(fields: Fields, usual_dims: list[int]) -> list[Task]:

@@ -9,9 +9,11 @@ from typing import Any
 
 import attrs
 
-from composer.recipes.model import Recipe
+from composer.recipes.model import Recipe, identity_of
+from composer.report.wording import listed
 from composer.results.records import Criteria, Outline, ProblemCard, Provenance, RecipeCard
 from composer.studies.planning.budget import Budget
+from operators.compiler.fingerprint import Identity
 
 
 @attrs.frozen(eq=False)
@@ -47,10 +49,22 @@ class Task:
 
     card: ProblemCard
     definition: dict[str, object]
-    fingerprint: str
+    identity: Identity
     objective: Callable[..., Any]
     options: dict[str, Any] = attrs.field(factory=dict)
     compiled: bool = False
+    outdated: tuple[str, ...] = ()
+    """Its Numba functions that hold old globals, which no other process would see."""
+
+    @property
+    def fingerprint(self) -> str:
+        return self.identity.digest
+
+    def is_same(self, other: Task) -> bool:
+        """Equal hashes do not prove it of two objects of the user's."""
+        is_known = self.definition.get("objective", "") is not None
+        alike = self.fingerprint == other.fingerprint
+        return alike and (is_known or self.objective is other.objective)
 
 
 @attrs.frozen(eq=False)
@@ -63,6 +77,8 @@ class Case:
     max_evaluations: int | None
     max_iterations: int | None
     seeds: range
+    doubt: str = ""
+    """What its key cannot vouch for, if anything."""
 
     @property
     def provenance(self) -> Provenance:
@@ -82,11 +98,8 @@ class Study:
 
     def lay_out(self) -> tuple[Outline, list[Case]]:
         """The outline to store and the cases to run. Labels for the same case share its runs."""
-        fingerprints = [contender.recipe.fingerprint() for contender in self.contenders]
-        grid = [
-            [self._case(*pair, task) for pair in zip(self.contenders, fingerprints, strict=True)]
-            for task in self.tasks
-        ]
+        recipes = [(contender, identity_of(contender.recipe)) for contender in self.contenders]
+        grid = [[self._case(*recipe, task) for recipe in recipes] for task in self.tasks]
         cases: dict[str, Case] = {}
         for case in (case for row in grid for case in row):
             if case.key not in cases or len(case.seeds) > len(cases[case.key].seeds):
@@ -103,9 +116,13 @@ class Study:
         )
         return outline, list(cases.values())
 
-    def _case(self, contender: Contender, fingerprint: str, task: Task) -> Case:
+    def _case(self, contender: Contender, code: Identity, task: Task) -> Case:
+        """An entry whose hash leaves something out is known by its label too."""
         limits = contender.budget.max_evaluations(task.card.dim), contender.budget.iterations
-        identity = json.dumps([fingerprint, task.fingerprint, *limits])
-        key = hashlib.sha256(identity.encode()).hexdigest()[:32]
+        entries = [(task.card.label, task.identity), (contender.label, code)]
+        partial = [(label, identity.unread) for label, identity in entries if identity.unread]
+        parts = [code.digest, task.fingerprint, *limits, *(label for label, _ in partial)]
+        key = hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
+        doubt = ", and ".join(f'"{label}" holds {listed(unread, 3)}' for label, unread in partial)
         seeds = range(self.seed, self.seed + contender.runs)
-        return Case(key, contender.recipe, task, *limits, seeds)
+        return Case(key, contender.recipe, task, *limits, seeds, doubt)

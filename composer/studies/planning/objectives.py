@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,7 +14,8 @@ from composer.plugins import load_function
 from composer.results.records import ProblemCard
 from composer.studies.planning.fields import MOST_DIMS, Fields
 from composer.studies.planning.model import Task
-from operators.compiler.fingerprint import fingerprint
+from operators.compiler.fingerprint import identify
+from operators.compiler.frozen import outdated
 
 KEYS = ("objective", "label", "bounds", "dims", "minimum", "vectorized", "integrality", "args")
 
@@ -28,13 +30,17 @@ def read_objective(fields: Fields, usual_dims: list[int], folder: Path | None) -
         recorded = {key: value for key, value in options.items() if _is_plain(value)}
         # Without its arguments the function cannot be called again from the store alone.
         whole_source = source if len(recorded) == len(options) else None
+        identity = identify(function, sorted(options.items()))
+        if held := outdated(identity.jitted):
+            identity = attrs.evolve(identity, digest=identify(identity.digest, held).digest)
         tasks.append(
             Task(
                 card=ProblemCard(str(label), len(box), minimum),
                 definition={"objective": whole_source, **recorded},
-                fingerprint=fingerprint(function, sorted(options.items())),
+                identity=identity,
                 objective=function,
                 options=options,
+                outdated=tuple(held),
             )
         )
     return tasks

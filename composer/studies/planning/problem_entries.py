@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from composer.errors import InputError
 from composer.problems.catalogue import SUITE_NAMES
 from composer.problems.model import Problem
@@ -32,7 +34,7 @@ def read_tasks(study: Fields, folder: Path | None) -> tuple[tuple[Task, ...], tu
     for position, entry in enumerate(study.several("problems"), 1):
         place = f"{study.place}, problem {position}"
         for task in read_entry(entry, place, dims, folder, unmoved):
-            if tasks.setdefault(task.card.title, task).fingerprint != task.fingerprint:
+            if not tasks.setdefault(task.card.title, task).is_same(task):
                 raise InputError(
                     f'{place}: two different problems are called "{task.card.title}". '
                     'Give one a "label".'
@@ -42,7 +44,22 @@ def read_tasks(study: Fields, folder: Path | None) -> tuple[tuple[Task, ...], tu
         for move, names in unmoved.items()
         if (distinct := list(dict.fromkeys(names)))
     )
-    return tuple(tasks.values()), notes
+    return _told_apart(list(tasks.values())), notes
+
+
+def _told_apart(tasks: list[Task]) -> tuple[Task, ...]:
+    """Objectives that hash alike may differ in a way that no hash sees, so their labels count."""
+    alike: dict[str, list[Task]] = {}
+    for task in tasks:
+        alike.setdefault(task.fingerprint, []).append(task)
+
+    def apart(task: Task) -> Task:
+        if task.identity.unread or all(map(task.is_same, alike[task.fingerprint])):
+            return task
+        digest = f"{task.fingerprint} {task.card.label}"
+        return attrs.evolve(task, identity=attrs.evolve(task.identity, digest=digest))
+
+    return tuple(map(apart, tasks))
 
 
 def read_entry(

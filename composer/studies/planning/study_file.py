@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from composer.documents import BUILT_IN, check_format, read_toml
+from composer.engine.run import check_size
 from composer.errors import InputError, suggest
 from composer.results.records import Criteria
 from composer.studies.planning.budget import BUDGET_KEYS
@@ -51,6 +52,11 @@ def read_study(
     reference = _read_reference(fields, [contender.label for contender in contenders])
     thresholds = {key: value for key in THRESHOLDS if (value := fields.real(key, 0)) is not None}
     tasks, notes = read_tasks(fields, folder)
+    try:
+        for contender in contenders:
+            check_size(contender.recipe, max(task.card.dim for task in tasks))
+    except InputError as error:
+        raise fields.error(str(error)) from None
     return Study(
         name=fields.text("title") or name,
         contenders=contenders,

@@ -19,12 +19,10 @@ from composer.recipes.model import Recipe
 from composer.recipes.steps import walk
 from composer.recipes.values import Values
 from composer.results.records import Provenance, Run
-from composer.results.store import Store
+from composer.results.store import ALL_SEEDS, Store
 from composer.studies.planning.model import Case
 from composer.studies.running.batches import run_batch
 from composer.version import VERSION
-
-ALL_SEEDS = range(2**63 - 1)
 
 
 def adopt_earlier_runs(store: Store, cases: Sequence[Case]) -> None:
@@ -38,12 +36,19 @@ def adopt_earlier_runs(store: Store, cases: Sequence[Case]) -> None:
     for case in (case for case in cases if not store.finished_seeds(case.key)):
         alike = others.get(_setting(case.provenance), [])
         keys = [key for key, stored in alike if is_same_case(stored, case)]
-        # With two, an operator or the objective has been edited, and no key says which is which.
-        runs = list(store.runs(keys[0], ALL_SEEDS)) if len(keys) == 1 else []
-        finished = [run for run in runs if run.failure is None]
-        is_earlier = finished and all(run.version != VERSION for run in runs)
-        if is_earlier and all(repeats(case, run) for run in {finished[0], finished[-1]}):
-            store.add_runs((case.key, run) for run in runs)
+        fitting = [runs for key in keys if (runs := _earlier_runs_that_repeat(store, key, case))]
+        # Each upgrade leaves a copy. If two differ, an edit has changed only some runs.
+        outcomes = {(run.seed, run.fun) for runs in fitting for run in runs}
+        if fitting and len(outcomes) == len(dict(outcomes)):
+            store.add_runs((case.key, run) for run in max(fitting, key=len))
+
+
+def _earlier_runs_that_repeat(store: Store, key: str, case: Case) -> list[Run]:
+    runs = list(store.runs(key, ALL_SEEDS))
+    finished = [run for run in runs if run.failure is None]
+    is_earlier = finished and all(run.version != VERSION for run in runs)
+    repeat = is_earlier and all(repeats(case, run) for run in {finished[0], finished[-1]})
+    return runs if repeat else []
 
 
 def repeats(case: Case, run: Run) -> bool:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import CancelledError, Future
 
-from composer.errors import InputError
+from composer.errors import InputError, warn
 from composer.studies.planning.model import Case
 from composer.studies.running.batches import Batch
 from composer.studies.running.pools import BATCHES_A_WORKER, worker_died
@@ -39,7 +39,7 @@ class ClusterPool:
                 '"dask scheduler" printed, such as tcp://127.0.0.1:8786.'
             ) from error
         self._executor = self._client.get_executor(pure=False)
-        self._threads = 0
+        self._threads: int | None = None
         self._counted_at = -RECOUNT_SECONDS
 
     def threads(self) -> int:
@@ -48,11 +48,19 @@ class ClusterPool:
             if self._client.status != "running":
                 raise self._lost()
             try:
-                self._threads = sum(self._client.nthreads().values())
+                count = sum(self._client.nthreads().values())
             except OSError as error:
                 raise self._lost() from error
-            self._counted_at = time.monotonic()
-        return self._threads
+            if not count and self._threads != 0:
+                state = (
+                    "has no workers yet" if self._threads is None else "has lost its last worker"
+                )
+                warn(
+                    f"The Dask scheduler at {self._address} {state}. Waiting for one to join; "
+                    "Ctrl-C stops the study and keeps its finished runs."
+                )
+            self._threads, self._counted_at = count, time.monotonic()
+        return self._threads or 0
 
     def room(self) -> int:
         return BATCHES_A_WORKER * max(1, self.threads())
@@ -77,5 +85,5 @@ class ClusterPool:
     def _lost(self) -> ConnectionError:
         return ConnectionError(
             f"Lost the Dask scheduler at {self._address}. The finished runs are stored. "
-            "Repeat the command to go on."
+            "Start it again, and repeat the command to go on."
         )

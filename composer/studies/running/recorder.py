@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import Self
 
 from composer.results.records import Run
-from composer.results.store import Store
+from composer.results.store import Store, StoreBusyError
 
 COMMIT_SECONDS = 0.2
 MOST_WAITING = 1_000
@@ -29,10 +29,23 @@ class Recorder:
         self._thread.start()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        """After Ctrl-C or an error, nothing waits for another program to let go of the store."""
         self._closing.set()
-        self._thread.join()
-        self._commit()
+        try:
+            if failure is None and self._error is None:
+                self._commit()
+        finally:
+            self._store.hurried.set()
+            self._thread.join()
+            try:
+                self._commit()
+            except StoreBusyError:
+                self._store.set_aside(list(self._waiting))
+            finally:
+                self._store.hurried.clear()
+        if failure is None and self._waiting and self._error is not None:
+            raise self._error
 
     def add(self, key: str, runs: Iterable[Run]) -> None:
         self._waiting.extend([(key, run) for run in runs])

@@ -8,20 +8,20 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import attrs
-import filelock
 
-from composer.errors import InputError
-from composer.report.wording import counted
+from composer.errors import InputError, warn
+from composer.report.wording import counted, listed
 from composer.results.store import Store
+from composer.solving.workers import stale_code
 from composer.studies.planning.model import Case, Study
 from composer.studies.running.adoption import adopt_earlier_runs
 from composer.studies.running.backlog import Backlog
 from composer.studies.running.batches import Batch
+from composer.studies.running.locking import locked
 from composer.studies.running.pools import InlinePool, Pool, ProcessPool, ThreadPool
 from composer.studies.running.progress import Narrator
 from composer.studies.running.recorder import Recorder
 
-LOCK_NAME = ".lock"
 WAKE_SECONDS = 0.25
 
 
@@ -56,23 +56,18 @@ def claim_store(folder: Path, narrator: Narrator) -> Iterator[Store]:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file, and a study needs a folder. Choose another.")
     folder.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(folder / LOCK_NAME)
-    try:
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        narrator.say(f"Another study is running in {folder}. Waiting for it to finish.")
-        lock.acquire()
-    try:
-        with Store(folder, create=True) as store:
-            yield store
-    finally:
-        lock.release()
+    with locked(folder, narrator), Store(folder, create=True) as store:
+        yield store
 
 
 def run_missing(study: Study, store: Store, execution: Execution) -> int:
     """Complete the study in the store, and return how many runs that took."""
     narrator = execution.narrator
     outline, cases = study.lay_out()
+    store.take_back_runs()
+    if caution := doubt_about([c for c in cases if c.doubt and store.finished_seeds(c.key)]):
+        warn(caution)
+        outline = attrs.evolve(outline, notes=(*outline.notes, caution))
     store.begin_study(outline, {case.key: case.provenance for case in cases})
     adopt_earlier_runs(store, cases)
     backlog = Backlog(store, cases, retry_failed=execution.retry_failed)
@@ -90,14 +85,27 @@ def run_missing(study: Study, store: Store, execution: Execution) -> int:
     return backlog.size
 
 
+def doubt_about(reused: list[Case]) -> str | None:
+    doubts = {case.doubt: None for case in reused if case.doubt}
+    if not doubts:
+        return None
+    return (
+        f"Stored results are reused, though {listed(list(doubts), 3)}. That cannot be hashed, so a "
+        'change to it goes unseen. If it has changed, give the entry a new "label" or use another '
+        "folder."
+    )
+
+
 def _open_pool(backlog: Backlog, execution: Execution) -> Pool:
+    if names := [name for case in backlog.cases for name in case.task.outdated]:
+        if execution.scheduler is not None:
+            raise InputError(stale_code(names))
+        warn(f"{stale_code(names)} So the study runs in this process alone.")
+        return InlinePool()
     if execution.scheduler is not None:
         from composer.studies.running.cluster import ClusterPool
 
-        cluster = ClusterPool(execution.scheduler, backlog.cases)
-        if not cluster.threads():
-            execution.narrator.say("The scheduler has no workers yet. Waiting for one to join.")
-        return cluster
+        return ClusterPool(execution.scheduler, backlog.cases)
     workers = execution.workers
     if workers is None or workers == -1:
         from joblib import cpu_count
