@@ -1,6 +1,7 @@
 """The `metacomposer` command. It imports a command's module only when that command is called."""
 
 import contextlib
+import errno
 import io
 import os
 import re
@@ -11,7 +12,7 @@ from typing import Any
 
 from cyclopts import App, CycloptsError, UnusedCliTokensError
 
-from composer.errors import InputError, RecipeWarning, refuse_hidden_packages
+from composer.errors import InputError, Notice, RecipeWarning, refuse_hidden_packages
 from composer.version import VERSION
 
 _COMMANDS = {
@@ -26,6 +27,8 @@ _COMMANDS = {
     "tune": ("tune:tune", "Search for a better recipe, and test it on unseen problems."),
     "report": ("studies:report", "Write a study's report again from its stored runs."),
 }
+
+_DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG, errno.EIO)
 
 
 def _app() -> App:
@@ -57,20 +60,29 @@ def _fail(message: object) -> int:
     return 2
 
 
+def _explained(error: OSError) -> str:
+    """Our own errors have no number, and carry their mend."""
+    if error.errno is None or (error.filename is None and error.errno not in _DISK_FAULTS):
+        return str(error)
+    place = f"{error.filename}: " if error.filename else ""
+    return f"{place}{error.strerror}. Check the path, its rights and free space."
+
+
 @contextlib.contextmanager
 def _plain_warnings() -> Iterator[None]:
-    """Print each warning about a recipe once, and without a line of our source."""
+    """Print our warnings without a line of our source, and each about a recipe once."""
     usual, shown = warnings.showwarning, set()
 
     def show(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
-        if not issubclass(category, RecipeWarning):
+        if not issubclass(category, RecipeWarning | Notice):
             usual(message, category, *rest, **named)
-        elif str(message) not in shown:
+        elif category is Notice or str(message) not in shown:
             shown.add(str(message))
             print(f"warning: {message}", file=sys.stderr)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", RecipeWarning)
+        warnings.simplefilter("always", Notice)
         warnings.showwarning = show
         yield
 
@@ -97,10 +109,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        return _fail(
-            f"{place}{error.strerror or error}. Check the path, its rights and free space."
-        )
+        return _fail(_explained(error))
+    except MemoryError:
+        return _fail("Out of memory. Use fewer variables or workers, or lower the population.")
     except ImportError as error:
         if error.name != "operators":
             raise

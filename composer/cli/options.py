@@ -5,14 +5,34 @@ import json
 import math
 import sys
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_origin
 
-from cyclopts import Parameter
+from cyclopts import Parameter, Token
 
 from composer.errors import InputError, shown
 
+
+def _whole(hint: Any, tokens: Sequence[Token]) -> Any:
+    """Cyclopts would round 2.6. People write 1e6 for a budget."""
+    numbers = []
+    for token in tokens:
+        try:
+            is_prefixed = token.value.lower().startswith(("0x", "0o", "0b"))
+            number = Decimal(int(token.value, 0) if is_prefixed else token.value)
+        except (ArithmeticError, ValueError):
+            number = Decimal("nan")
+        if not number.is_finite() or number.adjusted() > 99 or number != number.to_integral():
+            raise InputError(f"{token.keyword} is {shown(token.value)}. Give a whole number.")
+        numbers.append(int(number))
+    return tuple(numbers) if get_origin(hint) is tuple else numbers[0]
+
+
+Whole = Annotated[int, Parameter(converter=_whole)]
+MaybeWhole = Annotated[int | None, Parameter(converter=_whole)]
+Wholes = Annotated[tuple[int, ...], Parameter(converter=_whole, negative=(), show_default=False)]
 Plugins = Annotated[
     tuple[Path, ...],
     Parameter(negative=(), show_default=False, help="A Python file of operators. May be repeated."),

@@ -13,8 +13,10 @@ from cyclopts import Parameter
 from composer.cli.options import (
     Box,
     Json,
+    MaybeWhole,
     Plugins,
     Settings,
+    Whole,
     load_plugins,
     parse_bounds,
     parse_settings,
@@ -35,21 +37,21 @@ def run(
     /,
     *,
     problem: str | None = None,
-    dim: int | None = None,
-    shift: int | None = None,
-    rotate: int | None = None,
+    dim: MaybeWhole = None,
+    shift: MaybeWhole = None,
+    rotate: MaybeWhole = None,
     objective: str | None = None,
     bounds: Box = (),
     vectorized: Flag = False,
     maximize: Flag = False,
-    seed: int | None = None,
+    seed: MaybeWhole = None,
     max_evaluations: float | None = None,
     max_iterations: float | None = None,
     max_time: float | None = None,
     target: float | None = None,
-    stall: int | None = None,
+    stall: MaybeWhole = None,
     settings: Settings = (),
-    workers: int = 1,
+    workers: Whole = 1,
     plugin: Plugins = (),
     plot: str | None = None,
     as_json: Json = False,
@@ -93,6 +95,7 @@ def run(
         follow: .png, .svg, .pdf, or .gif for an animation.
     """
     from composer.cli.progress import Progress
+    from composer.engine.run import check_size
     from composer.recipes.loading import load_recipe
     from composer.solving.minimize import ONLOOKERS, minimize
 
@@ -100,6 +103,7 @@ def run(
     loaded = load_recipe(recipe, parse_settings(settings))
     moves = {"shift": shift, "rotate": rotate}
     with _blaming_user_code(), contextlib.redirect_stdout(sys.stderr), Progress() as progress:
+        check_size(loaded, dim or 0)
         fun, box = _choose(problem, objective, dim, bounds, moves)
         name = getattr(fun, "name", None) or str(objective).rpartition(":")[2]
         film = None

@@ -6,7 +6,16 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from composer.cli.options import Plugins, Settings, load_plugins, parse_settings, short_name
+from composer.cli.options import (
+    MaybeWhole,
+    Plugins,
+    Settings,
+    Whole,
+    Wholes,
+    load_plugins,
+    parse_settings,
+    short_name,
+)
 from composer.cli.studies import Workers
 from composer.errors import InputError
 
@@ -19,14 +28,14 @@ def tune(
     *,
     space: Path | None = None,
     out: Path | None = None,
-    trials: int = 200,
+    trials: Whole = 200,
     max_time: float | None = None,
     problem: Names = (),
     test_problem: Names = (),
-    dim: Annotated[tuple[int, ...], Parameter(negative=(), show_default=False)] = (),
-    max_evaluations: int | None = None,
-    runs: int | None = None,
-    seed: int | None = None,
+    dim: Wholes = (),
+    max_evaluations: MaybeWhole = None,
+    runs: MaybeWhole = None,
+    seed: MaybeWhole = None,
     settings: Settings = (),
     workers: Workers = None,
     plugin: Plugins = (),

@@ -29,7 +29,7 @@ def derive_space(recipe: Recipe, dim: int) -> dict[str, Any]:
     used = params_used(recipe) - recipe.private
     for step in walk(recipe.start + recipe.steps):
         if step.kind == "op":
-            declared = {p.name: p for p in operator_of(step).parameters}
+            declared = {p.name.lower(): p for p in operator_of(step).parameters}
             uses += [(v, declared[k].kind, declared[k].declared) for k, v in step.settings.items()]
         uses += [(step.head, "integer", Range(1))] * (step.kind in ("repeat", "every"))
         uses += [(step.population, "integer", Range(1))] * (step.kind == "population")
@@ -41,7 +41,7 @@ def derive_space(recipe: Recipe, dim: int) -> dict[str, Any]:
         is_new = name and name.lower() in used and name not in params
         if name and is_new and (axis := _axis(recipe, name, kind, allowed, values)):
             params[name] = axis
-    return {"params": params, "drop": [s for s in parts_of(recipe) if _can_drop(recipe, s)]}
+    return {"params": params, "drop": [s for s in parts_of(recipe) if without_stage(recipe, s)]}
 
 
 def _settings_of(step: Step, values: Values) -> list[tuple[Any, str, Any]]:
@@ -78,14 +78,6 @@ def _axis(recipe: Recipe, name: str, kind: str, allowed: Any, values: Values) ->
 def _takes(recipe: Recipe, name: str, value: float) -> bool:
     try:
         read_recipe(recipe, {name: value})
-    except InputError:
-        return False
-    return True
-
-
-def _can_drop(recipe: Recipe, stage: str) -> bool:
-    try:
-        without_stage(recipe, stage)
     except InputError:
         return False
     return True

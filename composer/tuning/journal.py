@@ -1,17 +1,31 @@
 """The candidates that a search has scored, kept as JSON so that it can carry on."""
 
+import functools
 import json
+import sys
 from pathlib import Path
 from typing import Any
 
 import attrs
+import numpy as np
 
-from composer.documents import check_format, write_atomically
+from composer.documents import BUILT_IN, check_format, write_atomically
 from composer.errors import InputError
 from composer.version import VERSION
+from operators.compiler.fingerprint import fingerprint
+from operators.compiler.origins import OWN_PACKAGES
 
 FORMAT = 1
 FILE_NAME = "trials.json"
+
+
+@functools.cache
+def this_build() -> str:
+    """A hash of Python's version and of all our files, any of which may change a score."""
+    root = BUILT_IN.parent
+    files = [file for package in OWN_PACKAGES for file in sorted((root / package).rglob("*"))]
+    texts = [file.read_bytes() for file in files if file.suffix in (".py", ".toml")]
+    return fingerprint(sys.version_info[:2], np.__version__, VERSION, texts)
 
 
 @attrs.frozen
@@ -30,6 +44,7 @@ class Journal:
     trials: list[Trial] = attrs.field(factory=list)
     version: str = VERSION
     """The release that scored them."""
+    build: str = attrs.field(factory=this_build)
 
     @classmethod
     def read(cls, folder: Path) -> "Journal | None":
@@ -40,7 +55,8 @@ class Journal:
             table = json.loads(path.read_bytes())
             check_format(table, FORMAT, str(path))
             trials = [Trial(**trial) for trial in table["trials"]]
-            return cls(path, table["search"], trials, table.get("version", "1.0.0"))
+            scorer = table.get("version", "1.0.0"), table.get("build", "")
+            return cls(path, table["search"], trials, *scorer)
         except InputError:
             raise
         except (ValueError, LookupError, TypeError, AttributeError):
@@ -54,6 +70,7 @@ class Journal:
             "format": FORMAT,
             "search": self.search,
             "version": self.version,
+            "build": self.build,
             "trials": list(map(attrs.asdict, self.trials)),
         }
         write_atomically(self.path, json.dumps(table, indent=1).encode())

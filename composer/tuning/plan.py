@@ -8,8 +8,9 @@ import attrs
 
 from composer.documents import check_format, read_toml
 from composer.errors import InputError
+from composer.problems.definition import all_functions
 from composer.recipes.model import Recipe
-from composer.studies.planning.fields import Fields
+from composer.studies.planning.fields import MOST_DIMS, Fields
 from composer.studies.planning.model import Study
 from composer.studies.planning.study_file import read_study
 from composer.tuning.derived import derive_space
@@ -63,7 +64,8 @@ def load_plan(base: Recipe, file: Path | None, flags: Mapping[str, Any]) -> Plan
 
     def study(key: str, usual: Any, **effort: Any) -> Study:
         shared = {name: given.values[name] for name in ("dims", "max_evaluations")}
-        own = {"recipes": [base], "problems": given.values.get(key, usual)}
+        problems = given.values[key] if key in given else _fitted(usual, given)
+        own = {"recipes": [base], "problems": problems}
         return read_study(shared | own | effort, f"{place}, {key}", key, folder, None)
 
     training = study("problems", TRAINING, runs=runs, seed=seed)
@@ -77,15 +79,22 @@ def load_plan(base: Recipe, file: Path | None, flags: Mapping[str, Any]) -> Plan
     return Plan(space, training, testing)
 
 
+def _fitted(usual: list[dict[str, Any]], given: Fields) -> list[dict[str, Any]]:
+    """Each of the usual problems, in those of the dimensions that it has."""
+    dims = given.wholes("dims", 1, MOST_DIMS)
+    least = {name: definition.least_dim for name, definition in all_functions().items()}
+    entries = [each | {"dims": [d for d in dims if d >= least[each["problem"]]]} for each in usual]
+    return [entry for entry in entries if entry["dims"]]
+
+
 def _check_problems(training: Study, testing: Study, place: str) -> None:
-    tested = {task.fingerprint for task in testing.tasks}
     for task in training.tasks:
         if task.card.minimum is None:
             raise InputError(
                 f'{place}: "{task.card.label}" has no minimum, and candidates are scored by their '
                 "errors. Add minimum = 0, or any other bound that no value goes below."
             )
-        if task.fingerprint in tested:
+        if any(map(task.is_same, testing.tasks)):
             raise InputError(
                 f"{place}: {task.card.title} is both a training and a test problem, which would "
                 "flatter the winner. Remove it from one list, or give it another shift."

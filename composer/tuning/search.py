@@ -6,16 +6,15 @@ from pathlib import Path
 
 import optuna
 
-from composer.errors import InputError
+from composer.errors import InputError, warn
 from composer.report.wording import counted
-from composer.studies.running.runner import Execution
-from composer.tuning.journal import FILE_NAME, Journal
+from composer.studies.running.runner import Execution, doubt_about
+from composer.tuning.journal import FILE_NAME, Journal, this_build
 from composer.tuning.plan import Plan
 from composer.tuning.scoring import candidate, scored
 from composer.tuning.space import Picks
 from composer.tuning.upgrade import upgraded
-from composer.version import VERSION
-from operators.compiler.fingerprint import fingerprint
+from operators.compiler.fingerprint import identify
 
 # Candidates are asked for and run in rounds, so the search does not depend on the workers.
 ROUND = 8
@@ -56,20 +55,22 @@ def search(
 
 def _open_journal(plan: Plan, folder: Path, execution: Execution) -> Journal:
     space, training = plan.space, plan.training
-    ends = [(axis.label, repr(axis.distribution), axis.options) for axis in space.axes]
-    cases = [(case.key, case.seeds) for case in training.lay_out()[1]]
+    ends = [(axis.label, axis.ends, axis.is_log, axis.options) for axis in space.axes]
+    cases = training.lay_out()[1]
     steps = [(a.label, pick) for a in space.axes if a.key != "params" for pick in a.ends]
     highest = {axis.label: axis.ends[-1] for axis in space.axes if axis.key == "params"}
     code = [_fingerprint_of(plan, highest | {label: pick}) for label, pick in steps]
-    identity = fingerprint(ends, cases, code)
+    identity = identify(ends, [(case.key, case.seeds) for case in cases], code).digest
     journal = Journal.read(folder) or Journal(folder / FILE_NAME, identity)
-    if journal.search != identity and journal.version != VERSION:
+    if journal.build != this_build():
         journal = upgraded(journal, identity, plan, execution) or journal
     if journal.search != identity:
         raise InputError(
             f"{journal.path}: it holds a search with another recipe, space, training problems or "
             "budget, and their scores cannot be mixed. Choose another --out."
         )
+    if journal.trials and (caution := doubt_about(cases)):
+        warn(caution)
     return journal
 
 

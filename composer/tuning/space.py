@@ -38,6 +38,10 @@ class Axis:
         return f"{self.key} {self.name}"
 
     @property
+    def is_log(self) -> bool:
+        return getattr(self.distribution, "log", False)
+
+    @property
     def ends(self) -> list[Any]:
         """The picks that show whether the axis can work at all."""
         if isinstance(self.distribution, FloatDistribution | IntDistribution):

@@ -1,4 +1,4 @@
-"""Carrying on with a search that an earlier release began.
+"""Carrying on with a search that another release, or another Python, began.
 
 A journal's hash covers the operators' code, so after an upgrade it cannot tell whether the search
 is the same. Scoring some of its candidates again can.
@@ -6,8 +6,8 @@ is the same. Scoring some of its candidates again can.
 
 import shutil
 
-from composer.results.store import Store
-from composer.studies.running.adoption import ALL_SEEDS, is_same_case, repeats
+from composer.results.store import ALL_SEEDS, Store
+from composer.studies.running.adoption import is_same_case, repeats
 from composer.studies.running.runner import Execution
 from composer.tuning.journal import Journal, Trial
 from composer.tuning.plan import Plan
@@ -22,9 +22,11 @@ def upgraded(old: Journal, identity: str, plan: Plan, execution: Execution) -> J
     sample = [*trials[:1], *trials[-1:], old.best] if trials else []
     again = scored(plan, [trial.picks for trial in sample], execution)
     if again != sample:
-        if again[0] != sample[0] and _setting_has_changed(old, plan):
+        if old.search != identity and again[0] != sample[0] and _setting_has_changed(old, plan):
             return None
         kept = old.path.with_name(f"{old.path.stem}-{old.version}.json")
+        if kept.exists():
+            kept = kept.with_stem(f"{kept.stem}-{old.build[:8]}")
         execution.narrator.say(
             f"Release {old.version} scored these candidates differently, so they are scored "
             f"again. Its scores are kept in {kept}."

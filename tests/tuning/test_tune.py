@@ -1,6 +1,7 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 from support import RECIPES, SAMPLES
 
@@ -75,3 +76,34 @@ def test_a_bad_space_is_refused_before_any_run(tune, tmp_path, text, expected):
     (tmp_path / "space.toml").write_text(text)
     printed = tune("--out a", 2).err
     assert expected in printed and "space.toml" in printed and not (tmp_path / "a").exists()
+
+
+def test_a_parameter_with_a_capital_letter_is_searched():
+    @composer.operator
+    def scale_trials(state, Gain: composer.Probability = 0.5):
+        for t in state.pending():
+            state.trials[t, 0] *= Gain
+
+    insert = {"after": "crossover", "op": "scale_trials", "Gain": "G"}
+    recipe = composer.load_recipe({"extends": "de", "params": {"G": 0.9}, "insert": [insert]})
+    assert "params G" in [axis.label for axis in load_plan(recipe, None, {}).space.axes]
+
+
+@pytest.mark.parametrize("dims", [1, 2, 3, [2, 8]])
+def test_the_usual_problems_are_those_that_have_the_dimension(dims):
+    plan = load_plan(composer.load_recipe("de"), None, {"dims": dims})
+    for study in (plan.training, plan.testing):
+        assert {task.card.dim for task in study.tasks} == set(np.ravel(dims))
+        assert len(study.tasks) >= 5
+
+
+def test_a_problem_that_the_user_chose_is_still_refused_in_a_dimension_that_it_lacks():
+    with pytest.raises(composer.InputError, match="powell"):
+        load_plan(composer.load_recipe("de"), None, {"dims": 2, "test_problems": "powell"})
+
+
+def test_a_search_by_another_build_carries_on_whatever_its_hash(tune, tmp_path):
+    tune("--trials 8 --out a")
+    file = tmp_path / "a/trials.json"
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"search": "x", "build": "other"}))
+    assert "8 already scored" in tune("--trials 16 --out a").err
