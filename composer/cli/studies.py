@@ -134,7 +134,7 @@ def ablate(
 
     execution = Execution(workers, scheduler, retry_failed, progress=True)
     load_plugins(plugin)
-    given = {"shift": shift, "rotate": rotate, "dims": dim or None}
+    given = {"shift": shift, "rotate": rotate, "dims": list(dim) or None}
     options = {key: value for key, value in given.items() if value is not None}
     problems: list[dict[str, Any]] = [entry_for_name(name) | options for name in problem]
     if objective is not None:

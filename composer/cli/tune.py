@@ -86,7 +86,7 @@ def tune(
     trials, max_time = whole_number(trials, "--trials", 1), Limits(max_time=max_time).max_time
     load_plugins(plugin)
     lists = {"problems": problem, "test_problems": test_problem, "dims": dim}
-    flags: dict[str, Any] = {key: value or None for key, value in lists.items()}
+    flags: dict[str, Any] = {key: list(value) or None for key, value in lists.items()}
     flags |= {"max_evaluations": max_evaluations, "runs": runs, "seed": seed}
     plan = load_plan(load_recipe(recipe, parse_settings(settings)), space, flags)
     folder = out or Path("results", f"{short_name(recipe)}-tuned")

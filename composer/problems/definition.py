@@ -68,10 +68,10 @@ class Definition:
             return ", ".join(map(str, self.dims))
         return f"{self.least_dim}+, usually {self.dim}"
 
-    def bounds(self, dim: int) -> list[tuple[float, float]]:
+    def bounds(self, dim: int) -> Reals:
+        """A row of low and high for each variable."""
         box = np.array(_at(self.box, dim), dtype=np.float64)
-        pairs = np.broadcast_to(np.array([-box, box]) if box.ndim == 0 else box, (dim, 2))
-        return [(low, high) for low, high in pairs.tolist()]
+        return np.broadcast_to(np.array([-box, box]) if box.ndim == 0 else box, (dim, 2))
 
     def minimum(self, dim: int) -> float:
         return float(_at(self.lowest, dim))

@@ -87,7 +87,7 @@ class Problem:
     @property
     def bounds(self) -> list[tuple[float, float]]:
         """A (low, high) pair for each variable."""
-        return list(self._box or self._definition.bounds(self.dim))
+        return list(zip(self.space.low.tolist(), self.space.high.tolist(), strict=True))
 
     @property
     def minimum(self) -> float:
@@ -122,7 +122,7 @@ class Problem:
 
     @functools.cached_property
     def space(self) -> Space:
-        return read_space(self.bounds)
+        return read_space(self._box or self._definition.bounds(self.dim))
 
     def fingerprint(self) -> str:
         """A hash of the function's code, its box and its position."""

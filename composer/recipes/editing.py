@@ -6,7 +6,8 @@ from typing import Any
 import attrs
 
 from composer.errors import InputError, suggest
-from composer.recipes.model import Recipe
+from composer.plugins import known_operator
+from composer.recipes.model import Recipe, users_operators
 from composer.recipes.steps import Step, map_values, named_stages, names_used, stage_prefix, walk
 from composer.recipes.validation import validated
 from composer.recipes.values import Values, curve_of
@@ -70,6 +71,18 @@ def _mapped(recipe: Recipe, change: Callable[[Step], Step]) -> Recipe:
 
     start, steps = (tuple(map(apply, part)) for part in (recipe.start, recipe.steps))
     return attrs.evolve(recipe, start=start, steps=steps)
+
+
+def with_current_operators(recipe: Recipe) -> Recipe:
+    """The recipe with the operators that its names mean now."""
+
+    def renew(step: Step) -> Step:
+        current = known_operator(step.head) if step.kind == "op" else None
+        return attrs.evolve(step, operator=current or step.operator)
+
+    if all(known_operator(each.name.lower()) is each for each in users_operators(recipe)):
+        return recipe
+    return validated(_mapped(recipe, renew))
 
 
 def without_migration(recipe: Recipe) -> Recipe | None:

@@ -11,11 +11,13 @@ import attrs
 from composer.documents import BUILT_IN, MAX_DEPTH, check_depth, check_format, known_keys, read_toml
 from composer.errors import InputError, RecipeWarning, naming_keywords, shown, suggest, warn
 from composer.plugins import preferring
+from composer.recipes.editing import with_current_operators
 from composer.recipes.layers import LAYER_KEYS, Layer, names_list, refuse_idle_params, table_of
-from composer.recipes.model import FORMAT, Origin, Recipe, params_used, remembered
+from composer.recipes.model import FORMAT, Origin, Recipe, params_used, remembered, users_operators
 from composer.recipes.parsing import default_start, plain, text
 from composer.recipes.validation import validated, warnings_of
 from composer.recipes.values import names_in
+from operators.compiler.declaration import REGISTRY, Operator
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Recipe
 
@@ -43,13 +45,42 @@ def load_recipe(
 
     `params` overrides its parameters, and relative paths start at `folder`. A recipe that cannot
     work raises `InputError`, and each part that does nothing gives a `RecipeWarning`.
+
+    A `Recipe` keeps its operators. Load it again, with no `params`, to take any that have been
+    defined anew.
     """
+    if isinstance(source, Recipe) and not params:
+        source = with_current_operators(source)
+    return take_recipe(source, params, folder=folder)
+
+
+def take_recipe(
+    source: Source, params: Mapping[str, Any] | None = None, *, folder: Path | None = None
+) -> Recipe:
+    """A recipe that a user has passed to be run, with its warnings."""
     recipe = read_recipe(source, params, folder=folder)
     is_known = isinstance(source, Recipe) or _is_built_in(source)
     told = source.remarks if isinstance(source, Recipe) else ()
     for message in recipe.remarks[len(told) :] if is_known else warnings_of(recipe):
         warn(message, RecipeWarning)
+    for operator in users_operators(recipe):
+        _tell_if_replaced(recipe, operator)
     return recipe
+
+
+def _tell_if_replaced(recipe: Recipe, held: Operator) -> None:
+    current = REGISTRY.get(held.name.lower(), held)
+
+    def tell() -> bool:
+        if current.edition != held.edition:
+            warn(
+                f'{recipe.name} runs "{held.name}" as it was when the recipe was loaded, and that '
+                "operator has since been defined anew. load_recipe(recipe) takes the new one."
+            )
+        return True
+
+    if current is not held and not held.received and not current.received:
+        remembered(recipe, ("replaced by", current), tell)
 
 
 def _is_built_in(source: Source) -> TypeGuard[str]:

@@ -12,7 +12,7 @@ from composer.engine.result import Result, Snapshot
 from composer.engine.run import Run
 from composer.errors import InputError, naming_keywords, shown, warn
 from composer.problems.model import Problem
-from composer.recipes.loading import Source, load_recipe
+from composer.recipes.loading import Source, take_recipe
 from composer.solving.objectives import compiled_stepper, python_stepper, with_args
 from composer.solving.setup import new_run
 from composer.solving.workers import mapper_for
@@ -82,7 +82,7 @@ def minimize(
     if problem is not None and args:
         raise InputError(f"{problem.name} takes no args. Leave them out.")
     run = new_run(
-        load_recipe(recipe, params),
+        take_recipe(recipe, params),
         problem,
         Limits(max_evaluations, max_iterations, max_time, target, stall),
         bounds=bounds,

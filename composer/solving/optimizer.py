@@ -17,7 +17,7 @@ from composer.engine.run import Run, check_size
 from composer.errors import InputError, naming_keywords
 from composer.plugins import preferring
 from composer.problems.model import Problem
-from composer.recipes.loading import Source, load_recipe
+from composer.recipes.loading import Source, take_recipe
 from composer.recipes.model import users_operators
 from composer.solving.constraints import read_constraints
 from composer.solving.setup import new_run
@@ -52,7 +52,7 @@ class Optimizer:
         integrality: Any = None,
         constraints: Any = (),
     ) -> None:
-        loaded = load_recipe(recipe, params)
+        loaded = take_recipe(recipe, params)
         if isinstance(bounds, Problem):
             check_size(loaded, bounds.dim)
             bounds = bounds.bounds

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from composer.errors import naming_keywords
-from composer.recipes.loading import load_recipe
+from composer.recipes.loading import take_recipe
 from composer.recipes.model import Recipe
 from composer.results.store import Store
 from composer.studies.outcome import StudyResult
@@ -103,7 +103,7 @@ def audit(
 
     given = Fields({"dim": dim, "runs": runs, "seed": seed}, ("dim", "runs", "seed"), "audit")
     return measure_bias(
-        load_recipe(recipe, params),
+        take_recipe(recipe, params),
         given.whole("dim", 2, MOST_DIMS) or dim,
         given.whole("runs", FEWEST_RUNS, MOST_RUNS) or runs,
         given.whole("seed", 0) or 0,

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+from composer.engine.run import check_size
 from composer.errors import InputError
 from composer.problems.catalogue import problem
 from composer.recipes.model import Recipe
@@ -107,6 +108,7 @@ class Audit:
 
 
 def measure_bias(recipe: Recipe, dim: int, runs: int, seed: int, execution: Execution) -> Audit:
+    check_size(recipe, dim)
     problems = [problem(name, dim, shift=shift) for name in FUNCTIONS for shift in (None, *SHIFTS)]
     budgets = [each * dim for each in EVALUATIONS_PER_DIM]
     contenders = [Contender(str(each), recipe, runs, Budget(each)) for each in budgets]

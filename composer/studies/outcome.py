@@ -53,7 +53,7 @@ class StudyResult:
             for recipe, key in zip(outline.recipes, keys, strict=True):
                 wanted = row["recipe"], row["problem"], int(row["dim"])
                 if (recipe.label, problem.label, problem.dim) == wanted:
-                    return rerun(self._store.provenance(key), int(row["seed"]))
+                    return rerun(self._store, key, int(row["seed"]))
         raise InputError(
             f"This study has no runs of {row['recipe']} on {row['problem']} in {row['dim']}-D. "
             "Pass one of its rows."

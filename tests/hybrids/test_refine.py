@@ -105,8 +105,10 @@ def test_a_search_within_a_search_counts_against_both():
 
 def test_a_search_with_nothing_left_to_try_hands_back_its_evaluations():
     recipe = searching(**{"from": "quasi_newton", "use": "descent", "evaluations": 10**5})
-    result = batches_of(recipe, max_iterations=3)[1]
-    assert result.success and result.nit == 3 and result.fun < 1e-12 and result.nfev < 300
+    results = [batches_of(recipe, seed=seed, max_iterations=3)[1] for seed in range(9)]
+    assert all(each.success and each.nit == 3 and each.fun < 1e-12 for each in results)
+    # How long one descent creeps at the limit of its differences depends on the processor.
+    assert np.median([each.nfev for each in results]) < 150
 
 
 def test_cma_refines_des_best_member_and_leaves_its_population_diverse():

@@ -67,12 +67,17 @@ def one_worker(tmp_path, launch, wait_until):
     return scheduler, worker, address
 
 
-PUT = "import composer\n@composer.operator\ndef put(state):\n    state.propose(0)[0] = {}\n"
+PUT = """import composer
+@composer.operator
+def put(state):
+    for t in state.pending():
+        state.trials[t, 0] = {}
+"""
 
 
 def test_a_long_lived_worker_runs_the_code_that_each_study_sends(one_worker, tmp_path, monkeypatch):
     *_, address = one_worker
-    steps = [{"op": name} for name in ("put", "evaluate", "keep_best")]
+    steps = [{"op": name} for name in ("sample_uniform", "put", "evaluate", "keep_best")]
     recipe = {"params": {"population": 1}, "start": steps, "step": steps}
     (tmp_path / "cost.py").write_text(
         "def f(x):\n    import late_factor\n    return late_factor.K * x[0] ** 2"
@@ -86,7 +91,7 @@ def test_a_long_lived_worker_runs_the_code_that_each_study_sends(one_worker, tmp
         load_plugin(tmp_path / "plugin.py")
         study = {"recipes": [{"recipe": recipe}], "problems": [problem], "runs": runs}
         results = composer.study(study, max_evaluations=3, out=tmp_path / "out", scheduler=address)
-        return [row["fun"] for row in results.rows]
+        return [row["failure"] or row["fun"] for row in results.rows]
 
     assert [rows(2, 1, 2), rows(4.0, 1, 2), rows(2, 1, 4)] == [[4, 4], [16, 16], [4, 4, 4, 4]]
     assert rows(2, 100, 2) == [400, 400]

@@ -132,7 +132,9 @@ def test_a_recipe_holds_its_operators_whatever_takes_their_names(tmp_path):
     waiting, fingerprint = start(first), first.fingerprint()
     declare(4.5)
     copies = [first, copy.deepcopy(first), pickle.loads(pickle.dumps(first))]
-    assert [proposed(start(recipe)) for recipe in (*copies, PUT)] == [2, 2, 2, 4.5]
+    with pytest.warns(UserWarning, match='runs "put" as it was'):
+        assert [proposed(start(recipe)) for recipe in (*copies, PUT)] == [2, 2, 2, 4.5]
+    assert proposed(start(composer.load_recipe(first))) == 4.5
     assert proposed(copy.deepcopy(waiting)) == 2 and first.fingerprint() == fingerprint
     declare(2)
     assert proposed(start(PUT)) == 2
@@ -145,3 +147,21 @@ def test_check_takes_the_operator_that_it_is_given(tmp_path):
     assert composer.check(good)
     with pytest.raises(InputError, match="put"):
         composer.check(bad)
+
+
+def test_a_problem_with_a_range_for_each_variable_is_rerun_in_its_own_box():
+    boxed = composer.problem("sphere", 2, bounds=[(0, 1), (5, 6)])
+    results = composer.study(
+        {"recipes": ["de"], "problems": [boxed], "runs": 1}, max_evaluations=99
+    )
+    assert results.rerun(results.rows[0]).fun == results.rows[0]["fun"] >= 25
+
+
+def test_a_rerun_that_does_not_repeat_says_so(tmp_path):
+    (file := tmp_path / "cost.py").write_text("def f(x):\n    return 1.0")
+    problem = {"objective": f"{file}:f", "bounds": [[0, 1]]}
+    study = {"recipes": ["de"], "problems": [problem], "runs": 1, "max_evaluations": 9}
+    results = composer.study(study, workers=1)
+    file.write_text("def f(x):\n    return 22.0")
+    with pytest.warns(UserWarning, match="ends at 22.0, and the stored one at 1.0"):
+        results.rerun(results.rows[0])

@@ -13,7 +13,7 @@ from composer.recipes.editing import (
     without_migration,
     without_stage,
 )
-from composer.recipes.loading import load_recipe, variant_of
+from composer.recipes.loading import take_recipe, variant_of
 from composer.recipes.model import Recipe
 from composer.recipes.parts import parts_of
 from composer.recipes.steps import named_stages, walk
@@ -29,7 +29,7 @@ def load_ablation(
     source: Any, params: Mapping[str, Any] | None, setting: Mapping[str, Any], effort: Effort
 ) -> Study:
     """`setting` holds a study file's keys for the problems and the seed."""
-    table = {"recipes": [load_recipe(source, params)], **setting}
+    table = {"recipes": [take_recipe(source, params)], **setting}
     study = read_study(table, "ablate", "ablation", None, effort)
     [whole] = study.contenders
     notes: list[str] = []

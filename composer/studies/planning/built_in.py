@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from composer.errors import InputError
 from composer.problems.catalogue import problem, suite
 from composer.problems.model import Problem
@@ -75,6 +77,8 @@ def _read_moves(fields: Fields) -> dict[str, int]:
 
 def _own_box(chosen: Problem) -> dict[str, Any]:
     """The `bounds` option that gives this problem's box, where that is not the usual one."""
-    if chosen.bounds == problem(chosen.name, chosen.dim).bounds:
+    usual = problem(chosen.name, chosen.dim).space
+    pairs = np.column_stack([chosen.space.low, chosen.space.high])
+    if np.array_equal(pairs.T, [usual.low, usual.high]):
         return {}
-    return {"bounds": [float(limit) for limit in chosen.bounds[0]]}
+    return {"bounds": (pairs[0] if (pairs == pairs[0]).all() else pairs).tolist()}

@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 
 from composer.errors import InputError
-from composer.recipes.loading import load_recipe
+from composer.recipes.loading import take_recipe
 from composer.recipes.model import Recipe
 from composer.studies.planning.budget import BUDGET_KEYS, DEFAULT_BUDGET, Budget, read_budget
 from composer.studies.planning.fields import Fields
@@ -79,7 +79,7 @@ def _expand(fields: Fields, folder: Path | None, room: int) -> Iterator[tuple[st
     for values in itertools.product(*grid.values()):
         point = dict(zip(grid, values, strict=True))
         try:
-            recipe = load_recipe(source, {**params, **point} or None, folder=folder)
+            recipe = take_recipe(source, {**params, **point} or None, folder=folder)
         except InputError as error:
             raise fields.error(str(error)) from error
         shown = point if label else {**params, **point}

@@ -1,0 +1,130 @@
+"""How often each verdict is given between recipes that are equal, and between ones that are not.
+
+benchmarks/run calibration [REPEATS [study | ablation | audit | tune ...]]
+
+Equal recipes differ only in how many random numbers they draw and drop, so their runs differ and
+have one distribution. Every repeat has seeds of its own.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+from typing import Annotated
+
+import tomli_w
+from joblib import Parallel, delayed
+from measuring import judged, row, table
+from scipy import stats
+
+import composer
+from composer.report.analysis import analyse
+from composer.studies.running.runner import Execution, claim_store, run_missing
+from composer.tuning.plan import load_plan
+from composer.tuning.search import search
+from composer.tuning.winner import final_study, verdict, write_winner
+
+NAMES = ("sphere", "rastrigin", "ackley", "griewank", "rosenbrock", "schwefel_1_2")
+MANY = [{"problem": name, "shift": shift} for name in NAMES for shift in (1, 2, 3, 4)]
+ONE = MANY[4:5]
+SHORT = {"dims": 5, "runs": 30, "max_evaluations": 1_500}
+# Most runs reach the minimum of these, and the rest one of a few local ones.
+TIED = {
+    "problems": [{"problem": "rastrigin", "shift": shift} for shift in range(1, 13)],
+    "dims": 2,
+    "runs": 30,
+    "max_evaluations": 1_500,
+}
+
+
+def recipe(draws=1, **params):
+    """DE with a stage that cannot matter."""
+
+    @composer.operator
+    def idle(state: composer.State, draws: Annotated[int, composer.Range(1)] = 1) -> None:
+        for _ in range(draws):
+            state.normal()
+
+    whole = composer.load_recipe("de", {"population": 12, "F": 0.6, **params}).to_dict()
+    steps = [
+        {key: value for key, value in each.items() if key != "stage"} for each in whole["step"]
+    ]
+    whole["step"] = [{"stage": "idling", "op": "idle", "draws": "draws"}, *steps]
+    whole["params"]["draws"] = draws
+    return whole
+
+
+def study(seed, setting, **change):
+    recipes = [recipe(1), recipe(2), recipe(3), recipe(4, **change)]
+    entries = [{"recipe": each, "label": str(k)} for k, each in enumerate(recipes)]
+    results = composer.study({"recipes": entries, "seed": seed, **setting}, workers=1)
+    any_verdict = any(each["verdict"] in ("win", "loss") for each in results.summary)
+    return any_verdict, any("differ by more than chance" in each for each in results.findings)
+
+
+def ablation(seed, problems, real=False):
+    whole = recipe(CR=0.1, F=0.5)
+    if real:
+        whole["step"][2]["stage"] = "crossover"
+    results = composer.ablate(whole, problems, seed=seed, workers=1, **SHORT)
+    return (any("it is significantly" in each for each in results.findings),)
+
+
+def audit(seed, name):
+    found = composer.audit(name, dim=5, seed=seed, workers=1)
+    return found.centre_biased, found.random_objective.lean != "none"
+
+
+def tune(seed, test_problems, params, **start):
+    space = {"params": params, "problems": MANY[:1], "dims": 5, "max_evaluations": 1_500}
+    space |= {"test_problems": test_problems, "seed": seed}
+    execution = Execution(1)
+    with tempfile.TemporaryDirectory() as place:
+        folder = Path(place)
+        (file := folder / "space.toml").write_text(tomli_w.dumps(space))
+        plan = load_plan(composer.load_recipe(recipe(**start)), file, {})
+        with claim_store(folder, execution.narrator) as store:
+            path = write_winner(plan, search(plan, folder, 16, None, execution), folder)
+            run_missing(final_study(plan, path), store, execution)
+            return ("is significantly" in verdict(analyse(store)),)
+
+
+WIN, RANKS = ("a win or a loss anywhere", 0.05), ('"the ranks differ"', 0.05)
+EFFECT, BETTER = ("a stage has an effect", 0.05), ("better or worse", 0.05)
+BIAS, LEAN = ("centre bias", 0.01), ("a lean", 0.002)
+IDLE = {"params": {"draws": {"whole": [2, 200]}}}
+SLOWER, OVERSIZED = {"population": 16}, {"population": 50, "params": {"population": [10, 20, 40]}}
+# The trial, its setting in words, its claims, and its arguments without and with an effect.
+CASES = [
+    (study, "1 problem", [WIN], {"setting": SHORT | {"problems": ONE}}, SLOWER),
+    (study, "24 problems", [WIN, RANKS], {"setting": SHORT | {"problems": MANY}}, SLOWER),
+    (study, "12 problems, mostly tied", [WIN, RANKS], {"setting": TIED}, {"population": 8}),
+    (ablation, "1 problem", [EFFECT], {"problems": ONE}, {"real": True}),
+    (ablation, "24 problems", [EFFECT], {"problems": MANY}, {"real": True}),
+    (audit, "5 variables", [BIAS, LEAN], {"name": "de"}, {"name": "hus"}),
+    (tune, "1 test problem", [BETTER], IDLE | {"test_problems": MANY[1:2]}, OVERSIZED),
+    (tune, "8 test problems", [BETTER], IDLE | {"test_problems": MANY[1::3]}, OVERSIZED),
+]
+
+
+def counts(parallel, trial, options, repeats):
+    answers = parallel(delayed(trial)(1 + 1_000 * k, **options) for k in range(repeats))
+    return [sum(column) for column in zip(*answers, strict=True)]
+
+
+def main(repeats, commands):
+    table("Verdicts", "command", "setting", "claim", "between equals", "with an effect")
+    with Parallel(n_jobs=-1) as parallel:
+        for trial, setting, claims, equal, effect in CASES:
+            if commands and trial.__name__ not in commands:
+                continue
+            false = counts(parallel, trial, equal, repeats)
+            true = counts(parallel, trial, equal | effect, few := repeats // 10)
+            for (claim, level), wrong, right in zip(claims, false, true, strict=False):
+                # A test that is exactly at its level passes it in half of all samples.
+                met = stats.binomtest(wrong, repeats, level, "greater").pvalue > 0.05
+                figure = judged(f"{wrong} of {repeats}", f"{level:.1%}", met)
+                row(trial.__name__, setting, claim, figure, f"{right} of {few}")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 400, sys.argv[2:])
