@@ -173,7 +173,8 @@ class _Walk:
             # Libraries move their classes between private modules.
             self.write(f"{kind.__module__.partition('.')[0].lstrip('_')}.{kind.__name__}")
         else:
-            own = [pair for pair in sorted(vars(kind).items()) if _is_written(*pair)]
+            members = vars(kind) | dict(getattr(kind, "__members__", {}))
+            own = [pair for pair in sorted(members.items()) if _is_written(kind, *pair)]
             self.add((kind.__qualname__, kind.__bases__, *own))
 
     def instance(self, value: Any) -> None:
@@ -326,7 +327,7 @@ def _parts_of_wrapper(value: Any) -> tuple[Any, ...] | None:
     kind = type(value)
     if kind is types.MethodType:
         return value.__func__, value.__self__
-    if kind is types.BuiltinFunctionType or kind is types.MethodWrapperType:
+    if isinstance(value, types.BuiltinFunctionType | types.MethodWrapperType):
         is_method = hasattr(type(value.__self__), value.__name__)
         return value.__name__, value.__self__ if is_method else getattr(value, "__module__", None)
     if kind.__name__ == "instancemethod":  # pybind11's
@@ -335,6 +336,8 @@ def _parts_of_wrapper(value: Any) -> tuple[Any, ...] | None:
         return value.func, value.args, value.keywords
     if kind is property or kind is functools.cached_property:
         return (value.fget if kind is property else value.func,)
+    if kind is re.Pattern:
+        return value.pattern, value.flags
     if kind is np.vectorize:
         return value.pyfunc, value.otypes, value.excluded, value.signature
     if kind is np.ufunc and not value.__name__.endswith("(vectorized)"):
@@ -346,11 +349,12 @@ def _parts_of_wrapper(value: Any) -> tuple[Any, ...] | None:
     return None
 
 
-def _is_written(name: str, member: Any) -> bool:
-    """Whether the class's author wrote this member, and not Python, dataclasses or attrs."""
+def _is_written(kind: type, name: str, member: Any) -> bool:
+    """Whether the class's author wrote this member, and not Python, enum, dataclasses or attrs."""
     if name in _BOOKKEEPING or type(member).__name__ in ("member_descriptor", "_tuplegetter"):
         return False
-    if not name.startswith("__") or not name.endswith("__"):
+    mark = "_" if issubclass(kind, enum.Enum) else "__"
+    if not name.startswith(mark) or not name.endswith(mark):
         return True
     function = getattr(member, "__func__", member)
     function = getattr(function, "__wrapped__", function)

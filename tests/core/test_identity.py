@@ -1,7 +1,10 @@
 """What a stored result is known by: all that decides it, and nothing of the interpreter's."""
 
 import dataclasses
+import enum
 import functools
+import re
+import sys
 import threading
 import types
 from typing import NamedTuple
@@ -89,6 +92,8 @@ MAKERS = {
     "distribution": lambda k: stats.norm(k).pdf,
     "spline": lambda k: interpolate.CubicSpline([0, 1, 2], [0, k, 0]),
     "ioh": lambda k: ioh.get_problem(1, k, 3),
+    "pattern": lambda k: re.compile("a" * k).match,
+    "enum": lambda k: enum.IntEnum("Rule", {"CLIP": 0, "WRAP": k}, module="mine"),
     "lambdas on one line": lambda k: (lambda x: x + 1, lambda x: x + 2)[k - 1],
     "whole and real": lambda k: (lambda x: x // 2, lambda x: x // 2.0)[k - 1],
 }
@@ -122,6 +127,26 @@ def test_comments_docstrings_and_annotations_do_not_count(tmp_path):
 def test_a_known_function_keeps_its_hash_in_every_python(tmp_path):
     text = "K = 2\ndef f(x):\n    return [f'{K * v:.1f}' for v in x if v], lambda: -K\n"
     assert identify(loaded(tmp_path / "a.py", text)).digest == "ab000b8e94f8264ec35fcaedaca8ac7f"
+
+
+CLASSES = """
+import dataclasses, enum, typing
+class Rule(enum.IntEnum):
+    CLIP = 0
+class Pair(typing.NamedTuple):
+    rule: Rule
+@dataclasses.dataclass
+class Model:
+    pair: Pair
+    def __call__(self, x):
+        return self.pair.rule is Rule.CLIP
+f = Model(Pair(Rule.CLIP))
+"""
+
+
+def test_known_classes_keep_their_hash_in_every_python(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "mine", types.ModuleType("mine"))
+    assert identify(loaded(tmp_path / "a.py", CLASSES)).digest == "838965cd17785416184e2137e9172fdb"
 
 
 def test_code_whose_file_has_changed_is_not_taken_for_the_new_text(tmp_path):
