@@ -18,6 +18,7 @@ _EAST_ASIAN = {
 }
 _OTHER_ALPHABETS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp1250")
 _LEAST_EVERYDAY = 0.7
+_STRAY, _WHOLE_FOR_EACH_STRAY = re.compile("[\udc80-\udcff]"), 2
 
 
 def decode(raw: bytes) -> tuple[str, str | None]:
@@ -31,12 +32,23 @@ def decode(raw: bytes) -> tuple[str, str | None]:
         return raw.decode("utf-8"), None
     except UnicodeDecodeError:
         raw = raw.removeprefix(codecs.BOM_UTF8)
+    if (mended := _despite_stray_bytes(raw)) is not None:
+        return mended, "UTF-8 with a few Windows-1252 bytes"
     likely = [name for name in _EAST_ASIAN if _reads_naturally(raw, name)]
     if not likely and _looks_western(raw):
         return raw.decode("cp1252"), None
     likely = likely or [n for n in (*_EAST_ASIAN, *_OTHER_ALPHABETS, "cp1252") if _fits(raw, n)]
     encoding = _likeliest(raw, likely) if likely else "cp1252"
     return raw.decode(encoding), _EAST_ASIAN[encoding][0] if encoding in _EAST_ASIAN else encoding
+
+
+def _despite_stray_bytes(raw: bytes) -> str | None:
+    """Another editor's few bytes in a UTF-8 file must not garble the rest. None for other files."""
+    text = raw.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY.findall(text))
+    if sum(not sign.isascii() for sign in text) - strays < _WHOLE_FOR_EACH_STRAY * strays:
+        return None
+    return _STRAY.sub(lambda m: bytes([ord(m[0]) & 0xFF]).decode("cp1252", "replace"), text)
 
 
 def _fits(raw: bytes, encoding: str) -> bool:

@@ -54,6 +54,14 @@ def test_western_text_is_not_taken_for_another(load, words):
     assert load(TEXT.format(words), "cp1252").description == words
 
 
+def test_a_stray_byte_does_not_garble_the_rest_of_a_utf8_file(tmp_path):
+    words = "Größe à côté"
+    raw = TEXT.format(words).encode().replace("à".encode(), "à".encode("cp1252"))
+    (tmp_path / "mine.toml").write_bytes(raw)
+    with pytest.warns(UserWarning, match="a few Windows-1252 bytes"):
+        assert load_recipe(tmp_path / "mine.toml").description == words
+
+
 @pytest.mark.parametrize(
     "form",
     [
