@@ -100,7 +100,9 @@ CASES = [
     (study, "12 problems, mostly tied", [WIN, RANKS], {"setting": TIED}, {"population": 8}),
     (ablation, "1 problem", [EFFECT], {"problems": ONE}, {"real": True}),
     (ablation, "24 problems", [EFFECT], {"problems": MANY}, {"real": True}),
-    (audit, "5 variables", [BIAS, LEAN], {"name": "de"}, {"name": "hus"}),
+    # DE's mutants crowd the centre a little, so only random search has no lean at all.
+    (audit, "de", [BIAS], {"name": "de"}, {"name": "hus"}),
+    (audit, "random_search", [BIAS, LEAN], {"name": "random_search"}, {"name": "hus"}),
     (tune, "1 test problem", [BETTER], IDLE | {"test_problems": MANY[1:2]}, OVERSIZED),
     (tune, "8 test problems", [BETTER], IDLE | {"test_problems": MANY[1::3]}, OVERSIZED),
 ]

@@ -234,9 +234,8 @@ class Store:
                 if waited > QUIET_SECONDS and not told:
                     told = True
                     warn(f"{error} Waiting for it.")
-                time.sleep(
-                    TRY_SECONDS / 4
-                )  # Readers, and this process's other threads, get a turn.
+                # Readers, and this process's other threads, get a turn.
+                time.sleep(TRY_SECONDS / 4)
 
     @contextmanager
     def _explaining_errors(self) -> Iterator[None]:

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import os
+import signal
 import sqlite3
 import warnings
 
@@ -70,6 +71,23 @@ def test_runs_that_a_lock_shuts_out_are_kept(reader, tmp_path, monkeypatch, stor
     assert seeds == ([5, 6, 7, 8, 9] if ending is OSError else [5, 6, 7, 8, 8, 9])
     assert rows == composer.study(SMALL, runs=9, workers=1).rows
     assert not (tmp_path / "unsaved").exists()
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ctrl_c_ends_a_study_that_a_lock_has_brought_to_a_halt(
+    reader, tmp_path, launch, wait_until, stored_runs, workers
+):
+    (file := tmp_path / "long.toml").write_text(
+        'recipes = ["de"]\nproblems = ["sphere"]\nruns = 500_000\nmax_evaluations = 200'
+    )
+    before = stored_runs(tmp_path)
+    study = launch("composer", "study", file, "--out", tmp_path, "--workers", workers)
+    wait_until(lambda: stored_runs(tmp_path) > before)
+    with contextlib.closing(half_read(reader)):
+        wait_until(lambda: "has it locked" in study.log.read_text())
+        study.send_signal(signal.SIGINT)
+        assert study.wait(60) == 130
+    assert stored_runs(tmp_path / "unsaved") > 0
 
 
 @pytest.mark.parametrize("name", ["runs.csv", "summary.csv", "ranks.svg"])

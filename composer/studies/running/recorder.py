@@ -33,8 +33,8 @@ class Recorder:
         """After Ctrl-C or an error, nothing waits for another program to let go of the store."""
         self._closing.set()
         try:
-            if failure is None and self._error is None:
-                self._commit()
+            if failure is None:
+                self._try_to_commit()
         finally:
             self._store.hurried.set()
             self._thread.join()
@@ -48,22 +48,30 @@ class Recorder:
             raise self._error
 
     def add(self, key: str, runs: Iterable[Run]) -> None:
+        """It never waits or fails, so it is safe on the way out."""
         self._waiting.extend([(key, run) for run in runs])
+
+    def keep_up(self) -> None:
+        """Wait if the store has fallen behind, and raise what has stopped it."""
+        if len(self._waiting) > MOST_WAITING:
+            self._try_to_commit()
         if self._error is not None:
             raise self._error
-        if len(self._waiting) > MOST_WAITING:
-            self._commit()
 
     def _keep_committing(self) -> None:
-        try:
-            while not self._closing.wait(COMMIT_SECONDS):
-                self._commit()
-        except Exception as error:
-            self._error = error
+        while not self._closing.wait(COMMIT_SECONDS):
+            self._try_to_commit()
+
+    def _try_to_commit(self) -> None:
+        with self._writing:
+            try:
+                if self._error is None:
+                    self._commit()
+            except Exception as error:
+                self._error = error
 
     def _commit(self) -> None:
-        with self._writing:
-            if runs := self._waiting.copy():
-                self._store.add_runs(runs)
-                for _ in runs:
-                    self._waiting.popleft()
+        if runs := self._waiting.copy():
+            self._store.add_runs(runs)
+            for _ in runs:
+                self._waiting.popleft()

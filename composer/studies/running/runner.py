@@ -139,6 +139,7 @@ def _work_through(
                 advance(len(batch.runs))
                 if batch.interrupted:
                     raise KeyboardInterrupt
+            recorder.keep_up()
     finally:
         pool.close()
         for future, (case, _) in submitted.items():
