@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from composer.encodings import decode
+from composer.encodings import WESTERN, decode
 from composer.errors import InputError, shown, suggest, warn
 
 # Found by path, not by import, so a user's own recipes.py cannot hide it.
@@ -17,7 +17,10 @@ BUILT_IN = Path(__file__).resolve().parent.parent / "recipes"
 MAX_BYTES = 2**20
 MAX_DEPTH = 32
 
-_FENCE = re.compile(r"^[ \t]*(```+|~~~+)[^\n`]*\n(.*?)(?:^[ \t]*\1[`~ \t]*$|\Z)", re.M | re.S)
+_FENCE = re.compile(
+    r"^[ \t]*(```+|~~~+)(?P<language>[^\n`]*)\n(?P<body>.*?)(?:^[ \t]*\1[`~ \t]*$|\Z)", re.M | re.S
+)
+_SETTING = re.compile(r"^[ \t]*[\w.\"'-]+[ \t]*=", re.M)
 
 
 def read_file(path: str | os.PathLike[str], most: int = -1) -> bytes:
@@ -47,13 +50,13 @@ def read_toml(path: str | Path) -> dict[str, Any]:
         raise _too_deep(str(path)) from None
     except ValueError as error:
         mend = "Mend that line."
-        if any(mark in text for mark in "\xa0\u201c\u201d"):
-            mend = "Mend that line; pasted no-break spaces and curly quotes must be retyped."
         if guessed:
             mend = f"Mend that line; the file was taken for {guessed}, so first save it as UTF-8."
+        if guessed in (None, WESTERN) and any(mark in text for mark in "\xa0\u201c\u201d"):
+            mend = "Mend that line; pasted no-break spaces and curly quotes must be retyped."
         raise InputError(f"{path}: not valid TOML: {error}. {mend}") from None
     check_depth(document, str(path))
-    if guessed and not repr(document).isascii():
+    if guessed not in (None, WESTERN) and not repr(document).isascii():
         warn(f"{path}: not UTF-8, so read as {guessed}. If its text looks wrong, save it as UTF-8.")
     return document
 
@@ -64,15 +67,17 @@ def _parse(text: str) -> dict[str, Any]:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError:
         blocks = list(_FENCE.finditer(text))
-        if len(blocks) != 1:
+        own = [block for block in blocks if block["language"].strip().lower() == "toml"] or blocks
+        if len(own) != 1:
             raise
-    [block] = blocks
-    before, after = text[: block.start(2)], text[block.end() :]
-    outside = text[: block.start()] + after
-    if "=" not in outside:
-        return tomllib.loads("\n" * before.count("\n") + block[2])
-    # A setting outside the fence must not be lost.
-    return tomllib.loads(text[: block.start()] + "\n" + block[2] + after)
+
+    def inside(block: re.Match[str]) -> str:
+        is_own = block.span() == own[0].span()
+        return f"\n{block['body']}" if is_own else "\n" * block[0].count("\n")
+
+    if _SETTING.search(_FENCE.sub("", text)):  # It must not be lost.
+        return tomllib.loads(_FENCE.sub(inside, text))
+    return tomllib.loads("\n" * text.count("\n", 0, own[0].start()) + inside(own[0]))
 
 
 def _too_deep(place: str) -> InputError:

@@ -18,6 +18,12 @@ _EAST_ASIAN = {
 }
 _OTHER_ALPHABETS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp1250")
 _LEAST_EVERYDAY = 0.7
+WESTERN = "Windows-1252"
+# Two high bytes that are no accents within a word, and no quote or dash before an accent.
+_LONE_CHARACTER = re.compile(
+    rb"(?<![A-Za-z])[^\x00-\x7f\x85\x91-\x97\xa0\xab][\x80-\xff]"
+    rb"|[^\x00-\x7f\x85\x91-\x97\xa0\xab][\x80-\x90\x95-\x9f\xa1-\xff](?![A-Za-z])"
+)
 _STRAY, _WHOLE_FOR_EACH_STRAY = re.compile("[\udc80-\udcff]"), 2
 
 
@@ -36,7 +42,7 @@ def decode(raw: bytes) -> tuple[str, str | None]:
         return mended, "UTF-8 with a few Windows-1252 bytes"
     likely = [name for name in _EAST_ASIAN if _reads_naturally(raw, name)]
     if not likely and _looks_western(raw):
-        return raw.decode("cp1252"), None
+        return raw.decode("cp1252"), WESTERN
     likely = likely or [n for n in (*_EAST_ASIAN, *_OTHER_ALPHABETS, "cp1252") if _fits(raw, n)]
     encoding = _likeliest(raw, likely) if likely else "cp1252"
     return raw.decode(encoding), _EAST_ASIAN[encoding][0] if encoding in _EAST_ASIAN else encoding
@@ -77,7 +83,10 @@ def _reads_naturally(raw: bytes, encoding: str) -> bool:
         for code in codes
         for low, high in _EAST_ASIAN[encoding][1]
     )
-    return max(map(len, words), default=0) > 1 and everyday >= _LEAST_EVERYDAY * len(codes)
+    is_telling = max(map(len, words), default=0) > 1 or (
+        _LONE_CHARACTER.search(raw) is not None and all(code[-1] > 0x7F for code in codes)
+    )
+    return is_telling and everyday >= _LEAST_EVERYDAY * len(codes)
 
 
 def _likeliest(raw: bytes, encodings: list[str]) -> str:

@@ -65,7 +65,8 @@ def _explained(error: OSError) -> str:
     if error.errno is None or (error.filename is None and error.errno not in _DISK_FAULTS):
         return str(error)
     place = f"{error.filename}: " if error.filename else ""
-    return f"{place}{error.strerror}. Check the path, its rights and free space."
+    held = " If another program has it open, close that." * isinstance(error, PermissionError)
+    return f"{place}{error.strerror}. Check the path, its rights and free space.{held}"
 
 
 @contextlib.contextmanager

@@ -16,6 +16,9 @@ class _Fields:
     def keys(self) -> list[str]:
         return list(attrs.fields_dict(type(self)))  # type: ignore[arg-type]
 
+    def items(self) -> list[tuple[str, Any]]:
+        return [(name, getattr(self, name)) for name in self.keys()]
+
     def get(self, name: str, default: Any = None) -> Any:
         return getattr(self, name) if name in self else default
 

@@ -14,7 +14,7 @@ from composer.engine.space import Space, read_space
 from composer.errors import InputError
 from composer.problems.definition import FUNCTIONS, Definition
 from operators.compiler.entries import CHECKED_STATE, STATE, enter, entry_of
-from operators.compiler.fingerprint import identify
+from operators.compiler.identity import identify
 from operators.core.marks import helper
 from operators.core.state import Reals, State
 from operators.core.streams import uniform_at

@@ -21,7 +21,7 @@ from composer.recipes.steps import (
     written_start,
 )
 from operators.compiler.declaration import Operator
-from operators.compiler.fingerprint import Identity, identify
+from operators.compiler.identity import Identity, identify
 
 FORMAT = 1
 T = TypeVar("T")

@@ -25,7 +25,9 @@ _HALTED = {"success": False, "status": 99, "message": "`callback` raised `StopIt
 def scipy_method(recipe: Recipe, fun: Any, x0: Any, args: Any, options: dict[str, Any]) -> Any:
     given = _read_options(options)
     space = read_space(given.get("bounds"), dim=np.size(x0))
-    if np.size(x0) == space.dim:
+    if space.dim == 1 < np.size(x0):  # SciPy lets one pair serve every variable.
+        given["bounds"] = [(space.low[0], space.high[0])] * np.size(x0)
+    if space.dim in (1, np.size(x0)):
         x0 = np.clip(x0, space.low, space.high)  # As SciPy's own methods do.
     watcher = given["callback"] = _Watcher(given["callback"]) if "callback" in given else None
     result = minimize(fun, recipe=recipe, x0=x0, args=args, **given)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from composer.engine.foreign import unwrapped
-from composer.errors import InputError, shown
+from composer.errors import InputError, shown, warn
 from operators.core.state import Reals
 
 
@@ -36,12 +36,27 @@ def point_values(values: list[Any]) -> Reals:
     return np.array([_one_value(value) for value in values])
 
 
+def _is_shuffled(values: Any, count: int) -> bool:
+    if not hasattr(values, "sort_index"):
+        return False
+    labels, numbers = list(values.index), range(count)
+    return labels != list(numbers) and set(labels) == set(numbers)
+
+
 def batch_values(values: Any, count: int, what: str) -> Reals:
     """One result for `count` points; `what` says who gave it."""
+    if _is_shuffled(values, count):
+        warn(
+            f"{what} a table whose index is the points' numbers in another order. It is read by "
+            "position: if it was sorted, call sort_index() on it first."
+        )
     with contextlib.suppress(TypeError, ValueError):
         array = np.asarray(unwrapped(values))
         if array.shape in ((count,), (count, 1)) and array.dtype.kind in "fiub":
             return array.reshape(count)
+    with contextlib.suppress(TypeError, InputError):
+        if len(each := unwrapped(values)) == count and isinstance(each, list | tuple | np.ndarray):
+            return np.array([_one_value(unwrapped(value)) for value in each])
     items = values if np.iterable(values) else [values] * (count == 1)
     if gaps := [k for k, item in enumerate(items) if item is None]:
         raise InputError(

@@ -19,7 +19,9 @@ def upgraded(old: Journal, identity: str, plan: Plan, execution: Execution) -> J
     if not all(_fits(trial, plan) for trial in old.trials[1:]):
         return None
     trials = old.trials
-    sample = [*trials[:1], *trials[-1:], old.best] if trials else []
+    sample = (
+        [*trials[:1], *trials[-1:], old.best, *_one_for_each_option(old, plan)] if trials else []
+    )
     again = scored(plan, [trial.picks for trial in sample], execution)
     if again != sample:
         if old.search != identity and again[0] != sample[0] and _setting_has_changed(old, plan):
@@ -28,14 +30,22 @@ def upgraded(old: Journal, identity: str, plan: Plan, execution: Execution) -> J
         if kept.exists():
             kept = kept.with_stem(f"{kept.stem}-{old.build[:8]}")
         execution.narrator.say(
-            f"Release {old.version} scored these candidates differently, so they are scored "
-            f"again. Its scores are kept in {kept}."
+            f"Release {old.version} scored these candidates differently, or their choices have "
+            f"been edited, so they are scored again. The old scores are kept in {kept}."
         )
         shutil.copy(old.path, kept)
         trials = scored(plan, [trial.picks for trial in trials], execution)
     journal = Journal(old.path, identity)
     journal.add(trials)
     return journal
+
+
+def _one_for_each_option(old: Journal, plan: Plan) -> list[Trial]:
+    """A pick is a place in a list, which the user may have edited as well."""
+    lists = [axis.label for axis in plan.space.axes if axis.options]
+    runnable_last = sorted(old.trials[1:], key=lambda trial: trial.score is not None)
+    chosen = {(name, trial.picks[name]): trial for trial in runnable_last for name in lists}
+    return [trial for trial in old.trials if any(trial is each for each in chosen.values())]
 
 
 def _fits(trial: Trial, plan: Plan) -> bool:

@@ -10,9 +10,11 @@ from typing import Any
 
 from numba.core.registry import CPUDispatcher
 from numba.extending import overload
+from numba.np.ufunc.dufunc import DUFunc
+from numba.np.ufunc.gufunc import GUFunc
 
 from operators.compiler.fingerprint import closure_of
-from operators.compiler.origins import is_users, names_in, overloads_of
+from operators.compiler.origins import is_users, names_in, overloads_of, unwrap
 
 # A helper keeps the order of its arithmetic, unless it asks for fastmath itself.
 _HELPER_OPTIONS = {"fastmath": False}
@@ -29,6 +31,8 @@ def renamed(function: Any, qualname: str) -> Any:
 
 def dispatcher_like(original: Any, function: Any, options: dict[str, Any]) -> Any:
     """`options` stand wherever the original leaves a flag to its caller."""
+    if not isinstance(original, CPUDispatcher):  # A ufunc's kernel has no caller.
+        return type(original)(function, original.locals, original.targetoptions)
     pipeline = original._compiler.pipeline_class
     return type(original)(function, original.locals, options | original.targetoptions, pipeline)
 
@@ -76,6 +80,8 @@ class Copier:
             return self._module(value, names)
         if isinstance(value, CPUDispatcher) and is_users(value.py_func.__module__):
             return self._dispatcher(value)
+        if isinstance(value, DUFunc | GUFunc) and is_users(unwrap(value).__module__):
+            return self._ufunc(value)
         if isinstance(value, types.FunctionType) and is_users(value.__module__):
             return self._plain(value)
         return value
@@ -93,6 +99,19 @@ class Copier:
         self._fill(function, original.py_func)
         if not original._can_compile:
             self._fixed.append((copy, original))
+        return copy
+
+    def _ufunc(self, original: Any) -> Any:
+        """Built again as Numba builds one that was pickled."""
+        function, states = self._blank(unwrap(original)), original._reduce_states()
+        self._fill(function, unwrap(original))
+        if kernel := states.get("dispatcher"):
+            options = _HELPER_OPTIONS | kernel.targetoptions
+            states["dispatcher"] = type(kernel)(function, kernel.locals, options)
+            states["siglist"] = states["siglist"] if states["frozen"] else []
+        else:
+            states |= {"py_func": function, "cache": False}
+        copy = self._copies[id(original)] = original._rebuild(**states)
         return copy
 
     def _plain(self, original: Any) -> Any:

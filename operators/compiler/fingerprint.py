@@ -1,10 +1,11 @@
 """Hash a function by everything that decides what it computes."""
 
-import contextlib
+import dataclasses
 import enum
 import functools
 import hashlib
 import os
+import random
 import re
 import secrets
 import sys
@@ -13,68 +14,34 @@ from collections.abc import Iterator
 from pathlib import Path, PurePath
 from typing import Any
 
-import attrs
 import numpy as np
 
 from operators.compiler import origins
 from operators.compiler.origins import is_library, is_users, names_in, unwrap
-from operators.compiler.sources import tree_of, written_form
 
 Names = tuple[str, ...]
 
 _PLAIN = {type(None), bool, float, complex, range, slice, type(...)}
 # Python writes these for a class, and differently in each version.
-_BOOKKEEPING = {"_abc_impl", "_is_protocol", "_field_defaults", "_make", "_replace", "_asdict"}
-_BY_STRING = {"getattr", "vars", "globals", "eval", "exec", "__dict__"}
+_BOOKKEEPING = {"_abc_impl", "_is_protocol", "_make", "_replace", "_asdict"}
+# Where dataclasses, attrs and pydantic keep their fields' defaults.
+_FIELD_TABLES = ("__dataclass_fields__", "__attrs_attrs__", "__pydantic_fields__")
 _PROCESS = secrets.token_hex(8)
 # An object that stands in a hash by its address is kept, so that no other gets that address.
 _HELD: dict[int, object] = {}
 
 
-@attrs.frozen
-class Identity:
-    digest: str
-    unread: tuple[str, ...] = ()
-    """The parts whose contents the digest cannot cover, in words."""
-    jitted: tuple[Any, ...] = ()
-    """The user's Numba functions that it reaches."""
-    imports: tuple[str, ...] = ()
-    """The user's modules that its functions import as they run."""
-
-
-def identify(*objects: object) -> Identity:
-    """The hash under which results are stored. It is the same in every version of Python.
-
-    It covers values, and functions by their source, globals, closures, imports and helpers in any
-    file. Comments and line numbers do not count.
-    """
-    walk = _LastingWalk()
-    try:
-        walk.add(objects)
-    except RecursionError:
-        walk.unread["data that is nested too deeply"] = None
-    return Identity(walk.digest, tuple(walk.unread), tuple(walk.jitted), tuple(walk.imports))
-
-
 def fingerprint(*objects: object, with_files: bool = False) -> str:
-    """A quicker hash, of bytecode, under which machine code is kept.
+    """A quick hash, of bytecode, under which machine code is kept.
 
     `with_files` adds the text of each function's file, which also catches what no name leads to.
     """
-    walk = _Walk(with_files)
+    walk = Walk(with_files)
     walk.add(objects)
     return walk.digest
 
 
-def reached_from(function: object) -> list[Any]:
-    """The user's Numba functions that a function may call."""
-    walk = _Search()
-    with contextlib.suppress(RecursionError):
-        walk.add(function)
-    return walk.jitted
-
-
-class _Walk:
+class Walk:
     def __init__(self, with_files: bool = False) -> None:
         self.with_files = with_files
         self.hash = hashlib.sha256()
@@ -117,7 +84,12 @@ class _Walk:
             self.write(f"seen {self.seen[id(value)][0]}")
         else:
             self.seen[id(value)] = len(self.seen), value
-            self.object(value, names)
+            try:
+                self.object(value, names)
+            except RecursionError:
+                raise
+            except Exception:  # An object may answer any question with any error.
+                self.opaque(value)
 
     def code(self, code: types.CodeType) -> None:
         self.add((code.co_code, code.co_names, code.co_consts, code.co_argcount))
@@ -160,22 +132,30 @@ class _Walk:
         return digest
 
     def compiled(self, wrapper: Any, function: Any) -> None:
-        dispatcher = getattr(wrapper, "_dispatcher", wrapper)
+        dispatcher = origins.dispatcher_of(wrapper)
         options = dict(getattr(dispatcher, "targetoptions", {}))
         options.pop("pipeline_class", None)
         fixed = () if getattr(dispatcher, "_can_compile", True) else dispatcher.nopython_signatures
         self.add((options, str(getattr(dispatcher, "locals", "")), str(fixed), function))
-        if hasattr(wrapper, "recompile") and is_users(function.__module__):
-            self.jitted.append(wrapper)
+        if hasattr(dispatcher, "overloads") and is_users(function.__module__):
+            self.jitted.append(dispatcher)
 
     def class_(self, kind: type) -> None:
-        if is_library(kind.__module__) or origins.extension_of(kind.__module__):
+        home = kind.__module__ if isinstance(kind.__module__, str) else "builtins"
+        if (
+            jitted := vars(kind).get("class_type")
+            if type(kind).__name__ == "JitClassType"
+            else None
+        ):
+            methods = jitted.jit_methods, jitted.jit_props, jitted.jit_static_methods
+            self.add((kind.__qualname__, str(list(jitted.struct.items())), *methods))
+        elif is_library(home) or origins.extension_of(home):
             # Libraries move their classes between private modules.
-            self.write(f"{kind.__module__.partition('.')[0].lstrip('_')}.{kind.__name__}")
+            self.write(f"{origins.package_of(home).lstrip('_')}.{kind.__name__}")
         else:
             members = vars(kind) | dict(getattr(kind, "__members__", {}))
             own = [pair for pair in sorted(members.items()) if _is_written(kind, *pair)]
-            self.add((kind.__qualname__, kind.__bases__, *own))
+            self.add((kind.__qualname__, kind.__bases__, *own, *_defaults_of(kind)))
 
     def instance(self, value: Any) -> None:
         kind = type(value)
@@ -183,11 +163,7 @@ class _Walk:
         # A class's own way of pickling may leave out what it cannot send.
         if is_users(kind.__module__) and hasattr(value, "__dict__"):
             self.add(vars(value))
-        try:
-            contents = value.__reduce_ex__(2)
-        except Exception:
-            self.opaque(value)
-            return
+        contents = value.__reduce_ex__(2)
         if isinstance(contents, tuple):
             build, *rest = contents
             items = (tuple(part) if isinstance(part, Iterator) else part for part in rest)
@@ -219,95 +195,6 @@ class _Walk:
             self.add((template._overload_func, template._jit_options))
 
 
-class _Search(_Walk):
-    def write(self, part: str | bytes) -> None:
-        """Only what it meets matters."""
-
-    def opaque(self, value: Any) -> None:
-        """Nothing can be seen in it."""
-
-
-class _LastingWalk(_Walk):
-    def __init__(self) -> None:
-        super().__init__()
-        self.unread: dict[str, None] = {}
-        self.imports: dict[str, None] = {}
-        self.whole: set[str] = set()
-
-    def code(self, code: types.CodeType) -> None:
-        if (form := written_form(code)) is None:
-            super().code(code)
-        else:
-            self.write(form)
-
-    def module(self, module: types.ModuleType, names: Names) -> None:
-        """A module that is passed around, or read by `getattr`, may be used for anything in it."""
-        unknown = vars(module).keys().isdisjoint(names) or not _BY_STRING.isdisjoint(names)
-        if unknown and _is_local(module) and module.__name__ not in self.whole:
-            self.whole.add(module.__name__)
-            names = tuple(sorted(name for name in vars(module) if not name.startswith("__")))
-        super().module(module, names)
-
-    def object(self, value: Any, names: Names) -> None:
-        """The user's own extension module goes by its file."""
-        home = getattr(value, "__module__", None) if callable(value) else None
-        if isinstance(home, str) and (module := origins.extension_of(home)):
-            self.on_disk(module)
-        super().object(value, names)
-
-    def opaque(self, value: Any) -> None:
-        self.unread[f"an object of type {type(value).__module__}.{type(value).__name__}"] = None
-        try:
-            self.write(re.sub(r"0x[0-9a-fA-F]+", "", repr(value)))
-        except Exception:
-            self.write("no repr")
-
-    def users_function(self, function: types.FunctionType, names: Names) -> None:
-        super().users_function(function, names)
-        if origins.is_installed(function.__code__.co_filename):
-            return
-        if {"import_module", "__import__"} & set(names_in(function.__code__)):
-            self.unread[f"a module that {function.__name__} imports by a call"] = None
-        package = function.__globals__.get("__package__")
-        for name, taken in sorted(set(origins.imports_in(function.__code__, package))):
-            if not origins.is_installed_module(name):
-                self.imported(name, taken, names)
-
-    def imported(self, name: str, taken: Names, names: Names) -> None:
-        """As it is loaded, for this process, and as it is on disk, for any that a study starts."""
-        try:
-            __import__(name, fromlist=taken)
-        except (Exception, SystemExit):
-            self.unread[f'the module "{name}", which cannot be imported beforehand'] = None
-            return
-        self.module(sys.modules[name], names)
-        self.on_disk(sys.modules[name], taken)
-
-    def on_disk(self, module: types.ModuleType, taken: Names = ()) -> None:
-        """The module's file, and those of the user's modules that it has imported."""
-        if module.__name__ in self.imports or not _is_local(module):
-            return
-        self.imports[module.__name__] = None
-        file = Path(vars(module).get("__file__") or "")
-        try:
-            source = file.read_bytes() if file.is_file() else b""
-            self.write(tree_of(source) if file.suffix == ".py" else source)
-            code = compile(source if file.suffix == ".py" else "", file, "exec")
-        except (OSError, SyntaxError, ValueError):
-            self.unread[f"{file}, which cannot be read"] = None
-            return
-        others = {(module.__name__, taken), *origins.imports_in(code, module.__package__)}
-        for name, members in sorted(others):
-            for each in (name, *(f"{name}.{member}" for member in members)):
-                if each in sys.modules:
-                    self.on_disk(sys.modules[each])
-
-
-def _is_local(module: types.ModuleType) -> bool:
-    file = vars(module).get("__file__") or ""
-    return is_users(module.__name__) and not origins.is_installed(file)
-
-
 def closure_of(function: types.FunctionType) -> dict[str, Any]:
     """The variables of enclosing functions that it uses, and that have a value."""
     cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
@@ -334,8 +221,14 @@ def _parts_of_wrapper(value: Any) -> tuple[Any, ...] | None:
         return (value.__func__,)
     if kind is functools.partial:
         return value.func, value.args, value.keywords
-    if kind is property or kind is functools.cached_property:
-        return (value.fget if kind is property else value.func,)
+    if kind is property:
+        return value.fget, value.fset, value.fdel
+    if kind is functools.cached_property:
+        return (value.func,)
+    if kind.__name__.endswith(("cython_function_or_method", "cython_function")):
+        return origins.package_of(value.__module__), value.__qualname__
+    if _is_global_generator(value):
+        return (kind,)
     if kind is re.Pattern:
         return value.pattern, value.flags
     if kind is np.vectorize:
@@ -347,6 +240,22 @@ def _parts_of_wrapper(value: Any) -> tuple[Any, ...] | None:
     if is_library(kind.__module__) and hasattr(value, "__qualname__"):
         return None if kind is np.ufunc else (value.__qualname__,)
     return None
+
+
+def _is_global_generator(value: Any) -> bool:
+    """Its state is another in each process, and every distribution of SciPy's refers to it."""
+    numpys = getattr(sys.modules.get("numpy.random.mtrand"), "_rand", None)
+    return value is numpys or value is vars(random)["_inst"]
+
+
+def _defaults_of(kind: type) -> Iterator[tuple[Any, ...]]:
+    for table in filter(None, map(vars(kind).get, _FIELD_TABLES)):
+        fields = table.items() if isinstance(table, dict) else ((f.name, f) for f in table)
+        for name, field in fields:
+            parts = (
+                getattr(field, key, None) for key in ("default", "default_factory", "converter")
+            )
+            yield name, *(part for part in parts if part is not dataclasses.MISSING)
 
 
 def _is_written(kind: type, name: str, member: Any) -> bool:

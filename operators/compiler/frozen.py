@@ -9,7 +9,7 @@ import re
 import types
 import warnings
 import weakref
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Any
 
 from numba.core.compiler_lock import global_compiler_lock
@@ -26,12 +26,14 @@ _INCIDENTAL = re.compile(r"@\"[^\"]*\"|[@!#][\w.$-]+|;.*|%\"[^\"]*\"|%[\w.$-]+|^
 _judged: weakref.WeakKeyDictionary[Any, tuple[Any, str | None]] = weakref.WeakKeyDictionary()
 
 
-def outdated(dispatchers: Iterable[Any]) -> dict[str, str]:
+def outdated(dispatchers: Collection[Any]) -> dict[str, str]:
     """The names of those that are out of date, each with a hash of the code that it runs."""
     found = {}
+    # Compiling a helper again is what puts its callers out of date.
+    code = [result.library for each in dispatchers for result in each.overloads.values()]
     for dispatcher in dispatchers:
         if dispatcher.overloads and _reads_globals(dispatcher.py_func):
-            now = fingerprint(dispatcher), [each.library for each in dispatcher.overloads.values()]
+            now = fingerprint(dispatcher.py_func), code
             if _judged.get(dispatcher, (None,))[0] != now:
                 _judged[dispatcher] = now, _judge(dispatcher)
             if digest := _judged[dispatcher][1]:
@@ -66,8 +68,9 @@ def _outline_today(dispatcher: Any, result: Any) -> str | None:
     scope = dict(original.__globals__)
     function = types.FunctionType(original.__code__, scope, None, None, original.__closure__)
     function.__defaults__ = original.__defaults__
-    model = "python" if context.error_model.raise_on_fp_zero_division else "numpy"
-    inherited = {"fastmath": context.fastmath, "error_model": model}
+    # Code from Numba's own cache has no record of its flags.
+    raises = getattr(context.error_model, "raise_on_fp_zero_division", True)
+    inherited = {"fastmath": context.fastmath, "error_model": "python" if raises else "numpy"}
     copy = dispatcher_like(dispatcher, function, inherited)
     scope.update({name: copy for name, value in scope.items() if value is dispatcher})
     try:
@@ -75,7 +78,8 @@ def _outline_today(dispatcher: Any, result: Any) -> str | None:
             copy.compile(result.signature)
     except Exception:  # Today's globals do not even fit.
         return None
-    return _outline(copy.overloads[result.signature.args])
+    [today] = copy.overloads.values()
+    return _outline(today)
 
 
 def _outline(result: Any) -> str:

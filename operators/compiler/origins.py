@@ -18,9 +18,14 @@ _LIBRARIES = {"numpy", "numba", "llvmlite", "scipy", "pandas", "matplotlib", "at
 _STANDARD_FOLDER = sysconfig.get_path("stdlib")
 
 
-def is_library(module: str | None) -> bool:
+def package_of(module: object) -> str:
+    """The top of a `__module__`, which need not be text in a class that is written in C."""
+    return module.partition(".")[0] if isinstance(module, str) else ""
+
+
+def is_library(module: object) -> bool:
     """Whether the module's functions are known by their names alone."""
-    top = (module or "").partition(".")[0]
+    top = package_of(module)
     if top in sys.stdlib_module_names:
         # A user's own statistics.py or test.py is no library.
         file = getattr(sys.modules.get(top), "__file__", None)
@@ -28,8 +33,8 @@ def is_library(module: str | None) -> bool:
     return top in _LIBRARIES
 
 
-def is_users(module: str | None) -> bool:
-    return not is_library(module) and (module or "").partition(".")[0] not in OWN_PACKAGES
+def is_users(module: object) -> bool:
+    return not is_library(module) and package_of(module) not in OWN_PACKAGES
 
 
 @functools.cache
@@ -41,7 +46,13 @@ def _installed_folders() -> tuple[str, ...]:
 
 
 def is_installed(file: str) -> bool:
-    return file.startswith(_installed_folders())
+    """A cluster's software modules put further folders of packages on the path."""
+    return file.startswith(_installed_folders()) or "site-packages" in file
+
+
+def is_local(module: types.ModuleType) -> bool:
+    """Whether the user may be editing it."""
+    return is_users(module.__name__) and not is_installed(vars(module).get("__file__") or "")
 
 
 def extension_of(module: str) -> types.ModuleType | None:
@@ -59,12 +70,24 @@ def names_in(code: types.CodeType) -> list[str]:
     return [name for inner in codes_in(code) for name in inner.co_names]
 
 
+def globals_in(code: types.CodeType) -> set[str]:
+    """The same names, without the attributes."""
+    steps = (step for inner in codes_in(code) for step in dis.get_instructions(inner))
+    return {step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
+
+
 def unwrap(value: Any) -> Any:
     """The Python function under a Numba dispatcher, intrinsic or ufunc; else `value`."""
-    if type(value).__module__.startswith("numba"):
-        inner = getattr(value, "_dispatcher", value)
+    if package_of(type(value).__module__) == "numba":
+        inner = dispatcher_of(value)
         return getattr(inner, "py_func", None) or getattr(inner, "__wrapped__", value)
     return value
+
+
+def dispatcher_of(value: Any) -> Any:
+    """What compiles a Numba function, or the kernel of a Numba ufunc."""
+    builder = getattr(value, "gufunc_builder", None)
+    return builder.nb_func if builder else getattr(value, "_dispatcher", value)
 
 
 def overloads_of(function: types.FunctionType) -> list[Any]:
@@ -93,7 +116,7 @@ def imports_in(code: types.CodeType, package: str | None) -> Iterator[tuple[str,
 
 def is_installed_module(name: str) -> bool:
     """Found out without importing it. One that cannot be found is not."""
-    top = name.partition(".")[0]
+    top = package_of(name)
     if top in OWN_PACKAGES or top in _LIBRARIES:
         return True
     try:

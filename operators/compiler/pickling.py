@@ -6,7 +6,7 @@ import inspect
 import io
 import pickle
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -15,42 +15,90 @@ from numba.core.registry import CPUDispatcher
 from numba.core.serialize import custom_reduce
 
 from operators.compiler.fingerprint import fingerprint
-from operators.compiler.origins import OWN_PACKAGES, is_installed
+from operators.compiler.origins import extension_of, is_local, package_of
 
 # What pickling raises for an object that cannot be sent.
 FAILURES = (pickle.PicklingError, TypeError, ValueError, AttributeError)
+_PLACE = ("__package__", "__path__", "__file__")
+_LEFT_BEHIND = ("__builtins__", "__loader__", "__spec__")
 
 
 def dumps(content: object, code: Iterable[Any]) -> bytes:
-    """The modules that lie beside the functions in `code` go by value, with today's globals."""
+    """The user's modules go by value, with today's globals: a worker may have others, or none.
+
+    If one holds what cannot be sent, only those that lie beside the functions in `code` do.
+    """
+    local, folders = _local_modules(), set(map(_folder_of, code))
+    beside = [module for module, file in local.items() if folders & set(file.parents)]
+    # A package with compiled parts would not know copies of its own classes.
+    compiled = _packages_with_extensions({package_of(module.__name__) for module in local})
+    others = [m for m in local if m not in beside and package_of(m.__name__) not in compiled]
+    if others:
+        with contextlib.suppress(*FAILURES):
+            return dumps_with(content, beside + others)
+    return dumps_with(content, beside)
+
+
+def dumps_with(content: object, by_value: Collection[ModuleType]) -> bytes:
     import cloudpickle
+
+    shells = {id(module): _Call(ModuleType, module.__name__) for module in by_value}
 
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
+            if shell := shells.get(id(value)):
+                scope = {k: v for k, v in vars(value).items() if k not in _LEFT_BEHIND}
+                return _same, (shell,), scope, None, None, _fill
             if type(value) is not CPUDispatcher:
                 return super().reducer_override(value)
             # A process keeps each Numba function that it has received, and goes by this name.
             states = value._reduce_states()
-            return custom_reduce(
-                CPUDispatcher, states | {"uuid": states["uuid"] + fingerprint(value)}
-            )
+            states["uuid"] += fingerprint(value)
+            return custom_reduce(CPUDispatcher, states)
 
-    with _by_value(_modules_beside(code)), io.BytesIO() as stream:
-        Pickler(stream).dump(content)
+    with _by_value(by_value), io.BytesIO() as stream:
+        pickler = Pickler(stream)
+        # cloudpickle would part a module from its functions' globals, so that `model.K = 2` in an
+        # objective never reached `model.run()`.
+        for module in by_value:
+            place = {key: vars(module)[key] for key in _PLACE if key in vars(module)}
+            pickler.globals_ref[id(vars(module))] = _Call(_fill, shells[id(module)], place)
+        pickler.dump(content)
         return stream.getvalue()
 
 
-def _modules_beside(code: Iterable[Any]) -> list[ModuleType]:
-    """The loaded modules in or under the folders of the user's code. Workers may not have them."""
-    folders, beside = set(map(_folder_of, code)), []
-    for name, module in list(sys.modules.items()) if folders else ():
-        file = inspect.getattr_static(module, "__file__", None)
-        if not isinstance(file, str) or not file.endswith(".py") or is_installed(file):
-            continue
-        is_own = name.partition(".")[0] in OWN_PACKAGES
-        if module.__name__ == name and not is_own and folders & set(Path(file).resolve().parents):
-            beside.append(module)
-    return beside
+class _Call:
+    """It is unpickled as the result of a call, once however often it is met."""
+
+    def __init__(self, function: Any, *arguments: Any) -> None:
+        self.call = function, arguments
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.call
+
+
+def _same(module: ModuleType) -> ModuleType:
+    return module
+
+
+def _fill(module: ModuleType, names: dict[str, Any]) -> dict[str, Any]:
+    vars(module).update(names)
+    return vars(module)
+
+
+def _local_modules() -> dict[ModuleType, Path]:
+    found = {}
+    for name, module in list(sys.modules.items()):
+        file = vars(module).get("__file__") if type(module) is ModuleType else None
+        is_python = isinstance(file, str) and file.endswith(".py")
+        if is_python and is_local(module) and module.__name__ == name:
+            found[module] = Path(str(file)).resolve()
+    return found
+
+
+def _packages_with_extensions(packages: set[str]) -> set[str]:
+    inside = (name for name in list(sys.modules) if package_of(name) in packages)
+    return {package_of(name) for name in inside if extension_of(name)}
 
 
 def _folder_of(function: Any) -> Path:
@@ -64,7 +112,7 @@ def _folder_of(function: Any) -> Path:
 
 
 @contextlib.contextmanager
-def _by_value(modules: list[ModuleType]) -> Iterator[None]:
+def _by_value(modules: Collection[ModuleType]) -> Iterator[None]:
     import cloudpickle
 
     already = cloudpickle.list_registry_pickle_by_value()

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from scipy import interpolate, stats
 
-from operators.compiler.fingerprint import identify
+from operators.compiler.identity import identify
 
 
 class Scaled:
@@ -116,6 +116,52 @@ def loaded(file, text=None):
     scope = {"__name__": "mine"}
     exec(compile(file.read_text(), file, "exec"), scope)
     return scope["f"]
+
+
+# Each is loaded with a value for K, which no function's own code holds.
+INDIRECT = {
+    "module passed on": "def use(m): return m.WEIGHT\ndef f(x): return use(mine) * mine.SIZE\n"
+    "mine.WEIGHT, mine.SIZE = K, 1",
+    "named tuple default": "T = collections.namedtuple('T', 'a', defaults=[K])\ndef f(x): return T()",
+    "slots default": "@dataclasses.dataclass(slots=True)\nclass f:\n    a: int = K",
+    "factory": "@dataclasses.dataclass\nclass f:\n"
+    "    a: int = dataclasses.field(default_factory=lambda: K)",
+    "attrs default": "@attrs.define\nclass f:\n    a: int = K",
+    "setter": "class f:\n    a = property(len, lambda self, value: K)",
+    "query": "def f(frame): return frame.query('a < @K')",
+    "globals": "def f(x): return globals()['K']",
+    "jitclass": "@numba.experimental.jitclass([])\nclass f:\n    def __init__(self): pass\n"
+    "    def a(self): return K",
+}
+
+
+@pytest.mark.parametrize("text", INDIRECT.values(), ids=INDIRECT)
+def test_a_value_counts_however_it_is_reached(tmp_path, monkeypatch, text):
+    def digest(k):
+        monkeypatch.setitem(sys.modules, "mine", types.ModuleType("mine"))
+        head = f"import attrs, collections, dataclasses, numba.experimental, mine\nK = {k}\n"
+        return identify(loaded(tmp_path / f"{k}.py", head + text)).digest
+
+    assert digest(1) == digest(1) != digest(2)
+
+
+def test_a_lookup_by_a_computed_name_is_named(tmp_path):
+    function = loaded(tmp_path / "a.py", "def f(x): return globals()[x]")
+    assert identify(function).unread == ("a call of globals in f",)
+
+
+RANDOM = """
+from random import gauss
+from numpy.random import default_rng, normal
+from scipy.stats import norm
+from operators.compiler.identity import identify
+print(identify(lambda x: gauss() + normal() + default_rng(1).random() + norm.pdf(x)))
+"""
+
+
+def test_the_libraries_own_generators_hash_alike_in_every_process(python):
+    first, second = (python("-c", RANDOM).stdout for _ in range(2))
+    assert first == second and "unread=()" in first
 
 
 def test_comments_docstrings_and_annotations_do_not_count(tmp_path):

@@ -9,8 +9,8 @@ import pytest
 from numba.extending import overload, register_jitable
 
 import composer
-from operators.compiler.fingerprint import reached_from
 from operators.compiler.frozen import outdated
+from operators.compiler.identity import identify
 
 BOX = [(-5, 5)] * 2
 SHORT = {"recipe": "de", "params": {"population": 8}, "seed": 1, "max_evaluations": 80}
@@ -32,6 +32,16 @@ HELPERS = {
     "jitable": ("@register_jitable\ndef place(): return PLACE", "place()"),
     "overload": (
         "def place(): pass\n@overload(place)\ndef _(): return lambda: PLACE",
+        "place()",
+    ),
+    "vectorize": ("@numba.vectorize\ndef place(a): return PLACE + a", "place(0.0)"),
+    "typed vectorize": (
+        '@numba.vectorize(["f8(f8)"])\ndef place(a): return PLACE + a',
+        "place(0.0)",
+    ),
+    "guvectorize": (
+        '@numba.guvectorize(["(f8[:], f8[:])"], "(n)->(n)")\ndef fill(a, b): b[0] = PLACE\n'
+        "@numba.njit\ndef place():\n    a = np.ones(1); fill(a, a); return a[0]",
         "place()",
     ),
     "own global": ("", "PLACE"),
@@ -148,18 +158,6 @@ def test_a_study_keeps_the_runs_of_old_machine_code_apart(notebook, tmp_path):
     assert values() == expected() != old
 
 
-def test_workers_see_a_global_that_was_set_after_its_module_was_imported(tmp_path, monkeypatch):
-    (tmp_path / "model_of_mine.py").write_text(
-        "CENTRE = 1\ndef gap(x): return abs(x - CENTRE).sum()"
-    )
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    model = __import__("model_of_mine")
-    for model.CENTRE in (2, 3):
-        result = composer.minimize(model.gap, BOX, workers=2, **SHORT)
-        assert result.fun == model.gap(result.x)
-
-
 KINDS = {
     "number": "@numba.njit\ndef f(x): return x[0] * K",
     "count": "@numba.njit\ndef f(x): return sum([np.sin(x[0] + k) for k in range(K)])",
@@ -172,12 +170,42 @@ KINDS = {
     "signature": "@numba.njit('f8(f8[:])', nogil=True)\ndef f(x): return x[0] * K",
     "default": "@numba.njit\ndef f(x, a=2.0): return x[0] * K * a",
     "parallel": "@numba.njit(parallel=True)\ndef f(x): return (x * K).sum()",
+    "vectorize": "@numba.vectorize\ndef f(x): return x * K",
+    "guvectorize": '@numba.guvectorize(["(f8[:], f8[:])"], "(n)->()")\n'
+    "def f(x, out): out[0] = x[0] * K",
 }
 
 
 @pytest.mark.parametrize("code", KINDS.values(), ids=KINDS)
 def test_machine_code_is_called_outdated_only_when_it_is(notebook, code):
     notebook.run(f"K = 3\n{code}\nf(np.ones(2))")
-    assert not outdated(reached_from(notebook.f))
+    assert not outdated(identify(notebook.f).jitted)
     notebook.K = 4
-    assert outdated(reached_from(notebook.f))
+    assert outdated(identify(notebook.f).jitted)
+
+
+def test_a_caller_is_outdated_until_it_follows_its_recompiled_helper(notebook):
+    notebook.run("K = 3\n@numba.njit\ndef g(x): return x * K\nf = numba.njit(lambda x: g(x))\nf(1)")
+    notebook.K = 4
+    for name, function in (("g", notebook.g), ("<lambda>", notebook.f)):
+        assert list(outdated(identify(notebook.f).jitted)) == [name]
+        function.recompile()
+    assert not outdated(identify(notebook.f).jitted)
+
+
+CACHED = """
+import os, numba, numpy as np, composer
+K = float(os.environ["K"])
+@numba.njit(cache=True)
+def f(x): return K + 0 * x[0]
+f(np.ones(1))
+print(composer.minimize(f, [(0, 1)], recipe="de", max_evaluations=9, workers=2).fun == f(np.ones(1)))
+"""
+
+
+def test_code_from_numbas_own_cache_is_judged_too(python, tmp_path):
+    (tmp_path / "script.py").write_text(CACHED)
+    runs = [python("script.py", K=k) for k in "112"]
+    assert [(run.stdout, "recompile" in run.stderr) for run in runs] == [
+        ("True\n", stale) for stale in (False, False, True)
+    ]

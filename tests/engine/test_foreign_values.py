@@ -1,5 +1,7 @@
 """Other libraries' numbers, results and keywords."""
 
+from decimal import Decimal
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,11 +77,18 @@ def test_a_masked_constraint_does_not_hold():
         (lambda x: pd.Series({"loss": bowl(x)}), False),
         (lambda x: Tensor(bowl(x)), True),
         (lambda x: pd.DataFrame({"loss": bowl(x)}), True),
+        (lambda x: bowl(x).astype(object), True),
+        (lambda x: [Decimal(value) for value in bowl(x)], True),
     ],
 )
 def test_a_tensor_or_a_series_gives_its_numbers(fun, vectorized):
     expected = composer.minimize(bowl, BOX, **SHORT).fun
     assert composer.minimize(fun, BOX, vectorized=vectorized, **SHORT).fun == expected
+
+
+def test_a_series_that_was_sorted_is_named():
+    with pytest.warns(UserWarning, match=r"sort_index\(\)"):
+        composer.minimize(lambda x: pd.Series(bowl(x)).sort_values(), BOX, vectorized=True, **SHORT)
 
 
 def test_a_longer_tensor_is_still_refused():
@@ -116,6 +125,7 @@ def test_a_result_and_a_snapshot_are_read_by_key_too():
     result = composer.minimize(bowl, BOX, callback=lambda now: seen.append(now["nit"]), **SHORT)
     assert result["x"] is result.x and dict(result)["fun"] == result.get("fun") == result.fun
     assert "interrupted" in result and "jac" not in result and seen == [1, 2]
+    assert dict(result.items())["nfev"] == 300
     with pytest.raises(KeyError, match='"nfev"'):
         result["nfevs"]
 

@@ -32,6 +32,11 @@ def test_a_recipe_is_a_method_of_scipys_minimize():
     assert result.x == pytest.approx([1, 1.3], abs=1e-4)
 
 
+def test_one_pair_of_bounds_serves_every_variable():
+    options = {"seed": 1, "maxiter": 3}
+    assert through_scipy(bounds=BOX[:1], options=options).fun == through_scipy(options=options).fun
+
+
 def test_both_of_scipys_callback_styles_work():
     seen = []
     through_scipy(callback=lambda xk: seen.append(xk), options={"maxiter": 1})

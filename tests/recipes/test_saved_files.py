@@ -17,7 +17,7 @@ EAST = {
         "一覧表",
         "ソート済み (改良版)",
     ],
-    "gbk": ["差分进化", "我的混合算法,用于测试", "变异率", "种群大小 50"],
+    "gbk": ["差分进化", "我的混合算法,用于测试", "变异率", "种群大小 50", "群"],
     "cp949": ["차분 진화", "변이", "나의 혼합 알고리즘입니다", "개체 수", "똠방각하의 알고리즘"],
     "big5": ["差分進化演算法", "我的混合演算法"],
     "cp1251": ["Дифференциальная эволюция"],
@@ -71,6 +71,8 @@ def test_a_stray_byte_does_not_garble_the_rest_of_a_utf8_file(tmp_path):
         "```toml\n{}",
         "{}```\n",
         "Here is the recipe:\n\n```toml\n{}```\n\nRun it with `metacomposer run`.\n",
+        "With F = 0.4:\n```toml\n{}```\n",
+        "```toml\n{}```\nThen:\n```sh\nSEED=1 metacomposer run mine.toml\n```\n",
     ],
 )
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])

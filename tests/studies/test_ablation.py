@@ -102,3 +102,10 @@ def test_declared_ablations_are_found_however_the_recipe_is_given(tmp_path, form
         max_evaluations=200,
     )
     assert results.rows[-1]["fun"] == plain.fun
+
+
+def test_a_variant_that_the_declared_ablations_do_not_fit_loses_its_own_stages():
+    whole, *ablated = changes_of("ipsa:W1")[1]
+    assert (
+        whole == "ipsa:W1" and ablated and all(label.startswith("ipsa:W1 w") for label in ablated)
+    )

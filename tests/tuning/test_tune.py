@@ -107,3 +107,18 @@ def test_a_search_by_another_build_carries_on_whatever_its_hash(tune, tmp_path):
     file = tmp_path / "a/trials.json"
     file.write_text(json.dumps(json.loads(file.read_text()) | {"search": "x", "build": "other"}))
     assert "8 already scored" in tune("--trials 16 --out a").err
+
+
+def test_a_choice_that_was_edited_with_an_upgrade_does_not_keep_its_score(tune, tmp_path):
+    space, file = tmp_path / "space.toml", tmp_path / "a/trials.json"
+    text = "params.population = [10, 11, 12, 13, 14, 15]"
+    space.write_text(text)
+    tune("--trials 8 --out a")
+    journal = Journal.read(tmp_path / "a")
+    picks = [trial.picks["params population"] for trial in journal.trials[1:]]
+    edited = min(set(picks) - {picks[-1], journal.best.picks.get("params population")})
+    space.write_text(text.replace(str(10 + edited), "99"))
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"build": "other"}))
+    assert "scored again" in tune("--trials 8 --out a").err
+    pairs = zip(journal.trials[1:], Journal.read(tmp_path / "a").trials[1:], strict=True)
+    assert [old != new for old, new in pairs] == [pick == edited for pick in picks]

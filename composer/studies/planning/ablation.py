@@ -33,10 +33,7 @@ def load_ablation(
     study = read_study(table, "ablate", "ablation", None, effort)
     [whole] = study.contenders
     notes: list[str] = []
-    if whole.recipe.ablations:
-        contenders = tuple(_declared(whole))
-    else:
-        contenders = (whole, *_derived(whole, notes))
+    contenders = _declared(whole) or (whole, *_derived(whole, notes))
     if len(contenders) == 1:
         raise InputError(
             f"{whole.recipe.name}: nothing can be removed, since it has no schedule and no stage "
@@ -52,11 +49,19 @@ def load_ablation(
     )
 
 
-def _declared(whole: Contender) -> Iterator[Contender]:
-    for position, variant in enumerate(whole.recipe.ablations):
-        recipe = variant_of(whole.recipe, variant)
-        change = _difference(whole.recipe, recipe) if position else ""
-        yield attrs.evolve(whole, label=recipe.name, recipe=recipe, change=change)
+def _declared(whole: Contender) -> tuple[Contender, ...]:
+    """None fit a variant that already lacks what one of them would drop."""
+    try:
+        recipes = [variant_of(whole.recipe, variant) for variant in whole.recipe.ablations]
+    except InputError:
+        if whole.recipe.origin and whole.recipe.origin.variants:
+            return ()
+        raise
+    changes = [_difference(whole.recipe, each) if k else "" for k, each in enumerate(recipes)]
+    return tuple(
+        attrs.evolve(whole, label=recipe.name, recipe=recipe, change=change)
+        for recipe, change in zip(recipes, changes, strict=True)
+    )
 
 
 def _difference(whole: Recipe, ablated: Recipe) -> str:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from composer.results.records import ProblemCard
 from composer.studies.planning.fields import Fields
 from composer.studies.planning.model import Task
-from operators.compiler.fingerprint import Identity
+from operators.compiler.identity import Identity
 
 KEYS = ("bbob", "instances", "dims")
 FUNCTIONS = range(1, 25)

@@ -13,7 +13,7 @@ from composer.recipes.model import Recipe, identity_of
 from composer.report.wording import listed
 from composer.results.records import Criteria, Outline, ProblemCard, Provenance, RecipeCard
 from composer.studies.planning.budget import Budget
-from operators.compiler.fingerprint import Identity
+from operators.compiler.identity import Identity
 
 
 @attrs.frozen(eq=False)

@@ -14,8 +14,8 @@ from composer.plugins import load_function
 from composer.results.records import ProblemCard
 from composer.studies.planning.fields import MOST_DIMS, Fields
 from composer.studies.planning.model import Task
-from operators.compiler.fingerprint import identify
 from operators.compiler.frozen import outdated
+from operators.compiler.identity import identify
 
 KEYS = ("objective", "label", "bounds", "dims", "minimum", "vectorized", "integrality", "args")
 

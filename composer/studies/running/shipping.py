@@ -5,17 +5,21 @@ from __future__ import annotations
 import functools
 import pickle
 import secrets
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
 
 from composer.errors import InputError
+from composer.recipes.model import Recipe
+from composer.solving.workers import pack_objective, unpack_objective
 from composer.studies.planning.model import Case
 from composer.studies.running.batches import Batch, run_batch
 from composer.studies.running.late_imports import Source, offer_modules, sources_of
 from composer.version import VERSION
 from operators.compiler import pickling
+from operators.compiler.identity import Identity
 
 
 @attrs.frozen
@@ -26,7 +30,7 @@ class Parcel:
     study: str
     """Differs for each study, so that a worker keeps nothing from the one before."""
     modules: dict[str, Source]
-    """Those that the objective imports as it runs."""
+    """Those that the objective imports as it runs, in case they cannot go by value."""
     recipe: bytes
     task: bytes
     max_evaluations: int | None
@@ -40,11 +44,12 @@ class Packer:
         recipes = {id(case.recipe): case.recipe for case in cases}
         tasks = {id(case.task): case.task for case in cases}
         self._study = secrets.token_hex(8)
-        self._packed = {at: _pack(each, each.name, []) for at, each in recipes.items()}
+        self._packed = {at: _pack_recipe(each) for at, each in recipes.items()}
         self._modules = {at: sources_of(task.identity.imports) for at, task in tasks.items()}
         for at, task in tasks.items():
-            code = [] if task.compiled else [task.objective]
-            self._packed[at] = _pack(task, task.card.label, code)
+            imports, name = task.identity.imports, f'"{task.card.label}"'
+            bare = attrs.evolve(task, identity=Identity(task.fingerprint))
+            self._packed[at] = pack_objective(bare, task.objective, imports, name)
 
     def pack(self, case: Case) -> Parcel:
         recipe, task = self._packed[id(case.recipe)], self._packed[id(case.task)]
@@ -59,25 +64,27 @@ def run_parcel(parcel: Parcel, seeds: Sequence[int]) -> Batch:
             f"{parcel.version}. Install the same version on both."
         )
     offer_modules(parcel.modules, parcel.study)
-    task, recipe = (_unpack(part, parcel.study) for part in (parcel.task, parcel.recipe))
+    task, modules = _unpack(unpack_objective, parcel.task, parcel.study)
+    recipe = _unpack(pickle.loads, parcel.recipe, parcel.study)
+    sys.modules.update(modules)
     case = Case("", recipe, task, parcel.max_evaluations, parcel.max_iterations, range(0))
     return run_batch(case, seeds)
 
 
-def _pack(content: object, name: str, code: list[Any]) -> bytes:
+def _pack_recipe(recipe: Recipe) -> bytes:
     try:
-        return pickling.dumps(content, code)
+        return pickling.dumps_with(recipe, [])
     except pickling.FAILURES as error:
         raise InputError(
-            f'"{name}" cannot be sent to other processes ({error}). Run the study with one '
+            f'"{recipe.name}" cannot be sent to other processes ({error}). Run the study with one '
             "worker, or create that object inside the function."
         ) from error
 
 
 @functools.lru_cache(maxsize=256)
-def _unpack(packed: bytes, study: str) -> Any:
+def _unpack(read: Callable[[bytes], Any], packed: bytes, study: str) -> Any:
     try:
-        return pickle.loads(packed)
+        return read(packed)
     except ImportError as error:
         raise InputError(
             f"A worker cannot load the study's code ({error}). Install that package on the workers."
