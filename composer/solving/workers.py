@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import importlib
 import numbers
 import os
 import pickle
@@ -60,16 +61,18 @@ def stale_code(names: Iterable[str]) -> str:
 
 def pack_objective(content: object, fun: Any, imports: Iterable[str], name: str) -> bytes:
     """`content`, which holds `fun`, and the modules that `fun` imports as it runs."""
-    modules = {module: sys.modules[module] for module in imports}
-    attempts = (
-        lambda: pickling.dumps((content, modules, _this_process()), [fun]),
-        lambda: pickling.dumps((content, {}, None), [fun]),
-        lambda: pickling.dumps_with((content, {}, None), []),
-    )
+    late = {module: sys.modules[module] for module in imports}
+    every, beside = pickling.sendable_modules([fun])
+    attempts: list[tuple[object, list[ModuleType]]] = [
+        (late, every),
+        (late, beside),
+        ({}, beside),
+        ({}, []),
+    ]
     cause = None
-    for attempt in attempts:
+    for modules, by_value in attempts:
         try:
-            packed = attempt()
+            packed = pickling.dumps_with((content, modules), by_value)
         except pickling.FAILURES as error:
             cause = cause or error
             continue
@@ -78,17 +81,31 @@ def pack_objective(content: object, fun: Any, imports: Iterable[str], name: str)
                 f"A module of {name} cannot be sent to the workers ({cause}), so they import it. "
                 "They do not see what has been set in it since it was imported here."
             )
-        return packed
+        imported = tuple(module.__name__ for module in every) if cause else ()
+        return pickle.dumps((_this_process(), imported, packed))
     raise InputError(
         f"{name} cannot be sent to other processes ({cause}). Use one worker, or create that "
         "object inside the function."
     ) from cause
 
 
-def unpack_objective(packed: bytes) -> tuple[Any, dict[str, ModuleType]]:
+def unpack_objective(packed: bytes, job: str) -> tuple[Any, dict[str, ModuleType]]:
     """The content, and the modules to put in `sys.modules` while it runs."""
-    content, modules, sender = pickle.loads(packed)
-    return content, {} if sender == _this_process() else modules
+    sender, imported, packed = pickle.loads(packed)
+    if sender == _this_process():
+        return pickle.loads(packed)[0], {}
+    if imported:
+        _forget(imported, job)
+    content, modules = pickle.loads(packed)
+    return content, modules
+
+
+@functools.lru_cache(maxsize=1)
+def _forget(modules: tuple[str, ...], job: str) -> None:
+    """Once in each job: a worker that is kept may hold them as they were for an earlier one."""
+    for name in set(modules) - {"__main__"}:
+        sys.modules.pop(name, None)
+    importlib.invalidate_caches()
 
 
 def _this_process() -> tuple[str, int]:
@@ -116,6 +133,6 @@ def _received(file: Path) -> Any:
         if not name.endswith("_THREADS"):  # joblib shares out the cores with these.
             del os.environ[name]
     os.environ.update(environment)
-    bound, modules = unpack_objective(packed)
+    bound, modules = unpack_objective(packed, str(file))
     sys.modules.update(modules)
     return bound

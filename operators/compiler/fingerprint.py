@@ -142,11 +142,8 @@ class Walk:
 
     def class_(self, kind: type) -> None:
         home = kind.__module__ if isinstance(kind.__module__, str) else "builtins"
-        if (
-            jitted := vars(kind).get("class_type")
-            if type(kind).__name__ == "JitClassType"
-            else None
-        ):
+        if type(kind).__name__ == "JitClassType":
+            jitted = vars(kind)["class_type"]
             methods = jitted.jit_methods, jitted.jit_props, jitted.jit_static_methods
             self.add((kind.__qualname__, str(list(jitted.struct.items())), *methods))
         elif is_library(home) or origins.extension_of(home):

@@ -28,15 +28,20 @@ def dumps(content: object, code: Iterable[Any]) -> bytes:
 
     If one holds what cannot be sent, only those that lie beside the functions in `code` do.
     """
+    every, beside = sendable_modules(code)
+    with contextlib.suppress(*FAILURES):
+        return dumps_with(content, every)
+    return dumps_with(content, beside)
+
+
+def sendable_modules(code: Iterable[Any]) -> tuple[list[ModuleType], list[ModuleType]]:
+    """The user's modules, and those of them that lie beside the functions in `code`."""
     local, folders = _local_modules(), set(map(_folder_of, code))
     beside = [module for module, file in local.items() if folders & set(file.parents)]
     # A package with compiled parts would not know copies of its own classes.
     compiled = _packages_with_extensions({package_of(module.__name__) for module in local})
     others = [m for m in local if m not in beside and package_of(m.__name__) not in compiled]
-    if others:
-        with contextlib.suppress(*FAILURES):
-            return dumps_with(content, beside + others)
-    return dumps_with(content, beside)
+    return beside + others, beside
 
 
 def dumps_with(content: object, by_value: Collection[ModuleType]) -> bytes:

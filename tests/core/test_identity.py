@@ -122,7 +122,7 @@ def loaded(file, text=None):
 INDIRECT = {
     "module passed on": "def use(m): return m.WEIGHT\ndef f(x): return use(mine) * mine.SIZE\n"
     "mine.WEIGHT, mine.SIZE = K, 1",
-    "named tuple default": "T = collections.namedtuple('T', 'a', defaults=[K])\ndef f(x): return T()",
+    "named tuple": "T = collections.namedtuple('T', 'a', defaults=[K])\ndef f(x): return T()",
     "slots default": "@dataclasses.dataclass(slots=True)\nclass f:\n    a: int = K",
     "factory": "@dataclasses.dataclass\nclass f:\n"
     "    a: int = dataclasses.field(default_factory=lambda: K)",
@@ -192,7 +192,7 @@ f = Model(Pair(Rule.CLIP))
 
 def test_known_classes_keep_their_hash_in_every_python(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "mine", types.ModuleType("mine"))
-    assert identify(loaded(tmp_path / "a.py", CLASSES)).digest == "838965cd17785416184e2137e9172fdb"
+    assert identify(loaded(tmp_path / "a.py", CLASSES)).digest == "cb69631a3e16d6ed437d1a764d162656"
 
 
 def test_code_whose_file_has_changed_is_not_taken_for_the_new_text(tmp_path):

@@ -80,11 +80,14 @@ def test_a_global_that_was_set_after_the_import_is_seen(objective, solve, text, 
 
 
 @pytest.mark.parametrize("solve", [by_minimize, by_study])
-def test_a_module_that_cannot_be_sent_is_imported_with_a_warning(objective, solve):
-    model = "import threading\nLOCK = threading.Lock()\ndef run(x):\n    with LOCK: return x @ x"
-    f = objective("from model import run\ndef f(x): return run(x)", {"model": model})
-    with pytest.warns(UserWarning, match="cannot be sent to the workers .*lock.* they import it"):
-        assert solve(f, 2) == solve(f, 1)
+def test_a_module_that_cannot_be_sent_is_imported_anew_with_a_warning(objective, solve):
+    model = "import threading\nLOCK = threading.Lock()\ndef run(x):\n    with LOCK: return "
+    for formula in ("x @ x", "x @ x + 1"):
+        for name in ("cost", "model"):
+            sys.modules.pop(name, None)
+        f = objective("from model import run\ndef f(x): return run(x)", {"model": model + formula})
+        with pytest.warns(UserWarning, match="cannot be sent to the workers .*lock.* they import"):
+            assert solve(f, 2) == solve(f, 1)
 
 
 def test_workers_that_are_kept_follow_the_folder_and_the_environment(tmp_path, monkeypatch):

@@ -6,7 +6,7 @@ import functools
 import pickle
 import secrets
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -64,8 +64,13 @@ def run_parcel(parcel: Parcel, seeds: Sequence[int]) -> Batch:
             f"{parcel.version}. Install the same version on both."
         )
     offer_modules(parcel.modules, parcel.study)
-    task, modules = _unpack(unpack_objective, parcel.task, parcel.study)
-    recipe = _unpack(pickle.loads, parcel.recipe, parcel.study)
+    try:
+        task, modules = _unpack_task(parcel.task, parcel.study)
+        recipe = _unpack_recipe(parcel.recipe, parcel.study)
+    except ImportError as error:
+        raise InputError(
+            f"A worker cannot load the study's code ({error}). Install that package on the workers."
+        ) from error
     sys.modules.update(modules)
     case = Case("", recipe, task, parcel.max_evaluations, parcel.max_iterations, range(0))
     return run_batch(case, seeds)
@@ -81,11 +86,9 @@ def _pack_recipe(recipe: Recipe) -> bytes:
         ) from error
 
 
+_unpack_task = functools.lru_cache(maxsize=256)(unpack_objective)
+
+
 @functools.lru_cache(maxsize=256)
-def _unpack(read: Callable[[bytes], Any], packed: bytes, study: str) -> Any:
-    try:
-        return read(packed)
-    except ImportError as error:
-        raise InputError(
-            f"A worker cannot load the study's code ({error}). Install that package on the workers."
-        ) from error
+def _unpack_recipe(packed: bytes, study: str) -> Any:
+    return pickle.loads(packed)
