@@ -56,7 +56,7 @@ def batch_values(values: Any, count: int, what: str) -> Reals:
             return array.reshape(count)
     with contextlib.suppress(TypeError, InputError):
         if len(each := unwrapped(values)) == count and isinstance(each, list | tuple | np.ndarray):
-            return np.array([_one_value(unwrapped(value)) for value in each])
+            return point_values(list(each))
     items = values if np.iterable(values) else [values] * (count == 1)
     if gaps := [k for k, item in enumerate(items) if item is None]:
         raise InputError(

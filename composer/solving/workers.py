@@ -6,7 +6,6 @@ import importlib
 import numbers
 import os
 import pickle
-import secrets
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
@@ -16,12 +15,12 @@ from typing import Any
 
 from composer.errors import InputError, shown, warn
 from operators.compiler import pickling
+from operators.compiler.fingerprint import this_process
 from operators.compiler.frozen import outdated
 from operators.compiler.identity import identify
 
 # Gives the objective's result for each item.
 Mapper = Callable[[Iterable[Any]], Iterable[Any]]
-_STARTED = secrets.token_hex(8)
 
 
 @contextlib.contextmanager
@@ -82,7 +81,7 @@ def pack_objective(content: object, fun: Any, imports: Iterable[str], name: str)
                 "They do not see what has been set in it since it was imported here."
             )
         imported = tuple(module.__name__ for module in every) if cause else ()
-        return pickle.dumps((_this_process(), imported, packed))
+        return pickle.dumps((this_process(), imported, packed))
     raise InputError(
         f"{name} cannot be sent to other processes ({cause}). Use one worker, or create that "
         "object inside the function."
@@ -92,7 +91,7 @@ def pack_objective(content: object, fun: Any, imports: Iterable[str], name: str)
 def unpack_objective(packed: bytes, job: str) -> tuple[Any, dict[str, ModuleType]]:
     """The content, and the modules to put in `sys.modules` while it runs."""
     sender, imported, packed = pickle.loads(packed)
-    if sender == _this_process():
+    if sender == this_process():
         return pickle.loads(packed)[0], {}
     if imported:
         _forget(imported, job)
@@ -106,10 +105,6 @@ def _forget(modules: tuple[str, ...], job: str) -> None:
     for name in set(modules) - {"__main__"}:
         sys.modules.pop(name, None)
     importlib.invalidate_caches()
-
-
-def _this_process() -> tuple[str, int]:
-    return _STARTED, os.getpid()
 
 
 @contextlib.contextmanager

@@ -16,7 +16,7 @@ from operators.compiler import pickling
 from operators.compiler.entries import entry_of
 from operators.compiler.fingerprint import fingerprint
 from operators.compiler.native import StateType
-from operators.compiler.origins import names_in, unwrap
+from operators.compiler.origins import names_in, package_of, unwrap
 from operators.compiler.signatures import OperatorError, Parameter, read_parameter
 from operators.core.marks import is_built_in
 from operators.core.parameters import Extent, TrialColumn
@@ -144,10 +144,9 @@ def _names_reached(function: Any, seen: set[Any]) -> set[str]:
     reached += [vars(module).get(name) for module in modules for name in names]
     reached += [cell.cell_contents for cell in function.__closure__ or ()]
     for value in map(unwrap, reached):
-        if isinstance(value, python_types.FunctionType) and value not in seen:
-            package = (value.__module__ or "").partition(".")[0]
-            if package not in ("numpy", "numba"):
-                names = names | _names_reached(value, seen)
+        is_new = isinstance(value, python_types.FunctionType) and value not in seen
+        if is_new and package_of(value.__module__) not in ("numpy", "numba"):
+            names = names | _names_reached(value, seen)
     return names
 
 

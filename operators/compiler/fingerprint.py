@@ -41,6 +41,11 @@ def fingerprint(*objects: object, with_files: bool = False) -> str:
     return walk.digest
 
 
+def this_process() -> str:
+    """A name that no other process has, be it a fork or one on another machine."""
+    return f"{_PROCESS} {os.getpid()}"
+
+
 class Walk:
     def __init__(self, with_files: bool = False) -> None:
         self.with_files = with_files
@@ -170,7 +175,7 @@ class Walk:
 
     def opaque(self, value: Any) -> None:
         _HELD[id(value)] = value
-        self.write(f"{_PROCESS} {os.getpid()} {id(value)}")
+        self.write(f"{this_process()} {id(value)}")
 
     def function(self, function: types.FunctionType) -> None:
         code, cells = function.__code__, closure_of(function)

@@ -94,17 +94,19 @@ class _LastingWalk(Walk):
         super().users_function(function, names)
         if origins.is_installed(function.__code__.co_filename):
             return
-        self.mentioned.update(names_in(function.__code__))
-        self.found_by_string(function, names)
+        mentioned = set(names_in(function.__code__))
+        self.mentioned |= mentioned
+        self.found_by_string(function, names, mentioned)
         package = function.__globals__.get("__package__")
         for name, taken in sorted(set(origins.imports_in(function.__code__, package))):
             if not origins.is_installed_module(name):
                 self.imported(name, taken, names)
 
-    def found_by_string(self, function: types.FunctionType, names: Names) -> None:
+    def found_by_string(
+        self, function: types.FunctionType, names: Names, mentioned: set[str]
+    ) -> None:
         """As in `frame.query("a < @LIMIT")`. What a computed string may name cannot be known."""
         code, scope = function.__code__, function.__globals__
-        mentioned = set(names_in(code))
         if mentioned & {"import_module", "__import__", "__subclasses__"}:
             self.unread[f"code that {function.__name__} finds as it runs"] = None
         if mentioned & _LOOKUPS:

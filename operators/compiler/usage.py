@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 
 from operators.compiler.declaration import Operator
-from operators.compiler.origins import unwrap
+from operators.compiler.origins import package_of, unwrap
 from operators.core.layout import FIELDS
 
 _STATE = "the state"
@@ -217,4 +217,4 @@ class _Body(ast.NodeVisitor):
 
 
 def _is_reader(function: Any) -> bool:
-    return (getattr(function, "__module__", None) or "").partition(".")[0] in _READING_PACKAGES
+    return package_of(getattr(function, "__module__", None)) in _READING_PACKAGES
