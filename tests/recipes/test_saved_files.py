@@ -49,6 +49,12 @@ def test_a_legacy_code_page_is_read_and_the_guess_is_told(load, encoding, words)
     assert load(f"# {words}\n{CLEAN}", encoding) == load(CLEAN)
 
 
+@pytest.mark.parametrize(("encoding", "word"), [("gbk", "率"), ("cp949", "수"), ("cp932", "あ")])
+def test_a_lone_character_is_not_taken_for_western_text(load, encoding, word):
+    with pytest.warns(UserWarning, match="not UTF-8, so read as"):
+        load(TEXT.format(word), encoding)
+
+
 @pytest.mark.parametrize("words", WEST)
 def test_western_text_is_not_taken_for_another(load, words):
     assert load(TEXT.format(words), "cp1252").description == words
