@@ -3,6 +3,7 @@
 import dataclasses
 import enum
 import functools
+import gc
 import hashlib
 import os
 import random
@@ -141,7 +142,8 @@ class Walk:
         options = dict(getattr(dispatcher, "targetoptions", {}))
         options.pop("pipeline_class", None)
         fixed = () if getattr(dispatcher, "_can_compile", True) else dispatcher.nopython_signatures
-        self.add((options, str(getattr(dispatcher, "locals", "")), str(fixed), function))
+        typed = str(getattr(dispatcher, "locals", "")), str(fixed)
+        self.add((options, *typed, function, *origins.declared_for(wrapper)))
         if hasattr(dispatcher, "overloads") and is_users(function.__module__):
             self.jitted.append(dispatcher)
 
@@ -235,13 +237,18 @@ def _parts_of_wrapper(value: Any) -> tuple[Any, ...] | None:
         return value.pattern, value.flags
     if kind is np.vectorize:
         return value.pyfunc, value.otypes, value.excluded, value.signature
-    if kind is np.ufunc and not value.__name__.endswith("(vectorized)"):
+    if kind is np.ufunc and not _holds_code(value):
         return (value.__name__,)
     if is_library(kind.__module__) and hasattr(value, "__wrapped__"):
         return (value.__wrapped__,)
     if is_library(kind.__module__) and hasattr(value, "__qualname__"):
         return None if kind is np.ufunc else (value.__qualname__,)
     return None
+
+
+def _holds_code(ufunc: np.ufunc) -> bool:
+    """Whether `frompyfunc` or Numba's parallel target made it, so that its name says nothing."""
+    return not all(isinstance(part, dict | int | float | None) for part in gc.get_referents(ufunc))
 
 
 def _is_global_generator(value: Any) -> bool:

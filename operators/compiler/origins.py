@@ -90,6 +90,19 @@ def dispatcher_of(value: Any) -> Any:
     return builder.nb_func if builder else getattr(value, "_dispatcher", value)
 
 
+def declared_for(value: Any) -> tuple[Any, ...]:
+    """The types, layout and flags of a Numba ufunc or cfunc, which no dispatcher holds."""
+    kind = type(value).__name__
+    if kind == "CFunc":
+        return str(value._sig), str(value._compiler.locals), value._compiler.targetoptions
+    if kind not in ("DUFunc", "GUFunc"):
+        return ()
+    states = value._reduce_states()
+    # Unless it is frozen, its signatures are only those that it has been called with so far.
+    fixed = states.get("siglist", states.get("typesigs")) if states["frozen"] else None
+    return str(fixed), *map(states.get, ("signature", "identity", "targetoptions", "writable_args"))
+
+
 def overloads_of(function: types.FunctionType) -> list[Any]:
     """The templates that `@overload` and `@register_jitable` have made for a plain function."""
     from numba.core.typing.templates import builtin_registry

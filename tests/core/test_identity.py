@@ -10,9 +10,10 @@ import types
 from typing import NamedTuple
 
 import ioh
+import numba
 import numpy as np
 import pytest
-from scipy import interpolate, stats
+from scipy import interpolate, special, stats
 
 from operators.compiler.identity import identify
 
@@ -108,6 +109,47 @@ def test_objects_hash_alike_only_if_they_are_alike(make):
 def test_only_what_cannot_be_read_is_named(name):
     expected = {"ioh": ["ioh.iohcpp.problem.Sphere"], "own pickling": ["_thread.lock"]}
     assert [part.split()[-1] for part in identify(MAKERS[name](1)).unread] == expected.get(name, [])
+
+
+def third(a):
+    return a / 3
+
+
+def fill(a, out):
+    out[0] = a[0] / 3
+
+
+ROWS = ["(f8[:], f8[:])"]
+DECLARED = [
+    lambda: numba.vectorize(third),
+    lambda: numba.vectorize(["f8(f8)"])(third),
+    lambda: numba.vectorize(["f4(f8)"])(third),
+    lambda: numba.vectorize(["f8(f8)"], identity=1)(third),
+    lambda: numba.guvectorize(ROWS, "(n)->()")(fill),
+    lambda: numba.guvectorize(ROWS, "(n)->(n)")(fill),
+    lambda: numba.guvectorize(ROWS, "(n)->()", fastmath=True)(fill),
+    lambda: numba.guvectorize(["(f8[:], f4[:])"], "(n)->()")(fill),
+    lambda: numba.cfunc("f8(f8)")(third),
+    lambda: numba.cfunc("f4(f8)")(third),
+    lambda: numba.cfunc("f8(f8)", fastmath=True)(third),
+]
+
+
+def test_the_types_layout_and_flags_of_a_ufunc_or_cfunc_count():
+    first, second = ([identify(make()).digest for make in DECLARED] for _ in range(2))
+    assert first == second and len(set(first)) == len(DECLARED)
+
+
+def test_calling_a_ufunc_leaves_its_hash_alone():
+    ufunc = numba.vectorize(third)
+    before = identify(ufunc).digest
+    assert ufunc(6.0) == 2 and identify(ufunc).digest == before
+
+
+def test_a_ufunc_that_hides_its_code_is_named():
+    hiding = numba.vectorize(["f8(f8)"], target="parallel")(third), np.frompyfunc(third, 1, 1)
+    assert [identify(ufunc).unread for ufunc in hiding] == [("an object of type numpy.ufunc",)] * 2
+    assert not identify(np.add, np.maximum, np.logaddexp, np.logical_and, special.gamma).unread
 
 
 def loaded(file, text=None):
