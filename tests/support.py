@@ -1,5 +1,6 @@
 """What several test files share."""
 
+import uuid
 from pathlib import Path
 
 import numpy as np
@@ -123,3 +124,8 @@ class Table:
 def proposing(*steps, x, **options):
     """A table at which these steps make the trials, and better ones replace their parents."""
     return Table([*steps, EVALUATE, KEEP_BETTER], x, **options)
+
+
+def never_cached():
+    """A comment for a file whose operators must be compiled. Tests' folders recur between runs."""
+    return f"# {uuid.uuid4()}"

@@ -21,6 +21,7 @@ import numba
 import numpy as np
 import platformdirs
 from numba.core import serialize
+from numba.core.codegen import RuntimeLinker
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
@@ -115,9 +116,15 @@ def _build(
         warnings.simplefilter("ignore", numba.NumbaPerformanceWarning)
         dispatcher.compile(signature)
     result = dispatcher.overloads[signature]
-    if not result.library.has_dynamic_globals:
+    if not _bound_to_process(result.library):
         _write(file, serialize.dumps(result._reduce()))
     return result
+
+
+def _bound_to_process(library: Any) -> bool:
+    """Whether the code holds an address, or a recursive call that only compiling can link."""
+    names = (variable.name for variable in library._final_module.global_variables)
+    return library.has_dynamic_globals or any(n.startswith(RuntimeLinker.PREFIX) for n in names)
 
 
 @contextlib.contextmanager

@@ -4,6 +4,7 @@ import tomllib
 import attrs
 import pytest
 from PIL import Image
+from support import never_cached
 
 import composer
 
@@ -29,7 +30,7 @@ def zero_first(state):
 
 @pytest.fixture(autouse=True)
 def own_files(tmp_path):
-    (tmp_path / "own.py").write_text(OWN + f"# {tmp_path}")
+    (tmp_path / "own.py").write_text(OWN + never_cached())
     (tmp_path / "own.toml").write_text(
         'extends = "de"\ninsert = [{ after = "crossover", op = "zero_first" }]'
     )

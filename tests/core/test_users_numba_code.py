@@ -7,6 +7,7 @@ import numba
 import numpy as np
 import pytest
 from numba.extending import overload, register_jitable
+from support import never_cached
 
 import composer
 from operators.compiler.frozen import outdated
@@ -27,6 +28,11 @@ HELPERS = {
         "@numba.njit\ndef inner(n): return PLACE if n < 1 else inner(n - 1)\n"
         "@numba.njit\ndef place(): return inner(2)",
         "place()",
+    ),
+    "mutual": (
+        "@numba.njit\ndef other(n): return PLACE if n < 1 else place(n - 1)\n"
+        "@numba.njit\ndef place(n): return PLACE if n < 1 else other(n - 1)",
+        "place(5.0)",
     ),
     "module": ("@numba.njit\ndef place(): return PLACE", "me.place()"),
     "jitable": ("@register_jitable\ndef place(): return PLACE", "place()"),
@@ -76,6 +82,39 @@ def test_an_operator_reads_todays_globals_through_any_helper(notebook, helper, c
     assert proposed(recipe) == 3
 
 
+def test_an_operator_follows_the_types_that_its_ufunc_declares(notebook):
+    for kind, expected in (("f8", 0.1), ("f4", float(np.float32(0.1)))):
+        notebook.run(f'@numba.vectorize(["{kind}(f8)"])\ndef place(a): return a')
+        notebook.run(OPERATOR.format(call="place(0.1)"))
+        assert proposed() == expected
+
+
+EVERY_HELPER = """
+import sys, numba, numpy as np, composer
+from numba.extending import overload, register_jitable
+from operators.compiler import cache
+
+me, PLACE, built = sys.modules[__name__], 2.0, []
+cache.LISTENERS.append(built.append)
+for kind, cell in %r.items():
+    built.clear()
+    exec(compile(cell, __file__, "exec"))
+    optimizer = composer.Optimizer([(-9, 9)], recipe=%r)
+    optimizer.tell([1.0] * len(optimizer.ask()))
+    assert optimizer.ask()[0, 0] == PLACE, kind
+    if "put" in built:
+        print(kind)
+"""
+
+
+def test_an_operator_works_in_the_next_process_whatever_its_helper(python, tmp_path):
+    cells = {kind: helper + OPERATOR.format(call=call) for kind, (helper, call) in HELPERS.items()}
+    (tmp_path / "script.py").write_text(EVERY_HELPER % (cells, PUT) + never_cached())
+    cold, warm = (python("script.py").stdout.splitlines() for _ in range(2))
+    assert cold == list(HELPERS)
+    assert warm == ["nested", "mutual"]
+
+
 SHARED = """
 import numba, numpy as np, composer
 
@@ -109,7 +148,7 @@ except ZeroDivisionError:
 
 
 def test_an_operators_flags_reach_no_function_of_the_users(python, tmp_path):
-    (tmp_path / "script.py").write_text(SHARED % PUT + f"# Not yet cached: {tmp_path}")
+    (tmp_path / "script.py").write_text(SHARED % PUT + never_cached())
     cold, warm = (python("script.py").stdout.split() for _ in range(2))
     assert cold == warm == ["1.0000000000000002", "1.0000000000000002", "1.0", "raised"]
 
