@@ -8,7 +8,7 @@ from operators.core.parameters import Column, Memory, PerMember, Range, for_all
 from operators.core.state import Integers, Reals, State
 
 _MOST_SLOTS = 100
-Control = Annotated[Reals, Column(start=0.5)]
+Control = Annotated[Reals, Column(start=0.5, allowed=Range(0, 1))]
 # A row is a mean scale and a mean rate. A scale of 0 marks a slot that has not been filled.
 Successes = Annotated[Reals, Memory(_MOST_SLOTS, 2, shared=True, optional=True)]
 Slots = Annotated[int, Range(1, _MOST_SLOTS)]

@@ -10,7 +10,7 @@ from operators.core.state import Integers, Reals, State
 from operators.core.streams import stretched
 
 _HUGE = 1e290
-Empire = Annotated[Reals, Column()]
+Empire = Annotated[Reals, Column(allowed=None)]
 Rulers = Annotated[Integers, Scratch("population", integer=True)]
 Costs = Annotated[Reals, Scratch("population")]
 

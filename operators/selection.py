@@ -35,6 +35,21 @@ def replace_parents(state: State) -> None:
 
 
 @operator
+def replace_oldest(state: State, turn: Annotated[Integers, Memory(1, integer=True)]) -> None:
+    """Let each trial that is as good as its parent replace the next member in play, in turn.
+
+    The members are then the latest successes. A trial with no parent must match its partner.
+    """
+    members = state.members
+    for t in range(len(state.trial_values)):
+        if state.trial_values[t] <= state.values[state.partner(t)]:
+            turn[0] %= len(members)
+            state.replace(members[turn[0]], t)
+            turn[0] += 1
+    state.clear_trials()
+
+
+@operator
 def keep_best(state: State) -> None:
     """Truncation: keep the best of the members and trials together, in order."""
     state.keep(state.order(state.pool())[: state.wanted])

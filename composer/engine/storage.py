@@ -122,7 +122,8 @@ class Population:
         elif column.start == "value":
             self._carry(span, self.array("trial_values"), FROM_VALUE)
         else:
-            origin, of_trials = self.arena.constants([float(column.start)] * 2).offset, None
+            ends = column.start if isinstance(column.start, tuple) else [column.start] * 2
+            origin, of_trials = self.arena.constants(map(float, ends)).offset, None
             if name in arrays.of_trials:
                 shape = self.trial_capacity, width
                 of_trials = self._reserve(f"trial column {name}", *shape, per_variable=rows)

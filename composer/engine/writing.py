@@ -13,7 +13,9 @@ from composer.engine import columns, control, guests
 from composer.engine import executor as codes
 from composer.engine.arena import Span
 from composer.engine.assembly import Assembly, Call, Timetable
+from composer.engine.equations import Layout
 from composer.engine.storage import Population, Storage
+from composer.equations.machine import follow_equation
 from composer.recipes.binding import (
     interval_of,
     least_of,
@@ -23,12 +25,15 @@ from composer.recipes.binding import (
     subset_of,
     weights_of,
 )
+from composer.recipes.formula import Formula, array_name
 from composer.recipes.populations import founders_of
 from composer.recipes.steps import Step
-from composer.recipes.values import ColumnName, Drawn, Values
+from composer.recipes.values import ColumnName, Drawn, Schedule, Values
 from operators.compiler.declaration import Operator
 from operators.compiler.signatures import Parameter
 from operators.core.parameters import PerTrial, TrialColumn
+
+_SEEN_BY_EQUATIONS = ("x", "values", "trials", "trial_values")
 
 
 @attrs.define
@@ -113,7 +118,13 @@ class Writer:
         arguments = [self._argument(p, bound, step) for p in operator.parameters]
         if step.head != "evaluate":
             least = max(operator.least, "reads the population" in operator.access)
-            self._call_operator(operator, step, *arguments, least=least)
+            if isinstance(operator, Formula):
+                layout = self._layout(operator.parameters, arguments)
+                self.call(follow_equation, step, *layout.of_formula(operator), least=least)
+            else:
+                self._call_operator(operator, step, *arguments, least=least)
+            if "uses up the trials" in operator.access:
+                self._note_leaders(step)
             return
         storage, repaired = self.draft.storage, id(step) in self.needs.repaired
         if self.draft.planting and storage.planted.length:
@@ -127,6 +138,24 @@ class Writer:
             for name in sorted(self.needs.arrays.positions):
                 self.call(columns.follow_trials, step, self.population.array(f"column {name}"))
         guests.track(self, step)
+
+    def _layout(self, parameters: Sequence[Parameter], arguments: Sequence[Any]) -> Layout:
+        population = self.population
+        arrays = {name: population.array(name) for name in _SEEN_BY_EQUATIONS}
+        arrays |= {"low": population.box[0], "high": population.box[1]}
+        for parameter, given in zip(parameters, arguments, strict=True):
+            if not isinstance(given, Span):
+                number = given if isinstance(given, Schedule) else float(given)
+                given = self.code.constants([number], self.timetable)
+            arrays[array_name(parameter)] = given
+        sizes = self.values.dim, population.capacity, population.trial_capacity
+        return Layout(self.code.arena, arrays, *sizes)
+
+    def _note_leaders(self, step: Step) -> None:
+        """A member may move on before an equation looks at it."""
+        if parameters := self.needs.arrays.leaders:
+            layout = self._layout(parameters, [self._argument(p, {}, step) for p in parameters])
+            self.call(follow_equation, step, *layout.of_leaders(), least=codes.KEEP_FLAG)
 
     def _call_operator(self, operator: Operator, step: Step, *given: Any, least: int = 0) -> None:
         """Call it, and see that any trials that it proposes get their columns."""

@@ -8,8 +8,10 @@ import attrs
 
 from composer.errors import InputError, suggest
 from composer.recipes.binding import operator_of
+from composer.recipes.formula import LEADERS, LEDGER
 from composer.recipes.steps import Step
 from composer.recipes.values import ColumnName
+from operators.compiler.signatures import Parameter
 from operators.core.parameters import Column, Memory, Position, TrialColumn, measure
 
 # The checked values of each operator's step, by the step's `id`.
@@ -23,6 +25,8 @@ class Arrays:
     of_trials: frozenset[str]
     """The columns that trials carry too."""
     positions: frozenset[str]
+    leaders: tuple[Parameter, ...]
+    """The memory of the best points ever, if an equation needs it."""
     words: int
     """About how much room the population takes, with its trials and its memory."""
 
@@ -57,7 +61,9 @@ def declared_arrays(steps: Iterable[Step], bound: Bound, sizes: Mapping[str, int
         for value in bound[id(step)].values():
             if isinstance(value, ColumnName):
                 _check_named(value.name, columns, step)
-    return Arrays(columns, frozenset(of_trials), positions_in(calls), words)
+    parameters = (parameter for step in calls for parameter in operator_of(step).parameters)
+    leaders = {p.name: p for p in parameters if p.name in (LEADERS, LEDGER)}
+    return Arrays(columns, frozenset(of_trials), positions_in(calls), (*leaders.values(),), words)
 
 
 def positions_in(calls: Iterable[Step]) -> frozenset[str]:

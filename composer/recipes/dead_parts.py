@@ -6,11 +6,12 @@ from typing import NamedTuple
 from composer.plugins import all_operators
 from composer.recipes.binding import operator_of, search_of
 from composer.recipes.flow import Needs
+from composer.recipes.formula import Formula
 from composer.recipes.steps import Step, walk_own
 from composer.recipes.values import ColumnName, Values
+from operators.compiler import usage
 from operators.compiler.declaration import Operator, Trait
 from operators.compiler.signatures import Parameter
-from operators.compiler.usage import usage_of
 from operators.core.parameters import Column, Memory, Position
 
 _SELECTING = {"uses up the trials", "reads evaluated trials"}
@@ -37,11 +38,17 @@ def dead_parts(needs: Needs, values: Values) -> Iterator[str]:
         for step in calls:
             if id(step) not in live:
                 yield _never_read(step, writes[id(step)])
+            if isinstance(step.operator, Formula):
+                yield from step.operator.meaning.remarks
         yield from _out_of_place(steps, each, each is needs)
         yield from _wasted_at_restarts(steps)
         yield from _starved_searches(steps, each, values)
         if each is needs:
             yield from _idle_selections(list(walk_own(each.population.children)), live)
+
+
+def usage_of(operator: Operator) -> usage.Usage:
+    return operator.usage if isinstance(operator, Formula) else usage.usage_of(operator)
 
 
 def _shared(operator: Operator) -> Iterator[tuple[Parameter, _Shared]]:
@@ -83,6 +90,8 @@ def _never_written(
 def _may_stay_unwritten(declared: Column | Memory, key: _Shared) -> bool:
     if isinstance(declared, Memory):
         return declared.optional
+    if isinstance(declared.start, tuple):
+        return True
     # One that no known operator writes is meant to remember where a member began.
     return isinstance(declared, Position) or (isinstance(declared.start, str) and not _writers(key))
 
@@ -187,7 +196,7 @@ def is_selection(step: Step) -> bool:
 
 def is_plain_selection(step: Step) -> bool:
     """One with nothing to set or to draw. Even if no step looks at the members, a callback may."""
-    if step.kind != "op" or step.settings or not is_selection(step):
+    if step.kind != "op" or step.settings or step.equation or not is_selection(step):
         return False
     return "draws random numbers" not in operator_of(step).access
 

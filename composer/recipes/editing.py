@@ -62,12 +62,17 @@ def without_stage(recipe: Recipe, stage: str) -> Recipe | None:
         return None
 
 
-def _mapped(recipe: Recipe, change: Callable[[Step], Step]) -> Recipe:
-    """The recipe with `change` applied to each of its steps, inner ones first."""
+def mapped(recipe: Recipe, change: Callable[[Step], Step]) -> Recipe:
+    """The recipe with `change` applied to each of its steps and conditions, outer ones first."""
 
     def apply(step: Step) -> Step:
-        start = step.start and tuple(map(apply, step.start))
-        return change(attrs.evolve(step, start=start, children=tuple(map(apply, step.children))))
+        step = change(step)
+        return attrs.evolve(
+            step,
+            start=step.start and tuple(map(apply, step.start)),
+            condition=step.condition and apply(step.condition),
+            children=tuple(map(apply, step.children)),
+        )
 
     start, steps = (tuple(map(apply, part)) for part in (recipe.start, recipe.steps))
     return attrs.evolve(recipe, start=start, steps=steps)
@@ -77,12 +82,12 @@ def with_current_operators(recipe: Recipe) -> Recipe:
     """The recipe with the operators that its names mean now."""
 
     def renew(step: Step) -> Step:
-        current = known_operator(step.head) if step.kind == "op" else None
+        current = known_operator(step.head) if step.kind == "op" and not step.equation else None
         return attrs.evolve(step, operator=current or step.operator)
 
     if all(known_operator(each.name.lower()) is each for each in users_operators(recipe)):
         return recipe
-    return validated(_mapped(recipe, renew))
+    return validated(mapped(recipe, renew))
 
 
 def without_migration(recipe: Recipe) -> Recipe | None:
@@ -92,7 +97,7 @@ def without_migration(recipe: Recipe) -> Recipe | None:
         kept = {k: v for k, v in step.settings.items() if (step.kind, k) != ("islands", "migrate")}
         return attrs.evolve(step, settings=kept)
 
-    closed = _mapped(recipe, close)
+    closed = mapped(recipe, close)
     return None if closed == recipe else closed
 
 
@@ -104,7 +109,7 @@ def with_named_blocks(recipe: Recipe) -> Recipe:
         evaluates = may_not_come and any(inner.head == "evaluate" for inner in walk([step]))
         return attrs.evolve(step, stage=step.place) if evaluates else step
 
-    return _mapped(recipe, name)
+    return mapped(recipe, name)
 
 
 def with_frozen_schedules(recipe: Recipe) -> Recipe | None:

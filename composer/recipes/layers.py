@@ -8,7 +8,8 @@ import attrs
 from composer.documents import MAX_DEPTH, known_keys
 from composer.errors import InputError, shown, suggest
 from composer.recipes.borrowing import Borrower, standing_in, without_params
-from composer.recipes.editing import edit_stage, stages_called
+from composer.recipes.editing import edit_stage, mapped, stages_called
+from composer.recipes.equations import declaring, read_declarations
 from composer.recipes.model import Recipe
 from composer.recipes.parsing import (
     MAX_STEPS,
@@ -19,18 +20,21 @@ from composer.recipes.parsing import (
     text,
     too_many_steps,
 )
+from composer.recipes.populations import outline
 from composer.recipes.steps import (
     BRANCHING,
     FOUNDING,
     Step,
+    declarations_of,
     in_sequence,
     names_used,
     walk,
+    walk_own,
 )
 
 LAYER_KEYS = (
-    *("description", "reference", "notes", "max_iterations", "max_evaluations"),
-    *("params", "private", "start", "step", "drop", "replace", "insert"),
+    *("description", "reference", "notes", "family", "max_iterations", "max_evaluations"),
+    *("params", "private", "columns", "memory", "start", "step", "drop", "replace", "insert"),
 )
 
 
@@ -88,13 +92,30 @@ class Layer:
         if borrower.displaced:
             below = without_params(self.below, borrower.displaced)
             return Layer(below, table, place, borrower.find).apply()
+        recipe = self.declare(recipe)
         params = {**recipe.params, **borrower.borrowed}
         remarks = (*recipe.remarks, *borrower.remarks)
         private = recipe.private | set(map(str.lower, self.private))
         return attrs.evolve(recipe, params=params, remarks=remarks, private=private)
 
+    def declare(self, recipe: Recipe) -> Recipe:
+        """This layer's equations know every column and memory. Others take only the starts here."""
+        own, lead = read_declarations(plain(self.table), self.place), f"{self.place},"
+        steps = list(walk_own(recipe.start + recipe.steps))
+        others = (step for step in steps if not step.place.startswith(lead))
+        lent = {f"{k} {name}": start for step in others for k, name, start in declarations_of(step)}
+        declared, inner = {**recipe.declared, **own}, set(map(id, steps))
+
+        def told(step: Step) -> Step:
+            if step.place.startswith(lead):
+                return declaring(step, {**lent, **declared}, is_own=True)
+            return declaring(step, own, is_own=False) if id(step) in inner else step
+
+        return attrs.evolve(mapped(recipe, told) if lent or declared else recipe, declared=declared)
+
     def words(self) -> dict[str, Any]:
-        words = {key: self.table[key] for key in ("description", "reference") if key in self.table}
+        keys = ("description", "reference", "family")
+        words = {key: self.table[key] for key in keys if key in self.table}
         for key, value in words.items():
             if not isinstance(value, str):
                 raise InputError(f"{self.place}: {key} is {shown(value)}. Put it in quotes.")
@@ -170,6 +191,7 @@ def refuse_idle_params(recipe: Recipe, below: Recipe, mentioned: set[str], place
     known = [name for name in recipe.params if name in below.params or name.lower() in used]
     for name in recipe.params:
         if name not in known:
+            outline(recipe)  # If an equation misspells it, that error points to the place.
             hint = suggest(name, known)
             hint = hint if hint.startswith("Did") else "Name it in a step, or remove it."
             raise InputError(f'{place}, params: no step uses parameter "{name}". {hint}')

@@ -12,6 +12,7 @@ from composer.documents import BUILT_IN, MAX_DEPTH, check_depth, check_format, k
 from composer.errors import InputError, RecipeWarning, naming_keywords, shown, suggest, warn
 from composer.plugins import preferring
 from composer.recipes.editing import with_current_operators
+from composer.recipes.equations import words_in_equations
 from composer.recipes.layers import LAYER_KEYS, Layer, names_list, refuse_idle_params, table_of
 from composer.recipes.model import FORMAT, Origin, Recipe, params_used, remembered, users_operators
 from composer.recipes.parsing import default_start, plain, text
@@ -176,6 +177,11 @@ def _locate(source: str, folder: Path, place: str) -> tuple[Path, str, list[str]
     raise InputError(f"{lead}no recipe {shown(parts[0])}. {suggest(parts[0], names)}")
 
 
+def _mentioned(table: Mapping[str, Any]) -> set[str]:
+    table = plain(table)
+    return {*names_in(table), *words_in_equations(table)}
+
+
 class _Loader:
     """Reads each file once, however often it is borrowed from."""
 
@@ -215,7 +221,9 @@ class _Loader:
         ablations = names_list(table.get("ablations", []), "ablations", name)
         ablations = tuple(known_keys(dict.fromkeys(ablations), variants, name, "variant"))
         if "extends" in table:
-            recipe = self.named(text(table["extends"], "extends", name), folder, f"{name}, extends")
+            base = self.named(text(table["extends"], "extends", name), folder, f"{name}, extends")
+            basis = ((base.name, base.reference), *base.basis)
+            recipe = attrs.evolve(base, reference="", basis=basis)
         elif "step" in table:
             recipe = Recipe(name, {"population": DEFAULT_POPULATION}, default_start(name), ())
         else:
@@ -226,8 +234,8 @@ class _Loader:
             (variant,) = known_keys({wanted: None}, variants, name, "variant")
             layers.append((f"{layers[-1][0]}:{variant}", variants[variant]))
         # Whatever the file names anywhere counts as used: a variant may be all that needs it.
-        mentioned = set(names_in(plain({k: v for k, v in table.items() if k != "description"})))
-        for_variants = set(names_in(plain(variants)))
+        mentioned = _mentioned({k: v for k, v in table.items() if k != "description"})
+        for_variants = _mentioned(variants)
         for place, layer in layers:
             below = recipe
             recipe = Layer(below, layer, place, lambda s, at: self.named(s, folder, at)).apply()

@@ -9,6 +9,8 @@ from typing import Any, TypeVar
 
 import attrs
 
+from composer.equations.lines import meaning_of
+from composer.equations.machine import follow_equation
 from composer.recipes.binding import operator_of
 from composer.recipes.steps import (
     FOUNDING,
@@ -58,6 +60,11 @@ class Recipe:
     description: str = attrs.field(default="", repr=False)
     reference: str = attrs.field(default="", repr=False)
     notes: tuple[str, ...] = attrs.field(default=(), repr=False)
+    family: str = attrs.field(default="", eq=False, repr=False)
+    basis: tuple[tuple[str, str], ...] = attrs.field(default=(), eq=False, repr=False)
+    """The name and reference of each recipe that it extends, the nearest first."""
+    declared: Mapping[str, Any] = attrs.field(factory=dict, eq=False, repr=False)
+    """The starts of the columns and memories that its files list."""
     variants: tuple[str, ...] = attrs.field(default=(), eq=False, repr=False)
     ablations: tuple[str, ...] = attrs.field(default=(), eq=False, repr=False)
     private: frozenset[str] = attrs.field(default=frozenset(), eq=False, repr=False)
@@ -75,7 +82,8 @@ class Recipe:
     def operators(self) -> tuple[Operator, ...]:
         """The operators that it names."""
         steps = walk(self.start + self.steps)
-        return tuple(dict.fromkeys(operator_of(step) for step in steps if step.kind == "op"))
+        named = (step for step in steps if step.kind == "op" and not step.equation)
+        return tuple(dict.fromkeys(map(operator_of, named)))
 
     def to_dict(self) -> dict[str, Any]:
         """The same recipe, needing no other; `load_recipe` takes it back."""
@@ -127,6 +135,8 @@ def identity_of(recipe: Recipe) -> Identity:
         )
         for op in recipe.operators()
     ]
+    if any(step.equation for step in walk(recipe.start + recipe.steps)):
+        code.append((follow_equation.function, 0, "population", [("meaning", None, meaning_of)]))
     return identify(json.dumps(table, sort_keys=True, default=repr), code)
 
 

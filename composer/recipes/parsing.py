@@ -7,8 +7,10 @@ import attrs
 import numpy as np
 
 from composer.documents import known_keys
+from composer.equations.vocabulary import CONDITION, ROLES
 from composer.errors import InputError, shown, suggest
 from composer.plugins import known_operator
+from composer.recipes import equations
 from composer.recipes.steps import BRANCHING, CONDITIONAL, FOUNDING, WEIGHT_KEY, Step
 
 MAX_STEPS = 10_000
@@ -17,6 +19,7 @@ _POPULATION_KEYS = ("from", "use", "with", "steps", "start", "population")
 # For each key that opens a step, the other keys that go with it. An operator has its own.
 COMPANIONS = {
     "op": (),
+    **dict.fromkeys(ROLES, equations.KEYS),
     "repeat": ("steps",),
     "on": ("count", "share", "steps"),
     "each": ("steps",),
@@ -98,6 +101,8 @@ def parse_step(table: Any, path: str, parent: str = "steps") -> Step:
     if parent == "islands":
         return attrs.evolve(_population(table, path, place), stage=stage, **branch)
 
+    if parent == CONDITION and CONDITION in table and "op" not in table:
+        return equations.as_equation(Step("op", place, stage=stage), CONDITION, plain(table))
     kind = next((kind for kind in COMPANIONS if kind in table), None)
     if kind is None:
         hints = [suggest(key, COMPANIONS) for key in table]
@@ -110,10 +115,13 @@ def parse_step(table: Any, path: str, parent: str = "steps") -> Step:
     if kind == "op":
         name = text(table.pop("op"), "op", place).lower()
         return attrs.evolve(step, head=name, settings=plain(table), operator=known_operator(name))
-    if kind in ("every", "each") and "steps" not in table and len(table.keys() & COMPANIONS) > 1:
+    around = table.keys() & {"every", "each"} if kind in ("every", "each", *ROLES) else ()
+    if around and "steps" not in table and len(table.keys() & COMPANIONS) > 1:
         raise InputError(
-            f"{place}: `{kind}` has nothing to run. Put the rest in steps = [{{ ... }}]."
+            f"{place}: `{min(around)}` has nothing to run. Put the rest in steps = [{{ ... }}]."
         )
+    if kind in ROLES:
+        return equations.as_equation(step, kind, plain(table))
     table = known_keys(table, (kind, *COMPANIONS[kind]), place)
     if kind in ("use", "from"):
         used = text(table.pop("use"), "use", place) if "use" in table else None
@@ -131,9 +139,12 @@ def parse_step(table: Any, path: str, parent: str = "steps") -> Step:
     if kind not in CONDITIONAL:
         head = plain(table.pop(kind))
         return attrs.evolve(step, head=head, settings=plain(table), children=children)
-    condition = parse_step(table[kind], f"{place}, condition")
+    test = {CONDITION: table[kind]} if equations.is_text(table[kind]) else table[kind]
+    condition = parse_step(test, f"{place}, condition", CONDITION)
     if condition.kind != "op":
-        raise InputError(f'{place}: a condition is one operator. Write {kind} = {{ op = "..." }}.')
+        raise InputError(
+            f'{place}: a condition is one operator or an equation. Write {kind} = {{ op = "..." }}.'
+        )
     return attrs.evolve(step, condition=condition, children=children)
 
 

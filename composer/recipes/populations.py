@@ -1,12 +1,13 @@
 """A recipe as a tree of populations, in which each step has an address."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from composer.recipes.model import Recipe, remembered
 from composer.recipes.parsing import default_start
+from composer.recipes.scopes import with_meanings
 from composer.recipes.steps import FOUNDING, Step, first_islands
 
 
@@ -16,7 +17,7 @@ def outline(recipe: Recipe) -> Step:
     An address, such as "2.start.1", depends only on what the recipe says. Checkpoints use them.
     """
     whole = Step("population", recipe.name, children=recipe.steps, start=recipe.start)
-    return remembered(recipe, "outline", lambda: _placed(whole, "", "population"))
+    return remembered(recipe, "outline", lambda: _placed(whole, "", "population", recipe.params))
 
 
 def founders_of(step: Step) -> Step | None:
@@ -28,7 +29,7 @@ def _islands_of(step: Step) -> Step | None:
     return first_islands(step.children if step.kind == "population" else [step])
 
 
-def _placed(step: Step, address: str, size: Any) -> Step:
+def _placed(step: Step, address: str, size: Any, params: Mapping[str, Any]) -> Step:
     """`size` is that of the population around the step."""
     start, lead = step.start, f"{address}." if address else ""
     if start == FOUNDING and _islands_of(step) is None:
@@ -36,18 +37,22 @@ def _placed(step: Step, address: str, size: Any) -> Step:
     own_size = size if step.population is None else step.population
     size = own_size if step.kind == "population" else size
     if step.kind == "steps" and len(step.children) == 1:
-        children = (_placed(step.children[0], address, size),)  # Wrapping a step does not move it.
+        # Wrapping a step does not move it.
+        children = (_placed(step.children[0], address, size, params),)
     else:
-        children = _numbered(step.children, lead, size)
-    return attrs.evolve(
+        children = _numbered(step.children, lead, size, params)
+    placed = attrs.evolve(
         step,
         address=address,
         children=children,
-        condition=step.condition and _placed(step.condition, f"{lead}condition", size),
-        start=start and _numbered(start, f"{lead}start.", size),
+        condition=step.condition and _placed(step.condition, f"{lead}condition", size, params),
+        start=start and _numbered(start, f"{lead}start.", size, params),
         population=own_size if start is not None or step.kind == "population" else None,
     )
+    return with_meanings(placed, params) if step.kind == "population" else placed
 
 
-def _numbered(steps: Sequence[Step], lead: str, size: Any) -> Any:
-    return tuple(_placed(step, f"{lead}{number}", size) for number, step in enumerate(steps, 1))
+def _numbered(steps: Sequence[Step], lead: str, size: Any, params: Mapping[str, Any]) -> Any:
+    return tuple(
+        _placed(step, f"{lead}{number}", size, params) for number, step in enumerate(steps, 1)
+    )

@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 
+from composer.equations.model import Equation
 from composer.recipes.values import names_in
 from operators.compiler.declaration import Operator
 
@@ -13,6 +14,8 @@ CONDITIONAL = ("if", "while", "restart")
 WEIGHT_KEY = {"choose": "chance", "phases": "share", "islands": "share"}
 # The kinds whose head is a value, which may name a parameter.
 VALUED = ("repeat", "on", "each", "every", "refine")
+# The tables that declare what equations keep, and what an entry of each is.
+DECLARING = {"columns": "column", "memory": "memory"}
 
 
 @attrs.frozen
@@ -40,6 +43,8 @@ class Step:
     """Its place in the whole tree, once `populations.outline` has given it one."""
     operator: Operator | None = attrs.field(default=None, eq=False, repr=False)
     """What its head named when it was read. A later operator of that name does not change it."""
+    equation: Equation | None = None
+    """If it has one, its kind is "op" and its head is the equation's role."""
 
     def placed_as(self, other: "Step | None") -> "Step":
         """This step with the part that `other` has in a `choose` or `phases`, or with none."""
@@ -59,12 +64,16 @@ class Step:
             table["min_evaluations"] = self.min_evaluations
         if self.start is not None:
             table["start"] = written_start(self.start)
+        if self.equation:
+            return table | _written_equation(self, self.equation)
         children = [child.to_dict(WEIGHT_KEY.get(self.kind, "")) for child in self.children]
         if self.kind in ("steps", "population"):
             return table | {"steps": children}
         if self.kind in (*BRANCHING, "islands"):
             return table | {self.kind: children, **self.settings}
         own = {self.kind: self.condition.to_dict() if self.condition else self.head}
+        if self.condition and list(own[self.kind]) == ["condition"]:
+            own[self.kind] = own[self.kind]["condition"]
         own |= self.settings
         if self.kind == "refine":
             own |= children[0]
@@ -74,6 +83,27 @@ class Step:
         if weight_key == "share" and self.kind != "op" and own.keys() & {"share", "start"}:
             return table | {"steps": [own]}
         return table | own
+
+
+def declarations_of(step: Step) -> Iterator[tuple[str, str, Any]]:
+    """The kind, name and start of each column and memory that an equation's step holds."""
+    for key, start in step.settings.items() if step.equation else ():
+        if " " in key:
+            kind, name = key.split(" ")
+            yield kind, name, start
+
+
+def values_given(step: Step) -> dict[str, Any]:
+    """The values that an equation's step has in place of parameters of those names."""
+    return {k: value for k, value in step.settings.items() if " " not in k and k != value}
+
+
+def _written_equation(step: Step, equation: Equation) -> dict[str, Any]:
+    table: dict[str, Any] = {"for_each": "other" * equation.for_others}
+    table |= {"when": equation.when and equation.when.text, equation.role: equation.body.text}
+    for key, wanted in DECLARING.items():
+        table[key] = {name: start for kind, name, start in declarations_of(step) if kind == wanted}
+    return {key: value for key, value in (table | {"with": values_given(step)}).items() if value}
 
 
 FOUNDING = (Step("founding", "start"),)

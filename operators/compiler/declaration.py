@@ -62,6 +62,8 @@ class Operator:
     trait: Trait | None = None
     received: bool = False
     """Whether it came from another process."""
+    tends: bool = False
+    """Whether it sets trials' columns that its signature does not show."""
     _entries: dict[tuple[bool, str], int] = attrs.field(factory=dict, init=False, repr=False)
 
     @property
@@ -83,7 +85,7 @@ class Operator:
 
     @property
     def takes_trial_columns(self) -> bool:
-        return any(isinstance(parameter.declared, TrialColumn) for parameter in self.parameters)
+        return self.tends or any(isinstance(p.declared, TrialColumn) for p in self.parameters)
 
     @functools.cached_property
     def _names(self) -> set[str]:
@@ -173,6 +175,11 @@ def declare(function: Any, least: int = 0, proposes: Extent = "population") -> O
 def roaming(function: Any) -> Operator:
     """Declare one of the engine's steps that enters another population."""
     return attrs.evolve(declare(function), roams=True)
+
+
+def tending(function: Any) -> Operator:
+    """Declare one whose trials must have their columns as soon as it proposes them."""
+    return attrs.evolve(declare(function), tends=True)
 
 
 def having(trait: Trait) -> Callable[[Operator], Operator]:

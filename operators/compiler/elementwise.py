@@ -2,7 +2,8 @@
 
 In such a loop over `range(state.dim)`, pass j touches only column j of the arena's rows. So its
 arrays need no test for overlap, and it may run on into the padding that ends each row, which spares
-it a scalar tail. Any other loop is compiled as it is written.
+it a scalar tail. A loop over `whole_vectors` is taken on trust, and any other is compiled as it is
+written.
 """
 
 from typing import Any
@@ -13,6 +14,7 @@ from numba.core.analysis import compute_live_map, compute_use_defs
 from numba.core.ir_utils import build_definitions
 
 from operators.compiler.native import StateType
+from operators.core.instructions import whole_vectors
 from operators.core.layout import FIELDS
 
 _ROWS = {name for name, field in FIELDS.items() if field.shape[-1] == "dim"}
@@ -74,9 +76,10 @@ class Loops:
         step = next(self.blocks[loop.header].find_exprs("iternext"), None)
         start = step and self.expression(step.value, "getiter")
         call = start and self.expression(start.value, "call")
-        if not call or getattr(self.kinds[call.func.name], "typing_key", None) is not range:
-            return None
-        if len(call.args) != 1 or self.attribute(call.args[0]) != "dim":
+        counter = call and getattr(self.kinds[call.func.name], "typing_key", None)
+        if counter is whole_vectors:
+            return start
+        if counter is not range or len(call.args) != 1 or self.attribute(call.args[0]) != "dim":
             return None
         self.step, self.varying = step, set().union(*(self.assigned[label] for label in loop.body))
         if self.varying & self.live[loop.header]:

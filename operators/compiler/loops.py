@@ -26,6 +26,13 @@ class _Distinct(ir.MDValue):
         super().descr(buffer)
 
 
+def loop_hints(module: Any, hints: list[list[Any]]) -> Any:
+    """A loop's node must name itself first, which add_metadata cannot express."""
+    node = _Distinct(module)
+    node.operands = (node, *map(module.add_metadata, hints))
+    return node
+
+
 class LoopLowering(lowering.Lower):
     """Numba's lowering, with three hints. Rows are short, so what a loop costs to enter matters.
 
@@ -100,7 +107,4 @@ class LoopLowering(lowering.Lower):
                 hints.append(["llvm.loop.vectorize.width", ir.IntType(32)(LANES)])
         elif AVX512:
             hints.append(["llvm.loop.vectorize.predicate.enable", ir.IntType(1)(1)])
-        # A loop's node must name itself first, which add_metadata cannot express.
-        node = _Distinct(self.module)
-        node.operands = (node, *map(self.module.add_metadata, hints))
-        return node
+        return loop_hints(self.module, hints)

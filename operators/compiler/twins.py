@@ -7,7 +7,14 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from operators.core.instructions import fold, odd_product, polynomial, rarely, scale_down
+from operators.core.instructions import (
+    fold,
+    odd_product,
+    polynomial,
+    rarely,
+    scale_down,
+    whole_vectors,
+)
 
 
 @type_callable(fold)
@@ -77,3 +84,13 @@ def _lower_rarely(context: Any, builder: Any, signature: Any, arguments: Any) ->
     kind = ir.FunctionType(truth.type, [truth.type] * 2)
     expect = cgutils.get_or_insert_function(builder.module, kind, "llvm.expect.i1")
     return builder.call(expect, [truth, truth.type(0)])
+
+
+@type_callable(whole_vectors)
+def _type_whole_vectors(_: Any) -> Any:
+    return lambda count: types.unsigned_range_state64_type
+
+
+@lower_builtin(whole_vectors, types.uint64)
+def _lower_whole_vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return context.get_function(range, signature)(builder, arguments)

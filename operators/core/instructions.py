@@ -51,3 +51,8 @@ def call_aside(state: Any, entry: int) -> None:
 def rarely(condition: object) -> bool:
     """The condition, with a hint that keeps what it guards out of the way of the usual path."""
     return bool(condition)
+
+
+def whole_vectors(count: np.uint64) -> Any:
+    """`range(count)`, for a loop whose passes are independent and may run on into padding."""
+    return range(count)

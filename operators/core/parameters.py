@@ -67,11 +67,13 @@ class Column:
     """An array with an entry, or a row, for each member. It follows the member wherever it goes.
 
     Operators that give a column the same name share it. A new member's entry starts as a number,
-    as its "point" or as its "value".
+    as its "point" or as its "value". What an equation sets it to is kept within `allowed`; if that
+    is None, no equation may set it.
     """
 
     per_variable: bool = False
-    start: float | str = attrs.field(default=0.0, validator=_check_start)
+    start: Any = attrs.field(default=0.0, validator=_check_start)
+    allowed: Range | None = attrs.field(default=Range(), eq=False, repr=False, kw_only=True)
 
 
 @attrs.frozen
@@ -86,6 +88,10 @@ class Position(Column):
     start: float | str = "point"
 
 
+def _as_start(start: Any) -> Any:
+    return start if isinstance(start, tuple) else float(start)
+
+
 @attrs.frozen
 class TrialColumn:
     """The trials' side of the column called `name`, whose shape and start it must repeat.
@@ -95,7 +101,7 @@ class TrialColumn:
 
     name: str
     per_variable: bool = False
-    start: float = attrs.field(default=0.0, converter=float)
+    start: Any = attrs.field(default=0.0, converter=_as_start)
 
 
 class Clipping:

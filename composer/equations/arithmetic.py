@@ -1,0 +1,185 @@
+"""The operations that equations come to, and what one instruction does.
+
+An instruction works on rows of the arena: the points of a block of members, or one row that holds a
+number for each of them. An operand is a table of its rows' offsets, so members and trials are used
+where they lie.
+"""
+
+import math
+import sys
+
+import numpy as np
+
+from operators.compiler.lanes import kernel_runner
+from operators.core.instructions import whole_vectors
+from operators.core.kernels import MOST_ROWS, ROW, drawn, first, offset, same
+from operators.core.marks import exact
+from operators.core.maths import cos, exp, log, select, sin
+from operators.core.state import Reals, State
+from operators.core.streams import normal_of, uniform_at
+
+_ = ROW
+_SINGLE = (
+    *((same, _), (first, _), (drawn, _), (offset, (np.add, _, (np.multiply, _, _)))),
+    *((f, _, _) for f in (np.add, np.subtract, np.multiply, np.divide, np.minimum, np.maximum)),
+    *((f, _, _) for f in (np.less, np.less_equal, np.equal)),
+    *((f, _) for f in (np.absolute, np.sqrt, np.floor, np.rint)),
+    *((np.where, _, _, _), (np.minimum, (np.fmax, _, _), _)),
+)
+# SPREAD fills a row with one number, and DRAW_ROW with uniform ones. LOCATE tabulates a + b c.
+COPY, SPREAD, DRAW_ROW, LOCATE, ADD, SUBTRACT, MULTIPLY, DIVIDE, MINIMUM, MAXIMUM = range(10)
+LESS, AT_MOST, EQUAL, ABSOLUTE, ROOT, FLOOR, ROUND, WHERE = range(10, 18)
+CLAMP = 18  # NaN becomes the lower end.
+
+_GAP, _PRODUCT, _EACH, _DRAW = (SUBTRACT, _, _), (MULTIPLY, _, _), (SPREAD, _), (DRAW_ROW, _)
+# What papers often write is one instruction, the longest first. Each operation still rounds.
+FUSED = (
+    (WHERE, (MAXIMUM, (LESS, _DRAW, _), (EQUAL, _, _EACH)), _, _),
+    *((WHERE, test, _, _) for test in ((LESS, _DRAW, _), (LESS, _, _), (EQUAL, _, _))),
+    *((ADD, _, (MULTIPLY, factor, _GAP)) for factor in (_DRAW, _EACH, _)),
+    *((ADD, _, (MULTIPLY, factor, _)) for factor in (_DRAW, _EACH, _)),
+    *((SUBTRACT, _, (MULTIPLY, _, (ABSOLUTE, _))), (SUBTRACT, _, _PRODUCT)),
+    *((SUBTRACT, _PRODUCT, _), (ABSOLUTE, _GAP), (MULTIPLY, _, _GAP)),
+    *((MULTIPLY, _DRAW, _), (MULTIPLY, _EACH, _), (LESS, _DRAW, _)),
+    *((ADD, _, (AT_MOST, _, _)), (ADD, _, (ADD, _, _)), (FLOOR, _PRODUCT)),
+)
+FIRST_FUSED = len(_SINGLE)
+KERNELS = FIRST_FUSED + len(FUSED)
+
+DRAW = KERNELS  # A uniform number in (0, 1), which depends only on the site and on the operand.
+LOAD, STORE = KERNELS + 1, KERNELS + 2  # Read or write word a + b c.
+SUM_OF_ROW, MINIMUM_OF_ROW, MAXIMUM_OF_ROW, NORMAL = range(KERNELS + 3, KERNELS + 7)
+# These have a quick form for ordinary arguments. The others, and the rest, go to the C library.
+SINE, COSINE, EXPONENTIAL, LOGARITHM, POWER, MODULO = range(NORMAL + 1, NORMAL + 7)
+TANGENT, ARCSINE, ARCCOSINE, ARCTANGENT, SINH, COSH, TANH = range(MODULO + 1, MODULO + 8)
+GAMMA, ERF = TANH + 1, TANH + 2
+
+# An instruction's words: its operation, its shape, a draw's site, and its tables, results first.
+SHAPE, SITE, TABLES = 1, 2, 3
+INSTRUCTION_WORDS = TABLES + 1 + MOST_ROWS
+
+_TINY, _HUGE = sys.float_info.min, sys.float_info.max
+
+
+def _kernel_of(tree: object) -> object:
+    return (_SINGLE[tree[0]][0], *map(_kernel_of, tree[1:])) if isinstance(tree, tuple) else tree
+
+
+run_kernel = kernel_runner((*_SINGLE, *map(_kernel_of, FUSED)))
+
+
+@exact
+def run_other(state: State, at: np.uint64, rows: int, width: int, seed: np.uint64) -> None:
+    """An instruction that is no kernel."""
+    m, words, n = state.arena, state.arena_bits[at:], np.uint64(width)
+    operation, site, tables = words[0], words[SITE], state.arena_bits
+    for r in range(rows):
+        d, a = np.uint64(tables[words[TABLES] + r]), np.uint64(tables[words[TABLES + 1] + r])
+        b, c = np.uint64(tables[words[TABLES + 2] + r]), np.uint64(tables[words[TABLES + 3] + r])
+        if operation == DRAW:
+            for j in range(n):
+                m[d + j] = max(uniform_at(seed, site + int(m[a + j])), 2.0**-54)
+        elif operation == LOAD:
+            for j in range(n):
+                m[d + j] = m[np.uint64(int(m[a + j] + m[b + j] * m[c + j]))]
+        elif operation == STORE:
+            for j in range(n):
+                m[np.uint64(int(m[a + j] + m[b + j] * m[c + j]))] = m[d + j]
+        elif operation <= MAXIMUM_OF_ROW:
+            m[d] = _fold(operation, m, a, n)
+        elif operation > MODULO or not _apply_quickly(operation, m, d, a, b, n):
+            for j in range(n):
+                if operation > MODULO or m[d + j] != m[d + j]:
+                    m[d + j] = _by_library(operation, m[a + j], m[b + j])
+
+
+@exact
+def _fold(operation: int, m: Reals, a: np.uint64, n: np.uint64) -> float:
+    """NaN if any entry is, as in NumPy."""
+    if operation == SUM_OF_ROW:
+        total = 0.0
+        for j in range(n):
+            total += m[a + j]
+        return total
+    sign, lowest = 1.0 if operation == MINIMUM_OF_ROW else -1.0, math.inf
+    for j in range(n):
+        lowest = lowest if (lowest < sign * m[a + j]) | (lowest != lowest) else sign * m[a + j]
+    return sign * lowest
+
+
+@exact
+def _apply_quickly(
+    operation: int, m: Reals, d: np.uint64, a: np.uint64, b: np.uint64, n: np.uint64
+) -> bool:
+    """It leaves NaN where it would not be accurate, and says whether it has left none."""
+    if operation == NORMAL:
+        for j in whole_vectors(n):
+            m[d + j] = normal_of(m[a + j], m[b + j])
+        return True
+    if operation == SINE:
+        for j in whole_vectors(n):
+            m[d + j] = select(abs(m[a + j]) <= 1e6, sin(m[a + j]), math.nan)
+    elif operation == COSINE:
+        for j in whole_vectors(n):
+            m[d + j] = select(abs(m[a + j]) <= 1e6, cos(m[a + j]), math.nan)
+    elif operation == EXPONENTIAL:
+        for j in whole_vectors(n):
+            m[d + j] = select((m[a + j] >= -708.0) | (m[a + j] < -746.0), exp(m[a + j]), math.nan)
+    elif operation == LOGARITHM:
+        for j in whole_vectors(n):
+            m[d + j] = _quick_log(m[a + j])
+    elif operation == POWER:
+        for j in whole_vectors(n):
+            exponent = m[b + j] * _quick_log(m[a + j])
+            is_plain = (abs(exponent) <= 40.0) & (m[b + j] != np.floor(m[b + j]))
+            m[d + j] = select(is_plain, exp(exponent), math.nan)
+    else:
+        for j in whole_vectors(n):
+            x, y = m[a + j], m[b + j]
+            is_plain = (x == np.floor(x)) & (y == np.floor(y)) & (abs(x) + abs(y) < 1e7)
+            m[d + j] = select(is_plain, x - y * np.floor(x / y), math.nan)
+    left = 0
+    for j in range(n):
+        left += m[d + j] != m[d + j]
+    return left == 0
+
+
+@exact
+def _quick_log(x: float) -> float:
+    return select((x >= _TINY) & (x <= _HUGE), log(x), math.nan)
+
+
+@exact
+def _by_library(operation: int, x: float, y: float) -> float:
+    if operation == SINE:
+        return np.sin(x)
+    if operation == COSINE:
+        return np.cos(x)
+    if operation == EXPONENTIAL:
+        return np.exp(x)
+    if operation == LOGARITHM:
+        return np.log(x)
+    if operation == POWER:
+        return np.power(x, y)
+    if operation == MODULO:
+        return np.mod(x, y)
+    if operation == TANGENT:
+        return np.tan(x)
+    if operation == ARCSINE:
+        return np.arcsin(x)
+    if operation == ARCCOSINE:
+        return np.arccos(x)
+    if operation == ARCTANGENT:
+        return np.arctan(x)
+    if operation == SINH:
+        return np.sinh(x)
+    if operation == COSH:
+        return np.cosh(x)
+    if operation == TANH:
+        return np.tanh(x)
+    if operation == ERF:
+        return math.erf(x)
+    # Python's own gamma raises at its poles, and when it overflows.
+    if x > 171.6 or 0.0 <= x < _TINY:
+        return math.inf
+    return math.nan if x < 0.0 and (x == np.floor(x) or x > -_TINY) else math.gamma(x)

@@ -1,0 +1,100 @@
+"""The functions and draws that an equation can call, each in terms of the graph's operations."""
+
+import functools
+import math
+from collections.abc import Callable
+
+from composer.equations import arithmetic as op
+from composer.equations.graph import Node, Operand
+
+# Gives a fresh uniform number or point in (0, 1).
+Draw = Callable[[], Node]
+
+
+def _unary(operation: int) -> Callable[[Node], Node]:
+    return lambda a: a.apply(operation)
+
+
+def minimum(a: Node, b: Node, *more: Node) -> Node:
+    return functools.reduce(lambda left, right: left.apply(op.MINIMUM, right), (b, *more), a)
+
+
+def maximum(a: Node, b: Node, *more: Node) -> Node:
+    return functools.reduce(lambda left, right: left.apply(op.MAXIMUM, right), (b, *more), a)
+
+
+def floor(a: Node) -> Node:
+    return a.apply(op.FLOOR)
+
+
+def over_coordinates(operation: int, a: Node) -> Node:
+    return a.graph.node(operation, a.graph.as_point(a), each=a.is_each)
+
+
+def length(a: Node) -> Node:
+    return over_coordinates(op.SUM_OF_ROW, a * a) ** 0.5
+
+
+FUNCTIONS: dict[str, Callable[..., Node]] = {
+    "where": lambda condition, a, b: condition.where(a, b),
+    "min": minimum,
+    "max": maximum,
+    "clip": lambda a, low, high: minimum(maximum(a, low), high),
+    "sign": lambda a: a.equals(a).where((a > 0) - (a < 0), a),
+    "floor": floor,
+    "ceil": lambda a: -floor(-a),
+    "length": length,
+    "log10": lambda a: a.apply(op.LOGARITHM) / math.log(10),
+    **{
+        name: _unary(operation)
+        for name, operation in (
+            *(("abs", op.ABSOLUTE), ("round", op.ROUND), ("sqrt", op.ROOT)),
+            *(("exp", op.EXPONENTIAL), ("log", op.LOGARITHM)),
+            *(("sin", op.SINE), ("cos", op.COSINE), ("tan", op.TANGENT)),
+            *(("asin", op.ARCSINE), ("acos", op.ARCCOSINE), ("atan", op.ARCTANGENT)),
+            *(("sinh", op.SINH), ("cosh", op.COSH), ("tanh", op.TANH)),
+            *(("gamma", op.GAMMA), ("erf", op.ERF)),
+        )
+    },
+}
+
+
+def uniform(draw: Draw, low: Operand = 0, high: Operand = 1) -> Node:
+    return draw() * (high - low) + low
+
+
+def normal(draw: Draw, mean: Operand = 0, deviation: Operand = 1) -> Node:
+    return draw().apply(op.NORMAL, draw()) * deviation + mean
+
+
+def cauchy(draw: Draw, centre: Operand = 0, scale: Operand = 1, above: Node | None = None) -> Node:
+    """With `above`, as if it were drawn again until it is."""
+    lowest = -math.pi / 2 if above is None else ((above - centre) / scale).apply(op.ARCTANGENT)
+    angle = uniform(draw, lowest, math.pi / 2)
+    return angle.apply(op.SINE) / angle.apply(op.COSINE) * scale + centre
+
+
+def levy(draw: Draw, beta: Operand = 1.5) -> Node:
+    """By Mantegna's method (1994)."""
+    u, v = normal(draw), normal(draw)
+    beta = u.graph.node_of(beta)
+    top = (1 + beta).apply(op.GAMMA) * (beta * (math.pi / 2)).apply(op.SINE)
+    power = u.graph.constant(2) ** ((beta - 1) / 2)
+    bottom = ((1 + beta) / 2).apply(op.GAMMA) * beta * power
+    return u * (top / bottom / v.apply(op.ABSOLUTE)) ** (1 / beta)
+
+
+def integer(draw: Draw, low: Node, high: Node) -> Node:
+    return floor(draw() * (high - low + 1)) + low
+
+
+def choice(draw: Draw, a: Node, b: Node, *more: Node) -> Node:
+    ball = draw() * (2 + len(more))
+    for number, option in enumerate((b, *more), 1):
+        a = (ball < number).where(a, option)
+    return a
+
+
+DRAWS: dict[str, Callable[..., Node]] = {
+    draw.__name__: draw for draw in (uniform, normal, cauchy, levy, integer, choice)
+}

@@ -1,0 +1,180 @@
+"""Giving a population's equations their meaning, so that each can stand as an operator."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal
+
+import attrs
+
+from composer.equations import vocabulary as words
+from composer.equations.lines import meaning_of
+from composer.equations.model import Equation, Meaning, Scope, Variable
+from composer.errors import InputError, shown
+from composer.recipes.binding import bind, operator_of
+from composer.recipes.formula import Formula, formula_of, leaders_memory
+from composer.recipes.steps import Step, declarations_of, walk_own
+from composer.recipes.values import SIZE_KEYS, ColumnName, Drawn, Values, describe
+from operators.compiler.signatures import Kind
+from operators.core.parameters import Column, Range, TrialColumn
+
+MAX_SLOTS = 1000
+
+
+def with_meanings(population: Step, params: Mapping[str, Any]) -> Step:
+    """No step of `population` may stand in two places. Inner populations are left as they are."""
+    steps = list(walk_own((*(population.start or ()), *population.children)))
+    if not any(step.equation for step in steps):
+        return population
+    formulas = _Names(steps, Values(params, dim=1)).formulas()
+
+    def resolved(step: Step) -> Step:
+        if formula := formulas.get(id(step)):
+            return attrs.evolve(step, operator=formula, settings=formula.settings)
+        if step.kind == "population" and step is not population:
+            return step
+        return attrs.evolve(
+            step,
+            children=tuple(map(resolved, step.children)),
+            start=step.start and tuple(map(resolved, step.start)),
+            condition=step.condition and resolved(step.condition),
+        )
+
+    return resolved(population)
+
+
+class _Names:
+    """The columns and memories of one population, by their names in lower case."""
+
+    def __init__(self, steps: Sequence[Step], values: Values) -> None:
+        self.values = values
+        self.equations = [(step, step.equation) for step in steps if step.equation]
+        self.variables: dict[str, Variable] = {}
+        self.starts: dict[str, Any] = {}
+        calls = [step for step in steps if step.kind == "op" and not step.equation]
+        for step in calls:
+            self.take_columns_of(step)
+        self.of_operators = set(self.variables)
+        for step, _ in self.equations:
+            for kind, name, start in declarations_of(step):
+                self.declare(kind, name, start, f'{step.place}: {kind} "{name}"')
+        for step in calls:
+            self.keep_in_range_of(step)
+
+    def change(self, name: str, **fields: Any) -> None:
+        self.variables[name] = attrs.evolve(self.variables[name], **fields)
+
+    def take_columns_of(self, step: Step) -> None:
+        for parameter in (p for p in operator_of(step).parameters if p.kind == "column"):
+            name, column = parameter.column, parameter.declared
+            if name not in self.variables:
+                self.starts[name], is_number = column.start, not isinstance(column.start, str)
+                self.variables[name] = Variable(
+                    "column", column.per_variable, True, for_trials=is_number
+                )
+            if isinstance(column, TrialColumn):
+                self.change(name, on_trials=True)
+            elif isinstance(column, Column) and column.allowed != Range():
+                self.change(name, allowed=column.allowed)
+
+    def declare(self, kind: str, name: str, given: Any, what: str) -> None:
+        read = self.column if kind == "column" else self.memory
+        name, (start, variable) = name.lower(), read(given, what)
+        first = self.variables.setdefault(name, variable)
+        if self.starts.setdefault(name, start) != start or first.kind != variable.kind:
+            raise InputError(
+                f"{what} starts as {shown(given)} here, and another step has a {first.kind} of "
+                f"that name that starts as {shown(self.starts[name])}. "
+                "Make them agree, or rename one."
+            )
+
+    def column(self, given: Any, what: str) -> tuple[Any, Variable]:
+        start, _ = self.values.follow(given, what, ("x", "value"))
+        if isinstance(start, str):
+            is_point = start.lower() == "x"
+            return "point" if is_point else "value", Variable("column", is_point, True)
+        start = self.values.per_member(start, Range(), what)
+        if not isinstance(start, float | Drawn):
+            raise InputError(
+                f'{what} cannot start so. Give a number, "x", "value" or {{ uniform = [0, 1] }}.'
+            )
+        start = (start.low, start.high) if isinstance(start, Drawn) else start
+        return start, Variable("column", is_each=True, for_trials=True, may_grow=True)
+
+    def memory(self, given: Any, what: str) -> tuple[Any, Variable]:
+        start = self.values.numbers(given, Range(), what)
+        if len(start) > MAX_SLOTS:
+            raise InputError(f"{what} has {len(start):,} entries. Keep to {MAX_SLOTS:,}.")
+        is_list = isinstance(self.values.follow(given, what)[0], list)
+        return start, Variable("memory", is_list=is_list, may_grow=not is_list)
+
+    def keep_in_range_of(self, step: Step) -> None:
+        """An operator that is given a column counts on the range of its parameter."""
+        parameters = [p for p in operator_of(step).parameters if p.kind == "per_member"]
+        bound = bind(step, self.values) if parameters and self.variables else {}
+        for parameter in parameters:
+            given, wanted = bound.get(parameter.name), parameter.declared
+            name = given.name if isinstance(given, ColumnName) else ""
+            if not (name in self.variables and (old := self.variables[name].allowed)):
+                continue
+            self.change(name, allowed=Range(max(old.low, wanted.low), min(old.high, wanted.high)))
+            start = self.starts[name]
+            ends = start if isinstance(start, tuple) else (start,)
+            fits = all(
+                not isinstance(end, str) and wanted.low <= end <= wanted.high for end in ends
+            )
+            if not fits and name not in self.of_operators:
+                raise InputError(
+                    f'{step.place}: "{parameter.name}" must be {describe(wanted)}, and column '
+                    f'"{name}" starts as {shown(start)}. Start it within that.'
+                )
+
+    def parameters_of(self, step: Step, equation: Equation) -> Iterator[tuple[str, Kind, Any]]:
+        """The name, kind and value of each that it uses."""
+        for name, given in step.settings.items():
+            is_open = given == name
+            if " " in name or (is_open and name.lower() not in self.values.spelled):
+                continue
+            if is_open and name.lower() in self.of_operators:
+                text, node = equation.first_use(name)
+                raise text.fault(node, f'"{name}" is a column too. Rename the parameter.')
+            value, _ = self.values.follow(given, f'{step.place}: "{name}"')
+            keys = set(map(str.lower, value)) if isinstance(value, Mapping) else set()
+            if keys & {"column", "uniform", *SIZE_KEYS}:
+                yield name, "integer" if keys <= set(SIZE_KEYS) else "per_member", given
+            else:
+                plain: dict[type, Literal["flag", "list"]] = {bool: "flag", list: "list"}
+                yield name, plain.get(type(value), "real"), given
+
+    def scope_of(self, step: Step, equation: Equation) -> Scope:
+        """Another step's declaration gives no meaning to a name that this one only sets."""
+        named = {*equation.free, *(name.lower() for _, name, _ in declarations_of(step))}
+        named |= {words.parted(name)[0] for name in equation.free} | self.of_operators
+        variables = {name: self.variables[name] for name in named & self.variables.keys()}
+        for name, kind, _ in self.parameters_of(step, equation):
+            shape = {"is_each": kind == "per_member", "is_list": kind == "list"}
+            variables[name.lower()] = Variable("parameter", allowed=None, **shape)
+        return Scope(variables, self.values.spelled, self.variables)
+
+    def meanings(self) -> list[Meaning]:
+        """A column's shape is known only when every line that sets it has been read."""
+        while True:
+            before = dict(self.variables)
+            meanings = [meaning_of(e, self.scope_of(step, e)) for step, e in self.equations]
+            for meaning in meanings:
+                for name in meaning.grown:
+                    self.change(name, is_point=True)
+                for array in meaning.reads | meaning.writes:
+                    if array.startswith("trial column "):
+                        self.change(array.removeprefix("trial column "), on_trials=True)
+            if before == self.variables:
+                return meanings
+
+    def formulas(self) -> dict[int, Formula]:
+        meanings = self.meanings()
+        leaders = leaders_memory([meaning.leaders for meaning in meanings])
+        known = {name: (self.variables[name], self.starts[name]) for name in self.variables}
+        return {
+            id(step): formula_of(
+                equation, meaning, list(self.parameters_of(step, equation)), known, leaders
+            )
+            for (step, equation), meaning in zip(self.equations, meanings, strict=True)
+        }
