@@ -16,7 +16,7 @@ from typing import Any
 import operators
 from composer.documents import read_file
 from composer.errors import InputError, suggest
-from operators.compiler.declaration import REGISTRY, Operator
+from operators.compiler.declaration import NEWCOMERS, REGISTRY, Operator
 from operators.compiler.signatures import OperatorError
 
 ENTRY_POINTS = "metacomposer.operators"
@@ -48,7 +48,7 @@ def _load_installed() -> None:
 def all_operators() -> list[Operator]:
     load_built_in()
     _load_installed()
-    return sorted(REGISTRY.values(), key=lambda operator: operator.name)
+    return sorted((NEWCOMERS | REGISTRY).values(), key=lambda operator: operator.name)
 
 
 def known_operator(name: str) -> Operator | None:
@@ -58,7 +58,7 @@ def known_operator(name: str) -> Operator | None:
     preferred = [operator for operator in _PREFERRED.get() if operator.name.lower() == key]
     if not preferred and key not in REGISTRY:
         _load_installed()
-    return preferred[0] if preferred else REGISTRY.get(key)
+    return preferred[0] if preferred else REGISTRY.get(key) or NEWCOMERS.get(key)
 
 
 def unknown_operator(name: str, place: str) -> InputError:
@@ -76,6 +76,11 @@ def preferring(operators: Iterable[Operator]) -> Iterator[None]:
         yield
     finally:
         _PREFERRED.reset(token)
+
+
+def preferring_built_in() -> contextlib.AbstractContextManager[None]:
+    load_built_in()
+    return preferring(NEWCOMERS.values())
 
 
 def load_plugin(path: str | Path) -> types.ModuleType:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from operators.compiler.declaration import Trait, having, operator
+from operators.compiler.declaration import Trait, having, newcomer, operator
 from operators.core.instructions import rarely
 from operators.core.parameters import Count, Memory, PopulationSize, Scratch
 from operators.core.state import Integers, State, extreme_in_play
@@ -34,7 +34,7 @@ def replace_parents(state: State) -> None:
     state.clear_trials()
 
 
-@operator
+@newcomer()
 def replace_oldest(state: State, turn: Annotated[Integers, Memory(1, integer=True)]) -> None:
     """Let each trial that is as good as its parent replace the next member in play, in turn.
 

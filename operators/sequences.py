@@ -6,7 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
-from operators.compiler.declaration import operator
+from operators.compiler.declaration import newcomer
 from operators.core.marks import helper
 from operators.core.parameters import Count, Scratch
 from operators.core.state import Integers, State
@@ -20,7 +20,7 @@ class Map(IntEnum):
     CIRCLE = 2
 
 
-@operator(proposes=lambda sizes: sizes["count"] or sizes["population"])
+@newcomer(proposes=lambda sizes: sizes["count"] or sizes["population"])
 def sample_chaotic(state: State, count: Count = 0, map: Map = Map.LOGISTIC) -> None:
     """Propose `count` points; each variable follows a chaotic map from a random share of its range.
 
@@ -43,7 +43,7 @@ def sample_chaotic(state: State, count: Count = 0, map: Map = Map.LOGISTIC) -> N
             state.trials[t, j] = state.low[j] + (state.high[j] - state.low[j]) * z
 
 
-@operator(proposes=lambda sizes: sizes["count"] or sizes["population"])
+@newcomer(proposes=lambda sizes: sizes["count"] or sizes["population"])
 def sample_sobol(
     state: State, directions: Annotated[Integers, Scratch(_BITS, integer=True)], count: Count = 0
 ) -> None:

@@ -10,6 +10,7 @@ from rich.text import Text
 
 from composer.cli.options import Plugins, load_plugins
 
+# A row with no name is a heading.
 Rows = Iterator[tuple[str, ...]]
 
 
@@ -33,17 +34,23 @@ def list_names(
     for position, heading in enumerate(headings):
         table.add_column(heading, no_wrap=position == 0, overflow="fold")
     for name, *others in rows:
-        table.add_row(Text(name, style="bold"), *map(Text, others))
+        if name:
+            table.add_row(Text(name, style="bold"), *map(Text, others))
+        else:
+            table.add_row("", Text("\n" * bool(table.rows) + others[0].upper(), style="bold cyan"))
     Console().print(table)
 
 
 def _recipes() -> Rows:
+    from composer.recipes.description import by_family
     from composer.recipes.loading import list_recipes, load_recipe
 
     yield "recipe", "what it is"
-    for recipe in map(load_recipe, list_recipes()):
-        variants = f"\nVariants: {', '.join(recipe.variants)}" * bool(recipe.variants)
-        yield recipe.name, recipe.description + variants
+    for family, recipes in by_family(map(load_recipe, list_recipes())).items():
+        yield "", family
+        for recipe in recipes:
+            variants = f"\nVariants: {', '.join(recipe.variants)}" * bool(recipe.variants)
+            yield recipe.name, recipe.description + variants
 
 
 def _operators() -> Rows:

@@ -17,6 +17,7 @@ from composer.cli.options import Plugins, Settings, load_plugins, parse_settings
 from composer.errors import InputError
 
 if TYPE_CHECKING:
+    from composer.equations.model import Equation
     from composer.recipes.steps import Step
 
 
@@ -26,6 +27,7 @@ def show(
     *,
     settings: Settings = (),
     toml: Annotated[bool, Parameter(negative=(), show_default=False)] = False,
+    latex: Annotated[bool, Parameter(negative=(), show_default=False)] = False,
     plugin: Plugins = (),
 ) -> None:
     """Show a recipe with every `extends`, variant and borrowed stage resolved.
@@ -36,28 +38,41 @@ def show(
         A recipe's name, name:variant or path.
     toml
         Print it as a recipe file that needs no other.
+    latex
+        Print it as pseudocode with a table of settings, for a paper.
     """
-    from composer.recipes.description import written
+    from composer.recipes.description import credits_of, written
     from composer.recipes.loading import load_recipe
     from composer.recipes.model import params_used
+    from composer.recipes.steps import DECLARING, declarations_of, walk
+    from composer.report.pseudocode import recipe_as_latex
 
+    if toml and latex:
+        raise InputError("show: --toml and --latex each print a whole file. Give one.")
     load_plugins(plugin)
     loaded = load_recipe(recipe, parse_settings(settings))
-    if toml:
-        sys.stdout.buffer.write(loaded.to_toml().encode())  # TOML is UTF-8, whatever the locale.
+    if toml or latex:
+        text = loaded.to_toml() if toml else recipe_as_latex(loaded)
+        sys.stdout.buffer.write(text.encode())  # Both are UTF-8, whatever the locale.
         return
     tree = Tree(Text.assemble((loaded.name, "bold"), f"  {loaded.description}"), guide_style="dim")
     params = tree.add("params")
     for name, value in loaded.params.items():
         if name != "population" or name in params_used(loaded):
             params.add(Text(f"{name} = {written(value)}"))
+    declared = [d for step in walk(loaded.start + loaded.steps) for d in declarations_of(step)]
+    for key, wanted in DECLARING.items():
+        lines = [f"{name} = {written(start)}" for kind, name, start in declared if kind == wanted]
+        branch = tree.add(key) if lines else tree
+        for line in dict.fromkeys(lines):
+            branch.add(Text(line))
     _grow(tree.add("start"), loaded.start)
     unit = "max_iterations" if loaded.max_evaluations is None else "max_evaluations"
     limit = written(getattr(loaded, unit))
     _grow(tree.add(Text(f"each iteration, until {unit} = {limit}")), loaded.steps)
     console = Console()
     console.print(tree)
-    words = [("Reference", loaded.reference), ("Variants", ", ".join(loaded.variants))]
+    words = [*credits_of(loaded), ("Variants", ", ".join(loaded.variants))]
     for label, text in (*words, *(("Note", note) for note in loaded.notes)):
         if text:
             console.print(Text.assemble((f"{label}: ", "bold"), text))
@@ -86,12 +101,27 @@ def _action(step: Step) -> Text:
         return Text.assemble(
             f"{step.kind}{' if' * (step.kind == 'restart')} ", _action(step.condition)
         )
+    if step.equation:
+        return _equation(step, step.equation)
     if step.kind == "op":
         return Text.assemble((step.head, "bold"), _settings(step.settings))
     if step.kind == "founding":
         return Text("that of each island")
     head = "" if step.head is None else f" {step.head}"
     return Text.assemble("" if step.kind == "steps" else step.kind + head, _settings(step.settings))
+
+
+def _equation(step: Step, equation: Equation) -> Text:
+    from composer.equations.vocabulary import CONDITION
+    from composer.recipes.steps import values_given
+
+    lines = [line for line in equation.body.lines if line]
+    lead = " for each other" * equation.for_others + _settings(values_given(step))
+    lead += f" when {' '.join(equation.when.lines).strip()}" if equation.when else ""
+    if equation.role == CONDITION:
+        return Text("\n  ".join(lines) + lead)
+    joint = "\n  " if lead or len(lines) > 1 else " "
+    return Text.assemble((equation.role, "bold"), joint.join([lead, *lines]))
 
 
 def _settings(settings: Any) -> str:
@@ -115,6 +145,7 @@ def check(file: str, /, *, settings: Settings = (), plugin: Plugins = ()) -> Non
     from composer.plugins import load_plugin
     from composer.recipes.binding import operator_of
     from composer.recipes.loading import read_recipe
+    from composer.recipes.populations import outline
     from composer.recipes.steps import walk
     from operators.compiler.declaration import Operator
 
@@ -131,7 +162,7 @@ def check(file: str, /, *, settings: Settings = (), plugin: Plugins = ()) -> Non
         print(f"{name}: ok. It keeps the guarantees in all {len(passed)} cases.{acting}")
     if file in subjects and not any(
         "uses up the trials" in operator_of(step).access
-        for step in walk(read_recipe(file).steps)
+        for step in walk(outline(read_recipe(file)).children)
         if step.kind == "op"
     ):
         print('Note: no step selects, so the population never changes. Add op = "keep_better".')

@@ -17,6 +17,7 @@ from composer.equations.graph import Graph, Node
 from composer.equations.members import Members, wrapped
 from composer.equations.model import Equation, Meaning, Scope, Variable
 from composer.errors import InputError, shown, suggest
+from operators.core.parameters import Range
 
 _BINARY: dict[type, Callable[[Node, Node], Node]] = {
     ast.Add: operator.add,
@@ -45,7 +46,14 @@ _FOLDS = {
     "min": (op.MINIMUM, op.MINIMUM_OF_ROW),
     "max": (op.MAXIMUM, op.MAXIMUM_OF_ROW),
 }
+_LEVY = Range(0.1, 2)
 _signature = functools.cache(inspect.signature)
+
+
+def _parameter_in(node: Node) -> str:
+    """Its name, if the node is a parameter as it stands."""
+    is_named = node.operation == kinds.VALUE and node.detail.startswith("parameter ")
+    return node.detail.removeprefix("parameter ") if is_named else ""
 
 
 class Reader:
@@ -96,6 +104,8 @@ class Reader:
                 return join(*(self.read(operand).truth() for operand in operands))
             case ast.Compare(left, signs, others):
                 sides = [self.read(side) for side in (left, *others)]
+                if any(side.operation in (op.DRAW, op.DRAW_ROW) for side in sides):
+                    self.meaning.chances.update(filter(None, map(_parameter_in, sides)))
                 tests = [_BINARY[type(s)](*sides[k : k + 2]) for k, s in enumerate(signs)]
                 return minimum(*tests) if len(tests) > 1 else tests[0]
             case ast.IfExp(test, body, orelse):
@@ -250,6 +260,15 @@ class Reader:
             usage = f"{lower}({', '.join(takes)})".replace("more", "...")
             usage += f", or {lower}_over_members(a)" * (lower in ("min", "max"))
             raise self.text.fault(tree, f"these arguments do not fit. Write {usage}.") from None
+        for exponent in [*given, *named.values()] if lower == "levy" else ():
+            self.meaning.ranges[_parameter_in(exponent)] = _LEVY
+            if (
+                exponent.operation == kinds.CONSTANT
+                and not _LEVY.low <= exponent.detail <= _LEVY.high
+            ):
+                raise self.text.fault(
+                    tree, f"its exponent is from {_LEVY.low} to {_LEVY.high}. Try 1.5."
+                )
         return function(*lead, *given, **named)
 
     def function(self, name: ast.Name, lower: str) -> Callable[..., Node]:

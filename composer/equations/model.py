@@ -102,4 +102,8 @@ class Meaning:
     leaders: float = 0
     """How many of the best points ever it needs; infinite if as many as there are members."""
     draws: int = 0
+    chances: set[str] = attrs.field(factory=set)
+    """The parameters that it compares with a plain uniform draw."""
+    ranges: dict[str, Range] = attrs.field(factory=dict)
+    """Of the parameters that have one."""
     remarks: list[str] = attrs.field(factory=list)

@@ -2,9 +2,10 @@
 
 import enum
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from composer.recipes.model import Recipe
 from composer.recipes.values import describe
 from operators.compiler.declaration import Operator
 
@@ -21,6 +22,19 @@ def written(value: Any) -> str:
         return f"[{', '.join(map(written, value))}]"
     value = value.name.lower() if isinstance(value, enum.Enum) else value
     return json.dumps(value, ensure_ascii=False, default=str)
+
+
+def credits_of(recipe: Recipe) -> list[tuple[str, str]]:
+    """Its own reference, and those of the recipes that it builds on, each with a label."""
+    inherited = ((f"Builds on {name}", reference) for name, reference in recipe.basis)
+    return [pair for pair in (("Reference", recipe.reference), *inherited) if pair[1]]
+
+
+def by_family(recipes: Iterable[Recipe]) -> dict[str, list[Recipe]]:
+    families: dict[str, list[Recipe]] = {}
+    for recipe in sorted(recipes, key=lambda recipe: recipe.family):
+        families.setdefault(recipe.family, []).append(recipe)
+    return families
 
 
 def parameters_of(operator: Operator) -> list[str]:

@@ -82,7 +82,7 @@ def with_current_operators(recipe: Recipe) -> Recipe:
     """The recipe with the operators that its names mean now."""
 
     def renew(step: Step) -> Step:
-        current = known_operator(step.head) if step.kind == "op" and not step.equation else None
+        current = known_operator(step.head) if step.operator in users_operators(recipe) else None
         return attrs.evolve(step, operator=current or step.operator)
 
     if all(known_operator(each.name.lower()) is each for each in users_operators(recipe)):

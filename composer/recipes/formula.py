@@ -94,10 +94,10 @@ def formula_of(
 ) -> Formula:
     """`known` holds each column and memory of the population, with its start."""
     arrays = sorted(meaning.reads | meaning.writes)
-    parameters = [
-        Parameter(name, kind, None, PerMember() if kind == "per_member" else Range())
-        for name, kind, _ in values
-    ]
+    parameters = []
+    for name, kind, _ in values:
+        allowed = PerMember() if kind == "per_member" else meaning.ranges.get(name.lower(), Range())
+        parameters.append(Parameter(name, kind, None, allowed))
     parameters += [p for array in arrays for p in _parameters_for(array, known)]
     memories = [array.partition(" ")[2] for array in arrays if array.startswith("memory ")]
     return Formula(

@@ -1,5 +1,6 @@
 """Finding recipes by name or path, and resolving `extends` and variants."""
 
+import contextlib
 import functools
 import os
 from collections.abc import Collection, Mapping
@@ -10,7 +11,7 @@ import attrs
 
 from composer.documents import BUILT_IN, MAX_DEPTH, check_depth, check_format, known_keys, read_toml
 from composer.errors import InputError, RecipeWarning, naming_keywords, shown, suggest, warn
-from composer.plugins import preferring
+from composer.plugins import preferring, preferring_built_in
 from composer.recipes.editing import with_current_operators
 from composer.recipes.equations import words_in_equations
 from composer.recipes.layers import LAYER_KEYS, Layer, names_list, refuse_idle_params, table_of
@@ -203,7 +204,8 @@ class _Loader:
         done = _RESOLVED if real.parent == BUILT_IN else self.done
         if key not in done:
             self.open[real] = name
-            done[key] = self.document(read_toml(file), name, variants, file.parent)
+            with preferring_built_in() if done is _RESOLVED else contextlib.nullcontext():
+                done[key] = self.document(read_toml(file), name, variants, file.parent)
             del self.open[real]
         return done[key]
 

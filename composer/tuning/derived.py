@@ -1,15 +1,18 @@
 """The search space that a recipe implies, for when the user gives none."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 from composer.errors import InputError
 from composer.recipes.binding import RADIUS, SHARE, operator_of
 from composer.recipes.editing import without_stage
+from composer.recipes.formula import Formula
 from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe, params_used
 from composer.recipes.parts import parts_of
-from composer.recipes.steps import Step, walk
+from composer.recipes.populations import outline
+from composer.recipes.steps import Step, declarations_of, walk
 from composer.recipes.values import Values
 from operators.core.parameters import Range
 
@@ -28,7 +31,7 @@ def derive_space(recipe: Recipe, dim: int) -> dict[str, Any]:
     uses: list[tuple[Any, str, Any]] = [("population", "integer", Range(1))]
     used = params_used(recipe) - recipe.private
     for step in walk(recipe.start + recipe.steps):
-        if step.kind == "op":
+        if step.kind == "op" and not step.equation:
             declared = {p.name.lower(): p for p in operator_of(step).parameters}
             uses += [(v, declared[k].kind, declared[k].declared) for k, v in step.settings.items()]
         uses += [(step.head, "integer", Range(1))] * (step.kind in ("repeat", "every"))
@@ -36,12 +39,23 @@ def derive_space(recipe: Recipe, dim: int) -> dict[str, Any]:
         if step.kind in ("on", "refine", "islands"):
             uses += _settings_of(step, values)
         uses += [(child.weight, "real", Range(0, 1)) for child in step.children]
-    for word, kind, allowed in uses:
+    # Equations take any number, so what other steps ask of a parameter comes first.
+    for word, kind, allowed in [*uses, *_uses_in_equations(recipe)]:
         name = values.spelled.get(word.lower()) if isinstance(word, str) else None
         is_new = name and name.lower() in used and name not in params
         if name and is_new and (axis := _axis(recipe, name, kind, allowed, values)):
             params[name] = axis
     return {"params": params, "drop": [s for s in parts_of(recipe) if without_stage(recipe, s)]}
+
+
+def _uses_in_equations(recipe: Recipe) -> Iterator[tuple[Any, str, Any]]:
+    for formula in (step.operator for step in walk([outline(recipe)])):
+        if isinstance(formula, Formula):
+            for each in (parameter for parameter in formula.parameters if parameter.settable):
+                is_chance = each.name.lower() in formula.meaning.chances
+                yield formula.settings[each.name], each.kind, SHARE if is_chance else each.declared
+    for step in walk(recipe.start + recipe.steps):
+        yield from ((start, "real", Range()) for _, _, start in declarations_of(step))
 
 
 def _settings_of(step: Step, values: Values) -> list[tuple[Any, str, Any]]:

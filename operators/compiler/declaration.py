@@ -46,6 +46,8 @@ class Trait(enum.Enum):
 
 
 REGISTRY: dict[str, "Operator"] = {}
+# The built-in operators that release 1.0 lacked. Users may have had these names first.
+NEWCOMERS: dict[str, "Operator"] = {}
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -190,6 +192,15 @@ def having(trait: Trait) -> Callable[[Operator], Operator]:
         return REGISTRY[declared.name]
 
     return note
+
+
+def newcomer(proposes: Extent = "population") -> Callable[[Any], Operator]:
+    """Offer a built-in operator to the recipes that know no user's operator of its name."""
+
+    def offer(function: Any) -> Operator:
+        return NEWCOMERS.setdefault(function.__name__, declare(function, proposes=proposes))
+
+    return offer
 
 
 def _register(declared: Operator) -> Operator:

@@ -81,7 +81,8 @@ def _spelled_out(recipe: Recipe, dim: int) -> list[object]:
     values = Values(recipe.params, dim)
     steps = [
         (
-            (step.kind, step.head, bind(step, values) if step.kind == "op" else step.settings),
+            (step.kind, step.head, step.equation),
+            bind(step, values) if step.kind == "op" and not step.equation else step.settings,
             (step.weight, step.population, step.min_evaluations),
             (len(step.children), len(step.start or ())),
         )
