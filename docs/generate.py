@@ -1,7 +1,10 @@
-"""Writes docs/reference/ from the code. A test fails when the two differ."""
+"""Writes docs/reference/ from the code and the audits. A test fails when the two differ."""
 
+import csv
+import hashlib
 import inspect
 import itertools
+import json
 import re
 from pathlib import Path
 
@@ -9,9 +12,11 @@ import composer
 from composer.plugins import all_operators
 from composer.problems.catalogue import SUITE_NAMES
 from composer.problems.definition import all_functions
-from composer.recipes.description import EVALUATE, parameters_of, written
+from composer.recipes.description import EVALUATE, by_family, parameters_of, written
 
 FOLDER = Path(__file__).parent / "reference"
+AUDITS = Path(__file__).parent / "results/audits.csv"
+WORDS = ("description", "reference", "notes")
 HEAD = "<!-- Written by docs/generate.py. -->\n\n"
 
 
@@ -46,16 +51,72 @@ def operators():
                 yield "\n".join(f"- {fact}" for fact in facts)
 
 
+def with_variants(recipe):
+    return [recipe, *(composer.load_recipe(f"{recipe.name}:{name}") for name in recipe.variants)]
+
+
+def digest(recipe):
+    """Of its steps and values."""
+    table = {key: value for key, value in recipe.to_dict().items() if key not in WORDS}
+    return hashlib.sha256(json.dumps(table, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def stored_audits():
+    with AUDITS.open(encoding="utf-8", newline="") as file:
+        return {(row["recipe"], row["digest"]): row for row in csv.DictReader(file)}
+
+
+def audit_row(recipe):
+    print(f"Auditing {recipe.name}", flush=True)
+    audit = composer.audit(recipe)
+    verdict = "centre-biased" if audit.centre_biased else "no centre bias"
+    lean = audit.random_objective.lean
+    return {"recipe": recipe.name, "digest": digest(recipe), "verdict": verdict, "lean": lean}
+
+
+def update_audits():
+    """Delete the file after changing an operator's results."""
+    stored = stored_audits() if AUDITS.exists() else {}
+    every = (
+        v for r in map(composer.load_recipe, composer.list_recipes()) for v in with_variants(r)
+    )
+    rows = [stored.get((each.name, digest(each))) or audit_row(each) for each in every]
+    with AUDITS.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.DictWriter(file, rows[0], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+
+
 def recipes():
+    audits = stored_audits()
+
+    def verdict(recipe):
+        row = audits.get((recipe.name, digest(recipe)), {"verdict": "not run", "lean": "none"})
+        lean = f"; on noise it leans to the {row['lean']}" * (row["lean"] != "none")
+        return re.sub("centre-biased", r"**\g<0>**", row["verdict"]) + lean
+
     yield "# Built-in recipes"
-    yield "`metacomposer show NAME` gives the steps. Notes marked *Ours* are our own choices."
-    for recipe in map(composer.load_recipe, composer.list_recipes()):
-        yield f"## `{recipe.name}`"
-        yield f"{recipe.description}. {recipe.reference}."
-        yield "Parameters: " + ", ".join(f"`{k} = {written(v)}`" for k, v in recipe.params.items())
-        variants = [composer.load_recipe(f"{recipe.name}:{name}") for name in recipe.variants]
-        if facts := [*(f"`{v.name}`: {v.description}" for v in variants), *recipe.notes]:
-            yield "\n".join(f"- {fact}" for fact in facts)
+    yield (
+        "`metacomposer show NAME` gives the steps. Notes marked *Ours* are our own choices. Each "
+        "verdict is that of [the audit](../studies.md#the-audit) at its defaults. A centre-biased "
+        "recipe looks far better than it is on any function whose optimum is at the origin."
+    )
+    for family, members in by_family(map(composer.load_recipe, composer.list_recipes())).items():
+        yield f"## {family}"
+        for recipe, *variants in map(with_variants, members):
+            yield f"### `{recipe.name}`"
+            yield f"{recipe.description}. {recipe.reference}."
+            yield f"Audit: {verdict(recipe)}."
+            values = (f"`{name} = {written(value)}`" for name, value in recipe.params.items())
+            yield f"Parameters: {', '.join(values)}"
+            facts = list(recipe.notes)
+            for each in variants:
+                source = [f"{each.reference}."] * (each.reference != recipe.reference)
+                notes = each.notes[len(recipe.notes) :]
+                lead = f"`{each.name}`: {each.description}."
+                facts.append(" ".join([lead, *source, *notes, f"Audit: {verdict(each)}."]))
+            if facts:
+                yield "\n".join(f"- {fact}" for fact in facts)
 
 
 def problems():
@@ -96,5 +157,6 @@ def pages():
 
 
 if __name__ == "__main__":
+    update_audits()
     for path, text in pages().items():
         path.write_text(text, encoding="utf-8")

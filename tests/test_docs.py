@@ -8,12 +8,13 @@ import pytest
 from support import ROOT
 
 import composer
+from composer.equations import vocabulary
 from composer.recipes import layers, parsing, values
 from composer.studies.planning import study_file
 from composer.tuning import plan
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-RUNNABLE = ("solving", "recipes", "hybrids", "operators", "studies")
+RUNNABLE = ("solving", "recipes", "equations", "hybrids", "operators", "studies")
 
 
 def read(name):
@@ -73,6 +74,12 @@ def test_the_grammars_tables_have_exactly_the_grammars_keys():
     assert first_cells == file_keys | {*parsing.COMPANIONS, "min_evaluations", "population"}
     companions = {key for keys in parsing.COMPANIONS.values() for key in keys}
     assert companions | {*values.CURVES, *values.SIZE_KEYS} <= code_words(page)
+
+
+def test_every_word_of_an_equation_is_described():
+    names = {*vocabulary.CALLS, *vocabulary.NUMBERS, *vocabulary.POINTS, *vocabulary.OF_TRIAL}
+    endings = {*vocabulary.PLAIN_ENDINGS, *vocabulary.CALLED_ENDINGS} - set("bcd")
+    assert names | {f"_{end}" for end in endings} <= code_words(read("docs/equations.md"))
 
 
 @pytest.mark.parametrize(("name", "keys"), [("studies", study_file.KEYS), ("tuning", plan.KEYS)])

@@ -165,7 +165,7 @@ class Text:
             case ast.Name():
                 number, first, last = self._span(node)
                 node.id = self.lines[number - 1][first:last]
-            case ast.Attribute(attr=name):
+            case ast.Attribute(attr=name) | ast.Call(ast.Attribute(attr=name)):
                 raise self.fault(node, f'a name has no dot. Write "{name}" alone, or use *.')
             case ast.Constant(value) if not isinstance(value, int | float) or abs(value) > 1.79e308:
                 raise self.fault(node, "this is no finite real number. Write one, or inf.")

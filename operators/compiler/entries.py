@@ -97,4 +97,11 @@ def _interpret(function: Any, signature: Sequence[Any], state: State, slot: int)
             value = state.cells["float64" if kind == types.float64 else "int64"][slot]
             arguments.append(bool(value) if kind == types.boolean else value)
             slot += 1
-    return int(function(*arguments) or 0)
+    if signature[0].tending or signature[0].roaming:
+        return int(function(*arguments) or 0)
+    # Its compiled form never looks at this. A column that starts at random would draw twice.
+    tends, state.tends_proposals = state.tends_proposals, False
+    try:
+        return int(function(*arguments) or 0)
+    finally:
+        state.tends_proposals = tends

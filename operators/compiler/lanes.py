@@ -110,7 +110,8 @@ class _Loops:
     def apply(self, firsts: dict[Any, Any], key: Any, function: Any, a: Any, *rest: Any) -> Any:
         builder = self.builder
         if function in _BINARY:
-            return getattr(builder, _BINARY[function])(a, *rest)
+            # Numba would let these be reordered and fused, unless they have some flag already.
+            return getattr(builder, _BINARY[function])(a, *rest, flags=["afn"])
         if function in _COMPARISONS:
             holds = builder.fcmp_ordered(_COMPARISONS[function], a, *rest)
             return builder.select(holds, _all(1.0), _all(0.0))

@@ -73,7 +73,7 @@ class Column:
 
     per_variable: bool = False
     start: Any = attrs.field(default=0.0, validator=_check_start)
-    allowed: Range | None = attrs.field(default=Range(), eq=False, repr=False, kw_only=True)
+    allowed: Range | None = attrs.field(default=Range(), repr=False, kw_only=True)
 
 
 @attrs.frozen

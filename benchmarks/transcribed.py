@@ -1,0 +1,245 @@
+"""Published algorithms in plain NumPy, for those that no library has as its paper gives it.
+
+Each follows the paper, or where that is silent its authors' code, and not our recipe. It takes an
+objective `f` with walls `f.low` and `f.high`, a generator and a number of iterations.
+"""
+
+from math import cos, exp, gamma, pi, sin, sqrt
+
+import numpy as np
+
+
+def first(f, random, size):
+    x = random.uniform(f.low, f.high, (size, len(f.low)))
+    return x, f(x)
+
+
+def clipped(f, x):
+    return np.clip(x, f.low, f.high)
+
+
+def reflected(f, x):
+    return clipped(f, np.where(x < f.low, 2 * f.low - x, np.where(x > f.high, 2 * f.high - x, x)))
+
+
+def greedy(f, x, values, trials):
+    found = f(trials)
+    better = found < values
+    x[better], values[better] = trials[better], found[better]
+    return better
+
+
+def levy(random, shape, beta=1.5):
+    top = gamma(1 + beta) * sin(pi * beta / 2)
+    sigma = (top / (gamma((1 + beta) / 2) * beta * 2 ** ((beta - 1) / 2))) ** (1 / beta)
+    return random.normal(0, sigma, shape) / np.abs(random.normal(size=shape)) ** (1 / beta)
+
+
+def others(random, size, count):
+    """For each member, that many distinct others."""
+    return np.argsort(random.random((size, size)) + np.eye(size), axis=1)[:, :count].T
+
+
+def binomial(random, x, mutants, rates):
+    taken = random.random(x.shape) < np.reshape(rates, (-1, 1))
+    taken[np.arange(len(x)), random.integers(x.shape[1], size=len(x))] = True
+    return np.where(taken, mutants, x)
+
+
+def gwo(f, random, iterations):
+    x, values = first(f, random, 30)
+    leaders, lows = x[:0], values[:0]
+    for t in range(iterations):
+        leaders, lows = np.vstack([leaders, x]), np.append(lows, values)
+        best = np.argsort(lows)[:3]
+        leaders, lows, a = leaders[best], lows[best], 2 - 2 * t / iterations
+        r1, r2 = random.random((2, 3, *x.shape))
+        moves = leaders[:, None] - (2 * a * r1 - a) * np.abs(2 * r2 * leaders[:, None] - x)
+        values = f(x := clipped(f, moves.mean(axis=0)))
+
+
+def woa(f, random, iterations):
+    x, _ = first(f, random, 30)
+    for t in range(iterations):
+        a, old = 2 - 2 * t / iterations, x.copy()
+        for i in range(len(x)):
+            reach, pull = 2 * a * random.random() - a, 2 * random.random()
+            if random.random() < 0.5:
+                prey = f.point if abs(reach) < 1 else old[random.integers(len(x))]
+                x[i] = prey - reach * np.abs(pull * prey - x[i])
+            else:
+                turn = random.uniform(-1, 1)
+                x[i] = np.abs(f.point - x[i]) * exp(turn) * cos(2 * pi * turn) + f.point
+        f(x := clipped(f, x))
+
+
+def sca(f, random, iterations):
+    x, _ = first(f, random, 30)
+    for t in range(iterations):
+        r2, r3, r4 = random.random((3, *x.shape)) * np.reshape([2 * pi, 2, 1], (3, 1, 1))
+        wave = np.where(r4 < 0.5, np.sin(r2), np.cos(r2))
+        f(x := clipped(f, x + (2 - 2 * t / iterations) * wave * np.abs(r3 * f.point - x)))
+
+
+def hho(f, random, iterations):
+    x, values = first(f, random, 30)
+    for t in range(iterations):
+        rabbit, old, mean = f.point, x.copy(), x.mean(axis=0)
+        for i, hawk in enumerate(old):
+            energy = 2 * random.uniform(-1, 1) * (1 - t / iterations)
+            q, r1, r2, jump = random.random(4) * [1, 1, 1, 2]
+            if abs(energy) >= 1 and q >= 0.5:
+                other = old[random.integers(len(x))]
+                x[i] = other - r1 * np.abs(other - 2 * r2 * hawk)
+            elif abs(energy) >= 1:
+                x[i] = rabbit - mean - r1 * (f.low + r2 * (f.high - f.low))
+            elif q >= 0.5 and abs(energy) >= 0.5:
+                x[i] = rabbit - hawk - energy * np.abs(jump * rabbit - hawk)
+            elif q >= 0.5:
+                x[i] = rabbit - energy * np.abs(rabbit - hawk)
+            else:
+                y = rabbit - energy * np.abs(jump * rabbit - (hawk if abs(energy) >= 0.5 else mean))
+                z = y + random.random(len(y)) * 0.01 * levy(random, len(y))
+                x[i] = next((dive for dive in (y, z) if f(clipped(f, dive)) < values[i]), hawk)
+        values = f(x := clipped(f, x))
+
+
+def tlbo(f, random, iterations):
+    x, values = first(f, random, 30)
+    for _ in range(iterations):
+        lesson = x[values.argmin()] - random.integers(1, 3, (len(x), 1)) * x.mean(axis=0)
+        greedy(f, x, values, clipped(f, x + random.random(x.shape) * lesson))
+        for i, j in enumerate(*others(random, len(x), 1)):
+            step = x[i] - x[j] if values[i] < values[j] else x[j] - x[i]
+            trial = clipped(f, x[i] + random.random(len(step)) * step)
+            if (value := f(trial)) < values[i]:
+                x[i], values[i] = trial, value
+
+
+def cuckoo(f, random, iterations):
+    x, values = first(f, random, 25)
+    for _ in range(iterations):
+        step = 0.01 * levy(random, x.shape) * (x - x[values.argmin()])
+        greedy(f, x, values, clipped(f, x + step * random.normal(size=x.shape)))
+        step = random.random() * (random.permutation(x) - random.permutation(x))
+        greedy(f, x, values, clipped(f, x + step * (random.random(x.shape) > 0.25)))
+
+
+def firefly(f, random, iterations):
+    (x, values), span = first(f, random, 25), f.high - f.low
+    for alpha in np.geomspace(0.2, 1e-5, iterations):
+        old = x[np.argsort(values)]
+        x = old.copy()
+        for j, brighter in enumerate(old):
+            rest = x[j + 1 :]
+            beta = np.exp(-(((rest - brighter) / span) ** 2).sum(axis=1, keepdims=True))
+            rest += beta * (brighter - rest) + alpha * (random.random(rest.shape) - 0.5) * span
+        values = f(x := clipped(f, x))
+
+
+def sa(f, random, iterations):
+    [x], [value] = first(f, random, 1)
+    for heat, radius in np.geomspace([10, 0.1], [1e-6, 1e-5], iterations):
+        trial = reflected(f, random.normal(x, radius * (f.high - f.low)))
+        if (found := f(trial)) <= value or random.random() < exp((value - found) / heat):
+            x, value = trial, found
+
+
+def es(f, random, iterations, plus=False):
+    x, values = first(f, random, 15)
+    sigma, dim = np.full(x.shape, 0.1), len(f.low)
+    for _ in range(iterations):
+        a, b = np.argsort(random.random((105, 15)))[:, :2].T
+        shared, own = random.normal(size=(105, 1)), random.normal(size=(105, dim))
+        sizes = np.exp(shared / sqrt(2 * dim) + own / sqrt(2 * sqrt(dim)))
+        sizes *= (sigma[a] + sigma[b]) / 2
+        brood = np.where(random.random(sizes.shape) < 0.5, x[a], x[b])
+        brood = reflected(f, random.normal(brood, sizes * (f.high - f.low)))
+        pool = [(brood, x), (sizes, sigma), (f(brood), values)]
+        x, sigma, values = (np.concatenate(pair[: 1 + plus]) for pair in pool)
+        x, sigma, values = (each[np.argsort(values)[:15]] for each in (x, sigma, values))
+
+
+def es_plus(f, random, iterations):
+    es(f, random, iterations, plus=True)
+
+
+def one_plus_one(f, random, iterations):
+    ([x], [value]), sigma = first(f, random, 1), 0.1
+    for _ in range(iterations):
+        trial = reflected(f, random.normal(x, sigma * (f.high - f.low)))
+        if (found := f(trial)) <= value:
+            x, value, sigma = trial, found, sigma * 1.5
+        else:
+            sigma *= 1.5**-0.25
+
+
+def clpso(f, random, iterations):
+    x, values = first(f, random, 40)
+    (size, dim), best, fastest = x.shape, x.copy(), 0.2 * (f.high - f.low)
+    velocity, idle = random.uniform(-fastest, fastest, x.shape), np.full(size, 7)
+    chances = 0.05 + 0.45 * np.expm1(10 * np.arange(size) / (size - 1)) / np.expm1(10)
+    exemplars = np.zeros(x.shape, int)
+    for t in range(iterations):
+        for i in range(size):
+            if idle[i] >= 7:
+                learns = random.random(dim) < chances[i]
+                learns[random.integers(dim)] |= not learns.any()
+                p, q = (i + random.integers(1, size, (2, dim))) % size
+                exemplars[i], idle[i] = (
+                    np.where(learns, np.where(values[p] < values[q], p, q), i),
+                    0,
+                )
+            pull = 1.49445 * random.random(dim) * (best[exemplars[i], np.arange(dim)] - x[i])
+            inertia = 0.9 - 0.5 * t / iterations
+            velocity[i] = np.clip(inertia * velocity[i] + pull, -fastest, fastest)
+            x[i] += velocity[i]
+            if (x[i] == clipped(f, x[i])).all():
+                idle[i] += 1
+                if (value := f(x[i])) < values[i]:
+                    best[i], values[i], idle[i] = x[i], value, 0
+
+
+def jde(f, random, iterations):
+    x, values = first(f, random, 100)
+    controls = np.tile([0.5, 0.9], (100, 1))
+    for _ in range(iterations):
+        fresh = random.uniform([0.1, 0], 1, controls.shape)
+        tried = np.where(random.random(controls.shape) < 0.1, fresh, controls)
+        a, b, c = x[others(random, 100, 3)]
+        trials = binomial(random, x, clipped(f, a + tried[:, :1] * (b - c)), tried[:, 1])
+        better = greedy(f, x, values, trials)
+        controls[better] = tried[better]
+
+
+def jade(f, random, iterations):
+    x, values = first(f, random, 100)
+    archive, mean_scale, mean_rate, members = x[:0], 0.5, 0.5, np.arange(100)
+    for _ in range(iterations):
+        rates, scales = np.clip(random.normal(mean_rate, 0.1, 100), 0, 1), np.zeros(100)
+        while (again := scales <= 0).any():
+            scales[again] = np.minimum(mean_scale + 0.1 * random.standard_cauchy(again.sum()), 1)
+        pool, [a], b = np.vstack([x, archive]), others(random, 100, 1), members.copy()
+        while (again := (b == a) | (b == members)).any():
+            b[again] = random.integers(len(pool), size=again.sum())
+        top = x[random.choice(np.argsort(values)[:5], 100)]
+        mutants = x + scales[:, None] * (top - x + x[a] - pool[b])
+        mutants = np.where(mutants == clipped(f, mutants), mutants, (clipped(f, mutants) + x) / 2)
+        better = greedy(f, x, values, binomial(random, x, mutants, rates))
+        archive = random.permutation(np.vstack([archive, pool[:100][better]]))[:100]
+        if better.any():
+            mean_scale += 0.1 * ((scales[better] ** 2).sum() / scales[better].sum() - mean_scale)
+            mean_rate += 0.1 * (rates[better].mean() - mean_rate)
+
+
+def opposed_de(f, random, iterations):
+    def opposed(x, values, low, high):
+        x, values = np.vstack([x, low + high - x]), np.append(values, f(low + high - x))
+        return x[np.argsort(values)[:100]], np.sort(values)[:100]
+
+    x, values = opposed(*first(f, random, 100), f.low, f.high)
+    for _ in range(iterations):
+        a, b, c = x[others(random, 100, 3)]
+        greedy(f, x, values, binomial(random, x, clipped(f, a + 0.5 * (b - c)), 0.9))
+        if random.random() < 0.3:
+            x, values = opposed(x, values, x.min(axis=0), x.max(axis=0))
