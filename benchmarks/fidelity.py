@@ -27,7 +27,7 @@ class Pair(NamedTuple):
     peer: str
     """A function of rivals.py or transcribed.py."""
     length: int
-    """Short enough that no problem is solved. In iterations; for minionpy, in evaluations."""
+    """Short enough that no problem is solved. In iterations, or from 10,000 in evaluations."""
     options: Any = None
     recipe: Any = None
     """By default, the label."""
@@ -40,6 +40,7 @@ def changed(recipe, **keys):
 GREEDY = {"selection": {"op": "keep_better"}}
 MUTATIONS = {"": "rand1", ":best1": "best1", ":rand2": "rand2", ":best2": "best2"}
 MUTATIONS |= {":current_to_best1": "currenttobest1", ":rand_to_best1": "randtobest1"}
+DRAWN = {"F": {"uniform": [0.1, 1]}, "CR": {"uniform": [0, 1]}}
 DE = {"population": 40, "F": 0.6, "CR": 0.8}
 OPPOSED = changed(
     "de",
@@ -65,12 +66,18 @@ PAIRS = [
     Pair("es:plus", "es_plus", 60),
     Pair("es:one_plus_one", "one_plus_one", 1000),
     Pair("nelder_mead", "scipy_simplex", 400),
-    Pair("jde", "jde", 100, recipe=changed("jde", params={"bounds": "clip"})),
-    Pair("jde", "pygmo_jde", 100),
+    Pair("jde, clipping", "jde", 100, recipe=changed("jde", params={"bounds": "clip"})),
+    Pair("jde, random first F and CR", "pygmo_jde", 100, recipe=changed("jde", columns=DRAWN)),
     Pair("jade", "jade", 100),
     Pair(
-        "jso", "minionpy", 10_000, {"algorithm": "jSO"}, changed("jso", params={"bounds": "redraw"})
+        "jso, redrawing",
+        "minionpy",
+        10_000,
+        {"algorithm": "jSO"},
+        changed("jso", params={"bounds": "redraw"}),
     ),
+    Pair("lsrtde", "lsrtde", 10_000),
+    Pair("lsrtde, peer's trials at once", "lsrtde", 10_000, {"at_once": True}, "lsrtde"),
     Pair("lsrtde", "minionpy", 10_000, {"algorithm": "LSRTDE"}),
     *(
         Pair(name, "scipy_de", 60, {"strategy": strategy + form}, changed(name, params=DE))
@@ -87,7 +94,7 @@ PAIRS = [
 
 def ours(pair, problem):
     recipe, f = composer.load_recipe(pair.recipe or pair.label), rivals.Objective(problem)
-    limit = {"max_evaluations" if pair.peer == "minionpy" else "max_iterations": pair.length}
+    limit = {"max_evaluations" if pair.length >= 10_000 else "max_iterations": pair.length}
     return [
         composer.minimize(f, f.bounds, recipe=recipe, seed=seed, vectorized=True, **limit).fun
         for seed in range(RUNS)

@@ -1,4 +1,4 @@
-"""Other libraries, set to the same algorithms as our `de`, `pso` and `cmaes:once`.
+"""Other libraries, set to the same algorithms as our `de`, `pso`, `gwo` and `cmaes:once`.
 
 Each takes a job and gives (seconds, evaluations, best value). This file imports nothing of ours,
 so that mealpy's environment can run it.
@@ -69,6 +69,8 @@ def pygmo(job):
         method = pg.de(count, F, CR, variant=7, ftol=0, xtol=0, seed=seed)
     elif job.algorithm == "pso":
         method = pg.pso_gen(count, W, C, C, VMAX, variant=1, neighb_type=1, seed=seed)
+    elif job.algorithm == "gwo":
+        method = pg.gwo(count, seed=seed)
     else:
         method = pg.cmaes(count, sigma0=0.2, ftol=0, xtol=0, seed=seed)
     first = pg.population(getattr(pg, job.problem)(job.dim), job.population, seed=seed)

@@ -55,7 +55,7 @@ def main():
         ratio = median_ratio(*sides)
         figure = f"{median(sides[0]):.2f} s, {ratio:.1f} times `import numba`"
         row(f"`run {recipe}`, warm cache", judged(figure, "at most 3", ratio <= 3))
-    for recipe in ("hide", "ipsa", "hus", "pso", "auto"):
+    for recipe in ("hide", "ipsa", "hus", "pso", "gwo", "auto"):
         with tempfile.TemporaryDirectory() as folder:
             seconds = small_run(recipe, NUMBA_CACHE_DIR=folder)
         row(f"`run {recipe}`, empty cache", judged(f"{seconds:.1f} s", "under 15", seconds < 15))

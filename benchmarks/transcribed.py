@@ -243,3 +243,34 @@ def opposed_de(f, random, iterations):
         greedy(f, x, values, binomial(random, x, clipped(f, a + 0.5 * (b - c)), 0.9))
         if random.random() < 0.3:
             x, values = opposed(x, values, x.min(axis=0), x.max(axis=0))
+
+
+def lsrtde(f, random, evaluations, at_once=False):
+    newest, values = first(f, random, 20 * len(f.low))
+    (largest, dim), top, lows = newest.shape, newest.copy(), values.copy()
+    rate, memory, slot, turn, spent = 0.5, np.ones(5), 0, 0, largest
+    while spent < evaluations:
+        size, order, wins = len(newest), np.argsort(values), []
+        top, lows = top[np.argsort(lows)[:size]], np.sort(lows)[:size]
+        odds, few = np.exp(-3 * np.arange(size) / size), max(2, int(0.7 * exp(-7 * rate) * size))
+        x, bars = (newest.copy(), values.copy()) if at_once else (newest, values)
+        for a in random.choice(order, min(size, evaluations - spent), p=odds / odds.sum()):
+            i, (p, b) = random.integers(size), (0, 0)
+            while p == b:
+                p, b = random.integers([few, size])
+            scale = random.normal(0.4 + 0.25 * np.tanh(5 * rate), 0.02)
+            taken = random.random(dim) < random.normal(memory[random.integers(5)], 0.05)
+            taken[random.integers(dim)] = True
+            trial = x[i] + taken * scale * (top[p] - x[i] + x[a] - top[b])
+            trial = np.where(trial == clipped(f, trial), trial, random.uniform(f.low, f.high))
+            if (value := f(trial)) <= bars[i]:
+                wins.append((taken.mean(), bars[i] - value))
+                top, lows = np.vstack([top, trial]), np.append(lows, value)
+                newest[turn % size], values[turn % size], turn = trial, value, turn % size + 1
+        rate, spent = len(wins) / size, spent + size
+        if any(gain for _, gain in wins):
+            shares, gains = np.transpose(wins)
+            memory[slot] = (memory[slot] + gains @ shares**2 / (gains @ shares)) / 2
+            slot = (slot + 1) % 5
+        kept = np.sort(np.argsort(values)[: int(largest + (4 - largest) * spent / evaluations)])
+        newest, values = newest[kept], values[kept]

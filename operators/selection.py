@@ -6,8 +6,8 @@ import numpy as np
 
 from operators.compiler.declaration import Trait, having, newcomer, operator
 from operators.core.instructions import rarely
-from operators.core.parameters import Count, Memory, PopulationSize, Scratch
-from operators.core.state import Integers, State, extreme_in_play
+from operators.core.parameters import Column, Count, Memory, PopulationSize, Scratch
+from operators.core.state import Integers, Reals, State, extreme_in_play
 
 
 @operator
@@ -35,17 +35,27 @@ def replace_parents(state: State) -> None:
 
 
 @newcomer()
-def replace_oldest(state: State, turn: Annotated[Integers, Memory(1, integer=True)]) -> None:
-    """Let each trial that is as good as its parent replace the next member in play, in turn.
+def replace_oldest(
+    state: State,
+    joined_at: Annotated[Reals, Column(allowed=None)],
+    times: Annotated[Reals, Scratch("population")],
+    passed: Annotated[Integers, Scratch("trials", integer=True)],
+) -> None:
+    """Let each trial that is as good as its parent replace the oldest member in play.
 
     The members are then the latest successes. A trial with no parent must match its partner.
     """
-    members = state.members
+    members, count = state.members, 0
     for t in range(len(state.trial_values)):
-        if state.trial_values[t] <= state.values[state.partner(t)]:
-            turn[0] %= len(members)
-            state.replace(members[turn[0]], t)
-            turn[0] += 1
+        passed[count] = t
+        count += state.trial_values[t] <= state.values[state.partner(t)]
+    for k in range(len(members)):
+        times[k] = joined_at[members[k]]
+    oldest = state.order(times[: len(members)])
+    for k in range(count):
+        member = members[oldest[k % len(members)]]
+        state.replace(member, passed[k])
+        joined_at[member] = state.evaluations + k / count
     state.clear_trials()
 
 

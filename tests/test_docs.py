@@ -5,7 +5,7 @@ import runpy
 import sys
 
 import pytest
-from support import ROOT
+from support import RECIPES, ROOT, VARIANTS
 
 import composer
 from composer.equations import vocabulary
@@ -61,6 +61,15 @@ def test_the_tuning_pages_space_is_valid(tmp_path):
 def test_the_reference_pages_are_what_the_code_says():
     for path, text in runpy.run_path(str(ROOT / "docs/generate.py"))["pages"]().items():
         assert path.read_text(encoding="utf-8") == text, "Run: python docs/generate.py"
+
+
+def test_every_recipe_has_a_family_a_source_and_the_audits_verdict():
+    page = read("docs/reference/recipes.md")
+    assert all(each.family and each.reference for each in map(composer.load_recipe, RECIPES))
+    assert page.count("Audit: ") == len(RECIPES + VARIANTS) and "not run" not in page
+    for name in ("gwo", "jade"):
+        verdict = re.search(rf"### `{name}`.*?Audit: (.*?)\n", page, re.S)[1]
+        assert ("centre-biased" in verdict) == composer.audit(name, workers=1).centre_biased
 
 
 def code_words(text):

@@ -60,9 +60,9 @@ class Layout:
         self.tables: dict[Register, int] = {}
         self.spare: dict[tuple[int, bool], list[Register]] = {}
 
-    def of_leaders(self) -> list[Any]:
-        """The arguments of a call that only takes note of the best points."""
-        self.find_leaders()
+    def of_action(self, code: int) -> list[Any]:
+        """The arguments of a call that only keeps the record of the best points."""
+        self.act(code)
         return self.arguments(Span(0, 0))
 
     def of_formula(self, formula: Formula) -> list[Any]:

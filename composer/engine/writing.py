@@ -15,7 +15,7 @@ from composer.engine.arena import Span
 from composer.engine.assembly import Assembly, Call, Timetable
 from composer.engine.equations import Layout
 from composer.engine.storage import Population, Storage
-from composer.equations.machine import follow_equation
+from composer.equations.machine import FIND_LEADERS, NOTE_TRIALS, follow_equation
 from composer.recipes.binding import (
     interval_of,
     least_of,
@@ -118,13 +118,16 @@ class Writer:
         arguments = [self._argument(p, bound, step) for p in operator.parameters]
         if step.head != "evaluate":
             least = max(operator.least, "reads the population" in operator.access)
+            selects = "uses up the trials" in operator.access
+            if selects:
+                self._keep_leaders(step, NOTE_TRIALS)
             if isinstance(operator, Formula):
                 layout = self._layout(operator.parameters, arguments)
                 self.call(follow_equation, step, *layout.of_formula(operator), least=least)
             else:
                 self._call_operator(operator, step, *arguments, least=least)
-            if "uses up the trials" in operator.access:
-                self._note_leaders(step)
+            if selects:
+                self._keep_leaders(step, FIND_LEADERS)
             return
         storage, repaired = self.draft.storage, id(step) in self.needs.repaired
         if self.draft.planting and storage.planted.length:
@@ -151,11 +154,11 @@ class Writer:
         sizes = self.values.dim, population.capacity, population.trial_capacity
         return Layout(self.code.arena, arrays, *sizes)
 
-    def _note_leaders(self, step: Step) -> None:
+    def _keep_leaders(self, step: Step, action: int) -> None:
         """A member may move on before an equation looks at it."""
         if parameters := self.needs.arrays.leaders:
             layout = self._layout(parameters, [self._argument(p, {}, step) for p in parameters])
-            self.call(follow_equation, step, *layout.of_leaders(), least=codes.KEEP_FLAG)
+            self.call(follow_equation, step, *layout.of_action(action), least=codes.KEEP_FLAG)
 
     def _call_operator(self, operator: Operator, step: Step, *given: Any, least: int = 0) -> None:
         """Call it, and see that any trials that it proposes get their columns."""

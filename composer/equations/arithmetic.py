@@ -52,7 +52,7 @@ SUM_OF_ROW, MINIMUM_OF_ROW, MAXIMUM_OF_ROW, NORMAL = range(KERNELS + 3, KERNELS 
 # These have a quick form for ordinary arguments. The others, and the rest, go to the C library.
 SINE, COSINE, EXPONENTIAL, LOGARITHM, POWER, MODULO = range(NORMAL + 1, NORMAL + 7)
 TANGENT, ARCSINE, ARCCOSINE, ARCTANGENT, SINH, COSH, TANH = range(MODULO + 1, MODULO + 8)
-GAMMA, ERF = TANH + 1, TANH + 2
+ASINH, ACOSH, ATANH, GAMMA, ERF = range(TANH + 1, TANH + 6)
 
 # An instruction's words: its operation, its shape, a draw's site, and its tables, results first.
 SHAPE, SITE, TABLES = 1, 2, 3
@@ -177,6 +177,12 @@ def _by_library(operation: int, x: float, y: float) -> float:
         return np.cosh(x)
     if operation == TANH:
         return np.tanh(x)
+    if operation == ASINH:
+        return np.arcsinh(x)
+    if operation == ACOSH:
+        return np.arccosh(x)
+    if operation == ATANH:
+        return np.arctanh(x)
     if operation == ERF:
         return math.erf(x)
     # Python's own gamma raises at its poles, and when it overflows.

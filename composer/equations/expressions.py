@@ -14,9 +14,10 @@ from composer.equations import machine
 from composer.equations import vocabulary as words
 from composer.equations.functions import DRAWS, FUNCTIONS, floor, maximum, minimum, over_coordinates
 from composer.equations.graph import Graph, Node
+from composer.equations.hints import explained
 from composer.equations.members import Members, wrapped
 from composer.equations.model import Equation, Meaning, Scope, Variable
-from composer.errors import InputError, shown, suggest
+from composer.errors import InputError
 from operators.core.parameters import Range
 
 _BINARY: dict[type, Callable[[Node, Node], Node]] = {
@@ -168,7 +169,7 @@ class Reader:
     def attribute(self, base: str, member: Node) -> Node:
         if base == "index":
             return member + 1
-        self.members.need(1)
+        self.members.need(1 + (base == "rank" and self.text is self.equation.when))
         if base in words.ATTRIBUTES:
             array = {"value": "values", "rank": "ranks"}.get(base, base)
             return self.graph.entry(array, member, point=base == "x")
@@ -227,7 +228,9 @@ class Reader:
             raise self.text.fault(tree, f'"{tree.value.id}" is no list. {mend}')
         array = f"{variable.kind} {lower}"
         count = self.graph.node(kinds.LENGTH, detail=array)
-        return array, variable, wrapped(self.read(tree.slice), count)
+        place = self.read(tree.slice)
+        self.limit(tree, place, Range(1), "a list counts from 1. Add 1 to this place.")
+        return array, variable, wrapped(place, count)
 
     def slot(self, tree: ast.Subscript) -> Node:
         array, _, place = self.place_in_list(tree)
@@ -260,16 +263,22 @@ class Reader:
             usage = f"{lower}({', '.join(takes)})".replace("more", "...")
             usage += f", or {lower}_over_members(a)" * (lower in ("min", "max"))
             raise self.text.fault(tree, f"these arguments do not fit. Write {usage}.") from None
-        for exponent in [*given, *named.values()] if lower == "levy" else ():
-            self.meaning.ranges[_parameter_in(exponent)] = _LEVY
-            if (
-                exponent.operation == kinds.CONSTANT
-                and not _LEVY.low <= exponent.detail <= _LEVY.high
-            ):
-                raise self.text.fault(
-                    tree, f"its exponent is from {_LEVY.low} to {_LEVY.high}. Try 1.5."
-                )
+        if lower == "uniform" and len(given) + len(named) == 1:
+            raise self.text.fault(tree, "this has one end. Write uniform(low, high).")
+        for argument in [*given, *named.values()]:
+            if lower == "levy":
+                self.limit(tree, argument, _LEVY, "its exponent is from 0.1 to 2. Try 1.5.")
+            elif lower not in words.CALLS:
+                mend = "For a share, multiply it by population."
+                self.limit(tree, argument, Range(1), f"members count from 1. {mend}")
         return function(*lead, *given, **named)
+
+    def limit(self, tree: ast.expr, node: Node, allowed: Range, message: str) -> None:
+        """A number is held to the range here, and a parameter when its value is read."""
+        if name := _parameter_in(node):
+            self.meaning.ranges[name] = allowed
+        if node.operation == kinds.CONSTANT and not allowed.low <= node.detail <= allowed.high:
+            raise self.text.fault(tree, message)
 
     def function(self, name: ast.Name, lower: str) -> Callable[..., Node]:
         if lower in DRAWS or lower in FUNCTIONS:
@@ -323,26 +332,5 @@ class Reader:
         return graph.node(kind, node, detail=detail, point=node.is_point)
 
     def unknown(self, name: ast.Name, is_called: bool) -> InputError:
-        lower, scope = name.id.lower(), self.scope
-        columns = [key for key, each in scope.elsewhere.items() if each.kind == "column"]
-        bases = (*words.ATTRIBUTES, *columns)
-        calls = [*words.CALLS, *(f"{b}_{end}" for b in bases for end in words.CALLED_ENDINGS)]
-        values = [*self.named, *scope.parameters.values(), *bases, *words.OF_TRIAL]
-        values += scope.elsewhere
-        values += [*words.NUMBERS, *words.POINTS, *(f"trial_{column}" for column in columns)]
-        values += [f"{base}_{ending}" for base in bases for ending in words.PLAIN_ENDINGS]
-        lead = f"no {'function' if is_called else 'name'} {shown(name.id)}."
-        if is_called and lower in map(str.lower, values) and name.id != "rand":
-            return self.text.fault(name, f'"{name.id}" is no function. Write * to multiply.')
-        if not is_called and lower in self.equation.assigned:
-            mend = "Set it on a line above; to keep it from call to call, list it in [columns]."
-            return self.text.fault(name, f'"{name.id}" has no value yet. {mend}')
-        if not is_called and lower in calls:
-            return self.text.fault(name, f'"{name.id}" is a function. Write {name.id}(...).')
-        hint = suggest(name.id, calls if is_called else values)
-        if lower in words.ELSEWHERE and (len(lower) > 2 or not hint.startswith("Did")):
-            hint = f"Did you mean {words.ELSEWHERE[lower]}?"
-            hint += " If not, add it to [params]." * (not is_called)
-        elif not hint.startswith("Did"):
-            hint = f"Choose from: {', '.join(words.CALLS)}." if is_called else "Add it to [params]."
-        return self.text.fault(name, f"{lead} {hint}")
+        message = explained(name.id, is_called, self.equation, self.scope, self.named)
+        return self.text.fault(name, message)

@@ -45,6 +45,7 @@ FUNCTIONS: dict[str, Callable[..., Node]] = {
     "ceil": lambda a: -floor(-a),
     "length": length,
     "log10": lambda a: a.apply(op.LOGARITHM) / math.log(10),
+    "log2": lambda a: a.apply(op.LOGARITHM) / math.log(2),
     **{
         name: _unary(operation)
         for name, operation in (
@@ -53,6 +54,7 @@ FUNCTIONS: dict[str, Callable[..., Node]] = {
             *(("sin", op.SINE), ("cos", op.COSINE), ("tan", op.TANGENT)),
             *(("asin", op.ARCSINE), ("acos", op.ARCCOSINE), ("atan", op.ARCTANGENT)),
             *(("sinh", op.SINH), ("cosh", op.COSH), ("tanh", op.TANH)),
+            *(("asinh", op.ASINH), ("acosh", op.ACOSH), ("atanh", op.ATANH)),
             *(("gamma", op.GAMMA), ("erf", op.ERF)),
         )
     },

@@ -113,8 +113,12 @@ class _Lines(Reader):
             parameter = self.scope.parameters[lower]
             message = f'"{target.id}" is used above, where it means the parameter "{parameter}".'
             raise self.text.fault(target, f"{message} Move this line up.")
+        elif found and self.spellings.get(lower) == target.id:
+            mend = "To change it for good, list it in [memory] instead; or else pick another name."
+            raise self.text.fault(target, f'"{target.id}" is a parameter, which stays. {mend}')
         else:
             self.named[target.id] = value
+            self.meaning.own_names |= {target.id} if value.is_each else set()
             self.used.discard(target.id)
 
     def check_shape(self, target: ast.expr, value: Node, variable: Variable) -> None:

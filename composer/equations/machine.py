@@ -13,7 +13,7 @@ from composer.equations.arithmetic import (
     run_kernel,
     run_other,
 )
-from composer.equations.leaders import note_leaders
+from composer.equations.leaders import note_leaders, note_trials
 from operators.compiler.declaration import tending
 from operators.core.marks import helper
 from operators.core.parameters import Memory
@@ -36,6 +36,7 @@ FIND_BEST, FIND_WORST, FIND_RANKS, FIND_LEADERS = range(9, 13)
 COUNT_ARCHIVE = 13  # Its size is in word a.
 START_MEMORY = 14  # Unless word a is set, set it and run the instructions from word b to word c.
 NEXT_OTHER = 15  # Go to action a with the next member as the other, if there is one.
+NOTE_TRIALS = 16  # Before a selection, for FIND_LEADERS after it.
 
 # An instruction's shape: what it has a result for.
 NUMBER, POINT, NUMBER_EACH, POINT_EACH, WIDEST_ROW = range(5)
@@ -109,6 +110,8 @@ def follow_equation(
                 ranks[RANKING, k], ranks[RANKS, order[k]] = order[k], k + 1
         elif code == FIND_LEADERS:
             facts[LEADERS] = note_leaders(state, leaders, ledger)
+        elif code == NOTE_TRIALS:
+            note_trials(state, ledger)
         elif code == COUNT_ARCHIVE:
             facts[ARCHIVED] = words[a]
         elif code == NEXT_OTHER and facts[OTHER] + 1 < state.size:

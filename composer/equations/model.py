@@ -81,6 +81,8 @@ class Scope:
     """All the recipe's parameters, as they are spelled."""
     elsewhere: Mapping[str, Variable]
     """All the population's columns and memories."""
+    set_by_steps: frozenset[str]
+    """The names that any of its equations sets."""
 
 
 @attrs.define
@@ -102,6 +104,8 @@ class Meaning:
     leaders: float = 0
     """How many of the best points ever it needs; infinite if as many as there are members."""
     draws: int = 0
+    own_names: set[str] = attrs.field(factory=set)
+    """The intermediate values that differ between subjects."""
     chances: set[str] = attrs.field(factory=set)
     """The parameters that it compares with a plain uniform draw."""
     ranges: dict[str, Range] = attrs.field(factory=dict)

@@ -44,7 +44,7 @@ class Text:
     """Some lines. Each of `assignments` sets a name, and `result` is a last line that sets none."""
 
     def __init__(self, text: str, place: str) -> None:
-        self.text, self.place = text, place
+        self.text, self.place = text.rstrip(), place
         if len(text) > MAX_LENGTH:
             raise InputError(
                 f"{place}: {len(text):,} characters, and an equation may have {MAX_LENGTH:,}. "
@@ -174,7 +174,7 @@ class Text:
             case ast.Subscript(whole) if not isinstance(whole, ast.Name):
                 raise self.fault(whole, "this is no list. Write * to multiply, and round brackets.")
             case ast.List() | ast.Tuple():
-                raise self.fault(node, "this is a list. Use round brackets, and a point in 0.5.")
+                raise self.fault(node, "an equation has no lists. Write f(a, b), (a + b) or 0.5.")
             case _ if not isinstance(node, _ALLOWED) or not all(type(s) in _SIGNS for s in signs):
                 raise self.fault(node, "an equation cannot do this. Use arithmetic and functions.")
 

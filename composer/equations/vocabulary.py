@@ -24,40 +24,6 @@ CALLS = (*FUNCTIONS, *DRAWS, *REDUCTIONS, "once", "shared")
 
 _ENDING = re.compile(rf"(.+?)_({'|'.join(dict.fromkeys(PLAIN_ENDINGS + CALLED_ENDINGS))})")
 
-# What other languages and papers call these.
-ELSEWHERE = {
-    **dict.fromkeys(("rand", "random", "r", "r1", "r2", "u"), "uniform()"),
-    **dict.fromkeys(("randn", "gauss", "gaussian"), "normal()"),
-    **dict.fromkeys(("best", "gbest"), "x_best"),
-    **dict.fromkeys(("x_rand", "x_r", "x_r1"), "x_a"),
-    **dict.fromkeys(("lb", "lower"), "low"),
-    **dict.fromkeys(("ub", "upper"), "high"),
-    **dict.fromkeys(("f", "fitness", "cost"), "value"),
-    **dict.fromkeys(("n", "np", "size"), "population"),
-    "t": "iteration",
-    "max_iterations": "progress",
-    "d": "dim",
-    "i": "index",
-    "j": "coordinate",
-    "x_i": "x",
-    "x_r2": "x_b",
-    "x_r3": "x_c",
-    "x_pbest": "x_top(n)",
-    "e": "exp(1)",
-    "randint": "integer(low, high)",
-    "norm": "length",
-    "ln": "log",
-    "pow": "**",
-    "mod": "%",
-    "minimum": "min",
-    "maximum": "max",
-    "arctan": "atan",
-    "arcsin": "asin",
-    "arccos": "acos",
-    "mean": "x_mean, or mean_over_members",
-    "sum": "sum_over_members, or sum_over_coordinates",
-}
-
 
 def parted(name: str) -> tuple[str, str]:
     """What a name such as "x_best" or "trial_sigma" would be of, and whose, or else ""."""

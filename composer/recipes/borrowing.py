@@ -40,6 +40,8 @@ class Borrower:
         self.displaced: set[str] = set()
         """The private parameters whose names a borrowed stage needs."""
         self.remarks: list[str] = []
+        self.brought: list[tuple[str, Step]] = []
+        """The stages that join this recipe's own population, each with the place that asks."""
         self.written: tuple[Step, ...] = ()
         self.stages = {name.lower() for name, _ in named_stages(below.start + below.steps)}
         self.count = 0
@@ -140,6 +142,7 @@ class Borrower:
         if step.start == ():
             found = attrs.evolve(found, start=source.start)
         self.note_idle(step, source, found)
+        self.brought += [(step.place, found)] * (step.start is None)
         if "with" in step.settings:
             found = map_values(found, inline)
         else:

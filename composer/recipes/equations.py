@@ -6,7 +6,7 @@ that the step mentions, under keys such as "column sigma", so these travel with 
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -17,7 +17,7 @@ from composer.equations.machine import follow_equation
 from composer.equations.model import Equation
 from composer.equations.syntax import Text
 from composer.errors import InputError, shown
-from composer.recipes.steps import CONDITIONAL, DECLARING, Step, declarations_of
+from composer.recipes.steps import CONDITIONAL, DECLARING, Step, declarations_of, walk_own
 
 KEYS = ("when", "for_each", "with", *DECLARING)
 
@@ -89,6 +89,32 @@ def declaring(step: Step, starts: Mapping[str, Any], is_own: bool) -> Step:
             settings.pop(open_names.get(name, ""), None)
             settings[key] = start
     return attrs.evolve(step, settings=settings)
+
+
+def shared_by_chance(
+    steps: Sequence[Step], brought: Sequence[tuple[str, Step]], own: Mapping[str, Any]
+) -> Iterator[str]:
+    """A remark on each column or memory that a borrowed stage and another recipe's step declare.
+
+    `steps` are all those of the population, and `own` is what the borrowing file declares itself.
+    """
+    meant = {key.partition(" ")[2].lower() for key in own}
+    for place, stage in brought:
+        files = {_file_of(step) for step in walk_own([stage])}
+        present = {step.place for step in steps}
+        lent = (step for step in walk_own([stage]) if step.place in present)
+        names = {name.lower() for step in lent for _, name, _ in declarations_of(step)} - meant
+        for other in (step for step in steps if _file_of(step) not in files):
+            for kind, name, _ in declarations_of(other):
+                if name.lower() in names:
+                    yield (
+                        f'{place}: this and {_file_of(other)} both have a {kind} "{name}", and so '
+                        "share it. If they should, list it in this file too; if not, rename one."
+                    )
+
+
+def _file_of(step: Step) -> str:
+    return step.place.partition(",")[0].partition(":")[0]
 
 
 def words_in_equations(value: Any) -> Iterator[str]:

@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 
 from composer.equations import vocabulary as words
+from composer.equations.leaders import LEDGER_ROWS
 from composer.equations.machine import follow_equation
 from composer.equations.model import Equation, Meaning, Variable
 from operators.compiler.declaration import Operator
@@ -81,7 +82,7 @@ def leaders_memory(counts: Sequence[float]) -> tuple[Parameter, ...]:
         return max(named, sizes["population"])
 
     points = Memory(most if math.inf in counts else named, "dim", shared=True)
-    ledger = Memory(4, most, shared=True)
+    ledger = Memory(LEDGER_ROWS, most, shared=True)
     return Parameter(LEADERS, "memory", None, points), Parameter(LEDGER, "memory", None, ledger)
 
 

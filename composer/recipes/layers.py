@@ -9,7 +9,7 @@ from composer.documents import MAX_DEPTH, known_keys
 from composer.errors import InputError, shown, suggest
 from composer.recipes.borrowing import Borrower, standing_in, without_params
 from composer.recipes.editing import edit_stage, mapped, stages_called
-from composer.recipes.equations import declaring, read_declarations
+from composer.recipes.equations import declaring, read_declarations, shared_by_chance
 from composer.recipes.model import Recipe
 from composer.recipes.parsing import (
     MAX_STEPS,
@@ -111,7 +111,9 @@ class Layer:
                 return declaring(step, {**lent, **declared}, is_own=True)
             return declaring(step, own, is_own=False) if id(step) in inner else step
 
-        return attrs.evolve(mapped(recipe, told) if lent or declared else recipe, declared=declared)
+        remarks = (*recipe.remarks, *shared_by_chance(steps, self.borrower.brought, own))
+        recipe = mapped(recipe, told) if lent or declared else recipe
+        return attrs.evolve(recipe, declared=declared, remarks=remarks)
 
     def words(self) -> dict[str, Any]:
         keys = ("description", "reference", "family")

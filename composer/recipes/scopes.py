@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import attrs
 
+from composer.documents import known_keys
 from composer.equations import vocabulary as words
 from composer.equations.lines import meaning_of
 from composer.equations.model import Equation, Meaning, Scope, Variable
@@ -47,6 +48,7 @@ class _Names:
     def __init__(self, steps: Sequence[Step], values: Values) -> None:
         self.values = values
         self.equations = [(step, step.equation) for step in steps if step.equation]
+        self.assigned = frozenset(name for _, each in self.equations for name in each.assigned)
         self.variables: dict[str, Variable] = {}
         self.starts: dict[str, Any] = {}
         calls = [step for step in steps if step.kind == "op" and not step.equation]
@@ -87,19 +89,24 @@ class _Names:
             )
 
     def column(self, given: Any, what: str) -> tuple[Any, Variable]:
+        forms = 'Give a number, "x", "value" or { uniform = [0, 1] }.'
+        if isinstance(given, str) and not given.isidentifier():
+            raise InputError(f"{what} cannot start as {shown(given)}. {forms}")
         start, _ = self.values.follow(given, what, ("x", "value"))
         if isinstance(start, str):
             is_point = start.lower() == "x"
             return "point" if is_point else "value", Variable("column", is_point, True)
         start = self.values.per_member(start, Range(), what)
         if not isinstance(start, float | Drawn):
-            raise InputError(
-                f'{what} cannot start so. Give a number, "x", "value" or {{ uniform = [0, 1] }}.'
-            )
+            raise InputError(f"{what} cannot start so. {forms}")
         start = (start.low, start.high) if isinstance(start, Drawn) else start
         return start, Variable("column", is_each=True, for_trials=True, may_grow=True)
 
     def memory(self, given: Any, what: str) -> tuple[Any, Variable]:
+        if isinstance(table := self.values.follow(given, what)[0], Mapping):
+            table = {"size": None, "start": 0} | known_keys(table, ("size", "start"), what)
+            size = self.values.number(table["size"], Range(1, MAX_SLOTS), f"{what}, size")
+            given = [table["start"]] * self.values.integer(size, Range(), f"{what}, size")
         start = self.values.numbers(given, Range(), what)
         if len(start) > MAX_SLOTS:
             raise InputError(f"{what} has {len(start):,} entries. Keep to {MAX_SLOTS:,}.")
@@ -152,7 +159,7 @@ class _Names:
         for name, kind, _ in self.parameters_of(step, equation):
             shape = {"is_each": kind == "per_member", "is_list": kind == "list"}
             variables[name.lower()] = Variable("parameter", allowed=None, **shape)
-        return Scope(variables, self.values.spelled, self.variables)
+        return Scope(variables, self.values.spelled, self.variables, self.assigned)
 
     def meanings(self) -> list[Meaning]:
         """A column's shape is known only when every line that sets it has been read."""

@@ -100,7 +100,9 @@ def values_given(step: Step) -> dict[str, Any]:
 
 def _written_equation(step: Step, equation: Equation) -> dict[str, Any]:
     table: dict[str, Any] = {"for_each": "other" * equation.for_others}
-    table |= {"when": equation.when and equation.when.text, equation.role: equation.body.text}
+    lines = equation.body.text.split("\n")
+    table["when"] = equation.when and equation.when.text
+    table[equation.role] = lines if len(lines) > 1 else lines[0]
     for key, wanted in DECLARING.items():
         table[key] = {name: start for kind, name, start in declarations_of(step) if kind == wanted}
     return {key: value for key, value in (table | {"with": values_given(step)}).items() if value}

@@ -1,6 +1,7 @@
 """What a value in a recipe may be: a number, a parameter's name, a schedule, a size, a column."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -87,6 +88,8 @@ class Values:
             if name is None:
                 hint = suggest(value, self.params)
                 hint = hint if hint.startswith("Did") else "Give a number, or add it to [params]."
+                if re.search(r"[*/(]", value):
+                    hint = "Give a number or a schedule, or work it out on a line of an equation."
                 raise InputError(f"{what} is {shown(value)}, which is no parameter. {hint}")
             if name in passed:
                 raise InputError(f"{what}: {' -> '.join([*passed, name])} is circular. Break it.")

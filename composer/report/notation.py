@@ -64,7 +64,7 @@ _FENCES = {
     "floor": (r"\lfloor ", r"\rfloor "),
     "ceil": (r"\lceil ", r"\rceil "),
 }
-_SPELLED = {"log": r"\ln", "log10": r"\log_{10}", "gamma": r"\Gamma"}
+_SPELLED = {"log": r"\ln", "log10": r"\log_{10}", "log2": r"\log_2", "gamma": r"\Gamma"}
 
 # How tightly a piece binds.
 _CHOICE, _OR, _AND, _TEST, _SUM, _PRODUCT, _POWER, _ATOM = range(8)
@@ -124,6 +124,8 @@ class Notation:
         self.key: dict[str, str] = {}
         self.columns: Collection[str] = ()
         """Those of the equation in hand, in lower case."""
+        self.indexed: Collection[str] = ()
+        """Its intermediate values that need a member's number."""
         self.drawing = "ij"
 
     def built_in(self, name: str) -> str:
@@ -155,6 +157,9 @@ class Notation:
         if not isinstance(value, Mapping):
             return numeral(value)
         table = {key.lower(): item for key, item in value.items()}
+        if "size" in table:
+            size, start = self.value(table["size"]), self.value(table.get("start", 0))
+            return rf"{size} \text{{ entries of }} {start}"
         if "column" in table:
             return f"{{{symbol(table['column'])}}}_{{{self.built_in('index')}}}"
         if "uniform" in table:
@@ -245,6 +250,8 @@ class Notation:
             return r"\pi " if lower == "pi" else r"\infty "
         if lower in _SYMBOLS and lower != "value":
             return self.built_in(lower)
+        if name in self.indexed:
+            return self.attribute(lower, name, self.built_in("index"))
         if base not in (*words.ATTRIBUTES, *self.columns):
             return symbol(name)
         spelled = name[len("trial_") :] if ending == "trial" else name[: len(base)]
@@ -302,7 +309,7 @@ class Notation:
         self.noted(
             f"{member}{coordinate}",
             "under a draw, says that it is fresh for each member and coordinate, "
-            f"and ${member}$ alone for each member",
+            f"${member}$ alone for each member, and neither that it is one number for all",
         )
         below = "".join((member, coordinate)[: len(self.drawing)])
         arguments = ", ".join([*given, *defaults[len(given) :] * is_plain])

@@ -17,6 +17,7 @@ from composer.recipes.model import Recipe, params_used
 from composer.recipes.populations import outline
 from composer.recipes.steps import Step, declarations_of, values_given, walk
 from composer.report.notation import Notation, prose, symbol
+from operators.core.parameters import Position
 
 # \begin{document} sets \@nodocument to \relax.
 _OPENING = r"""% Compile this alone, or \input it in a paper that loads the packages named below.
@@ -194,7 +195,7 @@ class _Listing:
         if step.kind == "every":
             return "If", f"the iteration, from 1, is a multiple of {self.math(step.head)}"
         if step.kind == "each":
-            return "For", "each member in turn, alone in play"
+            return "For", "each member in turn, which alone is then in play"
         settings = dict(step.settings)
         members = f"the {self.math(step.head)} member"
         if "share" in settings:
@@ -204,7 +205,7 @@ class _Listing:
         elif str(step.head).lower() == "all":
             members = "all members"
         if step.kind == "on":
-            return "For", f"{members}, alone in play"
+            return "For", f"{members}, with no others in play"
         return "For", f"a local search about {members}{self.listed(settings)}"
 
     def branches(self, step: Step) -> None:
@@ -294,10 +295,17 @@ class _Listing:
 
     def lines_of(self, step: Step, text: Text, given: bool = True) -> list[str]:
         notation = self.notation
-        notation.columns = {p.column for p in operator_of(step).parameters if p.kind == "column"}
+        formula = _formula_of(step)
+        notation.columns = {p.column for p in formula.parameters if p.kind == "column"}
+        is_reduced = any(re.search("_over_[mt]", name.id.lower()) for name, _ in text.names())
+        notation.indexed = formula.meaning.own_names if is_reduced else ()
+        if any(isinstance(p.declared, Position) for p in formula.parameters):
+            notation.noted(
+                notation.name("position"), "moves to each point evaluated for its member"
+            )
         values = values_given(step) if given else {}
         lines = [rf"{symbol(name)} \gets {notation.value(value)}" for name, value in values.items()]
-        memories = {p.name for p in operator_of(step).parameters if p.kind == "memory"}
+        memories = {p.name for p in formula.parameters if p.kind == "memory"}
         for target, tree in text.assignments:
             is_shared = ast.unparse(target).partition("[")[0].lower() in memories
             once = r" \quad\text{(once for all)}" * is_shared
@@ -307,28 +315,34 @@ class _Listing:
     def equation(self, step: Step, equation: Equation) -> None:
         lines, notation = self.lines_of(step, equation.body), self.notation
         member, trial, result = notation.name("x"), "", equation.body.result
-        assert isinstance(step.operator, Formula)
-        meaning = step.operator.meaning
+        meaning = _formula_of(step).meaning
         if equation.role == words.PROPOSE or meaning.subjects != "members":
             trial = notation.name("trial")
         if result and equation.role != words.ACCEPT:
-            lines[-1] = rf"{trial} \gets {lines[-1]}"
+            new = r"\text{a new trial }" * (equation.role == words.PROPOSE)
+            lines[-1] = rf"{new}{trial} \gets {lines[-1]}"
             lines = lines[:-1] if isinstance(result, ast.Name) and result.id == "trial" else lines
         head = f"each trial ${trial}$"
         if meaning.subjects == "members":
             head = f"each member ${member}$" + " in play" * self.in_subset
+        head += ", except that member's," * equation.for_others
         if equation.when:
             head += f" with ${self.lines_of(step, equation.when, given=False)[0]}$"
         with contextlib.ExitStack() as blocks:
             if equation.for_others:
                 other = notation.name("x_other")
-                blocks.enter_context(self.block("For", f"each other member ${other}$ in turn"))
+                blocks.enter_context(self.block("For", f"each member ${other}$ in turn"))
             blocks.enter_context(self.block("For", head))
             test = lines.pop() if equation.role == words.ACCEPT else None
             for line in lines:
                 self.say(f"${line}$")
             if test:
                 self.say(rf"\textbf{{if}} ${test}$ \textbf{{then}} ${member} \gets {trial}$")
+
+
+def _formula_of(step: Step) -> Formula:
+    assert isinstance(step.operator, Formula)
+    return step.operator
 
 
 def _stage_of(step: Step) -> str:

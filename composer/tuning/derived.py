@@ -1,7 +1,7 @@
 """The search space that a recipe implies, for when the user gives none."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from composer.errors import InputError
@@ -12,6 +12,7 @@ from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe, params_used
 from composer.recipes.parts import parts_of
 from composer.recipes.populations import outline
+from composer.recipes.scopes import MAX_SLOTS
 from composer.recipes.steps import Step, declarations_of, walk
 from composer.recipes.values import Values
 from operators.core.parameters import Range
@@ -49,13 +50,15 @@ def derive_space(recipe: Recipe, dim: int) -> dict[str, Any]:
 
 
 def _uses_in_equations(recipe: Recipe) -> Iterator[tuple[Any, str, Any]]:
+    starts = [s for step in walk(recipe.start + recipe.steps) for *_, s in declarations_of(step)]
+    tables = (start for start in starts if isinstance(start, Mapping))
+    yield from ((table.get("size"), "integer", Range(1, MAX_SLOTS)) for table in tables)
     for formula in (step.operator for step in walk([outline(recipe)])):
         if isinstance(formula, Formula):
             for each in (parameter for parameter in formula.parameters if parameter.settable):
                 is_chance = each.name.lower() in formula.meaning.chances
                 yield formula.settings[each.name], each.kind, SHARE if is_chance else each.declared
-    for step in walk(recipe.start + recipe.steps):
-        yield from ((start, "real", Range()) for _, _, start in declarations_of(step))
+    yield from ((start, "real", Range()) for start in starts)
 
 
 def _settings_of(step: Step, values: Values) -> list[tuple[Any, str, Any]]:

@@ -104,6 +104,31 @@ def test_check_points_out_a_recipe_that_never_selects(command, tmp_path):
     assert "no step selects" not in command("check de").out
 
 
+def test_check_takes_an_accepting_equation_for_a_selection(command):
+    assert "no step selects" not in command("check sa").out
+
+
+def test_list_groups_the_recipes_by_family(command):
+    words = command("list").out.split()
+    order = [words.index(word) for word in ("DIFFERENTIAL", "jso", "HYBRIDS", "SWARMS", "woa")]
+    assert order == sorted(order)
+
+
+def test_show_gives_equations_and_what_they_keep(command):
+    printed = command("show jade").out
+    assert "mu_F = 0.5" in printed and "update when trial_value < value" in printed
+    assert "CR = clip(once(normal(mu_CR, 0.1)), 0, 1)" in printed
+
+
+def test_an_extension_does_not_pass_off_its_parents_citation(command, tmp_path):
+    (tmp_path / "mine.toml").write_text('extends = "gwo"')
+    assert composer.load_recipe("mine.toml").reference == ""
+    assert "Mirjalili" not in command("show mine.toml --toml").out
+    for flag in ("", "--latex"):
+        printed = command(f"show mine.toml {flag}").out
+        assert "Reference" not in printed and "Builds on gwo" in printed
+
+
 def test_show_resolves_what_a_recipe_extends(command):
     assert all(
         word in command("show hide").out

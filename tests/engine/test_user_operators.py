@@ -182,3 +182,16 @@ def keep_best(state): ...
 def test_a_bad_declaration_is_refused(function, expected):
     with pytest.raises(ValueError, match=expected):
         operator(function)
+
+
+def test_a_users_operator_keeps_a_name_that_release_1_left_free(python):
+    program = """
+import composer
+@composer.operator
+def replace_oldest(state):
+    state.clear_trials()
+mine = composer.load_recipe({"extends": "de", "replace": {"selection": {"op": "replace_oldest"}}})
+shipped = composer.load_recipe(composer.load_recipe("lsrtde"))
+print(replace_oldest in mine.operators(), replace_oldest in shipped.operators())
+"""
+    assert python("-c", program).stdout.split() == ["True", "False"]

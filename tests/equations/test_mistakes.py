@@ -38,6 +38,12 @@ def underlined(message):
         ("np.sin(x)", "np.sin(x)", 'Write "sin" alone'),
         ("where(x, 1)", "where(x, 1)", "where(condition, a, b)"),
         ("x + levy(3)", "levy(3)", "from 0.1 to 2"),
+        ("x + uniform(10)", "uniform(10)", "uniform(low, high)"),
+        ("x_top(0.1)", "x_top(0.1)", "multiply it by population"),
+        ("x_best(0)", "x_best(0)", "count from 1"),
+        ("F = 0.9 * F\nF * x", "F", "list it in [memory]"),
+        ("d = x - x_b\nx + d_a", "d_a", "List it in [columns]"),
+        ("x * t / T", "t", "progress for t / T"),
         ("x[1]", "x[1]", "x_at(k)"),
         ("x + trial", "trial", "write `change`"),
         ("x = x_a", "x", "moves when its trial is kept"),
@@ -73,6 +79,10 @@ def test_the_caret_is_under_the_mistake(text, place, mend):
         ([{"propose": 3}, EVALUATE, KEEP_BETTER], "in quotes"),
         ([{"propose": "x_a + x_b + x_c + x_d + x_e"}, EVALUATE, KEEP_BETTER], "6"),
         ([{"propose": "levy(b)", "with": {"b": 3}}, EVALUATE, KEEP_BETTER], "out of range"),
+        ([{"propose": "k = 2; k * x"}, {"change": "k * trial"}, EVALUATE], "lasts only for"),
+        ([{"propose": "W[0]", "with": {"W": [1, 2]}}, EVALUATE], "counts from 1"),
+        ([{"propose": "v", "columns": {"v": "uniform(0, 1)"}}, EVALUATE], "{ uniform = [0, 1] }"),
+        ([{"op": "mutate_rand", "scale": "1 - 2 * progress"}, EVALUATE], "line of an equation"),
         ([{"from": "ica"}, {"update": "empire = 99"}], "only its operators"),
     ],
 )
@@ -93,6 +103,17 @@ def test_a_line_that_is_never_used_gives_a_warning():
 def test_a_column_that_is_read_and_never_set_gives_a_warning():
     with pytest.warns(RecipeWarning, match="no step writes it"):
         load_recipe(mutating("x + F * v", columns={"v": 0}))
+
+
+def test_two_recipes_that_share_a_name_by_chance_give_a_warning():
+    recipe = {"extends": "jade", "insert": [{"from": "jso", "with": {}}]}
+    with pytest.warns(RecipeWarning, match="this and jade both have a column") as caught:
+        load_recipe(recipe)
+    assert len(caught) == 2
+    load_recipe(recipe | {"columns": {"F": 0.5, "CR": 0.5}})
+    load_recipe(
+        {"extends": "jade", "insert": [{"from": "jade", "use": "learning", "after": "evaluation"}]}
+    )
 
 
 @pytest.mark.parametrize(

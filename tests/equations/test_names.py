@@ -18,7 +18,7 @@ def trials_of(equation, x=X, **keys):
     [
         ("x_mean + x_std", X.mean(axis=0) + X.std(axis=0)),
         ("x_worst(2) - x_best(3)", X[4] - X[2]),
-        ("x_best(0) + x_best(99)", X[0] + X[5]),
+        ("x_best(-rank) + x_best(99)", X[0] + X[5]),
         ("x_at(index - 1)", np.roll(X, 1, axis=0)),
         ("x_at(index + coordinate)", X[(np.arange(6)[:, None] + [1, 2, 3]) % 6, [0, 1, 2]]),
         ("(value - value_best) / (value_worst - value_mean)", (VALUES[:, None] - 1) / 21.5),
@@ -57,6 +57,14 @@ def test_the_best_ever_outlive_the_members_that_held_them():
     steps = [{"propose": "where(iteration, x_best_ever(index), x + 1)"}, EVALUATE]
     table = Table([*steps, op("replace_parents")], X[:3], VALUES[:3]).tell([9, 1.5, 9])
     assert table.trials.tolist() == [X[0].tolist(), (X[1] + 1).tolist(), X[1].tolist()]
+
+
+@pytest.mark.parametrize(("selection", "copies"), [("replace_parents", 3), ("keep_best", 1)])
+def test_a_point_counts_among_the_best_ever_once_for_each_arrival(selection, copies):
+    steps = [{"propose": "where(iteration > 1, x_best_ever(index), x_best)"}, EVALUATE]
+    value = 1 if copies > 1 else 99
+    table = Table([*steps, op(selection)], X[:3], VALUES[:3]).tell(value).tell(99)
+    assert (table.trials == X[0]).all(axis=1).sum() == copies
 
 
 def test_the_archive_lends_beaten_parents():
@@ -150,6 +158,11 @@ def test_memory_is_set_once_for_all_members_and_a_list_goes_round():
     memory = {"k": 0, "slots": [10, 20]}
     step = {"propose": ["k += 1", "slots[k] += 1", "slots[k]"], "memory": memory}
     assert np.array(proposing(step, x=X).batches(4))[:, 5, 0].tolist() == [11, 21, 12, 22]
+
+
+def test_a_lists_size_may_be_a_parameter():
+    step = {"propose": ["M[1] += 1", "M[index]"], "memory": {"M": {"size": "population"}}}
+    assert proposing(step, x=X[:4, :1]).batches(2)[1].ravel().tolist() == [2, 0, 0, 0]
 
 
 def test_nan_leaves_a_column_as_it_was_and_is_redrawn_in_a_trial():

@@ -54,7 +54,8 @@ EXACT = {
 }
 ROUNDED = {
     **{f"{name}({{}})": getattr(np, name) for name in ("sin", "cos", "tan", "exp", "log", "log10")},
-    **{f"{name}({{}})": getattr(np, name) for name in ("sinh", "cosh", "tanh")},
+    **{f"{name}({{}})": getattr(np, name) for name in ("sinh", "cosh", "tanh", "log2")},
+    **{f"a{name}h({{}})": getattr(np, f"arc{name}h") for name in ("sin", "cos", "tan")},
     **{f"a{name}({{}})": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan")},
     "erf({})": special.erf,
     "gamma(abs({}))": lambda a: special.gamma(abs(a)),
@@ -144,7 +145,7 @@ def test_a_random_equation_equals_numpys_on_the_same_draws(part, whole, shape, s
     assert (table.trials == np.clip(found, -BOX, BOX)).all()
 
 
-WILD = ("1 / 0", "0 / 0", "-inf", "1e308", "x_at(0 / 0)", "x_best(1e99)", "x_top(-inf)")
+WILD = ("1 / 0", "0 / 0", "-inf", "1e308", "x_at(0 / 0)", "x_best(1e99)", "x_top(-1 / 0)")
 WILD += ("x_best_ever(value)", "x_at(x)", "slots[x]", "kept", "kept_a", "x_archive", "x_std")
 
 
@@ -183,8 +184,9 @@ def slips(draw):
 def test_random_text_loads_or_is_refused_with_a_caret(text, key):
     step = {"if": {"steps": [{"op": "rest"}]}, "when": {"propose": "x"}}.get(key, {}) | {key: text}
     place = {"accept": "evaluation", "update": "evaluation"}.get(key, "mutation")
+    given = {"insert": [step | {"after": place}], "drop": ["selection"] * (key == "accept")}
     try:
-        recipe = load_recipe({"extends": "de", "insert": [step | {"after": place}]})
+        recipe = load_recipe({"extends": "de", **given})
     except InputError as error:
         event("refused")
         lead, *quoted = str(error).split("\n")

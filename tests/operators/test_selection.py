@@ -22,6 +22,12 @@ def test_only_a_strictly_better_trial_replaces_its_parent():
     assert (x, values) == ([trials[0], 1, 2, 3], [9, 11, 13, 17])
 
 
+def test_successes_replace_the_oldest_members_and_are_judged_by_their_own_parents():
+    table = Table([COPY, EVALUATE, op("replace_oldest")], LINE, VALUES).tell([99, 99, 13, 16])
+    assert table.state.values.tolist() == [13, 16, 13, 17]
+    assert table.tell([1, 2, 3, 99]).state.values.tolist() == [3, 16, 1, 2]
+
+
 def test_with_ties_an_equal_trial_replaces_its_parent_too():
     x, _, trials = select(op("keep_better", ties=True), [9, 11, 14, np.nan])
     assert x == [*trials[:2], 2, 3]

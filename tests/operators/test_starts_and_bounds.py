@@ -25,6 +25,37 @@ def test_a_latin_start_has_one_point_in_each_slice_in_unrelated_orders():
     assert np.abs(np.corrcoef(slices.T) - np.eye(3)).max() < 0.15
 
 
+def sobol(count, dim):
+    return proposing(op("sample_sobol", count=count), x=[[0] * dim], box=[(0, 1)] * dim).trials
+
+
+def test_a_sobol_start_fills_every_slice_and_the_first_plane_as_a_net():
+    points = sobol(256, 40)
+    assert (np.sort(np.floor(256 * points), axis=0) == np.arange(256)[:, None]).all()
+    for across in (2, 16, 64):
+        assert len(np.unique(np.floor(points[:, :2] * [across, 256 / across]), axis=0)) == 256
+
+
+def test_a_sobol_start_is_about_as_even_as_scipys_and_far_more_than_chance():
+    ours = stats.qmc.discrepancy(sobol(1024, 8))
+    assert ours < 2 * stats.qmc.discrepancy(stats.qmc.Sobol(8, rng=1).random(1024))
+    assert ours < stats.qmc.discrepancy(np.random.default_rng(1).random((1024, 8))) / 4
+
+
+@pytest.mark.parametrize(
+    ("name", "step"),
+    [
+        ("logistic", lambda z: 4 * z * (1 - z)),
+        ("tent", lambda z: np.where(z < 0.7, z / 0.7, (1 - z) / 0.3)),
+        ("circle", lambda z: (z + 0.2 - np.sin(2 * np.pi * z) / (4 * np.pi)) % 1),
+    ],
+)
+def test_a_chaotic_start_follows_its_map(name, step):
+    table = proposing(op("sample_chaotic", count=200, map=name), x=[LOW], box=BOX)
+    z = (table.trials - LOW) / (HIGH - LOW)
+    assert z[1:] == pytest.approx(step(z[:-1])) and len(set(z[0])) == 3
+
+
 def test_the_best_point_is_recalled_after_the_population_has_lost_it():
     steps = [op("sample_uniform"), EVALUATE, op("replace_parents"), op("recall_best")]
     table = Table([*steps, EVALUATE, KEEP_BETTER], [[1, 2]]).tell(5)

@@ -1,0 +1,78 @@
+"""What an equation costs: one core, a population of 100, Rosenbrock in 30 variables.
+
+benchmarks/run equations
+"""
+
+import tempfile
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+import peers
+from measuring import in_turn, judged, median_ratio, row, table, timed
+
+import composer
+from operators.compiler import cache
+
+PROBLEM = composer.problem("rosenbrock", 30, bounds=peers.BOXES["rosenbrock"])
+EVALUATIONS, REPEATS = 100_000, 25
+MUTATION = {"propose": "x_a + F * (x_b - x_c)"}
+CROSSOVER = {"change": "where(uniform() < CR or coordinate == once(integer(1, dim)), trial, x)"}
+NEW = """
+extends = "gwo"
+[replace.hunt]
+propose = '''
+lead = x_best_ever({0} % 3 + 1)
+A = once(uniform(-a, a))
+spiral = abs(lead - x) * exp(0.{0} * A) * cos(2 * pi * A) + lead
+where(uniform() < 0.{0}1, spiral, x_a - A * abs(uniform(0, 2) * x_b - x) + 0.01 * levy())
+'''
+"""
+
+
+def ours(recipe, seed):
+    options = {"recipe": recipe, "seed": seed, "max_evaluations": EVALUATIONS}
+    return timed(composer.minimize, PROBLEM, **options)[0]
+
+
+def pygmo(seed):
+    return peers.pygmo(peers.Job("gwo", "rosenbrock", 30, EVALUATIONS, seed=seed))[0]
+
+
+def ratio_of(first, second):
+    sides = in_turn([first, second], REPEATS)
+    costs = " over ".join(f"{1e9 * median(side) / EVALUATIONS:,.0f}" for side in sides)
+    return median_ratio(*sides), f"{costs} ns an evaluation"
+
+
+def main():
+    table("Equations", "case", "outcome", "from")
+    ratio, costs = ratio_of(pygmo, partial(ours, composer.load_recipe("gwo", {"population": 100})))
+    row("pygmo's gwo over ours", judged(f"{ratio:.1f}", "at least 5", ratio >= 5), costs)
+
+    params = {"F": peers.F, "CR": peers.CR}
+    typed = {"extends": "de", "replace": {"mutation": MUTATION, "crossover": CROSSOVER}}
+    ratio, costs = ratio_of(
+        *(partial(ours, composer.load_recipe(r, params)) for r in (typed, "de"))
+    )
+    row("DE as equations over `de`", judged(f"{ratio:.2f}", "at most 2", ratio <= 2), costs)
+
+    compiled = []
+    cache.LISTENERS.append(compiled.append)
+    with tempfile.TemporaryDirectory() as folder:
+
+        def start(number):
+            (path := Path(folder, f"{number}.toml")).write_text(NEW.format(number))
+            options = {"recipe": path, "params": {"population": 100}, "max_iterations": 1}
+            return 1e3 * timed(composer.minimize, PROBLEM, **options)[0]
+
+        wait = median(in_turn([start], REPEATS)[0])
+    row(
+        "a file with a new equation of four lines, to the end of its first iteration",
+        judged(f"{wait:.1f} ms", "under 10", wait < 10),
+        f"{len(compiled)} functions compiled",
+    )
+
+
+if __name__ == "__main__":
+    main()
