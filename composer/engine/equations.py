@@ -24,6 +24,8 @@ _TAKING = {
     "evaluated": machine.TAKE_EVALUATED,
 }
 _FINDING = {machine.BEST: machine.FIND_BEST, machine.WORST: machine.FIND_WORST}
+# The words of an action that say which instructions it runs.
+_CODE_ENDS = dict.fromkeys(range(machine.TAKE_MEMBERS), (1, 2)) | {machine.START_MEMORY: (2, 3)}
 _IN_PLACE = frozenset(range(op.KERNELS)) - {op.LOCATE}
 _NEUTRAL = {op.ADD: 0.0, op.MINIMUM: math.inf, op.MAXIMUM: -math.inf}
 
@@ -50,14 +52,13 @@ class Layout:
         self.facts, self.block = arena.reserve(machine.FACTS), arena.reserve(3, self.room)
         self.arrays["verdicts"] = arena.reserve(max(members, trials))
         self.actions: list[list[int]] = []
-        self.code: list[tuple[int, ...]] = []
+        self.code: list[tuple[tuple[int, int, int], tuple[Register, ...]]] = []
         self.ran = 0
         """The instructions that an action runs so far."""
         self.registers: dict[Node, Register] = {}
         self.wide: dict[Register, Register] = {}
         self.constants: dict[float, Register] = {}
         self.values: dict[Register, float] = {}
-        self.tables: dict[Register, int] = {}
         self.spare: dict[tuple[int, bool], list[Register]] = {}
 
     def of_action(self, code: int) -> list[Any]:
@@ -90,12 +91,9 @@ class Layout:
 
     def arguments(self, ranks: Span) -> list[Any]:
         arena, arrays, none = self.arena, self.arrays, Span(0, 0)
-        first = arena.array(np.array(self.code, np.int64).ravel()).offset
+        first = self.instructions().offset
         for action in self.actions:
-            ends = (2, 3) if action[0] == machine.START_MEMORY else (1, 2)
-            for end in (
-                ends if action[0] in (machine.START_MEMORY, *range(machine.TAKE_MEMBERS)) else ()
-            ):
+            for end in _CODE_ENDS.get(action[0], ()):
                 action[end] = first + action[end] * op.INSTRUCTION_WORDS
         actions, subjects = arena.table(self.actions, 4), arena.reserve(3, max(self.capacities))
         memory = (arrays.get(f"memory {name}", none) for name in (LEADERS, LEDGER))
@@ -154,17 +152,19 @@ class Layout:
             self.ran = len(self.code)
 
     def emit(self, operation: int, shape: int, *registers: Register, site: int = 0) -> None:
-        tables = [self.table(register) for register in registers]
-        tables += tables[:1] * (op.INSTRUCTION_WORDS - op.TABLES - len(tables))
-        self.code.append((operation, shape, site, *tables))
+        registers += registers[:1] * (op.INSTRUCTION_WORDS - op.TABLES - len(registers))
+        self.code.append(((operation, shape, site), registers))
 
-    def table(self, register: Register) -> int:
-        if register.is_table:
-            return register.offset
-        if register not in self.tables:
-            offsets = register.offset + register.step * np.arange(self.room)
-            self.tables[register] = self.arena.array(offsets).offset
-        return self.tables[register]
+    def instructions(self) -> Span:
+        """Each operand is a table of its subjects' offsets."""
+        used = dict.fromkeys(register for _, registers in self.code for register in registers)
+        plain = [register for register in used if not register.is_table]
+        offsets, steps, _ = np.array(plain, np.int64).reshape(-1, 3).T[..., None]
+        first = self.arena.array(offsets + steps * np.arange(self.room)).offset
+        tables = {register: register.offset for register in used}
+        tables |= {register: first + k * self.room for k, register in enumerate(plain)}
+        code = [(*head, *map(tables.get, registers)) for head, registers in self.code]
+        return self.arena.array(np.array(code, np.int64).ravel())
 
     def constant(self, value: float) -> Register:
         if value not in self.constants:

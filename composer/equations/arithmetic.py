@@ -7,6 +7,7 @@ where they lie.
 
 import math
 import sys
+from typing import Any
 
 import numpy as np
 
@@ -33,7 +34,7 @@ CLAMP = 18  # NaN becomes the lower end.
 
 _GAP, _PRODUCT, _EACH, _DRAW = (SUBTRACT, _, _), (MULTIPLY, _, _), (SPREAD, _), (DRAW_ROW, _)
 # What papers often write is one instruction, the longest first. Each operation still rounds.
-FUSED = (
+FUSED: tuple[tuple[Any, ...], ...] = (
     (WHERE, (MAXIMUM, (LESS, _DRAW, _), (EQUAL, _, _EACH)), _, _),
     *((WHERE, test, _, _) for test in ((LESS, _DRAW, _), (LESS, _, _), (EQUAL, _, _))),
     *((ADD, _, (MULTIPLY, factor, _GAP)) for factor in (_DRAW, _EACH, _)),
@@ -69,7 +70,7 @@ run_kernel = kernel_runner((*_SINGLE, *map(_kernel_of, FUSED)))
 
 
 @exact
-def run_other(state: State, at: np.uint64, rows: int, width: int, seed: np.uint64) -> None:
+def run_other(state: State, at: int, rows: int, width: int, seed: np.uint64) -> None:
     """An instruction that is no kernel."""
     m, words, n = state.arena, state.arena_bits[at:], np.uint64(width)
     operation, site, tables = words[0], words[SITE], state.arena_bits

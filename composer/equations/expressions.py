@@ -74,7 +74,7 @@ class Reader:
         self.spellings: dict[str, str] = {}
         self.drawing = "coordinate"
         self.mentions_trials = False
-        names = {name.id.lower() for text in equation.texts for name, _ in text.names()}
+        names = {name.id.lower() for text in equation.texts for name, _ in text.names}
         others = {words.parted(name) for name in names - scope.variables.keys()}
         letters = {end for base, end in others if end in words.LETTERS and self.is_attribute(base)}
         draw = functools.partial(self.draw, "once")

@@ -15,9 +15,10 @@ VALUE, ROW, OFFSET, PITCH, LENGTH = range(-8, -3)  # Of a named parameter or arr
 OVER_MEMBERS, OVER_TRIALS = -9, -10  # ADD, MINIMUM or MAXIMUM over all of them.
 
 _COMPARISONS = (op.LESS, op.AT_MOST, op.EQUAL)
+_NEUTRAL = {op.ADD: 0, op.SUBTRACT: 0, op.MULTIPLY: 1, op.DIVIDE: 1}
 
 
-@attrs.frozen(eq=False)
+@attrs.define(eq=False)
 class Node:
     """A number or a point; for each subject, or one for all."""
 
@@ -126,8 +127,7 @@ class Graph:
         nodes = [self.node_of(operand) for operand in operands]
         if operation in (op.ADD, op.MULTIPLY) and nodes[0].operation == CONSTANT:
             nodes.reverse()
-        neutral = {op.ADD: 0, op.SUBTRACT: 0, op.MULTIPLY: 1, op.DIVIDE: 1}.get(operation)
-        if neutral is not None and nodes[1].is_constant(neutral):
+        if operation in _NEUTRAL and nodes[1].is_constant(_NEUTRAL[operation]):
             return nodes[0]
         point, each = any(n.is_point for n in nodes), any(n.is_each for n in nodes)
         nodes = [self.as_point(node) if point and node.is_each else node for node in nodes]

@@ -31,7 +31,7 @@ class Equation:
         free: dict[str, str] = {}
         for text in self.texts:
             own = set()
-            for name, is_called in text.names():
+            for name, is_called in text.names:
                 lower = name.id.lower()
                 if isinstance(name.ctx, ast.Store):
                     own.add(name.id)
@@ -44,11 +44,11 @@ class Equation:
     @functools.cached_property
     def assigned(self) -> frozenset[str]:
         """In lower case."""
-        names = (name for name, _ in self.body.names() if isinstance(name.ctx, ast.Store))
+        names = (name for name, _ in self.body.names if isinstance(name.ctx, ast.Store))
         return frozenset(name.id.lower() for name in names)
 
     def first_use(self, name: str) -> tuple[Text, ast.Name]:
-        return next((text, n) for text in self.texts for n, _ in text.names() if n.id == name)
+        return next((text, n) for text in self.texts for n, _ in text.names if n.id == name)
 
     def __reduce__(self) -> tuple[type["Equation"], tuple[object, ...]]:
         return Equation, (self.role, self.body, self.when, self.for_others)

@@ -1,9 +1,9 @@
 """An equation's text as syntax trees, and errors that point into it. Nothing here runs it."""
 
 import ast
+import copy
 import re
 import warnings
-from collections.abc import Iterator
 
 from composer.errors import InputError
 
@@ -53,6 +53,8 @@ class Text:
         self.lines = [line.strip() for line in re.split(r"\r\n?|\n", text.translate(_PASTED))]
         self.assignments: list[tuple[ast.Name | ast.Subscript, ast.expr]] = []
         self.result: ast.expr | None = None
+        self.names: list[tuple[ast.Name, bool]] = []
+        """Each in the order of evaluation, and whether it is being called."""
         for statement in self._parse():
             self._take(statement)
         if not self.assignments and self.result is None:
@@ -66,16 +68,6 @@ class Text:
 
     def __reduce__(self) -> tuple[type["Text"], tuple[str, str]]:
         return Text, (self.text, self.place)
-
-    def names(self) -> Iterator[tuple[ast.Name, bool]]:
-        """Each name in the order of evaluation, and whether it is being called."""
-        for target, value in [*self.assignments, (None, self.result)]:
-            for tree in filter(None, (value, target)):
-                nodes = list(ast.walk(tree))
-                called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
-                names = [node for node in nodes if isinstance(node, ast.Name)]
-                names.sort(key=lambda name: isinstance(name.ctx, ast.Store))
-                yield from ((name, id(name) in called) for name in names)
 
     def fault(self, node: ast.AST, message: str) -> InputError:
         return InputError(self.pointing_at(node, message))
@@ -137,30 +129,38 @@ class Text:
             raise self.fault(self.result, "only the last line may be bare. Write name = ... here.")
         match statement:
             case ast.Expr(value):
-                self.result = self._checked(value)
+                self.result = value
             case ast.Assign([ast.Name() | ast.Subscript() as target], value):
-                self._checked(target)
-                self.assignments.append((target, self._checked(value)))
+                self.assignments.append((target, value))
             case ast.AugAssign(ast.Name() | ast.Subscript() as target, sign, value):
-                self._checked(target)
-                read = ast.copy_location(type(target)(**vars(target) | {"ctx": ast.Load()}), target)
+                read = copy.copy(target)
+                read.ctx = ast.Load()
                 whole = ast.copy_location(ast.BinOp(read, sign, value), statement)
-                self.assignments.append((target, self._checked(whole)))
+                self.assignments.append((target, whole))
             case _:
                 raise self.fault(statement, "this is no equation. Write one name = ... on a line.")
+        for tree in [self.result] if self.result else reversed(self.assignments[-1]):
+            nodes = self._checked(tree)
+            called = {node.func for node in nodes if isinstance(node, ast.Call)}
+            names = [node for node in nodes if isinstance(node, ast.Name)]
+            names.sort(key=lambda name: isinstance(name.ctx, ast.Store))
+            self.names += [(name, name in called) for name in names]
 
-    def _checked(self, tree: ast.expr) -> ast.expr:
+    def _checked(self, tree: ast.expr) -> list[ast.AST]:
+        """All its nodes but the signs."""
+        nodes: list[ast.AST] = []
         level: list[ast.AST] = [tree]
         for _ in range(MAX_NESTING + 1):
-            for node in level:
-                self._check(node)
-            level = [n for node in level for n in ast.iter_child_nodes(node) if n._attributes]
+            nodes, above, level = nodes + level, level, []
+            for node in above:
+                children = list(ast.iter_child_nodes(node))
+                self._check(node, [child for child in children if not child._attributes])
+                level += [child for child in children if child._attributes]
             if not level:
-                return tree
+                return nodes
         raise self.fault(level[0], _TOO_DEEP)
 
-    def _check(self, node: ast.AST) -> None:
-        signs = [n for n in ast.iter_child_nodes(node) if not n._attributes]
+    def _check(self, node: ast.AST, signs: list[ast.AST]) -> None:
         match node:
             case ast.Name():
                 number, first, last = self._span(node)

@@ -205,8 +205,8 @@ class Notation:
     def bound(self, tree: ast.expr) -> tuple[str, int]:
         piece = self.piece
         if parts := _choice_in(tree):
-            test, a, b = (piece(part, _OR) for part in parts)
-            return rf"{a} \text{{ if }} {test} \allowbreak\text{{ else }} {b}", _CHOICE
+            test, yes, no = (piece(part, _OR) for part in parts)
+            return rf"{yes} \text{{ if }} {test} \allowbreak\text{{ else }} {no}", _CHOICE
         match tree:
             case ast.Constant(int() | float() as number):
                 return numeral(number + 0), _PRODUCT if "e" in repr(number + 0) else _ATOM

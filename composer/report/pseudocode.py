@@ -55,7 +55,7 @@ _TERM = r"\b[xM]_\w+|\b[xvUXRWN]\b|\b\d+(?:\.\d+)?\b|\+?=|[+/^|]|(?<= )-(?= )"
 def recipe_as_latex(recipe: Recipe) -> str:
     whole = outline(recipe)
     texts = [text for step in walk([whole]) if step.equation for text in step.equation.texts]
-    names = {name.id for text in texts for name, is_called in text.names() if not is_called}
+    names = {name.id for text in texts for name, is_called in text.names if not is_called}
     notation = Notation(recipe.params, names)
     title = prose(recipe.description or recipe.name)
     parts = [
@@ -297,7 +297,7 @@ class _Listing:
         notation = self.notation
         formula = _formula_of(step)
         notation.columns = {p.column for p in formula.parameters if p.kind == "column"}
-        is_reduced = any(re.search("_over_[mt]", name.id.lower()) for name, _ in text.names())
+        is_reduced = any(re.search("_over_[mt]", name.id.lower()) for name, _ in text.names)
         notation.indexed = formula.meaning.own_names if is_reduced else ()
         if any(isinstance(p.declared, Position) for p in formula.parameters):
             notation.noted(

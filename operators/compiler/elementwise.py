@@ -76,7 +76,9 @@ class Loops:
         step = next(self.blocks[loop.header].find_exprs("iternext"), None)
         start = step and self.expression(step.value, "getiter")
         call = start and self.expression(start.value, "call")
-        counter = call and getattr(self.kinds[call.func.name], "typing_key", None)
+        if not call:
+            return None
+        counter = getattr(self.kinds[call.func.name], "typing_key", None)
         if counter is whole_vectors:
             return start
         if counter is not range or len(call.args) != 1 or self.attribute(call.args[0]) != "dim":

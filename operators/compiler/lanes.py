@@ -27,7 +27,7 @@ _COMPARISONS = {np.less: "<", np.less_equal: "<=", np.equal: "=="}
 _INTRINSICS = {np.absolute: "fabs", np.sqrt: "sqrt", np.floor: "floor", np.rint: "rint"}
 
 
-def kernel_runner(kernels: Sequence[core.Kernel]) -> Callable[[Any, int, int, int, int], None]:
+def kernel_runner(kernels: Sequence[core.Kernel]) -> Callable[[Any, int, Any, int, int], None]:
     """`run_kernel` for these, as a function that compiled code can call."""
 
     def run(state: Any, number: int, at: int, rows: int, width: int) -> None:
