@@ -5,6 +5,7 @@ import contextlib
 import enum
 import re
 from collections.abc import Iterator, Sequence
+from pathlib import PurePath
 from typing import Any
 
 from composer.equations import vocabulary as words
@@ -57,7 +58,7 @@ def recipe_as_latex(recipe: Recipe) -> str:
     texts = [text for step in walk([whole]) if step.equation for text in step.equation.texts]
     names = {name.id for text in texts for name, is_called in text.names if not is_called}
     notation = Notation(recipe.params, names)
-    title = prose(recipe.description or recipe.name)
+    title = prose(recipe.description or _name_of(recipe))
     parts = [
         *_floats(title, _Listing(notation).of(whole)),
         _settings(recipe, notation),
@@ -65,6 +66,10 @@ def recipe_as_latex(recipe: Recipe) -> str:
         *_credits(recipe),
     ]
     return "\n\n".join([_OPENING, *filter(None, parts), r"\endrecipe"]) + "\n"
+
+
+def _name_of(recipe: Recipe) -> str:
+    return PurePath(recipe.name).name.replace(".toml", "")
 
 
 def _floats(title: str, lines: Sequence[str]) -> Iterator[str]:
@@ -104,7 +109,7 @@ def _settings(recipe: Recipe, notation: Notation) -> str:
     return "\n".join(
         [
             r"\begin{table}[H]\centering",
-            rf"\caption{{Settings of {prose(recipe.name)}}}\smallskip",
+            rf"\caption{{Settings of {prose(_name_of(recipe))}}}\smallskip",
             r"\begin{tabular}{llp{0.36\linewidth}}",
             r"\toprule Setting & Symbol & Value \\ \midrule",
             *(rf"{name} & {sign} & ${given}$ \\" for name, sign, given in dict.fromkeys(rows)),
@@ -196,13 +201,13 @@ class _Listing:
             return "If", f"the iteration, from 1, is a multiple of {self.math(step.head)}"
         if step.kind == "each":
             return "For", "each member in turn, which alone is then in play"
-        settings = dict(step.settings)
-        members = f"the {self.math(step.head)} member"
+        settings, which = dict(step.settings), self.notation.word_for(step.head)
+        members = f"the {self.math(which)} member"
         if "share" in settings:
-            members = f"the {self.math(step.head)} share {self.math(settings.pop('share'))} of all"
+            members = f"the {self.math(which)} share {self.math(settings.pop('share'))} of all"
         elif "count" in settings:
-            members = f"the {self.math(step.head)} {self.math(settings.pop('count'))} members"
-        elif str(step.head).lower() == "all":
+            members = f"the {self.math(which)} {self.math(settings.pop('count'))} members"
+        elif str(which).lower() == "all":
             members = "all members"
         if step.kind == "on":
             return "For", f"{members}, with no others in play"

@@ -62,6 +62,12 @@ def test_the_table_has_the_values_that_were_set(command):
     assert r"b & $b$ & $3$" in printed and r"2 \to 0" in printed
 
 
+def test_a_file_goes_by_its_name_and_a_choice_by_its_value(tmp_path):
+    (path := tmp_path / "mine.toml").write_text('extends = "hide_local"')
+    text = latex_of(path)
+    assert "{Settings of mine}" in text and r"the $\text{best}$ member" in text
+
+
 def test_users_text_stays_text_and_their_names_keep_their_symbols():
     text = latex_of(AWKWARD)
     assert r"\input{x}" not in text and r"100\%" in text and "μ" not in text
