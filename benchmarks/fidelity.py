@@ -37,6 +37,11 @@ def changed(recipe, **keys):
     return {"extends": recipe, **keys}
 
 
+def bounded(recipe, rule):
+    return changed(recipe, params={"bounds": rule})
+
+
+FIXED_JADE = {"algorithm": "JADE", "population_size": 100, "minimum_population_size": 100}
 GREEDY = {"selection": {"op": "keep_better"}}
 MUTATIONS = {"": "rand1", ":best1": "best1", ":rand2": "rand2", ":best2": "best2"}
 MUTATIONS |= {":current_to_best1": "currenttobest1", ":rand_to_best1": "randtobest1"}
@@ -66,16 +71,12 @@ PAIRS = [
     Pair("es:plus", "es_plus", 60),
     Pair("es:one_plus_one", "one_plus_one", 1000),
     Pair("nelder_mead", "scipy_simplex", 400),
-    Pair("jde, clipping", "jde", 100, recipe=changed("jde", params={"bounds": "clip"})),
+    Pair("jde, clipping", "jde", 100, recipe=bounded("jde", "clip")),
     Pair("jde, random first F and CR", "pygmo_jde", 100, recipe=changed("jde", columns=DRAWN)),
     Pair("jade", "jade", 100),
-    Pair(
-        "jso, redrawing",
-        "minionpy",
-        10_000,
-        {"algorithm": "jSO"},
-        changed("jso", params={"bounds": "redraw"}),
-    ),
+    Pair("jade, clipping", "mealpy", 50, {"algorithm": "JADE"}, bounded("jade", "clip")),
+    Pair("jade, redrawing", "minionpy", 10_000, FIXED_JADE, bounded("jade", "redraw")),
+    Pair("jso, redrawing", "minionpy", 10_000, {"algorithm": "jSO"}, bounded("jso", "redraw")),
     Pair("lsrtde", "lsrtde", 10_000),
     Pair("lsrtde, peer's trials at once", "lsrtde", 10_000, {"at_once": True}, "lsrtde"),
     Pair("lsrtde", "minionpy", 10_000, {"algorithm": "LSRTDE"}),

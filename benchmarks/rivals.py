@@ -113,7 +113,10 @@ def pymoo_ga(f, random, iterations):
 def mealpy(f, random, iterations, algorithm):
     import mealpy
 
-    method = getattr(getattr(mealpy, algorithm), f"Original{algorithm}")(iterations, 30)
+    if algorithm == "JADE":
+        method = mealpy.DE.JADE(iterations, 100, pt=0.05, ap=0.1)
+    else:
+        method = getattr(getattr(mealpy, algorithm), f"Original{algorithm}")(iterations, 30)
     posed = {"obj_func": f, "bounds": mealpy.FloatVar(f.low, f.high), "log_to": None}
     method.solve(posed | {"minmax": "min"}, seed=_seed(random))
 

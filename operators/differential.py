@@ -89,21 +89,30 @@ def mutate_pbest(
 
 @operator
 def archive_parents(
-    state: State, archive: Archive, archived: Archived, ratio: Annotated[float, Range(0, 3)] = 2.6
+    state: State,
+    archive: Archive,
+    archived: Archived,
+    ratio: Annotated[float, Range(0, 3)] = 2.6,
+    evenly: bool = False,
 ) -> None:
     """Keep the members that their trials beat, for `mutate_pbest`. Put it before selection.
 
-    The archive holds `ratio` times the population; beyond that, random entries make way.
+    The archive holds `ratio` times the population; beyond that, random entries make way. With
+    `evenly`, the newcomers are as likely to be dropped as those entries are.
     """
     trial_values, parents, room = state.trial_values, state.parents, int(ratio * state.size + 0.5)
     while archived[0] > room:
         archived[0] -= 1
         copy(archive[state.below(archived[0] + 1)], archive[archived[0]])
+    offered = archived[0]
     for t in range(len(trial_values) if room else 0):
         i = parents[t]
         if i >= 0 and trial_values[t] < state.values[i]:
-            copy(archive[archived[0] if archived[0] < room else state.below(room)], state.x[i])
-            archived[0] = min(archived[0] + 1, room)
+            slot = offered if offered < room else state.below(offered + 1 if evenly else room)
+            if slot < room:
+                copy(archive[slot], state.x[i])
+            offered += 1
+    archived[0] = min(offered, room)
 
 
 @having(Trait.MIXES_WITH_PARENTS)

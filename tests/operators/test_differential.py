@@ -86,6 +86,17 @@ def test_the_archive_stays_within_its_ratio():
     assert table.array("shared archived").view(np.int64).item() == 6
 
 
+@pytest.mark.parametrize(("evenly", "share"), [(True, 1 / 2), (False, 1 / np.e)])
+def test_a_full_archive_keeps_a_share_of_its_entries(evenly, share):
+    archiving = op("archive_parents", ratio=1, evenly=evenly)
+    table = Table([op("mutate_rand"), EVALUATE, archiving, KEEP_BETTER], scatter(2000, 1))
+    table.tell(-1)
+    before = table.array("shared archive").copy()
+    table.tell(-2)
+    kept = table.array("shared archive")[before != 0] == before[before != 0]
+    assert kept.mean() == pytest.approx(share, abs=0.03)
+
+
 def test_controls_are_cauchy_and_normal_about_their_first_means():
     table = proposing(
         op("draw_controls", first_scale=0.4, first_rate=0.6), COPY, x=scatter(4000, 1)
