@@ -129,6 +129,7 @@ def main(words):
             ratios, chances, ps = zip(*found, strict=True)
             chance, p = max(chances, key=lambda each: abs(each - 0.5)), min(min(ps) * len(ps), 1)
             peer = pair.peer.partition("_")[0] if hasattr(rivals, pair.peer) else "NumPy"
+            peer = "SciPy" if peer == "scipy" else peer
             outcome = "better" if chance > 0.5 else "worse"
             outcome = "slightly " * bool(abs(chance - 0.5) <= SMALL) + outcome
             figures = (*(f"{ratio:.2g}" for ratio in ratios), f"{chance:.2f}", f"{p:.1g}")
