@@ -152,19 +152,23 @@ class Layout:
             self.ran = len(self.code)
 
     def emit(self, operation: int, shape: int, *registers: Register, site: int = 0) -> None:
-        registers += registers[:1] * (op.INSTRUCTION_WORDS - op.TABLES - len(registers))
         self.code.append(((operation, shape, site), registers))
 
     def instructions(self) -> Span:
         """Each operand is a table of its subjects' offsets."""
+        if not self.code:
+            return Span(0, 0)
         used = dict.fromkeys(register for _, registers in self.code for register in registers)
         plain = [register for register in used if not register.is_table]
-        offsets, steps, _ = np.array(plain, np.int64).reshape(-1, 3).T[..., None]
+        offsets, steps, _ = np.array([*zip(*plain, strict=True)], np.int64)[..., None]
         first = self.arena.array(offsets + steps * np.arange(self.room)).offset
         tables = {register: register.offset for register in used}
         tables |= {register: first + k * self.room for k, register in enumerate(plain)}
-        code = [(*head, *map(tables.get, registers)) for head, registers in self.code]
-        return self.arena.array(np.array(code, np.int64).ravel())
+        code: list[int] = []
+        for head, registers in self.code:
+            filled = [*head, *(tables[register] for register in registers)]
+            code += filled + [filled[op.TABLES]] * (op.INSTRUCTION_WORDS - len(filled))
+        return self.arena.array(np.array(code, np.int64))
 
     def constant(self, value: float) -> Register:
         if value not in self.constants:

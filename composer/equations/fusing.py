@@ -27,7 +27,7 @@ def fused(nodes: Sequence[Node], kept: Sequence[Node]) -> list[Instruction]:
     instructions = []
     for node in reversed(nodes):
         if node in needed:
-            options = _PATTERNS.get(node.operation, ())
+            options = _PATTERNS.get(node.operation, ()) if free & {*node.operands} else ()
             matches = ((code, _matched(tree, node, free)) for code, tree in options)
             found = next((each for each in matches if each[1]), (node.operation, node.operands))
             instructions.append(Instruction(node, *found))

@@ -111,10 +111,10 @@ class Graph:
         of_trial: bool = False,
     ) -> Node:
         key = (operation, operands, detail, point, each)
-        if key not in self._nodes:
+        if (found := self._nodes.get(key)) is None:
             of_trial = of_trial or (each and any(operand.of_trial for operand in operands))
-            self._nodes[key] = Node(self, len(self._nodes), *key, of_trial)
-        return self._nodes[key]
+            found = self._nodes[key] = Node(self, len(self._nodes), *key, of_trial)
+        return found
 
     def constant(self, value: float) -> Node:
         return self.node(CONSTANT, detail=float(value) + 0.0)
@@ -129,8 +129,11 @@ class Graph:
             nodes.reverse()
         if operation in _NEUTRAL and nodes[1].is_constant(_NEUTRAL[operation]):
             return nodes[0]
-        point, each = any(n.is_point for n in nodes), any(n.is_each for n in nodes)
-        nodes = [self.as_point(node) if point and node.is_each else node for node in nodes]
+        point = each = False
+        for node in nodes:
+            point, each = point or node.is_point, each or node.is_each
+        if point and each:
+            nodes = [self.as_point(node) if node.is_each else node for node in nodes]
         return self.node(operation, *nodes, point=point, each=each)
 
     def as_point(self, node: Node) -> Node:

@@ -41,12 +41,12 @@ def names_in(value: Any) -> Iterator[str]:
     """The strings in a value that could name a parameter, in lower case."""
     if isinstance(value, str):
         yield value.lower()
+    elif isinstance(value, list):
+        for item in filter(None, value):
+            yield from names_in(item)
     elif isinstance(value, Mapping):
         for key, item in value.items():
             yield from () if key.lower() == "column" else names_in(item)
-    elif isinstance(value, list):
-        for item in value:
-            yield from names_in(item)
 
 
 def map_names(value: Any, change: Callable[[str], Any]) -> Any:
