@@ -189,6 +189,8 @@ def test_a_users_operator_keeps_a_name_that_release_1_left_free(python):
 import composer
 @composer.operator
 def replace_oldest(state):
+    if state.trial_values[0] < state.values[0]:
+        state.replace(0, 0)
     state.clear_trials()
 mine = composer.load_recipe({"extends": "de", "replace": {"selection": {"op": "replace_oldest"}}})
 shipped = composer.load_recipe(composer.load_recipe("lsrtde"))
