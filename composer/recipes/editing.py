@@ -8,7 +8,15 @@ import attrs
 from composer.errors import InputError, suggest
 from composer.plugins import known_operator
 from composer.recipes.model import Recipe, users_operators
-from composer.recipes.steps import Step, map_values, named_stages, names_used, stage_prefix, walk
+from composer.recipes.steps import (
+    Step,
+    map_below,
+    map_values,
+    named_stages,
+    names_used,
+    stage_prefix,
+    walk,
+)
 from composer.recipes.validation import validated
 from composer.recipes.values import Values, curve_of
 
@@ -66,13 +74,7 @@ def mapped(recipe: Recipe, change: Callable[[Step], Step]) -> Recipe:
     """The recipe with `change` applied to each of its steps and conditions, outer ones first."""
 
     def apply(step: Step) -> Step:
-        step = change(step)
-        return attrs.evolve(
-            step,
-            start=step.start and tuple(map(apply, step.start)),
-            condition=step.condition and apply(step.condition),
-            children=tuple(map(apply, step.children)),
-        )
+        return map_below(change(step), apply)
 
     start, steps = (tuple(map(apply, part)) for part in (recipe.start, recipe.steps))
     return attrs.evolve(recipe, start=start, steps=steps)

@@ -12,7 +12,7 @@ from composer.equations.model import Equation, Meaning, Scope, Variable
 from composer.errors import InputError, shown
 from composer.recipes.binding import bind, operator_of
 from composer.recipes.formula import Formula, formula_of, leaders_memory
-from composer.recipes.steps import Step, declarations_of, walk_own
+from composer.recipes.steps import Step, declarations_of, map_below, walk_own
 from composer.recipes.values import SIZE_KEYS, ColumnName, Drawn, Values, describe
 from operators.compiler.signatures import Kind
 from operators.core.parameters import Column, Range, TrialColumn
@@ -32,12 +32,7 @@ def with_meanings(population: Step, params: Mapping[str, Any]) -> Step:
             return attrs.evolve(step, operator=formula, settings=formula.settings)
         if step.kind == "population" and step is not population:
             return step
-        return attrs.evolve(
-            step,
-            children=tuple(map(resolved, step.children)),
-            start=step.start and tuple(map(resolved, step.start)),
-            condition=step.condition and resolved(step.condition),
-        )
+        return map_below(step, resolved)
 
     return resolved(population)
 

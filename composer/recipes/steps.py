@@ -133,6 +133,16 @@ def _below(step: Step) -> tuple[Step, ...]:
     return (*(step.start or ()), *((step.condition,) if step.condition else ()), *step.children)
 
 
+def map_below(step: Step, change: Callable[[Step], Step]) -> Step:
+    """The step with `change` applied to each step directly below it."""
+    return attrs.evolve(
+        step,
+        start=step.start and tuple(map(change, step.start)),
+        condition=step.condition and change(step.condition),
+        children=tuple(map(change, step.children)),
+    )
+
+
 def stage_prefix(step: Step, prefix: str) -> str:
     """The stages of a named island or local search go by its name too, as in "de/mutation"."""
     named = step.stage and step.kind in ("population", "refine")
@@ -159,17 +169,15 @@ def first_islands(steps: Sequence[Step]) -> Step | None:
 
 def map_values(step: Step, change: Callable[[Any], Any]) -> Step:
     """The step with `change` applied to each value written in it or below it."""
-    return attrs.evolve(
+    changed = attrs.evolve(
         step,
         head=change(step.head) if step.kind in VALUED else step.head,
         settings={key: change(value) for key, value in step.settings.items()},
         weight=change(step.weight),
         population=change(step.population),
         min_evaluations=change(step.min_evaluations),
-        children=tuple(map_values(child, change) for child in step.children),
-        condition=step.condition and map_values(step.condition, change),
-        start=step.start and tuple(map_values(child, change) for child in step.start),
     )
+    return map_below(changed, lambda inner: map_values(inner, change))
 
 
 def _values_of(step: Step) -> list[Any]:
