@@ -4,7 +4,6 @@ import csv
 import hashlib
 import inspect
 import itertools
-import json
 import re
 from pathlib import Path
 
@@ -13,10 +12,10 @@ from composer.plugins import all_operators
 from composer.problems.catalogue import SUITE_NAMES
 from composer.problems.definition import all_functions
 from composer.recipes.description import EVALUATE, by_family, parameters_of, written
+from composer.recipes.model import substance_of
 
 FOLDER = Path(__file__).parent / "reference"
 AUDITS = Path(__file__).parent / "results/audits.csv"
-WORDS = ("description", "reference", "notes")
 HEAD = "<!-- Written by docs/generate.py. -->\n\n"
 
 
@@ -56,9 +55,7 @@ def with_variants(recipe):
 
 
 def digest(recipe):
-    """Of its steps and values."""
-    table = {key: value for key, value in recipe.to_dict().items() if key not in WORDS}
-    return hashlib.sha256(json.dumps(table, sort_keys=True).encode()).hexdigest()[:12]
+    return hashlib.sha256(substance_of(recipe).encode()).hexdigest()[:12]
 
 
 def stored_audits():

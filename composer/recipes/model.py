@@ -123,9 +123,14 @@ class Recipe:
         return Recipe, (values[0], dict(self.params), *values[2:])
 
 
-def identity_of(recipe: Recipe) -> Identity:
+def substance_of(recipe: Recipe) -> str:
+    """Its steps and values as JSON, without its words for readers."""
     words = ("description", "reference", "notes")
     table = {key: value for key, value in recipe.to_dict().items() if key not in words}
+    return json.dumps(table, sort_keys=True, default=repr)
+
+
+def identity_of(recipe: Recipe) -> Identity:
     code = [
         (
             op.function,
@@ -137,7 +142,7 @@ def identity_of(recipe: Recipe) -> Identity:
     ]
     if any(step.equation for step in walk(recipe.start + recipe.steps)):
         code.append((follow_equation.function, 0, "population", [("meaning", None, meaning_of)]))
-    return identify(json.dumps(table, sort_keys=True, default=repr), code)
+    return identify(substance_of(recipe), code)
 
 
 def users_operators(recipe: Recipe) -> tuple[Operator, ...]:
