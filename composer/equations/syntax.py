@@ -116,7 +116,7 @@ class Text:
                 sign = f'"{stray[0]}"' if stray[0].isprintable() else f"U+{ord(stray[0]):04X}"
                 message = f"{sign} has no meaning in an equation. {mend}"
                 raise InputError(self._pointing(number, *stray.span(), message))
-            if depth == 0 and any(code[: number - 1]) and re.match(r"[+*/]|- ", line):
+            if depth == 0 and re.match(r"[+*/]|- ", line) and any(code[: number - 1]):
                 message = "this does not carry on the line above. Put the whole in brackets."
                 raise InputError(self._pointing(number, 0, 1, message))
             for bracket in re.finditer(r"[][()]", line):
