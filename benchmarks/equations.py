@@ -3,13 +3,12 @@
 benchmarks/run equations
 """
 
-import tempfile
 from functools import partial
-from pathlib import Path
 from statistics import median
 
 import peers
 from measuring import in_turn, judged, median_ratio, row, table, timed
+from startup import first_iteration
 
 import composer
 from operators.compiler import cache
@@ -59,17 +58,9 @@ def main():
 
     compiled = []
     cache.LISTENERS.append(compiled.append)
-    with tempfile.TemporaryDirectory() as folder:
-
-        def start(number):
-            (path := Path(folder, f"{number}.toml")).write_text(NEW.format(number))
-            options = {"recipe": path, "params": {"population": 100}, "max_iterations": 1}
-            return 1e3 * timed(composer.minimize, PROBLEM, **options)[0]
-
-        wait = median(in_turn([start], REPEATS)[0])
     row(
         "a file with a new equation of four lines, to the end of its first iteration",
-        judged(f"{wait:.1f} ms", "under 10", wait < 10),
+        first_iteration(NEW, PROBLEM, params={"population": 100}),
         f"{len(compiled)} functions compiled",
     )
 

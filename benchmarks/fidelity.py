@@ -3,16 +3,14 @@
 benchmarks/run fidelity [WORD ...]      only the rows that begin with one of these
 """
 
-import json
-import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import rivals
 from measuring import row, table
+from peers import with_mealpy
 from scipy import stats
 
 import composer
@@ -106,8 +104,7 @@ def theirs(pair, problem):
     asked = [pair.peer, problem, RUNS, pair.length, pair.options or {}]
     if pair.peer != "mealpy":
         return rivals.best_values(*asked)
-    python = Path(__file__).parents[1] / ".venv-mealpy/bin/python"
-    return json.loads(subprocess.check_output([python, rivals.__file__, json.dumps(asked)]))
+    return with_mealpy(rivals.__file__, asked)
 
 
 def compare(pair):

@@ -178,9 +178,14 @@ def pymoo(job):
     )
 
 
-def mealpy(job):
+def with_mealpy(script, question):
+    """What a script answers in mealpy's environment. Both go as JSON."""
     python = Path(__file__).parents[1] / ".venv-mealpy/bin/python"
-    return json.loads(subprocess.check_output([python, __file__, json.dumps(job)]))
+    return json.loads(subprocess.check_output([python, script, json.dumps(question)]))
+
+
+def mealpy(job):
+    return with_mealpy(__file__, job)
 
 
 def _mealpy_here(job):

@@ -33,19 +33,23 @@ def small_run(recipe, **environment):
     return process(*line.split(), **environment)
 
 
-def main():
-    table("Starting", "case", "outcome")
-    problem = composer.problem("rosenbrock", 30)
+def first_iteration(template, problem, **options):
+    """The judged wait for it, over files that each put another number in the template."""
     with tempfile.TemporaryDirectory() as folder:
 
         def new_recipe(number):
-            (path := Path(folder, f"{number}.toml")).write_text(HYBRID.format(number))
-            return 1e3 * timed(composer.minimize, problem, recipe=path, max_iterations=1)[0]
+            (path := Path(folder, f"{number}.toml")).write_text(template.format(number))
+            return timed(composer.minimize, problem, recipe=path, max_iterations=1, **options)[0]
 
-        wait = median(in_turn([new_recipe], 25)[0])
+        wait = 1e3 * median(in_turn([new_recipe], 25)[0])
+    return judged(f"{wait:.1f} ms", "under 10", wait < 10)
+
+
+def main():
+    table("Starting", "case", "outcome")
     row(
         "a recipe file never seen before, to the end of its first iteration",
-        judged(f"{wait:.1f} ms", "under 10", wait < 10),
+        first_iteration(HYBRID, composer.problem("rosenbrock", 30)),
     )
 
     for recipe in ("hide", "auto"):
