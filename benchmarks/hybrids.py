@@ -3,21 +3,15 @@
 benchmarks/run hybrids [COMMIT]
 """
 
-import contextlib
-import os
-import subprocess
 import sys
-import tempfile
 from functools import partial
-from pathlib import Path
 from statistics import geometric_mean, median
 
-from measuring import in_turn, judged, median_ratio, row, table, timed
+from measuring import checkout, in_turn, judged, median_ratio, row, table, timed
 
 import composer
 from operators.compiler import cache
 
-ROOT = Path(__file__).resolve().parents[1]
 RELEASE = "294585d"
 # The cheaper the objective, the more the rest shows.
 PROBLEMS = [(name, dim) for name in ("sphere", "rastrigin") for dim in (10, 30)]
@@ -26,8 +20,10 @@ HEADINGS = [f"{name}, {dim}" for name, dim in PROBLEMS]
 PROCESSES, REPEATS = 10, 9
 WORKER = """
 import sys, time, composer
-print(*composer.list_recipes(), flush=True)
 for line in sys.stdin:
+    if line.strip() == "recipes":
+        print(*composer.list_recipes(), flush=True)
+        continue
     recipe, name, dim, seed = line.split()
     problem, start = composer.problem(name, int(dim)), time.perf_counter()
     result = composer.minimize(problem, recipe=recipe, seed=int(seed), max_evaluations=50_000)
@@ -35,41 +31,16 @@ for line in sys.stdin:
 """
 
 
-@contextlib.contextmanager
-def worker(folder):
-    """The recipes of the code in `folder`, and a function that times one."""
-    with subprocess.Popen(
-        [sys.executable, "-c", WORKER],
-        cwd=folder,
-        env=os.environ | {"PYTHONPATH": str(folder)},
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        text=True,
-    ) as process:
-
-        def measure(*case):
-            print(*case, file=process.stdin, flush=True)
-            return tuple(map(float, process.stdout.readline().split()))
-
-        if hasattr(os, "sched_setaffinity"):
-            os.sched_setaffinity(process.pid, {max(os.sched_getaffinity(0))})
-        yield process.stdout.readline().split(), measure
-
-
 def against(commit):
     ratios, changed = {}, set()
-    with tempfile.TemporaryDirectory() as folder:
-        files = subprocess.run(
-            ["git", "archive", commit], cwd=ROOT, capture_output=True, check=True
-        )
-        subprocess.run(["tar", "-x"], cwd=folder, input=files.stdout, check=True)
-        for _ in range(PROCESSES):
-            with worker(folder) as (recipes, old), worker(ROOT) as (_, new):
-                for case in ((recipe, *problem) for recipe in recipes for problem in PROBLEMS):
-                    ours, theirs = in_turn([partial(new, *case), partial(old, *case)], REPEATS)
-                    for (seconds, best), (before, best_before) in zip(ours, theirs, strict=True):
-                        ratios.setdefault(case, []).append(seconds / before)
-                        changed |= {case[0]} if best != best_before else set()
+    for _ in range(PROCESSES):
+        with checkout(commit, WORKER) as old, checkout(None, WORKER) as new:
+            recipes = old("recipes", kind=str)
+            for case in ((recipe, *problem) for recipe in recipes for problem in PROBLEMS):
+                ours, theirs = in_turn([partial(new, *case), partial(old, *case)], REPEATS)
+                for (seconds, best), (before, best_before) in zip(ours, theirs, strict=True):
+                    ratios.setdefault(case, []).append(seconds / before)
+                    changed |= {case[0]} if best != best_before else set()
     ratios = {case: median(found) for case, found in ratios.items()}
     table(f"Time over that at {commit}", "recipe", *HEADINGS, "results")
     for recipe in recipes:

@@ -1,7 +1,15 @@
 """Timing things in turn, and printing Markdown tables."""
 
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
 import time
+from pathlib import Path
 from statistics import median
+
+ROOT = Path(__file__).resolve().parent.parent
 
 
 def timed(function, *arguments, **options):
@@ -17,6 +25,35 @@ def in_turn(measures, repeats):
     """
     rounds = [[measure(seed) for measure in measures] for seed in range(repeats + 1)]
     return list(zip(*rounds[1:], strict=True))
+
+
+@contextlib.contextmanager
+def checkout(commit, script):
+    """Runs `script` on one core with the code of a commit, or with None today's.
+
+    Gives a function that sends it a line of words, and returns the numbers of its answer.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        if commit:
+            files = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+            subprocess.run(["tar", "-x"], cwd=folder, input=files, check=True)
+        home = folder if commit else str(ROOT)
+        with subprocess.Popen(
+            [sys.executable, "-c", script],
+            cwd=home,
+            env=os.environ | {"PYTHONPATH": home},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        ) as process:
+
+            def ask(*words, kind=float):
+                print(*words, file=process.stdin, flush=True)
+                return tuple(map(kind, process.stdout.readline().split()))
+
+            if hasattr(os, "sched_setaffinity"):
+                os.sched_setaffinity(process.pid, {max(os.sched_getaffinity(0))})
+            yield ask
 
 
 def median_ratio(numerators, denominators):

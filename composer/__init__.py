@@ -19,8 +19,10 @@ if TYPE_CHECKING:
     from composer.problems.model import Problem
     from composer.recipes.loading import list_recipes, load_recipe
     from composer.recipes.model import Recipe
+    from composer.solving.constraint_forms import Returned
     from composer.solving.minimize import minimize
     from composer.solving.optimizer import Optimizer
+    from composer.solving.variables import Choice, Integer, Log
     from composer.studies.api import ablate, audit, load_results, study
     from operators.compiler.declaration import operator
     from operators.core.parameters import (
@@ -36,8 +38,11 @@ if TYPE_CHECKING:
     from operators.core.state import State
 
 __all__ = [
+    "Choice",
     "Column",
     "InputError",
+    "Integer",
+    "Log",
     "Memory",
     "NonNegative",
     "Optimizer",
@@ -49,6 +54,7 @@ __all__ = [
     "Recipe",
     "RecipeWarning",
     "Result",
+    "Returned",
     "Snapshot",
     "State",
     "TrialColumn",
@@ -69,6 +75,8 @@ _HOMES = {
     "composer.contract.suite": "check",
     "composer.solving.minimize": "minimize",
     "composer.solving.optimizer": "Optimizer",
+    "composer.solving.constraint_forms": "Returned",
+    "composer.solving.variables": "Choice Integer Log",
     "composer.engine.result": "Result Snapshot",
     "composer.errors": "InputError RecipeWarning",
     "composer.problems.catalogue": "problem suite",

@@ -20,6 +20,7 @@ _ELSEWHERE = {
     "maxiter": "max_iterations",
     "timeout": "max_time",
     "n_jobs": "workers",
+    **dict.fromkeys(("ctol", "catol", "tolerance"), "equality_tolerance"),
     "func": "fun",
 }
 
@@ -34,6 +35,10 @@ class RecipeWarning(UserWarning):
 
 class Notice(UserWarning):
     """The work goes on, but the user must know this to trust it or to see why it waits."""
+
+
+class ShapeError(InputError):
+    """A function of the user's gave the wrong number of values. No run goes on after that."""
 
 
 class KeywordError(InputError, TypeError):

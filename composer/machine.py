@@ -1,4 +1,4 @@
-"""Refusing what would not fit in the memory that this process may have."""
+"""The memory and the cores that this process may have."""
 
 import contextlib
 import os
@@ -22,6 +22,11 @@ def check_memory(words: int, place: str, mend: str) -> None:
             f"{place}: a run needs at least {needed} GiB of memory, and {holder} "
             f"{max(room, 0) / 2**30:.3g}. {mend}"
         )
+
+
+def core_count() -> int:
+    """The cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _limits() -> Iterator[tuple[int, str]]:

@@ -100,12 +100,15 @@ class Table:
         while (signal := self.run.advance()) == Signal.PAUSED:
             pass
         waiting = signal == Signal.NEEDS_VALUES
-        self.trials = self.run.wanted_points() if waiting else None
+        self.trials = (
+            self.state.points[self.state.first : self.state.last].copy() if waiting else None
+        )
         self.parents = self.state.parents[self.state.first : self.state.last].copy()
 
     def tell(self, values=np.inf):
         """By default every trial is worse than any member."""
-        self.run.give(np.broadcast_to(np.array(values, dtype=float), len(self.trials)))
+        self.state.trial_funs[self.state.first : self.state.last] = values
+        self.state.told = len(self.trials)
         self._advance()
         return self
 

@@ -97,7 +97,8 @@ def run(
     from composer.cli.progress import Progress
     from composer.engine.run import check_size
     from composer.recipes.loading import load_recipe
-    from composer.solving.minimize import ONLOOKERS, minimize
+    from composer.solving.driver import ONLOOKERS
+    from composer.solving.minimize import minimize
 
     load_plugins(plugin)
     loaded = load_recipe(recipe, parse_settings(settings))

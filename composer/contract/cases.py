@@ -31,6 +31,7 @@ class Case:
     """The size to ask for; a recipe that needs more gets the least that it takes."""
     integrality: Any = None
     maximize: bool = False
+    constraints: Callable[[Reals], Any] | None = None
 
 
 CASES = (
@@ -44,6 +45,7 @@ CASES = (
     Case("a vast and a tiny range", [(-8e307, 8e307), (0.0, 1e-300)]),
     Case("integers", [(-2.5, 7.2), (0.0, 1.0), (0.0, 1.0)], integrality=[True, False, True]),
     Case("an optimum in a corner", objective=lambda shares: shares.sum(axis=1), maximize=True),
+    Case("two constraints", constraints=lambda x: [0.5 - x[0], 1e6 * (x[1] - x[2])]),
     Case("a budget of 1", budget=1),
     Case("a budget below the population", budget=3),
     Case("a flat objective", objective=lambda shares: np.zeros(len(shares))),

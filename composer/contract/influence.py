@@ -27,6 +27,9 @@ _TRIALS = (
     ("step", 5, _LONG),
     ("rastrigin", 10, _LONG),
 )
+# These are tried under constraints too, for a recipe with a step that knows of them.
+_WALLED = (0, 2)
+_KNOWING = {"reads the constraints", "relaxes the constraints"}
 _CHANGES: tuple[Callable[[float], float], ...] = (
     lambda value: 2 * value,
     lambda value: value // 2 if isinstance(value, int) else value / 2,
@@ -42,19 +45,22 @@ class Influence:
 
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe
-        self._own = functools.cache(lambda trial: self._digest(recipe, trial))
+        self._own = functools.cache(lambda *trial: self._digest(recipe, *trial))
+        self._trials = [(trial, False) for trial in range(len(_TRIALS))]
+        if any(operator.access & _KNOWING for operator in recipe.operators()):
+            self._trials[1:1] = [(trial, True) for trial in _WALLED]
 
-    def _digest(self, recipe: Recipe, trial: int) -> int:
+    def _digest(self, recipe: Recipe, trial: int, walled: bool) -> int:
         name, dim, most = _TRIALS[trial]
         own = own_limit(self.recipe, dim)
         limits = Limits(min(own.evaluations or most, most), own.iterations)
-        return digest_of(recipe, problem(name, dim, shift=1), limits, trial)
+        return digest_of(recipe, problem(name, dim, shift=1), limits, trial, walled)
 
     def differs(self, *others: Recipe) -> bool:
-        for trial in range(len(_TRIALS)):
-            own = self._own(trial)
+        for trial in self._trials:
+            own = self._own(*trial)
             try:
-                if any(self._digest(other, trial) != own for other in others):
+                if any(self._digest(other, *trial) != own for other in others):
                     return True
             except Exception:  # What cannot run without a part is influenced by it.
                 return True

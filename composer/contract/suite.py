@@ -8,18 +8,19 @@ import numpy as np
 from composer.contract.cases import CASES, Case
 from composer.contract.hosts import host_of
 from composer.contract.influence import idle_parts
-from composer.engine import checkpoint
-from composer.engine.executor import Signal
+from composer.engine.checkpoint import Checkpoint
+from composer.engine.executor import WANTED, Signal
 from composer.engine.limits import Limits
 from composer.engine.result import Result
 from composer.engine.run import Run
-from composer.engine.space import read_points, read_space
+from composer.engine.space import read_space
 from composer.engine.storage import full_name
 from composer.errors import InputError, naming_keywords
 from composer.plugins import preferring
 from composer.recipes.loading import Source, read_recipe
 from composer.recipes.model import Recipe
 from composer.recipes.validation import warnings_of
+from composer.solving.setup import Calling, loaded_job, new_job
 from operators.compiler.declaration import Operator
 from operators.core.state import Reals
 
@@ -90,9 +91,14 @@ class _Watcher:
 
     def __init__(self, recipe: Recipe, case: Case) -> None:
         self.case, self.space = case, read_space(case.bounds, case.integrality)
-        limits, x0 = Limits(max_evaluations=case.budget), read_points(None, self.space)
-        self.run = Run(recipe, self.space, limits, 0, x0, maximize=case.maximize, checked=True)
+        options = {"integrality": case.integrality, "maximize": case.maximize, "checked": True}
+        options |= {"bounds": case.bounds, "constraints": case.constraints, "seed": 0}
+        self.job = new_job(recipe, Limits(max_evaluations=case.budget), Calling(), **options)
         self.seen = [np.empty((0, self.space.dim))]
+
+    @property
+    def run(self) -> Run:
+        return self.job.run
 
     def values(self, points: Reals) -> Reals:
         low, width = self.space.low, self.space.high - self.space.low
@@ -104,23 +110,31 @@ class _Watcher:
         `resuming` saves and loads the run a third of the way through. Between iterations the unused
         trials are set to the `high` or the low corner, which no operator should ever see.
         """
-        self.run.state.whole_batches = self.run.state.watched = True
+        self.run.state.watched = True
         while (signal := self.run.advance()) < Signal.EVALUATIONS:
             if signal == Signal.ITERATED:
                 self.fill_trials(self.space.high if high else self.space.low)
             if signal != Signal.NEEDS_VALUES:
                 continue
             if resuming and 3 * self.run.state.nfev >= self.case.budget:
-                data, resuming = checkpoint.to_bytes(self.run), False
+                stored, resuming = Checkpoint(self.job.to_bytes(), "a checkpoint"), False
                 with preferring(self.run.recipe.operators()):
-                    self.run = checkpoint.from_bytes(data, lambda _: None, "a checkpoint", True)
-                self.run.state.whole_batches = self.run.state.watched = True
-            self.seen.append(self.run.wanted_points())
-            self.run.give(self.values(self.seen[-1]))
+                    self.job = loaded_job(stored, self.case.constraints, None, checked=True)
+                self.run.state.watched = True
+            self.evaluate()
         points = np.concatenate(self.seen)
         self.judge_points(points)
-        self.judge_result(self.run.result(), points)
+        self.judge_result(self.job.result(), points)
         return points.tobytes()
+
+    def evaluate(self) -> None:
+        job = self.job
+        job.prepare()
+        rows = job.rows(WANTED)
+        self.seen.append(self.run.state.points[rows])
+        job.take(rows, self.values(self.seen[-1]))
+        job.measure_for(np.inf)
+        job.settle()
 
     def fill_trials(self, corner: Reals) -> None:
         for population in self.run.program.storage.populations:
@@ -130,7 +144,7 @@ class _Watcher:
     def judge_points(self, points: Reals) -> None:
         if not ((points >= self.space.low) & (points <= self.space.high)).all():
             raise _Broken("a point left the box. Do not write to state.low or state.high.")
-        if not np.array_equal(points, self.space.rounded(points)):
+        if not np.array_equal(points, self.space.evaluated(points)):
             raise _Broken("an integer variable got a fraction.")
         last = self.run.snapshot()
         with np.errstate(all="ignore"):
@@ -146,6 +160,8 @@ class _Watcher:
             raise _Broken("it stops evaluating. Make some step propose a trial in each iteration.")
         if not len(points) == result.nfev == self.case.budget:
             raise _Broken(f"{len(points)} evaluations were made, and {result.nfev} counted.")
+        if self.case.constraints:
+            points = points[[max(np.ravel(self.case.constraints(x))) <= 0 for x in points]]
         values = self.values(points)
         finite = values[np.isfinite(values)]
         if result.success != bool(finite.size):

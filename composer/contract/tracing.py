@@ -5,6 +5,7 @@ and it would seem to matter.
 """
 
 import collections
+import types
 import zlib
 from typing import Any
 
@@ -20,6 +21,11 @@ from composer.engine.writing import Draft, Writer
 from composer.problems.model import Problem
 from composer.recipes.model import Recipe
 from composer.recipes.steps import Step
+from composer.solving.constraint_forms import read_constraints
+from composer.solving.constraints import Constraints
+from composer.solving.job import Failures, Job
+from composer.solving.naming import Naming
+from composer.solving.sources import Source
 from operators.compiler.declaration import Operator, declare
 from operators.core.state import State
 from operators.core.streams import GAMMA, bits_at
@@ -69,11 +75,21 @@ class _Tracer(Writer):
         super().evaluate(step)
 
 
-def digest_of(recipe: Recipe, problem: Problem, limits: Limits, seed: int) -> int:
-    """A hash of all the points that a run evaluates, in their order."""
+def digest_of(recipe: Recipe, problem: Problem, limits: Limits, seed: int, walled: bool) -> int:
+    """A hash of all the points that a run evaluates, in their order.
+
+    If it is `walled`, linear constraints leave a corner of the box.
+    """
     space = problem.space
-    x0 = read_points(None, space)
-    run = Run(recipe, space, limits, seed, x0, problem=problem, checked=True, writer=_Tracer)
-    while run.advance() < Signal.EVALUATIONS:
-        pass
+    corner = types.SimpleNamespace(lb=space.low + 0.8 * (space.high - space.low), ub=np.inf)
+    parts = read_constraints([corner] * walled, None, space.dim, Naming())
+    constraints, x0 = Constraints(parts, space, Naming()), read_points(None, space)
+    options: dict[str, Any] = {"problem": problem, "checked": True, "writer": _Tracer}
+    run = Run(recipe, space, limits, seed, x0, rules=constraints.rules(), **options)
+    job = Job(run, constraints, Naming(), Failures())
+    while (signal := run.advance()) < Signal.EVALUATIONS:
+        if signal == Signal.NEEDS_VALUES:
+            job.prepare()
+            Source(job).serve()
+            job.settle()
     return int(run.array("digest").view(np.int64)[0])

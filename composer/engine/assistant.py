@@ -6,13 +6,13 @@ waits for it, so if it cannot start or write, the first run is only slower.
 
 import contextlib
 import importlib
-import os
 import subprocess
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from composer.engine.executor import executor_entry
+from composer.machine import core_count
 from operators.compiler import cache
 from operators.compiler.declaration import Operator
 
@@ -49,9 +49,8 @@ def assisted(operators: Iterable[Operator], checked: bool) -> Iterator[None]:
 
 
 def _can_assist() -> bool:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     # In a frozen or embedded Python, `sys.executable` is the host application.
-    return (cores or 1) > 1 and Path(sys.executable or "").name.lower().startswith("python")
+    return core_count() > 1 and Path(sys.executable or "").name.lower().startswith("python")
 
 
 def assist(checked: str, *names: str) -> None:

@@ -1,6 +1,7 @@
 """The engine's steps that pass from one population to another, and carry members between them.
 
-A member travels as a row of a parcel: its point, then its value, its objective and its violation.
+A member travels as a row of a parcel: its point, then its value, its objective, its violation and
+its constraints.
 """
 
 from typing import Annotated
@@ -12,6 +13,7 @@ from operators.core.layout import POPULATION_WORDS
 from operators.core.marks import helper
 from operators.core.maths import clamp
 from operators.core.parameters import Memory
+from operators.core.ranking import constrained_value
 from operators.core.state import ARRIVED, Reals, State, copy, is_same, tend
 
 EXTRAS = 3
@@ -125,20 +127,30 @@ def pack(state: State, member: int, row: Reals) -> None:
     row[state.dim] = state.values[member]
     row[state.dim + 1] = state.funs[member]
     row[state.dim + 2] = state.violations[member]
+    copy(row[state.dim + EXTRAS :], state.constraints[member])
+
+
+@helper
+def value_of(state: State, row: Reals) -> float:
+    """It may come from a population that relaxes the constraints more, or less."""
+    if state.constrained:
+        return constrained_value(state.sign * row[state.dim + 1], row[state.dim + 2], state.level)
+    return row[state.dim]
 
 
 @helper
 def is_at(state: State, member: int, row: Reals) -> bool:
-    return state.values[member] == row[state.dim] and is_same(state.x[member], row)
+    return state.values[member] == value_of(state, row) and is_same(state.x[member], row)
 
 
 @helper
 def settle(state: State, member: int, row: Reals) -> None:
     """Replace a member outright."""
     copy(state.x[member], row)
-    state.values[member] = row[state.dim]
+    state.values[member] = value_of(state, row)
     state.funs[member] = row[state.dim + 1]
     state.violations[member] = row[state.dim + 2]
+    copy(state.constraints[member], row[state.dim + EXTRAS :])
     if state.tender:
         tend(state, ARRIVED, member, -1)
 
@@ -185,7 +197,7 @@ def send_best(state: State, parcel: Reals, first: int, count: int) -> None:
 @helper
 def welcome(state: State, row: Reals) -> None:
     """Let it replace the worst member, if it is better and not here already."""
-    values, value, worse, equal = state.values, row[state.dim], 0, 0
+    values, value, worse, equal = state.values, value_of(state, row), 0, 0
     for i in range(len(values)):
         worse += values[i] > value
         equal += values[i] == value
@@ -249,7 +261,7 @@ def join_search(state: State, best: Vector) -> None:
 @declare
 def track_search(state: State, best: Vector, widths: Vector, low: Vector, high: Vector) -> bool:
     """Note a search's best point, and slide its box along with it. True while it may evaluate."""
-    dim, found, lowest = state.dim, -1, best[state.dim]
+    dim, found, lowest = state.dim, -1, value_of(state, best)
     for t in range(state.evaluated):
         if state.trial_values[t] < lowest:
             found, lowest = t, state.trial_values[t]
@@ -258,6 +270,7 @@ def track_search(state: State, best: Vector, widths: Vector, low: Vector, high: 
         best[dim] = lowest
         best[dim + 1] = state.trial_funs[found]
         best[dim + 2] = state.trial_violations[found]
+        copy(best[dim + EXTRAS :], state.trial_constraints[found])
         for j in range(dim):
             bottom, top = state.outer_low[j], state.outer_high[j]
             low[j] = clamp(min(best[j] - 0.5 * widths[j], top - widths[j]), bottom, best[j])
@@ -271,13 +284,13 @@ def continue_search(state: State, iterations: int) -> bool:
     state.clear_trials()
     draw_column_keys(state)
     state.spent = state.progress = min(state.evaluations / state.max_evaluations, 1.0)
-    return state.nfev < state.stop and state.idle < MOST_IDLE
+    return state.nfev < state.stop and state.idle + state.dry < MOST_IDLE
 
 
 @roaming
 def close_search(state: State, host: int, best: Vector) -> None:
     return_to(state, host)
     member = state.members[0]
-    if best[state.dim] < state.values[member]:
+    if value_of(state, best) < state.values[member]:
         settle(state, member, best)
         state.successes += 1

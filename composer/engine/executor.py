@@ -1,9 +1,8 @@
 """The one loop that runs every recipe, and the one place where evaluations are counted."""
 
 import functools
-import math
-import sys
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from operators.compiler.entries import entry_of
 from operators.compiler.native import StateType, now
 from operators.core.instructions import call, rarely
 from operators.core.marks import exact, helper
+from operators.core.ranking import plain_value
 from operators.core.state import State, copy
 
 NO_LIMIT = 2**62
@@ -30,6 +30,7 @@ TURN = 6  # The flag is the iteration, over c, modulo b.
 RELEASE = 7  # Put the enclosing subset of members back in play.
 BEGIN = 8  # Make way for a fresh population of b, or of islands if 0; c marks a restart.
 NEXT = 9  # Count b iterations, test the limits and go to a.
+END = 10  # Halt again, for the reason that ended a noisy search.
 
 KEEP_FLAG = -1  # As the c of a CALL: it leaves the flag as it was.
 
@@ -49,68 +50,83 @@ class Signal(IntEnum):
     INTERRUPT = 10
     IDLE = 11
     TOO_FEW = 12
+    DRY = 13
+    RAISED = 14
 
 
 # Plain integers compile faster than members of an enumeration.
 _PAUSED, _NEEDS_VALUES, _ITERATED, _EVALUATIONS, _ITERATIONS, _TIME, _TARGET, _STALL = range(1, 9)
-_IDLE, _TOO_FEW = int(Signal.IDLE), int(Signal.TOO_FEW)
-_LOWEST = -sys.float_info.max
+_IDLE, _TOO_FEW, _DRY = int(Signal.IDLE), int(Signal.TOO_FEW), int(Signal.DRY)
 
+# What `serving` says of the trials that wait: nothing has been done, or they are fit to evaluate.
+OPENED, PREPARED = 1, 2
 
-@exact
-def rank_value(value: float, violation: float) -> float:
-    """One number that orders points under constraints, so that no operator need know of them.
-
-    Feasible values lie below 1e200, violations are spread from 1e210 up, and NaN is last.
-    """
-    if value == math.inf or violation != violation:
-        return math.inf
-    if violation > 0.0:
-        return 1e250 * min(max(violation, 1e-40), 1e57)
-    return min(value, 1e200)
+# A waiting trial's mark. Threads pass it from OFFERED to BUSY. A VALUED one lacks its constraints.
+WANTED, OFFERED, BUSY, VALUED = range(1, 5)
+# From here on it is finished. An UNJUDGED one will never have its constraints, and the last two
+# needed no call of the objective: one breaks a constraint that is kept, and one is a repeat.
+DONE, UNJUDGED, BARRED, RECALLED = range(5, 9)
 
 
 @helper
 def record(state: State, count: int) -> None:
-    """Take in the objective's values for the next `count` trials."""
+    """Take in the objective's values for the next `count` trials of a run with no intake."""
     first, before, sign = state.evaluated, state.nfev, state.sign
     state.evaluated = first + count
     state.evaluations += count
     state.nfev = before + count
-    state.idle = 0
-    funs, values, violations = state.trial_funs, state.trial_values, state.trial_violations
-    constrained, best = state.constrained, state.best_value
+    funs, values, best = state.trial_funs, state.trial_values, state.best_value
+    failed = 0
     for k in range(count):
         t = np.uint64(first + k)
-        signed = sign * funs[t]
-        value = math.inf if signed != signed else signed if signed > _LOWEST else _LOWEST
-        values[t] = value = rank_value(value, violations[t]) if constrained else value
-        if not rarely(value <= best):
-            continue
-        evaluations = before + k + 1
-        tie_won = violations[t] == state.best_violation and signed < sign * state.best_fun
-        if value < best or tie_won or evaluations == 1:
-            state.best_value = best = value
-            state.best_fun, state.best_violation = funs[t], violations[t]
-            state.improved_at = state.nit + state.looping
-            copy(state.best_x, state.points[t])
-            if evaluations >= state.history_due:
-                state.history_count += 1
-                state.history_due = evaluations * HISTORY_GROWTH
-            state.history_evaluations[state.history_count - 1] = evaluations
-            state.history_funs[state.history_count - 1] = funs[t]
+        values[t] = value = plain_value(sign * funs[t])
+        failed += funs[t] != funs[t]
+        if rarely(value <= best) and is_new_best(state, t, value, before + k == 0):
+            best = value
+            note_best(state, t, value, before + k + 1)
+    state.nfail += failed
+
+
+@helper
+def is_new_best(state: State, t: Any, value: float, is_first: bool) -> bool:
+    """For a `value` that is at least as good as the best."""
+    is_tied = state.trial_violations[t] == state.best_violation
+    tie_won = is_tied and state.sign * state.trial_funs[t] < state.sign * state.best_fun
+    return value < state.best_value or tie_won or is_first
+
+
+@helper
+def note_best(state: State, t: Any, value: float, evaluations: int) -> None:
+    state.best_value = value
+    state.best_fun, state.best_violation = state.trial_funs[t], state.trial_violations[t]
+    state.improved_at = state.nit + state.looping
+    copy(state.best_point, state.points[t])
+    if evaluations == 0:
+        return
+    if evaluations >= state.history_due:
+        state.history_count += 1
+        state.history_due = evaluations * HISTORY_GROWTH
+    state.history_evaluations[state.history_count - 1] = evaluations
+    state.history_funs[state.history_count - 1] = state.best_fun
 
 
 def execute(state: State) -> int:
     """Walk the program until Python is needed, and say why. The position stays in the state."""
     program, pc, flag, credit = state.program, state.pc, state.flag, state.credit
     signal, told = 0, state.told
-    state.told = 0
+    if state.serving and told == 0 and state.halt == 0:
+        return _NEEDS_VALUES
+    state.told = state.serving = 0
     while signal == 0:
         code, a, b, c = program[pc, 0], program[pc, 1], program[pc, 2], program[pc, 3]
         if told:
-            record(state, told)
+            if state.intake_entry:
+                state.last = state.first + told
+                call(state, state.intake_entry, state.intake_slot)
+            else:
+                record(state, told)
             credit, told = credit - told, 0
+            state.idle = 0
         if state.halt:
             break
         if code == CALL:
@@ -125,17 +141,20 @@ def execute(state: State) -> int:
             if count > 0 and credit > 0:
                 told = count if state.whole_batches else min(count, state.patience)
                 state.first, state.last = state.evaluated, state.evaluated + told
-                if state.objective_entry == 0:
-                    signal = _NEEDS_VALUES
-                else:
+                if state.direct:
                     call(state, state.objective_entry, state.objective_slot)
+                else:
+                    state.serving, signal = OPENED, _NEEDS_VALUES
                 continue
             # The target waits for the end of the batch, so slicing cannot change the result.
             if count == 0 and state.best_value <= state.target:
                 state.halt = _TARGET
             elif count == 0 and state.evaluated < state.trial_count and state.nfev >= state.budget:
                 state.halt = _EVALUATIONS
+            elif count == 0 and state.dry >= MAX_IDLE:
+                state.halt = _DRY
             elif count == 0:
+                state.pinned = 0
                 pc += 1
         elif code in (JUMP, JUMP_UNLESS, LOOP):
             if code == LOOP:
@@ -155,6 +174,8 @@ def execute(state: State) -> int:
             if b:
                 draw_column_keys(state)
             pc += 1
+        elif code == END:
+            state.halt = state.ending
         else:
             finish_iteration(state, b)
             draw_column_keys(state)
@@ -188,7 +209,7 @@ def begin(state: State, size: int, restarting: int) -> None:
 @helper
 def forget(state: State, everything: bool) -> None:
     forgotten = state.forgotten
-    for k in range(len(forgotten) if state.nfev else 0):
+    for k in range(len(forgotten) if state.nfev + state.spared else 0):
         memory = state.arena[forgotten[k, 0] :]
         for j in range(forgotten[k, 1] if everything or forgotten[k, 2] else 0):
             memory[j] = 0.0
@@ -221,6 +242,8 @@ def finish_iteration(state: State, count: int) -> None:
     )
     if state.max_time < NO_LIMIT:
         spent = max(spent, (now(state.clock) - state.began) / state.max_time)
+    if state.dry:  # A phase that finds no new point spends nothing, and must yet give way.
+        spent += (1.0 - spent) * state.dry / MAX_IDLE
     state.spent = state.progress = min(spent, 1.0)
     if state.iteration >= state.max_iterations:
         state.halt = _ITERATIONS
@@ -239,6 +262,6 @@ def look_at_clock(state: State) -> bool:
         state.patience = min(2 * state.patience, 512)
     elif gap > 8_000_000:
         state.patience = max(state.patience * 4_000_000 // gap, 1)
-    if time - state.began >= state.max_time and state.nfev > 0 and state.halt == 0:
+    if time - state.began >= state.max_time and state.nfev + state.spared and state.halt == 0:
         state.halt = _TIME
     return time >= state.pause_at

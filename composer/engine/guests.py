@@ -40,6 +40,7 @@ class Host(Protocol):
     def notes(self, step: Step, name: str, *shape: int) -> Span: ...
     def call(self, operator: Operator, step: Step, *arguments: Any, least: int = 0) -> None: ...
     def begin(self) -> None: ...
+    def share_level(self, guest: Self, step: Step) -> None: ...
     def follow_schedules(self) -> None: ...
     def sequence(self, steps: Sequence[Step]) -> None: ...
 
@@ -63,6 +64,10 @@ class Archipelago:
         return [self.host.inner[id(island)] for island in self.step.children]
 
 
+def _parcel_width(host: Host) -> int:
+    return host.values.dim + crossings.EXTRAS + host.population.storage.shape.constraints
+
+
 def archipelago_of(host: Host, step: Step) -> Archipelago:
     population, storage = host.population, host.population.storage
     [ledger] = crossings.is_unstarted.parameters
@@ -70,7 +75,7 @@ def archipelago_of(host: Host, step: Step) -> Archipelago:
     founding, mirror = founders_of(host.phase) is step, None
     alone = list(in_sequence(population.needs.population.children)) == [step]
     if founding and (population.address or not alone):
-        width = storage.dim + crossings.EXTRAS
+        width = _parcel_width(host)
         parcel = storage.reserve(step.address, "members of islands", population.capacity, width)
         mirror = parcel, storage.reserve(step.address, "edges", len(step.children) + 1)
     return Archipelago(step, population, *turns_of(step, host.values), rounds, founding, mirror)
@@ -83,6 +88,7 @@ def _visit(
     step = group.step.children[number]
     island = host.guest(step)
     host.call(crossings.enter_island, step, island.population.home, group.shares[number], is_new)
+    host.share_level(island, step)
     yield island
     island.call(crossings.leave_island, step, host.population.home, iterations)
 
@@ -133,7 +139,7 @@ def _migrate(host: Host, group: Archipelago, migration: Migration) -> None:
     """A host with members of its own is the last on the ring."""
     arena, ring = host.code.arena, group.islands + [group.host] * (not group.founding)
     room = min(migration.count, max(each.capacity for each in ring))
-    parcel = arena.reserve(len(ring) * room, host.values.dim + crossings.EXTRAS)
+    parcel = arena.reserve(len(ring) * room, _parcel_width(host))
     homes, counts = arena.constants(each.home for each in ring), arena.reserve(len(ring))
     arguments = homes, parcel, counts, migration.every, migration.to_all
     host.call(crossings.migrate, group.step, group.rounds, *arguments)
@@ -158,12 +164,13 @@ def _scatter(host: Host, group: Archipelago) -> None:
 def search(host: Host, step: Step) -> None:
     """A local search from the one member that is in play."""
     code, dim, settings = host.code, host.values.dim, search_of(step, host.values)
-    best = host.notes(step, "search's best", dim + crossings.EXTRAS)
+    best = host.notes(step, "search's best", _parcel_width(host))
     current = Search(best, host.notes(step, "search's widths", dim))
     guest = host.guest(step.children[0], current)
     current.box = guest.population.box
     arguments = best, current.widths, settings.evaluations, settings.radius
     host.call(crossings.open_search, step, guest.population.home, *arguments)
+    host.share_level(guest, step)
     guest.follow_schedules()
     guest.begin()
     guest.call(crossings.join_search, step, best, least=1)

@@ -1,28 +1,17 @@
 """A recipe laid out as a table of calls and jumps, over an arena sized for it."""
 
-from typing import NamedTuple
-
 from composer.engine import columns, control
 from composer.engine import executor as codes
 from composer.engine.arena import Arena
 from composer.engine.assembly import Assembly, Call, Timetable
 from composer.engine.assistant import assisted
 from composer.engine.compile_errors import compile_failure
-from composer.engine.storage import Population, Storage
+from composer.engine.desk import Desk
+from composer.engine.storage import Population, Shape, Storage
 from composer.engine.writing import Draft, Writer
 from composer.recipes.flow import analyse
 from composer.recipes.model import Recipe
 from composer.recipes.values import Values
-
-
-class Shape(NamedTuple):
-    """What a program depends on, apart from its recipe."""
-
-    dim: int
-    planted: int = 0
-    integers: bool = False
-    projected: bool = False
-    """Whether equality constraints move the trials as they are evaluated."""
 
 
 class Program:
@@ -30,14 +19,16 @@ class Program:
 
     def __init__(self, recipe: Recipe, shape: Shape, writer: type[Writer] = Writer) -> None:
         self.recipe, self.arena = recipe, Arena()
-        self.storage = Storage(self.arena, shape.dim, shape.planted, shape.integers)
+        self.storage = Storage(self.arena, shape)
         code = Assembly(self.arena)
-        draft = Draft(code, self.storage, Values(recipe.params, shape.dim), shape.projected)
+        draft = Draft(code, self.storage, Values(recipe.params, shape.dim))
         writer(draft, Population(self.storage, analyse(recipe, shape.dim), None)).whole_run()
 
         self.calls = code.calls
         self.evaluations = draft.evaluations
         """The row of each EVALUATE, by its address."""
+        self.recheck = draft.recheck
+        """The row at which the trials that follow a noisy search are made into points."""
         self.counters = draft.counters
         """The addresses of the loops that have a counter."""
         self.archipelagos = draft.archipelagos
@@ -48,6 +39,7 @@ class Program:
         self.table = self.arena.table(code.rows, 4)
         self.arena.set(program=self.table, instruction_count=len(code.rows))
         self.storage.finish(len(self.counters))
+        self.desk = Desk(self.storage)
 
     def _fill_in(self, code: Assembly, population: Population, timetable: Timetable) -> None:
         """Schedules are known only once all steps are laid out. Without any, skip their calls."""
@@ -65,7 +57,9 @@ class Program:
         # Sorting is slow to compile, so those that sort come first and the assistant is spared it.
         calls = sorted(self.calls.items(), key=lambda call: "sorts" not in call[1].operator.access)
         operators = [call.operator for _, call in calls] + [columns.tend_columns] * bool(tended)
-        with assisted(operators, checked):
+        with assisted([*self.desk.steps.values(), *operators], checked):
+            for name, step in self.desk.steps.items():
+                self.arena.set(**{f"{name}_entry": step.entry(checked)})
             for row, (operator, place) in calls:
                 try:
                     entry = operator.entry(checked)

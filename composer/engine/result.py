@@ -1,6 +1,6 @@
 """What a run gives back."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -35,14 +35,25 @@ class _Fields:
     __iter__ = None
 
 
+class Answer(NamedTuple):
+    """The point that a run stands by. `draws` counts the evaluations of a noisy run's recheck."""
+
+    x: Reals
+    fun: float
+    violation: float
+    constraints: Reals
+    draws: int = 0
+    stderr: float | None = None
+
+
 @attrs.frozen(eq=False)
 class Result(_Fields):
     """The outcome of a run, under the field names of SciPy's `OptimizeResult`."""
 
-    x: Reals
-    """The best point ever evaluated."""
+    x: Any
+    """The best point ever evaluated: an array, or a dict if the variables have names."""
     fun: float
-    """Its value."""
+    """Its value; in a noisy run, the mean of its evaluations after the search."""
     nfev: int
     """Evaluations made."""
     nit: int
@@ -51,7 +62,7 @@ class Result(_Fields):
     """Whether the run reached one of its stops holding a feasible point with a finite value."""
     status: int
     """0 on success; 1 if no value was finite; 2 if no point was feasible; 3 if interrupted;
-    4 if the recipe stopped evaluating; 5 if the run is not over."""
+    4 if the recipe stopped evaluating; 5 if the run is not over; 6 if an exception ended it."""
     message: str
     """Why the run stopped."""
     maxcv: float
@@ -60,6 +71,12 @@ class Result(_Fields):
     """The seed that repeats this run."""
     history: Reals = attrs.field(repr=False)
     """Rows of (evaluations, best value so far), thinned to one in each 5% of evaluations."""
+    nfail: int = 0
+    """The evaluations that gave NaN, or whose exception was passed over."""
+    constr_nfev: list[int] = attrs.field(factory=list)
+    """For each constraint, the number of points at which its function was called."""
+    stderr: float | None = None
+    """In a noisy run, the standard error of `fun`."""
 
     @property
     def constr_violation(self) -> float:
@@ -74,20 +91,21 @@ class Result(_Fields):
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain Python numbers and lists."""
         history = [[int(count), value] for count, value in self.history.tolist()]
-        return attrs.asdict(self) | {"x": self.x.tolist(), "history": history}
+        x = dict(self.x) if isinstance(self.x, dict) else self.x.tolist()
+        return dict(self.items()) | {"x": x, "history": history}
 
 
 @attrs.frozen(eq=False)
 class Snapshot(_Fields):
     """What a callback sees after each iteration. The arrays are copies."""
 
-    x: Reals
+    x: Any
     """The best point so far."""
     fun: float
     """Its value."""
     nfev: int
     nit: int
-    population: Reals
-    """The members' points, a row each."""
+    population: Any
+    """The members' points: a row each, or a dict each."""
     population_energies: Reals
     """Their values, under SciPy's name."""

@@ -1,27 +1,39 @@
-"""One run: a program's state, with the means to start it, step it and read it."""
+"""One run: a program's state, with the means to start it, step it and stop it."""
 
+import copy
 import math
 import time
-from collections.abc import Iterator, Sequence
-from typing import Protocol
+from collections.abc import Iterator
+from typing import Protocol, Self
 
 import attrs
 import numpy as np
 
 from composer.engine.arena import Arena
-from composer.engine.executor import MAX_IDLE, NO_LIMIT, Signal, executor_entry
+from composer.engine.desk import write
+from composer.engine.executor import (
+    DONE,
+    NO_LIMIT,
+    PREPARED,
+    RECALLED,
+    UNJUDGED,
+    VALUED,
+    Signal,
+    executor_entry,
+)
 from composer.engine.limits import Limits
-from composer.engine.program import Program, Shape
-from composer.engine.result import Result, Snapshot
+from composer.engine.program import Program
+from composer.engine.result import Snapshot
+from composer.engine.rules import Rules
 from composer.engine.space import Space
-from composer.engine.storage import Population
+from composer.engine.storage import Population, Shape
 from composer.engine.writing import Writer
-from composer.errors import InputError
 from composer.machine import check_memory
 from composer.recipes.model import Recipe, remembered, users_operators
 from composer.recipes.validation import own_limit
 from operators.compiler.entries import enter
 from operators.compiler.native import CLOCK
+from operators.core.layout import POPULATION_WORDS
 from operators.core.state import Reals, State
 
 # How long compiled code runs before Python gets to see a Ctrl-C, in nanoseconds.
@@ -33,18 +45,6 @@ _WORDS_BESIDE = 16
 
 class CompiledObjective(Protocol):
     def attach(self, arena: Arena, checked: bool) -> object: ...
-
-
-class Conditions(Protocol):
-    """What a run asks of its constraints."""
-
-    @property
-    def parts(self) -> Sequence[object]: ...
-    @property
-    def equalities(self) -> Sequence[object]: ...
-    def project(self, points: Reals, space: Space) -> bool: ...
-    def violations(self, points: Reals) -> Reals: ...
-    def worst_violation(self, x: Reals) -> float: ...
 
 
 def check_size(recipe: Recipe, dim: int) -> None:
@@ -76,6 +76,11 @@ def _linked_program(
     return program
 
 
+def recheck_allowance(evaluations: int) -> int:
+    """What a noisy run of this length keeps for evaluating its leaders again."""
+    return min(max(evaluations // 10, 8), evaluations // 3, 2000)
+
+
 class Run:
     def __init__(
         self,
@@ -86,57 +91,114 @@ class Run:
         x0: Reals,
         *,
         maximize: bool = False,
-        constraints: Conditions | None = None,
+        rules: Rules | None = None,
+        noisy: bool = False,
+        cache: int = 0,
         problem: CompiledObjective | None = None,
         checked: bool = False,
         writer: type[Writer] = Writer,
     ) -> None:
-        """`problem` is evaluated in compiled code; without one, `advance` asks for values."""
+        """`advance` asks for values, unless there is a `problem` with no rules and no `cache`."""
         if not limits.has_budget:
             own = own_limit(recipe, space.dim)
             limits = attrs.evolve(
                 limits, max_iterations=own.iterations, max_evaluations=own.evaluations
             )
-        self.recipe, self.space, self.limits, self.seed = recipe, space, limits, seed
-        self.constraints, self.checked = constraints, checked
-        projected = constraints is not None and bool(constraints.equalities)
-        shape = Shape(space.dim, len(x0), space.whole is not None, projected)
-        plan = (shape, problem, checked, writer)
+        self.recipe, self.space, self.limits, self.seed, self.x0 = recipe, space, limits, seed, x0
+        self.maximize, self.noisy, self.cache = maximize, noisy, cache
+        self.problem, self.checked, self.writer = problem, checked, writer
+        self.entry = executor_entry(checked)
+        self.is_broken = False
+        """Whether one of its steps has raised an exception."""
+        self.start_afresh(rules)
+
+    def start_afresh(self, rules: Rules | None) -> None:
+        self.rules, recipe = rules, self.recipe
+        plan = (self._shape(), self.problem, self.checked, self.writer)
         key = (plan, *(operator.edition for operator in users_operators(recipe)))
         self.program = remembered(recipe, key, lambda: _linked_program(recipe, *plan))
-        self.entry = executor_entry(checked)
-
         state = self.state = self.program.arena.new_state()
+        self.marks = state.marks
+        self._write_space()
+        if rules is not None:
+            self.program.desk.fill(state, self.space, rules)
+        state.random, state.noise = np.random.SeedSequence(self.seed).generate_state(2, np.uint64)
+        state.sign = -1.0 if self.maximize else 1.0
+        state.constrained = rules is not None
+        state.direct = self.problem is not None and rules is None and not self.cache
+        self._write_limits()
+        self.start_clock()
+
+    def _shape(self) -> Shape:
+        space, rules = self.space, self.rules
+        kinds = space.whole is not None, space.logs is not None
+        remembered = min(self.cache, self.limits.max_evaluations or self.cache)
+        shape = Shape(space.dim, len(self.x0), *kinds, self.noisy, remembered)
+        if rules is None:
+            return shape
+        return shape._replace(
+            constrained=True,
+            constraints=len(rules.low),
+            equalities=int(rules.projected.sum()),
+            entries=len(rules.matrix.entries),
+            screened=bool(rules.kept.any() or rules.linear.any()),
+        )
+
+    def _write_space(self) -> None:
+        state, space, storage = self.state, self.space, self.program.storage
         state.low[:], state.high[:] = space.widened()
         if space.whole is not None:
             self.array("whole")[:] = space.whole
-        if len(x0):
-            self.array("planted")[:] = x0.ravel()
-        state.random, state.noise = np.random.SeedSequence(seed).generate_state(2, np.uint64)
-        state.sign = sign = -1.0 if maximize else 1.0
-        state.constrained = constraints is not None
-        state.target = math.nan if limits.target is None else self._target(sign * limits.target)
-        state.budget = state.stop = state.max_evaluations = _register(limits.max_evaluations)
+        if len(self.x0):
+            self.array("planted")[:] = space.searched(self.x0).ravel()
+        if storage.logs.words:
+            for span, end in zip(storage.ends, space.ends(), strict=True):
+                write(state, span, end)
+        if space.logs is not None:
+            write(state, storage.logs, space.logs.astype(float))
+            write(state, storage.given, self.x0)
+
+    def _write_limits(self) -> None:
+        """A noisy search leaves some of its evaluations and its time to the recheck."""
+        state, limits = self.state, self.limits
+        budget = _register(limits.max_evaluations)
+        budget -= recheck_allowance(budget) if self.noisy and budget < NO_LIMIT else 0
+        state.budget = state.stop = state.max_evaluations = budget
         state.max_iterations = _register(limits.max_iterations)
         state.max_stall = _register(limits.stall)
-        state.max_time = _register(limits.max_time and max(limits.max_time * 1e9, 1))
-        self.start_clock()
+        state.max_time = self.nanoseconds(0.9 if self.noisy else 1.0)
+        # Neither NaN nor an infeasible point may count as reaching the target.
+        most = 1.797e308 if self.rules is None else 1e200
+        state.target = math.nan if limits.target is None else min(state.sign * limits.target, most)
 
-    def _target(self, target: float) -> float:
-        """Neither NaN nor an infeasible point may count as reaching it."""
-        return min(target, 1e200 if self.constraints else 1.797e308)
+    def nanoseconds(self, share: float) -> int:
+        """A share of `max_time`, as its register holds it."""
+        return _register(self.limits.max_time and max(share * self.limits.max_time * 1e9, 1))
 
     def array(self, name: str) -> Reals:
         """All the words of one of the arrays that the program's storage names."""
         span = self.program.storage.saved[name]
         return self.state.block[span.offset : span.offset + span.words].view(np.float64)
 
+    def table(self, name: str) -> np.ndarray:
+        """The same by its fields, or else as rows of reals without their padding."""
+        storage = self.program.storage
+        if name in storage.records:
+            return self.array(name).view(storage.records[name])
+        span = storage.saved[name]
+        return self.array(name).reshape(span.length, span.pitch)[:, : span.third]
+
+    @property
+    def elapsed(self) -> int:
+        return time.monotonic_ns() - self.state.began
+
     def start_clock(self, elapsed: int = 0) -> None:
         self.state.looked_at = now = time.monotonic_ns()
         self.state.began = now - elapsed
 
     def open_slice(self) -> None:
-        self.state.pause_at = time.monotonic_ns() + _SLICE
+        state = self.state
+        state.pause_at = min(time.monotonic_ns() + _SLICE, state.began + state.max_time)
 
     def advance(self) -> int:
         """Run compiled code until it has a `Signal` to give."""
@@ -150,6 +212,7 @@ class Run:
     def trace(self, error: Exception, objective: str = "the objective") -> None:
         """Compiled code leaves no traceback, so say which step an exception came from."""
         if self.state.pc in self.program.calls:
+            self.is_broken = True
             operator, place = self.program.calls[self.state.pc]
             code = operator.function.__code__
             home = "" if operator.built_in else f" ({code.co_filename}, line {code.co_firstlineno})"
@@ -157,38 +220,46 @@ class Run:
         else:
             error.add_note(f"Raised in {objective}.")
 
-    def wanted_points(self) -> Reals:
-        """A copy of the points whose values the executor is waiting for."""
-        state = self.state
-        rows = slice(state.first, state.last)
-        points = state.points[rows].copy()
-        if self.constraints is not None and self.constraints.project(points, self.space):
-            real = slice(None) if self.space.whole is None else ~self.space.whole
-            state.trials[rows, real] = state.points[rows, real] = points[:, real]
-        return points
-
-    def give(self, funs: Reals) -> None:
-        """Hand over the values of the first of the wanted points."""
-        state = self.state
-        rows = slice(state.first, state.first + len(funs))
-        state.trial_funs[rows] = funs
-        if self.constraints is not None:
-            state.trial_violations[rows] = self.constraints.violations(state.points[rows])
-        state.told = len(funs)
-
     def stop(self, reason: Signal) -> None:
-        """End the run, after taking in any values that have been given."""
-        self.state.halt = self.state.halt or reason
-        enter(self.state, self.entry, 0)
+        """End the run, after taking in those of the waiting trials that are finished."""
+        state = self.state
+        if state.serving == PREPARED and not state.told:
+            self._tell_finished()
+        state.halt = state.halt or reason
+        enter(state, self.entry, 0)
+
+    def _tell_finished(self) -> None:
+        """They move to the front, as if their batch had ended with them."""
+        state, marks = self.state, self.marks[self.state.first : self.state.last]
+        marks[marks == VALUED] = UNJUDGED
+        rows = state.first + np.flatnonzero((marks >= DONE) & (marks != RECALLED))
+        arrays = [state.trials, state.points, state.parents, state.trial_funs, self.marks]
+        arrays += [state.trial_constraints, self.array("landed")] if self.rules else []
+        for array, moved in [(array, array[rows]) for array in arrays]:
+            array[state.first : state.first + len(rows)] = moved
+        state.told = len(rows)
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin.state = self.program.arena.new_state()
+        words = self.program.arena.words
+        twin.state.block[:words] = self.state.block[:words]
+        twin.marks = twin.state.marks
+        return twin
 
     def snapshot(self) -> Snapshot:
-        state = self.state
-        best = (state.best_x.copy(), float(state.best_fun), state.nfev, state.nit)
-        if len(self.program.storage.populations) == 1:
-            return Snapshot(*best, self.space.rounded(state.x), state.funs.copy())
-        states = [self.state_of(each) for each in self._living(self.program.storage.populations[0])]
+        state, populations = self.state, self.program.storage.populations
+        best = (state.best_point.copy(), float(state.best_fun), state.nfev, state.nit)
+        if len(populations) == 1:
+            return Snapshot(*best, self.space.evaluated(state.x), state.funs.copy())
+        states = [self.state_of(each) for each in self._living(populations[0])]
         x, funs = (np.concatenate([getattr(s, name) for s in states]) for name in ("x", "funs"))
-        return Snapshot(*best, self.space.rounded(x), funs)
+        return Snapshot(*best, self.space.evaluated(x), funs)
+
+    def give_turn(self, population: Population) -> None:
+        block = self.state.block
+        block[self.state.home :][:POPULATION_WORDS] = block[:POPULATION_WORDS]
+        block[:POPULATION_WORDS] = block[population.home :][:POPULATION_WORDS]
 
     def state_of(self, population: Population) -> State:
         """A view of a population's own words, whether or not it is its turn."""
@@ -209,58 +280,6 @@ class Run:
         whole = self.state_of(self.program.storage.populations[0])
         return max(whole.spent, self.state.nfev / self.state.budget)
 
-    def result(self) -> Result:
-        state = self.state
-        if state.halt == Signal.TOO_FEW:
-            lead = f"{self.recipe.name}: a step needs more members"
-            if state.pc:  # A checkpoint of a run that is over keeps no place.
-                operator, place = self.program.calls[state.pc]
-                lead = f"{place}: {operator.name} needs at least {max(operator.least, 1)} members"
-            raise InputError(
-                f"{lead}, and there are {state.size}. Propose a whole population in the start."
-            )
-        count, fun, rows = state.nfev, float(state.best_fun), state.history_count
-        history = np.empty((rows + 1, 2))
-        history[:rows, 0], history[:rows, 1] = state.history_evaluations, state.history_funs
-        history[rows] = count, fun
-        if not rows or history[rows - 1, 0] == count:
-            history = history[:rows]
-        x = state.best_x.copy() if count else np.full(self.space.dim, math.nan)
-        maxcv = self.constraints.worst_violation(x) if self.constraints and count else 0.0
-        status, message = self._verdict(maxcv)
-        return Result(
-            x, fun, count, state.nit, status == 0, status, message, maxcv, self.seed, history
-        )
-
-    def _verdict(self, maxcv: float) -> tuple[int, str]:
-        state = self.state
-        if not state.halt:
-            return 5, "The run is not over."
-        status, message = _STOPS[state.halt]
-        message = message.format(self.limits)
-        if state.nfev and not math.isfinite(state.best_fun):
-            unbounded = state.best_value < 0
-            cause = f"The objective gave {state.best_fun}, so it has no finite optimum."
-            cause = (
-                cause if unbounded else "The objective gave no finite value, only NaN or infinity."
-            )
-            return status or 1, f"{cause} {message}"
-        if state.best_violation != 0:
-            return status or 2, f"No feasible point was found (violation {maxcv:.3g}). {message}"
-        return status, message
-
 
 def _register(limit: float | None) -> int:
     return NO_LIMIT if limit is None else int(min(limit, NO_LIMIT))
-
-
-_STOPS: dict[int, tuple[int, str]] = {
-    Signal.EVALUATIONS: (0, "Used all {0.max_evaluations:,} evaluations (max_evaluations)."),
-    Signal.ITERATIONS: (0, "Finished iteration {0.max_iterations:,} (max_iterations)."),
-    Signal.TIME: (0, "Reached the time limit of {0.max_time:g} s (max_time)."),
-    Signal.TARGET: (0, "Reached the target {0.target:g}."),
-    Signal.STALL: (0, "Stalled: no improvement in {0.stall:,} iterations (stall)."),
-    Signal.CALLBACK: (0, "Stopped by the callback."),
-    Signal.INTERRUPT: (3, "Interrupted by Ctrl-C; this is the best point so far."),
-    Signal.IDLE: (4, f"Gave up: the recipe went round {MAX_IDLE:,} times and evaluated nothing."),
-}

@@ -18,24 +18,48 @@ class Space:
     high: Reals
     whole: np.ndarray | None = None
     """Which variables are integers; None if none is."""
+    logs: np.ndarray | None = None
+    """Which are searched by their logarithms; None if none is."""
+    names: tuple[str, ...] = ()
+    """What messages call them, if not by their numbers."""
 
     @property
     def dim(self) -> int:
         return len(self.low)
 
-    def widened(self) -> tuple[Reals, Reals]:
-        """The box that operators see, in which each integer owns an equal stretch."""
+    @property
+    def movable(self) -> np.ndarray:
+        """Which variables can move by any amount."""
+        free = self.high > self.low
+        return free if self.whole is None else free & ~self.whole
+
+    def ends(self) -> tuple[Reals, Reals]:
+        """The least and the most that the objective can be given."""
         if self.whole is None:
             return self.low, self.high
-        low = np.where(self.whole, np.ceil(self.low) - 0.5, self.low)
-        return low, np.where(self.whole, np.floor(self.high) + 0.5, self.high)
+        low = np.where(self.whole, np.ceil(self.low), self.low)
+        return low, np.where(self.whole, np.floor(self.high), self.high)
 
-    def rounded(self, points: Reals) -> Reals:
-        """A copy of the points as the objective would see them."""
-        if self.whole is None:
-            return points.copy()
-        nearest = np.clip(np.rint(points), np.ceil(self.low), np.floor(self.high))
-        return np.where(self.whole, nearest, points)
+    def widened(self) -> tuple[Reals, Reals]:
+        """The box that operators see, in which each integer owns an equal stretch."""
+        low, high = self.ends()
+        if self.whole is not None:
+            low = np.where(self.whole, low - 0.5, low)
+            high = np.where(self.whole, high + 0.5, high)
+        return self.searched(low), self.searched(high)
+
+    def searched(self, points: Reals) -> Reals:
+        """The points as operators would see them."""
+        return points if self.logs is None else np.log(points, out=points.copy(), where=self.logs)
+
+    def evaluated(self, points: Reals) -> Reals:
+        """A copy of the operators' points as the objective would see them."""
+        points = points.copy()
+        if self.logs is not None:
+            np.exp(points, out=points, where=self.logs)
+        if self.whole is not None:
+            np.rint(points, out=points, where=self.whole)
+        return points if self.whole is self.logs is None else np.clip(points, *self.ends())
 
 
 def _floats(value: Any, what: str, mend: str) -> Reals:
@@ -49,7 +73,13 @@ def _first(mask: np.ndarray) -> int:
     return int(np.flatnonzero(mask)[0])
 
 
-def read_space(bounds: Any, integrality: Any = None, dim: int | None = None) -> Space:
+def _called(j: int, names: tuple[str, ...]) -> str:
+    return f"variable {shown(names[j]) if names else j}"
+
+
+def read_space(
+    bounds: Any, integrality: Any = None, dim: int | None = None, names: tuple[str, ...] = ()
+) -> Space:
     """`dim`, where it is known, spreads a `Bounds` of two plain numbers over every variable."""
     if bounds is None:
         raise InputError(f"bounds are missing. {_BOUNDS}")
@@ -65,11 +95,11 @@ def read_space(bounds: Any, integrality: Any = None, dim: int | None = None) -> 
     low, high = pairs[:, 0].copy(), pairs[:, 1].copy()
     half = 0.5 * high - 0.5 * low if np.isfinite(pairs).all() else None
     if half is None or half.min() < 0 or half.max() > 8.9e307:
-        _refuse_box(low, high)
-    return Space(low, high, _read_integrality(integrality, low, high))
+        _refuse_box(low, high, names)
+    return Space(low, high, _read_integrality(integrality, low, high, names), names=names)
 
 
-def _refuse_box(low: Reals, high: Reals) -> None:
+def _refuse_box(low: Reals, high: Reals, names: tuple[str, ...]) -> None:
     with np.errstate(all="ignore"):
         faults = {
             "The search needs a finite box: give two numbers.": ~(
@@ -81,10 +111,12 @@ def _refuse_box(low: Reals, high: Reals) -> None:
     mend, mask = next((mend, mask) for mend, mask in faults.items() if mask.any())
     j = _first(mask)
     pair = f"({low[j]:g}, {high[j]:g})".replace("nan", "None or NaN")
-    raise InputError(f"bounds of variable {j} are {pair}. {mend}")
+    raise InputError(f"bounds of {_called(j, names)} are {pair}. {mend}")
 
 
-def _read_integrality(integrality: Any, low: Reals, high: Reals) -> np.ndarray | None:
+def _read_integrality(
+    integrality: Any, low: Reals, high: Reals, names: tuple[str, ...]
+) -> np.ndarray | None:
     if integrality is None:
         return None
     mend = f"Give True or False for each of the {len(low)} variables."
@@ -95,10 +127,13 @@ def _read_integrality(integrality: Any, low: Reals, high: Reals) -> np.ndarray |
     if (empty := whole & (np.ceil(low) > np.floor(high))).any():
         j = _first(empty)
         raise InputError(
-            f"variable {j} is an integer, but none lies in ({low[j]:g}, {high[j]:g}). Widen them."
+            f"{_called(j, names)} is an integer, but none lies in ({low[j]:g}, {high[j]:g}). "
+            "Widen them."
         )
     if (huge := whole & (np.maximum(abs(low), abs(high)) >= 2**52)).any():
-        raise InputError(f"integer variable {_first(huge)} has a bound past 2**52. Narrow it.")
+        raise InputError(
+            f"integer {_called(_first(huge), names)} has a bound past 2**52. Narrow it."
+        )
     return whole if whole.any() else None
 
 
@@ -122,7 +157,7 @@ def read_points(x0: Any, space: Space) -> Reals:
     if (outside := ~((points >= space.low) & (points <= space.high))).any():
         k, j = np.argwhere(outside)[0]
         raise InputError(
-            f"x0: variable {j} of point {k} is {points[k, j]:g}, outside its bounds "
-            f"({space.low[j]:g}, {space.high[j]:g}). Move it inside, or widen them."
+            f"x0: {_called(j, space.names)} of point {k} is {points[k, j]:g}, outside its "
+            f"bounds ({space.low[j]:g}, {space.high[j]:g}). Move it inside, or widen them."
         )
     return points

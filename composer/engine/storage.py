@@ -1,14 +1,41 @@
 """The arrays of a run, and those of each population: members, trials, columns and memory."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from composer.engine.arena import Arena, Span
 from composer.engine.executor import HISTORY_ROWS
 from composer.recipes.arrays import shape_of
 from composer.recipes.flow import Needs
+from operators.compiler.signatures import record_dtype
 from operators.core.layout import FIELDS, FROM_POINT, FROM_VALUE, NO_COLUMN, Carried, padded
 from operators.core.parameters import Column, Memory, Record, Scratch
+
+# A noisy run keeps so many of its best points, and can evaluate as many at once.
+LEADERS = 64
+
+
+class Shape(NamedTuple):
+    """What a program depends on, apart from its recipe."""
+
+    dim: int
+    planted: int = 0
+    integers: bool = False
+    logs: bool = False
+    noisy: bool = False
+    remembered: int = 0
+    """The most points whose values are kept, to spare their evaluation."""
+    constrained: bool = False
+    constraints: int = 0
+    """The constraints' values, as far as their number is known."""
+    equalities: int = 0
+    """Those of them that the trials are moved onto."""
+    entries: int = 0
+    """The entries of the linear constraints' matrices that are not zero."""
+    screened: bool = False
+    """Whether any is linear, or keeps points from the objective."""
 
 
 class Storage:
@@ -18,30 +45,46 @@ class Storage:
     then what the array is: "x", "column velocity", "2.1: cursor".
     """
 
-    def __init__(self, arena: Arena, dim: int, planted: int, integers: bool) -> None:
-        self.arena, self.dim, self.integers = arena, dim, integers
+    def __init__(self, arena: Arena, shape: Shape) -> None:
+        self.arena, self.shape, self.dim = arena, shape, shape.dim
+        dim = shape.dim
         self.saved: dict[str, Span] = {}
-        self.records: dict[str, Record] = {}
+        self.records: dict[str, np.dtype[Any]] = {}
         """The fields of those that have fields."""
         self.populations: list[Population] = []
         for name, length in (("best_x", dim), ("column_keys", dim)):
             arena.set(**{name: self.reserve("", name, length)})
         for name in ("history_evaluations", "history_funs"):
             arena.set(**{name: self.reserve("", name, HISTORY_ROWS)})
-        self.whole = self.reserve("", "whole", dim if integers else 0)
-        self.planted = self.reserve("", "planted", planted, dim)
+        best = self.reserve("", "best_point", dim) if shape.logs else self.saved["best_x"]
+        arena.set(best_point=best)
+        self.whole = self.reserve("", "whole", dim * shape.integers)
+        self.planted = self.reserve("", "planted", shape.planted, dim)
+        self.given = arena.reserve(shape.planted * shape.logs, dim)
+        """The planted points as the objective will see them, where there are logarithms."""
+        spans = (arena.reserve(dim * bool(shape.logs or shape.equalities)) for _ in range(3))
+        self.logs, *self.ends = spans
+        """Which variables go by their logarithms, and the least and most that each may be."""
+
+    @property
+    def most_trials(self) -> int:
+        return max(population.trial_capacity for population in self.populations)
 
     def reserve(self, address: str, name: str, *shape: int, per_variable: bool = False) -> Span:
         span = self.arena.reserve(*shape, per_variable=per_variable)
         self.saved[full_name(address, name)] = span
         return span
 
+    def record(self, name: str, fields: np.dtype[Any], count: int) -> None:
+        self.reserve("", name, count * len(fields.names or ()))
+        self.records[name] = fields
+
     def finish(self, counters: int) -> None:
         arena, (whole, *_) = self.arena, self.populations
         for population in self.populations:
             population.finish()
         members = max(population.capacity for population in self.populations)
-        work = members + max(population.trial_capacity for population in self.populations) + 1
+        work, rows = members + self.most_trials + 1, max(padded(self.dim), self.shape.constraints)
         for name in ("work_order", "work_merge", "work_pending", "work_values"):
             arena.set(**{name: arena.reserve(work)})
         arena.set(
@@ -50,8 +93,10 @@ class Storage:
             counters=arena.reserve(counters),
             counter_count=counters,
             work_size=work,
-            work_rows=arena.reserve(members, self.dim, per_variable=True),
-            work_rows_size=members * padded(self.dim),
+            work_rows=arena.reserve(members, rows),
+            work_rows_size=members * rows,
+            most_trials=self.most_trials,
+            marks=self.reserve("", "marks", self.most_trials),
         )
 
 
@@ -66,7 +111,8 @@ class Population:
         self.storage, self.arena, self.needs = storage, storage.arena, needs
         self.address = needs.population.address
         self.capacity, dim = needs.members, storage.dim
-        self.trial_capacity = trials = needs.trials + storage.planted.length
+        shape = storage.shape
+        self.trial_capacity = trials = max(needs.trials + shape.planted, LEADERS * shape.noisy)
         self.home = self.arena.new_home()
         self.words = self.home if storage.populations else 0
         """Where its words lie at first: the run begins in its own population."""
@@ -85,7 +131,11 @@ class Population:
         for name in ("values", "funs", "violations"):
             self._fields(**{name: (self.capacity,), f"trial_{name}": (trials,)})
             self._carry(self.array(name), self.array(f"trial_{name}"), NO_COLUMN)
-        if storage.integers:
+        if shape.constrained:
+            count = shape.constraints
+            self._fields(constraints=(self.capacity, count), trial_constraints=(trials, count))
+            self._carry(self.array("constraints"), self.array("trial_constraints"), NO_COLUMN)
+        if shape.integers or shape.logs:
             self._fields(points=(trials, dim))
         else:
             self.set(points=self.array("trials"))
@@ -151,7 +201,7 @@ class Population:
         key = (self.address, f"shared {name}") if memory.shared else (address, f"memory {name}")
         span = self.storage.reserve(*key, *shape, per_variable=rows)
         if isinstance(memory, Record):
-            self.storage.records[full_name(*key)] = memory
+            self.storage.records[full_name(*key)] = record_dtype(memory)
         if memory.shared:
             self._shared[name] = span
         if not memory.lasting:

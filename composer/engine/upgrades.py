@@ -2,6 +2,9 @@
 
 Format 1 had one population. It kept its place as a row of the program, and numbered the steps'
 arrays and counters in the order in which they were laid out, which is the order of the recipe.
+
+Formats 1 and 2 kept no values of the constraints, and added up their violations unscaled. A run
+that is carried on from them still does, since its members were ranked so.
 """
 
 import collections
@@ -10,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from composer.engine.contents import Tables
+from composer.engine.executor import OPENED
 from composer.engine.program import Program
 
-Tables = dict[str, np.ndarray]
 _EVALUATE_IN_1 = "1"
 # What format 1 did not have, with the values that leave a run as it was.
 _NEW_ARRAYS = {
@@ -22,6 +26,34 @@ _NEW_ARRAYS = {
     "column descent_value": math.inf,
 }
 _NEW_FIELDS = {"seen": -math.inf}
+
+_NEW_IN_3 = ("marks", "landed", "leaders")
+
+
+def later_settings(header: dict[str, Any]) -> dict[str, Any]:
+    """The header of format 1 or 2, with the settings that came after them."""
+    count = header["constraints"]
+    notes: dict[str, Any] = {
+        "variables": [],
+        "equality_tolerance": [None] * count,
+        "returned": None,
+    }
+    notes |= {"calls": [0] * count, "failure": "", "identity": ""}
+    unknown = {"sizes": [None] * count, "unit": 1.0, "notes": notes, "version": ""}
+    return header | unknown | {"logs": None, "noisy": False, "cache": 0}
+
+
+def from_format_2(
+    header: dict[str, Any], old: Tables, wanted: Tables
+) -> tuple[dict[str, Any], Tables]:
+    """The points that were waiting are pinned, so that the same ones are asked for."""
+    arrays = old | {name: np.zeros_like(wanted[name]) for name in _NEW_IN_3 if name in wanted}
+    if header["constraints"]:
+        arrays |= {name: wanted[name][:0] for name in ("units", "best_constraints")}
+        rows = [name for name in wanted if name.endswith(("constraints", "openings"))]
+        arrays |= {name: wanted[name][:, :0] for name in rows if name not in arrays}
+    waiting = {} if header["registers"]["halt"] else {"serving": OPENED, "pinned": 1}
+    return header | {"registers": header["registers"] | waiting}, arrays
 
 
 def from_format_1(

@@ -25,14 +25,17 @@ from composer.recipes.binding import (
     subset_of,
     weights_of,
 )
-from composer.recipes.formula import Formula, array_name
+from composer.recipes.formula import LEDGER, Formula, array_name
 from composer.recipes.populations import founders_of
 from composer.recipes.steps import Step
 from composer.recipes.values import ColumnName, Drawn, Schedule, Values
 from operators.compiler.declaration import Operator
 from operators.compiler.signatures import Parameter
-from operators.core.parameters import PerTrial, TrialColumn
+from operators.core.layout import WORD
+from operators.core.parameters import Memory, PerTrial, TrialColumn
 
+# The address of the evaluation that follows a noisy search.
+RECHECK = "recheck"
 _SEEN_BY_EQUATIONS = ("x", "values", "trials", "trial_values")
 
 
@@ -43,8 +46,8 @@ class Draft:
     code: Assembly
     storage: Storage
     values: Values
-    projected: bool
     planting: bool = True
+    recheck: int = 0
     evaluations: dict[str, int] = attrs.field(factory=dict)
     counters: list[str] = attrs.field(factory=list)
     timetables: dict[Population, Timetable] = attrs.field(factory=dict)
@@ -57,12 +60,15 @@ class Writer:
         self.site = ""
         """A start is written again at each restart; this tells the copies' addresses apart."""
         self.searches: tuple[guests.Search, ...] = ()
+        self.relaxed = False
+        """Whether this population, or one that hosts it, relaxes the constraints."""
         self._take(population)
 
     def _take(self, population: Population) -> None:
         self.population, self.needs = population, population.needs
         self.timetable = self.draft.timetables.setdefault(population, Timetable())
         self.phase = self.needs.population
+        self.relaxed |= self.needs.relaxes
         self.depth = 0
         self.interval = 1
         """The steps being written run once in this many iterations."""
@@ -94,6 +100,11 @@ class Writer:
         self.follow_schedules()
         self.sequence(self.phase.children)
         self.code.rows[self.next_iteration(1)][1] = top
+        self.draft.recheck = self.code.next
+        if self.draft.storage.shape.noisy:
+            self._make_points(self.phase)
+            self.draft.evaluations[RECHECK] = self.code.emit(codes.EVALUATE)
+            self.code.emit(codes.END)
 
     def next_iteration(self, count: int) -> int:
         return self.code.emit(codes.NEXT, 0, count)
@@ -128,19 +139,40 @@ class Writer:
                 self._call_operator(operator, step, *arguments, least=least)
             if selects:
                 self._keep_leaders(step, FIND_LEADERS)
+            if "relaxes the constraints" in operator.access:
+                self._drop_leaders(step)
             return
         storage, repaired = self.draft.storage, id(step) in self.needs.repaired
         if self.draft.planting and storage.planted.length:
             self._call_operator(control.plant_points, step, storage.planted)
         if repaired:
             self.call(operator, step, *arguments)
-        if storage.integers:
-            self.call(control.round_integers, step, storage.whole)
+        self._make_points(step)
         self.evaluate(step)
-        if id(step) in self.needs.moving and (repaired or self.draft.projected):
+        if id(step) in self.needs.moving and (repaired or storage.shape.equalities):
             for name in sorted(self.needs.arrays.positions):
                 self.call(columns.follow_trials, step, self.population.array(f"column {name}"))
         guests.track(self, step)
+
+    def _make_points(self, step: Step) -> None:
+        storage = self.draft.storage
+        if storage.shape.logs:
+            facts = storage.logs, storage.whole, *storage.ends, storage.given
+            self.call(control.undo_logarithms, step, *facts)
+        elif storage.shape.integers:
+            self.call(control.round_integers, step, storage.whole)
+
+    def share_level(self, guest: Self, step: Step) -> None:
+        """A guest that has no rule of its own for the constraints follows its host's."""
+        if self.relaxed and not guest.needs.relaxes:
+            guest.call(control.adopt_level, step, self.population.home + WORD["level"])
+            guest._drop_leaders(step)
+
+    def _drop_leaders(self, step: Step) -> None:
+        if parameters := self.needs.arrays.leaders:
+            [ledger] = (self._argument(p, {}, step) for p in parameters if p.name == LEDGER)
+            level = self.population.memory("", "leaders' level", Memory(1, shared=True), {})
+            self.call(control.drop_leaders, step, ledger, level, least=codes.KEEP_FLAG)
 
     def _layout(self, parameters: Sequence[Parameter], arguments: Sequence[Any]) -> Layout:
         population = self.population

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -52,7 +51,7 @@ def _entry(name: str, moved: bool, checked: bool) -> int:
         for k in range(len(funs)):
             funs[k] = value(state, first + k, centres, rotation, work)
             if noisy:
-                funs[k] += uniform_at(state.noise, state.nfev + k)
+                funs[k] += uniform_at(state.noise, state.nfev + state.spared + k)
 
     def in_two_passes(state: State, centres: Reals, rotation: Reals, work: Reals) -> None:
         first, others = state.first, state.work_values
@@ -166,7 +165,7 @@ class Problem:
     def _calls(self) -> Any:
         return itertools.count()
 
-    def _evaluate(self, points: Reals, noise: int, before: int) -> Reals:
+    def _evaluate(self, points: Reals, noise: int) -> Reals:
         arena, entry, slot = self._bench
         state, values = arena.new_state(), np.empty(len(points))
         state.noise = noise
@@ -174,14 +173,10 @@ class Problem:
             rows = points[first : first + state.trial_count]
             state.points[: len(rows)] = rows
             state.last = len(rows)
-            state.nfev = before + first
+            state.nfev = first
             enter(state, entry, slot)
             values[first : first + len(rows)] = state.trial_funs[: len(rows)]
         return values
-
-    def for_run(self, state: State) -> Callable[[Reals], Reals]:
-        """A vectorized objective whose noise comes from the run's seed."""
-        return lambda points: self._evaluate(points, state.noise, state.nfev)
 
     def __call__(self, x: Any) -> Any:
         points = np.asarray(x, dtype=np.float64)
@@ -189,7 +184,7 @@ class Problem:
             raise InputError(
                 f"{self.name} got shape {points.shape}. Give {self.dim} numbers, or rows of them."
             )
-        values = self._evaluate(points.reshape(-1, self.dim), next(self._calls), 0)
+        values = self._evaluate(points.reshape(-1, self.dim), next(self._calls))
         return float(values[0]) if points.ndim == 1 else values
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -63,6 +63,12 @@ class Needs:
     inner: dict[int, "Needs"]
     """Its islands and local searches."""
 
+    @property
+    def relaxes(self) -> bool:
+        """Whether one of its own steps relaxes the constraints."""
+        calls = (step for step in self.steps if step.kind == "op")
+        return any("relaxes the constraints" in operator_of(step).access for step in calls)
+
     def everyone(self) -> Iterator["Needs"]:
         yield self
         for inner in self.inner.values():

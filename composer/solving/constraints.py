@@ -1,142 +1,203 @@
-"""Constraints in any of the forms that users write, as `lower <= g(x) <= upper`."""
+"""A run's constraints: when each is called, calling them from Python, and counting the calls."""
 
-from collections.abc import Callable, Mapping
+import contextlib
+import functools
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import attrs
 import numpy as np
 
 from composer.engine.foreign import unwrapped
+from composer.engine.rules import Matrix, Rules, largest_excess
 from composer.engine.space import Space
-from composer.errors import InputError, shown
-from operators.core.state import Reals
+from composer.errors import InputError, ShapeError, shown
+from composer.solving.constraint_forms import Constraint
+from composer.solving.naming import Naming
+from composer.solving.vectorising import Layout, layout_of
+from operators.core.state import Integers, Reals
 
-EQUALITY_TOLERANCE = 1e-6
-_NEWTON_STEPS = 12
-_FORMS = (
-    "Give a function that is <= 0 where x is feasible, a SciPy LinearConstraint, "
-    'NonlinearConstraint or Bounds, or a dict with "type" ("eq" or "ineq") and "fun".'
-)
-
-
-def _limits(value: Any) -> Reals:
-    return np.asarray(value, dtype=np.float64)
-
-
-@attrs.frozen(eq=False)
-class _Constraint:
-    place: str
-    function: Callable[[Reals], Any]
-    lower: Reals = attrs.field(converter=_limits)
-    upper: Reals = attrs.field(converter=_limits)
-
-    def values(self, points: Reals) -> Reals:
-        """A row of results for each point. The function gets copies, to change or keep."""
-        results = [self.function(point) for point in points.copy()]
-        try:
-            table = np.array(unwrapped(results))
-            if table.dtype.kind in "fiu":
-                table = table.astype(np.float64).reshape(len(points), -1)
-                if all(limit.size in (1, table.shape[1]) for limit in (self.lower, self.upper)):
-                    return table
-        except ValueError:
-            pass
-        raise InputError(
-            f"{self.place} returned {shown(results[0])}. It must return a number, or an array of "
-            "the same length as its limits, that says by how much it holds or fails."
-        )
-
-    def excess(self, points: Reals, tolerance: float) -> Reals:
-        values = self.values(points)
-        with np.errstate(invalid="ignore"):
-            excess = np.fmax(self.lower - values, values - self.upper)
-        excess = np.where(np.isnan(values), np.inf, excess)
-        return np.where(excess > tolerance * (self.lower == self.upper), excess, 0.0)
-
-    def residuals(self, points: Reals) -> Reals:
-        values = self.values(points)
-        return (values - self.lower)[:, np.broadcast_to(self.lower == self.upper, values.shape[1:])]
-
-
-def _read_one(given: Any, place: str, dim: int) -> _Constraint:
-    if isinstance(given, _Constraint):
-        return given
-    if isinstance(given, Mapping):
-        kind, function, args = given.get("type"), given.get("fun"), given.get("args", ())
-        if str(kind).lower() in ("eq", "ineq") and callable(function):
-            upper = 0.0 if str(kind).lower() == "eq" else np.inf
-            return _Constraint(place, lambda x: function(x, *args), 0.0, upper)
-    elif hasattr(given, "lb") and hasattr(given, "A"):
-        if given.A.shape[1] != dim:
-            raise InputError(
-                f"{place}: its matrix has shape {given.A.shape}. Give it {dim} columns."
-            )
-        return _Constraint(place, given.A.dot, given.lb, given.ub)
-    elif hasattr(given, "lb"):
-        return _Constraint(place, getattr(given, "fun", np.asarray), given.lb, given.ub)
-    elif callable(given):
-        return _Constraint(place, given, -np.inf, 0.0)
-    raise InputError(f"{place} is {shown(given)}. {_FORMS}")
-
-
-def read_constraints(given: Any, dim: int) -> "Constraints | None":
-    items = given if isinstance(given, list | tuple) else [] if given is None else [given]
-    parts = [_read_one(item, f"constraint {number}", dim) for number, item in enumerate(items)]
-    return Constraints(parts) if parts else None
+# It is shown a function's exception, and raises it unless the run may go on.
+Forgiver = Callable[[BaseException], None]
+_SURVEY_POINTS = 20
 
 
 class Constraints:
-    def __init__(self, parts: list[_Constraint]) -> None:
-        self.parts = parts
-        self.equalities = [part for part in parts if (part.lower == part.upper).any()]
+    """Constraints go by their numbers. Those with functions fall into three groups."""
 
-    def violations(self, points: Reals) -> Reals:
-        """The sum, for each point, of what it breaks each constraint by; 0 if it is feasible."""
-        total = np.zeros(len(points))
-        for part in self.parts if len(points) else ():
-            total += part.excess(points, EQUALITY_TOLERANCE).sum(axis=1)
-        return total
+    def __init__(self, parts: list[Constraint], space: Space, naming: Naming) -> None:
+        self.parts, self.space, self.naming = parts, space, naming
+        self.sizes = [part.size for part in parts]
+        self.layouts = [Layout.POINT] * len(parts)
+        self.tallies: list[Integers] = []
+        self.calls = self.new_tally()
+        self.unit = 0.0
+        functions = [number for number, part in enumerate(parts) if part.function]
+        self.equalities = [n for n in functions if self._projected(parts[n]).any()]
+        """Called as a trial is moved onto them."""
+        self.guards = [n for n in functions if parts[n].kept.any() and n not in self.equalities]
+        """Called before the objective, to keep points from it."""
+        self.late = [n for n in functions if n not in self.equalities + self.guards]
+        """Called after the objective, and only where it was."""
+        self.returned = next((n for n, part in enumerate(parts) if part.is_returned), None)
+
+    def _projected(self, part: Constraint) -> np.ndarray:
+        return (part.lower == part.upper) & self.space.movable.any() & (not part.is_returned)
+
+    @property
+    def has_loops(self) -> bool:
+        """Whether a late one takes a point at a time."""
+        return any(self.layouts[number] == Layout.POINT for number in self.late)
+
+    def new_tally(self) -> Integers:
+        """Each thread counts its calls apart."""
+        self.tallies.append(np.zeros(len(self.parts), np.int64))
+        return self.tallies[-1]
+
+    def counts(self) -> list[int]:
+        return sum(self.tallies[1:], self.calls).tolist()
+
+    def columns(self, number: int) -> slice:
+        start = sum(size or 0 for size in self.sizes[:number])
+        return slice(start, start + (self.sizes[number] or 0))
+
+    def take_sizes(self, sizes: Sequence[int | None], place: str) -> None:
+        """Those that a checkpoint knows."""
+        for number, (own, known) in enumerate(zip(self.sizes, sizes, strict=True)):
+            if None not in (own, known) and own != known:
+                raise InputError(
+                    f"{place}: constraint {number} had {known} values, and now has {own}. "
+                    "Pass the same constraints, in the same order."
+                )
+            self.sizes[number] = own or known
+
+    def survey(self, vectorized: bool, compiled: bool, forgive: Forgiver) -> None:
+        """Learn what must be known before the run, from calls at points of our own.
+
+        A late constraint may only be able to look up what the objective has found. So it is left
+        to show its size in the run, unless the objective is `compiled`.
+        """
+        early = self.equalities + self.guards
+        points = self._survey_points() if early or self.late else np.empty(0)
+        for number in early + self.late:
+            if vectorized:
+                on_point = functools.partial(self._call, number, Layout.POINT)
+                on_rows = functools.partial(self._call, number, Layout.ROWS)
+                self.layouts[number] = layout_of(on_point, on_rows, points)
+            for k in range(len(points) if compiled or number in early else 0):
+                if self.sizes[number] is None:
+                    self.read(number, points[k : k + 1], forgive if k < len(points) - 1 else _raise)
+
+    def _survey_points(self) -> Reals:
+        low, high = self.space.widened()
+        shares = np.random.default_rng(0).uniform(0.1, 0.9, (_SURVEY_POINTS, len(low)))
+        return self.space.evaluated(low + shares * (high - low))
+
+    def _call(self, number: int, layout: Layout, x: Reals) -> Any:
+        part: Any = self.parts[number]
+        is_point = layout == Layout.POINT
+        self.calls[number] += 1 if is_point else len(x)
+        return part.function(
+            self.naming.point(x) if is_point else self.naming.columns(x), *part.args
+        )
+
+    def read(self, number: int, points: Reals, forgive: Forgiver) -> tuple[Reals, list[int]]:
+        """A row of values for each point, and the points at which the function raised.
+
+        It gets copies, to change or keep.
+        """
+        if (layout := self.layouts[number]) == Layout.POINT:
+            results, failed = self._at_each(number, points, forgive)
+        else:
+            try:
+                results, failed = self._call(number, layout, points.copy()), []
+            except Exception as error:
+                forgive(error)
+                results, failed = [], list(range(len(points)))
+        if len(failed) == len(points):
+            return np.full((len(points), self.sizes[number] or 0), math.nan), failed
+        table = self._table(number, results, len(points) - len(failed))
+        if failed:
+            table = np.insert(table, np.subtract(failed, range(len(failed))), math.nan, axis=0)
+        return table, failed
 
     def worst_violation(self, x: Reals) -> float:
-        return max(float(part.excess(x[None], 0.0).max(initial=0.0)) for part in self.parts)
+        """By calling them, for a point whose constraints a run has not kept."""
+        worst, sizes = 0.0, list(self.sizes)
+        for number, part in enumerate(self.parts):
+            values: Any
+            if (matrix := part.matrix) is None:
+                values = self.read(number, x[None], _raise)[0][0]
+            else:
+                terms = matrix.values * x[matrix.columns]
+                values = np.bincount(matrix.rows, terms, part.size or 0)
+            worst = max(worst, largest_excess(values, part.lower, part.upper))
+        self.sizes = sizes
+        return worst
 
-    def project(self, points: Reals, space: Space) -> bool:
-        """Move the points onto the equality constraints by Newton's method, if there are any.
+    def _at_each(self, number: int, points: Reals, forgive: Forgiver) -> tuple[Any, list[int]]:
+        part: Any = self.parts[number]
+        function, args, results, failed = part.function, part.args, [], list[int]()
+        try:
+            for point in self.naming.points(points.copy()):
+                try:
+                    results.append(function(point, *args))
+                except Exception as error:
+                    failed.append(len(results) + len(failed))
+                    forgive(error)
+        finally:
+            self.calls[number] += len(results) + len(failed)
+        return results, failed
 
-        No random step lands on a surface, so without this no recipe could search along one.
-        """
-        if not self.equalities:
-            return False
-        free = space.high > space.low
-        free = free if space.whole is None else free & ~space.whole
-        moving = np.arange(len(points))
-        for _ in range(_NEWTON_STEPS if free.any() else 0):
-            residuals = self._residuals(points[moving])
-            error = np.abs(residuals).max(axis=1)
-            unmet = np.isfinite(error) & (error > 1e-3 * EQUALITY_TOLERANCE)
-            if not (moving := moving[unmet]).size:
-                break
-            points[moving] = self._newton_step(points[moving], residuals[unmet], free, space)
-        return True
+    def _table(self, number: int, results: Any, count: int) -> Reals:
+        layout, size = self.layouts[number], self.sizes[number]
+        with contextlib.suppress(ValueError):
+            table = np.array(unwrapped(results))
+            table = np.atleast_1d(table.T if layout == Layout.COLUMNS else table)
+            if table.dtype.kind in "fiu" and len(table) == count:
+                table = table.astype(np.float64).reshape(count, table.size // count)
+                if size in (None, table.shape[1]):
+                    self.sizes[number] = table.shape[1]
+                    return table
+        found = shown(results[0] if layout == Layout.POINT else results)
+        many = "" if size is None else f" ({size} of them)"
+        raise ShapeError(
+            f"{self.parts[number].place} returned {found}. It must return a number that says by "
+            f"how much it holds or fails, or an array of them{many}, for each point."
+        )
 
-    def _residuals(self, points: Reals) -> Reals:
-        return np.hstack([part.residuals(points) for part in self.equalities])
+    def rules(self) -> Rules | None:
+        """As far as the sizes are known."""
+        if not self.parts:
+            return None
 
-    def _newton_step(
-        self, points: Reals, residuals: Reals, free: np.ndarray, space: Space
-    ) -> Reals:
-        """The shortest step, in units of each variable's range, that would cancel the residuals."""
-        width = space.high - space.low
-        slopes = np.zeros((*residuals.shape, space.dim))
-        for j in np.flatnonzero(free):
-            probes, toward_middle = points.copy(), space.low[j] + 0.5 * width[j] - points[:, j]
-            share = np.copysign(1e-8, toward_middle)
-            probes[:, j] += share * width[j]
-            with np.errstate(all="ignore"):
-                slopes[:, :, j] = (self._residuals(probes) - residuals) / share[:, None]
-        slopes[~np.isfinite(slopes)] = 0.0
-        step = -(np.linalg.pinv(slopes) @ residuals[..., None])[..., 0]
-        blocked = np.where(step < 0, points <= space.low, points >= space.high)
-        step = -(np.linalg.pinv(slopes * ~blocked[:, None]) @ residuals[..., None])[..., 0]
-        moved = np.clip(points + np.nan_to_num(step).clip(-1, 1) * width, space.low, space.high)
-        return np.where(free, moved, points)
+        def joined(fact: Callable[[Constraint], Any]) -> np.ndarray:
+            pairs = zip(self.parts, self.sizes, strict=True)
+            return np.concatenate([np.resize(fact(part), size or 0) for part, size in pairs])
+
+        low = joined(lambda part: part.lower)
+        return Rules(
+            sizes=tuple(self.sizes),
+            low=low,
+            high=joined(lambda part: part.upper),
+            tolerances=joined(lambda part: part.tolerance),
+            kept=joined(lambda part: part.kept),
+            projected=joined(self._projected),
+            linear=joined(lambda part: part.matrix is not None),
+            matrix=self._matrix(len(low)),
+            unit=self.unit,
+        )
+
+    def _matrix(self, count: int) -> Matrix:
+        rows, columns, values = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0)]
+        for number, part in enumerate(self.parts):
+            if part.matrix is not None:
+                rows.append(part.matrix.rows + self.columns(number).start)
+                columns.append(part.matrix.columns)
+                values.append(part.matrix.values)
+        starts = np.searchsorted(np.concatenate(rows), np.arange(count + 1))
+        return Matrix(starts, np.concatenate(columns), np.concatenate(values))
+
+
+def _raise(error: BaseException) -> None:
+    raise error

@@ -1,25 +1,23 @@
 """`minimize`: set a run up, and drive it to its end."""
 
+import contextlib
+import os
 from collections.abc import Callable, Mapping
-from contextvars import ContextVar
 from typing import Any
 
-import numpy as np
+import attrs
 
-from composer.engine.executor import Signal
 from composer.engine.limits import Limits
 from composer.engine.result import Result, Snapshot
-from composer.engine.run import Run
-from composer.errors import InputError, naming_keywords, shown, warn
+from composer.errors import InputError, naming_keywords, shown
 from composer.problems.model import Problem
 from composer.recipes.loading import Source, take_recipe
-from composer.solving.objectives import compiled_stepper, python_stepper, with_args
-from composer.solving.setup import new_run
-from composer.solving.workers import mapper_for
+from composer.solving.dispatch import dispatch, read_workers
+from composer.solving.driver import Driver
+from composer.solving.keeper import Keeper
+from composer.solving.setup import Calling, new_job
 from operators.compiler.entries import is_compiled
-
-# Each is shown the run at first, and whenever it comes back to Python: for progress and plots.
-ONLOOKERS: ContextVar[tuple[Callable[[Run], None], ...]] = ContextVar("onlookers", default=())
+from operators.compiler.identity import identify
 
 
 @naming_keywords
@@ -43,14 +41,22 @@ def minimize(
     constraints: Any = (),
     callback: Callable[[Snapshot], Any] | None = None,
     workers: Any = 1,
+    equality_tolerance: Any = None,
+    on_error: str = "raise",
+    checkpoint: str | os.PathLike[str] | None = None,
+    cache: bool | int = False,
+    noisy: bool = False,
 ) -> Result:
     """Search a box for the point where `fun(x, *args)` is lowest.
 
     Ctrl-C ends the search and returns the best point so far, with `result.interrupted` set.
+    Any other exception carries the best so far as its `result`.
 
     Args:
         fun: Any callable, or a `problem`. An `@njit` function runs without returning to Python.
-        bounds: A (low, high) pair for each variable, or a SciPy `Bounds`. A problem has its own.
+        bounds: A (low, high) pair, `Log` or `Integer` for each variable, or a SciPy `Bounds`. A
+            dict gives them names and may hold a `Choice`; points are then dicts. A problem has
+            its own.
         recipe: A name, `name:variant`, a path, a dict or a `Recipe`.
         params: Values for the recipe's parameters.
         seed: The same seed gives the same run. If None, or a NumPy generator, one is drawn and
@@ -66,11 +72,18 @@ def minimize(
         vectorized: Whether `fun` takes an (n, d) array and returns n values.
         maximize: Whether to look for the highest value instead.
         integrality: For each variable, whether it is an integer.
-        constraints: Functions that are <= 0 where x is feasible, SciPy's constraint objects, or
-            SciPy's dicts.
+        constraints: Functions that are <= 0 where x is feasible, SciPy's constraint objects,
+            SciPy's dicts, or `Returned` for those that `fun` returns after its value.
         callback: Gets a `Snapshot` after each iteration, and stops the run by returning True or
             raising `StopIteration`.
-        workers: How many processes evaluate `fun` (-1 for all cores), or an executor's `map`.
+        workers: How many processes evaluate `fun`, or threads if it is `@njit` (-1 for all cores),
+            or an executor's `map`.
+        equality_tolerance: By how much an equality may miss: a number, or one for each constraint.
+            By default it follows the constraint's size.
+        on_error: "worst" counts a call that raises as the worst, and goes on.
+        checkpoint: A file that is kept up to date. If it exists, the run carries on from it.
+        cache: Whether to remember values, so that no point is evaluated twice; or how many.
+        noisy: Whether `fun` gives another value each time. The leaders are then evaluated again.
     """
     for name, function in (("fun", fun), ("callback", callback or print)):
         if not callable(function):
@@ -81,61 +94,31 @@ def minimize(
     problem = fun if isinstance(fun, Problem) else None
     if problem is not None and args:
         raise InputError(f"{problem.name} takes no args. Leave them out.")
-    run = new_run(
+    if on_error not in ("raise", "worst"):
+        raise InputError(f'on_error is {shown(on_error)}. Give "raise" or "worst".')
+    workers, keeper = read_workers(workers), None if checkpoint is None else Keeper(checkpoint)
+    vectorized = bool(vectorized)
+    is_jitted = problem is not None or is_compiled(fun)
+    job = new_job(
         take_recipe(recipe, params),
-        problem,
         Limits(max_evaluations, max_iterations, max_time, target, stall),
+        Calling(problem, vectorized, is_jitted, on_error == "worst"),
         bounds=bounds,
         integrality=integrality,
         constraints=constraints,
+        equality_tolerance=equality_tolerance,
         seed=seed,
         x0=x0,
         maximize=maximize,
+        noisy=noisy,
+        cache=cache,
+        stored=keeper.stored if keeper else None,
     )
-    bound, is_free = with_args(fun, args), run.constraints is None
-    with mapper_for(workers, fun, bound) as mapper:
-        if problem is not None and is_free:
-            step = run.advance
-        elif problem is not None:
-            step = python_stepper(run, problem.for_run(run.state), True, None)
-        elif is_compiled(fun) and not vectorized and is_free and mapper is None:
-            step = compiled_stepper(run, fun, args)
-        else:
-            step = python_stepper(run, bound, bool(vectorized), mapper)
-        return drive(run, step, callback)
-
-
-def drive(
-    run: Run, step: Callable[[], int], callback: Callable[[Snapshot], Any] | None = None
-) -> Result:
-    state, onlookers = run.state, ONLOOKERS.get()
-    ONLOOKERS.set(())  # An objective may call `minimize` itself.
-    for onlooker in onlookers:
-        onlooker(run)
-    state.watched = state.watched or callback is not None
-    run.start_clock()
-    try:
-        while (signal := step()) < Signal.EVALUATIONS:
-            for onlooker in onlookers:
-                onlooker(run)
-            if signal == Signal.ITERATED and callback is not None and state.nit:
-                _call_back(run, callback)
-    except KeyboardInterrupt:
-        # Even if the run had just ended, the caller must learn that the user wants to stop.
-        state.halt = Signal.INTERRUPT
-        run.stop(Signal.INTERRUPT)
-    return run.result()
-
-
-def _call_back(run: Run, callback: Callable[[Snapshot], Any]) -> None:
-    try:
-        answer = callback(run.snapshot())
-    except StopIteration:
-        answer = True
-    if answer:
-        run.stop(Signal.CALLBACK)
-        if not isinstance(answer, bool | np.bool_):
-            warn(
-                f"The callback returned {shown(answer)}, which counts as true and has stopped the "
-                "run. Return None to go on, or True to stop."
-            )
+    elapsed = job.run.elapsed if keeper and keeper.stored else 0
+    if keeper:
+        job.run.state.direct = False  # It can be saved only while it waits for values.
+        parts = [attrs.astuple(part, recurse=False) for part in job.constraints.parts]
+        keeper.vouch(job, identify(problem.fingerprint() if problem else fun, args, parts).digest)
+    source, loop = dispatch(job, fun, args, vectorized, workers)
+    with contextlib.closing(source):
+        return Driver(job, source, loop, keeper).drive(callback, elapsed)

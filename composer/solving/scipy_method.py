@@ -10,10 +10,10 @@ import numpy as np
 from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from composer.engine.result import Snapshot
-from composer.engine.space import read_space
 from composer.errors import InputError, shown, suggest
 from composer.recipes.model import Recipe
 from composer.solving.minimize import minimize
+from composer.solving.variables import has_kinds, read_variables
 
 _SCIPY_NAMES = {"maxiter": "max_iterations", "maxfev": "max_evaluations", "rng": "seed"}
 # SciPy always passes the first three. No recipe has a use for any of them.
@@ -24,9 +24,12 @@ _HALTED = {"success": False, "status": 99, "message": "`callback` raised `StopIt
 
 def scipy_method(recipe: Recipe, fun: Any, x0: Any, args: Any, options: dict[str, Any]) -> Any:
     given = _read_options(options)
-    space = read_space(given.get("bounds"), dim=np.size(x0))
+    space, naming = read_variables(given.get("bounds"), None, np.size(x0), 0)
+    if naming:
+        raise InputError("bounds are a dict, and SciPy's points are arrays. Give them as a list.")
     if space.dim == 1 < np.size(x0):  # SciPy lets one pair serve every variable.
-        given["bounds"] = [(space.low[0], space.high[0])] * np.size(x0)
+        pair = given["bounds"] if has_kinds(given["bounds"]) else [(space.low[0], space.high[0])]
+        given["bounds"] = list(pair) * np.size(x0)
     if space.dim in (1, np.size(x0)):
         x0 = np.clip(x0, space.low, space.high)  # As SciPy's own methods do.
     watcher = given["callback"] = _Watcher(given["callback"]) if "callback" in given else None

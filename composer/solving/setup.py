@@ -1,54 +1,173 @@
-"""The arguments that `minimize` and `Optimizer` share, as a run."""
+"""The arguments that `minimize` and `Optimizer` share, as a job: a new one, or one carried on."""
 
+import json
+import numbers
 from typing import Any
 
-from composer.engine.limits import Limits, read_seed
+import attrs
+import numpy as np
+
+from composer.engine.checkpoint import Checkpoint, settings_of
+from composer.engine.limits import Limits, read_seed, whole_number
 from composer.engine.run import Run, check_size
-from composer.engine.space import Space, read_points, read_space, width_of
-from composer.errors import InputError
+from composer.engine.space import Space, read_points, width_of
+from composer.errors import InputError, shown
 from composer.problems.model import Problem
 from composer.recipes.model import Recipe
-from composer.solving.constraints import read_constraints
+from composer.solving.constraint_forms import read_constraints
+from composer.solving.constraints import Constraints
+from composer.solving.job import Failures, Job
+from composer.solving.naming import Naming
+from composer.solving.variables import read_variables
+from composer.version import VERSION
+
+USUAL_CACHE = 100_000
+_WORDS_FOR_READERS = ("description", "reference", "notes")
 
 
-def new_run(
+@attrs.frozen
+class Calling:
+    """What is known of the objective."""
+
+    problem: Problem | None = None
+    vectorized: bool = False
+    compiled: bool = False
+    forgiving: bool = False
+
+
+def new_job(
     recipe: Recipe,
-    problem: Problem | None,
     limits: Limits,
+    calling: Calling,
     *,
     bounds: Any,
-    integrality: Any,
-    constraints: Any,
-    seed: Any,
-    x0: Any,
-    maximize: Any,
-) -> Run:
-    """Compiled code evaluates the `problem`, if there is one and it has no constraints."""
-    if problem is None:
-        space = read_space(bounds, integrality, width_of(x0))
+    integrality: Any = None,
+    constraints: Any = (),
+    equality_tolerance: Any = None,
+    seed: Any = None,
+    x0: Any = None,
+    maximize: Any = False,
+    noisy: Any = False,
+    cache: Any = False,
+    stored: Checkpoint | None = None,
+    checked: bool = False,
+) -> Job:
+    """A `stored` run is carried on, if these arguments are those that began it."""
+    is_drawn = not isinstance(seed, numbers.Real)
+    seed = stored.header["seed"] if stored and is_drawn else read_seed(seed)
+    space, naming = _read_space(recipe, calling.problem, bounds, integrality, x0, seed)
+    points = read_points(naming.rows_of(x0, "x0") if naming and x0 is not None else x0, space)
+    cache = _read_cache(cache, bool(noisy))
+    failures = Failures(calling.forgiving)
+    conditions = _read_conditions(constraints, equality_tolerance, space, naming, stored)
+    if calling.problem and conditions.returned is not None:
+        raise InputError(f"{calling.problem.name} returns no constraints. Leave Returned out.")
+    conditions.survey(calling.vectorized, calling.compiled, failures)
+    options: dict[str, Any] = {"maximize": bool(maximize), "noisy": bool(noisy), "cache": cache}
+    options |= {"rules": conditions.rules(), "problem": calling.problem, "checked": checked}
+    job = Job(Run(recipe, space, limits, seed, points, **options), conditions, naming, failures)
+    if stored is None:
+        return job
+    # A built-in recipe may have changed with the release. The run keeps the one that it began with.
+    if stored.header["version"] != VERSION and stored.header["name"] == recipe.name:
+        recipe = stored.recipe()
+    _refuse_other_run(job, recipe, stored)
+    return _restored(stored, recipe, conditions, naming, failures, problem=calling.problem)
+
+
+def loaded_job(stored: Checkpoint, constraints: Any, bounds: Any, checked: bool = False) -> Job:
+    """A run that goes on with the settings that its checkpoint holds."""
+    recipe, header, notes = stored.recipe(), stored.header, stored.header["notes"]
+    if isinstance(bounds, Naming):
+        naming = bounds
+    elif bounds is None:
+        naming = Naming.from_notes(notes["variables"], stored.place)
     else:
-        check_size(recipe, problem.dim)
-        space = _space_of(problem, bounds, integrality)
-    conditions = read_constraints(constraints, space.dim)
-    return Run(
-        recipe,
-        space,
-        limits,
-        read_seed(seed),
-        read_points(x0, space),
-        maximize=bool(maximize),
-        constraints=conditions,
-        problem=None if conditions else problem,
-    )
+        space, naming = read_variables(bounds, header["integrality"], None, header["seed"])
+        pairs = np.column_stack([space.low, space.high]).tolist()
+        if (pairs, naming.to_notes()) != (header["bounds"], notes["variables"]):
+            raise InputError(f"{stored.place}: the run has other bounds. Pass those that it had.")
+    tolerances = notes["equality_tolerance"]
+    conditions = _read_conditions(constraints, tolerances, stored.space, naming, stored)
+    conditions.survey(False, False, failures := Failures())
+    return _restored(stored, recipe, conditions, naming, failures, checked=checked)
 
 
-def _space_of(problem: Problem, bounds: Any, integrality: Any) -> Space:
+def _restored(
+    stored: Checkpoint,
+    recipe: Recipe,
+    conditions: Constraints,
+    naming: Naming,
+    failures: Failures,
+    **options: Any,
+) -> Job:
+    notes = stored.header["notes"]
+    job = Job(stored.restore(recipe, conditions.rules(), **options), conditions, naming, failures)
+    conditions.calls += np.array(notes["calls"], np.int64)
+    failures.first, job.identity = notes["failure"], notes["identity"]
+    return job
+
+
+def _read_space(
+    recipe: Recipe, problem: Problem | None, bounds: Any, integrality: Any, x0: Any, seed: int
+) -> tuple[Space, Naming]:
+    if problem is None:
+        return read_variables(bounds, integrality, width_of(x0), seed)
+    check_size(recipe, problem.dim)
     if bounds is None and integrality is None:
-        return problem.space
-    space = read_space(problem.bounds if bounds is None else bounds, integrality, problem.dim)
+        return problem.space, Naming()
+    bounds = problem.bounds if bounds is None else bounds
+    space, naming = read_variables(bounds, integrality, problem.dim, seed)
+    if naming:
+        raise InputError(f"{problem.name} takes an array, so give its bounds as a list.")
     if space.dim != problem.dim:
         raise InputError(
             f"bounds have {space.dim} pairs, and this {problem.name} has {problem.dim} variables. "
             "Leave the bounds out, or change dim."
         )
-    return space
+    return space, naming
+
+
+def _read_cache(cache: Any, noisy: bool) -> int:
+    is_flag = cache is None or isinstance(cache, bool | np.bool_)
+    count = USUAL_CACHE * bool(cache) if is_flag else whole_number(cache, "cache", 0)
+    if count and noisy:
+        raise InputError(
+            "cache and noisy are both set, and a noisy point must be evaluated again. Drop one."
+        )
+    return count
+
+
+def _read_conditions(
+    given: Any, tolerance: Any, space: Space, naming: Naming, stored: Checkpoint | None
+) -> Constraints:
+    count = len(given) if isinstance(given, list | tuple) else int(given is not None)
+    if stored and count != stored.header["constraints"]:
+        raise InputError(
+            f"{stored.place}: the run has {stored.header['constraints']} constraints, and {count} "
+            "are given. A file cannot hold functions, so pass the same ones as constraints=."
+        )
+    conditions = Constraints(read_constraints(given, tolerance, space.dim, naming), space, naming)
+    if stored:
+        conditions.take_sizes(stored.header["sizes"], stored.place)
+        conditions.unit = stored.header["unit"]
+    return conditions
+
+
+def _refuse_other_run(job: Job, recipe: Recipe, stored: Checkpoint) -> None:
+    def facts(settings: dict[str, Any], notes: dict[str, Any]) -> dict[str, Any]:
+        steps = {k: v for k, v in settings["recipe"].items() if k not in _WORDS_FOR_READERS}
+        same = {key: settings[key] for key in ("x0", "seed", "maximize", "noisy", "cache")}
+        box = [settings[key] for key in ("bounds", "integrality", "logs")], notes["variables"]
+        given = {"recipe": steps, "bounds": box, **same, **settings["limits"]}
+        given |= {key: notes[key] for key in ("equality_tolerance", "returned")}
+        return json.loads(json.dumps(given))
+
+    then = facts(stored.header, stored.header["notes"])
+    now = facts(settings_of(job.run) | {"recipe": recipe.to_dict()}, job.notes())
+    for name in (name for name in now if now[name] != then[name]):
+        was = "" if name in ("recipe", "bounds") else f" ({shown(then[name])})"
+        raise InputError(
+            f"{stored.place} holds a run with another {name}{was}. Pass the same arguments to "
+            "carry it on, or name another file to start afresh."
+        )

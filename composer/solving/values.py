@@ -20,6 +20,8 @@ def _one_value(value: Any) -> float:
     what = f"an array of shape {value.shape}" if isinstance(value, np.ndarray) else shown(value)
     mend = "Return a float, or say that it is vectorized if it takes many points at once."
     mend = "Add a return statement; NaN marks a failure." if value is None else mend
+    if isinstance(value, tuple) and len(value) > 1:
+        mend = "If the others are constraints, pass constraints=composer.Returned(count)."
     raise InputError(
         f"the objective returned {what} ({type(value).__name__}) where one real number was "
         f"expected. {mend}"
@@ -68,4 +70,50 @@ def batch_values(values: Any, count: int, what: str) -> Reals:
     raise InputError(
         f"{what} {found} for {count} points; expected shape ({count},). "
         "Give one real number for each row."
+    )
+
+
+def _flat(answer: Any) -> list[Any]:
+    answer = unwrapped(answer)
+    if isinstance(answer, list | tuple):
+        return [number for item in answer for number in _flat(item)]
+    return answer.ravel().tolist() if isinstance(answer, np.ndarray) else [answer]
+
+
+def point_tables(answers: list[Any], count: int, what: str) -> Reals:
+    """A row for each call of an objective that also returns `count` constraints."""
+    table = np.empty((len(answers), 1 + count))
+    for row, answer in zip(table, answers, strict=True):
+        numbers = _flat(answer)
+        if any(isinstance(number, bool | np.bool_) for number in numbers[1:]):
+            raise InputError(
+                f"{what} {shown(answer)}. Give by how much each constraint holds or fails, "
+                "and not true or false."
+            )
+        if len(numbers) == 1 and np.isnan(_one_value(numbers[0])):
+            numbers *= len(row)
+        if len(numbers) != len(row):
+            raise InputError(
+                f"{what} {shown(answer)}, and constraints has Returned({count}). Give the value "
+                f"and then the {count} of the constraints, as in (value, [g1, g2])."
+            )
+        row[:] = point_values(numbers)
+    return table
+
+
+def batch_table(answer: Any, rows: int, count: int, what: str) -> Reals:
+    """The same from one call for many points. A list could hold rows or columns, so is refused."""
+    items = answer if isinstance(answer, tuple) else (answer,)
+    with contextlib.suppress(TypeError, ValueError):
+        columns = [np.asarray(unwrapped(item)) for item in items]
+        pairs = zip(items, columns, strict=True)
+        is_clear = all(c.ndim == 1 or not isinstance(item, list | tuple) for item, c in pairs)
+        if is_clear and all(column.dtype.kind in "fiu" for column in columns):
+            table = np.column_stack(columns).astype(np.float64)
+            if table.shape == (rows, 1 + count):
+                return table
+    raise InputError(
+        f"{what} {shown(answer)} for {rows} points, and constraints has Returned({count}). Give "
+        f"(values, g1, g2, ...) with each of shape ({rows},), or (values, table) with an array "
+        f"of shape ({rows}, {count})."
     )

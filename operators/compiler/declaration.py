@@ -32,6 +32,8 @@ _ACCESS = {
     "sorts": {"order"},
     "draws random numbers": {"uniform", "uniforms", "normal", "normals", "below"},
     "moves members or trials": {"replace", "discard", "disown"},
+    "reads the constraints": {"constraints", "trial_constraints", "violations", "trial_violations"},
+    "relaxes the constraints": {"relax"},
 }
 
 

@@ -1,5 +1,6 @@
 """The hash under which results are stored, and what it cannot vouch for."""
 
+import random
 import re
 import sys
 import types
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import attrs
+import numpy as np
 
 from operators.compiler import origins
 from operators.compiler.fingerprint import Names, Walk
@@ -26,6 +28,8 @@ class Identity:
     """The user's Numba functions that it reaches."""
     imports: tuple[str, ...] = ()
     """The user's modules that its functions import as they run."""
+    generators: tuple[Any, ...] = ()
+    """The generators of random numbers that it holds."""
 
 
 def identify(*objects: object) -> Identity:
@@ -40,7 +44,8 @@ def identify(*objects: object) -> Identity:
         walk.finish()
     except RecursionError:
         walk.unread["data that is nested too deeply"] = None
-    return Identity(walk.digest, tuple(walk.unread), tuple(walk.jitted), tuple(walk.imports))
+    found = walk.unread, walk.jitted, walk.imports, walk.generators
+    return Identity(walk.digest, *map(tuple, found))
 
 
 class _LastingWalk(Walk):
@@ -48,6 +53,7 @@ class _LastingWalk(Walk):
         super().__init__()
         self.unread: dict[str, None] = {}
         self.imports: dict[str, None] = {}
+        self.generators: list[Any] = []
         self.mentioned: set[str] = set()
         self.taken: dict[types.ModuleType, set[str]] = {}
         self.whole: set[types.ModuleType] = set()
@@ -81,6 +87,8 @@ class _LastingWalk(Walk):
         home = getattr(value, "__module__", None) if callable(value) else None
         if isinstance(home, str) and (module := origins.extension_of(home)):
             self.on_disk(module)
+        if type(value) in (np.random.Generator, np.random.RandomState, random.Random):
+            self.generators.append(value)
         super().object(value, names)
 
     def opaque(self, value: Any) -> None:

@@ -16,6 +16,7 @@ from numba.core.serialize import custom_reduce
 
 from operators.compiler.fingerprint import fingerprint
 from operators.compiler.origins import extension_of, is_local, package_of
+from operators.compiler.shells import fill, same
 
 # What pickling raises for an object that cannot be sent.
 FAILURES = (pickle.PicklingError, TypeError, ValueError, AttributeError)
@@ -53,7 +54,7 @@ def dumps_with(content: object, by_value: Collection[ModuleType]) -> bytes:
         def reducer_override(self, value: Any) -> Any:
             if shell := shells.get(id(value)):
                 scope = {k: v for k, v in vars(value).items() if k not in _LEFT_BEHIND}
-                return _same, (shell,), scope, None, None, _fill
+                return same, (shell,), scope, None, None, fill
             if type(value) is not CPUDispatcher:
                 return super().reducer_override(value)
             # A process keeps each Numba function that it has received, and goes by this name.
@@ -67,7 +68,7 @@ def dumps_with(content: object, by_value: Collection[ModuleType]) -> bytes:
         # objective never reached `model.run()`.
         for module in by_value:
             place = {key: vars(module)[key] for key in _PLACE if key in vars(module)}
-            pickler.globals_ref[id(vars(module))] = _Call(_fill, shells[id(module)], place)
+            pickler.globals_ref[id(vars(module))] = _Call(fill, shells[id(module)], place)
         pickler.dump(content)
         return stream.getvalue()
 
@@ -80,15 +81,6 @@ class _Call:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self.call
-
-
-def _same(module: ModuleType) -> ModuleType:
-    return module
-
-
-def _fill(module: ModuleType, names: dict[str, Any]) -> dict[str, Any]:
-    vars(module).update(names)
-    return vars(module)
 
 
 def _local_modules() -> dict[ModuleType, Path]:

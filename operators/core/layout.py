@@ -22,7 +22,10 @@ _POPULATION_FIXED = (
     # the others the engine fills in the trials' columns afterwards, which leaves their loops lean.
     "tends_proposals",
 )
-_RUN_FIXED = ("words", "instruction_count", "counter_count", "work_size", "work_rows_size")
+_RUN_FIXED = (
+    *("words", "instruction_count", "counter_count", "work_size", "work_rows_size"),
+    *("constraint_count", "most_trials"),
+)
 FIXED = (*_POPULATION_FIXED, *_RUN_FIXED)
 
 _POPULATION_INTEGERS = (
@@ -35,16 +38,22 @@ _POPULATION_INTEGERS = (
     # The run's `nfev` at which the population must stop, and at which it last gave up its turn.
     *("stop", "left_at"),
 )
-_POPULATION_REALS = ("spent", "progress", "growth", "spread")
+_POPULATION_REALS = ("spent", "progress", "growth", "spread", "level")
 
 _RUN_INTEGERS = (
     *_RUN_FIXED,
-    *("nfev", "nit", "improved_at", "idle", "history_count"),
-    # The executor's position.
-    *("pc", "flag", "looping", "halt", "first", "last", "told"),
+    *("nfev", "nfail", "nit", "improved_at", "idle", "history_count"),
+    # The trials that needed no call of the objective: all, and those since the last that did.
+    *("spared", "dry"),
+    # The executor's position. It waits for the trials from `first` to `last` while it is `serving`.
+    *("pc", "flag", "looping", "halt", "first", "last", "told", "serving"),
+    # Whether the waiting trials must stay as they are, and the stop that a noisy search reached.
+    *("pinned", "ending"),
     # Limits and options.
     *("budget", "max_stall", "constrained", "watched", "whole_batches"),
-    *("objective_entry", "objective_slot"),
+    # What a trial passes through, where a run has it. A `direct` objective needs no driver.
+    *("projection_entry", "projection_slot", "screen_entry", "screen_slot"),
+    *("objective_entry", "objective_slot", "direct", "intake_entry", "intake_slot"),
     # What the tender of the columns is told.
     *("event", "event_member", "event_trial"),
     # Time, in nanoseconds.
@@ -116,7 +125,9 @@ _POPULATION_FIELDS = {
     "trial_values": Field("float64", ("evaluated",)),
     "trial_funs": Field("float64", ("trial_count",)),
     "trial_violations": Field("float64", ("trial_count",)),
-    # The trials as the objective sees them: the same memory unless there are integers.
+    "constraints": Field("float64", ("size", "constraint_count")),
+    "trial_constraints": Field("float64", ("trial_count", "constraint_count")),
+    # The trials as the objective sees them: the same memory, without integers or logarithms.
     "points": Field("float64", ("trial_count", "dim")),
     # A `Carried` for each array that follows the members.
     "carried": Field("int64", ("carried_count", len(Carried._fields))),
@@ -133,6 +144,16 @@ _RUN_FIELDS = {
     "outer_low": Field("float64", ("dim",)),
     "outer_high": Field("float64", ("dim",)),
     "best_x": Field("float64", ("dim",)),
+    # The same as the objective saw it, and its constraints' values.
+    "best_point": Field("float64", ("dim",)),
+    "best_constraints": Field("float64", ("constraint_count",)),
+    "constraint_low": Field("float64", ("constraint_count",)),
+    "constraint_high": Field("float64", ("constraint_count",)),
+    # How far each waiting trial has got, as a `Mark`.
+    "marks": Field("int64", ("most_trials",)),
+    # The points at which a projection wants the equalities, and their values there.
+    "probes": Field("float64", ("most_trials", "dim")),
+    "readings": Field("float64", ("most_trials", "constraint_count")),
     "column_keys": Field("uint32", ("dim",)),
     "history_evaluations": Field("int64", ("history_count",)),
     "history_funs": Field("float64", ("history_count",)),

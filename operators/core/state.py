@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from operators.core.instructions import call_aside, rarely, scale_down
 from operators.core.layout import FIELDS, REGISTERS, WORD, padded
 from operators.core.marks import ROW, helper, long_method, method
+from operators.core.ranking import constrained_value
 from operators.core.streams import GAMMA, Normals, Uniforms, bits_at, normal_of, uniform_at
 
 Reals = NDArray[np.float64]
@@ -106,6 +107,18 @@ class State:
     """The best point ever evaluated."""
     best_value: float
     """Its value."""
+    constraints: Reals
+    """The members' constraints, a row each: what each function gave, in their order, or NaN."""
+    trial_constraints: Reals
+    """The same for the trials that have been evaluated."""
+    constraint_low: Reals
+    """The least that each constraint may be."""
+    constraint_high: Reals
+    """The most that each may be. An equality has the same two limits."""
+    violations: Reals
+    """What each member breaks the constraints by, each in its own unit; 0 if it is feasible."""
+    trial_violations: Reals
+    """The same for the trials that have been evaluated."""
 
     if TYPE_CHECKING:  # The other names of layout.py, which are the engine's own.
 
@@ -274,6 +287,8 @@ class State:
         self.values[i] = self.trial_values[t]
         self.funs[i] = self.trial_funs[t]
         self.violations[i] = self.trial_violations[t]
+        if rarely(self.constraint_count):
+            copy(self.constraints[i], self.trial_constraints[t])
         if self.tender and rarely(self.tends_members or lineage(self, trial) < 0):
             tend(self, REPLACED, member, trial)
 
@@ -290,7 +305,20 @@ class State:
         self.trial_values[trial] = self.trial_values[last]
         self.trial_funs[trial] = self.trial_funs[last]
         self.trial_violations[trial] = self.trial_violations[last]
+        copy(self.trial_constraints[trial], self.trial_constraints[last])
         self.trial_count = self.evaluated = last
+
+    @method
+    def relax(self, level: float) -> None:
+        """From now on, rank this population's points as feasible up to this violation."""
+        self.level = level = level if level > 0.0 else 0.0
+        if not self.constrained:
+            return
+        for i in range(self.size):
+            self.values[i] = constrained_value(self.sign * self.funs[i], self.violations[i], level)
+        for t in range(self.evaluated):
+            signed = self.sign * self.trial_funs[t]
+            self.trial_values[t] = constrained_value(signed, self.trial_violations[t], level)
 
     @method
     def clear_trials(self) -> None:

@@ -2,6 +2,7 @@
 
 import sys
 import types
+from contextlib import nullcontext
 
 import numba
 import numpy as np
@@ -172,7 +173,8 @@ def test_workers_solve_the_problem_that_a_compiled_objective_still_holds(noteboo
     notebook.bowl(np.zeros(2))
     notebook.CENTRE[:] = 3
     fun = (lambda x: notebook.bowl(x)) if wrapped else notebook.bowl
-    with pytest.warns(UserWarning, match=r"bowl\.recompile"):
+    # Threads share the machine code, so only processes would see the new value.
+    with pytest.warns(UserWarning, match=r"bowl\.recompile") if wrapped else nullcontext():
         several = composer.minimize(fun, BOX, workers=2, **SHORT)
     assert several.fun == composer.minimize(fun, BOX, **SHORT).fun == fun(several.x)
 

@@ -12,7 +12,7 @@ from support import RECIPES, VARIANTS, Recorder, bits, bowl
 
 import composer
 from composer.plugins import all_operators
-from composer.solving.minimize import ONLOOKERS
+from composer.solving.driver import ONLOOKERS
 
 BOX = [(-3, 5)] * 4
 every_recipe = pytest.mark.parametrize("recipe", RECIPES)

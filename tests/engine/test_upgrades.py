@@ -6,6 +6,7 @@ import zipfile
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 from support import SAMPLES, bits
 
 import composer
@@ -55,6 +56,40 @@ def test_a_format_2_checkpoint_within_a_search_within_an_island_carries_on():
             each.tell(rough(each.ask()))
 
 
+CONSTRAINTS = {
+    "curve": [{"type": "eq", "fun": lambda x: x @ x - 2}, lambda x: [0.5 - x[0], x[1] - 4]],
+    "walls": [
+        lambda x: [2 - x.sum(), 1000 * (x[1] - 0.1)],
+        LinearConstraint([1, 0, -1], 0, 3, keep_feasible=True),
+    ],
+    "plane": LinearConstraint([1, 1, 1], 2, 2),
+}
+
+
+@pytest.mark.parametrize("name", ["curve_v1", "walls_v1", "plane_v1", "walls_v2"])
+@pytest.mark.parametrize("keeps", [True, False])
+def test_an_older_checkpoint_with_constraints_asks_for_the_same_points(name, keeps, tmp_path):
+    """Those releases ignored `keep_feasible`, which now holds from the next batch on."""
+    limits = CONSTRAINTS[name.partition("_")[0]]
+    if "walls" in name and not keeps:
+        limits = [limits[0], LinearConstraint([1, 0, -1], 0, 3)]
+    with zipfile.ZipFile(SAMPLES / "constrained_v1_v2.zip") as archive:
+        optimizer = Optimizer.load(archive.extract(f"{name}.npz", tmp_path), constraints=limits)
+        then = json.loads(archive.read(f"{name}.json"))
+    assert optimizer.ask().tolist() == then["asked"][0]
+    assert (optimizer.result.fun, optimizer.result.maxcv) == pytest.approx(
+        (then["fun"], then["maxcv"])
+    )
+    for expected in then["asked"][1:] * (not keeps):
+        optimizer.tell(rough(optimizer.ask()))
+        assert optimizer.ask() == pytest.approx(
+            np.array(expected), abs=0.02 * ("curve" in name) + 1e-5
+        )
+    optimizer.save(tmp_path / "again.npz")
+    again = finished(Optimizer.load(tmp_path / "again.npz", constraints=limits))
+    assert bits(again) == bits(finished(optimizer)) and again.success
+
+
 @pytest.mark.parametrize("name", ["islands", "de_cma", "auto", "ipsa", "de:immediate"])
 def test_a_checkpoint_survives_a_change_of_the_programs_layout(name, tmp_path, monkeypatch):
     optimizer = Optimizer([(-3, 5)] * 3, recipe=name, seed=1, max_evaluations=4000)
@@ -70,7 +105,7 @@ def test_a_checkpoint_survives_a_change_of_the_programs_layout(name, tmp_path, m
 
     monkeypatch.setattr(Writer, "evaluate", padded)
     moved = Optimizer.load(tmp_path / "run.npz")
-    assert moved._run.state.pc != optimizer._run.state.pc
+    assert moved._job.run.state.pc != optimizer._job.run.state.pc
     assert bits(finished(moved)) == bits(finished(optimizer))
 
 

@@ -47,8 +47,8 @@ def test_two_islands_keep_their_own_columns_and_memory():
     optimizer = Optimizer(BOX, recipe=islands("jade", "jade"), seed=1)
     for _ in range(20):
         optimizer.tell(bowl(optimizer.ask()))
-    saved = optimizer._run.program.storage.saved
-    assert len({optimizer._run.array(name)[0] for name in saved if name.endswith("mu_f")}) == 2
+    saved = optimizer._job.run.program.storage.saved
+    assert len({optimizer._job.run.array(name)[0] for name in saved if name.endswith("mu_f")}) == 2
 
 
 def test_a_restart_clears_the_memory():

@@ -30,7 +30,7 @@ def test_a_particle_follows_its_point_onto_an_equality_constraint():
     curved = {"type": "eq", "fun": lambda x: x @ x - 4}
     optimizer = composer.Optimizer([(-5, 5)] * 3, recipe="pso", constraints=curved, seed=1)
     optimizer.tell(optimizer.ask()[:, 0])
-    run = optimizer._run
+    run = optimizer._job.run
     evaluated = optimizer.ask()
     optimizer.tell(evaluated[:, 0])
     position, velocity = (

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import json
 from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from composer.errors import InputError
 from composer.plugins import load_function
 from composer.results.records import ProblemCard
+from composer.solving.variables import as_tables, has_kinds, read_kinds, read_variables
 from composer.studies.planning.fields import MOST_DIMS, Fields
 from composer.studies.planning.model import Task
 from operators.compiler.frozen import outdated
@@ -26,8 +27,9 @@ def read_objective(fields: Fields, usual_dims: list[int], folder: Path | None) -
     minimum = fields.real("minimum")
     tasks = []
     for box in _read_boxes(fields, usual_dims):
-        options = {"bounds": box.tolist(), **_read_options(fields, len(box))}
+        options = {"bounds": box, **_read_options(fields, len(box))}
         recorded = {key: value for key, value in options.items() if _is_plain(value)}
+        recorded |= {"bounds": box} if has_kinds(box) and _survives_json(box) else {}
         # Without its arguments the function cannot be called again from the store alone.
         whole_source = source if len(recorded) == len(options) else None
         identity = identify(function, sorted(options.items()))
@@ -61,27 +63,40 @@ def _load(fields: Fields, folder: Path | None) -> tuple[Any, str | None]:
     return function, f"{((folder or Path()) / Path(file).expanduser()).resolve()}:{name}"
 
 
-def _read_boxes(fields: Fields, usual_dims: list[int]) -> list[NDArray[np.float64]]:
-    """One pair of bounds serves every dimension asked for. A list of pairs sets the dimension."""
+def _read_boxes(fields: Fields, usual_dims: list[int]) -> list[Any]:
+    """One pair of bounds serves every dimension asked for. Any others set the dimension."""
     if "bounds" not in fields:
         raise fields.error('an objective needs "bounds". Add such as bounds = [[0, 1], [-5, 5]].')
-    wrong = fields.wrong("bounds", "[low, high] or a list of such pairs, finite, with low <= high")
-    try:
-        box = np.array(fields.values["bounds"], dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        raise wrong from None
-    if box.ndim not in (1, 2) or box.shape[-1] != 2:
-        raise wrong
-    if not np.isfinite(box).all() or np.any(box[..., 0] > box[..., 1]):
-        raise wrong
-    own_dims = fields.wholes("dims", 1, MOST_DIMS)
-    if box.ndim == 2:
+    given, own_dims = fields.values["bounds"], fields.wholes("dims", 1, MOST_DIMS)
+    box = _read_kinds(fields, given) if has_kinds(given) else _read_pairs(fields, given)
+    if isinstance(box, dict) or not isinstance(box[0], float):
         if own_dims not in ([], [len(box)]):
             raise fields.error(f'"bounds" has {len(box)} pairs, but "dims" is {own_dims}. Drop it.')
         return [box]
     if not own_dims and not usual_dims:
         raise fields.error("one pair of bounds does not give the dimension. Add such as dims = 10.")
-    return [np.tile(box, (dim, 1)) for dim in own_dims or usual_dims]
+    return [np.tile(box, (dim, 1)).tolist() for dim in own_dims or usual_dims]
+
+
+def _read_kinds(fields: Fields, given: Any) -> Any:
+    try:
+        read_variables(given, None, None, 0)
+    except InputError as error:
+        raise fields.error(str(error)) from None
+    return as_tables(read_kinds(given))
+
+
+def _read_pairs(fields: Fields, given: Any) -> list[Any]:
+    wrong = fields.wrong("bounds", "[low, high] or a list of such pairs, finite, with low <= high")
+    try:
+        box = np.array(given, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise wrong from None
+    if box.ndim not in (1, 2) or box.shape[-1] != 2 or not box.size:
+        raise wrong
+    if not np.isfinite(box).all() or np.any(box[..., 0] > box[..., 1]):
+        raise wrong
+    return box.tolist()
 
 
 def _read_options(fields: Fields, dim: int) -> dict[str, Any]:
@@ -101,3 +116,10 @@ def _is_plain(value: object) -> bool:
     if isinstance(value, list | tuple):
         return all(map(_is_plain, value))
     return isinstance(value, str | int | float)
+
+
+def _survives_json(value: object) -> bool:
+    try:
+        return repr(json.loads(json.dumps(value))) == repr(value)
+    except (TypeError, ValueError):
+        return False

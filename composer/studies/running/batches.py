@@ -13,6 +13,7 @@ import numpy as np
 
 from composer.results.records import Run
 from composer.solving.minimize import minimize
+from composer.solving.variables import as_numbers
 from composer.studies.planning.model import Case
 from composer.version import VERSION
 
@@ -74,7 +75,7 @@ def _run(case: Case, seed: int) -> Run:
         seed,
         float(result.fun),
         *counts,
-        result.x,
+        as_numbers(result.x, case.task.options.get("bounds")),
         result.history,
         None,
         seconds,

@@ -12,7 +12,7 @@ import attrs
 from composer.errors import InputError, warn
 from composer.report.wording import counted, listed
 from composer.results.store import Store
-from composer.solving.workers import stale_code
+from composer.solving.packing import stale_code
 from composer.studies.planning.model import Case, Study
 from composer.studies.running.adoption import adopt_earlier_runs
 from composer.studies.running.backlog import Backlog

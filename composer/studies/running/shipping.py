@@ -13,7 +13,8 @@ import attrs
 
 from composer.errors import InputError
 from composer.recipes.model import Recipe
-from composer.solving.workers import pack_objective, unpack_objective
+from composer.solving.packing import pack_objective
+from composer.solving.remote import unpack_objective
 from composer.studies.planning.model import Case
 from composer.studies.running.batches import Batch, run_batch
 from composer.studies.running.late_imports import Source, offer_modules, sources_of

@@ -136,3 +136,61 @@ def test_a_format_1_checkpoint_holds_no_pickle_and_still_resumes():
     ) and 300 <= before.nfev < 400
     after = play(optimizer).result
     assert after.nfev == 2000 and after.fun < 1e-12 < before.fun
+
+
+@pytest.mark.parametrize("recipe", ["auto", "de", "islands"])
+@pytest.mark.parametrize("integrality", [False, True])
+def test_any_part_of_a_batch_can_be_told_in_any_order(recipe, integrality, tmp_path):
+    options = {"max_evaluations": 400, "integrality": integrality}
+    limit, generator = {"constraints": lambda x: 1 - x[:2]}, np.random.default_rng(0)
+    optimizer, told = begun(recipe, **options, **limit), []
+    while not optimizer.done:
+        points = generator.permutation(optimizer.ask())[: generator.integers(1, 40)]
+        optimizer.tell(bowl(points), points)
+        told += [bowl(x) if x[:2].min() >= 1 else np.inf for x in points]
+        assert optimizer.result.nfev == len(told)
+        assert min(told) == np.inf or optimizer.result.fun == min(told)
+        if generator.random() < 0.1:
+            optimizer.save(tmp_path / "run")
+            optimizer = Optimizer.load(tmp_path / "run", **limit)
+    assert bits(optimizer.result) == bits(play(begun(recipe, **options, **limit)).result)
+
+
+def test_ask_gives_the_points_that_are_still_waiting():
+    optimizer = begun()
+    points = optimizer.ask()
+    optimizer.tell(0.5, points[3].tolist())
+    optimizer.tell([], [])
+    assert (optimizer.ask() == np.delete(points, 3, axis=0)).all()
+    assert (optimizer.result.fun, optimizer.result.status) == (0.5, 5)
+    for values, given, expected in (
+        ([1, 2], points[2:4], "point 1 is not waiting"),
+        ([1], points[:1].round(3), "all its digits"),
+        (points[:2], [1.0, 2.0], "values first"),
+        ([1], points[:2], r"expected shape \(2,\)"),
+    ):
+        with pytest.raises(InputError, match=expected):
+            optimizer.tell(values, given)
+    assert len(optimizer.ask()) == 99
+
+
+def test_tell_takes_what_an_objective_with_returned_constraints_gives():
+    options = {"constraints": composer.Returned(2), "max_evaluations": 500}
+    expected = bits(play(begun(constraints=lambda x: 1 - x[:2], max_evaluations=500)).result)
+    optimizer = begun(**options)
+    while not optimizer.done:
+        points = optimizer.ask()
+        optimizer.tell((bowl(points[0]), 1 - points[0, :2]), points[0])
+        optimizer.tell([(bowl(x), 1 - x[:2]) for x in points[1:3]], points[1:3])
+        optimizer.tell((bowl(points[3:]), 1 - points[3:, :2]), points[3:])
+    assert bits(optimizer.result) == expected
+
+
+def test_values_can_be_told_again_after_a_constraint_has_raised():
+    ready = []
+    optimizer = begun(constraints=lambda x: ready[0] - x[0])
+    with pytest.raises(IndexError):
+        optimizer.tell(values := bowl(optimizer.ask()))
+    ready.append(1)
+    optimizer.tell(values)
+    assert bits(play(optimizer).result) == bits(play(begun(constraints=lambda x: 1 - x[0])).result)

@@ -1,0 +1,339 @@
+"""The steps of `job.py`, compiled around the user's `@njit` functions so that they are inlined.
+
+Only the loops that call those functions are here. The rest is the engine's, and is called by
+address, so it is compiled once for all problems.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba import NumbaError, types
+from numba.extending import overload
+
+from composer.engine.executor import DONE, OPENED, PREPARED, VALUED, WANTED, Signal
+from composer.errors import InputError, ShapeError, shown
+from composer.solving.constraints import Constraints
+from composer.solving.job import Job
+from composer.solving.vectorising import Layout
+from operators.compiler.atomics import publish
+from operators.compiler.entries import call_type, is_compiled
+from operators.compiler.native import now, state_at
+from operators.core.instructions import call
+from operators.core.state import Integers, Reals, copy
+
+_NEEDS_VALUES, _PAUSED = int(Signal.NEEDS_VALUES), int(Signal.PAUSED)
+_REALS = (types.Float, types.Integer)
+inner = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
+outer = numba.njit(nogil=True, no_cfunc_wrapper=True)
+
+
+class Kit(NamedTuple):
+    """What one thread needs. A constraint is its number, the ends of its columns, and its args."""
+
+    row: Reals
+    """The copy of a point that a function gets."""
+    answer: Reals
+    cursor: Integers
+    """The trial that is being evaluated."""
+    calls: Integers
+    args: tuple[Any, ...]
+    returned: int
+    """The first column of the constraints that the objective returns."""
+    equalities: tuple[Any, ...]
+    guards: tuple[Any, ...]
+    late: tuple[Any, ...]
+
+
+class Code(NamedTuple):
+    """Functions with their machine code, which `recompile()` replaces."""
+
+    functions: tuple[Any, ...]
+    libraries: tuple[Any, ...]
+
+
+def code_of(functions: Sequence[Any]) -> Code:
+    results = (result for function in functions for result in function.overloads.values())
+    return Code(tuple(functions), tuple(result.library for result in results))
+
+
+def put(out: Reals, at: int, value: Any) -> int:
+    """Write all the numbers in `value` from `at` on, as far as they fit. Gives where they end."""
+    raise NotImplementedError
+
+
+@overload(put, strict=False, jit_options={"forceinline": True})
+def _put(out: Any, at: Any, value: Any) -> Any:
+    def number(out: Reals, at: int, value: Any) -> int:
+        if at < len(out):
+            out[at] = value
+        return at + 1
+
+    def array(out: Reals, at: int, value: Any) -> int:
+        for each in value.flat:
+            at = put(out, at, each)
+        return at
+
+    def sequence(out: Reals, at: int, value: Any) -> int:
+        for each in value:
+            at = put(out, at, each)
+        return at
+
+    def mixed(out: Reals, at: int, value: Any) -> int:
+        return put(out, put(out, at, value[0]), value[1:])
+
+    if isinstance(value, types.BaseTuple) and not isinstance(value, types.UniTuple):
+        return mixed if len(value) else lambda out, at, value: at
+    return number if isinstance(value, _REALS) else array if hasattr(value, "ndim") else sequence
+
+
+def holds_numbers(kind: Any) -> bool:
+    """Whether `put` can take it."""
+    if isinstance(kind, types.BaseTuple):
+        return not isinstance(kind, types.BaseNamedTuple) and all(map(holds_numbers, kind.types))
+    if isinstance(kind, types.Array | types.List):
+        return holds_numbers(kind.dtype)
+    return isinstance(kind, _REALS)
+
+
+@functools.lru_cache(maxsize=64)
+def _reader(code: Code) -> Any:
+    """Calls each of these constraints at one point."""
+    if not code.functions:
+        return None
+    function, rest = code.functions[0], _reader(code_of(code.functions[1:]))
+
+    @inner
+    def read(point: Reals, out: Reals, row: Reals, calls: Integers, parts: Any) -> None:
+        number, start, stop, args = parts[0]
+        copy(row, point)
+        calls[number] += 1
+        if put(out[start:stop], 0, function(row, *args)) != stop - start:
+            raise ShapeError(
+                "an @njit constraint returned another number of values than before, or than it "
+                "has limits. Return as many at every point."
+            )
+        if rest is not None:
+            rest(point, out, row, calls, parts[1:])
+
+    return read
+
+
+@functools.lru_cache(maxsize=32)
+def _preparer(equalities: Code, guards: Code) -> Any:
+    read_equalities, read_guards = _reader(equalities), _reader(guards)
+
+    @inner
+    def prepare(state: Any, kit: Kit) -> None:
+        while state.projection_entry:
+            count = call(state, state.projection_entry, state.projection_slot)
+            if count == 0:
+                break
+            if read_equalities is not None:
+                for k in range(count):
+                    probe, reading = state.probes[k], state.readings[k]
+                    read_equalities(probe, reading, kit.row, kit.calls, kit.equalities)
+        if read_guards is not None:
+            for t in range(state.first, state.last):
+                point, values = state.points[t], state.trial_constraints[t]
+                read_guards(point, values, kit.row, kit.calls, kit.guards)
+        call(state, state.screen_entry, state.screen_slot)
+
+    return prepare
+
+
+@functools.lru_cache(maxsize=32)
+def answerer(objective: Code, returns: bool, late: Code, final: int) -> Any:
+    """Evaluates one trial, and marks it as `final`. A built-in problem has given its value."""
+    fun, read = (*objective.functions, None)[0], _reader(late)
+    split = fun if returns else None
+
+    @inner
+    def answer(state: Any, t: int, kit: Kit) -> None:
+        kit.cursor[0] = t
+        if split is not None:
+            copy(kit.row, state.points[t])
+            count = put(kit.answer, 0, split(kit.row, *kit.args))
+            if count != len(kit.answer) and not (count == 1 and np.isnan(kit.answer[0])):
+                raise ShapeError(
+                    "the objective returned another number of constraints than Returned says. "
+                    "Return its value and then all of them, as in (value, (g1, g2))."
+                )
+            state.trial_funs[t] = kit.answer[0]
+            for k in range(1, len(kit.answer)):
+                state.trial_constraints[t, kit.returned + k - 1] = kit.answer[min(k, count - 1)]
+        elif fun is not None:
+            copy(kit.row, state.points[t])
+            state.trial_funs[t] = fun(kit.row, *kit.args)
+        if read is not None:
+            publish(state.marks, t, VALUED)
+            read(state.points[t], state.trial_constraints[t], kit.row, kit.calls, kit.late)
+        publish(state.marks, t, final)
+
+    return answer
+
+
+@functools.lru_cache(maxsize=32)
+def server(answer: Any) -> Any:
+    """Evaluates the wanted trials in this thread. False if it has paused before the last."""
+
+    @inner
+    def serve(state: Any, kit: Kit, _: Any) -> bool:
+        if state.objective_entry:
+            call(state, state.objective_entry, state.objective_slot)
+        # Barred trials are quick, so they earn more patience than the others deserve.
+        marks, is_wary = state.marks, state.spared > 0
+        for t in range(state.first, state.last):
+            if marks[t] == WANTED:
+                answer(state, t, kit)
+                if is_wary and now(state.clock) >= state.pause_at:
+                    return False
+        return True
+
+    return serve
+
+
+@functools.lru_cache(maxsize=32)
+def looper(prepare: Any, serve: Any) -> Any:
+    """Runs until the executor has anything else to say than that it needs values."""
+
+    @outer
+    def loop(address: int, executor: int, kit: Kit, board: Any) -> int:
+        state = state_at(address)
+        while True:
+            signal = call(state, executor, 0)
+            if signal != _NEEDS_VALUES:
+                return signal
+            if state.serving == OPENED:
+                if prepare is not None:
+                    prepare(state, kit)
+                else:
+                    for t in range(state.first, state.last):
+                        state.marks[t] = WANTED
+                state.serving = PREPARED
+            if not serve(state, kit, board):
+                return _PAUSED
+            state.told = state.last - state.first
+
+    return loop
+
+
+@functools.lru_cache(maxsize=32)
+def _from_python(prepare: Any) -> Any:
+    return outer(lambda address, kit: prepare(state_at(address), kit))
+
+
+def ready(function: Any, *arguments: Any) -> Any:
+    """Compile it for these arguments now, before the clock starts, and skip the dispatch."""
+    signature = tuple(map(numba.typeof, arguments))
+    if signature not in function.overloads:
+        function.compile(signature)
+    return function.overloads[signature].entry_point
+
+
+class Compiled:
+    """Which of a job's functions compiled code can call, and the code that calls them."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, constraints = job, job.constraints
+        self.has_early = _are_compiled(constraints, constraints.equalities + constraints.guards)
+        self.has_late = _are_compiled(constraints, constraints.late)
+
+    def _code(self, numbers: list[int]) -> Code:
+        return code_of([self.job.constraints.parts[number].function for number in numbers])
+
+    def kit(self, args: Any, copied: Callable[[Any], Any] = lambda args: args) -> Kit:
+        constraints, returned = self.job.constraints, self.job.constraints.returned
+
+        def parts(numbers: list[int], are_compiled: bool) -> tuple[Any, ...]:
+            ends = ((number, constraints.columns(number)) for number in numbers if are_compiled)
+            return tuple((n, at.start, at.stop, constraints.parts[n].args) for n, at in ends)
+
+        columns = slice(0, 0) if returned is None else constraints.columns(returned)
+        early = [
+            parts(each, self.has_early) for each in (constraints.equalities, constraints.guards)
+        ]
+        args, late = copied((args, parts(constraints.late, self.has_late)))
+        rows = np.empty(self.job.run.space.dim), np.empty(1 + columns.stop - columns.start)
+        tallies = np.zeros(1, np.int64), constraints.new_tally()
+        return Kit(*rows, *tallies, args, columns.start, early[0], early[1], late)
+
+    def prepare(self) -> Any:
+        constraints = self.job.constraints
+        if not self.job.run.state.screen_entry:
+            return None
+        return _preparer(self._code(constraints.equalities), self._code(constraints.guards))
+
+    def answer(self, fun: Any) -> Any:
+        constraints = self.job.constraints
+        late = self._code(constraints.late if self.has_late else [])
+        objective, returns = code_of([fun] if fun else []), constraints.returned is not None
+        return answerer(objective, returns, late, self.final_mark)
+
+    @property
+    def final_mark(self) -> int:
+        return DONE if self.has_late else VALUED
+
+    def speed_up_preparation(self) -> None:
+        """For a job whose objective is called from Python."""
+        job, constraints = self.job, self.job.constraints
+        if self.has_early and (constraints.equalities or constraints.guards):
+            kit = self.kit(())._replace(late=())
+            prepare = ready(_from_python(self.prepare()), 0, kit)
+
+            def preparation() -> None:
+                job.restart_projection()
+                prepare(job.run.state.address, kit)
+
+            job.compiled_preparation = preparation
+
+
+def _are_compiled(constraints: Constraints, numbers: list[int]) -> bool:
+    """One that Numba cannot fit is left to Python, whose errors say more."""
+    for number in numbers:
+        part = constraints.parts[number]
+        takes_rows = constraints.layouts[number] != Layout.POINT
+        if not is_compiled(part.function) or constraints.naming or takes_rows:
+            return False
+        try:
+            found = call_type(part.function, (numba.float64[::1], *map(numba.typeof, part.args)))
+        except (ValueError, TypeError, NumbaError):
+            return False
+        if found is None or not holds_numbers(found.return_type):
+            return False
+    return True
+
+
+def check_objective(fun: Any, args: tuple[Any, ...], returns: bool) -> None:
+    try:
+        kinds = tuple(map(numba.typeof, args))
+    except (ValueError, NumbaError):
+        raise InputError(
+            f"args are {shown(args)}, which an @njit objective cannot take. "
+            "Pass numbers, arrays and tuples, or drop the decorator."
+        ) from None
+    code, kinds = fun.__code__, (numba.float64[::1], *kinds)
+    place = f'{code.co_filename}, line {code.co_firstlineno} (objective "{fun.__name__}")'
+    try:
+        known = fun.overloads.get(kinds)
+        found = known.signature if known else call_type(fun, kinds)
+    except (NumbaError, TypeError) as error:
+        raise InputError(
+            f"{place}: Numba cannot compile it for a point and these args. "
+            f"Mend it, or drop the decorator.\n\n{str(error).strip()}"
+        ) from None
+    given = found and found.return_type
+    if holds_numbers(given) if returns else isinstance(given, (*_REALS, types.Boolean)):
+        return
+    cause = f"returns {given}" if found else "has no signature that fits"
+    expected, mend = "one real number", "pass vectorized=True if it takes many points at once"
+    if returns:
+        expected, mend = "a value with its constraints", "a plain tuple of numbers and arrays"
+    elif isinstance(given, types.BaseTuple):
+        mend = "pass constraints=composer.Returned(count) if the others are constraints"
+    raise InputError(
+        f"{place}: it {cause}, where {expected} for a float64 array was expected. "
+        f"Return a float, or {mend}."
+    )

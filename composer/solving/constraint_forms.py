@@ -1,0 +1,155 @@
+"""Constraints in any of the forms that users write, as `lower <= g(x) <= upper`."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from composer.engine.limits import whole_number
+from composer.errors import InputError, shown
+from composer.solving.naming import Naming
+from operators.core.state import Integers, Reals
+
+_FORMS = (
+    "Give a function that is <= 0 where x is feasible, a SciPy LinearConstraint, "
+    'NonlinearConstraint or Bounds, a dict with "type" ("eq" or "ineq") and "fun", '
+    "or composer.Returned(count)."
+)
+
+
+def _count(count: Any) -> int:
+    return whole_number(count, "Returned: count", 1)
+
+
+@attrs.frozen(eq=False)
+class Returned:
+    """Constraints whose `count` values the objective returns after its own.
+
+    They hold from `lower` to `upper`, each a number or a list.
+    """
+
+    count: int = attrs.field(converter=_count)
+    lower: Any = -math.inf
+    upper: Any = 0.0
+
+
+class Entries(NamedTuple):
+    """A matrix's entries, row after row."""
+
+    rows: Integers
+    columns: Integers
+    values: Reals
+
+
+@attrs.frozen(eq=False)
+class Constraint:
+    """It has a function or a matrix, or else the objective returns it."""
+
+    place: str
+    lower: Reals
+    upper: Reals
+    kept: np.ndarray
+    size: int | None
+    """How many values it gives, if that can be told without calling it."""
+    tolerance: float = math.nan
+    function: Callable[..., Any] | None = None
+    args: tuple[Any, ...] = ()
+    matrix: Entries | None = None
+
+    @property
+    def is_returned(self) -> bool:
+        return self.function is None and self.matrix is None
+
+
+def read_constraints(given: Any, tolerance: Any, dim: int, naming: Naming) -> list[Constraint]:
+    items = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    parts = [_read_one(item, f"constraint {number}", dim) for number, item in enumerate(items)]
+    if len(returned := [part for part in parts if part.is_returned]) > 1:
+        raise InputError(f"{returned[1].place} is a second Returned. Give one, for all the values.")
+    for part in parts:
+        _refuse_choices(part, naming)
+    pairs = zip(parts, read_tolerances(tolerance, len(parts)), strict=True)
+    return [part if each is None else attrs.evolve(part, tolerance=each) for part, each in pairs]
+
+
+def read_tolerances(given: Any, count: int) -> list[float | None]:
+    each = list(given) if np.iterable(given) else [given] * count
+    are_fit = (
+        t is None or (isinstance(t, numbers.Real) and 0 <= float(t) < math.inf) for t in each
+    )
+    if len(each) != count or not all(are_fit):
+        raise InputError(
+            f"equality_tolerance is {shown(given)}. Give a number, 0 or more, or a list with a "
+            f"number or None for each of the {count} constraints."
+        )
+    return [None if tolerance is None else float(tolerance) for tolerance in each]
+
+
+def _read_one(given: Any, place: str, dim: int) -> Constraint:
+    kept = getattr(given, "keep_feasible", False)
+    if isinstance(given, Returned):
+        return _constraint(place, given.lower, given.upper, False, given.count)
+    if isinstance(given, Mapping):
+        kind, function = str(given.get("type")).lower(), given.get("fun")
+        if kind in ("eq", "ineq") and callable(function):
+            upper, args = 0.0 if kind == "eq" else math.inf, tuple(given.get("args", ()))
+            kept = given.get("keep_feasible", False)
+            return _constraint(place, 0.0, upper, kept, function=function, args=args)
+    elif hasattr(given, "lb") and hasattr(given, "A"):
+        count, width = given.A.shape
+        if width != dim:
+            raise InputError(
+                f"{place}: its matrix has shape {given.A.shape}. Give it {dim} columns."
+            )
+        return _constraint(place, given.lb, given.ub, kept, count, matrix=_entries(given.A))
+    elif hasattr(given, "lb") and hasattr(given, "fun"):
+        return _constraint(place, given.lb, given.ub, kept, function=given.fun)
+    elif hasattr(given, "lb"):
+        identity = Entries(np.arange(dim), np.arange(dim), np.ones(dim))
+        return _constraint(place, given.lb, given.ub, kept, dim, matrix=identity)
+    elif callable(given):
+        return _constraint(place, -math.inf, 0.0, False, function=given)
+    raise InputError(f"{place} is {shown(given)}. {_FORMS}")
+
+
+def _constraint(
+    place: str, lower: Any, upper: Any, kept: Any, size: int | None = None, **source: Any
+) -> Constraint:
+    try:
+        low, high = (np.ravel(np.asarray(limit, dtype=np.float64)) for limit in (lower, upper))
+        shape = np.broadcast_shapes(low.shape, high.shape, np.ravel(kept).shape, (size or 1,))
+        if size is not None and shape != (size,):
+            raise ValueError
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{place}: its limits are {shown(lower)} and {shown(upper)}. Give for each a number, "
+            f"or one for each of its {size or ''} values.".replace("  ", " ")
+        ) from None
+    low, high = np.where(np.isnan(low), -math.inf, low), np.where(np.isnan(high), math.inf, high)
+    size = shape[0] if size is None and shape[0] > 1 else size
+    return Constraint(place, low, high, np.ravel(kept).astype(bool), size, **source)
+
+
+def _entries(matrix: Any) -> Entries:
+    if hasattr(matrix, "tocsr"):
+        sparse = matrix.tocsr().tocoo(copy=True)
+        sparse.sum_duplicates()
+        return Entries(sparse.row, sparse.col, sparse.data.astype(np.float64))
+    dense = np.asarray(matrix, dtype=np.float64)
+    rows, columns = np.nonzero(dense)
+    return Entries(rows, columns, dense[rows, columns])
+
+
+def _refuse_choices(part: Constraint, naming: Naming) -> None:
+    if part.matrix is None or not naming:
+        return
+    is_limited = np.broadcast_to(np.isfinite(part.lower) | np.isfinite(part.upper), part.size or 0)
+    for j in part.matrix.columns[is_limited[part.matrix.rows]]:
+        if naming.variables[j].options:
+            raise InputError(
+                f'{part.place} takes "{naming.variables[j].name}" for a number, and it is a '
+                "Choice. Leave it out of this constraint, or write that as a function."
+            )

@@ -1,0 +1,158 @@
+"""Choosing how an objective is called: compiled or from Python, here or by workers."""
+
+import copy
+import functools
+import numbers
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+from composer.engine.executor import OPENED, PREPARED, VALUED, Signal
+from composer.errors import InputError, shown, warn
+from composer.machine import core_count
+from composer.solving.compiled import Compiled, Kit, check_objective, looper, ready, server
+from composer.solving.job import Job
+from composer.solving.packing import pack_objective, stale_code
+from composer.solving.remote import Guarded, bound
+from composer.solving.sources import Batches, Calls, Mapped, Source
+from composer.solving.threads import Pieces, Team, copied
+from operators.compiler.entries import INTERPRETING, is_compiled
+from operators.compiler.frozen import outdated
+from operators.compiler.identity import identify
+
+# Advances the run as far as compiled code can, and gives the executor's signal.
+Loop = Callable[[], int]
+
+
+def read_workers(workers: Any) -> Any:
+    """A count, or a `map`."""
+    if callable(workers) or hasattr(workers, "map"):
+        return workers if callable(workers) else workers.map
+    if not isinstance(workers, numbers.Integral) or not (int(workers) > 0 or workers == -1):
+        raise InputError(
+            f"workers is {shown(workers)}. Give a count, -1 for all cores, or an executor's map."
+        )
+    if workers == -1:
+        from joblib import cpu_count  # It knows a container's share of the cores.
+
+        return cpu_count()
+    return int(workers)
+
+
+def dispatch(
+    job: Job, fun: Any, args: tuple[Any, ...], vectorized: bool, workers: Any
+) -> tuple[Source, Loop | None]:
+    """A source of values, and the compiled loop that stands in for Python's, if one can."""
+    if job.run.state.direct:
+        job.run.state.whole_batches = False
+        return Source(job), job.run.advance
+    code, is_problem = Compiled(job), job.run.problem is not None
+    can_loop = code.has_early and code.has_late and not job.recall and not INTERPRETING
+    if is_problem and can_loop:
+        return Source(job), _serial_loop(job, code, None, ())
+    is_jitted = is_compiled(fun) and not is_problem
+    if is_jitted and job.naming:
+        raise InputError(
+            "the variables have names, so the objective gets a dict, which an @njit function "
+            "cannot take. Give the bounds as a list, or drop the decorator."
+        )
+    if is_jitted and not vectorized:
+        check_objective(fun, args, job.constraints.returned is not None)
+    if is_jitted and _suits_threads(job, fun, args, workers):
+        workers = min(workers, core_count())
+        if workers > 1 and not vectorized:
+            return _team(job, code, fun, args, workers, can_loop)
+        if workers > 1:
+            code.speed_up_preparation()
+            return Pieces(job, fun, [args, *(copied(args) for _ in range(workers - 1))]), None
+    if is_jitted and workers == 1 and can_loop and not vectorized:
+        return Source(job), _serial_loop(job, code, fun, args)
+    code.speed_up_preparation()
+    return Source(job) if is_problem else _python_source(job, fun, args, vectorized, workers), None
+
+
+def _suits_threads(job: Job, fun: Any, args: tuple[Any, ...], workers: Any) -> bool:
+    """Numba's own threads may abort the process if two of ours call on them at once."""
+    if callable(workers) or workers == 1:
+        return False
+    parts = job.constraints.parts
+    jitted = identify(fun, [p.function for p in parts if is_compiled(p.function)]).jitted
+    if any(each.targetoptions.get("parallel") for each in jitted):
+        return False
+    try:
+        copy.deepcopy((args, [part.args for part in parts if is_compiled(part.function)]))
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(
+            f"args cannot be copied for each thread ({error}). Use one worker, or pass numbers, "
+            "arrays and tuples."
+        ) from None
+    return True
+
+
+def _python_source(
+    job: Job, fun: Any, args: tuple[Any, ...], vectorized: bool, workers: Any
+) -> Source:
+    shape = (job.naming.columns if vectorized else job.naming.point) if job.naming else None
+    call = bound(fun, args, shape)
+    if workers != 1:
+        reach = identify(call)
+        if names := outdated(reach.jitted):
+            warn(f"{stale_code(names)} So the objective is evaluated in this process alone.")
+        elif callable(workers):
+            mapper = functools.partial(workers, Guarded(call, reach.generators))
+            return Mapped(job, mapper, vectorized)
+        else:
+            from composer.solving.processes import Processes
+
+            packed = pack_objective((call, reach.generators), fun, reach.imports, "the objective")
+            return Processes(job, workers, packed, vectorized, bool(reach.generators))
+    return Batches(job, call) if vectorized else Calls(job, call)
+
+
+def _serial_loop(job: Job, code: Compiled, fun: Any, args: tuple[Any, ...]) -> Loop:
+    job.run.state.whole_batches = False
+    return _loop(job, code, fun, server(code.answer(fun)), code.kit(args), None)
+
+
+def _team(
+    job: Job, code: Compiled, fun: Any, args: tuple[Any, ...], count: int, can_loop: bool
+) -> tuple[Source, Loop | None]:
+    kits = [code.kit(args), *(code.kit(args, copied) for _ in range(count - 1))]
+    team = Team(job, code, fun, kits)
+    try:
+        if can_loop:
+            return team, _loop(job, code, fun, team.lead, team.kit, team)
+        code.speed_up_preparation()
+        team.compile_alone()
+    except BaseException:
+        team.close()
+        raise
+    return team, None
+
+
+def _loop(job: Job, code: Compiled, fun: Any, serve: Any, kit: Kit, team: Team | None) -> Loop:
+    run, state = job.run, job.run.state
+    arguments = state.address, run.entry, kit, team and team.board
+    loop = ready(looper(code.prepare(), serve), *arguments)
+
+    def step() -> int:
+        run.open_slice()
+        try:
+            signal = loop(*arguments)
+        except Exception as error:
+            is_own = fun and state.serving == PREPARED and run.marks[kit.cursor[0]] != VALUED
+            run.trace(error, fun.__name__ if is_own else "an @njit constraint")
+            if not state.serving:
+                raise
+            if state.serving == OPENED:
+                job.failures(error)
+                job.prepare_in_python()
+                state.serving = PREPARED
+            else:
+                job.fail(kit.cursor[0], error)
+            signal = Signal.PAUSED
+        if team:
+            team.raise_errors()
+        return signal
+
+    return step

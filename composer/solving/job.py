@@ -1,0 +1,257 @@
+"""A run together with the user's problem: it takes the waiting trials to their values.
+
+    opened -> prepare -> WANTED -> take -> VALUED -> measure -> DONE -> settle
+
+`minimize` and `Optimizer` differ only in where the values come from. Compiled code does the same
+steps in `compiled.py`.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+
+from composer.engine import checkpoint, recheck
+from composer.engine.contents import widen
+from composer.engine.executor import (
+    DONE,
+    NO_LIMIT,
+    OPENED,
+    PREPARED,
+    UNJUDGED,
+    VALUED,
+    WANTED,
+    Signal,
+)
+from composer.engine.recall import Recall
+from composer.engine.result import Result, Snapshot
+from composer.engine.run import Run
+from composer.engine.verdict import result_of
+from composer.errors import InputError, ShapeError
+from composer.solving.constraints import Constraints
+from composer.solving.naming import Naming
+from composer.solving.pace import Pace
+from composer.solving.values import batch_table, batch_values, point_tables, point_values
+from operators.compiler.entries import enter
+from operators.core.state import Integers, Reals
+
+# How long the constraints may be called between two looks at the clock, in nanoseconds.
+_GLANCE = 5_000_000
+_OVER = int(Signal.EVALUATIONS)
+
+
+class Failures:
+    """What becomes of the exceptions of the user's functions."""
+
+    def __init__(self, forgiving: bool = False) -> None:
+        self.forgiving, self.first = forgiving, ""
+
+    def __call__(self, error: BaseException) -> None:
+        if not self.forgiving or not isinstance(error, Exception) or isinstance(error, ShapeError):
+            raise error
+        self.first = self.first or " ".join(f"{type(error).__name__}: {error}".split())[:200]
+
+
+class Job:
+    def __init__(
+        self, run: Run, constraints: Constraints, naming: Naming, failures: Failures
+    ) -> None:
+        self.run, self.constraints, self.naming, self.failures = run, constraints, naming, failures
+        self.recall = Recall(run) if run.cache else None
+        self.compiled_preparation: Callable[[], None] | None = None
+        self.identity = ""
+        """A hash of the user's functions, where a checkpoint is kept."""
+        self.pace, self._early_pace = Pace(), Pace()
+        self._has_preparation = bool(run.state.screen_entry)
+        run.state.whole_batches = True
+
+    @property
+    def marks(self) -> Integers:
+        """Those of the waiting trials."""
+        return self.run.marks[self.run.state.first : self.run.state.last]
+
+    def rows(self, mark: int) -> Integers:
+        return (self.marks == mark).nonzero()[0] + self.run.state.first
+
+    @property
+    def time_left(self) -> float:
+        """In nanoseconds."""
+        limit = self.run.state.max_time
+        return math.inf if limit == NO_LIMIT else limit - self.run.elapsed
+
+    def advance(self) -> int:
+        return self.past(self.run.advance())
+
+    def past(self, signal: int) -> int:
+        """A noisy run is not over when its search is."""
+        goes_on = signal >= _OVER and self.run.noisy and recheck.go_on(self.run)
+        return Signal.PAUSED if goes_on else signal
+
+    def prepare(self, hurried: bool = False) -> None:
+        """Project the waiting trials, and mark those that the objective must see.
+
+        A `hurried` run takes fewer trials at once if their constraints are slow.
+        """
+        state, constraints = self.run.state, self.constraints
+        if state.serving != OPENED:
+            return
+        if not self._has_preparation:
+            self.marks[:] = WANTED
+        elif hurried and (constraints.equalities or constraints.guards):
+            state.last = min(state.last, state.first + self._early_pace.size)
+            self._early_pace.begin()
+            self._project_and_screen()
+            self._early_pace.end(state.last - state.first, max(0.05 * self.time_left, _GLANCE))
+        else:
+            self._project_and_screen()
+        if self.recall:
+            self.recall.mark_repeats(self.marks)
+        state.serving = PREPARED
+
+    def _project_and_screen(self) -> None:
+        if self.compiled_preparation:
+            try:
+                return self.compiled_preparation()
+            except Exception as error:
+                self.failures(error)
+        self.prepare_in_python()
+
+    def restart_projection(self) -> None:
+        """An exception may have cut one short."""
+        if self.run.state.projection_entry:
+            self.run.program.desk.restart_projection(self.run.state)
+
+    def prepare_in_python(self) -> None:
+        state, constraints = self.run.state, self.constraints
+        self.restart_projection()
+        if state.projection_entry:
+            probes, readings = state.probes, state.readings
+            while count := enter(state, state.projection_entry, state.projection_slot):
+                self._read(constraints.equalities, probes[:count], readings[:count])
+        rows = slice(state.first, state.last)
+        self._read(constraints.guards, state.points[rows], state.trial_constraints[rows])
+        enter(state, state.screen_entry, state.screen_slot)
+
+    def _read(self, numbers: list[int], points: Reals, values: Reals) -> None:
+        for number in numbers:
+            table, _ = self.constraints.read(number, points, self.failures)
+            values[:, self.constraints.columns(number)] = table
+
+    def table_of(self, answers: list[Any], what: str = "the objective returned") -> Reals:
+        """The values in one answer for each point, with any constraints beside them."""
+        if (returned := self.constraints.returned) is None:
+            return point_values(answers)
+        return point_tables(answers, self.constraints.sizes[returned] or 0, what)
+
+    def table_of_batch(self, answer: Any, count: int, what: str) -> Reals:
+        if (returned := self.constraints.returned) is None:
+            return batch_values(answer, count, what)
+        return batch_table(answer, count, self.constraints.sizes[returned] or 0, what)
+
+    def take_answers(self, rows: Any, answers: list[Any]) -> None:
+        """If one of them is no value, those before it are still taken."""
+        try:
+            table = self.table_of(answers)
+        except InputError:
+            for k, answer in enumerate(answers):
+                self.take(rows[k : k + 1], self.table_of([answer]))
+            raise
+        self.take(rows, table)
+
+    def take(self, rows: Any, table: Reals) -> None:
+        state, constraints = self.run.state, self.constraints
+        if constraints.returned is not None:
+            state.trial_constraints[rows, constraints.columns(constraints.returned)] = table[:, 1:]
+            table = table[:, 0]
+        state.trial_funs[rows] = table
+        self.run.marks[rows] = VALUED if constraints.late else DONE
+
+    def fail(self, rows: Any, error: BaseException) -> None:
+        """Raise the error, or count these trials as the worst."""
+        self.failures(error)
+        self.run.state.trial_funs[rows] = math.nan
+        self.run.marks[rows] = UNJUDGED
+
+    def measure(self, rows: Integers) -> None:
+        """Call the late constraints for these trials, which have their values."""
+        run, constraints = self.run, self.constraints
+        points, sizes = run.state.points[rows], list(constraints.sizes)
+        self.pace.begin()
+        try:
+            found = {n: constraints.read(n, points, self.failures) for n in constraints.late}
+        finally:
+            if constraints.sizes != sizes and (rules := constraints.rules()):
+                widen(run, rules)
+        self.pace.end(len(rows), _GLANCE)
+        marks = np.full(len(rows), DONE)
+        for number, (table, failed) in found.items():
+            run.state.trial_constraints[rows, constraints.columns(number)] = table
+            if failed:
+                run.state.trial_funs[rows[failed]], marks[failed] = math.nan, UNJUDGED
+        run.marks[rows] = marks
+
+    def measure_some(self) -> bool:
+        """As many as take a moment, or all if one call serves them. False if none is waiting."""
+        if not self.constraints.late or not len(rows := self.rows(VALUED)):
+            return False
+        self.measure(rows[: self.pace.size if self.constraints.has_loops else None])
+        return True
+
+    def measure_for(self, seconds: float) -> None:
+        until = time.monotonic() + seconds
+        while self.measure_some() and time.monotonic() < until:
+            pass
+
+    def settle(self) -> bool:
+        """If all the waiting trials are finished, hand them to the executor."""
+        marks = self.marks
+        if marks.min() < DONE:
+            return False
+        if self.recall:
+            self.recall.exchange(marks)
+        self.run.state.told = len(marks)
+        return True
+
+    def snapshot(self) -> Snapshot:
+        now = self.run.snapshot()
+        if not self.naming:
+            return now
+        x, population = self.naming.point(now.x), self.naming.points(now.population)
+        return attrs.evolve(now, x=x, population=population)
+
+    def result(self) -> Result:
+        """For a run that is not over, it counts the finished part of the waiting batch too."""
+        run, is_over = self.run, bool(self.run.state.halt)
+        if not is_over and run.state.serving == PREPARED and (self.marks >= DONE).any():
+            run = run.copy()
+            run.stop(Signal.INTERRUPT)
+        is_old = self.constraints.unit != 0
+        result = result_of(run, is_over, self.constraints.worst_violation if is_old else None)
+        if not (self.naming or self.constraints.parts or self.failures.first):
+            return result
+        message = result.message
+        if self.failures.first:
+            message += (
+                f" {result.nfail:,} of {result.nfev:,} evaluations failed; "
+                f"the first exception was {self.failures.first}"
+            )
+        x, counts = self.naming.point(result.x), self.constraints.counts()
+        return attrs.evolve(result, x=x, constr_nfev=counts, message=message)
+
+    def notes(self) -> dict[str, Any]:
+        """What a checkpoint holds beyond the run."""
+        tolerances = [part.tolerance for part in self.constraints.parts]
+        return {
+            "variables": self.naming.to_notes(),
+            "equality_tolerance": [None if math.isnan(each) else each for each in tolerances],
+            "returned": self.constraints.returned,
+            "calls": self.constraints.counts(),
+            "failure": self.failures.first,
+            "identity": self.identity,
+        }
+
+    def to_bytes(self) -> bytes:
+        return checkpoint.to_bytes(self.run, self.notes())
