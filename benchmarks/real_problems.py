@@ -5,6 +5,7 @@ benchmarks/run real_problems [constraints] [equalities] [workers]
 
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from statistics import median
 
 import numba
@@ -115,19 +116,36 @@ def fit_of(seconds):
     return args
 
 
+@numba.njit(nogil=True)
+def bare_calls(count, times, readings):
+    x, total = np.array([5, 1, 10, 0, 0.0]), 0.0
+    for k in range(count):
+        x[3] = 1e-6 * k
+        total += misfit(x, times, readings)
+    return total
+
+
+def bare_loops(threads, args):
+    """What the machine allows: its two cores may be two threads of one."""
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(lambda _: bare_calls(10_000 // threads, *args), range(threads)))
+
+
 def workers():
-    headings = "objective", "recipe", "one worker", "two", "times faster"
+    headings = "objective", "recipe", "one worker", "two", "times faster", "two bare loops"
     table("Two workers, in microseconds an evaluation", *headings)
-    fit = misfit, [(0, 10), (0, 2), (0, 20), (-3, 3), (-1, 1)], 10_000
-    cases = [("@njit fit, 5 variables", fit, {"args": fit_of(30e-6)})]
-    cases += [("Python, 10 variables", (spinning, [(-5, 5)] * 10, 2000), {})]
-    for name, problem, options in cases:
+    args, fit = fit_of(30e-6), (misfit, [(0, 10), (0, 2), (0, 20), (-3, 3), (-1, 1)], 10_000)
+    cases = [("@njit fit, 5 variables", fit, {"args": args}, 21)]
+    cases += [("Python, 10 variables", (spinning, [(-5, 5)] * 10, 2000), {}, 5)]
+    for name, problem, options, repeats in cases:
         for recipe in ("de", "auto"):
             measures = [seconds_of(*problem, recipe=recipe, workers=n, **options) for n in (1, 2)]
-            one, two = in_turn(measures, 7)
+            measures += [lambda _, n=n: timed(bare_loops, n, args)[0] for n in (1, 2)]
+            one, two, *bare = in_turn(measures, repeats)
             ratio = median_ratio(one, two)
             times = (f"{1e6 * median(side):,.1f}" for side in (one, two))
-            row(name, recipe, *times, judged(f"{ratio:.2f}", "at least 1.6", ratio >= 1.6))
+            outcome = judged(f"{ratio:.2f}", "at least 1.6", ratio >= 1.6)
+            row(name, recipe, *times, outcome, f"{median_ratio(*bare):.2f}")
 
 
 if __name__ == "__main__":

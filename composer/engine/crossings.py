@@ -7,7 +7,7 @@ its constraints.
 from typing import Annotated
 
 from composer.engine.control import Indices, Table, Vector
-from composer.engine.executor import NO_LIMIT, draw_column_keys, forget
+from composer.engine.executor import NO_LIMIT, STUCK, draw_column_keys, forget
 from operators.compiler.declaration import declare, roaming
 from operators.core.layout import POPULATION_WORDS
 from operators.core.marks import helper
@@ -17,8 +17,6 @@ from operators.core.ranking import constrained_value
 from operators.core.state import ARRIVED, Reals, State, copy, is_same, tend
 
 EXTRAS = 3
-# A local search that goes round this often and evaluates nothing has nothing more to try.
-MOST_IDLE = 1000
 
 
 class Rounds:
@@ -284,7 +282,7 @@ def continue_search(state: State, iterations: int) -> bool:
     state.clear_trials()
     draw_column_keys(state)
     state.spent = state.progress = min(state.evaluations / state.max_evaluations, 1.0)
-    return state.nfev < state.stop and state.idle + state.dry < MOST_IDLE
+    return state.nfev < state.stop and state.idle + state.dry < STUCK
 
 
 @roaming

@@ -14,7 +14,10 @@ from operators.core.ranking import plain_value
 from operators.core.state import State, copy
 
 NO_LIMIT = 2**62
+# After so many rounds with no evaluation, or trials with no call, a run ends.
 MAX_IDLE = 20_000
+# After so many, a local search or a phase has nothing more to try.
+STUCK = 1000
 
 # History keeps the last improvement in each 5% of evaluations, which 2^62 cannot overflow.
 HISTORY_GROWTH, HISTORY_ROWS = 1.05, 900
@@ -242,8 +245,8 @@ def finish_iteration(state: State, count: int) -> None:
     )
     if state.max_time < NO_LIMIT:
         spent = max(spent, (now(state.clock) - state.began) / state.max_time)
-    if state.dry:  # A phase that finds no new point spends nothing, and must yet give way.
-        spent += (1.0 - spent) * state.dry / MAX_IDLE
+    if state.dry > STUCK:  # A phase that finds no new point spends nothing, and must yet give way.
+        spent += (1.0 - spent) * (state.dry - STUCK) / (MAX_IDLE - STUCK)
     state.spent = state.progress = min(spent, 1.0)
     if state.iteration >= state.max_iterations:
         state.halt = _ITERATIONS

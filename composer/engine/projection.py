@@ -21,7 +21,7 @@ from operators.descent import add, dot
 
 # What a trial's probe is for, if not for the slope along the variable of that number.
 OPENING, STEPPING, FINISHED = -1, -2, -3
-MOST_SLOPES, MOST_STEPS, MOST_HALVINGS, MOST_WALLS = 12, 60, 5, 20
+MOST_SLOPES, MOST_STEPS, MOST_CUTS, MOST_WALLS = 12, 60, 10, 20
 
 
 class Surface(NamedTuple):
@@ -51,7 +51,7 @@ class Walks(NamedTuple):
     steps: Indices
     measurings: Indices
     ages: Indices
-    """The steps since the slopes were measured; below 0, the halvings of the first of them."""
+    """The steps since the slopes were measured; below 0, the cuts made in the first of them."""
     landed: Indices
 
 
@@ -203,13 +203,13 @@ def measure_again(surface: Surface, walks: Walks, t: int) -> int:
 
 @helper
 def step_back(surface: Surface, walks: Walks, t: int) -> int:
-    """After a try that was no better: blame old slopes, or else halve the step."""
+    """After a try that was no better: blame old slopes, or else cut the step short."""
     if walks.ages[t] > 0:
         return measure_again(surface, walks, t)
     walks.ages[t] -= 1
     for j in range(len(surface.ranges)):
-        walks.tries[t, j] += 0.5 * (walks.places[t, j] - walks.tries[t, j])
-    return STEPPING if walks.ages[t] >= -MOST_HALVINGS else FINISHED
+        walks.tries[t, j] += 0.7 * (walks.places[t, j] - walks.tries[t, j])
+    return STEPPING if walks.ages[t] >= -MOST_CUTS else FINISHED
 
 
 @helper

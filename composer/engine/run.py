@@ -107,7 +107,6 @@ class Run:
         self.recipe, self.space, self.limits, self.seed, self.x0 = recipe, space, limits, seed, x0
         self.maximize, self.noisy, self.cache = maximize, noisy, cache
         self.problem, self.checked, self.writer = problem, checked, writer
-        self.entry = executor_entry(checked)
         self.is_broken = False
         """Whether one of its steps has raised an exception."""
         self.start_afresh(rules)
@@ -117,6 +116,7 @@ class Run:
         plan = (self._shape(), self.problem, self.checked, self.writer)
         key = (plan, *(operator.edition for operator in users_operators(recipe)))
         self.program = remembered(recipe, key, lambda: _linked_program(recipe, *plan))
+        self.entry = executor_entry(self.checked)  # On a cold cache, the assistant has made it.
         state = self.state = self.program.arena.new_state()
         self.marks = state.marks
         self._write_space()

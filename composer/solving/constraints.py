@@ -14,6 +14,7 @@ from composer.engine.space import Space
 from composer.errors import InputError, ShapeError, shown
 from composer.solving.constraint_forms import Constraint
 from composer.solving.naming import Naming
+from composer.solving.values import flattened
 from composer.solving.vectorising import Layout, layout_of
 from operators.core.state import Integers, Reals
 
@@ -78,19 +79,19 @@ class Constraints:
         to show its size in the run, unless the objective is `compiled`.
         """
         early = self.equalities + self.guards
-        points = self._survey_points() if early or self.late else np.empty(0)
         for number in early + self.late:
             if vectorized:
                 on_point = functools.partial(self._call, number, Layout.POINT)
                 on_rows = functools.partial(self._call, number, Layout.ROWS)
-                self.layouts[number] = layout_of(on_point, on_rows, points)
-            for k in range(len(points) if compiled or number in early else 0):
-                if self.sizes[number] is None:
-                    self.read(number, points[k : k + 1], forgive if k < len(points) - 1 else _raise)
+                self.layouts[number] = layout_of(on_point, on_rows, self._survey_points)
+            if self.sizes[number] is None and (compiled or number in early):
+                *spares, last = self._survey_points(_SURVEY_POINTS)[:, None]
+                if all(self.read(number, point, forgive)[1] for point in spares):
+                    self.read(number, last, _raise)
 
-    def _survey_points(self) -> Reals:
+    def _survey_points(self, count: int) -> Reals:
         low, high = self.space.widened()
-        shares = np.random.default_rng(0).uniform(0.1, 0.9, (_SURVEY_POINTS, len(low)))
+        shares = np.random.default_rng(0).uniform(0.1, 0.9, (count, len(low)))
         return self.space.evaluated(low + shares * (high - low))
 
     def _call(self, number: int, layout: Layout, x: Reals) -> Any:
@@ -152,7 +153,10 @@ class Constraints:
     def _table(self, number: int, results: Any, count: int) -> Reals:
         layout, size = self.layouts[number], self.sizes[number]
         with contextlib.suppress(ValueError):
-            table = np.array(unwrapped(results))
+            try:
+                table = np.array(unwrapped(results))
+            except ValueError:  # Such as (g1, array).
+                table = np.array(list(map(flattened, results)) if layout == Layout.POINT else None)
             table = np.atleast_1d(table.T if layout == Layout.COLUMNS else table)
             if table.dtype.kind in "fiu" and len(table) == count:
                 table = table.astype(np.float64).reshape(count, table.size // count)

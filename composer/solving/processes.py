@@ -8,12 +8,12 @@ import atexit
 import collections
 import contextlib
 import math
-import multiprocessing
 import os
 import subprocess
 import sys
 import time
-from multiprocessing.connection import wait
+from collections.abc import Iterator
+from multiprocessing.connection import Pipe, wait
 from typing import Any
 
 from composer.engine.executor import BUSY, WANTED
@@ -24,7 +24,7 @@ from composer.solving.pace import Pace
 from composer.solving.remote import Failure
 from composer.solving.sources import Source, take_all
 
-_CODE = "import sys; sys.path[:] = sys.argv[2:]; import {0}; {0}.work(int(sys.argv.pop(1)))"
+_CODE = "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; import {0}; {0}.work(*{1})"
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR", "NUMBA")
 # A worker is given as many points as should take this long, in nanoseconds.
 _TURN = 25_000_000
@@ -34,20 +34,42 @@ _LOOK_SECONDS = 0.05
 class Worker:
     def __init__(self, environment: dict[str, str]) -> None:
         self.key = _key_of(environment)
-        self.pipe, far = multiprocessing.Pipe()
-        handle, options = far.fileno(), dict[str, Any](pass_fds=[far.fileno()])
+        (self.pipe, self.bell), far = zip(Pipe(), Pipe(duplex=False), strict=True)
+        handles = [end.fileno() for end in far]
+        options: dict[str, Any] = {"pass_fds": handles}
         if sys.platform == "win32":
-            os.set_handle_inheritable(handle, True)
+            for handle in handles:
+                os.set_handle_inheritable(handle, True)
             options = {"close_fds": False}
         paths = [os.path.abspath(path) for path in (*sys.path, f"{__file__}/../../..")]
-        command = [sys.executable, "-c", _CODE.format(Failure.__module__), str(handle), *paths]
+        command = [sys.executable, "-c", _CODE.format(Failure.__module__, handles), *paths]
         self.process = subprocess.Popen(
             command, stdin=subprocess.DEVNULL, env=environment, **options
         )
-        far.close()
+        for end in far:
+            end.close()
+        self.received = 0
         self.pieces = collections.deque[Any]()
         """What it has been given and has not answered."""
         self.pace, self.answered = Pace(), 0
+
+    def news(self, has_rung: bool) -> Iterator[tuple[Any, bool, list[int]]]:
+        """Its answers so far. If it has died, the last is a failure."""
+        try:
+            sent = 0
+            if has_rung:
+                with contextlib.suppress(EOFError):
+                    sent = self.bell.recv()
+            while self.pieces and (self.received < sent or (not sent and self.pipe.poll())):
+                answer = self.pipe.recv()
+                self.received += 1
+                yield answer
+            # A child of the objective's may hold the pipe open.
+            if not sent and self.pieces and self.process.poll() is not None:
+                raise EOFError
+        except (EOFError, OSError):
+            cause = f"the objective ended its process (exit code {self.process.wait()})"
+            yield Failure(RuntimeError(cause)), True, []
 
     def kill(self) -> None:
         """With any program that the objective has started."""
@@ -60,6 +82,7 @@ class Worker:
         self.process.kill()
         self.process.wait()
         self.pipe.close()
+        self.bell.close()
 
 
 def _key_of(environment: dict[str, str]) -> Any:
@@ -107,6 +130,7 @@ class Processes(Source):
         new = [Worker(self.environment) for _ in range(count - len(kept))]
         self.workers += kept + new
         for worker in kept + new:
+            worker.pace = Pace()
             with contextlib.suppress(OSError):
                 worker.pipe.send(self.message)
         for worker in kept + new:
@@ -147,27 +171,28 @@ class Processes(Source):
         job, pieces, answers = self.job, list[Any](), list[Any]()
         try:
             while True:
-                if handing_out and not all(worker.pieces for worker in self.workers):
+                if handing_out:
                     self._hand_out()
-                busy: dict[Any, Worker] = {
-                    worker.pipe: worker for worker in self.workers if worker.pieces
-                }
+                if not (busy := [worker for worker in self.workers if worker.pieces]):
+                    break
                 seconds = min(max(until - time.monotonic_ns(), 0) / 1e9, _LOOK_SECONDS)
-                ready = wait(list(busy), seconds) if busy else []
-                dead = [] if ready else [p for p, w in busy.items() if w.process.poll() is not None]
-                for pipe in (*ready, *dead):
-                    self._receive(busy[pipe], pieces, answers, is_dead=not ready)
-                is_late = time.monotonic_ns() >= until and (handing_out or not ready)
-                has_failed = any(isinstance(a, Failure) for a in answers[-len(busy) :])
+                rung, known = wait([worker.bell for worker in busy], seconds), len(answers)
+                for worker in busy:
+                    if worker.bell in rung or not rung:
+                        self._receive(worker, bool(rung), pieces, answers)
+                has_failed = any(isinstance(answer, Failure) for answer in answers[known:])
                 has_news = has_failed or (answers and job.constraints.late)
-                if not busy or is_late or (handing_out and has_news):
+                is_late = time.monotonic_ns() >= until
+                if (is_late or has_news) if handing_out else (is_late and not rung):
                     break
         finally:
             take_all(job, pieces, answers, self.vectorized)
 
     def _hand_out(self) -> None:
         job = self.job
-        rows, points = job.rows(WANTED), job.run.state.points
+        if not len(rows := job.rows(WANTED)):
+            return
+        points = job.run.state.points
         share = -(-len(rows) // len(self.workers))
         for worker in self.workers[: 1 if self.is_scouting else None]:
             if worker.pieces or not len(rows):
@@ -185,28 +210,18 @@ class Processes(Source):
                     ([points[given]] if self.vectorized else points[given], self.drawn)
                 )
 
-    def _receive(
-        self, worker: Worker, pieces: list[Any], answers: list[Any], is_dead: bool
-    ) -> None:
-        try:
-            if is_dead:
-                raise EOFError
-            answer, is_last, drawn = worker.pipe.recv()
-        except (EOFError, OSError):
-            code, is_last, drawn, is_dead = worker.process.wait(), True, [], True
-            answer = Failure(RuntimeError(f"the objective ended its process (exit code {code})"))
-        piece = worker.pieces.popleft()
-        pieces.append(piece)
-        answers.append(answer)
-        worker.answered += len(piece) if self.vectorized else 1
-        self.is_scouting = False
-        self.drawn.update(drawn)
-        if is_last:
-            worker.pace.end(worker.answered, _TURN)
-            if worker.pieces:
+    def _receive(self, worker: Worker, rung: bool, pieces: list[Any], answers: list[Any]) -> None:
+        for answer, is_last, drawn in worker.news(rung):
+            pieces.append(worker.pieces.popleft())
+            answers.append(answer)
+            worker.answered += len(pieces[-1]) if self.vectorized else 1
+            self.is_scouting = False
+            self.drawn.update(drawn)
+            if is_last:
+                worker.pace.end(worker.answered, _TURN)
                 self.job.run.marks[list(worker.pieces)] = WANTED
                 worker.pieces.clear()
-        if is_dead:
+        if worker.process.returncode is not None:
             self._replace(worker)
 
     def close(self) -> None:

@@ -20,6 +20,7 @@ from operators.compiler.fingerprint import this_process
 
 # A worker hands back the rest of its points after this long, and leaves when idle for that long.
 LONGEST_TURN, LONGEST_IDLE = 0.05, 300.0
+_SMALL_BYTES, _MOST_UNREAD = 1000, 64
 
 
 def _call(fun: Callable[..., Any], args: tuple[Any, ...], shape: Any, x: Any) -> Any:
@@ -117,18 +118,38 @@ def _forget(modules: tuple[str, ...], job: str) -> None:
     importlib.invalidate_caches()
 
 
-def work(handle: int) -> None:
+class Outbox:
+    """Each answer is sent at once, so that a crash loses none.
+
+    Waking the parent costs far more than that. It sleeps on a bell, which says how many answers
+    have been sent, and is rung when the turn is over or the pipe may fill.
+    """
+
+    def __init__(self, pipe: Any, bell: Any) -> None:
+        self.pipe, self.bell, self.sent = pipe, bell, 0
+
+    def send(self, message: bytes, is_last: bool) -> None:
+        self.sent += 1
+        is_large = len(message) > _SMALL_BYTES
+        if is_large:
+            self.bell.send(self.sent)
+        self.pipe.send_bytes(message)
+        if not is_large and (is_last or self.sent % _MOST_UNREAD == 0):
+            self.bell.send(self.sent)
+
+
+def work(*handles: int) -> None:
     """A worker's life. A message is an objective with its surroundings, some points, or None."""
-    pipe = getattr(connection, "PipeConnection", connection.Connection)(handle)
-    if os.name == "posix":
+    pipe, bell = map(getattr(connection, "PipeConnection", connection.Connection), handles)
+    for handle in handles if os.name == "posix" else ():
         os.set_inheritable(handle, False)
-    objective = None
+    objective, outbox = None, Outbox(pipe, bell)
     with contextlib.suppress(EOFError, OSError, KeyboardInterrupt):
-        while pipe.poll(None if objective else LONGEST_IDLE):
+        while objective or pipe.poll(LONGEST_IDLE):
             if (message := pipe.recv()) is None:
                 objective = None
             elif objective:
-                _evaluate(pipe, *objective, *message)
+                _evaluate(outbox, *objective, *message)
             else:
                 received = _answer(_receive, message, Exception)
                 objective = None if isinstance(received, Failure) else received
@@ -147,9 +168,9 @@ def _receive(message: tuple[Any, ...]) -> tuple[Callable[[Any], Any], Generators
 
 
 def _evaluate(
-    pipe: Any, fun: Callable[[Any], Any], generators: Generators, items: Any, drawn: set[int]
+    outbox: Outbox, fun: Callable[[Any], Any], generators: Generators, items: Any, drawn: set[int]
 ) -> None:
-    """Each answer goes back at once, with whether it is the last of this turn."""
+    """Each answer goes back with whether it is the last of this turn."""
     generators.set_apart(drawn)
     until = time.monotonic() + LONGEST_TURN
     for count, item in enumerate(items, 1):
@@ -157,7 +178,7 @@ def _evaluate(
         is_last = count == len(items) or isinstance(answer, Failure) or time.monotonic() > until
         if is_last and sys.stdout:
             sys.stdout.flush()
-        pipe.send_bytes(_packed(answer, is_last, generators.after_call()))
+        outbox.send(_packed(answer, is_last, generators.after_call()), is_last)
         if is_last:
             return
 

@@ -20,8 +20,8 @@ def _one_value(value: Any) -> float:
     what = f"an array of shape {value.shape}" if isinstance(value, np.ndarray) else shown(value)
     mend = "Return a float, or say that it is vectorized if it takes many points at once."
     mend = "Add a return statement; NaN marks a failure." if value is None else mend
-    if isinstance(value, tuple) and len(value) > 1:
-        mend = "If the others are constraints, pass constraints=composer.Returned(count)."
+    if isinstance(value, list | tuple) and len(value) > 1:
+        mend += " If the others are constraints, pass constraints=composer.Returned(count)."
     raise InputError(
         f"the objective returned {what} ({type(value).__name__}) where one real number was "
         f"expected. {mend}"
@@ -73,10 +73,10 @@ def batch_values(values: Any, count: int, what: str) -> Reals:
     )
 
 
-def _flat(answer: Any) -> list[Any]:
+def flattened(answer: Any) -> list[Any]:
     answer = unwrapped(answer)
     if isinstance(answer, list | tuple):
-        return [number for item in answer for number in _flat(item)]
+        return [number for item in answer for number in flattened(item)]
     return answer.ravel().tolist() if isinstance(answer, np.ndarray) else [answer]
 
 
@@ -84,7 +84,7 @@ def point_tables(answers: list[Any], count: int, what: str) -> Reals:
     """A row for each call of an objective that also returns `count` constraints."""
     table = np.empty((len(answers), 1 + count))
     for row, answer in zip(table, answers, strict=True):
-        numbers = _flat(answer)
+        numbers = flattened(answer)
         if any(isinstance(number, bool | np.bool_) for number in numbers[1:]):
             raise InputError(
                 f"{what} {shown(answer)}. Give by how much each constraint holds or fails, "

@@ -26,18 +26,20 @@ class Layout(enum.Enum):
 
 
 def layout_of(
-    on_point: Callable[[Reals], Any], on_rows: Callable[[Reals], Any], points: Reals
+    on_point: Callable[[Reals], Any],
+    on_rows: Callable[[Reals], Any],
+    some_points: Callable[[int], Reals],
 ) -> Layout:
-    """It needs five different points."""
-    dim = points.shape[1]
-    few, more = [count for count in (3, 4, 5) if count != dim][:2]
-    table = _tried(on_rows, points[:few])
-    if table is not None and table.shape == (few, few):
-        few, table = more, _tried(on_rows, points[:more])
-    if table is None or table.ndim not in (1, 2) or few not in table.shape:
+    # With more points than variables, a slice that was meant for a point shows by its length.
+    dim = some_points(1).shape[1]
+    count = dim + 3 if dim < 1000 else 7
+    table = _tried(on_rows, points := some_points(count))
+    if table is not None and table.shape == (count, count):
+        table = _tried(on_rows, points := some_points(count := count + 1))
+    if table is None or table.ndim not in (1, 2) or count not in table.shape:
         return Layout.POINT
-    layout, table = (Layout.ROWS, table) if len(table) == few else (Layout.COLUMNS, table.T)
-    for k in (0, few - 1):
+    layout, table = (Layout.ROWS, table) if len(table) == count else (Layout.COLUMNS, table.T)
+    for k in (0, count - 1):
         alone = _tried(on_point, points[k])
         if alone is None:
             return layout

@@ -28,7 +28,7 @@ class Identity:
     """The user's Numba functions that it reaches."""
     imports: tuple[str, ...] = ()
     """The user's modules that its functions import as they run."""
-    generators: tuple[Any, ...] = ()
+    generators: tuple[Any, ...] = attrs.field(default=(), eq=False, repr=False)
     """The generators of random numbers that it holds."""
 
 

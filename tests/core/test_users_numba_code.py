@@ -240,7 +240,7 @@ K = float(os.environ["K"])
 @numba.njit(cache=True)
 def f(x): return K + 0 * x[0]
 f(np.ones(1))
-found = composer.minimize(f, [(0, 1)], recipe="de", max_evaluations=9, workers=2)
+found = composer.minimize(lambda x: f(x), [(0, 1)], recipe="de", max_evaluations=9, workers=2)
 print(found.fun == f(np.ones(1)))
 """
 

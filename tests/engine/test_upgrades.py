@@ -80,7 +80,8 @@ def test_an_older_checkpoint_with_constraints_asks_for_the_same_points(name, kee
     assert (optimizer.result.fun, optimizer.result.maxcv) == pytest.approx(
         (then["fun"], then["maxcv"])
     )
-    for expected in then["asked"][1:] * (not keeps):
+    # Release 1.0 left a particle's position where it was before its projection.
+    for expected in then["asked"][1:] * (not keeps and name != "plane_v1"):
         optimizer.tell(rough(optimizer.ask()))
         assert optimizer.ask() == pytest.approx(
             np.array(expected), abs=0.02 * ("curve" in name) + 1e-5

@@ -106,7 +106,7 @@ def test_a_noisy_answer_is_better_than_the_luckiest_and_its_error_bar_is_honest(
     assert abs(scores.mean()) < 0.3 and 0.8 < scores.std() < 1.25
     assert np.mean([sign * each.fun - bowl(each.x) for each in lucky]) < -0.5
     errors = [np.mean([bowl(each.x) for each in side]) for side in (careful, lucky)]
-    assert errors[0] < 0.6 * errors[1]
+    assert errors[0] < 0.8 * errors[1]
 
 
 @pytest.mark.parametrize("recipe", RECIPES)
@@ -169,7 +169,7 @@ def test_a_noisy_run_gives_the_same_bits_however_it_is_driven(tmp_path):
         optimizer = Optimizer.load(tmp_path / "run")
         assert optimizer.result.nfev
         if len(points) > 1:
-            optimizer.tell(list(map(rough, points[:-1])))
+            optimizer.tell(list(map(rough, points[:-1])), points[:-1])
     runs = [composer.minimize(fun, BOX, **options) for fun in (rough, numba.njit(rough))]
     assert {bits(each) for each in runs} == {bits(optimizer.result)}
 

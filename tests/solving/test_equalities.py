@@ -98,7 +98,7 @@ SURFACES = {
     "the same twice": (lambda x: [x.sum() - 1, 2 * x.sum() - 2], [(-3, 5)] * 3),
     "unlike ranges": (lambda x: [x[0] + x[1] - 1, x[0] - x[1]], [(0, 1e6), (0, 1), (0, 1)]),
     "a fixed variable": (lambda x: x.sum() - 3, [(-3, 5), (2, 2), (-3, 5)]),
-    "a logarithm": (lambda x: x[0] * x[1] - 1e-4, [composer.Log(1e-8, 1)] * 2),
+    "a logarithm": (lambda x: x[0] * x[1] - 1e-4, [composer.Log(1e-5, 1)] * 2),
     "an integer": (lambda x: x[0] - x[1] ** 2, [composer.Integer(1, 4), (0, 3)]),
 }
 

@@ -153,7 +153,7 @@ def test_an_exception_that_pickles_badly_comes_from_a_worker_whole():
 
     with pytest.raises(Diverged, match="at step 3") as caught:
         run(fun, workers=2)
-    assert caught.value.residual == 0.5 and "raise Diverged" in str(caught.value.__cause__)
+    assert caught.value.residual == 0.5 and "in fun" in str(caught.value.__cause__)
 
 
 def test_calls_that_finish_after_a_failure_are_kept():

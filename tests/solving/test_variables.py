@@ -29,8 +29,9 @@ def loss(p):
 
 def test_named_variables_are_solved_and_the_answer_is_a_dict():
     result = composer.minimize(loss, space(), seed=1, max_evaluations=10_000)
-    expected = {"rate": 1e-4, "layers": 3, "kind": "tanh", "drop": 0.25}
-    assert result.x == pytest.approx(expected, rel=1e-4) and list(result.x) == list(expected)
+    rate, drop = (pytest.approx(value, rel=1e-4) for value in (1e-4, 0.25))
+    expected = {"rate": rate, "layers": 3, "kind": "tanh", "drop": drop}
+    assert result.x == expected and list(result.x) == list(expected)
     assert json.loads(json.dumps(result.to_dict()))["x"] == result.x
 
 
