@@ -6,7 +6,7 @@ import contextlib
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
@@ -52,6 +52,10 @@ def run(
     stall: MaybeWhole = None,
     settings: Settings = (),
     workers: Whole = 1,
+    on_error: Literal["raise", "worst"] = "raise",
+    checkpoint: str | None = None,
+    cache: Flag = False,
+    noisy: Flag = False,
     plugin: Plugins = (),
     plot: str | None = None,
     as_json: Json = False,
@@ -89,7 +93,15 @@ def run(
     stall
         Stop after this many iterations with no improvement.
     workers
-        How many processes evaluate the objective.
+        How many processes evaluate the objective, or threads if it is compiled.
+    on_error
+        With worst, a call that raises counts as the worst, and the run goes on.
+    checkpoint
+        A file that is kept up to date. If it exists, the run carries on from it.
+    cache
+        Evaluate no point twice.
+    noisy
+        The objective is random: evaluate the leaders again, and report a mean.
     plot
         Draw the population over the contours (2 variables) or the convergence. A file name may
         follow: .png, .svg, .pdf, or .gif for an animation.
@@ -123,6 +135,10 @@ def run(
             vectorized=vectorized,
             maximize=maximize,
             workers=workers,
+            on_error=on_error,
+            checkpoint=checkpoint,
+            cache=cache,
+            noisy=noisy,
             **limits,
         )
     title = f"{loaded.name} on {name}, {len(box)} variable{'s' * (len(box) > 1)}"
@@ -173,16 +189,20 @@ def _choose(
 @contextlib.contextmanager
 def _blaming_user_code() -> Iterator[None]:
     """An exception from the user's objective or operator is a message, and not a traceback."""
+    from composer.engine.result import Result
     from composer.plugins import blame, last_plugin_in
 
     try:
         yield
-    except InputError:
-        raise
     except Exception as error:
+        if isinstance(best := getattr(error, "result", None), Result) and best.nfev:
+            found = f"{best.fun:.10g} at {best.x.tolist()}"
+            print(f"The best of {best.nfev:,} evaluations was {found}.", file=sys.stderr)
+        if isinstance(error, InputError):
+            raise
         if file := last_plugin_in(error):
             raise InputError(f"{blame(error, file)}. Mend that line.") from error
-        if notes := getattr(error, "__notes__", None):
+        if notes := [n for n in getattr(error, "__notes__", ()) if n.startswith("Raised in")]:
             raise InputError(f"{type(error).__name__}: {error}. {' '.join(notes)}") from error
         raise
 
@@ -192,7 +212,8 @@ def _print_result(title: str, result: Result, minimum: float | None) -> None:
     more = ", ... (all with --json)" * (len(result.x) > _MOST_SHOWN)
     known = "" if minimum is None else f"  (the minimum is {minimum:.10g})"
     print(f"{title}, seed {result.seed}")
-    print(f"  fun   {result.fun:.10g}{known}")
+    error = "" if result.stderr is None else f", with a standard error of {result.stderr:.2g}"
+    print(f"  fun   {result.fun:.10g}{error}{known}")
     print(f"  x     {shown}{more}")
     print(f"  nfev  {result.nfev:,}")
     print(f"  nit   {result.nit:,}")

@@ -328,12 +328,9 @@ def check_objective(fun: Any, args: tuple[Any, ...], returns: bool) -> None:
     if holds_numbers(given) if returns else isinstance(given, (*_REALS, types.Boolean)):
         return
     cause = f"returns {given}" if found else "has no signature that fits"
-    expected, mend = "one real number", "pass vectorized=True if it takes many points at once"
-    if returns:
-        expected, mend = "a value with its constraints", "a plain tuple of numbers and arrays"
-    elif isinstance(given, types.BaseTuple):
-        mend = "pass constraints=composer.Returned(count) if the others are constraints"
+    mend = "Return a float, or pass vectorized=True if it takes many points at once."
+    if isinstance(given, types.BaseTuple):
+        mend = "If the others are constraints, pass constraints=composer.Returned(count)."
     raise InputError(
-        f"{place}: it {cause}, where {expected} for a float64 array was expected. "
-        f"Return a float, or {mend}."
+        f"{place}: it {cause}, where one real number for a float64 array was expected. {mend}"
     )

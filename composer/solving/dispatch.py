@@ -1,9 +1,7 @@
 """Choosing how an objective is called: compiled or from Python, here or by workers."""
 
-import copy
 import functools
 import numbers
-import pickle
 from collections.abc import Callable
 from typing import Any
 
@@ -56,9 +54,8 @@ def dispatch(
             "the variables have names, so the objective gets a dict, which an @njit function "
             "cannot take. Give the bounds as a list, or drop the decorator."
         )
-    if is_jitted and not vectorized:
-        check_objective(fun, args, job.constraints.returned is not None)
-    if is_jitted and _suits_threads(job, fun, args, workers):
+    is_jitted = is_jitted and (vectorized or _fits_compiled_code(job, fun, args, workers))
+    if is_jitted and _suits_threads(job, fun, workers):
         workers = min(workers, core_count())
         if workers > 1 and not vectorized:
             return _team(job, code, fun, args, workers, can_loop)
@@ -71,22 +68,23 @@ def dispatch(
     return Source(job) if is_problem else _python_source(job, fun, args, vectorized, workers), None
 
 
-def _suits_threads(job: Job, fun: Any, args: tuple[Any, ...], workers: Any) -> bool:
+def _fits_compiled_code(job: Job, fun: Any, args: tuple[Any, ...], workers: Any) -> bool:
+    """With constraints or workers, release 1.0 took any function that Python can call."""
+    try:
+        check_objective(fun, args, job.constraints.returned is not None)
+    except InputError:
+        if workers == 1 and not job.constraints.parts:
+            raise
+        return False
+    return True
+
+
+def _suits_threads(job: Job, fun: Any, workers: Any) -> bool:
     """Numba's own threads may abort the process if two of ours call on them at once."""
     if callable(workers) or workers == 1:
         return False
-    parts = job.constraints.parts
-    jitted = identify(fun, [p.function for p in parts if is_compiled(p.function)]).jitted
-    if any(each.targetoptions.get("parallel") for each in jitted):
-        return False
-    try:
-        copy.deepcopy((args, [part.args for part in parts if is_compiled(part.function)]))
-    except (TypeError, pickle.PicklingError) as error:
-        raise InputError(
-            f"args cannot be copied for each thread ({error}). Use one worker, or pass numbers, "
-            "arrays and tuples."
-        ) from None
-    return True
+    functions = [part.function for part in job.constraints.parts if is_compiled(part.function)]
+    return not any(each.targetoptions.get("parallel") for each in identify(fun, functions).jitted)
 
 
 def _python_source(

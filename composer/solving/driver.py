@@ -46,10 +46,10 @@ class Driver:
                     self._call_back(callback)
             if self.keeper:
                 self.keeper.save(job)
-        except KeyboardInterrupt as error:
-            self._wind_up(Signal.INTERRUPT, error)
+        except KeyboardInterrupt:
+            self._wind_up(Signal.INTERRUPT)
         except BaseException as error:
-            self._wind_up(Signal.RAISED, error)
+            self._wind_up(Signal.RAISED)
             _attach(error, job.result())
             raise
         return job.result()
@@ -95,14 +95,14 @@ class Driver:
                     "the run. Return None to go on, or True to stop."
                 )
 
-    def _wind_up(self, reason: Signal, error: BaseException) -> None:
+    def _wind_up(self, reason: Signal) -> None:
         """Take in all finished work, and leave a checkpoint from which the run goes on."""
         job, run = self.job, self.job.run
         if run.state.serving == PREPARED and not run.state.told:
             # Whatever else goes wrong, the first exception is the one to report.
-            with contextlib.suppress(Exception):
-                self.source.drain(hurried=not isinstance(error, Exception))
-            with contextlib.suppress(Exception):
+            with contextlib.suppress(BaseException):
+                self.source.drain(hurried=reason == Signal.INTERRUPT)
+            with contextlib.suppress(BaseException):
                 job.measure_for(0.3)
         if self.keeper and not run.is_broken:
             try:

@@ -9,6 +9,7 @@ import collections
 import contextlib
 import math
 import os
+import pickle
 import subprocess
 import sys
 import time
@@ -53,7 +54,7 @@ class Worker:
         """What it has been given and has not answered."""
         self.pace, self.answered = Pace(), 0
 
-    def news(self, has_rung: bool) -> Iterator[tuple[Any, bool, list[int]]]:
+    def news(self, has_rung: bool) -> Iterator[tuple[Any, int, bool, list[int]]]:
         """Its answers so far. If it has died, the last is a failure."""
         try:
             sent = 0
@@ -69,7 +70,7 @@ class Worker:
                 raise EOFError
         except (EOFError, OSError):
             cause = f"the objective ended its process (exit code {self.process.wait()})"
-            yield Failure(RuntimeError(cause)), True, []
+            yield Failure(RuntimeError(cause)), len(self.pieces) - 1, True, []
 
     def kill(self) -> None:
         """With any program that the objective has started."""
@@ -117,6 +118,7 @@ class Processes(Source):
         # One call must show which generators are drawn from, before any other repeats its draws.
         self.is_scouting, self.drawn = has_generators, set[int]()
         self.workers: list[Worker] = []
+        self.is_hurried = False
         try:
             self._hire(count)
         except BaseException:
@@ -165,6 +167,7 @@ class Processes(Source):
 
     def drain(self, hurried: bool) -> None:
         """Only the call that each worker is in can take long."""
+        self.is_hurried = hurried
         self._exchange(until=0 if hurried else math.inf, handing_out=False)
 
     def _exchange(self, until: float, handing_out: bool) -> None:
@@ -192,12 +195,11 @@ class Processes(Source):
         job = self.job
         if not len(rows := job.rows(WANTED)):
             return
-        points = job.run.state.points
+        points, is_timed = job.run.state.points, job.run.limits.max_time is not None
         share = -(-len(rows) // len(self.workers))
         for worker in self.workers[: 1 if self.is_scouting else None]:
             if worker.pieces or not len(rows):
                 continue
-            is_timed = job.run.limits.max_time is not None
             count = min(share, worker.pace.size) if is_timed or not self.vectorized else share
             count = min(count, job.pace.size) if job.constraints.has_loops else count
             given, rows = rows[:count], rows[count:]
@@ -206,22 +208,25 @@ class Processes(Source):
             worker.answered = 0
             worker.pace.begin()
             with contextlib.suppress(OSError):  # If it has died, the wait will show that.
-                worker.pipe.send(
-                    ([points[given]] if self.vectorized else points[given], self.drawn)
-                )
+                items = [points[given]] if self.vectorized else points[given]
+                worker.pipe.send_bytes(pickle.dumps((items, self.drawn)))
 
     def _receive(self, worker: Worker, rung: bool, pieces: list[Any], answers: list[Any]) -> None:
-        for answer, is_last, drawn in worker.news(rung):
-            pieces.append(worker.pieces.popleft())
-            answers.append(answer)
-            worker.answered += len(pieces[-1]) if self.vectorized else 1
+        for answer, left, is_last, drawn in worker.news(rung):
+            while len(worker.pieces) > left:  # Once, unless Ctrl-C has made us miss an answer.
+                piece = worker.pieces.popleft()
+            # Ctrl-C reaches the workers too, and what it makes fail must be tried again.
+            if not (self.is_hurried and isinstance(answer, Failure)):
+                pieces.append(piece)
+                answers.append(answer)
+            worker.answered += len(piece) if self.vectorized else 1
             self.is_scouting = False
             self.drawn.update(drawn)
             if is_last:
                 worker.pace.end(worker.answered, _TURN)
                 self.job.run.marks[list(worker.pieces)] = WANTED
                 worker.pieces.clear()
-        if worker.process.returncode is not None:
+        if worker.process.returncode is not None and not self.is_hurried:
             self._replace(worker)
 
     def close(self) -> None:

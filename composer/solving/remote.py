@@ -170,7 +170,7 @@ def _receive(message: tuple[Any, ...]) -> tuple[Callable[[Any], Any], Generators
 def _evaluate(
     outbox: Outbox, fun: Callable[[Any], Any], generators: Generators, items: Any, drawn: set[int]
 ) -> None:
-    """Each answer goes back with whether it is the last of this turn."""
+    """Each answer goes back with the number of items after it, and whether it ends the turn."""
     generators.set_apart(drawn)
     until = time.monotonic() + LONGEST_TURN
     for count, item in enumerate(items, 1):
@@ -178,7 +178,7 @@ def _evaluate(
         is_last = count == len(items) or isinstance(answer, Failure) or time.monotonic() > until
         if is_last and sys.stdout:
             sys.stdout.flush()
-        outbox.send(_packed(answer, is_last, generators.after_call()), is_last)
+        outbox.send(_packed(answer, len(items) - count, is_last, generators.after_call()), is_last)
         if is_last:
             return
 

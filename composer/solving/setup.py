@@ -11,9 +11,9 @@ from composer.engine.checkpoint import Checkpoint, settings_of
 from composer.engine.limits import Limits, read_seed, whole_number
 from composer.engine.run import Run, check_size
 from composer.engine.space import Space, read_points, width_of
-from composer.errors import InputError, shown
+from composer.errors import InputError, shown, warn
 from composer.problems.model import Problem
-from composer.recipes.model import Recipe
+from composer.recipes.model import Recipe, substance_of
 from composer.solving.constraint_forms import read_constraints
 from composer.solving.constraints import Constraints
 from composer.solving.job import Failures, Job
@@ -68,9 +68,8 @@ def new_job(
     job = Job(Run(recipe, space, limits, seed, points, **options), conditions, naming, failures)
     if stored is None:
         return job
-    # A built-in recipe may have changed with the release. The run keeps the one that it began with.
     if stored.header["version"] != VERSION and stored.header["name"] == recipe.name:
-        recipe = stored.recipe()
+        recipe = _recipe_of_then(stored, recipe)
     _refuse_other_run(job, recipe, stored)
     return _restored(stored, recipe, conditions, naming, failures, problem=calling.problem)
 
@@ -152,6 +151,17 @@ def _read_conditions(
         conditions.take_sizes(stored.header["sizes"], stored.place)
         conditions.unit = stored.header["unit"]
     return conditions
+
+
+def _recipe_of_then(stored: Checkpoint, recipe: Recipe) -> Recipe:
+    """A built-in recipe may change with the release."""
+    then = stored.recipe()
+    if substance_of(then) != substance_of(recipe):
+        warn(
+            f"{stored.place} was made by another release, with another form of {recipe.name}. "
+            "The run goes on with that one. Name another file to start afresh."
+        )
+    return then
 
 
 def _refuse_other_run(job: Job, recipe: Recipe, stored: Checkpoint) -> None:

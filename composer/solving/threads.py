@@ -6,6 +6,7 @@ and sleeps only when none has come for a while. Each thread claims one trial at 
 
 import copy
 import functools
+import pickle
 import threading
 import time
 from collections.abc import Callable, Iterable
@@ -16,6 +17,7 @@ import numba
 import numpy as np
 
 from composer.engine.executor import BUSY, OFFERED, WANTED
+from composer.errors import InputError
 from composer.solving.compiled import Code, Compiled, Kit, code_of, inner, outer, ready
 from composer.solving.generators import reseed
 from composer.solving.job import Job
@@ -33,7 +35,13 @@ _WATCH_NANOSECONDS, _NAP_SECONDS = 2_000_000, 0.0005
 def copied(value: Any) -> Any:
     """Args for another thread: it may write to its arrays, and draws numbers of its own."""
     shared = {id(each): each for each in _leaves(value) if _is_read_only(each)}
-    own = copy.deepcopy(value, shared)
+    try:
+        own = copy.deepcopy(value, shared)
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(
+            f"args cannot be copied for each thread ({error}). Use one worker, or pass numbers, "
+            "arrays and tuples."
+        ) from None
     for leaf in _leaves(own):
         if isinstance(leaf, np.random.Generator):
             reseed(leaf)

@@ -219,3 +219,21 @@ def test_a_small_run_imports_no_heavy_library(python):
         "rich",
         "joblib",
     }
+
+
+FRAGILE = """
+def f(x):
+    if x[0] > 4.9:
+        raise TimeoutError("no convergence")
+    return x @ x
+"""
+
+
+def test_a_failing_objective_shows_its_best_and_can_be_carried_on(command, tmp_path):
+    (tmp_path / "fragile.py").write_text(FRAGILE)
+    line = "run de --objective fragile.py:f --bounds -5:5 --dim 2 --seed 1 --checkpoint run.npz"
+    line += " --noisy --max-evaluations 2000"
+    said = command(line, 2).err
+    assert "The best of" in said and "line 4" in said
+    printed = command(f"{line} --on-error worst").out
+    assert "standard error" in printed and "of 2,000 evaluations failed" in printed

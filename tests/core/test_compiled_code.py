@@ -68,9 +68,23 @@ def test_a_loop_over_the_variables_does_not_overrun_an_operators_own_array():
     assert (proposing(COPY, op("use_own_array"), x=scatter(2, 5)).trials == 5).all()
 
 
-def test_python_and_compiled_code_take_the_same_steps(python):
-    compiled = json.loads(python("-c", FIRST_ITERATIONS).stdout)
-    plain = json.loads(python("-c", FIRST_ITERATIONS, NUMBA_DISABLE_JIT="1").stdout)
+CONSTRAINED = """
+import json, numba, composer
+from scipy.optimize import LinearConstraint
+limits = [{"type": "eq", "fun": numba.njit(lambda x: x[0] * x[2] - 1)}, lambda x: x - 4]
+limits.append(LinearConstraint([1, 1, 0], 0, 6, keep_feasible=True))
+bounds = [composer.Log(0.1, 5), composer.Integer(-3, 5), (-3, 5)]
+options = {"recipe": "de:epsilon", "params": {"population": 10}, "max_evaluations": 90}
+fun = numba.njit(lambda x: (x * x).sum())
+result = composer.minimize(fun, bounds, constraints=limits, noisy=True, seed=1, **options)
+print(json.dumps(result.x.round(5).tolist()))
+"""
+
+
+@pytest.mark.parametrize("script", [FIRST_ITERATIONS, CONSTRAINED], ids=["plain", "constrained"])
+def test_python_and_compiled_code_take_the_same_steps(script, python):
+    compiled = json.loads(python("-c", script).stdout)
+    plain = json.loads(python("-c", script, NUMBA_DISABLE_JIT="1").stdout)
     assert np.array(plain) == pytest.approx(np.array(compiled), abs=1e-9)
 
 

@@ -91,6 +91,33 @@ def test_an_older_checkpoint_with_constraints_asks_for_the_same_points(name, kee
     assert bits(again) == bits(finished(optimizer)) and again.success
 
 
+def total(point):
+    return point["rate"] + abs(point["layers"] - 3) + len(point["kind"]) + np.sin(9 * point["x"])
+
+
+NAMED_LIMITS = [
+    lambda p: [p["x"] - 0.9, 2 - p["layers"]],
+    {"type": "eq", "fun": lambda p: p["rate"] - p["x"] ** 2},
+]
+
+
+@pytest.mark.parametrize("name", ["cache", "recheck"])
+def test_a_format_3_checkpoint_with_part_of_its_batch_told_carries_on(name, tmp_path):
+    with zipfile.ZipFile(SAMPLES / "checkpoints_v3.zip") as archive:
+        path, then = (
+            archive.extract(f"{name}.npz", tmp_path),
+            json.loads(archive.read(f"{name}.json")),
+        )
+    optimizer = Optimizer.load(path, constraints=NAMED_LIMITS)
+    assert optimizer.ask() == then["asked"] and optimizer.result.to_dict() == then["result"]
+    while not optimizer.done:
+        optimizer.tell(list(map(total, optimizer.ask())))
+    assert (optimizer.result.nfev, optimizer.result.fun) == (
+        300,
+        pytest.approx(then["end"], abs=0.01),
+    )
+
+
 @pytest.mark.parametrize("name", ["islands", "de_cma", "auto", "ipsa", "de:immediate"])
 def test_a_checkpoint_survives_a_change_of_the_programs_layout(name, tmp_path, monkeypatch):
     optimizer = Optimizer([(-3, 5)] * 3, recipe=name, seed=1, max_evaluations=4000)

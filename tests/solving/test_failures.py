@@ -13,6 +13,7 @@ from support import Recorder, bits, bowl
 
 import composer
 from composer import InputError, Optimizer
+from composer.engine import checkpoint
 
 BOX = [(-3, 5)] * 2
 SHORT = {"recipe": "de", "seed": 1, "max_evaluations": 450}
@@ -263,3 +264,13 @@ def test_a_bad_checkpoint_is_refused_before_any_call(tmp_path):
             run(seen := Recorder(), checkpoint=tmp_path / path)
         assert not seen.values
     assert (tmp_path / "notes").read_text() == "mine"
+
+
+def test_a_run_of_another_release_goes_on_with_its_own_recipe(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoint, "VERSION", "0.1")
+        run(failing_at(130, KeyboardInterrupt()), params={"F": 0.3}, checkpoint=tmp_path / "run")
+    with pytest.warns(UserWarning) as caught:
+        result = run(bowl, checkpoint=tmp_path / "run")
+    assert "another form of de" in str(caught[0].message)
+    assert bits(result) == bits(run(bowl, params={"F": 0.3}))

@@ -273,3 +273,47 @@ def test_ctrl_c_ends_the_workers_calls_and_keeps_those_that_are_finished():
     options = SHORT | {"params": {"population": 4}, "x0": x0, "args": (os.getpid(),)}
     result = composer.minimize(f, BOX, workers=2, **options)
     assert (result.interrupted, result.nfev, result.fun) == (True, 3, 0)
+
+
+INTERRUPTED = """
+import os, signal, time, composer
+def f(x):
+    if x[0] == 5:
+        time.sleep(0.5)
+        os.killpg(0, signal.SIGINT)
+    time.sleep(300 * (x[0] >= 4))
+    return abs(x).sum()
+os.setsid()
+x0, params = [[5, 5], [1, 1], [4, 4], [0, 0]], {"population": 4}
+options = {"recipe": "de", "x0": x0, "params": params, "workers": 2, "on_error": "worst"}
+result = composer.minimize(f, [(-5, 5)] * 2, **options)
+print(result.interrupted, result.nfev, result.nfail)
+"""
+
+
+def test_ctrl_c_at_a_terminal_reaches_the_workers_too_and_is_no_failure(python):
+    done = python("-c", INTERRUPTED)
+    assert (done.stdout.split(), done.stderr) == (["True", "1", "0"], "")
+
+
+def test_a_compiled_function_that_only_python_can_call_still_runs_with_constraints():
+    fun, options = numba.njit(lambda x: x[:1] ** 2), SHORT | {"constraints": lambda x: 1 - x[0]}
+    assert bits(composer.minimize(fun, BOX, **options)) == bits(
+        composer.minimize(fun.py_func, BOX, **options)
+    )
+
+
+PARALLEL = """
+import numba, composer
+@numba.njit(parallel=True)
+def f(x):
+    total = 0.0
+    for k in numba.prange(20_000):
+        total += (x[0] - 1) ** 2
+    return total
+print(composer.minimize(f, [(-5, 5)], recipe="de", max_evaluations=500, workers=2).nfev)
+"""
+
+
+def test_an_objective_with_threads_of_its_own_runs_in_processes(python):
+    assert python("-c", PARALLEL, NUMBA_THREADING_LAYER="workqueue").stdout == "500\n"
