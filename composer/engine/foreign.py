@@ -21,3 +21,16 @@ def unwrapped(value: Any) -> Any:
         return math.nan
     # NumPy cannot read a tensor that has a gradient, or that lies on another device.
     return unwrapped(value.tolist()) if hasattr(value, "tolist") else value
+
+
+def detached(value: Any) -> Any:
+    """The same numbers, safe from a function that writes each answer into one buffer."""
+    if isinstance(value, float):
+        return value
+    if isinstance(value, np.ndarray):
+        return value.copy()
+    if isinstance(value, list | tuple):
+        items = [item if isinstance(item, float) else detached(item) for item in value]
+        return items if isinstance(value, list) else tuple(items)
+    # A Series keeps its index, which may show that it has been sorted.
+    return value.copy() if hasattr(value, "sort_index") else unwrapped(value)

@@ -12,7 +12,15 @@ import numpy as np
 
 from composer.engine.control import Indices, Table, Vector
 from composer.engine.executor import BARRED, DONE, RECALLED, WANTED, is_new_best, note_best
-from composer.engine.rules import Matrix, excess_of, product, tolerance_of
+from composer.engine.rules import (
+    LANDED,
+    ROUNDING,
+    STRANDED,
+    Matrix,
+    excess_of,
+    product,
+    tolerance_of,
+)
 from operators.compiler.declaration import declare
 from operators.core.marks import exact, helper
 from operators.core.ranking import BARRED_VIOLATION, constrained_value, plain_value
@@ -28,16 +36,22 @@ class Judge(NamedTuple):
     kept: Indices
     units: Vector
     landed: Indices
-    """Whether each trial meets the projected equalities as nearly as rounding allows."""
+    """How each trial's projection ended."""
 
 
 @exact
 def breach(state: State, judge: Judge, t: int, k: int, value: float) -> float:
     """What a trial breaks one constraint by; 0 if it holds."""
     excess, given = excess_of(state, k, value), judge.tolerances[k]
-    if excess <= 0.0 or (judge.projected[k] and judge.landed[t] and given != given):
+    if excess <= 0.0:
         return 0.0
-    return excess if excess > tolerance_of(state, k, given, judge.units[k]) else 0.0
+    tolerance = tolerance_of(state, k, given, judge.units[k])
+    if judge.projected[k] and given != given and judge.landed[t] == LANDED:
+        return 0.0
+    if judge.projected[k] and given != given and judge.landed[t] == STRANDED:
+        # The unit comes from the whole box, in which the terms may be far larger than here.
+        tolerance = min(tolerance, ROUNDING * judge.units[k])
+    return excess if excess > tolerance else 0.0
 
 
 @declare

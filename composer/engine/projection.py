@@ -12,7 +12,7 @@ import math
 from typing import NamedTuple
 
 from composer.engine.control import Indices, Table, Vector
-from composer.engine.rules import ROUNDING, Matrix, product
+from composer.engine.rules import LANDED, ROUNDING, STRANDED, TOLERANCE, Matrix, product
 from operators.compiler.declaration import declare
 from operators.core.marks import exact, helper
 from operators.core.maths import clamp
@@ -108,6 +108,8 @@ def project_trials(
             write_probe(surface, walks, t, state.probes[count])
             moving[count] = t
             count += 1
+        elif landed[t] != LANDED and not state.pinned:
+            landed[t] = 0 if is_within(state, surface, walks, t, TOLERANCE) else STRANDED
     moving[-1] = count
     for t in range(state.first, state.last if count == 0 else 0):
         move_trial(state, t, places[t], logs)
@@ -167,7 +169,7 @@ def next_stage(
         copy(values, reading)
         if state.pinned:
             return FINISHED
-        walks.landed[t] = has_landed(state, surface, walks, t, False)
+        walks.landed[t] = is_within(state, surface, walks, t, ROUNDING)
         if walks.landed[t]:
             return FINISHED
         if not surface.is_linear:
@@ -182,7 +184,7 @@ def next_stage(
         is_stale = after > 0.5 * before
     else:
         take_norms(surface, walks, t)
-    if has_landed(state, surface, walks, t, True):
+    if is_within(state, surface, walks, t, ROUNDING):
         # Slopes from far away could make the terms seem large, and so a wide miss a hit.
         walks.landed[t] = surface.is_linear or walks.ages[t] <= 1 or is_near(state, surface, t)
         return FINISHED if walks.landed[t] else measure_again(surface, walks, t)
@@ -214,7 +216,7 @@ def step_back(surface: Surface, walks: Walks, t: int) -> int:
 
 @helper
 def read_slopes(state: State, surface: Surface, walks: Walks, t: int) -> None:
-    count, matrix = len(surface.rows), surface.matrix
+    count, matrix, walks.measurings[t] = len(surface.rows), surface.matrix, 1
     for i in range(count):
         row = surface.rows[i]
         for entry in range(matrix.starts[row], matrix.starts[row + 1]):
@@ -251,9 +253,9 @@ def is_near(state: State, surface: Surface, t: int) -> bool:
 
 
 @helper
-def has_landed(state: State, surface: Surface, walks: Walks, t: int, has_slopes: bool) -> bool:
-    """Whether each residual is as small as the rounding of its limit, or of its terms."""
-    count = len(surface.rows)
+def is_within(state: State, surface: Surface, walks: Walks, t: int, part: float) -> bool:
+    """Whether each residual is within this part of its limit, or of its terms if they are known."""
+    count, has_slopes = len(surface.rows), walks.measurings[t] > 0
     for i in range(count):
         row, terms = surface.rows[i], 0.0
         for j in range(state.dim if has_slopes else 0):
@@ -262,7 +264,7 @@ def has_landed(state: State, surface: Surface, walks: Walks, t: int, has_slopes:
             terms += abs(walks.slopes[t * count + i, j]) * share
         limit = state.constraint_low[row]
         residual = abs(state.trial_constraints[t, row] - limit)
-        if not residual <= ROUNDING * max(terms, abs(limit)) or residual > surface.tolerances[row]:
+        if not residual <= part * max(terms, abs(limit)) or residual > surface.tolerances[row]:
             return False
     return True
 

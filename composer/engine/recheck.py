@@ -70,6 +70,8 @@ def _begin(run: Run) -> None:
     state, [race] = run.state, run.table("race")
     left = (run.limits.max_evaluations or NO_LIMIT) - state.nfev
     allowance = left if state.halt == Signal.EVALUATIONS else recheck_allowance(state.nfev)
+    if state.halt == Signal.TIME:  # It has time for a ninth of those that it has made.
+        allowance = min(allowance, max(state.nfev // 10, 1))
     allowance = min(allowance, left) if math.isfinite(state.best_fun) else 0
     if not allowance:
         race["stage"] = Stage.OVER

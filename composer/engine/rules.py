@@ -15,6 +15,8 @@ from operators.core.state import Integers, Reals, State
 TOLERANCE = 1e-6
 # It always holds within this share of its terms, since rounding allows little better.
 ROUNDING = 1e-12
+# How a trial's projection ended: within rounding of its terms, or not even within their tolerance.
+LANDED, STRANDED = 1, -1
 
 
 class Matrix(NamedTuple):

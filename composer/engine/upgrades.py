@@ -36,7 +36,7 @@ def later_settings(header: dict[str, Any]) -> dict[str, Any]:
     notes: dict[str, Any] = {
         "variables": [],
         "equality_tolerance": [None] * count,
-        "returned": None,
+        "constraints": "",
     }
     notes |= {"calls": [0] * count, "failure": "", "identity": ""}
     unknown = {"sizes": [None] * count, "unit": 1.0, "notes": notes, "version": ""}

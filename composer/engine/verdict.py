@@ -87,16 +87,20 @@ def _verdict(run: Run, answer: Answer, maxcv: float) -> tuple[int, str]:
     status, message = _STOPS[state.halt]
     message = message.format(run.limits)
     if run.noisy and state.nfev:
+        if state.halt == Signal.EVALUATIONS and state.nfev != run.limits.max_evaluations:
+            message = "The search used its evaluations, and no leader could be evaluated again."
         message = message.replace("Reached the target", "One draw reached the target")
         source = f"the mean of {answer.draws:,} evaluations made after the search"
         message += f" fun is {source if answer.draws > 1 else 'a single draw, and may be lucky'}."
     is_barred = BARRED_VIOLATION < answer.violation < math.inf and math.isnan(answer.fun)
     if state.nfev and not math.isfinite(answer.fun) and not is_barred:
-        cause = "The objective gave no finite value, only NaN or infinity."
+        cause = "The evaluations gave no finite value, only NaN or infinity."
         if state.best_value < 0:
             cause = f"The objective gave {answer.fun}, so it has no finite optimum."
         return status or 1, f"{cause} {message}"
-    # Noisy constraints must hold in their means.
+    if answer.violation != 0 and answer.draws > 1 and maxcv:
+        cause = f"The constraints fail in their means (violation {maxcv:.3g})."
+        return status or 2, f"{cause} If they are noisy, tighten their limits. {message}"
     if answer.violation != 0 and (maxcv or not answer.draws):
         return status or 2, f"No feasible point was found (violation {maxcv:.3g}). {message}"
     return status, message

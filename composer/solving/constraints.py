@@ -2,13 +2,14 @@
 
 import contextlib
 import functools
+import hashlib
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from composer.engine.foreign import unwrapped
+from composer.engine.foreign import detached, unwrapped
 from composer.engine.rules import Matrix, Rules, largest_excess
 from composer.engine.space import Space
 from composer.errors import InputError, ShapeError, shown
@@ -31,7 +32,8 @@ class Constraints:
         self.sizes = [part.size for part in parts]
         self.layouts = [Layout.POINT] * len(parts)
         self.tallies: list[Integers] = []
-        self.calls = self.new_tally()
+        self.calls = [0] * len(parts)
+        """Those made from Python."""
         self.unit = 0.0
         functions = [number for number, part in enumerate(parts) if part.function]
         self.equalities = [n for n in functions if self._projected(parts[n]).any()]
@@ -56,7 +58,7 @@ class Constraints:
         return self.tallies[-1]
 
     def counts(self) -> list[int]:
-        return sum(self.tallies[1:], self.calls).tolist()
+        return sum(self.tallies, np.array(self.calls, np.int64)).tolist()
 
     def columns(self, number: int) -> slice:
         start = sum(size or 0 for size in self.sizes[:number])
@@ -86,8 +88,9 @@ class Constraints:
                 self.layouts[number] = layout_of(on_point, on_rows, self._survey_points)
             if self.sizes[number] is None and (compiled or number in early):
                 *spares, last = self._survey_points(_SURVEY_POINTS)[:, None]
-                if all(self.read(number, point, forgive)[1] for point in spares):
-                    self.read(number, last, _raise)
+                tries = (self.read(number, point, forgive) for point in spares)
+                found = next((each for each in tries if not each.failed), None)
+                (found or self.read(number, last, _raise)).table()
 
     def _survey_points(self, count: int) -> Reals:
         low, high = self.space.widened()
@@ -102,25 +105,20 @@ class Constraints:
             self.naming.point(x) if is_point else self.naming.columns(x), *part.args
         )
 
-    def read(self, number: int, points: Reals, forgive: Forgiver) -> tuple[Reals, list[int]]:
-        """A row of values for each point, and the points at which the function raised.
-
-        It gets copies, to change or keep.
-        """
+    def read(self, number: int, points: Reals, forgive: Forgiver) -> "Readings":
+        """The function gets copies, to change or keep."""
+        readings = Readings(self, number, forgive)
         if (layout := self.layouts[number]) == Layout.POINT:
-            results, failed = self._at_each(number, points, forgive)
-        else:
-            try:
-                results, failed = self._call(number, layout, points.copy()), []
-            except Exception as error:
-                forgive(error)
-                results, failed = [], list(range(len(points)))
-        if len(failed) == len(points):
-            return np.full((len(points), self.sizes[number] or 0), math.nan), failed
-        table = self._table(number, results, len(points) - len(failed))
-        if failed:
-            table = np.insert(table, np.subtract(failed, range(len(failed))), math.nan, axis=0)
-        return table, failed
+            for point in points:
+                readings.add(point)
+            return readings
+        try:
+            readings.results = self._call(number, layout, points.copy())
+        except Exception as error:
+            forgive(error)
+            readings.failed = list(range(len(points)))
+        readings.count = len(points)
+        return readings
 
     def worst_violation(self, x: Reals) -> float:
         """By calling them, for a point whose constraints a run has not kept."""
@@ -128,7 +126,7 @@ class Constraints:
         for number, part in enumerate(self.parts):
             values: Any
             if (matrix := part.matrix) is None:
-                values = self.read(number, x[None], _raise)[0][0]
+                values = self.read(number, x[None], _raise).table()[0]
             else:
                 terms = matrix.values * x[matrix.columns]
                 values = np.bincount(matrix.rows, terms, part.size or 0)
@@ -136,21 +134,7 @@ class Constraints:
         self.sizes = sizes
         return worst
 
-    def _at_each(self, number: int, points: Reals, forgive: Forgiver) -> tuple[Any, list[int]]:
-        part: Any = self.parts[number]
-        function, args, results, failed = part.function, part.args, [], list[int]()
-        try:
-            for point in self.naming.points(points.copy()):
-                try:
-                    results.append(function(point, *args))
-                except Exception as error:
-                    failed.append(len(results) + len(failed))
-                    forgive(error)
-        finally:
-            self.calls[number] += len(results) + len(failed)
-        return results, failed
-
-    def _table(self, number: int, results: Any, count: int) -> Reals:
+    def table_of(self, number: int, results: Any, count: int) -> Reals:
         layout, size = self.layouts[number], self.sizes[number]
         with contextlib.suppress(ValueError):
             try:
@@ -169,6 +153,13 @@ class Constraints:
             f"{self.parts[number].place} returned {found}. It must return a number that says by "
             f"how much it holds or fails, or an array of them{many}, for each point."
         )
+
+    @functools.cached_property
+    def limits_digest(self) -> str:
+        """A hash of all that they are, apart from their functions."""
+        facts = [(part.lower, part.upper, part.kept, *(part.matrix or ())) for part in self.parts]
+        numbers = [[array.astype(float).tolist() for array in arrays] for arrays in facts]
+        return hashlib.sha256(repr((numbers, self.returned)).encode()).hexdigest()[:32]
 
     def rules(self) -> Rules | None:
         """As far as the sizes are known."""
@@ -201,6 +192,42 @@ class Constraints:
                 values.append(part.matrix.values)
         starts = np.searchsorted(np.concatenate(rows), np.arange(count + 1))
         return Matrix(starts, np.concatenate(columns), np.concatenate(values))
+
+
+class Readings:
+    """What one constraint gave at some points, and those of them at which it raised."""
+
+    def __init__(self, constraints: Constraints, number: int, forgive: Forgiver) -> None:
+        self.constraints, self.number, self.forgive = constraints, number, forgive
+        self.part: Any = constraints.parts[number]
+        self.results: Any = []
+        self.failed: list[int] = []
+        self.count = 0
+
+    def add(self, point: Reals) -> None:
+        part, naming = self.part, self.constraints.naming
+        self.constraints.calls[self.number] += 1
+        try:
+            x = naming.point(point) if naming.variables else point.copy()
+            self.results.append(detached(part.function(x, *part.args)))
+        except Exception as error:
+            self.forgive(error)
+            self.failed.append(self.count)
+        self.count += 1
+
+    def table(self) -> Reals:
+        """A row for each point, of NaN where it raised. The first shows the constraint's size."""
+        constraints, failed, good = self.constraints, self.failed, self.count - len(self.failed)
+        if not good:
+            return np.full((self.count, constraints.sizes[self.number] or 0), math.nan)
+        results = self.results[:good] if self.is_by_point else self.results
+        table = constraints.table_of(self.number, results, good)
+        gaps = np.subtract(failed, range(len(failed))) if failed else None
+        return table if gaps is None else np.insert(table, gaps, math.nan, axis=0)
+
+    @property
+    def is_by_point(self) -> bool:
+        return self.constraints.layouts[self.number] == Layout.POINT
 
 
 def _raise(error: BaseException) -> None:

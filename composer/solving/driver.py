@@ -66,9 +66,11 @@ class Driver:
             is_waiting = self.is_timed and job.run.state.serving == PREPARED
         else:
             job.prepare(self.is_timed)
+            if self.is_timed and job.is_late:
+                self._time_out()
+                return _NEEDS_VALUES
             if not job.measure_some():
                 self.source.serve()
-                job.measure_some()
             signal, is_waiting = _NEEDS_VALUES, not job.settle()
         if self.is_timed and is_waiting and job.time_left <= 0:
             self._time_out()

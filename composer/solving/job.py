@@ -31,7 +31,7 @@ from composer.engine.result import Result, Snapshot
 from composer.engine.run import Run
 from composer.engine.verdict import result_of
 from composer.errors import InputError, ShapeError
-from composer.solving.constraints import Constraints
+from composer.solving.constraints import Constraints, Readings
 from composer.solving.naming import Naming
 from composer.solving.pace import Pace
 from composer.solving.values import batch_table, batch_values, point_tables, point_values
@@ -90,10 +90,17 @@ class Job:
         goes_on = signal >= _OVER and self.run.noisy and recheck.go_on(self.run)
         return Signal.PAUSED if goes_on else signal
 
+    @property
+    def is_late(self) -> bool:
+        """Whether its time is up. A run evaluates at least one point."""
+        state = self.run.state
+        return self.time_left <= 0 and state.nfev + state.spared > 0
+
     def prepare(self, hurried: bool = False) -> None:
         """Project the waiting trials, and mark those that the objective must see.
 
-        A `hurried` run takes fewer trials at once if their constraints are slow.
+        A `hurried` run takes fewer trials at once if their constraints are slow, and leaves them
+        unprepared if its time runs out.
         """
         state, constraints = self.run.state, self.constraints
         if state.serving != OPENED:
@@ -103,7 +110,8 @@ class Job:
         elif hurried and (constraints.equalities or constraints.guards):
             state.last = min(state.last, state.first + self._early_pace.size)
             self._early_pace.begin()
-            self._project_and_screen()
+            if not self._project_and_screen(lambda: self.is_late):
+                return
             self._early_pace.end(state.last - state.first, max(0.05 * self.time_left, _GLANCE))
         else:
             self._project_and_screen()
@@ -111,33 +119,37 @@ class Job:
             self.recall.mark_repeats(self.marks)
         state.serving = PREPARED
 
-    def _project_and_screen(self) -> None:
+    def _project_and_screen(self, gives_up: Callable[[], bool] = bool) -> bool:
         if self.compiled_preparation:
             try:
-                return self.compiled_preparation()
+                self.compiled_preparation()
+                return True
             except Exception as error:
                 self.failures(error)
-        self.prepare_in_python()
+        return self.prepare_in_python(gives_up)
 
     def restart_projection(self) -> None:
         """An exception may have cut one short."""
         if self.run.state.projection_entry:
             self.run.program.desk.restart_projection(self.run.state)
 
-    def prepare_in_python(self) -> None:
+    def prepare_in_python(self, gives_up: Callable[[], bool] = bool) -> bool:
         state, constraints = self.run.state, self.constraints
         self.restart_projection()
         if state.projection_entry:
             probes, readings = state.probes, state.readings
             while count := enter(state, state.projection_entry, state.projection_slot):
+                if gives_up():
+                    return False
                 self._read(constraints.equalities, probes[:count], readings[:count])
         rows = slice(state.first, state.last)
         self._read(constraints.guards, state.points[rows], state.trial_constraints[rows])
         enter(state, state.screen_entry, state.screen_slot)
+        return True
 
     def _read(self, numbers: list[int], points: Reals, values: Reals) -> None:
         for number in numbers:
-            table, _ = self.constraints.read(number, points, self.failures)
+            table = self.constraints.read(number, points, self.failures).table()
             values[:, self.constraints.columns(number)] = table
 
     def table_of(self, answers: list[Any], what: str = "the objective returned") -> Reals:
@@ -177,19 +189,24 @@ class Job:
 
     def measure(self, rows: Integers) -> None:
         """Call the late constraints for these trials, which have their values."""
-        run, constraints = self.run, self.constraints
-        points, sizes = run.state.points[rows], list(constraints.sizes)
+        constraints, points = self.constraints, self.run.state.points[rows]
         self.pace.begin()
+        found = [constraints.read(number, points, self.failures) for number in constraints.late]
+        self.pace.end(len(rows), _GLANCE)
+        self.take_readings(rows, found)
+
+    def take_readings(self, rows: Integers, found: list[Readings]) -> None:
+        """Of the late constraints, for these trials and perhaps more."""
+        run, constraints, sizes = self.run, self.constraints, list(self.constraints.sizes)
         try:
-            found = {n: constraints.read(n, points, self.failures) for n in constraints.late}
+            tables = [readings.table()[: len(rows)] for readings in found]
         finally:
             if constraints.sizes != sizes and (rules := constraints.rules()):
                 widen(run, rules)
-        self.pace.end(len(rows), _GLANCE)
-        marks = np.full(len(rows), DONE)
-        for number, (table, failed) in found.items():
-            run.state.trial_constraints[rows, constraints.columns(number)] = table
-            if failed:
+        values, marks = run.state.trial_constraints, np.full(len(rows), DONE)
+        for readings, table in zip(found, tables, strict=True):
+            values[rows, constraints.columns(readings.number)] = table
+            if failed := [k for k in readings.failed if k < len(rows)]:
                 run.state.trial_funs[rows[failed]], marks[failed] = math.nan, UNJUDGED
         run.marks[rows] = marks
 
@@ -234,10 +251,8 @@ class Job:
             return result
         message = result.message
         if self.failures.first:
-            message += (
-                f" {result.nfail:,} of {result.nfev:,} evaluations failed; "
-                f"the first exception was {self.failures.first}"
-            )
+            count = f" {result.nfail:,} of {result.nfev:,} evaluations failed." * bool(result.nfail)
+            message += f"{count} The first exception was {self.failures.first}"
         x, counts = self.naming.point(result.x), self.constraints.counts()
         return attrs.evolve(result, x=x, constr_nfev=counts, message=message)
 
@@ -247,7 +262,7 @@ class Job:
         return {
             "variables": self.naming.to_notes(),
             "equality_tolerance": [None if math.isnan(each) else each for each in tolerances],
-            "returned": self.constraints.returned,
+            "constraints": self.constraints.limits_digest,
             "calls": self.constraints.counts(),
             "failure": self.failures.first,
             "identity": self.identity,

@@ -122,8 +122,10 @@ class Optimizer:
 
         NaN marks a failure. With `Returned`, each value is what the objective would return.
         """
-        if self.done or (points is None and not self._asked):
-            raise InputError("tell: no points are waiting for values. Call ask() before each tell.")
+        if self.done:
+            raise InputError("tell: the run is over. Test `done`, and call ask() before each tell.")
+        if points is None and not self._asked:
+            raise InputError("tell: whose values are these? Call ask() first, or pass the points.")
         job = self._job
         rows, is_one = (job.rows(WANTED), False) if points is None else self._rows_of(points)
         job.take(rows, self._table_of([values] if is_one else values, len(rows)))

@@ -15,6 +15,7 @@ from multiprocessing import connection
 from types import ModuleType
 from typing import Any
 
+from composer.engine.foreign import detached
 from composer.solving.generators import Generators
 from operators.compiler.fingerprint import this_process
 
@@ -83,13 +84,13 @@ class Guarded:
 
     def __call__(self, x: Any) -> Any:
         if not self.is_copy:
-            return _answer(self.fun, x, Exception)
+            return detached(_answer(self.fun, x, Exception))
         kept = self._kept
         if getattr(kept, "name", None) != self.name:
             kept.name, kept.fun, kept.generators = self.name, self.fun, Generators(self.generators)
         answer = _answer(kept.fun, x, Exception)
         kept.generators.after_call()
-        return answer
+        return detached(answer)
 
 
 def _answer(fun: Callable[[Any], Any], x: Any, caught: type[BaseException]) -> Any:
@@ -140,7 +141,8 @@ class Outbox:
 
 def work(*handles: int) -> None:
     """A worker's life. A message is an objective with its surroundings, some points, or None."""
-    pipe, bell = map(getattr(connection, "PipeConnection", connection.Connection), handles)
+    kind: Any = getattr(connection, "PipeConnection", connection.Connection)
+    pipe, bell = map(kind, handles)
     for handle in handles if os.name == "posix" else ():
         os.set_inheritable(handle, False)
     objective, outbox = None, Outbox(pipe, bell)

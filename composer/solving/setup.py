@@ -102,7 +102,7 @@ def _restored(
 ) -> Job:
     notes = stored.header["notes"]
     job = Job(stored.restore(recipe, conditions.rules(), **options), conditions, naming, failures)
-    conditions.calls += np.array(notes["calls"], np.int64)
+    conditions.calls = list(map(sum, zip(conditions.calls, notes["calls"], strict=True)))
     failures.first, job.identity = notes["failure"], notes["identity"]
     return job
 
@@ -149,6 +149,11 @@ def _read_conditions(
     conditions = Constraints(read_constraints(given, tolerance, space.dim, naming), space, naming)
     if stored:
         conditions.take_sizes(stored.header["sizes"], stored.place)
+        if stored.header["notes"]["constraints"] not in ("", conditions.limits_digest):
+            raise InputError(
+                f"{stored.place}: the constraints had other limits or another matrix, by which "
+                "the run's points have been judged. Pass the same ones, or start afresh."
+            )
         conditions.unit = stored.header["unit"]
     return conditions
 
@@ -169,8 +174,8 @@ def _refuse_other_run(job: Job, recipe: Recipe, stored: Checkpoint) -> None:
         steps = {k: v for k, v in settings["recipe"].items() if k not in _WORDS_FOR_READERS}
         same = {key: settings[key] for key in ("x0", "seed", "maximize", "noisy", "cache")}
         box = [settings[key] for key in ("bounds", "integrality", "logs")], notes["variables"]
-        given = {"recipe": steps, "bounds": box, **same, **settings["limits"]}
-        given |= {key: notes[key] for key in ("equality_tolerance", "returned")}
+        given = {"seed": same["seed"], "recipe": steps, "bounds": box, **same, **settings["limits"]}
+        given["equality_tolerance"] = notes["equality_tolerance"]
         return json.loads(json.dumps(given))
 
     then = facts(stored.header, stored.header["notes"])

@@ -1,14 +1,18 @@
 """Where a job's values come from, when Python asks for them."""
 
+import math
+import operator
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sized
 from typing import Any
 
 import numpy as np
 
 from composer.engine.executor import WANTED
+from composer.engine.foreign import detached
 from composer.errors import InputError
 from composer.machine import core_count
+from composer.solving.constraints import Readings
 from composer.solving.job import Job
 from composer.solving.pace import Pace
 from composer.solving.remote import Failure
@@ -39,25 +43,36 @@ class Source:
 
 
 class Calls(Source):
-    """A call for each point, in this thread."""
+    """A call for each point, in this thread, followed at once by those of its late constraints."""
 
     def __init__(self, job: Job, fun: Callable[[Any], Any]) -> None:
         self.job, self.fun = job, fun
 
     def serve(self) -> None:
         job, fun, clock = self.job, self.fun, time.monotonic_ns
-        rows = job.rows(WANTED)[: job.pace.size if job.constraints.late else None]
-        due, answers = job.run.state.pause_at, []
+        rows, due, answers = job.rows(WANTED), job.run.state.pause_at, list[Any]()
+        late = [Readings(job.constraints, number, job.failures) for number in job.constraints.late]
+        points = job.run.state.points[rows]
+        unchanged = iter(points.copy() if late else ())
         try:
             # Not `map`, which would take the objective's StopIteration for the end.
-            for point in job.run.state.points[rows]:
-                answers.append(fun(point))
+            for point in points:
+                try:
+                    answer = fun(point)
+                except Exception as error:
+                    job.fail(rows[len(answers)], error)
+                    break
+                answers.append(answer if isinstance(answer, float) else detached(answer))
+                if late:
+                    point = next(unchanged)
+                    for readings in late:
+                        readings.add(point)
                 if clock() >= due:
                     break
-        except Exception as error:
-            job.fail(rows[len(answers)], error)
         finally:
             job.take_answers(rows[: len(answers)], answers)
+            if late and (count := late[-1].count):
+                job.take_readings(rows[:count], late)
 
 
 class Batches(Source):
@@ -100,32 +115,63 @@ class Mapped(Source):
     """A `map` of the user's. It cannot be called off, so under `max_time` it gets less at once."""
 
     def __init__(
-        self, job: Job, mapper: Callable[[Any], Iterable[Any]], vectorized: bool, pieces: int = 16
+        self, job: Job, mapper: Callable[[Any], Iterable[Any]], vectorized: bool, cuts: int = 16
     ) -> None:
-        """`pieces` is the most that a vectorised batch is cut into."""
-        self.job, self.mapper, self.vectorized, self.pieces = job, mapper, vectorized, pieces
+        """A vectorised batch is cut into at most so many pieces."""
+        self.job, self.mapper, self.vectorized, self.cuts = job, mapper, vectorized, cuts
         self.pace, self.least = Pace(), core_count()
+        self.pieces: list[Any] = []
+        """Those that have been handed out, and whose answers are still to come."""
+        self.answers: Iterator[Any] = iter(())
+        self.count = 0
 
     def serve(self) -> None:
-        job, answers = self.job, []
-        is_timed = job.run.limits.max_time is not None
+        if not self.pieces:
+            self._hand_out()
+        self._collect(self.job.run.state.pause_at)
+
+    def drain(self, hurried: bool) -> None:
+        if not hurried:
+            self._collect(math.inf)
+
+    def close(self) -> None:
+        """An executor then cancels what it has not begun."""
+        getattr(self.answers, "close", bool)()
+
+    def _hand_out(self) -> None:
+        job, is_timed = self.job, self.job.run.limits.max_time is not None
         rows = job.rows(WANTED)[: max(self.pace.size, self.least) if is_timed else None]
         if not len(rows):
             return
-        points, pieces = job.run.state.points, list(rows)
-        if self.vectorized:
-            pieces = np.array_split(rows, min(len(rows), self.pieces))
+        points, self.count = job.run.state.points, len(rows)
+        pieces = np.array_split(rows, min(len(rows), self.cuts)) if self.vectorized else list(rows)
         self.pace.begin()
+        answers = self.mapper([points[piece].copy() for piece in pieces])
+        if isinstance(answers, Sized) and len(answers) != len(pieces):
+            raise _miscounted(len(pieces))
+        self.pieces, self.answers = pieces, iter(answers)
+
+    def _collect(self, until: float) -> None:
+        pieces, answers, self.pieces = self.pieces, list[Any](), []
+        if not pieces:
+            return
+        is_ready = operator.length_hint(self.answers) > 0
         try:
-            for answer in self.mapper([points[piece].copy() for piece in pieces]):
+            for answer in self.answers:
                 answers.append(answer)
-        except BaseException:
-            take_all(job, pieces, answers, self.vectorized)
-            raise
-        self.pace.end(len(rows), 0.5 * job.time_left)
-        if len(answers) != len(pieces):
-            raise InputError(
-                f"workers gave {len(answers)} results for {len(pieces)} points. "
-                "Pass a number, or a function that behaves like map."
-            )
-        take_all(job, pieces, answers, self.vectorized)
+                if not is_ready and len(answers) < len(pieces) and time.monotonic_ns() >= until:
+                    self.pieces = pieces[len(answers) :]
+                    return
+            self.pace.end(self.count, 0.5 * self.job.time_left)
+            if len(answers) != len(pieces):
+                answers.clear()
+                raise _miscounted(self.count)
+        finally:
+            take_all(self.job, pieces, answers, self.vectorized)
+
+
+def _miscounted(count: int) -> InputError:
+    return InputError(
+        f"workers gave another number of results than the {count} that it was asked for. "
+        "Pass a number, or a function that behaves like map."
+    )

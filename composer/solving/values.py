@@ -102,18 +102,18 @@ def point_tables(answers: list[Any], count: int, what: str) -> Reals:
 
 
 def batch_table(answer: Any, rows: int, count: int, what: str) -> Reals:
-    """The same from one call for many points. A list could hold rows or columns, so is refused."""
+    """The same from one call for many points. A list holds an array for each constraint."""
     items = answer if isinstance(answer, tuple) else (answer,)
     with contextlib.suppress(TypeError, ValueError):
         columns = [np.asarray(unwrapped(item)) for item in items]
         pairs = zip(items, columns, strict=True)
-        is_clear = all(c.ndim == 1 or not isinstance(item, list | tuple) for item, c in pairs)
-        if is_clear and all(column.dtype.kind in "fiu" for column in columns):
+        columns = [array.T if isinstance(item, list | tuple) else array for item, array in pairs]
+        if all(column.dtype.kind in "fiu" for column in columns):
             table = np.column_stack(columns).astype(np.float64)
             if table.shape == (rows, 1 + count):
                 return table
     raise InputError(
         f"{what} {shown(answer)} for {rows} points, and constraints has Returned({count}). Give "
-        f"(values, g1, g2, ...) with each of shape ({rows},), or (values, table) with an array "
+        f"(values, [g1, g2, ...]) with each of shape ({rows},), or (values, table) with an array "
         f"of shape ({rows}, {count})."
     )

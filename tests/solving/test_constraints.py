@@ -180,6 +180,7 @@ SIMULATIONS = {
     "flat": (lambda x: np.array([bowl(x), *wedge(x)]), {}),
     "a table": (lambda X: (bowl(X), np.column_stack(wedge(X.T))), {"vectorized": True}),
     "columns": (lambda X: (bowl(X), *wedge(X.T)), {"vectorized": True}),
+    "a list": (lambda X: (bowl(X), list(wedge(X.T))), {"vectorized": True}),
     "in workers": (lambda x: (((x - 0.3) ** 2).sum(), [2 - x[0] - x[1], x[0] - 4]), {"workers": 2}),
 }
 
@@ -217,7 +218,7 @@ def test_returned_constraints_have_limits_and_a_lone_nan_is_a_failure():
         (lambda x: (1.0, [2.0]), {}, r"Returned\(2\)"),
         (lambda x: 1.0, {}, r"Returned\(2\)"),
         (lambda x: (1.0, [True, False]), {}, "by how much"),
-        (lambda X: (X[:, 0], [X[:, 0], X[:, 1]]), {"vectorized": True}, r"shape \(100, 2\)"),
+        (lambda X: (X[:, 0], X.T), {"vectorized": True}, r"shape \(100, 2\)"),
         (numba.njit(lambda x: (x[0], x[1])), {}, "another number of constraints"),
         (bowl, {"constraints": [composer.Returned(1)] * 2}, "second Returned"),
         (bowl, {"constraints": composer.Returned(2, upper=[1, 2, 3])}, "each of its 2 values"),
@@ -305,3 +306,39 @@ def test_a_built_in_problem_takes_constraints():
     forms = LinearConstraint([1, 1], 2, np.inf), lambda x: 2 - x[0] - x[1]
     for form in forms:
         assert composer.minimize(problem, constraints=form, seed=1).fun == pytest.approx(2)
+
+
+def in_one_buffer(function, size):
+    buffer = np.empty(size)
+
+    def reusing(x):
+        buffer[:] = function(x)
+        return buffer
+
+    return reusing
+
+
+@pytest.mark.parametrize("workers", [1, map])
+def test_a_function_may_write_every_answer_into_one_buffer(workers):
+    options, expected = SHORT | {"workers": workers}, bits(run(wedge, **SHORT))
+    fun, g = in_one_buffer(bowl, 1), in_one_buffer(wedge, 2)
+    assert bits(composer.minimize(fun, BOX, constraints=g, **options)) == expected
+    both = composer.minimize(
+        lambda x: (fun(x), g(x)), BOX, constraints=composer.Returned(2), **options
+    )
+    assert bits(both) == expected
+    curves = (in_one_buffer(lambda x: x @ x - 2, 1), lambda x: x @ x - 2)
+    assert len({bits(run({"type": "eq", "fun": each}, **options)) for each in curves}) == 1
+
+
+def test_a_constraint_may_read_what_the_objective_stored_last():
+    last = {}
+
+    def simulate(x):
+        last["g"], value = wedge(x), bowl(x)
+        x[:] = np.nan
+        return value
+
+    limits = [lambda x: last["g"][0], lambda x: x[0] - 4]
+    result = composer.minimize(simulate, BOX, constraints=limits, **SHORT)
+    assert bits(result) == bits(run(wedge, **SHORT))

@@ -146,3 +146,32 @@ def test_a_compiled_equality_gives_the_bits_of_its_python_form_with_few_calls():
 def test_a_kept_equality_bars_the_trials_that_cannot_reach_it():
     step = NonlinearConstraint(lambda x: np.floor(x[0]), 2, 2, keep_feasible=True)
     assert set(np.floor(points_under(step, [(-3, 5)] * 2)[:, 0])) == {2}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_product_is_not_taken_for_zero_in_a_wide_box(seed):
+    curve = equal(lambda x: x[0] * x[1] - 1e-9)
+    result = composer.minimize(np.sum, [(0, 1)] * 2, constraints=curve, seed=seed)
+    assert result.success and result.x == pytest.approx([1e-9**0.5] * 2, rel=1e-3)
+
+
+def test_a_small_sum_that_is_out_of_reach_in_a_wide_box_is_no_success():
+    total = equal(lambda x: x.sum() - 1e-9)
+    assert (
+        composer.minimize(np.sum, [composer.Log(1e-9, 1)] * 3, constraints=total, **SHORT).status
+        == 2
+    )
+
+
+@pytest.mark.parametrize(
+    ("function", "bounds"),
+    [
+        (lambda x: x[0] ** 2, [(-3, 5)] * 2),
+        (lambda x: abs(x[0] - x[1]), [(-3, 5)] * 2),
+        (lambda x: 0.1 * x[0] - 0.3, [composer.Integer(0, 9), (-3, 5)]),
+        (lambda x: x.sum() - 1, [(0, 0.3333333)] * 3),
+    ],
+)
+def test_an_equality_that_can_only_nearly_be_met_still_holds(function, bounds):
+    result = composer.minimize(bowl, bounds, constraints=equal(function), **SHORT)
+    assert result.success and result.maxcv <= 1e-6

@@ -8,7 +8,7 @@ from contextlib import nullcontext
 import numba
 import numpy as np
 import pytest
-from scipy.optimize import NonlinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 from support import Recorder, bits, bowl
 
 import composer
@@ -274,3 +274,23 @@ def test_a_run_of_another_release_goes_on_with_its_own_recipe(tmp_path, monkeypa
         result = run(bowl, checkpoint=tmp_path / "run")
     assert "another form of de" in str(caught[0].message)
     assert bits(result) == bits(run(bowl, params={"F": 0.3}))
+
+
+@pytest.mark.parametrize("changed", [([1, 1], 2, 9), ([1, -1], 1, 9), ([1, 1], 1, 9, True)])
+def test_other_limits_or_another_matrix_are_refused(changed, tmp_path):
+    run(bowl, constraints=LinearConstraint([1, 1], 1, 9), checkpoint=tmp_path / "run")
+    with pytest.raises(InputError, match="other limits or another matrix"):
+        run(bowl, constraints=LinearConstraint(*changed), checkpoint=tmp_path / "run")
+
+
+def test_an_executors_answers_reach_the_checkpoint_before_its_batch_ends(tmp_path):
+    def fun(x):
+        calls.append(x)
+        time.sleep(2 * (len(calls) == 5))
+        if len(calls) == 6:
+            saved.append(Optimizer.load(tmp_path / "run").result.nfev)
+        return bowl(x)
+
+    calls, saved = [], []
+    run(fun, workers=map, checkpoint=tmp_path / "run")
+    assert saved == [5]

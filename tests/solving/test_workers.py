@@ -245,6 +245,7 @@ SLOW = {
         {"constraints": NonlinearConstraint(napping, -99, 0, keep_feasible=True)},
     ),
     "a slow equality": (cheap, {"constraints": NonlinearConstraint(napping, -9, -9)}),
+    "a slow curve": (cheap, {"constraints": NonlinearConstraint(lambda x: napping(x * x), 0, 0)}),
     "a cache": (napping, {"cache": True}),
     "processes": (napping, {"workers": 2}),
     "processes and a slow constraint": (cheap, {"workers": 2, "constraints": napping}),
@@ -258,7 +259,7 @@ def test_max_time_stops_a_run_within_its_batch(fun, options):
     """Each slow call sleeps, so a busy machine can only make fewer."""
     result = composer.minimize(fun, BOX, recipe="de", max_time=0.25, **options)
     assert result.success and "max_time" in result.message
-    assert 0 < result.nfev <= 14 + os.cpu_count() and sum(result.constr_nfev) <= 20
+    assert 0 < result.nfev <= 14 + os.cpu_count() and sum(result.constr_nfev) <= 25
 
 
 def test_ctrl_c_ends_the_workers_calls_and_keeps_those_that_are_finished():
