@@ -5,6 +5,7 @@ address, so it is compiled once for all problems.
 """
 
 import functools
+import weakref
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -28,6 +29,7 @@ _NEEDS_VALUES, _PAUSED = int(Signal.NEEDS_VALUES), int(Signal.PAUSED)
 _REALS = (types.Float, types.Integer)
 inner = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
 outer = numba.njit(nogil=True, no_cfunc_wrapper=True)
+_entry_points = weakref.WeakKeyDictionary[Any, dict[Any, Any]]()
 
 
 class Kit(NamedTuple):
@@ -45,6 +47,11 @@ class Kit(NamedTuple):
     equalities: tuple[Any, ...]
     guards: tuple[Any, ...]
     late: tuple[Any, ...]
+
+    def kinds(self) -> tuple[Any, ...]:
+        """All that its type depends on. Numba takes longer to find that than a short run does."""
+        every = self.args, *(part[-1] for part in self.equalities + self.guards + self.late)
+        return tuple(tuple(map(numba.typeof, args)) for args in every)
 
 
 class Code(NamedTuple):
@@ -145,32 +152,30 @@ def _preparer(equalities: Code, guards: Code) -> Any:
 
 
 @functools.lru_cache(maxsize=32)
-def answerer(objective: Code, returns: bool, late: Code, final: int) -> Any:
-    """Evaluates one trial, and marks it as `final`. A built-in problem has given its value."""
+def answerer(objective: Code, returns: bool, late: Code) -> Any:
+    """Evaluates one trial, for its caller to mark. A built-in problem has given its value."""
     fun, read = (*objective.functions, None)[0], _reader(late)
     split = fun if returns else None
 
     @inner
-    def answer(state: Any, t: int, kit: Kit) -> None:
-        kit.cursor[0] = t
+    def answer(state: Any, points: Reals, funs: Reals, t: Any, kit: Kit) -> None:
         if split is not None:
-            copy(kit.row, state.points[t])
+            copy(kit.row, points[t])
             count = put(kit.answer, 0, split(kit.row, *kit.args))
             if count != len(kit.answer) and not (count == 1 and np.isnan(kit.answer[0])):
                 raise ShapeError(
                     "the objective returned another number of constraints than Returned says. "
                     "Return its value and then all of them, as in (value, (g1, g2))."
                 )
-            state.trial_funs[t] = kit.answer[0]
+            funs[t] = kit.answer[0]
             for k in range(1, len(kit.answer)):
                 state.trial_constraints[t, kit.returned + k - 1] = kit.answer[min(k, count - 1)]
         elif fun is not None:
-            copy(kit.row, state.points[t])
-            state.trial_funs[t] = fun(kit.row, *kit.args)
+            copy(kit.row, points[t])
+            funs[t] = fun(kit.row, *kit.args)
         if read is not None:
             publish(state.marks, t, VALUED)
-            read(state.points[t], state.trial_constraints[t], kit.row, kit.calls, kit.late)
-        publish(state.marks, t, final)
+            read(points[t], state.trial_constraints[t], kit.row, kit.calls, kit.late)
 
     return answer
 
@@ -184,10 +189,13 @@ def server(answer: Any) -> Any:
         if state.objective_entry:
             call(state, state.objective_entry, state.objective_slot)
         # Barred trials are quick, so they earn more patience than the others deserve.
-        marks, is_wary = state.marks, state.spared > 0
-        for t in range(state.first, state.last):
+        is_wary = state.spared > 0
+        marks, points, funs, cursor = state.marks, state.points, state.trial_funs, kit.cursor
+        for t in range(np.uint64(state.first), np.uint64(state.last)):
             if marks[t] == WANTED:
-                answer(state, t, kit)
+                cursor[0] = t
+                answer(state, points, funs, t, kit)
+                marks[t] = DONE
                 if is_wary and now(state.clock) >= state.pause_at:
                     return False
         return True
@@ -210,8 +218,9 @@ def looper(prepare: Any, serve: Any) -> Any:
                 if prepare is not None:
                     prepare(state, kit)
                 else:
-                    for t in range(state.first, state.last):
-                        state.marks[t] = WANTED
+                    marks = state.marks[state.first : state.last]
+                    for k in range(len(marks)):
+                        marks[k] = WANTED
                 state.serving = PREPARED
             if not serve(state, kit, board):
                 return _PAUSED
@@ -227,10 +236,11 @@ def _from_python(prepare: Any) -> Any:
 
 def ready(function: Any, *arguments: Any) -> Any:
     """Compile it for these arguments now, before the clock starts, and skip the dispatch."""
-    signature = tuple(map(numba.typeof, arguments))
-    if signature not in function.overloads:
-        function.compile(signature)
-    return function.overloads[signature].entry_point
+    key = tuple(each.kinds() if isinstance(each, Kit) else numba.typeof(each) for each in arguments)
+    known = _entry_points.setdefault(function, {})
+    if key not in known:
+        known[key] = function.compile(tuple(map(numba.typeof, arguments)))
+    return known[key]
 
 
 class Compiled:
@@ -270,7 +280,7 @@ class Compiled:
         constraints = self.job.constraints
         late = self._code(constraints.late if self.has_late else [])
         objective, returns = code_of([fun] if fun else []), constraints.returned is not None
-        return answerer(objective, returns, late, self.final_mark)
+        return answerer(objective, returns, late)
 
     @property
     def final_mark(self) -> int:

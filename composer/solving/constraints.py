@@ -209,7 +209,8 @@ class Readings:
         self.constraints.calls[self.number] += 1
         try:
             x = naming.point(point) if naming.variables else point.copy()
-            self.results.append(detached(part.function(x, *part.args)))
+            result = part.function(x, *part.args)
+            self.results.append(result if isinstance(result, float) else detached(result))
         except Exception as error:
             self.forgive(error)
             self.failed.append(self.count)

@@ -12,13 +12,13 @@ from composer.solving.compiled import Compiled, Kit, check_objective, looper, re
 from composer.solving.job import Job
 from composer.solving.packing import pack_objective, stale_code
 from composer.solving.remote import Guarded, bound
-from composer.solving.sources import Batches, Calls, Mapped, Source
+from composer.solving.sources import Batches, Calls, Local, Mapped, Source
 from composer.solving.threads import Pieces, Team, copied
 from operators.compiler.entries import INTERPRETING, is_compiled
 from operators.compiler.frozen import outdated
 from operators.compiler.identity import identify
 
-# Advances the run as far as compiled code can, and gives the executor's signal.
+# Advances the run and evaluates its trials, more quickly than the driver would. Gives a signal.
 Loop = Callable[[], int]
 
 
@@ -40,7 +40,7 @@ def read_workers(workers: Any) -> Any:
 def dispatch(
     job: Job, fun: Any, args: tuple[Any, ...], vectorized: bool, workers: Any
 ) -> tuple[Source, Loop | None]:
-    """A source of values, and the compiled loop that stands in for Python's, if one can."""
+    """A source of values, and a loop that stands in for the driver's own steps, if one can."""
     if job.run.state.direct:
         job.run.state.whole_batches = False
         return Source(job), job.run.advance
@@ -65,7 +65,12 @@ def dispatch(
     if is_jitted and workers == 1 and can_loop and not vectorized:
         return Source(job), _serial_loop(job, code, fun, args)
     code.speed_up_preparation()
-    return Source(job) if is_problem else _python_source(job, fun, args, vectorized, workers), None
+    source = Source(job) if is_problem else _python_source(job, fun, args, vectorized, workers)
+    is_plain = not (job.constraints.parts or job.recall or job.identity or job.run.limits.max_time)
+    if not is_plain or not isinstance(source, Local):
+        return source, None
+    job.run.state.whole_batches = vectorized
+    return source, source.shortcut
 
 
 def _fits_compiled_code(job: Job, fun: Any, args: tuple[Any, ...], workers: Any) -> bool:

@@ -181,6 +181,12 @@ class Job:
         state.trial_funs[rows] = table
         self.run.marks[rows] = VALUED if constraints.late else DONE
 
+    def finish(self, funs: Reals) -> None:
+        """`prepare`, `take` and `settle` at once, for a plain run and all its waiting trials."""
+        state = self.run.state
+        state.trial_funs[state.first : state.last] = funs
+        state.told = len(funs)
+
     def fail(self, rows: Any, error: BaseException) -> None:
         """Raise the error, or count these trials as the worst."""
         self.failures(error)
@@ -225,7 +231,7 @@ class Job:
     def settle(self) -> bool:
         """If all the waiting trials are finished, hand them to the executor."""
         marks = self.marks
-        if marks.min() < DONE:
+        if np.count_nonzero(marks < DONE):
             return False
         if self.recall:
             self.recall.exchange(marks)

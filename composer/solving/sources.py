@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from composer.engine.executor import WANTED
+from composer.engine.executor import OPENED, WANTED, Signal
 from composer.engine.foreign import detached
 from composer.errors import InputError
 from composer.machine import core_count
@@ -16,10 +16,12 @@ from composer.solving.constraints import Readings
 from composer.solving.job import Job
 from composer.solving.pace import Pace
 from composer.solving.remote import Failure
+from composer.solving.values import batch_values, point_values
 from operators.compiler.entries import enter
-from operators.core.state import Integers
+from operators.core.state import Integers, Reals
 
 BATCH_GAVE = "the vectorized objective returned"
+_NEEDS_VALUES = int(Signal.NEEDS_VALUES)
 
 
 class Source:
@@ -42,11 +44,30 @@ class Source:
         pass
 
 
-class Calls(Source):
-    """A call for each point, in this thread, followed at once by those of its late constraints."""
+class Local(Source):
+    """A Python function that is called in this thread."""
 
     def __init__(self, job: Job, fun: Callable[[Any], Any]) -> None:
         self.job, self.fun = job, fun
+
+    def shortcut(self) -> int:
+        """A loop for a plain run, whose trials need no marks unless a call fails."""
+        job, state = self.job, self.job.run.state
+        if (signal := job.run.advance()) != _NEEDS_VALUES:
+            return signal
+        if state.serving == OPENED:
+            self._answer_all(state.points[state.first : state.last].copy())
+        else:
+            self.serve()
+            job.settle()
+        return signal
+
+    def _answer_all(self, points: Reals) -> None:
+        raise NotImplementedError
+
+
+class Calls(Local):
+    """A call for each point, in this thread, followed at once by those of its late constraints."""
 
     def serve(self) -> None:
         job, fun, clock = self.job, self.fun, time.monotonic_ns
@@ -74,12 +95,22 @@ class Calls(Source):
             if late and (count := late[-1].count):
                 job.take_readings(rows[:count], late)
 
+    def _answer_all(self, points: Reals) -> None:
+        job, fun, answers = self.job, self.fun, list[Any]()
+        try:
+            for point in points:
+                answer = fun(point)
+                answers.append(answer if isinstance(answer, float) else detached(answer))
+            job.finish(point_values(answers))
+        except BaseException as error:
+            job.prepare()
+            rows = job.rows(WANTED)
+            job.take_answers(rows[: len(answers)], answers)
+            job.fail(rows[len(answers) :][:1], error)
 
-class Batches(Source):
+
+class Batches(Local):
     """One call for all the points."""
-
-    def __init__(self, job: Job, fun: Callable[[Any], Any]) -> None:
-        self.job, self.fun = job, fun
 
     def serve(self) -> None:
         if len(rows := self.job.rows(WANTED)):
@@ -88,6 +119,16 @@ class Batches(Source):
             except Exception as error:
                 answer = Failure(error)
             take_piece(self.job, rows, answer)
+
+    def _answer_all(self, points: Reals) -> None:
+        job = self.job
+        try:
+            answer = self.fun(points)
+        except Exception as error:
+            job.prepare()
+            job.fail(job.rows(WANTED), error)
+        else:
+            job.finish(batch_values(answer, len(points), BATCH_GAVE))
 
 
 def take_piece(job: Job, rows: Integers, answer: Any) -> None:

@@ -66,7 +66,9 @@ def _sharers(answer: Any, final: int) -> tuple[Any, Any, Any]:
         for k in range(count):
             t = first + (k + int(start * count)) % count
             if peek(marks, t) == OFFERED and claim(marks, t, OFFERED, BUSY):
-                answer(state, t, kit)
+                kit.cursor[0] = t
+                answer(state, state.points, state.trial_funs, t, kit)
+                publish(marks, t, final)
                 if peek(board, HALT) or now(state.clock) >= until:
                     break
 
