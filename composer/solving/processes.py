@@ -12,17 +12,20 @@ import os
 import pickle
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from multiprocessing.connection import Pipe, wait
 from typing import Any
+
+import numpy as np
 
 from composer.engine.executor import BUSY, WANTED
 from composer.errors import InputError
 from composer.machine import core_count
 from composer.solving.job import Job
 from composer.solving.pace import Pace
-from composer.solving.remote import Failure
+from composer.solving.remote import Failure, Slate
 from composer.solving.sources import Source, take_all
 
 _CODE = "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; import {0}; {0}.work(*{1})"
@@ -35,42 +38,42 @@ _LOOK_SECONDS = 0.05
 class Worker:
     def __init__(self, environment: dict[str, str]) -> None:
         self.key = _key_of(environment)
-        (self.pipe, self.bell), far = zip(Pipe(), Pipe(duplex=False), strict=True)
-        handles = [end.fileno() for end in far]
-        options: dict[str, Any] = {"pass_fds": handles}
+        self.pipe, far = Pipe()
+        options: dict[str, Any] = {"pass_fds": [far.fileno()]}
         if sys.platform == "win32":
-            for handle in handles:
-                os.set_handle_inheritable(handle, True)
+            os.set_handle_inheritable(far.fileno(), True)
             options = {"close_fds": False}
+        with tempfile.NamedTemporaryFile(prefix="metacomposer-", delete=False) as file:
+            file.write(bytes(Slate.BYTES))
+        self.slate, self.path = Slate(file.name), file.name
         paths = [os.path.abspath(path) for path in (*sys.path, f"{__file__}/../../..")]
-        command = [sys.executable, "-c", _CODE.format(Failure.__module__, handles), *paths]
+        code = _CODE.format(Slate.__module__, (far.fileno(), file.name))
         self.process = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, env=environment, **options
+            [sys.executable, "-c", code, *paths],
+            stdin=subprocess.DEVNULL,
+            env=environment,
+            **options,
         )
-        for end in far:
-            end.close()
-        self.received = 0
+        far.close()
         self.pieces = collections.deque[Any]()
         """What it has been given and has not answered."""
         self.pace, self.answered = Pace(), 0
 
-    def news(self, has_rung: bool) -> Iterator[tuple[Any, int, bool, list[int]]]:
-        """Its answers so far. If it has died, the last is a failure."""
+    def news(self, is_ready: bool) -> Iterator[tuple[bool, Any]]:
+        """Its answers so far, each after whether it ends the turn. If it has died, one says so."""
+        # A child of the objective's may hold the pipe open.
+        is_gone = not is_ready and self.process.poll() is not None and not self.pipe.poll()
+        for message in self.slate.unread():
+            yield False, pickle.loads(message)
         try:
-            sent = 0
-            if has_rung:
-                with contextlib.suppress(EOFError):
-                    sent = self.bell.recv()
-            while self.pieces and (self.received < sent or (not sent and self.pipe.poll())):
-                answer = self.pipe.recv()
-                self.received += 1
-                yield answer
-            # A child of the objective's may hold the pipe open.
-            if not sent and self.pieces and self.process.poll() is not None:
+            if is_gone:
                 raise EOFError
+            last = self.pipe.recv() if is_ready else None
         except (EOFError, OSError):
             cause = f"the objective ended its process (exit code {self.process.wait()})"
-            yield Failure(RuntimeError(cause)), len(self.pieces) - 1, True, []
+            last = Failure(RuntimeError(cause)), len(self.pieces) - 1, []
+        if last:
+            yield True, last
 
     def kill(self) -> None:
         """With any program that the objective has started."""
@@ -83,7 +86,8 @@ class Worker:
         self.process.kill()
         self.process.wait()
         self.pipe.close()
-        self.bell.close()
+        with contextlib.suppress(OSError):  # A worker that has started has removed it.
+            os.unlink(self.path)
 
 
 def _key_of(environment: dict[str, str]) -> Any:
@@ -179,40 +183,44 @@ class Processes(Source):
                 if not (busy := [worker for worker in self.workers if worker.pieces]):
                     break
                 seconds = min(max(until - time.monotonic_ns(), 0) / 1e9, _LOOK_SECONDS)
-                rung, known = wait([worker.bell for worker in busy], seconds), len(answers)
+                ready, known = wait([worker.pipe for worker in busy], seconds), len(answers)
                 for worker in busy:
-                    if worker.bell in rung or not rung:
-                        self._receive(worker, bool(rung), pieces, answers)
+                    if worker.pipe in ready or not ready:
+                        self._receive(worker, bool(ready), pieces, answers)
                 has_failed = any(isinstance(answer, Failure) for answer in answers[known:])
                 has_news = has_failed or (answers and job.constraints.late)
                 is_late = time.monotonic_ns() >= until
-                if (is_late or has_news) if handing_out else (is_late and not rung):
+                if (is_late or has_news) if handing_out else (is_late and not ready):
                     break
         finally:
             take_all(job, pieces, answers, self.vectorized)
 
     def _hand_out(self) -> None:
         job = self.job
-        if not len(rows := job.rows(WANTED)):
+        if not (rows := job.rows(WANTED).tolist()):
             return
         points, is_timed = job.run.state.points, job.run.limits.max_time is not None
-        share = -(-len(rows) // len(self.workers))
+        share, turns = -(-len(rows) // len(self.workers)), []
+        share = min(share, job.pace.size) if job.constraints.has_loops else share
         for worker in self.workers[: 1 if self.is_scouting else None]:
-            if worker.pieces or not len(rows):
+            if worker.pieces or not rows:
                 continue
             count = min(share, worker.pace.size) if is_timed or not self.vectorized else share
-            count = min(count, job.pace.size) if job.constraints.has_loops else count
             given, rows = rows[:count], rows[count:]
             job.run.marks[given] = BUSY
-            worker.pieces += [given] if self.vectorized else given.tolist()
+            worker.slate.wipe()
+            worker.pieces += [np.array(given)] if self.vectorized else given
             worker.answered = 0
+            # Plain bytes are pickled several times as fast as an array.
+            items = points[given][None] if self.vectorized else points[given]
+            turns.append((worker, pickle.dumps((bytearray(items), items.shape, self.drawn))))
+        for worker, message in turns:
             worker.pace.begin()
             with contextlib.suppress(OSError):  # If it has died, the wait will show that.
-                items = [points[given]] if self.vectorized else points[given]
-                worker.pipe.send_bytes(pickle.dumps((items, self.drawn)))
+                worker.pipe.send_bytes(message)
 
-    def _receive(self, worker: Worker, rung: bool, pieces: list[Any], answers: list[Any]) -> None:
-        for answer, left, is_last, drawn in worker.news(rung):
+    def _receive(self, worker: Worker, ready: bool, pieces: list[Any], answers: list[Any]) -> None:
+        for is_last, (answer, left, drawn) in worker.news(ready):
             while len(worker.pieces) > left:  # Once, unless Ctrl-C has made us miss an answer.
                 piece = worker.pieces.popleft()
             # Ctrl-C reaches the workers too, and what it makes fail must be tried again.
@@ -224,9 +232,9 @@ class Processes(Source):
             self.drawn.update(drawn)
             if is_last:
                 worker.pace.end(worker.answered, _TURN)
-                self.job.run.marks[list(worker.pieces)] = WANTED
-                worker.pieces.clear()
-        if worker.process.returncode is not None and not self.is_hurried:
+                while worker.pieces:
+                    self.job.run.marks[worker.pieces.pop()] = WANTED
+        if worker.process.returncode is not None and not (worker.pieces or self.is_hurried):
             self._replace(worker)
 
     def close(self) -> None:

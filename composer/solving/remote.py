@@ -3,17 +3,21 @@
 import contextlib
 import functools
 import importlib
+import mmap
 import os
 import pickle
 import secrets
+import select
 import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from multiprocessing import connection
 from types import ModuleType
 from typing import Any
+
+import numpy as np
 
 from composer.engine.foreign import detached
 from composer.solving.generators import Generators
@@ -21,7 +25,7 @@ from operators.compiler.fingerprint import this_process
 
 # A worker hands back the rest of its points after this long, and leaves when idle for that long.
 LONGEST_TURN, LONGEST_IDLE = 0.05, 300.0
-_SMALL_BYTES, _MOST_UNREAD = 1000, 64
+_LINGER = 0.0015
 
 
 def _call(fun: Callable[..., Any], args: tuple[Any, ...], shape: Any, x: Any) -> Any:
@@ -119,43 +123,66 @@ def _forget(modules: tuple[str, ...], job: str) -> None:
     importlib.invalidate_caches()
 
 
-class Outbox:
-    """Each answer is sent at once, so that a crash loses none.
+class Slate:
+    """Shared memory for the answers of a turn, all but the last, which goes by the pipe.
 
-    Waking the parent costs far more than that. It sleeps on a bell, which says how many answers
-    have been sent, and is rung when the turn is over or the pipe may fill.
+    So a crash or Ctrl-C loses none, and yet the parent is woken only once. It holds the end of
+    what has been written, and then each answer after its length.
     """
 
-    def __init__(self, pipe: Any, bell: Any) -> None:
-        self.pipe, self.bell, self.sent = pipe, bell, 0
+    BYTES = 2**16
 
-    def send(self, message: bytes, is_last: bool) -> None:
-        self.sent += 1
-        is_large = len(message) > _SMALL_BYTES
-        if is_large:
-            self.bell.send(self.sent)
-        self.pipe.send_bytes(message)
-        if not is_large and (is_last or self.sent % _MOST_UNREAD == 0):
-            self.bell.send(self.sent)
+    def __init__(self, path: str) -> None:
+        with open(path, "r+b") as file:
+            self.memory = mmap.mmap(file.fileno(), self.BYTES)
+        self.end = memoryview(self.memory).cast("q")
+        self.read_to = 8
+
+    def wipe(self) -> None:
+        self.end[0] = self.read_to = 8
+
+    def write(self, message: bytes) -> bool:
+        """False if it does not fit."""
+        start = self.end[0]
+        if (end := start + 8 + len(message)) > self.BYTES:
+            return False
+        self.memory[start:end] = len(message).to_bytes(8) + message
+        self.end[0] = end
+        return True
+
+    def unread(self) -> Iterator[bytes]:
+        while (start := self.read_to + 8) <= self.end[0]:
+            self.read_to = start + int.from_bytes(self.memory[start - 8 : start])
+            yield self.memory[start : self.read_to]
 
 
-def work(*handles: int) -> None:
+def work(handle: int, path: str) -> None:
     """A worker's life. A message is an objective with its surroundings, some points, or None."""
-    kind: Any = getattr(connection, "PipeConnection", connection.Connection)
-    pipe, bell = map(kind, handles)
-    for handle in handles if os.name == "posix" else ():
+    pipe = getattr(connection, "PipeConnection", connection.Connection)(handle)
+    objective, slate = None, Slate(path)
+    if os.name == "posix":
         os.set_inheritable(handle, False)
-    objective, outbox = None, Outbox(pipe, bell)
+        os.unlink(path)
     with contextlib.suppress(EOFError, OSError, KeyboardInterrupt):
         while objective or pipe.poll(LONGEST_IDLE):
             if (message := pipe.recv()) is None:
                 objective = None
             elif objective:
-                _evaluate(outbox, *objective, *message)
+                pipe.send_bytes(_take_turn(slate, *objective, *message))
+                _linger(pipe)
             else:
                 received = _answer(_receive, message, Exception)
                 objective = None if isinstance(received, Failure) else received
                 pipe.send(None if objective else received)
+
+
+def _linger(pipe: Any) -> None:
+    """The next points often come at once, and a worker that slept may be woken on a busy core."""
+    if hasattr(select, "poll"):
+        until, watcher = time.monotonic() + _LINGER, select.poll()
+        watcher.register(pipe, select.POLLIN)
+        while not watcher.poll(0) and time.monotonic() < until:
+            os.sched_yield()
 
 
 def _receive(message: tuple[Any, ...]) -> tuple[Callable[[Any], Any], Generators]:
@@ -169,20 +196,27 @@ def _receive(message: tuple[Any, ...]) -> tuple[Callable[[Any], Any], Generators
     return fun, Generators(generators)
 
 
-def _evaluate(
-    outbox: Outbox, fun: Callable[[Any], Any], generators: Generators, items: Any, drawn: set[int]
-) -> None:
-    """Each answer goes back with the number of items after it, and whether it ends the turn."""
+def _take_turn(
+    slate: Slate,
+    fun: Callable[[Any], Any],
+    generators: Generators,
+    points: bytearray,
+    shape: tuple[int, ...],
+    drawn: set[int],
+) -> bytes:
+    """Gives the last answer. Each goes with the number of items after it."""
     generators.set_apart(drawn)
-    until = time.monotonic() + LONGEST_TURN
+    items = np.ndarray(shape, np.float64, points)
+    until, message = time.monotonic() + LONGEST_TURN, b""
     for count, item in enumerate(items, 1):
         answer = _answer(fun, item, BaseException)
+        message = _packed(answer, len(items) - count, generators.after_call())
         is_last = count == len(items) or isinstance(answer, Failure) or time.monotonic() > until
-        if is_last and sys.stdout:
-            sys.stdout.flush()
-        outbox.send(_packed(answer, len(items) - count, is_last, generators.after_call()), is_last)
-        if is_last:
-            return
+        if is_last or not slate.write(message):
+            break
+    if sys.stdout:
+        sys.stdout.flush()
+    return message
 
 
 def _packed(answer: Any, *rest: Any) -> bytes:

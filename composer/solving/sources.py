@@ -97,10 +97,11 @@ class Calls(Local):
 
     def _answer_all(self, points: Reals) -> None:
         job, fun, answers = self.job, self.fun, list[Any]()
+        append, floats = answers.append, {float, np.float64}
         try:
             for point in points:
                 answer = fun(point)
-                answers.append(answer if isinstance(answer, float) else detached(answer))
+                append(answer if type(answer) in floats else detached(answer))
             job.finish(point_values(answers))
         except BaseException as error:
             job.prepare()

@@ -318,3 +318,11 @@ print(composer.minimize(f, [(-5, 5)], recipe="de", max_evaluations=500, workers=
 
 def test_an_objective_with_threads_of_its_own_runs_in_processes(python):
     assert python("-c", PARALLEL, NUMBA_THREADING_LAYER="workqueue").stdout == "500\n"
+
+
+def test_answers_of_any_size_come_back_from_a_worker():
+    def fun(x):
+        return float(x @ x), np.full(3000, x[0] - 1)
+
+    options = SHORT | {"constraints": composer.Returned(3000), "params": {"population": 20}}
+    assert len({bits(composer.minimize(fun, BOX, workers=n, **options)) for n in (1, 2)}) == 1
