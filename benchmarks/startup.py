@@ -19,6 +19,11 @@ extends = "hide"
 params = {{ F = 0.{0}1, LI = {0} }}
 insert = [{{ from = "ipsa", use = "local_search" }}]
 """
+CONSTRAINED = """
+import composer
+constraint = {{"type": "{0}", "fun": lambda x: x.sum() - 1}}
+composer.minimize(lambda x: x @ x, [(-5, 5)] * 3, recipe="de", constraints=constraint, stall=1)
+"""
 
 
 def process(*arguments, **environment):
@@ -63,6 +68,10 @@ def main():
         with tempfile.TemporaryDirectory() as folder:
             seconds = small_run(recipe, NUMBA_CACHE_DIR=folder)
         row(f"`run {recipe}`, empty cache", judged(f"{seconds:.1f} s", "under 15", seconds < 15))
+    for kind, name in (("ineq", "an inequality"), ("eq", "an equality")):
+        with tempfile.TemporaryDirectory() as folder:
+            seconds = process("-c", CONSTRAINED.format(kind), NUMBA_CACHE_DIR=folder)
+        row(f"`de` with {name}, empty cache", judged(f"{seconds:.1f} s", "under 15", seconds < 15))
 
 
 if __name__ == "__main__":

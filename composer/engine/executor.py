@@ -79,15 +79,15 @@ def record(state: State, count: int) -> None:
     state.evaluations += count
     state.nfev = before + count
     funs, values, best = state.trial_funs, state.trial_values, state.best_value
-    failed = 0
     for k in range(count):
         t = np.uint64(first + k)
-        values[t] = value = plain_value(sign * funs[t])
-        failed += funs[t] != funs[t]
-        if rarely(value <= best) and is_new_best(state, t, value, before + k == 0):
-            best = value
-            note_best(state, t, value, before + k + 1)
-    state.nfail += failed
+        signed = sign * funs[t]
+        values[t] = value = plain_value(signed)
+        if rarely(not signed > best):  # It is at least as good, or NaN.
+            state.nfail += signed != signed
+            if value <= best and is_new_best(state, t, value, before + k == 0):
+                best = value
+                note_best(state, t, value, before + k + 1)
 
 
 @helper

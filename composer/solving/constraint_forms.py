@@ -66,6 +66,8 @@ class Constraint:
 
 def read_constraints(given: Any, tolerance: Any, dim: int, naming: Naming) -> list[Constraint]:
     items = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    if not items and tolerance is None:
+        return []
     parts = [_read_one(item, f"constraint {number}", dim) for number, item in enumerate(items)]
     if len(returned := [part for part in parts if part.is_returned]) > 1:
         raise InputError(f"{returned[1].place} is a second Returned. Give one, for all the values.")

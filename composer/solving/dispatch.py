@@ -38,9 +38,14 @@ def read_workers(workers: Any) -> Any:
 
 
 def dispatch(
-    job: Job, fun: Any, args: tuple[Any, ...], vectorized: bool, workers: Any
+    job: Job, fun: Any, args: tuple[Any, ...], vectorized: bool, workers: Any, is_kept: bool
 ) -> tuple[Source, Loop | None]:
-    """A source of values, and a loop that stands in for the driver's own steps, if one can."""
+    """A source of values, and a loop that stands in for the driver's own steps, if one can.
+
+    A run that `is_kept` in a checkpoint can be saved only while it waits for values.
+    """
+    if is_kept:
+        job.run.state.direct = False
     if job.run.state.direct:
         job.run.state.whole_batches = False
         return Source(job), job.run.advance
@@ -66,7 +71,7 @@ def dispatch(
         return Source(job), _serial_loop(job, code, fun, args)
     code.speed_up_preparation()
     source = Source(job) if is_problem else _python_source(job, fun, args, vectorized, workers)
-    is_plain = not (job.constraints.parts or job.recall or job.identity or job.run.limits.max_time)
+    is_plain = not (job.constraints.parts or job.recall or is_kept or job.run.limits.max_time)
     if not is_plain or not isinstance(source, Local):
         return source, None
     job.run.state.whole_batches = vectorized

@@ -116,9 +116,8 @@ def minimize(
     )
     elapsed = job.run.elapsed if keeper and keeper.stored else 0
     if keeper:
-        job.run.state.direct = False  # It can be saved only while it waits for values.
         parts = [attrs.astuple(part, recurse=False) for part in job.constraints.parts]
         keeper.vouch(job, identify(problem.fingerprint() if problem else fun, args, parts).digest)
-    source, loop = dispatch(job, fun, args, vectorized, workers)
+    source, loop = dispatch(job, fun, args, vectorized, workers, keeper is not None)
     with contextlib.closing(source):
         return Driver(job, source, loop, keeper).drive(callback, elapsed)

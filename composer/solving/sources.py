@@ -97,12 +97,13 @@ class Calls(Local):
 
     def _answer_all(self, points: Reals) -> None:
         job, fun, answers = self.job, self.fun, list[Any]()
-        append, floats = answers.append, {float, np.float64}
+        floats, are_floats = {float, np.float64}, True
         try:
             for point in points:
-                answer = fun(point)
-                append(answer if type(answer) in floats else detached(answer))
-            job.finish(point_values(answers))
+                if type(answer := fun(point)) not in floats:
+                    answer, are_floats = detached(answer), False
+                answers.append(answer)
+            job.finish(np.fromiter(answers, float) if are_floats else point_values(answers))
         except BaseException as error:
             job.prepare()
             rows = job.rows(WANTED)

@@ -374,27 +374,30 @@ class State:
 
 
 def _register(name: str, dtype: str) -> property:
-    word = WORD[name]
+    word, plain = WORD[name], float if dtype == "float64" else int
+    # As NumPy scalars they wrap around and divide by zero as they do when compiled.
+    scalar = None if dtype == "int64" else np.dtype(dtype).type
 
     def read(state: State) -> Any:
         value = state.cells[dtype][word]
-        # As NumPy scalars they wrap around and divide by zero as they do when compiled.
-        return value if dtype == "int64" else np.dtype(dtype).type(value)
+        return scalar(value) if scalar else value
 
     def write(state: State, value: Any) -> None:
-        state.cells[dtype][word] = float(value) if dtype == "float64" else int(value)
+        state.cells[dtype][word] = plain(value)
 
     return property(read, write)
 
 
 def _field(name: str) -> property:
-    dtype, extents, start = field = FIELDS[name]
+    field = FIELDS[name]
+    dtype, word, is_padded = np.dtype(field.dtype), WORD[name], field.padded
 
     def read(state: State) -> Any:
-        words = state.cells["int64"]
-        shape = [n if isinstance(n, int) else words[WORD[n]] for n in extents]
-        offset = words[WORD[name]] + (words[WORD[start]] if start else 0)
-        strides = (8 * padded(shape[1]), 8) if field.padded else None
+        words, shape = state.cells["int64"], []
+        for extent in field.shape:
+            shape.append(words[WORD[extent]] if isinstance(extent, str) else extent)
+        offset = words[word] + (words[WORD[field.start]] if field.start else 0)
+        strides = (8 * padded(shape[1]), 8) if is_padded else None
         return np.ndarray(shape, dtype, state.block, 8 * offset, strides)
 
     def write(state: State, values: Any) -> None:
