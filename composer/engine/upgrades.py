@@ -37,8 +37,10 @@ def later_settings(header: dict[str, Any]) -> dict[str, Any]:
         "variables": [],
         "equality_tolerance": [None] * count,
         "constraints": "",
+        "calls": [0] * count,
+        "failure": "",
+        "identity": "",
     }
-    notes |= {"calls": [0] * count, "failure": "", "identity": ""}
     unknown = {"sizes": [None] * count, "unit": 1.0, "notes": notes, "version": ""}
     return header | unknown | {"logs": None, "noisy": False, "cache": 0}
 

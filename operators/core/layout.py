@@ -149,7 +149,7 @@ _RUN_FIELDS = {
     "best_constraints": Field("float64", ("constraint_count",)),
     "constraint_low": Field("float64", ("constraint_count",)),
     "constraint_high": Field("float64", ("constraint_count",)),
-    # How far each waiting trial has got, as a `Mark`.
+    # How far each waiting trial has got, as one of the executor's marks.
     "marks": Field("int64", ("most_trials",)),
     # The points at which a projection wants the equalities, and their values there.
     "probes": Field("float64", ("most_trials", "dim")),
