@@ -33,9 +33,16 @@ def process(*arguments, **environment):
     )[0]
 
 
-def small_run(recipe, **environment):
+def small_run(recipe):
     line = f"-m composer run {recipe} --problem ackley --dim 3 --seed 1 --max-evaluations 2000"
-    return process(*line.split(), **environment)
+    return line.split()
+
+
+def cold_start(*arguments):
+    """The judged time of a process that finds nothing compiled."""
+    with tempfile.TemporaryDirectory() as folder:
+        seconds = process(*arguments, NUMBA_CACHE_DIR=folder)
+    return judged(f"{seconds:.1f} s", "under 15", seconds < 15)
 
 
 def first_iteration(template, problem, **options):
@@ -59,19 +66,15 @@ def main():
 
     for recipe in ("hide", "auto"):
         sides = in_turn(
-            [lambda _, r=recipe: small_run(r), lambda _: process("-c", "import numba")], 9
+            [lambda _, r=recipe: process(*small_run(r)), lambda _: process("-c", "import numba")], 9
         )
         ratio = median_ratio(*sides)
         figure = f"{median(sides[0]):.2f} s, {ratio:.1f} times `import numba`"
         row(f"`run {recipe}`, warm cache", judged(figure, "at most 3", ratio <= 3))
     for recipe in ("hide", "ipsa", "hus", "pso", "gwo", "auto"):
-        with tempfile.TemporaryDirectory() as folder:
-            seconds = small_run(recipe, NUMBA_CACHE_DIR=folder)
-        row(f"`run {recipe}`, empty cache", judged(f"{seconds:.1f} s", "under 15", seconds < 15))
+        row(f"`run {recipe}`, empty cache", cold_start(*small_run(recipe)))
     for kind, name in (("ineq", "an inequality"), ("eq", "an equality")):
-        with tempfile.TemporaryDirectory() as folder:
-            seconds = process("-c", CONSTRAINED.format(kind), NUMBA_CACHE_DIR=folder)
-        row(f"`de` with {name}, empty cache", judged(f"{seconds:.1f} s", "under 15", seconds < 15))
+        row(f"`de` with {name}, empty cache", cold_start("-c", CONSTRAINED.format(kind)))
 
 
 if __name__ == "__main__":
