@@ -1,6 +1,7 @@
 """Problems and suites by name."""
 
 import functools
+import os
 import re
 from typing import Any
 
@@ -8,8 +9,9 @@ from composer.engine.limits import whole_number
 from composer.engine.space import read_space
 from composer.errors import InputError, naming_keywords, shown, suggest
 from composer.machine import check_memory
-from composer.problems.definition import all_functions
+from composer.problems.definition import Definition, all_functions
 from composer.problems.model import Problem
+from composer.problems.suites.members import LAST_INSTANCE, MOST_BBOB_DIMS, Bbob, Cec
 
 # "name", or "name/dim" where the dimension is not the usual one.
 _SUITES = {
@@ -24,6 +26,11 @@ _SUITES = {
         penalized_2 langerman/2 langerman/5 langerman/10 fletcher_powell/2 fletcher_powell/5
         fletcher_powell/10""",
     "aho": "ackley/2 beale bohachevsky_1 booth three_hump_camel",
+    # The organisers withdrew F2, whose values overflow the digits of a float.
+    "cec2017": " ".join(f"cec2017_f{number}" for number in range(1, 31) if number != 2),
+    "cec2022": " ".join(f"cec2022_f{number}" for number in range(1, 13)),
+    "bbob": " ".join(f"bbob_f{number}" for number in range(1, 25)),
+    "designs": "spring pressure_vessel welded_beam speed_reducer three_bar_truss",
 }
 _SUITE_BOUNDS = {("hus", "ackley"): (-32, 32), ("karaboga_akay", "ackley"): (-32, 32)}
 SUITE_NAMES = tuple(_SUITES)
@@ -43,6 +50,13 @@ def problem_names() -> list[str]:
     return sorted(all_functions())
 
 
+def definition_of(name: object) -> tuple[str, Definition]:
+    """With its name as we spell it."""
+    if (found := _spelled().get(_key(name))) is None:
+        raise InputError(f"no problem {shown(name)}. {suggest(name, problem_names())}")
+    return found, all_functions()[found]
+
+
 @naming_keywords
 def problem(
     name: str,
@@ -51,16 +65,17 @@ def problem(
     shift: int | None = None,
     rotate: int | None = None,
     bounds: Any = None,
+    instance: int | None = None,
+    data: str | os.PathLike[str] | None = None,
 ) -> Problem:
     """A built-in test problem, with its usual number of variables unless `dim` is given.
 
     `shift` is a seed that moves the optimum to a random place in the middle 80% of each range;
     `rotate` is one that turns the function about its optimum. `bounds` replaces the box: one
-    (low, high) pair for all variables, or a pair for each.
+    (low, high) pair for all variables, or a pair for each. `instance` picks one of a BBOB
+    function's instances, from 1. `data` is a folder of the CEC organisers' files.
     """
-    if (found := _spelled().get(_key(name))) is None:
-        raise InputError(f"no problem {shown(name)}. {suggest(name, problem_names())}")
-    definition = all_functions()[found]
+    found, definition = definition_of(name)
     dim = whole_number(
         definition.dim if dim is None else dim, f"{found}: dim", definition.least_dim
     )
@@ -74,8 +89,10 @@ def problem(
         for what, seed in (("shift", shift), ("rotate", rotate))
     )
     if (shift, rotate) != (None, None) and not definition.movable:
+        cause = "its minimum holds only inside its own box"
         raise InputError(
-            f"{found} cannot be shifted or rotated: its minimum holds only inside its own box. "
+            f"{found} cannot be shifted or rotated: "
+            f"{'its suite has done that' if definition.member else cause}. "
             "Leave shift and rotate out."
         )
     box = None
@@ -87,16 +104,57 @@ def problem(
         if space.dim != dim:
             raise InputError(f"{found}: bounds have {space.dim} pairs. Give one, or {dim}.")
         box = tuple(zip(space.low.tolist(), space.high.tolist(), strict=True))
-    return Problem(found, dim, shift, rotate, box)
+    member, placing = definition.member, None
+    if isinstance(member, Cec):
+        placing = member.read(dim, data)
+    elif data is not None:
+        raise InputError(f"{found} reads no files; only CEC's functions do. Leave data out.")
+    folder = None if data is None else os.path.abspath(os.path.expanduser(data))
+    instance = _read_instance(found, isinstance(member, Bbob), dim, instance)
+    return Problem(found, dim, shift, rotate, box, instance, placing, folder)
 
 
-def suite(name: str) -> list[Problem]:
-    """The problems of a paper, in its order: "hus", "karaboga_akay" or "aho"."""
-    found = next((known for known in _SUITES if _key(known) == _key(name)), None)
-    if found is None:
+def _read_instance(name: str, is_bbob: bool, dim: int, given: Any) -> int | None:
+    if not is_bbob:
+        if given is not None:
+            raise InputError(f"{name} has no instances; only BBOB's functions do. Leave it out.")
+        return None
+    instance = whole_number(1 if given is None else given, f"{name}: instance", 1)
+    if instance > LAST_INSTANCE or dim > MOST_BBOB_DIMS:
+        raise InputError(
+            f"{name} has up to {MOST_BBOB_DIMS:,} variables and {LAST_INSTANCE:,} instances, not "
+            f"{dim:,} and {instance:,}. Choose fewer."
+        )
+    return instance
+
+
+def suite_named(name: object) -> str | None:
+    return next((known for known in _SUITES if _key(known) == _key(name)), None)
+
+
+def members_of(name: str) -> list[tuple[str, int | None, Any]]:
+    """Each member's name, and its dimension and bounds where those are not the usual ones."""
+    if (found := suite_named(name)) is None:
         raise InputError(f"no suite {shown(name)}. {suggest(name, _SUITES)}")
     entries = (entry.partition("/") for entry in _SUITES[found].split())
+    return [(f, int(dim) if dim else None, _SUITE_BOUNDS.get((found, f))) for f, _, dim in entries]
+
+
+@naming_keywords
+def suite(
+    name: str, dim: int | None = None, *, data: str | os.PathLike[str] | None = None
+) -> list[Problem]:
+    """A suite's problems, in its order. `dim` is for those whose size is free.
+
+    The suites are "cec2017", "cec2022", "bbob", "designs", "hus", "karaboga_akay" and "aho".
+    """
     return [
-        problem(function, int(dim) if dim else None, bounds=_SUITE_BOUNDS.get((found, function)))
-        for function, _, dim in entries
+        problem(each, dim if dim and is_resizable(each) else own, bounds=box, data=data)
+        for each, own, box in members_of(name)
     ]
+
+
+def is_resizable(name: str) -> bool:
+    """Whether it takes the dimension that is asked of a whole suite or study."""
+    definition = all_functions()[name]
+    return definition.dims is None or definition.member is not None

@@ -1,15 +1,15 @@
-"""The `benchmark` decorator, which records what is known about a test function."""
+"""What is known about each test function, and the decorators that record it."""
 
 import functools
 import importlib
 import inspect
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import attrs
 import numpy as np
 
-from operators.core.marks import helper
+from operators.core.marks import exact, helper
 from operators.core.state import Reals
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -27,7 +27,7 @@ FUNCTIONS = _Functions()
 
 @functools.cache
 def all_functions() -> dict[str, "Definition"]:
-    for module in ("scalable", "fixed", "tabulated"):
+    for module in ("scalable", "fixed", "tabulated", "designs", "suites.members"):
         importlib.import_module(f"composer.problems.{module}")
     return FUNCTIONS
 
@@ -37,9 +37,23 @@ def _at(fact: Any, dim: int) -> Any:
     return fact(dim) if callable(fact) else fact[dim] if isinstance(fact, dict) else fact
 
 
+class Protocol(NamedTuple):
+    """How a family of problems is usually run and shown. None leaves a thing to the study."""
+
+    title: str
+    error_floor: float = 0.0
+    """Smaller errors count as 0."""
+    runs: int | None = None
+    evaluations: dict[int, int] | None = None
+    """A run's budget, for each number of variables."""
+
+
+DESIGNS = Protocol("Engineering designs", error_floor=1e-8)
+
+
 @attrs.frozen
 class Definition:
-    function: Callable[[Reals], Any]
+    function: Callable[..., Any]
     box: Any
     """A half-width about 0, one (low, high) pair, or a pair for each variable."""
     dim: int = 30
@@ -56,9 +70,19 @@ class Definition:
     finish: Callable[[float, float, int], float] | None = None
     """If given, `function` returns two sums, and this makes the value from them and the dimension.
     It runs over all points at once, and so vectorises."""
+    protocol: Protocol | None = None
+    constraints: int = 0
+    """If any, `function` returns them after its value, as a tuple."""
+    variables: tuple[str, ...] = ()
+    steps: tuple[float, ...] = ()
+    """For each variable, the size whose multiples it is rounded to, or 0."""
+    member: Any = None
+    """Its place in a standard suite, where `function` builds a pipeline: suites/members.py."""
 
     @property
     def summary(self) -> str:
+        if self.member:
+            return str(self.member.summary)
         return " ".join((inspect.getdoc(self.function) or "").split("\n\n")[0].split())
 
     @property
@@ -88,6 +112,19 @@ def benchmark(box: Any, **facts: Any) -> Callable[[F], F]:
 
     def register(function: F) -> F:
         FUNCTIONS[function.__name__] = Definition(helper(function), box, **facts)
+        return function
+
+    return register
+
+
+def design(ranges: dict[str, tuple[float, float]], **facts: Any) -> Callable[[F], F]:
+    """Offer a constrained design, whose variables have these names and ranges."""
+    facts |= {"dim": len(ranges), "dims": (len(ranges),), "variables": tuple(ranges)}
+
+    def register(function: F) -> F:
+        FUNCTIONS[function.__name__] = Definition(
+            exact(function), list(ranges.values()), movable=False, protocol=DESIGNS, **facts
+        )
         return function
 
     return register

@@ -2,69 +2,24 @@
 
 import functools
 import itertools
-from typing import Any
+import threading
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
-from numba import types
 
 from composer.engine.arena import Arena
 from composer.engine.space import Space, read_space
 from composer.errors import InputError
 from composer.problems.definition import FUNCTIONS, Definition
-from operators.compiler.entries import CHECKED_STATE, STATE, enter, entry_of
+from composer.problems.entries import design_entry, function_entry, on_step
+from operators.compiler.entries import enter
 from operators.compiler.identity import identify
-from operators.core.marks import helper
-from operators.core.state import Reals, State
-from operators.core.streams import uniform_at
+from operators.core.state import Reals
 
-_VECTOR, _MATRIX = types.float64[::1], types.float64[:, ::1]
-
-
-@helper
-def _move(state: State, x: Reals, centres: Reals, rotation: Reals, out: Reals) -> None:
-    """out = own optimum + rotation (x - moved optimum)."""
-    for j in range(state.dim):
-        out[j] = centres[1, j] + (0.0 if len(rotation) else x[j] - centres[0, j])
-    for k in range(len(rotation)):
-        offset = x[k] - centres[0, k]
-        for j in range(state.dim):
-            out[j] += rotation[k, j] * offset
-
-
-@functools.cache
-def _entry(name: str, moved: bool, checked: bool) -> int:
-    definition = FUNCTIONS[name]
-    function, finish, noisy = definition.function, definition.finish, definition.noisy
-
-    @helper
-    def value(state: State, t: int, centres: Reals, rotation: Reals, work: Reals) -> Any:
-        x = state.points[np.uint64(t)]
-        if moved:
-            _move(state, x, centres, rotation, work)
-            return function(work)
-        return function(x)
-
-    def at_once(state: State, centres: Reals, rotation: Reals, work: Reals) -> None:
-        first = state.first
-        funs = state.trial_funs[first : state.last]
-        for k in range(len(funs)):
-            funs[k] = value(state, first + k, centres, rotation, work)
-            if noisy:
-                funs[k] += uniform_at(state.noise, state.nfev + state.spared + k)
-
-    def in_two_passes(state: State, centres: Reals, rotation: Reals, work: Reals) -> None:
-        first, others = state.first, state.work_values
-        funs = state.trial_funs[first : state.last]
-        for k in range(len(funs)):
-            funs[k], others[k] = value(state, first + k, centres, rotation, work)
-        for k in range(len(funs)):
-            funs[k] = finish(funs[k], others[k], state.dim)  # type: ignore[misc]
-
-    batch = in_two_passes if finish else at_once
-    batch.__name__ = name
-    signature = (CHECKED_STATE if checked else STATE, _MATRIX, _MATRIX, _VECTOR)
-    return entry_of(batch, signature, built_in=True)
+if TYPE_CHECKING:
+    from composer.problems.suites.cec_files import Placing
+    from composer.problems.suites.pipeline import Pipeline
 
 
 @attrs.frozen(slots=False)
@@ -78,10 +33,19 @@ class Problem:
     rotate: int | None = None
     """The seed that turned the function about its optimum, if it has been turned."""
     _box: tuple[tuple[float, float], ...] | None = attrs.field(default=None, repr=False)
+    instance: int | None = attrs.field(default=None, repr=False)
+    """Which of a BBOB function's instances it is."""
+    _placing: "Placing | None" = attrs.field(default=None, repr=False)
+    folder: str | None = attrs.field(default=None, repr=False, eq=False)
+    """Where its CEC data came from, if the user has said."""
 
     @property
-    def _definition(self) -> Definition:
+    def definition(self) -> Definition:
         return FUNCTIONS[self.name]
+
+    @functools.cached_property
+    def _pipeline(self) -> "Pipeline":
+        return self.definition.member.build(self.dim, self.instance, self._placing)
 
     @property
     def bounds(self) -> list[tuple[float, float]]:
@@ -91,13 +55,17 @@ class Problem:
     @property
     def minimum(self) -> float:
         """The lowest value there is, noise aside."""
-        return self._definition.minimum(self.dim)
+        if self.definition.member:
+            return self._pipeline.minimum
+        return self.definition.minimum(self.dim)
 
     @property
     def argmin(self) -> Reals | None:
         """A point that gives the minimum, where one is known."""
+        if self.definition.member:
+            return self._pipeline.argmin.copy()
         if self.shift is None:
-            return self._definition.argmin(self.dim)
+            return self.definition.argmin(self.dim)
         low, high = self.space.low, self.space.high
         return low + (high - low) * np.random.default_rng([1, self.shift]).uniform(
             0.1, 0.9, self.dim
@@ -106,12 +74,12 @@ class Problem:
     @property
     def scalable(self) -> bool:
         """Whether the function takes any number of variables."""
-        return self._definition.dims is None
+        return self.definition.dims is None
 
     @property
     def movable(self) -> bool:
         """Whether the function takes `shift` and `rotate`."""
-        return self._definition.movable
+        return self.definition.movable
 
     @property
     def centred(self) -> bool:
@@ -121,20 +89,24 @@ class Problem:
 
     @functools.cached_property
     def space(self) -> Space:
-        return read_space(self._box or self._definition.bounds(self.dim))
+        return read_space(self._box or self.definition.bounds(self.dim))
 
     def fingerprint(self) -> str:
         """A hash of the function's code, its box and its position."""
-        definition = self._definition
+        definition = self.definition
         place = (self.space.low, self.space.high, self.shift, self.rotate)
         code = definition.function, definition.finish, definition.noisy
-        return identify(self.name, code, place).digest
+        if definition.member:
+            data = self._placing and attrs.astuple(self._placing)
+            recipe = type(definition.member).build, attrs.astuple(definition.member)
+            return identify(self.name, recipe, place, self.instance, data).digest
+        return identify(self.name, code, place, *definition.steps).digest
 
     @functools.cached_property
     def _motion(self) -> tuple[Reals, Reals]:
         centres, rotation = np.empty((0, self.dim)), np.empty((0, self.dim))
         if self.shift is not None or self.rotate is not None:
-            centres = np.array([self.argmin, self._definition.argmin(self.dim)])
+            centres = np.array([self.argmin, self.definition.argmin(self.dim)])
         if self.rotate is not None:
             normal = np.random.default_rng([2, self.rotate]).standard_normal((self.dim, self.dim))
             q, r = np.linalg.qr(normal)
@@ -143,49 +115,81 @@ class Problem:
 
     def attach(self, arena: Arena, checked: bool) -> tuple[int, int]:
         """Make this the objective of the runs that `arena` plans."""
-        centres, rotation = self._motion
-        slots = arena.constants(
-            [arena.array(centres), arena.array(rotation), arena.reserve(self.dim)]
-        )
-        entry = _entry(self.name, len(centres) > 0, checked)
-        arena.set(objective_entry=entry, objective_slot=slots.offset)
-        return entry, slots.offset
+        if self.definition.member:
+            entry, slot = self._pipeline.lay_out(arena, checked)
+        else:
+            if self.definition.constraints:
+                entry, arrays = design_entry(self.name, checked), [self._steps]
+            else:
+                arrays = list(self._motion)
+                entry = function_entry(self.name, len(arrays[0]) > 0, checked)
+            slot = arena.constants([*map(arena.array, arrays), arena.reserve(self.dim)]).offset
+        arena.set(objective_entry=entry, objective_slot=slot)
+        return entry, slot
 
-    @functools.cached_property
-    def _bench(self) -> tuple[Arena, int, int]:
-        """An arena with only what the objective needs, for calls from Python."""
-        arena, rows = Arena(), 1 + 1024 // self.dim
-        arena.set(dim=self.dim, trial_count=rows, work_size=rows, work_values=arena.reserve(rows))
-        arena.set(
-            points=arena.reserve(rows, self.dim, per_variable=True), trial_funs=arena.reserve(rows)
-        )
-        return arena, *self.attach(arena, checked=False)
+    @property
+    def _steps(self) -> Reals:
+        return np.zeros(self.dim) + (self.definition.steps or 0.0)
+
+    def rounded(self, x: Reals) -> Reals:
+        """The point that it evaluates when it is given this one."""
+        return np.array(list(map(on_step, x, self._steps))) if self.definition.steps else x
 
     @functools.cached_property
     def _calls(self) -> Any:
         return itertools.count()
 
-    def _evaluate(self, points: Reals, noise: int) -> Reals:
-        arena, entry, slot = self._bench
-        state, values = arena.new_state(), np.empty(len(points))
-        state.noise = noise
-        for first in range(0, len(points), state.trial_count):
-            rows = points[first : first + state.trial_count]
-            state.points[: len(rows)] = rows
-            state.last = len(rows)
-            state.nfev = first
-            enter(state, entry, slot)
-            values[first : first + len(rows)] = state.trial_funs[: len(rows)]
-        return values
+    @functools.cached_property
+    def _benches(self) -> threading.local:
+        return threading.local()
 
-    def __call__(self, x: Any) -> Any:
+    def _measured(self, x: Any) -> tuple[Any, Reals]:
         points = np.asarray(x, dtype=np.float64)
         if points.ndim not in (1, 2) or points.shape[-1] != self.dim:
             raise InputError(
                 f"{self.name} got shape {points.shape}. Give {self.dim} numbers, or rows of them."
             )
-        values = self._evaluate(points.reshape(-1, self.dim), next(self._calls))
-        return float(values[0]) if points.ndim == 1 else values
+        own = vars(self._benches)
+        bench = own.get("bench") or own.setdefault("bench", Bench(self))
+        values, constraints = bench.measure(points.reshape(-1, self.dim), next(self._calls))
+        return (float(values[0]), constraints[0]) if points.ndim == 1 else (values, constraints)
+
+    def __call__(self, x: Any) -> Any:
+        return self._measured(x)[0]
+
+    def constraints(self, x: Any) -> Reals:
+        """A design's constraints at a point, or at rows of points. Each holds where it is <= 0."""
+        return self._measured(x)[1]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Problem, (self.name, self.dim, self.shift, self.rotate, self._box)
+        return Problem, attrs.astuple(self, recurse=False)
+
+
+class Bench:
+    """An arena with only what a problem needs, for calls from one Python thread."""
+
+    def __init__(self, problem: Problem) -> None:
+        arena, dim, count = Arena(), problem.dim, problem.definition.constraints
+        rows = 1 + 1024 // dim
+        arena.set(dim=dim, trial_count=rows, work_size=rows, work_values=arena.reserve(rows))
+        arena.set(
+            points=arena.reserve(rows, dim, per_variable=True), trial_funs=arena.reserve(rows)
+        )
+        arena.set(constraint_count=count, trial_constraints=arena.reserve(rows, count))
+        self._call = problem.attach(arena, checked=False)
+        state = self._state = arena.new_state()
+        self._arrays = state.points, state.trial_funs, state.trial_constraints
+
+    def measure(self, points: Reals, noise: int) -> tuple[Reals, Reals]:
+        """Their values and their constraints. `noise` seeds a noisy function."""
+        state, (room, funs, held) = self._state, self._arrays
+        values, constraints = np.empty(len(points)), np.empty((len(points), held.shape[1]))
+        state.noise = noise
+        for first in range(0, len(points), len(room)):
+            rows = slice(first, first + len(room))
+            state.last = count = len(points[rows])
+            state.nfev = first
+            room[:count] = points[rows]
+            enter(state, *self._call)
+            values[rows], constraints[rows] = funs[:count], held[:count]
+        return values, constraints

@@ -44,6 +44,9 @@ def dispatch(
 
     A run that `is_kept` in a checkpoint can be saved only while it waits for values.
     """
+    parts = job.constraints.parts
+    if job.run.problem and parts and parts[0].is_returned and not job.recall:
+        job.run.state.direct = True  # A design, with no constraints but those that it works out.
     if is_kept:
         job.run.state.direct = False
     if job.run.state.direct:

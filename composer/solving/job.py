@@ -31,6 +31,7 @@ from composer.engine.result import Result, Snapshot
 from composer.engine.run import Run
 from composer.engine.verdict import result_of
 from composer.errors import InputError, ShapeError
+from composer.problems.model import Problem
 from composer.solving.constraints import Constraints, Readings
 from composer.solving.naming import Naming
 from composer.solving.pace import Pace
@@ -179,7 +180,10 @@ class Job:
             state.trial_constraints[rows, constraints.columns(constraints.returned)] = table[:, 1:]
             table = table[:, 0]
         state.trial_funs[rows] = table
-        self.run.marks[rows] = VALUED if constraints.late else DONE
+        self.mark_valued(rows)
+
+    def mark_valued(self, rows: Any) -> None:
+        self.run.marks[rows] = VALUED if self.constraints.late else DONE
 
     def finish(self, funs: Reals) -> None:
         """`prepare`, `take` and `settle` at once, for a plain run and all its waiting trials."""
@@ -260,6 +264,8 @@ class Job:
             count = f" {result.nfail:,} of {result.nfev:,} evaluations failed." * bool(result.nfail)
             message += f"{count} The first exception was {self.failures.first}"
         x, counts = self.naming.point(result.x), self.constraints.counts()
+        if isinstance(run.problem, Problem):
+            x = run.problem.rounded(x)
         return attrs.evolve(result, x=x, constr_nfev=counts, message=message)
 
     def notes(self) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from composer.engine.space import Space, read_points, width_of
 from composer.errors import InputError, shown, warn
 from composer.problems.model import Problem
 from composer.recipes.model import Recipe, substance_of
-from composer.solving.constraint_forms import read_constraints
+from composer.solving.constraint_forms import Returned, read_constraints, read_tolerances
 from composer.solving.constraints import Constraints
 from composer.solving.job import Failures, Job
 from composer.solving.naming import Naming
@@ -59,9 +59,9 @@ def new_job(
     points = read_points(naming.rows_of(x0, "x0") if naming and x0 is not None else x0, space)
     cache = _read_cache(cache, bool(noisy))
     failures = Failures(calling.forgiving)
+    if calling.problem:
+        constraints, equality_tolerance = with_own(calling.problem, constraints, equality_tolerance)
     conditions = _read_conditions(constraints, equality_tolerance, space, naming, stored)
-    if calling.problem and conditions.returned is not None:
-        raise InputError(f"{calling.problem.name} returns no constraints. Leave Returned out.")
     conditions.survey(calling.vectorized, calling.compiled, failures)
     options: dict[str, Any] = {"maximize": bool(maximize), "noisy": bool(noisy), "cache": cache}
     options |= {"rules": conditions.rules(), "problem": calling.problem, "checked": checked}
@@ -72,6 +72,16 @@ def new_job(
         recipe = _recipe_of_then(stored, recipe)
     _refuse_other_run(job, recipe, stored)
     return _restored(stored, recipe, conditions, naming, failures, problem=calling.problem)
+
+
+def with_own(problem: Problem, given: Any, tolerance: Any) -> tuple[list[Any], Any]:
+    """The user's constraints and their tolerances, followed by those of a design."""
+    items = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
+    if any(isinstance(item, Returned) for item in items):
+        raise InputError(f"{problem.name} returns no constraints. Leave Returned out.")
+    if not (count := problem.definition.constraints):
+        return items, tolerance
+    return [*items, Returned(count)], [*read_tolerances(tolerance, len(items)), None]
 
 
 def loaded_job(stored: Checkpoint, constraints: Any, bounds: Any, checked: bool = False) -> Job:

@@ -34,8 +34,7 @@ class Source:
         """Get values for some of the wanted trials, and come back when the run is due to pause."""
         job, state = self.job, self.job.run.state
         enter(state, state.objective_entry, state.objective_slot)
-        rows = job.rows(WANTED)
-        job.take(rows, state.trial_funs[rows])
+        job.mark_valued(job.rows(WANTED))
 
     def drain(self, hurried: bool) -> None:
         """Take in what is under way, and begin nothing. If `hurried`, do not wait for it."""

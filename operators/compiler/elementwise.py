@@ -14,7 +14,7 @@ from numba.core.analysis import compute_live_map, compute_use_defs
 from numba.core.ir_utils import build_definitions
 
 from operators.compiler.native import StateType
-from operators.core.instructions import whole_vectors
+from operators.core.instructions import long_vectors, whole_vectors
 from operators.core.layout import FIELDS
 
 _ROWS = {name for name, field in FIELDS.items() if field.shape[-1] == "dim"}
@@ -71,6 +71,14 @@ class Loops:
             source = part.value
         return self.attribute(source) in ("members", "pending")
 
+    def _counter(self, start: Any) -> Any:
+        return getattr(
+            self.kinds[self.expression(start.value, "call").func.name], "typing_key", None
+        )
+
+    def is_long(self, start: Any) -> bool:
+        return self._counter(start) is long_vectors
+
     def elementwise_start(self, loop: Any) -> Any:
         """The `getiter` expression that opens the loop, if it is elementwise."""
         step = next(self.blocks[loop.header].find_exprs("iternext"), None)
@@ -78,8 +86,8 @@ class Loops:
         call = start and self.expression(start.value, "call")
         if not call:
             return None
-        counter = getattr(self.kinds[call.func.name], "typing_key", None)
-        if counter is whole_vectors:
+        counter = self._counter(start)
+        if counter in (whole_vectors, long_vectors):
             return start
         if counter is not range or len(call.args) != 1 or self.attribute(call.args[0]) != "dim":
             return None

@@ -9,7 +9,7 @@ from numba.core.errors import LoweringError, NumbaError
 
 from operators.compiler.elementwise import Loops
 from operators.compiler.native import emit_padded
-from operators.core.layout import AVX512, LANES
+from operators.core.layout import AVX512, LANES, LONG
 from operators.core.marks import is_built_in
 
 
@@ -49,17 +49,17 @@ class LoopLowering(lowering.Lower):
         self.loops = Loops(self.blocks, graph, self.fndesc.typemap, rows)
         self.back_edges: dict[int, Any] = {}
         self.groups: dict[int, Any] = {}
-        self.padded: set[int] = set()
+        self.padded: dict[int, int] = {}
         for header, loop in graph.loops().items():
             if any(other != header and other in loop.body for other in graph.loops()):
                 continue
-            group = None
+            group, lanes = None, LANES
             if not self.context.enable_boundscheck and (
                 start := self.loops.elementwise_start(loop)
             ):
                 group = _Distinct(self.module)
-                self.padded.add(id(start))
-            hints = self._hints(group)
+                lanes = self.padded[id(start)] = LANES * (LONG if self.loops.is_long(start) else 1)
+            hints = self._hints(group, lanes)
             for block in (self.blocks[label] for label in loop.body):
                 if header in block.terminator.get_targets():
                     self.back_edges[id(block.terminator)] = hints
@@ -88,7 +88,7 @@ class LoopLowering(lowering.Lower):
             passes = self.context.make_helper(
                 self.builder, self.typeof(expr.value.name), self.loadvar(expr.value.name)
             )
-            passes.stop = emit_padded(self.builder, passes.stop)
+            passes.stop = emit_padded(self.builder, passes.stop, self.padded[id(expr)])
             signature = self.fndesc.calltypes[expr]
             start = self.context.get_function("getiter", signature)
             return start(self.builder, [passes._getvalue()])
@@ -97,14 +97,14 @@ class LoopLowering(lowering.Lower):
             self.builder.assume(self.builder.icmp_signed(">=", value, value.type(0)))
         return value
 
-    def _hints(self, group: Any) -> Any:
+    def _hints(self, group: Any, lanes: int) -> Any:
         hints: list[list[Any]] = [["llvm.loop.interleave.count", ir.IntType(32)(1)]]
         hints.append(["llvm.loop.unroll.runtime.disable"])
         if group is not None:
             hints.append(["llvm.loop.parallel_accesses", group])
             # LLVM takes a width as an order, and complains on stderr of a loop that cannot obey.
             if is_built_in(self.func_ir.func_id.func):
-                hints.append(["llvm.loop.vectorize.width", ir.IntType(32)(LANES)])
+                hints.append(["llvm.loop.vectorize.width", ir.IntType(32)(lanes)])
         elif AVX512:
             hints.append(["llvm.loop.vectorize.predicate.enable", ir.IntType(1)(1)])
         return loop_hints(self.module, hints)

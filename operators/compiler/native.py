@@ -89,8 +89,8 @@ def _read(builder: Any, state: StateType, base: Any, name: str, kind: Any = I64)
     return value
 
 
-def emit_padded(builder: Any, width: Any) -> Any:
-    return builder.and_(builder.add(width, I64(LANES - 1)), I64(-LANES))
+def emit_padded(builder: Any, width: Any, lanes: int = LANES) -> Any:
+    return builder.and_(builder.add(width, I64(lanes - 1)), I64(-lanes))
 
 
 def _view(

@@ -10,7 +10,7 @@ from numba.core import compiler, typed_passes
 from numba.core.compiler_machinery import register_pass
 from numba.extending import overload, overload_method, register_jitable
 
-from operators.compiler import twins  # noqa: F401  (it registers them)
+from operators.compiler import products, twins  # noqa: F401  (they register themselves)
 from operators.compiler.loops import LoopLowering
 from operators.compiler.native import StateType, emit_entry
 from operators.core import marks

@@ -56,3 +56,14 @@ def rarely(condition: object) -> bool:
 def whole_vectors(count: np.uint64) -> Any:
     """`range(count)`, for a loop whose passes are independent and may run on into padding."""
     return range(count)
+
+
+def long_vectors(count: np.uint64) -> Any:
+    """The same for `LONG` vectors at once, whose long chains of arithmetic then overlap."""
+    return range(count)
+
+
+def multiply_rows(x: Any, matrix: Any, offset: Any, out: Any, first: int, count: int) -> None:
+    """`offset + x @ matrix` for a constant count of rows. All but x are whole vectors wide."""
+    rows = slice(first, first + count)
+    out[rows] = offset + (x[rows, : len(matrix), None] * matrix).sum(axis=1)

@@ -77,6 +77,7 @@ AVX512 = _has_avx512()
 # A row with an entry for each variable is padded to whole vectors of this many words. A masked
 # vector that reached into the next row would stall the loads from that row.
 LANES = 8 if AVX512 else 4
+LONG = 4
 
 
 def padded(width: int) -> int:

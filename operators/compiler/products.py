@@ -1,0 +1,56 @@
+"""The compiled twin of `multiply_rows`, which keeps its sums in registers as no plain loop can."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, type_callable
+
+from operators.compiler.native import I64
+from operators.core.instructions import multiply_rows
+from operators.core.layout import LANES
+
+_REALS, _I32 = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+
+
+@type_callable(multiply_rows)
+def _type_multiply_rows(_: Any) -> Any:
+    def typer(x: Any, matrix: Any, offset: Any, out: Any, first: Any, count: Any) -> Any:
+        return types.none if isinstance(count, types.IntegerLiteral) else None
+
+    return typer
+
+
+@lower_builtin(multiply_rows, *[types.Array] * 4, types.Integer, types.IntegerLiteral)
+def _lower_multiply_rows(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    pairs = zip(signature.args[:4], arguments, strict=False)
+    x, matrix, offset, out = (context.make_array(kind)(context, builder, a) for kind, a in pairs)
+    depth, width = cgutils.unpack_tuple(builder, matrix.shape)
+    pitch = builder.extract_value(x.shape, 1)
+    rows = [builder.add(arguments[4], I64(r)) for r in range(signature.args[5].literal_value)]
+    kind = ir.FunctionType(_REALS, [_REALS] * 3)
+    fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
+
+    def at(array: Any, row: Any, step: Any, column: Any) -> Any:
+        return builder.gep(array.data, [builder.add(builder.mul(row, step), column)])
+
+    def vector(pointer: Any) -> Any:
+        return builder.bitcast(pointer, _REALS.as_pointer())
+
+    def spread(value: Any) -> Any:
+        one = builder.insert_element(_REALS(None), value, _I32(0))
+        return builder.shuffle_vector(one, one, ir.VectorType(_I32, LANES)(None))
+
+    sums = [cgutils.alloca_once(builder, _REALS) for _ in rows]
+    with cgutils.for_range_slice(builder, I64(0), width, I64(LANES)) as (j, _):
+        for total in sums:
+            builder.store(builder.load(vector(at(offset, I64(0), width, j)), align=8), total)
+        with cgutils.for_range(builder, depth) as inner:
+            weights = builder.load(vector(at(matrix, inner.index, width, j)), align=8)
+            for r, total in zip(rows, sums, strict=True):
+                given = spread(builder.load(at(x, r, pitch, inner.index)))
+                builder.store(builder.call(fused, [given, weights, builder.load(total)]), total)
+        for r, total in zip(rows, sums, strict=True):
+            builder.store(builder.load(total), vector(at(out, r, width, j)), align=8)
+    return context.get_dummy_value()
