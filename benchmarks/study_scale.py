@@ -47,7 +47,7 @@ def measure(runs, workers):
             write_report(store, Path(name))
             reporting = time.perf_counter() - start - running
             outline = store.outline()
-            stored = store.runs(outline.keys[0][0], outline.seeds(outline.recipes[0]))
+            stored = store.runs(outline.keys[0][0], next(outline.cases(0))[2])
             inside = sum(run.seconds for run in stored) / workers
     megabytes = max(memory, default=psutil.Process().memory_info().rss) / 1e6
     return {"running": running, "inside": inside, "reporting": reporting, "megabytes": megabytes}

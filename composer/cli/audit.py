@@ -4,26 +4,15 @@ from __future__ import annotations
 
 from rich.console import Console
 
+from composer.report.paper_tables import audit_table
 from composer.report.tables import Entry, from_records
 from composer.report.terminal import print_sentences, print_table
-from composer.report.wording import number, percent
+from composer.report.wording import percent
 from composer.studies.bias import Audit
 
 
 def print_audit(audit: Audit, console: Console) -> None:
-    evidence: list[dict[str, str | Entry]] = [
-        {
-            "function": each.problem,
-            "evaluations": f"{each.evaluations:,}",
-            "at the centre": number(each.centred_error),
-            "moved": number(each.moved_error),
-            "ratio": Entry(number(each.ratio), tone="loss" if each.favours_centre else ""),
-            "p": number(each.p),
-        }
-        for each in audit.evidence
-    ]
-    title = f"Median error of {audit.recipe} in {audit.dim}-D, by where the optimum lies"
-    print_table(from_records(title, evidence), console)
+    print_table(audit_table(audit.card()), console)
     shares = enumerate(audit.random_objective.shares)
     ends: dict[str, str | Entry] = {"from": "share"}
     ends |= {f"{position / 10:.1f}": percent(share) for position, share in shares}

@@ -68,8 +68,14 @@ def _problems() -> Rows:
     from composer.problems.definition import all_functions
 
     yield "problem", "variables", "what it is"
-    for name, definition in sorted(all_functions().items()):
-        yield name, definition.sizes, definition.summary
+    families: dict[str, list[tuple[str, ...]]] = {}
+    for name, definition in all_functions().items():
+        family = definition.protocol.title if definition.protocol else ""
+        families.setdefault(family, []).append((name, definition.sizes, definition.summary))
+    yield from sorted(families.pop(""))
+    for family, rows in families.items():
+        yield "", family
+        yield from rows
 
 
 def _studies() -> Rows:

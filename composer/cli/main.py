@@ -20,7 +20,7 @@ _COMMANDS = {
     "list": ("catalogue:list_names", "List the recipes, operators, problems or studies."),
     "show": ("recipes:show", "Show a recipe with everything resolved."),
     "check": ("recipes:check", "Test a recipe, or a file of operators, against the guarantees."),
-    "new": ("recipes:new", "Start a recipe file from another recipe."),
+    "new": ("new:new", "Start a recipe file, or with --paper a paper's study."),
     "study": ("studies:study", "Compare recipes on problems, and write a report."),
     "ablate": ("studies:ablate", "Find out which parts of a recipe matter."),
     "audit": ("studies:audit", "Test a recipe for a pull toward the centre of the box."),

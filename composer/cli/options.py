@@ -46,6 +46,14 @@ Settings = Annotated[
         help="Give a recipe's parameter a value, as in F=0.5. May be repeated.",
     ),
 ]
+Constraints = Annotated[
+    tuple[str, ...],
+    Parameter(
+        negative=(),
+        show_default=False,
+        help="A function that is <= 0 where x is feasible, as file.py:function. May be repeated.",
+    ),
+]
 Json = Annotated[
     bool, Parameter(name="--json", negative=(), show_default=False, help="Print one JSON object.")
 ]

@@ -1,11 +1,9 @@
-"""The commands `show`, `check` and `new`."""
+"""The commands `show` and `check`."""
 
 from __future__ import annotations
 
-import os
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
@@ -166,51 +164,3 @@ def check(file: str, /, *, settings: Settings = (), plugin: Plugins = ()) -> Non
         if step.kind == "op"
     ):
         print('Note: no step selects, so the population never changes. Add op = "keep_better".')
-
-
-def new(
-    name: str,
-    /,
-    *,
-    source: Annotated[str, Parameter(name="--from")] = "de",
-    plugin: Plugins = (),
-) -> None:
-    """Write NAME.toml, a recipe that extends another and is ready to edit.
-
-    Parameters
-    ----------
-    name
-        The new file's name or path.
-    source
-        The recipe to start from.
-    """
-    from composer.recipes.description import written
-    from composer.recipes.loading import list_recipes, load_recipe
-
-    load_plugins(plugin)
-    base = load_recipe(source)
-    path = Path(name if name.lower().endswith(".toml") else f"{name}.toml")
-    if base.name.partition(":")[0] not in list_recipes():
-        source = os.path.join(".", os.path.relpath(source, path.parent))
-    stages = base.stages()
-    lines = [
-        "format = 1",
-        f"extends = {written(source)}",
-        f"description = {written(f'{path.stem}, from {base.name}')}",
-        "",
-        "# Uncomment a value to change it.",
-        "[params]",
-        *(f"# {key} = {written(value)}" for key, value in base.params.items()),
-        "",
-        f"# Its stages: {', '.join(stages) or 'none'}.",
-        "# Change one with [replace.STAGE], or add a step like this:",
-        "# [[insert]]",
-        '# from = "ipsa"',
-        '# use = "local_search"',
-    ]
-    try:
-        with path.open("x", encoding="utf-8") as file:
-            file.write("\n".join(lines) + "\n")
-    except FileExistsError:
-        raise InputError(f"{path}: it exists already. Choose another name, or delete it.") from None
-    print(f"Wrote {path}. Try: metacomposer run {path} --problem rastrigin --dim 10")

@@ -12,6 +12,7 @@ from cyclopts import Parameter
 
 from composer.cli.options import (
     Box,
+    Constraints,
     Json,
     MaybeWhole,
     Plugins,
@@ -40,8 +41,10 @@ def run(
     dim: MaybeWhole = None,
     shift: MaybeWhole = None,
     rotate: MaybeWhole = None,
+    instance: MaybeWhole = None,
     objective: str | None = None,
     bounds: Box = (),
+    constraint: Constraints = (),
     vectorized: Flag = False,
     maximize: Flag = False,
     seed: MaybeWhole = None,
@@ -74,6 +77,8 @@ def run(
         Move the problem's optimum, with this seed.
     rotate
         Rotate the problem, with this seed.
+    instance
+        Which instance of a BBOB function.
     objective
         A function of your own, as file.py:function.
     vectorized
@@ -108,13 +113,14 @@ def run(
     """
     from composer.cli.progress import Progress
     from composer.engine.run import check_size
+    from composer.plugins import load_function
     from composer.recipes.loading import load_recipe
     from composer.solving.driver import ONLOOKERS
     from composer.solving.minimize import minimize
 
     load_plugins(plugin)
     loaded = load_recipe(recipe, parse_settings(settings))
-    moves = {"shift": shift, "rotate": rotate}
+    moves = {"shift": shift, "rotate": rotate, "instance": instance}
     with _blaming_user_code(), contextlib.redirect_stdout(sys.stderr), Progress() as progress:
         check_size(loaded, dim or 0)
         fun, box = _choose(problem, objective, dim, bounds, moves)
@@ -134,6 +140,7 @@ def run(
             seed=seed,
             vectorized=vectorized,
             maximize=maximize,
+            constraints=list(map(load_function, constraint)),
             workers=workers,
             on_error=on_error,
             checkpoint=checkpoint,
@@ -161,7 +168,7 @@ def _choose(
     objective: str | None,
     dim: int | None,
     bounds: tuple[str, ...],
-    moves: dict[str, int | None],
+    moves: dict[str, Any],
 ) -> tuple[Callable[..., Any], list[Any]]:
     from composer.engine.limits import whole_number
     from composer.plugins import load_function
@@ -178,7 +185,9 @@ def _choose(
         chosen = problem(name, dim, **moves, bounds=box[0] if len(box) == 1 else box or None)
         return chosen, chosen.bounds
     if any(seed is not None for seed in moves.values()):
-        raise InputError("--shift and --rotate move only a built-in --problem. Leave them out.")
+        raise InputError(
+            "--shift, --rotate and --instance move only a built-in --problem. Leave them out."
+        )
     if dim is not None and len(box) == 1:
         box *= whole_number(dim, "--dim", 1)
     if dim not in (None, len(box)):

@@ -9,6 +9,7 @@ from cyclopts import Parameter
 
 from composer.cli.options import (
     Box,
+    Constraints,
     Json,
     MaybeWhole,
     Plugins,
@@ -39,6 +40,9 @@ Figures = Annotated[
     tuple[Literal["pdf", "svg", "png"], ...],
     Parameter(negative=(), show_default=False, help="Also save each figure in this format."),
 ]
+Scale = Literal["log", "linear"] | None
+XAxis = Annotated[Scale, Parameter(help="The axis of evaluations in the plots; log by default.")]
+YAxis = Annotated[Scale, Parameter(help="The axis of errors in the plots; log by default.")]
 
 
 def study(
@@ -52,7 +56,10 @@ def study(
     workers: Workers = None,
     scheduler: Scheduler = None,
     retry_failed: RetryFailed = False,
+    explain: Annotated[bool | None, Parameter(show_default=False)] = None,
     figures: Figures = (),
+    x_axis: XAxis = None,
+    y_axis: YAxis = None,
     plugin: Plugins = (),
 ) -> None:
     """Compare recipes on problems, as a study file says, and write a report.
@@ -69,15 +76,21 @@ def study(
         Replace the budget of every recipe with this many evaluations.
     max_iterations
         Replace the budget of every recipe with this many iterations.
+    explain
+        Trace each recipe's diversity and the work of its stages.
     """
-    from composer.studies.planning.recipe_entries import Effort
+    import attrs
+
+    from composer.studies.planning.budget import Effort
     from composer.studies.planning.study_file import load_study
     from composer.studies.running.runner import Execution
 
     execution = Execution(workers, scheduler, retry_failed, progress=True)
     load_plugins(plugin)
     plan = load_study(file, Effort.given(runs, max_evaluations, max_iterations))
-    _conduct(plan, out or Path("results", Path(file).stem), execution, figures)
+    plan = plan if explain is None else attrs.evolve(plan, explain=explain)
+    display = {"figures": figures, "x_axis": x_axis, "y_axis": y_axis}
+    _conduct(plan, out or Path("results", Path(file).stem), execution, display)
 
 
 def ablate(
@@ -90,8 +103,11 @@ def ablate(
     rotate: MaybeWhole = None,
     objective: str | None = None,
     bounds: Box = (),
+    constraint: Constraints = (),
+    factorial: Annotated[bool, Parameter(negative=(), show_default=False)] = False,
+    explain: Annotated[bool | None, Parameter(show_default=False)] = None,
     out: Out = None,
-    runs: Whole = 30,
+    runs: MaybeWhole = None,
     seed: Whole = 1,
     max_evaluations: MaybeWhole = None,
     max_iterations: MaybeWhole = None,
@@ -100,6 +116,8 @@ def ablate(
     scheduler: Scheduler = None,
     retry_failed: RetryFailed = False,
     figures: Figures = (),
+    x_axis: XAxis = None,
+    y_axis: YAxis = None,
     plugin: Plugins = (),
 ) -> None:
     """Find out which parts of a recipe matter, by removing each in turn.
@@ -109,7 +127,7 @@ def ablate(
     recipe
         A recipe's name, name:variant or path.
     problem
-        A built-in problem or suite, or bbob. May be repeated.
+        A built-in problem or suite. May be repeated.
     dim
         The number of variables. May be repeated.
     shift
@@ -118,39 +136,55 @@ def ablate(
         Rotate the problem, with this seed.
     objective
         A function of your own, as file.py:function.
+    factorial
+        Run combinations of the parts, and report main effects and interactions.
+    explain
+        Trace the diversity and the work of each stage, as is done by default.
     runs
-        How many runs of each ablation.
+        How many runs of each ablation. By default 30, or as many as a CEC suite prescribes.
     seed
         The seed of the first run.
     max_evaluations
-        The budget of a run. By default 10,000 for each dimension.
+        The budget of a run. By default 10,000 for each dimension, or a CEC suite's own.
     max_iterations
         A budget in iterations instead.
     """
-    from composer.studies.planning.ablation import load_ablation
-    from composer.studies.planning.problem_entries import entry_for_name
-    from composer.studies.planning.recipe_entries import Effort
+    from composer.studies.planning.budget import Effort
+    from composer.studies.planning.study_file import load_ablation
     from composer.studies.running.runner import Execution
 
     execution = Execution(workers, scheduler, retry_failed, progress=True)
     load_plugins(plugin)
     given = {"shift": shift, "rotate": rotate, "dims": list(dim) or None}
     options = {key: value for key, value in given.items() if value is not None}
-    problems: list[dict[str, Any]] = [entry_for_name(name) | options for name in problem]
+    problems: list[dict[str, Any]] = [_entry(name, options, len(problem)) for name in problem]
     if objective is not None:
         box = parse_bounds(bounds)
-        problems.append(
-            {"objective": objective, "bounds": box[0] if dim and len(box) == 1 else box, **options}
-        )
+        own = {"bounds": box[0] if dim and len(box) == 1 else box, "constraints": list(constraint)}
+        problems.append({"objective": objective, **own, **options})
+    elif constraint:
+        raise InputError("--constraint belongs to an --objective of your own. Add that.")
     if not problems:
         raise InputError("Say what to ablate on: add such as --problem rastrigin --dim 10.")
     effort = Effort.given(runs, max_evaluations, max_iterations)
     setting = {"problems": problems, "seed": seed}
-    plan = load_ablation(recipe, parse_settings(settings), setting, effort)
-    _conduct(plan, out or Path("results", short_name(recipe)), execution, figures)
+    plan = load_ablation(recipe, parse_settings(settings), setting, effort, factorial, explain)
+    display = {"figures": figures, "x_axis": x_axis, "y_axis": y_axis}
+    _conduct(plan, out or Path("results", short_name(recipe)), execution, display)
 
 
-def report(folder: Path, /, *, figures: Figures = ()) -> None:
+def _entry(name: str, options: dict[str, Any], count: int) -> dict[str, Any]:
+    """Among several problems, a design keeps its own size and place."""
+    from composer.problems.catalogue import members_of
+    from composer.studies.planning.problem_entries import entry_for_name
+
+    is_design = any(name == member for member, *_ in members_of("designs"))
+    return entry_for_name(name) | ({} if is_design and count > 1 else options)
+
+
+def report(
+    folder: Path, /, *, figures: Figures = (), x_axis: XAxis = None, y_axis: YAxis = None
+) -> None:
     """Write a study's report again from its stored runs, even while it is running.
 
     Parameters
@@ -162,7 +196,7 @@ def report(folder: Path, /, *, figures: Figures = ()) -> None:
     from composer.results.store import Store
 
     with Store(folder) as store:
-        _present(write_report(store, folder), folder, figures)
+        _present(write_report(store, folder, figures=figures, x_axis=x_axis, y_axis=y_axis), folder)
 
 
 def audit(
@@ -206,26 +240,25 @@ def audit(
         print_audit(outcome, Console())
 
 
-def _conduct(plan: Study, folder: Path, execution: Execution, figures: tuple[str, ...]) -> None:
+def _conduct(plan: Study, folder: Path, execution: Execution, display: dict[str, Any]) -> None:
+    from composer.studies.auditing import with_audits
     from composer.studies.running.runner import claim_store, run_missing
 
     with claim_store(folder, execution.narrator) as store:
-        run_missing(plan, store, execution)
+        run_missing(with_audits(plan, store, execution), store, execution)
         execution.narrator.say("Writing the report.")
         from composer.report.folder import write_report
 
-        analysis = write_report(store, folder)
-    _present(analysis, folder, figures)
+        analysis = write_report(store, folder, **display)
+    _present(analysis, folder)
     if analysis.all_failed:
         raise SystemExit(1)
 
 
-def _present(analysis: Analysis, folder: Path, figures: tuple[str, ...]) -> None:
+def _present(analysis: Analysis, folder: Path) -> None:
     from rich.console import Console
 
-    from composer.report.folder import export_figures
     from composer.report.terminal import print_analysis
 
-    export_figures(analysis, folder, figures)
     print_analysis(analysis, Console())
     print(f"\nReport: {folder / 'report.html'}")

@@ -24,7 +24,7 @@ Tables = dict[str, np.ndarray]
 # The registers that a run changes. The others follow from its settings.
 _RUN_REGISTERS = (
     *("nfev", "nfail", "spared", "dry", "nit", "improved_at", "idle"),
-    *("history_count", "history_due", "best_value", "best_fun", "best_violation"),
+    *("history_count", "history_due", "infeasible_at", "best_value", "best_fun", "best_violation"),
     *("looping", "halt", "first", "last", "told", "serving", "pinned", "random", "noise"),
     *("ending", "budget", "max_time", "target"),
 )

@@ -114,6 +114,8 @@ def take_in(
             value = constrained_value(signed, violation, 0.0)
         if value <= state.best_value and is_new_best(state, t, value, is_first):
             note_best(state, t, value, state.nfev)
+            if state.best_violation != 0.0:
+                state.infeasible_at = state.nfev
             copy(state.best_constraints, state.trial_constraints[t])
             if logs:
                 copy(state.best_x, state.trials[t])
@@ -184,7 +186,7 @@ def find_units(state: State, judge: Judge, openings: Reals) -> None:
 def forget_results(state: State) -> None:
     """The first batch is judged again once it has given the units."""
     state.evaluated = state.evaluations = state.nfev = state.nfail = state.spared = state.dry = 0
-    state.history_count = 0
+    state.history_count = state.infeasible_at = 0
     state.history_due = 0.0
     state.best_value = math.inf
 

@@ -78,9 +78,13 @@ def excess_of(state: State, k: int, value: float) -> float:
 @exact
 def tolerance_of(state: State, k: int, given: float, unit: float) -> float:
     """0 for an inequality. `unit` is the constraint's usual size, or 0 while that is unknown."""
-    limit = abs(state.constraint_low[k])
     if state.constraint_low[k] != state.constraint_high[k]:
         return 0.0
+    return equality_tolerance(abs(state.constraint_low[k]), given, unit)
+
+
+@exact
+def equality_tolerance(limit: float, given: float, unit: float) -> float:
     if given == given:
         return given
     return max(TOLERANCE * min(1.0, unit, limit if limit else 1.0), ROUNDING * limit)

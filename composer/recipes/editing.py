@@ -62,10 +62,12 @@ def _edit(steps: Sequence[Step], names: set[str], change: Change, prefix: str) -
     return tuple(edited)
 
 
-def without_stage(recipe: Recipe, stage: str) -> Recipe | None:
-    """The recipe less one stage; None if what is left cannot run."""
+def without_stage(recipe: Recipe, *stages: str) -> Recipe | None:
+    """The recipe less these stages; None if what is left cannot run."""
     try:
-        return validated(edit_stage(recipe, stage, lambda _: (), recipe.name))
+        for stage in stages:
+            recipe = edit_stage(recipe, stage, lambda _: (), recipe.name)
+        return validated(recipe)
     except InputError:
         return None
 

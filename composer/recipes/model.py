@@ -2,6 +2,7 @@
 
 import copy
 import json
+import re
 import types
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -157,6 +158,11 @@ def params_used(recipe: Recipe) -> set[str]:
     sized = sized or any(s.start and s.population is None for s in walk_own(recipe.steps))
     also = [recipe.max_iterations, recipe.max_evaluations, *["population"] * sized]
     return names_used(recipe.start + recipe.steps, dict(recipe.params), also)
+
+
+def title_of(name: str) -> str:
+    """A recipe's name without its folders and its ending: "own/de2.toml:fast" is "de2:fast"."""
+    return re.sub(r"^.*[\\/]|\.toml(?=:|$)", "", name, flags=re.IGNORECASE) or name
 
 
 def remembered(recipe: Recipe, key: Any, make: Callable[[], T]) -> T:

@@ -2,114 +2,61 @@
 
 from __future__ import annotations
 
-import hashlib
+import functools
 import math
-from collections import Counter
 
 import attrs
 import numpy as np
 
 from composer.errors import InputError
 from composer.report import curves
-from composer.report.rows import Row
-from composer.report.wording import number
+from composer.report.contests import Cell, Contest, Speed, Standing
+from composer.report.ranking import Ranking, SignedRanks, rankings, signed_ranks
+from composer.report.rows import Row, setting_columns
+from composer.report.samples import Sample, read_sample
+from composer.report.speed import times_to_targets
 from composer.results import statistics
-from composer.results.records import Outline, ProblemCard, RecipeCard
-from composer.results.statistics import Comparison, Floats, Spread
+from composer.results.records import Outline, Quote, Run
+from composer.results.statistics import Comparison, Floats
 from composer.results.store import Store
 
-
-@attrs.frozen(eq=False)
-class Sample:
-    """The runs of one recipe on one problem. `values` is +inf where a run failed."""
-
-    values: Floats
-    evaluations: Floats
-    failures: Counter[str]
-    versions: frozenset[str]
-    digest: bytes
+# A recipe's tests against the reference on one problem: of its final values, and of its speed.
+Tests = tuple[Comparison | None, Speed | None]
 
 
-@attrs.frozen(eq=False)
-class Cell:
-    """One recipe on one problem. `errors` is measured from the minimum, or else from zero."""
-
-    recipe: RecipeCard
-    sample: Sample
-    errors: Spread
-    success_rate: float | None
-    comparison: Comparison | None
-    rank: float
-    quartiles: Floats
-    targets_reached: Floats
-
-    @property
-    def evaluations(self) -> float:
-        spent = self.sample.evaluations
-        return float(spent.mean()) if spent.size else math.nan
-
-
-@attrs.frozen(eq=False)
-class Contest:
-    """Every recipe on one problem. The cells' quartiles are taken at the counts in `grid`."""
-
-    problem: ProblemCard
-    cells: tuple[Cell, ...]
-    grid: Floats
-
-    @property
-    def measure(self) -> str:
-        return "value" if self.problem.minimum is None else "error"
-
-    def number(self, value: float) -> str:
-        """Errors differ in their first digits. Plain values may share many, so they get more."""
-        return number(value, 7 if self.problem.minimum is None else 3)
-
-
-@attrs.frozen(eq=False)
-class Standing:
-    """One recipe on every problem."""
-
-    recipe: RecipeCard
-    cells: tuple[Cell, ...]
-
-    @property
-    def mean_rank(self) -> float:
-        return float(np.mean([cell.rank for cell in self.cells]))
-
-    @property
-    def verdicts(self) -> Counter[str]:
-        return Counter(cell.comparison.verdict for cell in self.cells if cell.comparison)
-
-    @property
-    def mean_a12(self) -> float:
-        return float(np.mean([c.comparison.a12 if c.comparison else 0.5 for c in self.cells]))
-
-    @property
-    def failures(self) -> Counter[str]:
-        return sum((cell.sample.failures for cell in self.cells), Counter())
-
-    @property
-    def targets_reached(self) -> Floats:
-        shares: Floats = np.mean([cell.targets_reached for cell in self.cells], axis=0)
-        return shares
-
-
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Analysis:
     """A whole study. It covers the problems on which every recipe has at least one run."""
 
     outline: Outline
     contests: tuple[Contest, ...]
-    standings: tuple[Standing, ...]
-    friedman_p: float | None
-    friedman_p_over_seeds: float | None
     grid: Floats
     runs_done: int
+    ablation: Analysis | None = None
+
+    @functools.cached_property
+    def standings(self) -> tuple[Standing, ...]:
+        return tuple(
+            Standing(recipe, tuple(contest.cells[column] for contest in self.contests))
+            for column, recipe in enumerate(self.outline.recipes)
+        )
+
+    @functools.cached_property
+    def rankings(self) -> list[Ranking]:
+        return rankings(self.outline, self.contests)
+
+    @functools.cached_property
+    def signed_ranks(self) -> list[SignedRanks]:
+        return signed_ranks(self.outline, self.contests)
 
     @property
     def runs_planned(self) -> int:
-        return len(self.outline.problems) * sum(card.runs for card in self.outline.recipes)
+        rows = map(self.outline.cases, range(len(self.outline.problems)))
+        return sum(len(seeds) for row in rows for *_, seeds in row)
+
+    @property
+    def is_ablation(self) -> bool:
+        return _is_ablation(self.outline)
 
     @property
     def all_failed(self) -> bool:
@@ -119,65 +66,162 @@ class Analysis:
 
     @property
     def ranking(self) -> list[Standing]:
-        return sorted(self.standings, key=lambda each: (each.mean_rank, -each.mean_a12))
+        ranks = self.rankings[0].mean_ranks
+        return sorted(self.standings, key=lambda each: (ranks[each.recipe.label], -each.mean_a12))
 
     @property
     def reference(self) -> Standing:
-        label = self.outline.criteria.reference
-        return next(each for each in self.standings if each.recipe.label == label)
+        return self.standings[_reference_of(self.outline)]
 
 
-def analyse(store: Store) -> Analysis:
-    outline = store.outline()
-    samples = [
-        [
-            _read_sample(store, key, outline.seeds(recipe))
-            for recipe, key in zip(outline.recipes, keys, strict=True)
-        ]
-        for keys in outline.keys
-    ]
-    ready = [index for index, row in enumerate(samples) if all(s.values.size for s in row)]
-    if not ready:
+def _is_ablation(outline: Outline) -> bool:
+    return any(card.change for card in outline.recipes)
+
+
+def _reference_of(outline: Outline) -> int:
+    return [card.label for card in outline.recipes].index(outline.criteria.reference)
+
+
+def analyse(store: Store, outline: Outline | None = None) -> Analysis:
+    """The study that was started last, unless another outline is given."""
+    outline = outline or store.outline()
+    if (analysis := _analyse(store, outline)) is None:
         raise InputError(
             f"{store.path}: no problem has a run of every recipe yet, so there is nothing to "
             "compare. Repeat the study's command to do the missing runs."
         )
-    medians = np.array([[statistics.describe(s.values).median for s in samples[i]] for i in ready])
-    floor = outline.criteria.tie_floor
-    ranks, friedman_p = statistics.friedman(medians, floor)
-    grid = curves.evaluation_grid(max(_longest(samples[index]) for index in ready))
-    values = [[sample.values for sample in samples[index]] for index in ready]
-    over_seeds = None if friedman_p is None else statistics.friedman_over_seeds(values, floor)
-    contests = tuple(
-        _hold_contest(store, outline, index, samples[index], row_of_ranks, tests, grid)
-        for index, row_of_ranks, tests in zip(
-            ready, ranks, _compare_with_reference(outline, values), strict=True
-        )
-    )
-    standings = tuple(
-        Standing(recipe, tuple(contest.cells[column] for contest in contests))
-        for column, recipe in enumerate(outline.recipes)
-    )
+    ablation = _analyse(store, outline.ablation) if outline.ablation else None
+    return attrs.evolve(analysis, ablation=ablation)
+
+
+def _analyse(store: Store, outline: Outline) -> Analysis | None:
+    samples = [
+        [read_sample(store.runs(key, seeds), problem) for _, key, seeds in outline.cases(index)]
+        for index, problem in enumerate(outline.problems)
+    ]
+    ready = {k: row for k, row in enumerate(samples) if all(each.values.size for each in row)}
+    if not ready:
+        return None
+    grid = curves.evaluation_grid(max(map(_longest, ready.values())), outline.criteria.x_axis)
+    tests = _test_against_reference(store, outline, ready)
+    contests = (_hold_contest(store, outline, k, row, tests[k], grid) for k, row in ready.items())
     runs_done = sum(sample.values.size for row in samples for sample in row)
-    return Analysis(outline, contests, standings, friedman_p, over_seeds, grid, runs_done)
+    return Analysis(outline, tuple(contests), grid, runs_done)
+
+
+def _longest(samples: list[Sample]) -> int:
+    return int(max(sample.evaluations.max(initial=1) for sample in samples))
+
+
+def _floor(outline: Outline, index: int) -> float:
+    return max(outline.criteria.tie_floor, outline.problems[index].error_floor)
+
+
+def _runs_on(store: Store, outline: Outline, index: int, samples: list[Sample]) -> list[list[Run]]:
+    """Those that the samples hold: a study that is running may have stored more since."""
+    pairs = zip(outline.cases(index), samples, strict=True)
+    return [list(store.runs(key, seeds))[: own.values.size] for (_, key, seeds), own in pairs]
+
+
+def _times(outline: Outline, index: int, groups: list[list[Run]]) -> list[Floats]:
+    problem = outline.problems[index]
+    least = max(outline.criteria.success_threshold, _floor(outline, index))
+    return times_to_targets(groups, problem.minimum, least)
+
+
+def _test_against_reference(
+    store: Store, outline: Outline, ready: dict[int, list[Sample]]
+) -> dict[int, list[Tests]]:
+    """An ablation's tests of speed belong to the same family as those of its final values."""
+    at, tests, ratios = _reference_of(outline), {}, {}
+    for index, row in ready.items():
+        runs = _runs_on(store, outline, index, row) if _is_ablation(outline) else []
+        for k in (k for k in range(len(row)) if k != at):
+            floor = _floor(outline, index)
+            tests[index, k, "end"] = statistics.rank_sum(row[k].scores, row[at].scores, floor)
+            if runs:
+                own, usual = _times(outline, index, [runs[k], runs[at]])
+                tests[index, k, "speed"] = statistics.rank_sum(own, usual, 0.0)
+                ratios[index, k] = float(np.median(own) / np.median(usual))
+    judged = statistics.judge(list(tests.values()), outline.criteria.significance)
+    verdicts = dict(zip(tests, judged, strict=True))
+    speeds = {key: Speed(ratio, verdicts[*key, "speed"]) for key, ratio in ratios.items()}
+    return {
+        index: [(verdicts.get((index, k, "end")), speeds.get((index, k))) for k in range(len(row))]
+        for index, row in ready.items()
+    }
+
+
+def _hold_contest(
+    store: Store,
+    outline: Outline,
+    index: int,
+    samples: list[Sample],
+    tests: list[Tests],
+    shared: Floats,
+) -> Contest:
+    problem, criteria = outline.problems[index], outline.criteria
+    grid = curves.evaluation_grid(_longest(samples), criteria.x_axis)
+    origin = problem.minimum or 0.0
+    best_found = min(float(sample.values.min()) for sample in samples)
+    goal = best_found if problem.minimum is None and math.isfinite(best_found) else origin
+    both_grids, cells = np.concatenate([grid, shared]), []
+    times = outline.factors and _times(outline, index, _runs_on(store, outline, index, samples))
+    for k, ((recipe, key, seeds), sample) in enumerate(
+        zip(outline.cases(index), samples, strict=True)
+    ):
+        runs = store.runs(key, seeds)
+        progress = np.array([curves.best_so_far(run.history, both_grids) for run in runs])
+        errors = sample.values - origin
+        success_rate = float(np.mean(errors <= criteria.success_threshold))
+        cells.append(
+            Cell(
+                recipe=recipe,
+                sample=sample,
+                errors=statistics.describe(errors),
+                success_rate=None if problem.minimum is None else success_rate,
+                comparison=tests[k][0],
+                quartiles=curves.quartiles(progress[:, : grid.size] - origin),
+                targets_reached=curves.share_of_targets(progress[:, grid.size :] - goal),
+                speed=tests[k][1],
+                times=times[k] if times else np.empty(0),
+            )
+        )
+    quotes = {card.label: quote for card in outline.quoted if (quote := card.quotes[index])}
+    contest = Contest(problem, tuple(cells), grid, _floor(outline, index), quotes)
+    ranks = _ranks_on(contest, outline)
+    ranked = (attrs.evolve(cell, rank=ranks[cell.recipe.label]) for cell in cells)
+    return attrs.evolve(contest, cells=tuple(ranked))
+
+
+def _ranks_on(contest: Contest, outline: Outline) -> dict[str, float]:
+    labels = [*(card.label for card in outline.recipes), *contest.quotes]
+    ranks = statistics.ranks_in_rows(contest.levels(outline.criteria.rank_by, labels))
+    return dict(zip(labels, ranks.tolist(), strict=True))
 
 
 def summary_rows(analysis: Analysis) -> list[Row]:
-    """A row for each recipe on each problem. A number that does not exist is None."""
+    """A row for each recipe and quote on each problem. A number that does not exist is None."""
+    outline, rows = analysis.outline, []
+    settings = setting_columns(outline)
+    for contest in analysis.contests:
+        own = [_summarise(analysis, contest, c) | settings[c.recipe.label] for c in contest.cells]
+        ranks = _ranks_on(contest, outline) if contest.quotes else {}
+        rows += own + [
+            dict.fromkeys(own[0]) | _quote_row(contest, label, quote) | {"rank": ranks[label]}
+            for label, quote in contest.quotes.items()
+        ]
     return [
-        {
-            name: None if isinstance(value, float) and not math.isfinite(value) else value
-            for name, value in _summarise(contest.problem, cell).items()
-        }
-        for contest in analysis.contests
-        for cell in contest.cells
+        {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
+        for row in rows
     ]
 
 
-def _summarise(problem: ProblemCard, cell: Cell) -> Row:
+def _summarise(analysis: Analysis, contest: Contest, cell: Cell) -> Row:
+    problem, outline = contest.problem, analysis.outline
     known = problem.minimum is not None
     untested = dict.fromkeys(attrs.fields_dict(Comparison))
-    return {
+    row = {
         "recipe": cell.recipe.label,
         "problem": problem.label,
         "dim": problem.dim,
@@ -193,69 +237,24 @@ def _summarise(problem: ProblemCard, cell: Cell) -> Row:
         "rank": cell.rank,
         **(attrs.asdict(cell.comparison) if cell.comparison else untested),
     }
+    if any(each.constrained for each in outline.problems):
+        row["feasible_share"] = cell.sample.feasible_share
+    if analysis.is_ablation:
+        row["speed_ratio"] = cell.speed and cell.speed.ratio
+        row["speed_p_holm"] = cell.speed and cell.speed.comparison.p_holm
+        row["speed_verdict"] = cell.speed and cell.speed.comparison.verdict
+    return row | ({"quoted": False} if outline.quoted else {})
 
 
-def _read_sample(store: Store, key: str, seeds: range) -> Sample:
-    values, evaluations, versions = [], [], set()
-    failures: Counter[str] = Counter()
-    digest = hashlib.sha256()
-    for run in store.runs(key, seeds):
-        values.append(math.inf if run.fun is None else run.fun)
-        versions.add(run.version)
-        digest.update(run.x.tobytes() + run.history.tobytes())
-        if run.failure is None:
-            evaluations.append(run.nfev)
-        else:
-            failures[run.failure] += 1
-    spent = np.array(evaluations, dtype=float)
-    return Sample(np.array(values), spent, failures, frozenset(versions), digest.digest())
-
-
-def _longest(samples: list[Sample]) -> int:
-    return int(max(sample.evaluations.max(initial=1) for sample in samples))
-
-
-def _hold_contest(
-    store: Store,
-    outline: Outline,
-    index: int,
-    samples: list[Sample],
-    ranks: Floats,
-    comparisons: list[Comparison | None],
-    shared: Floats,
-) -> Contest:
-    problem, criteria = outline.problems[index], outline.criteria
-    grid = curves.evaluation_grid(_longest(samples))
-    origin = problem.minimum or 0.0
-    best_found = min(float(sample.values.min()) for sample in samples)
-    goal = best_found if problem.minimum is None and math.isfinite(best_found) else origin
-    both_grids = np.concatenate([grid, shared])
-    cells = []
-    for column, (recipe, sample) in enumerate(zip(outline.recipes, samples, strict=True)):
-        runs = store.runs(outline.keys[index][column], outline.seeds(recipe))
-        progress = np.array([curves.best_so_far(run.history, both_grids) for run in runs])
-        errors = sample.values - origin
-        success_rate = float(np.mean(errors <= criteria.success_threshold))
-        cells.append(
-            Cell(
-                recipe=recipe,
-                sample=sample,
-                errors=statistics.describe(errors),
-                success_rate=None if problem.minimum is None else success_rate,
-                comparison=comparisons[column],
-                rank=float(ranks[column]),
-                quartiles=curves.quartiles(progress[:, : grid.size] - origin),
-                targets_reached=curves.share_of_targets(progress[:, grid.size :] - goal),
-            )
-        )
-    return Contest(problem, tuple(cells), grid)
-
-
-def _compare_with_reference(
-    outline: Outline, values: list[list[Floats]]
-) -> list[list[Comparison | None]]:
-    criteria = outline.criteria
-    at = [recipe.label for recipe in outline.recipes].index(criteria.reference)
-    contests = [(row[:at] + row[at + 1 :], row[at]) for row in values]
-    tests = statistics.compare(contests, criteria.tie_floor, criteria.significance)
-    return [[*row[:at], None, *row[at:]] for row in tests]
+def _quote_row(contest: Contest, label: str, quote: Quote) -> Row:
+    problem = contest.problem
+    return {
+        "recipe": label,
+        "problem": problem.label,
+        "dim": problem.dim,
+        "mean": quote.mean + (problem.minimum or 0.0),
+        "deviation": quote.deviation,
+        "minimum": problem.minimum,
+        "mean_error": None if problem.minimum is None else quote.mean,
+        "quoted": True,
+    }

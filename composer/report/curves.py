@@ -12,9 +12,10 @@ TARGETS = np.logspace(2, -8, 51)
 POINTS_ON_A_CURVE = 80
 
 
-def evaluation_grid(longest: int) -> Floats:
-    """Log-spaced counts of evaluations that end on `longest`."""
-    return np.unique(np.round(np.geomspace(1, max(longest, 1), POINTS_ON_A_CURVE)))
+def evaluation_grid(longest: int, axis: str) -> Floats:
+    """Counts of evaluations that end on `longest`, evenly spaced on a log or a linear axis."""
+    spaced = np.geomspace if axis == "log" else np.linspace
+    return np.unique(np.round(spaced(1, max(longest, 1), POINTS_ON_A_CURVE)))
 
 
 def best_so_far(history: Floats, grid: Floats) -> Floats:

@@ -19,7 +19,7 @@ from composer.engine.result import Result, Snapshot
 from composer.engine.run import Run
 from composer.errors import InputError
 from composer.problems.model import Problem
-from composer.report.figures import COLOURS, STYLE, Plot, mark_evaluations
+from composer.report.drawing import COLOURS, STYLE, Plot, mark_evaluations
 from composer.report.scales import Scale
 from operators.core.state import Reals
 

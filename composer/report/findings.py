@@ -1,60 +1,51 @@
-"""A study's outcome in plain words, and what a reader must know before trusting it."""
+"""A study's outcome in plain words."""
 
 from __future__ import annotations
 
-import math
-from collections import Counter
 from collections.abc import Iterator
 
-from composer.report.analysis import Analysis, Standing
-from composer.report.effects import Effect, rank_effects
-from composer.report.wording import counted, listed, number, whole
-
-UNEQUAL_SPENDING = 1.05
-ROUNDED_MINIMUM = 1e-6
+from composer.report.analysis import Analysis
+from composer.report.contests import Standing
+from composer.report.part_findings import describe_ablation
+from composer.report.ranking import Ranking
+from composer.report.wording import counted, listed, number, percent
 
 
 def findings(analysis: Analysis) -> list[str]:
     """Sentences, the main one first."""
     if analysis.all_failed:
         return ["Every run failed, so there is nothing to compare."]
-    if effects := rank_effects(analysis):
-        return list(_describe_effects(analysis, effects))
-    if len(analysis.standings) == 1:
-        return [_describe_only_recipe(analysis)]
-    if len(analysis.contests) == 1:
-        return list(_describe_only_problem(analysis))
-    return list(_describe_ranking(analysis))
-
-
-def cautions(analysis: Analysis) -> list[str]:
-    checks = (_unfinished, _failed, _too_few_runs, _unequal, _centred, _below_minimum, _versions)
-    return [*filter(None, (check(analysis) for check in checks)), *analysis.outline.notes]
-
-
-def method(analysis: Analysis) -> str:
-    """How the numbers were made, in a paragraph fit for a caption."""
-    outline, criteria = analysis.outline, analysis.outline.criteria
-    return (
-        f"Each recipe's runs have the seeds {outline.seed}, {outline.seed + 1} and so on. "
-        "The error is the best value found less the known minimum, and a run succeeds if its "
-        f"error is at most {number(criteria.success_threshold)}. On each problem, each recipe is "
-        f"compared with {criteria.reference} by a two-sided Mann-Whitney test at the "
-        f"{criteria.significance:g} level, with one Holm correction across all recipes and "
-        "problems. The p-values allow for ties. A12 is the chance that its run beats a run of "
-        f"{criteria.reference}. Ranks are of medians. "
-        f"Differences under {number(criteria.tie_floor)} are ties. A failed run counts as the "
-        "worst in medians, tests and ranks, and is left out of the other statistics."
-    )
+    if analysis.is_ablation:
+        main = list(describe_ablation(analysis))
+    elif len(analysis.rankings[0].mean_ranks) == 1:
+        main = [_describe_only_recipe(analysis)]
+    elif len(analysis.contests) == 1:
+        main = list(_describe_only_problem(analysis))
+    else:
+        main = list(_describe_ranking(analysis))
+    for ranking in analysis.rankings[1:]:
+        where = f"On the {counted(ranking.problems, 'problem')} with quoted results"
+        main.append(f"{where}, {_describe_leaders(ranking)}.")
+    main += _describe_designs(analysis)
+    main += findings(analysis.ablation)[:1] if analysis.ablation else []
+    return main + [audit.findings[0] for audit in analysis.outline.audits]
 
 
 def _labels(standings: list[Standing]) -> str:
     return listed([each.recipe.label for each in standings])
 
 
-def _leaders(analysis: Analysis) -> list[Standing]:
-    ranking = analysis.ranking
-    return [each for each in ranking if each.mean_rank == ranking[0].mean_rank]
+def _leaders(ranking: Ranking) -> list[str]:
+    ranks = ranking.mean_ranks
+    return [label for label, rank in ranks.items() if rank == min(ranks.values())]
+
+
+def _describe_leaders(ranking: Ranking) -> str:
+    leaders, ranks = _leaders(ranking), ranking.mean_ranks
+    return (
+        f"{listed(leaders)} {'has' if len(leaders) == 1 else 'share'} the best mean rank, "
+        f"{ranks[leaders[0]]:.2f} among {len(ranks)} recipes"
+    )
 
 
 def _describe_only_recipe(analysis: Analysis) -> str:
@@ -75,12 +66,18 @@ def _describe_only_recipe(analysis: Analysis) -> str:
 
 
 def _describe_only_problem(analysis: Analysis) -> Iterator[str]:
-    [contest], leaders = analysis.contests, _leaders(analysis)
-    lowest = contest.number(min(each.cells[0].errors.median for each in leaders))
-    yield (
-        f"On {contest.problem.title}, {_labels(leaders)} {'has' if len(leaders) == 1 else 'share'} "
-        f"the lowest median {contest.measure}, {lowest}."
-    )
+    [contest], leaders = analysis.contests, _leaders(analysis.rankings[0])
+    by = analysis.outline.criteria.rank_by
+    results = {cell.recipe.label: getattr(cell.errors, by) for cell in contest.cells}
+    results |= {label: quote.mean for label, quote in contest.quotes.items()}
+    if not any(cell.sample.feasible_share for cell in contest.cells):
+        yield f"On {contest.problem.title}, no run is feasible. {listed(leaders)} came nearest."
+    else:
+        yield (
+            f"On {contest.problem.title}, {listed(leaders)} "
+            f"{'has' if len(leaders) == 1 else 'share'} the lowest {by} {contest.measure}, "
+            f"{contest.number(min(results[label] for label in leaders))}."
+        )
     phrases = {
         "win": "significantly better than",
         "loss": "significantly worse than",
@@ -93,15 +90,13 @@ def _describe_only_problem(analysis: Analysis) -> Iterator[str]:
 
 
 def _describe_ranking(analysis: Analysis) -> Iterator[str]:
-    leaders, p = _leaders(analysis), analysis.friedman_p
-    yield (
-        f"Over {len(analysis.contests)} problems, {_labels(leaders)} "
-        f"{'has' if len(leaders) == 1 else 'share'} the best mean rank, "
-        f"{leaders[0].mean_rank:.2f} among {len(analysis.standings)} recipes."
-    )
-    if p is not None:
-        yield _describe_friedman(analysis, p)
-    rival = next(each for each in analysis.ranking if each is not analysis.reference)
+    ranking = analysis.rankings[0]
+    yield f"Over {ranking.problems} problems, {_describe_leaders(ranking)}."
+    if ranking.p is not None:
+        yield describe_friedman(ranking, ranking.p)
+    yield from _describe_signed_ranks(analysis)
+    if not (rival := next((e for e in analysis.ranking if e is not analysis.reference), None)):
+        return
     tally = rival.verdicts
     yield (
         f"Against {analysis.reference.recipe.label}, the best other recipe, {rival.recipe.label}, "
@@ -110,144 +105,45 @@ def _describe_ranking(analysis: Analysis) -> Iterator[str]:
     )
 
 
-def _describe_friedman(analysis: Analysis, p: float) -> str:
-    level, over_seeds = analysis.outline.criteria.significance, analysis.friedman_p_over_seeds
+def describe_friedman(ranking: Ranking, p: float) -> str:
+    level, over_seeds = ranking.significance, ranking.p_over_seeds
     test = f"Friedman's test, p = {number(p)}"
     if p >= level:
         return f"The ranks could differ this much by chance ({test})."
+    if ranking.differs:
+        return f"The ranks differ by more than chance ({test})."
     if over_seeds is None:
         return (
             f"The ranks differ ({test}), but the problems share their seeds, and there are too "
             "few runs to tell that from one lucky seed."
         )
-    if over_seeds >= level:
-        return (
-            f"The ranks could differ this much by chance ({test} over the problems, but "
-            f"{number(over_seeds)} over the seeds, which they share)."
-        )
-    return f"The ranks differ by more than chance ({test})."
-
-
-def _describe_effects(analysis: Analysis, effects: list[Effect]) -> Iterator[str]:
-    single = len(analysis.contests) == 1
-    where = analysis.contests[0].problem.title if single else f"{len(analysis.contests)} problems"
-    label = analysis.reference.recipe.label
-    if harmful := [each for each in effects if each.verdict == "worse"]:
-        yield f"On {where}, {label} suffers most {harmful[0].standing.recipe.change}."
-    else:
-        yield f"On {where}, no removal makes {label} clearly worse."
-    for effect in effects:
-        recipe = effect.standing.recipe
-        named = "" if recipe.change in recipe.label else f" ({recipe.label})"
-        opening = recipe.change[:1].upper() + recipe.change[1:]
-        yield f"{opening}{named}, {_describe_outcome(analysis, effect)}."
-
-
-def _describe_outcome(analysis: Analysis, effect: Effect) -> str:
-    if effect.verdict == "changes nothing":
-        return "every run is the same as before: this removal changes nothing"
-    if effect.verdict == "runs failed":
-        return "failed runs hide the effect"
-    tally = effect.standing.verdicts
-    if effect.verdict == "no clear effect":
-        outcome = "there is no significant difference"
-    elif len(analysis.contests) == 1:
-        outcome = f"it is significantly {effect.verdict}"
-    else:
-        return (
-            f"it is significantly worse on {counted(tally['loss'], 'problem')} and better on "
-            f"{tally['win']}"
-        )
-    if len(analysis.contests) > 1:
-        return outcome
-    [contest], pair = analysis.contests, (effect.standing, analysis.reference)
-    after, before = (contest.number(each.cells[0].errors.median) for each in pair)
-    return f"{outcome}: the median {contest.measure} is {after} against {before}"
-
-
-def _unfinished(analysis: Analysis) -> str | None:
-    if analysis.runs_done == analysis.runs_planned:
-        return None
-    problems = counted(len(analysis.outline.problems), "problem")
     return (
-        f"The study is unfinished: {analysis.runs_done:,} of {analysis.runs_planned:,} runs are "
-        f"done, and {len(analysis.contests)} of {problems} can be shown. "
-        "Repeat its command to do the rest."
+        f"The ranks could differ this much by chance ({test} over the problems, but "
+        f"{number(over_seeds)} over the seeds, which they share)."
     )
 
 
-def _failed(analysis: Analysis) -> str | None:
-    causes: Counter[str] = sum((each.failures for each in analysis.standings), Counter())
-    if not causes:
-        return None
-    culprits = _labels([each for each in analysis.standings if each.failures])
-    return (
-        f"{counted(causes.total(), 'run')} of {culprits} failed, and a failed run ranks worst. "
-        f"The commonest cause: {causes.most_common(1)[0][0]}"
+def _describe_signed_ranks(analysis: Analysis) -> Iterator[str]:
+    groups = {
+        word: [test.label for test in analysis.signed_ranks if test.verdict == verdict]
+        for verdict, word in (("loss", "better"), ("win", "worse"))
+    }
+    if claims := [f"{word} than {listed(group)}" for word, group in groups.items() if group]:
+        label = analysis.reference.recipe.label
+        yield f"Across the problems, {label} is {', and '.join(claims)} (signed-rank test)."
+
+
+def _describe_designs(analysis: Analysis) -> Iterator[str]:
+    designs = [contest for contest in analysis.contests if contest.problem.constrained]
+    cells = [cell for contest in designs for cell in contest.cells]
+    if not designs:
+        return
+    feasible = sum(cell.sample.feasible_share for cell in cells) / len(cells)
+    where = (
+        designs[0].problem.label if len(designs) == 1 else f"{len(designs)} constrained problems"
     )
-
-
-def _too_few_runs(analysis: Analysis) -> str | None:
-    others = [each.recipe.runs for each in analysis.standings if each is not analysis.reference]
-    if not others:
-        return None
-    runs = min(others)
-    # The exact p-value when every run of one recipe beats every run of the other.
-    orderings = math.comb(min(runs, 50) + min(analysis.reference.recipe.runs, 50), min(runs, 50))
-    if (
-        2 * len(others) * len(analysis.contests) / orderings
-        < analysis.outline.criteria.significance
-    ):
-        return None
-    fewest = min(runs, analysis.reference.recipe.runs)
-    return f"With only {counted(fewest, 'run')}, the tests can miss even a large difference."
-
-
-def _unequal(analysis: Analysis) -> str | None:
-    gaps = []
-    for contest in analysis.contests:
-        cells = [cell for cell in contest.cells if cell.evaluations > 0]
-        cells.sort(key=lambda cell: cell.evaluations)
-        if cells and cells[-1].evaluations > UNEQUAL_SPENDING * cells[0].evaluations:
-            gaps.append((contest, cells[0], cells[-1]))
-    if not gaps:
-        return None
-    contest, least, most = max(gaps, key=lambda gap: gap[2].evaluations / gap[1].evaluations)
-    return (
-        f"The recipes did not spend equal evaluations: on {contest.problem.title}, a run of "
-        f"{most.recipe.label} spent {whole(most.evaluations)} and a run of {least.recipe.label} "
-        f"{whole(least.evaluations)}."
-    )
-
-
-def _centred(analysis: Analysis) -> str | None:
-    if not all(problem.centred for problem in analysis.outline.problems):
-        return None
-    return (
-        "Every problem here has its optimum at the centre of the box, which flatters a recipe "
-        'that is drawn there. Move the optima with a shift, or run "metacomposer audit".'
-    )
-
-
-def _below_minimum(analysis: Analysis) -> str | None:
-    titles = [
-        contest.problem.title
-        for contest in analysis.contests
-        if (minimum := contest.problem.minimum) is not None
-        and any(
-            cell.errors.best < -ROUNDED_MINIMUM * max(1, abs(minimum)) for cell in contest.cells
-        )
-    ]
-    if not titles:
-        return None
-    return f"Runs went below the stated minimum of {listed(titles)}, so some errors are negative."
-
-
-def _versions(analysis: Analysis) -> str | None:
-    found = versions(analysis)
-    return f"The runs come from metacomposer {listed(found)}." if len(found) > 1 else None
-
-
-def versions(analysis: Analysis) -> list[str]:
-    cells = (cell for each in analysis.standings for cell in each.cells)
-    return sorted({version for cell in cells for version in cell.sample.versions})
+    sentence = f"On {where}, {percent(feasible)} of the runs end feasible"
+    if len(designs) == 1 and feasible:
+        best = min(cells, key=lambda cell: cell.sample.values.min())
+        sentence += f", and the best design has the value {number(best.sample.values.min(), 9)}"
+    yield f"{sentence}."

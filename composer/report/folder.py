@@ -5,41 +5,77 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
+
+import attrs
 
 from composer.documents import write_atomically
 from composer.errors import warn
-from composer.report import figures
 from composer.report.analysis import Analysis, analyse, summary_rows
+from composer.report.document import to_document
 from composer.report.latex import to_latex
 from composer.report.markdown import to_markdown
 from composer.report.page import to_html
-from composer.report.rows import RUN_COLUMNS, run_rows
+from composer.report.part_tables import effect_rows
+from composer.report.rows import run_columns, run_rows
+from composer.report.sections import ABLATION_FOLDER, all_plots, all_tables
 from composer.report.spreadsheet import to_csv
-from composer.report.tables import all_tables
+from composer.report.traces import diversity_rows, stage_rows
+from composer.results.records import Outline
 from composer.results.store import Store
 
 
-def write_report(store: Store, folder: Path) -> Analysis:
-    def write(name: str, text: str) -> None:
-        _replace(folder / name, text.encode(errors="replace"))
-
-    write("runs.csv", to_csv(RUN_COLUMNS, run_rows(store)))
-    analysis = analyse(store)
-    summary, tables = summary_rows(analysis), all_tables(analysis)
-    write("summary.csv", to_csv(list(summary[0]), summary))
-    write("tables.md", to_markdown(tables))
-    write("tables.tex", to_latex(tables))
-    write("report.html", to_html(analysis))
+def write_report(store: Store, folder: Path, **display: Any) -> Analysis:
+    """`display` replaces the study's own axes or formats of figures."""
+    outline = _displayed(store.outline(), {key: each for key, each in display.items() if each})
+    _write_runs(store, outline, folder)
+    analysis = analyse(store, outline)
+    _write_analysis(analysis, folder)
+    if analysis.ablation:
+        (folder / ABLATION_FOLDER).mkdir(exist_ok=True)
+        _write_runs(store, analysis.ablation.outline, folder / ABLATION_FOLDER)
+        _write_analysis(analysis.ablation, folder / ABLATION_FOLDER)
     return analysis
 
 
+def _displayed(outline: Outline, display: dict[str, Any]) -> Outline:
+    """A study's own ablation saves its chief figures with the study's."""
+    ablation = outline.ablation and _displayed(outline.ablation, display | {"figures": ()})
+    criteria = attrs.evolve(outline.criteria, **display)
+    return attrs.evolve(outline, criteria=criteria, ablation=ablation)
+
+
+def _write_runs(store: Store, outline: Outline, folder: Path) -> None:
+    _write(folder / "runs.csv", to_csv(run_columns(outline), run_rows(store, outline)))
+
+
+def _write_analysis(analysis: Analysis, folder: Path) -> None:
+    sheets = {
+        "summary.csv": summary_rows(analysis),
+        "effects.csv": effect_rows(analysis),
+        "stages.csv": list(stage_rows(analysis)),
+        "diversity.csv": list(diversity_rows(analysis)),
+    }
+    for name, rows in sheets.items():
+        if rows:
+            _write(folder / name, to_csv(list(rows[0]), rows))
+    tables = all_tables(analysis)
+    _write(folder / "tables.md", to_markdown(tables))
+    _write(folder / "tables.tex", to_latex(tables))
+    _write(folder / "report.tex", to_document(analysis))
+    _write(folder / "report.html", to_html(analysis))
+    export_figures(analysis, folder, analysis.outline.criteria.figures)
+
+
 def export_figures(analysis: Analysis, folder: Path, formats: Iterable[str]) -> None:
-    plots = figures.contest_plots(analysis)
-    plots += [figures.ecdf_plot(analysis), figures.rank_plot(analysis)]
     for file_format in formats:
         (folder / "figures").mkdir(exist_ok=True)
-        for plot in plots:
+        for plot in all_plots(analysis):
             _replace(folder / "figures" / f"{plot.name}.{file_format}", plot.render(file_format))
+
+
+def _write(path: Path, text: str) -> None:
+    _replace(path, text.encode(errors="replace"))
 
 
 def _replace(path: Path, data: bytes) -> None:

@@ -28,7 +28,7 @@ def _lines(table: Table) -> Iterator[str]:
 
 
 def _cell(entry: Entry) -> str:
-    return f"**{escape(entry.text)}**" if entry.strong else escape(entry.text)
+    return f"**{escape(entry.whole)}**" if entry.strong else escape(entry.whole)
 
 
 def _row(cells: Iterable[str]) -> str:

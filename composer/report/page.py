@@ -6,9 +6,14 @@ import base64
 
 import jinja2
 
-from composer.report import figures, findings, tables
+from composer.report import figures, tables
 from composer.report.analysis import Analysis
-from composer.report.wording import counted, number
+from composer.report.cautions import cautions, versions
+from composer.report.drawing import Plot
+from composer.report.findings import findings
+from composer.report.method import method
+from composer.report.sections import sections
+from composer.report.wording import counted
 
 MOST_OPEN_PROBLEMS = 6
 
@@ -21,30 +26,27 @@ def to_html(analysis: Analysis) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(embedded=_embed, counted=counted, number=number)
+    environment.filters.update(embedded=_embed, counted=counted)
+    environment.tests.update(plot=lambda item: isinstance(item, Plot))
     contests = analysis.contests
     return environment.get_template("page.html").render(
         analysis=analysis,
         outline=analysis.outline,
-        findings=findings.findings(analysis),
-        cautions=findings.cautions(analysis),
-        method=findings.method(analysis),
-        versions=findings.versions(analysis),
-        effects=tables.effect_table(analysis),
+        findings=findings(analysis),
+        cautions=cautions(analysis),
+        method=method(analysis),
+        versions=versions(analysis),
+        sections=sections(analysis),
         medians=tables.median_table(analysis),
-        ranking=tables.ranking_table(analysis),
         problems=zip(
             contests,
             figures.contest_plots(analysis),
             map(tables.contest_table, contests),
             strict=True,
         ),
-        folded=len(contests) > MOST_OPEN_PROBLEMS,
-        unknown_minima=any(contest.problem.minimum is None for contest in contests),
-        ecdf=figures.ecdf_plot(analysis),
-        ranks=figures.rank_plot(analysis),
+        folded=len(contests) > MOST_OPEN_PROBLEMS or bool(analysis.outline.factors),
     )
 
 
-def _embed(plot: figures.Plot) -> str:
+def _embed(plot: Plot) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(plot.render("svg")).decode()

@@ -7,9 +7,10 @@ from collections.abc import Collection
 
 import attrs
 
-from composer.report.analysis import Analysis, Cell, Contest, Standing
-from composer.report.effects import rank_effects
-from composer.report.wording import MISSING, number, percent, whole
+from composer.report.analysis import Analysis
+from composer.report.contests import Cell, Contest, Standing
+from composer.report.ranking import Ranking
+from composer.report.wording import MISSING, counted, number, percent, whole
 
 SIGNS = {"win": " +", "tie": " =", "loss": " -"}
 
@@ -21,6 +22,12 @@ class Entry:
     text: str
     strong: bool = False
     tone: str = ""
+    rest: str = ""
+    """It follows the text, on a line of its own where the table is wide."""
+
+    @property
+    def whole(self) -> str:
+        return f"{self.text} {self.rest}" if self.rest else self.text
 
 
 @attrs.frozen
@@ -31,6 +38,12 @@ class Table:
     headings: tuple[str, ...]
     rows: tuple[tuple[Entry, ...], ...]
     text_columns: int = 1
+    footers: int = 0
+    """How many of the last rows sum up the others."""
+
+    @property
+    def is_wide(self) -> bool:
+        return len(self.headings) > 4
 
     def without(self, headings: Collection[str]) -> Table:
         kept = [index for index, heading in enumerate(self.headings) if heading not in headings]
@@ -39,6 +52,7 @@ class Table:
             tuple(self.headings[index] for index in kept),
             tuple(tuple(row[index] for index in kept) for row in self.rows),
             sum(index < self.text_columns for index in kept),
+            self.footers,
         )
 
 
@@ -62,6 +76,7 @@ def contest_table(contest: Contest) -> Table:
                 "mean": contest.number(cell.errors.mean),
                 "deviation": number(cell.errors.deviation),
                 "worst": contest.number(cell.errors.worst),
+                "feasible": percent(cell.sample.feasible_share),
                 "success": percent(cell.success_rate),
                 "failed": str(cell.sample.failures.total()),
                 "evaluations": whole(cell.evaluations),
@@ -73,28 +88,49 @@ def contest_table(contest: Contest) -> Table:
     unused = set() if any(cell.sample.failures for cell in contest.cells) else {"failed"}
     if contest.problem.minimum is None:
         unused.add("success")
+    if not contest.problem.constrained:
+        unused.add("feasible")
     if len(contest.cells) == 1:
         unused |= {"A12", "p (Holm)", "verdict"}
     return table.without(unused)
 
 
-def ranking_table(analysis: Analysis) -> Table:
-    table = from_records(
-        f"Ranks, and problems won, tied and lost against {analysis.reference.recipe.label}",
-        [
-            {
-                "recipe": each.recipe.label,
-                "mean rank": f"{each.mean_rank:.2f}",
-                "win/tie/loss": _tally(each),
-                "success": percent(_mean([cell.success_rate for cell in each.cells])),
-                "targets": percent(float(each.targets_reached[-1])),
-                "failed": str(each.failures.total()),
-                "evaluations": whole(_mean([cell.evaluations for cell in each.cells])),
-            }
-            for each in analysis.ranking
-        ],
-    )
+def ranking_table(analysis: Analysis, ranking: Ranking | None = None) -> Table:
+    """With the post-hoc test, where there is one. Any but the first ranking shows no more."""
+    ranking, reference = ranking or analysis.rankings[0], analysis.reference.recipe.label
+    standings = {each.recipe.label: each for each in analysis.ranking}
+    tests = ranking.against(reference) if ranking.p is not None else {}
+    records: list[dict[str, str | Entry]] = []
+    for label, rank in ranking.mean_ranks.items():
+        record: dict[str, str | Entry] = {"recipe": label, "mean rank": f"{rank:.2f}"}
+        if tests:
+            p, verdict = tests[label]
+            record["p (Nemenyi)"] = MISSING if label == reference else number(p, 2)
+            record["in rank"] = "reference" if label == reference else verdict_entry(verdict)
+        if ranking is analysis.rankings[0]:
+            blanks = dict.fromkeys(_record_of(analysis.reference), MISSING)
+            record |= _record_of(standings[label]) if label in standings else blanks
+        records.append(record)
+    title = f"Ranks, and problems won, tied and lost against {reference}"
+    if ranking is not analysis.rankings[0]:
+        title = f"Ranks on the {counted(ranking.problems, 'problem')} with quoted results"
+    table = from_records(title, records)
     return table if any(each.failures for each in analysis.standings) else table.without({"failed"})
+
+
+def _record_of(standing: Standing) -> dict[str, str]:
+    return {
+        "win/tie/loss": _tally(standing),
+        "success": percent(_mean([cell.success_rate for cell in standing.cells])),
+        "targets": percent(float(standing.targets_reached[-1])),
+        "failed": str(standing.failures.total()),
+        "evaluations": whole(_mean([cell.evaluations for cell in standing.cells])),
+    }
+
+
+def verdict_entry(verdict: str) -> Entry:
+    words = {"win": "better", "loss": "worse", "tie": "no different"}
+    return Entry(words[verdict], tone="" if verdict == "tie" else verdict)
 
 
 def median_table(analysis: Analysis) -> Table:
@@ -112,45 +148,26 @@ def median_table(analysis: Analysis) -> Table:
     return Table(title, ("problem", *(each.recipe.label for each in analysis.standings)), rows)
 
 
-def effect_table(analysis: Analysis) -> Table | None:
-    """An ablation's removals, the most harmful first."""
-    tones = {"better": "win", "worse": "loss"}
-    records: list[dict[str, str | Entry]] = [
-        {
-            "recipe": effect.standing.recipe.label,
-            "change": effect.standing.recipe.change,
-            "harm": f"{effect.harm:.2f}",
-            "effect": Entry(effect.verdict, tone=tones.get(effect.verdict, "")),
-        }
-        for effect in rank_effects(analysis)
-    ]
-    title = f"Removals by harm: the chance that {analysis.reference.recipe.label} does better"
-    return from_records(title, records, text_columns=2) if records else None
-
-
-def all_tables(analysis: Analysis) -> list[Table]:
-    overview = [effect_table(analysis), ranking_table(analysis), median_table(analysis)]
-    return [*filter(None, overview), *map(contest_table, analysis.contests)]
-
-
 def _leads(cell: Cell, contest: Contest) -> bool:
-    return len(contest.cells) > 1 and cell.rank == min(other.rank for other in contest.cells)
+    """By its median."""
+    levels = contest.levels("median", [each.recipe.label for each in contest.cells])
+    return len(levels) > 1 and levels[contest.cells.index(cell)] == levels.min()
 
 
 def _test_entries(cell: Cell) -> dict[str, str | Entry]:
     test = cell.comparison
     if test is None:
         return {"A12": MISSING, "p (Holm)": MISSING, "verdict": "reference"}
-    verdict = Entry(test.verdict, tone=_tone(cell))
+    verdict = Entry(test.verdict, tone=tone_of(cell))
     return {"A12": f"{test.a12:.2f}", "p (Holm)": number(test.p_holm), "verdict": verdict}
 
 
 def _signed_median(cell: Cell, contest: Contest) -> Entry:
     sign = SIGNS[cell.comparison.verdict] if cell.comparison else ""
-    return Entry(contest.number(cell.errors.median) + sign, _leads(cell, contest), _tone(cell))
+    return Entry(contest.number(cell.errors.median) + sign, _leads(cell, contest), tone_of(cell))
 
 
-def _tone(cell: Cell) -> str:
+def tone_of(cell: Cell) -> str:
     return cell.comparison.verdict if cell.comparison and cell.comparison.verdict != "tie" else ""
 
 

@@ -8,21 +8,27 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from composer.report.analysis import Analysis
-from composer.report.findings import cautions, findings
-from composer.report.tables import Entry, Table, contest_table, effect_table, ranking_table
+from composer.report.cautions import cautions
+from composer.report.findings import findings
+from composer.report.part_tables import effect_table
+from composer.report.tables import Entry, Table, contest_table, ranking_table
 from composer.report.wording import number, one_line
 
 MOST_DETAILED_ROWS = 30
 COLOURS = {"win": "green", "loss": "red", "": ""}
 # Left out in this order until a table fits: a number that is cut short would mislead.
-SPARE_COLUMNS = ("deviation", "A12", "best", "mean", "targets", "worst", "p (Holm)", "success")
+SPARE_COLUMNS = (
+    *("deviation", "A12", "best", "mean", "targets", "worst", "p (Nemenyi)", "p (Holm)"),
+    "success",
+)
 UNLIMITED_WIDTH = 10_000
 
 
 def print_analysis(analysis: Analysis, console: Console) -> None:
     """The tables, then the findings, so that those are what stays on the screen."""
     several = len(analysis.contests) > 1
-    if not several or len(analysis.contests) * (len(analysis.standings) + 3) <= MOST_DETAILED_ROWS:
+    is_short = len(analysis.contests) * (len(analysis.standings) + 3) <= MOST_DETAILED_ROWS
+    if (is_short or not several) and not analysis.outline.factors:
         for contest in analysis.contests:
             print_table(contest_table(contest), console)
     if effects := effect_table(analysis):
@@ -65,4 +71,4 @@ def _draw(table: Table) -> RichTable:
 
 
 def _styled(entry: Entry) -> Text:
-    return Text(one_line(entry.text), style="bold" if entry.strong else COLOURS[entry.tone])
+    return Text(one_line(entry.whole), style="bold" if entry.strong else COLOURS[entry.tone])

@@ -69,6 +69,16 @@ def _exact_tails(
     return float(chances[: at + 1].sum()), float(chances[at:].sum())
 
 
+def signed_rank_p(ranks: NDArray[np.float64], smaller_sum: float) -> float:
+    """Twice the chance that random signs give a rank sum this small. SciPy's ignores ties."""
+    halves = np.rint(2 * ranks).astype(int)
+    chances = np.zeros(halves.sum() + 1)
+    chances[0] = 1
+    for each in halves:
+        chances = (chances + np.roll(chances, each)) / 2
+    return min(1.0, 2 * float(chances[: round(2 * smaller_sum) + 1].sum()))
+
+
 def friedman_p(ranks: NDArray[np.float64]) -> float:
     """Each row ranks the same columns. Exact or sampled for few rows, and else by chi-squared."""
     rows = ranks[np.ptp(ranks, axis=1) > 0]

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 
@@ -12,9 +13,25 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 
+def _words(given: Iterable[str]) -> tuple[str, ...]:
+    return tuple(given)
+
+
+class Trace(NamedTuple):
+    """What a run did on its way."""
+
+    stages: dict[str, list[float]]
+    """Each stage's evaluations, its new best points, and the decades of error that they gained."""
+    diversity: list[list[float]]
+    """Rows of evaluations and the population's diversity then."""
+
+
 @attrs.frozen(eq=False)
 class Run:
-    """One finished run. If it failed, `failure` says why and `fun` is None."""
+    """One finished run. If it failed, `failure` says why and `fun` is None.
+
+    `violation` is 0 if `x` is feasible. The history holds only feasible points.
+    """
 
     seed: int
     fun: float | None
@@ -25,6 +42,8 @@ class Run:
     failure: str | None
     seconds: float
     version: str
+    violation: float = 0.0
+    trace: Trace | None = None
 
 
 @attrs.frozen
@@ -37,6 +56,12 @@ class RecipeCard:
     description: str = ""
     toml: str = ""
     change: str = ""
+    settings: dict[str, Any] = attrs.field(factory=dict, hash=False)
+    """Its values in a grid, or whether it has each part of a factorial ablation."""
+    grid: str = ""
+    """The name of that grid."""
+    credit: str = ""
+    """What it is, where it comes from and its parameters, for a paper."""
 
 
 @attrs.frozen
@@ -47,20 +72,77 @@ class ProblemCard:
     dim: int
     minimum: float | None = None
     centred: bool = False
+    error_floor: float = 0.0
+    """Smaller errors count as 0."""
+    constrained: bool = False
+    group: str = ""
+    """The heading of the table that it stands in."""
+    variables: tuple[str, ...] = attrs.field(default=(), converter=_words)
+    options: dict[str, list[str]] = attrs.field(factory=dict, hash=False)
+    """Those of each variable that is a choice."""
+    formulation: str = ""
 
     @property
     def title(self) -> str:
         return f"{self.label} {self.dim}-D"
 
+    def floored(self, value: float) -> float:
+        if self.minimum is not None and abs(value - self.minimum) < self.error_floor:
+            return self.minimum
+        return value
+
+    def error_of(self, run: Run) -> float | None:
+        """An infeasible run has none."""
+        if run.fun is None or self.minimum is None or run.violation:
+            return None
+        return self.floored(run.fun) - self.minimum
+
+
+class Quote(NamedTuple):
+    """A published mean, less the problem's minimum if that is known."""
+
+    mean: float
+    deviation: float | None
+    rounding: float
+    """By how much the mean may have been rounded in print."""
+
+
+def _quotes(given: Iterable[Any]) -> tuple[Quote | None, ...]:
+    return tuple(each and Quote(*each) for each in given)
+
+
+@attrs.frozen
+class QuotedCard:
+    """An algorithm whose results are quoted, with a quote or None for each problem."""
+
+    label: str
+    source: str
+    quotes: tuple[Quote | None, ...] = attrs.field(converter=_quotes)
+
+
+@attrs.frozen
+class AuditCard:
+    """An audit of one of the study's recipes. A row of `evidence` is one of its contrasts."""
+
+    label: str
+    fingerprint: str
+    dim: int
+    findings: list[str]
+    evidence: list[dict[str, Any]]
+
 
 @attrs.frozen
 class Criteria:
-    """How results are judged. Changing these changes the report, never the runs."""
+    """How results are judged and drawn. Changing these changes the report, never the runs."""
 
     reference: str
     tie_floor: float = 1e-12
     success_threshold: float = 1e-8
     significance: float = 0.05
+    rank_by: str = "median"
+    x_axis: str = "log"
+    y_axis: str = "log"
+    figures: tuple[str, ...] = attrs.field(default=(), converter=_words)
 
 
 @attrs.frozen
@@ -75,25 +157,46 @@ class Outline:
     seed: int = 1
     description: str = ""
     notes: tuple[str, ...] = ()
+    counts: tuple[tuple[int, ...], ...] = ()
+    """The runs of each case, as `keys` has them. Without these, each recipe's own number holds."""
+    quoted: tuple[QuotedCard, ...] = ()
+    factors: tuple[str, ...] = ()
+    """In a factorial ablation, the parts that come and go."""
+    ablation: Outline | None = None
+    """An ablation that belongs to the study, and shares its store."""
+    audits: tuple[AuditCard, ...] = ()
 
-    def seeds(self, recipe: RecipeCard) -> range:
-        return range(self.seed, self.seed + recipe.runs)
+    def cases(self, problem: int) -> Iterator[tuple[RecipeCard, str, range]]:
+        """Each recipe on the problem of this number, with its case's key and seeds."""
+        counts = self.counts[problem] if self.counts else [card.runs for card in self.recipes]
+        seeds = (range(self.seed, self.seed + count) for count in counts)
+        return zip(self.recipes, self.keys[problem], seeds, strict=True)
 
     def to_json(self) -> str:
-        return json.dumps(attrs.asdict(self))
+        return json.dumps(attrs.asdict(self), default=str)
 
     @classmethod
     def from_json(cls, text: str) -> Outline:
-        fields = json.loads(text)
+        return cls._from_fields(json.loads(text))
+
+    @classmethod
+    def _from_fields(cls, fields: dict[str, Any]) -> Outline:
+        """Format 1 ends with the notes."""
+        ablation = fields.get("ablation")
         return cls(
             name=fields["name"],
             recipes=tuple(RecipeCard(**card) for card in fields["recipes"]),
             problems=tuple(ProblemCard(**card) for card in fields["problems"]),
-            keys=tuple(tuple(row) for row in fields["keys"]),
+            keys=tuple(map(tuple, fields["keys"])),
             criteria=Criteria(**fields["criteria"]),
             seed=fields["seed"],
             description=fields["description"],
             notes=tuple(fields["notes"]),
+            counts=tuple(map(tuple, fields.get("counts", ()))),
+            quoted=tuple(QuotedCard(**card) for card in fields.get("quoted", ())),
+            factors=tuple(fields.get("factors", ())),
+            ablation=ablation and cls._from_fields(ablation),
+            audits=tuple(AuditCard(**card) for card in fields.get("audits", ())),
         )
 
 

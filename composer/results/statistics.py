@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TypeVar
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from composer.results.permutations import friedman_p, tied_rank_sum_p
+from composer.results.permutations import friedman_p, signed_rank_p, tied_rank_sum_p
 
 Floats = NDArray[np.float64]
+# The largest difference that is a tie: on all problems, or on each.
+Floors = float | Sequence[float]
+T = TypeVar("T")
 
 # Near -12569.5 (Schwefel's minimum) neighbouring floats are already 2e-12 apart.
 ROUNDING_STEPS = 4
 FEWEST_SEEDS, MOST_SEEDS = 3, 1_000
+# With more differences than this, their signed ranks are normal enough.
+MOST_SIGNS = 200
 
 
 @attrs.frozen
@@ -83,20 +91,39 @@ def holm(p_values: Sequence[float]) -> list[float]:
     return [float(p) for p in adjusted[np.argsort(order)]]
 
 
-def compare(
-    contests: Sequence[tuple[Sequence[Floats], Floats]], floor: float, significance: float
-) -> list[list[Comparison]]:
-    """Test each problem's samples against its reference, as one family for Holm's correction."""
-    tests = [
-        [rank_sum(each, reference, floor) for each in samples] for samples, reference in contests
+def judge(tests: Sequence[tuple[float, float]], significance: float) -> list[Comparison]:
+    """Verdicts on tests, each an A12 and a p-value, as one family for Holm's correction."""
+    return [
+        Comparison(a12, p, p_holm, verdict_of(a12 > 0.5, p_holm, significance))
+        for (a12, p), p_holm in zip(tests, holm([p for _, p in tests]), strict=True)
     ]
-    adjusted = iter(holm([p for row in tests for _, p in row]))
 
-    def judge(a12: float, p: float, p_holm: float) -> Comparison:
-        verdict = "tie" if p_holm >= significance else "win" if a12 > 0.5 else "loss"
-        return Comparison(a12, p, p_holm, verdict)
 
-    return [[judge(a12, p, next(adjusted)) for a12, p in row] for row in tests]
+def verdict_of(is_ahead: bool, p: float, significance: float) -> str:
+    return "tie" if p >= significance else "win" if is_ahead else "loss"
+
+
+def compare(
+    contests: Sequence[tuple[Sequence[Floats], Floats]], floor: Floors, significance: float
+) -> list[list[Comparison]]:
+    """Test each problem's samples against its reference, as one family."""
+    tests = [
+        rank_sum(each, reference, own)
+        for (samples, reference), own in _with_floors(contests, floor)
+        for each in samples
+    ]
+    verdicts = iter(judge(tests, significance))
+    return [[next(verdicts) for _ in samples] for samples, _ in contests]
+
+
+def _with_floors(rows: Iterable[T], floor: Floors) -> Iterator[tuple[T, float]]:
+    return zip(
+        rows, floor if isinstance(floor, Sequence) else itertools.repeat(floor), strict=False
+    )
+
+
+def ranks_in_rows(levels: Floats) -> Floats:
+    return np.asarray(stats.rankdata(levels, axis=-1))
 
 
 def friedman(medians: Floats, floor: float) -> tuple[Floats, float | None]:
@@ -106,16 +133,53 @@ def friedman(medians: Floats, floor: float) -> tuple[Floats, float | None]:
     return ranks, None if problems < 2 or recipes < 3 else friedman_p(ranks)
 
 
-def friedman_over_seeds(values: Sequence[Sequence[Floats]], floor: float) -> float | None:
+def friedman_over_seeds(values: Sequence[Sequence[Floats]], floor: Floors) -> float | None:
     """The same test with a row for each seed, which holds the recipes' rank sums over the problems.
 
     `values[p][r]` are the runs of recipe r on problem p. Problems share their seeds, so one lucky
     seed can win on many that are alike, while seeds are independent whatever the problems.
     """
+    sums = rank_sums_by_seed(values, floor)
+    return None if sums is None else friedman_p(stats.rankdata(sums, axis=0).T)
+
+
+def rank_sums_by_seed(values: Sequence[Sequence[Floats]], floor: Floors) -> Floats | None:
+    """A row for each recipe and a column for each seed; None with too few seeds."""
     seeds = min(MOST_SEEDS, *(runs.size for row in values for runs in row))
     if seeds < FEWEST_SEEDS:
         return None
     tables = (np.array([runs[:seeds] for runs in row]) for row in values)
-    levels = (tied_levels(table.ravel(), floor).reshape(table.shape) for table in tables)
-    sums = sum(stats.rankdata(table, axis=0) for table in levels)
-    return friedman_p(stats.rankdata(sums, axis=0).T)
+    levels = (
+        tied_levels(t.ravel(), own).reshape(t.shape) for t, own in _with_floors(tables, floor)
+    )
+    sums: Floats = np.sum([stats.rankdata(table, axis=0) for table in levels], axis=0)
+    return sums
+
+
+def signed_rank(differences: Floats) -> tuple[float, float, float]:
+    """Wilcoxon's rank sums of the positive and the negative ones, and his two-sided p-value.
+
+    Zeros are left out. An infinite difference has the highest rank.
+    """
+    kept = differences[differences != 0]
+    ranks = stats.rankdata(abs(kept))
+    above, below = float(ranks[kept > 0].sum()), float(ranks[kept < 0].sum())
+    if kept.size > MOST_SIGNS:
+        return above, below, float(stats.wilcoxon(np.sign(kept) * ranks).pvalue)
+    return above, below, signed_rank_p(ranks, min(above, below))
+
+
+def nemenyi(gaps: Floats, recipes: int, problems: int) -> Floats:
+    """The p-values of these gaps between mean ranks, which allow for comparing every pair."""
+    scaled = abs(gaps) / _rank_error(recipes, problems)
+    return np.asarray(stats.studentized_range.sf(scaled, recipes, np.inf))
+
+
+def critical_difference(recipes: int, problems: int, significance: float) -> float:
+    """The least gap between mean ranks that Nemenyi's test calls significant."""
+    quantile = stats.studentized_range.isf(significance, recipes, np.inf)
+    return float(quantile) * _rank_error(recipes, problems)
+
+
+def _rank_error(recipes: int, problems: int) -> float:
+    return math.sqrt(recipes * (recipes + 1) / (12 * problems))

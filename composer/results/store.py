@@ -19,10 +19,10 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from composer.errors import InputError, warn
-from composer.results.records import Outline, Provenance, Run
+from composer.results.records import Outline, Provenance, Run, Trace
 
 FILE_NAME = "results.sqlite"
-FORMAT = 1
+FORMAT = 2
 APPLICATION_ID = int.from_bytes(b"MCmp")
 FLOATS = np.dtype("<f8")
 PAGE_OF_RUNS = 500
@@ -57,7 +57,15 @@ CREATE TABLE runs (
     PRIMARY KEY (case_id, seed)
 );
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT};
+PRAGMA user_version = 1;
+COMMIT;
+"""
+# A store is only brought up to date by a study that is to write in it.
+TO_FORMAT_2 = """
+BEGIN IMMEDIATE;
+ALTER TABLE runs ADD COLUMN violation REAL NOT NULL DEFAULT 0;
+ALTER TABLE runs ADD COLUMN trace TEXT;
+PRAGMA user_version = 2;
 COMMIT;
 """
 CASE_ID = "(SELECT id FROM cases WHERE key = ?)"
@@ -65,6 +73,14 @@ CASE_ID = "(SELECT id FROM cases WHERE key = ?)"
 
 class StoreBusyError(OSError):
     """Another program holds the store's lock."""
+
+
+def _run_of(row: tuple[Any, ...]) -> Run:
+    _, seed, fun, nfev, nit, failure, seconds, version, x, history, *later = row
+    violation, trace = later or (0.0, None)
+    arrays = np.frombuffer(x, FLOATS), np.frombuffer(history, FLOATS).reshape(-1, 2)
+    trace = trace and Trace(*json.loads(trace))
+    return Run(seed, fun, nfev, nit, *arrays, failure, seconds, version, violation, trace)
 
 
 class Store:
@@ -127,10 +143,12 @@ class Store:
                 *(key, run.seed, run.fun, run.nfev, run.nit, run.failure, run.seconds, run.version),
                 np.asarray(run.x, FLOATS).tobytes(),
                 np.asarray(run.history, FLOATS).tobytes(),
+                run.violation,
+                run.trace and json.dumps(run.trace, separators=(",", ":")),
             )
             for key, run in runs
         ]
-        statement = f"INSERT OR REPLACE INTO runs VALUES ({CASE_ID}, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+        statement = f"INSERT OR REPLACE INTO runs VALUES ({CASE_ID}{', ?' * 11})"
         self._transact(lambda connection: connection.executemany(statement, rows))
 
     def set_aside(self, runs: Sequence[tuple[str, Run]]) -> None:
@@ -180,9 +198,15 @@ class Store:
     def has_runs_by_other_than(self, version: str) -> bool:
         return bool(self._query("SELECT 1 FROM runs WHERE version != ? LIMIT 1", version))
 
-    def finished_seeds(self, key: str, *, with_failures: bool = True) -> set[int]:
+    def has_study(self) -> bool:
+        return bool(self._query("SELECT 1 FROM studies LIMIT 1"))
+
+    def finished_seeds(
+        self, key: str, *, with_failures: bool = True, traced: bool = False
+    ) -> set[int]:
         rows = self._query(
-            f"SELECT seed FROM runs WHERE case_id = {CASE_ID} AND (? OR failure IS NULL)",
+            f"SELECT seed FROM runs WHERE case_id = {CASE_ID} AND (? OR failure IS NULL)"
+            + " AND (trace IS NOT NULL OR failure IS NOT NULL)" * traced,
             key,
             with_failures,
         )
@@ -192,15 +216,12 @@ class Store:
         """A case's runs in order of seed, read in pages so that a writer is never kept waiting."""
         start = seeds.start
         while rows := self._query(
-            "SELECT seed, fun, nfev, nit, x, history, failure, seconds, version FROM runs "
+            "SELECT * FROM runs "
             f"WHERE case_id = {CASE_ID} AND seed >= ? AND seed < ? ORDER BY seed LIMIT ?",
             *(key, start, seeds.stop, PAGE_OF_RUNS),
         ):
-            for seed, fun, nfev, nit, x, history, failure, seconds, version in rows:
-                point = np.frombuffer(x, FLOATS)
-                steps = np.frombuffer(history, FLOATS).reshape(-1, 2)
-                yield Run(seed, fun, nfev, nit, point, steps, failure, seconds, version)
-            start = rows[-1][0] + 1
+            yield from map(_run_of, rows)
+            start = rows[-1][1] + 1
 
     def _check_format(self, create: bool) -> None:
         [(tables,)] = self._query("SELECT count(*) FROM sqlite_master")
@@ -217,6 +238,8 @@ class Store:
                 f"{self.path}: the store has format {found}, and this version reads up to "
                 f"{FORMAT}. Upgrade metacomposer."
             )
+        if found == 1 and create:
+            self._transact(lambda connection: connection.executescript(TO_FORMAT_2))
 
     def _query(self, statement: str, *values: object) -> list[Any]:
         return self._transact(lambda connection: connection.execute(statement, values).fetchall())

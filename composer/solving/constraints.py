@@ -85,14 +85,14 @@ class Constraints:
             if vectorized:
                 on_point = functools.partial(self._call, number, Layout.POINT)
                 on_rows = functools.partial(self._call, number, Layout.ROWS)
-                self.layouts[number] = layout_of(on_point, on_rows, self._survey_points)
+                self.layouts[number] = layout_of(on_point, on_rows, self.survey_points)
             if self.sizes[number] is None and (compiled or number in early):
-                *spares, last = self._survey_points(_SURVEY_POINTS)[:, None]
+                *spares, last = self.survey_points(_SURVEY_POINTS)[:, None]
                 tries = (self.read(number, point, forgive) for point in spares)
                 found = next((each for each in tries if not each.failed), None)
                 (found or self.read(number, last, _raise)).table()
 
-    def _survey_points(self, count: int) -> Reals:
+    def survey_points(self, count: int) -> Reals:
         low, high = self.space.widened()
         shares = np.random.default_rng(0).uniform(0.1, 0.9, (count, len(low)))
         return self.space.evaluated(low + shares * (high - low))
@@ -120,17 +120,18 @@ class Constraints:
         readings.count = len(points)
         return readings
 
+    def values_at(self, number: int, x: Reals) -> Any:
+        """Of one that has a function or a matrix."""
+        part = self.parts[number]
+        if (matrix := part.matrix) is None:
+            return self.read(number, x[None], _raise).table()[0]
+        return np.bincount(matrix.rows, matrix.values * x[matrix.columns], part.size or 0)
+
     def worst_violation(self, x: Reals) -> float:
         """By calling them, for a point whose constraints a run has not kept."""
         worst, sizes = 0.0, list(self.sizes)
         for number, part in enumerate(self.parts):
-            values: Any
-            if (matrix := part.matrix) is None:
-                values = self.read(number, x[None], _raise).table()[0]
-            else:
-                terms = matrix.values * x[matrix.columns]
-                values = np.bincount(matrix.rows, terms, part.size or 0)
-            worst = max(worst, largest_excess(values, part.lower, part.upper))
+            worst = max(worst, largest_excess(self.values_at(number, x), part.lower, part.upper))
         self.sizes = sizes
         return worst
 

@@ -11,6 +11,7 @@ from composer.engine.checkpoint import Checkpoint, settings_of
 from composer.engine.limits import Limits, read_seed, whole_number
 from composer.engine.run import Run, check_size
 from composer.engine.space import Space, read_points, width_of
+from composer.engine.writing import Writer
 from composer.errors import InputError, shown, warn
 from composer.problems.model import Problem
 from composer.recipes.model import Recipe, substance_of
@@ -51,11 +52,14 @@ def new_job(
     cache: Any = False,
     stored: Checkpoint | None = None,
     checked: bool = False,
+    writer: type[Writer] = Writer,
 ) -> Job:
     """A `stored` run is carried on, if these arguments are those that began it."""
     is_drawn = not isinstance(seed, numbers.Real)
     seed = stored.header["seed"] if stored and is_drawn else read_seed(seed)
-    space, naming = _read_space(recipe, calling.problem, bounds, integrality, x0, seed)
+    if calling.problem:
+        check_size(recipe, calling.problem.dim)
+    space, naming = space_of(calling.problem, bounds, integrality, x0, seed)
     points = read_points(naming.rows_of(x0, "x0") if naming and x0 is not None else x0, space)
     cache = _read_cache(cache, bool(noisy))
     failures = Failures(calling.forgiving)
@@ -65,7 +69,8 @@ def new_job(
     conditions.survey(calling.vectorized, calling.compiled, failures)
     options: dict[str, Any] = {"maximize": bool(maximize), "noisy": bool(noisy), "cache": cache}
     options |= {"rules": conditions.rules(), "problem": calling.problem, "checked": checked}
-    job = Job(Run(recipe, space, limits, seed, points, **options), conditions, naming, failures)
+    run = Run(recipe, space, limits, seed, points, writer=writer, **options)
+    job = Job(run, conditions, naming, failures)
     if stored is None:
         return job
     if stored.header["version"] != VERSION and stored.header["name"] == recipe.name:
@@ -117,12 +122,11 @@ def _restored(
     return job
 
 
-def _read_space(
-    recipe: Recipe, problem: Problem | None, bounds: Any, integrality: Any, x0: Any, seed: int
+def space_of(
+    problem: Problem | None, bounds: Any, integrality: Any, x0: Any, seed: int
 ) -> tuple[Space, Naming]:
     if problem is None:
         return read_variables(bounds, integrality, width_of(x0), seed)
-    check_size(recipe, problem.dim)
     if bounds is None and integrality is None:
         return problem.space, Naming()
     bounds = problem.bounds if bounds is None else bounds

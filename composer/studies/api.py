@@ -11,12 +11,12 @@ from composer.errors import naming_keywords
 from composer.recipes.loading import take_recipe
 from composer.recipes.model import Recipe
 from composer.results.store import Store
+from composer.studies.auditing import with_audits
 from composer.studies.outcome import StudyResult
-from composer.studies.planning.ablation import load_ablation
+from composer.studies.planning.budget import MOST_RUNS, Effort
 from composer.studies.planning.fields import MOST_DIMS, Fields
 from composer.studies.planning.model import Study
-from composer.studies.planning.recipe_entries import MOST_RUNS, Effort
-from composer.studies.planning.study_file import StudySource, load_study
+from composer.studies.planning.study_file import StudySource, load_ablation, load_study
 from composer.studies.running.runner import Execution, claim_store, run_missing
 
 if TYPE_CHECKING:
@@ -74,17 +74,21 @@ def ablate(
     scheduler: str | None = None,
     retry_failed: bool = False,
     progress: bool = False,
+    factorial: bool = False,
+    explain: bool | None = None,
 ) -> StudyResult:
     """Compare a recipe with itself less each of its parts.
 
     The recipe's declared ablations are used if it has any. Otherwise each stage that can be dropped
     is, and the schedules are frozen. `problems` and `dims` are as in a study file, `params` as in
-    `minimize`, and the rest as in `study`.
+    `minimize`, and the rest as in `study`. `factorial` runs combinations of the parts instead.
+    `explain=False` leaves the runs untraced, and True also repeats stored ones that have no trace.
     """
     execution = Execution(workers, scheduler, retry_failed, progress)
     effort = Effort.given(runs, max_evaluations, max_iterations)
     setting = {"problems": problems, "dims": dims, "seed": seed}
-    return _conduct(load_ablation(recipe, params, setting, effort), out, execution)
+    plan = load_ablation(recipe, params, setting, effort, factorial, explain)
+    return _conduct(plan, out, execution)
 
 
 @naming_keywords
@@ -119,11 +123,11 @@ def load_results(folder: Folder) -> StudyResult:
 def _conduct(plan: Study, out: Folder | None, execution: Execution) -> StudyResult:
     if out is None:
         store = Store(None, create=True)
-        run_missing(plan, store, execution)
+        run_missing(with_audits(plan, store, execution), store, execution)
         return StudyResult(store, None)
     from composer.report.folder import write_report
 
     folder = Path(out)
     with claim_store(folder, execution.narrator) as store:
-        run_missing(plan, store, execution)
+        run_missing(with_audits(plan, store, execution), store, execution)
         return StudyResult(Store(folder), folder, write_report(store, folder))

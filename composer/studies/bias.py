@@ -14,7 +14,7 @@ from composer.errors import InputError
 from composer.problems.catalogue import problem
 from composer.recipes.model import Recipe
 from composer.report.wording import number, percent
-from composer.results.records import Criteria, Run
+from composer.results.records import AuditCard, Criteria, Run
 from composer.results.statistics import rank_sum
 from composer.results.store import Store
 from composer.studies.planning.budget import Budget
@@ -81,6 +81,10 @@ class Audit:
 
     def to_dict(self) -> dict[str, Any]:
         return {**attrs.asdict(self), "findings": self.findings}
+
+    def card(self, fingerprint: str = "") -> AuditCard:
+        evidence = list(map(attrs.asdict, self.evidence))
+        return AuditCard(self.recipe, fingerprint, self.dim, self.findings, evidence)
 
     def _describe_bias(self) -> str:
         telling = _most_telling(self.evidence)
@@ -178,8 +182,8 @@ def _run(
     with Store(None, create=True) as store:
         run_missing(study, store, execution)
         outline = store.outline()
-        seeds = outline.seeds(outline.recipes[0])
-        results = [[list(store.runs(key, seeds)) for key in keys] for keys in outline.keys]
+        rows = map(outline.cases, range(len(tasks)))
+        results = [[list(store.runs(key, seeds)) for _, key, seeds in row] for row in rows]
     for task, row in zip(tasks, results, strict=True):
         if failure := next((run.failure for case in row for run in case if run.failure), None):
             raise InputError(

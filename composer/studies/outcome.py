@@ -23,7 +23,7 @@ class StudyResult:
     def __init__(self, store: Store, folder: Path | None, analysis: Analysis | None = None) -> None:
         self.folder = folder
         """Where the store and the report are, or None if nothing was written."""
-        self.rows: list[Row] = list(run_rows(store))
+        self.rows: list[Row] = list(run_rows(store, store.outline()))
         """A dict for each run, with the columns of runs.csv."""
         self._store = store
         self._outline = store.outline()
@@ -42,7 +42,8 @@ class StudyResult:
     @functools.cached_property
     def findings(self) -> list[str]:
         """The outcome in sentences, the main one first, followed by any cautions."""
-        from composer.report.findings import cautions, findings
+        from composer.report.cautions import cautions
+        from composer.report.findings import findings
 
         return findings(self._analysis) + cautions(self._analysis)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from composer.errors import InputError
 from composer.recipes.model import Recipe
+from composer.results.records import ProblemCard, Run
 from composer.results.store import Store
 from composer.studies.running.runner import Execution, run_missing
 from composer.tuning.journal import Trial
@@ -14,6 +15,8 @@ from composer.tuning.plan import Plan
 from composer.tuning.space import Picks
 
 FLOOR = 1e-12
+# Beyond the logarithm of any error, so that an infeasible run is worse than every feasible one.
+INFEASIBLE = 400.0
 
 
 def candidate(plan: Plan, picks: Picks) -> Recipe | None:
@@ -21,6 +24,13 @@ def candidate(plan: Plan, picks: Picks) -> Recipe | None:
         return plan.space.recipe(picks)
     except InputError:
         return None
+
+
+def _mark(run: Run, problem: ProblemCard) -> float:
+    if run.violation:
+        return INFEASIBLE + math.log10(1 + min(run.violation, 1e100))
+    error = problem.error_of(run)
+    return math.nan if error is None else float(np.log10(max(error, problem.error_floor, FLOOR)))
 
 
 def scored(plan: Plan, asked: list[dict[str, object]], execution: Execution) -> list[Trial]:
@@ -34,11 +44,11 @@ def scored(plan: Plan, asked: list[dict[str, object]], execution: Execution) -> 
         run_missing(study, store, attrs.evolve(execution, progress=False))
         outline = store.outline()
         for column, k in enumerate(runnable):
-            errors = [
-                math.nan if run.fun is None else run.fun - (problem.minimum or 0.0)
-                for problem, keys in zip(outline.problems, outline.keys, strict=True)
-                for run in store.runs(keys[column], outline.seeds(outline.recipes[column]))
+            marks = [
+                _mark(run, problem)
+                for row, problem in enumerate(outline.problems)
+                for run in store.runs(*list(outline.cases(row))[column][1:])
             ]
-            if np.isfinite(errors).all():
-                scores[k] = float(np.log10(np.maximum(errors, FLOOR)).mean())
+            if np.isfinite(marks).all():
+                scores[k] = float(np.mean(marks))
     return [Trial(picks, scores.get(k)) for k, picks in enumerate(asked)]

@@ -43,6 +43,8 @@ _POPULATION_REALS = ("spent", "progress", "growth", "spread", "level")
 _RUN_INTEGERS = (
     *_RUN_FIXED,
     *("nfev", "nfail", "nit", "improved_at", "idle", "history_count"),
+    # The evaluation at which an infeasible point last became the best.
+    "infeasible_at",
     # The trials that needed no call of the objective: all, and those since the last that did.
     *("spared", "dry"),
     # The executor's position. It waits for the trials from `first` to `last` while it is `serving`.

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from composer.report.analysis import analyse, summary_rows
+from composer.report.cautions import cautions
 from composer.report.effects import rank_effects
-from composer.report.findings import cautions, findings
+from composer.report.findings import findings
 
 LOW, HIGH = np.arange(1.0, 11), np.arange(101.0, 111)
 

@@ -8,7 +8,7 @@ from composer.errors import InputError
 from composer.problems.catalogue import suite
 from composer.results.records import Criteria
 from composer.studies.planning import study_file
-from composer.studies.planning.recipe_entries import Effort
+from composer.studies.planning.budget import Effort
 from composer.studies.planning.study_file import load_study
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "study_v1.toml"

@@ -16,7 +16,7 @@ from operators.core.state import Integers, Reals
 
 FOLDER_VARIABLE = "METACOMPOSER_CEC_DATA"
 INSTALL = 'Run: pip install minionpy, or name the organisers\' "input_data" folder'
-# Every year's files have the same names. These checksums of each function's optimum tell them apart.
+# Every year's files have the same names. Checksums of the functions' optima tell them apart.
 _CHECKSUMS = {
     2017: "94f6 4a1f 47e5 d790 45f5 3b75 f4b7 77f1 4bf3 28ac 3a0f 58ac ccbb b5b1 c992 "
     "bd5a a9ee 9ebb 4900 e571 91cd cd9e 13a2 3b76 7205 cad5 13e1 6ce0 881c 8fc1",

@@ -1,4 +1,4 @@
-"""How long each run of a study may be."""
+"""How many runs a study makes, and how long each may be."""
 
 from __future__ import annotations
 
@@ -6,10 +6,15 @@ from collections.abc import Mapping
 
 import attrs
 
+from composer.errors import InputError
 from composer.recipes.model import Recipe
 from composer.studies.planning.fields import Fields
+from composer.studies.planning.rivals import Rival
 
 BUDGET_KEYS = ("max_evaluations", "max_iterations", "own_budget")
+EFFORT_KEYS = ("runs", *BUDGET_KEYS)
+DEFAULT_RUNS = 30
+MOST_RUNS = 10_000_000
 
 
 @attrs.frozen
@@ -20,7 +25,14 @@ class Budget:
     evaluations_per_dim: int | None = None
     iterations: int | None = None
 
-    def of_recipe(self, recipe: Recipe) -> Budget:
+    def of_recipe(self, recipe: Recipe | Rival) -> Budget:
+        if isinstance(recipe, Rival):
+            if self.max_evaluations(1) is None:
+                raise InputError(
+                    f'"{recipe.name}" is an outside optimiser, whose budget is in evaluations. '
+                    'Give it a "max_evaluations" of its own.'
+                )
+            return self
         if self != Budget():
             return self
         own = {"max_evaluations": recipe.max_evaluations, "max_iterations": recipe.max_iterations}
@@ -56,3 +68,29 @@ def read_budget(fields: Fields) -> Budget | None:
     return Budget(
         evaluations=fields.whole("max_evaluations", 1), iterations=fields.whole("max_iterations", 1)
     )
+
+
+@attrs.frozen
+class Effort:
+    """The runs and the budget that one level of a study sets. None leaves it to another level."""
+
+    runs: int | None = None
+    budget: Budget | None = None
+
+    @classmethod
+    def read(cls, fields: Fields) -> Effort:
+        return cls(fields.whole("runs", 1, MOST_RUNS), read_budget(fields))
+
+    @classmethod
+    def given(
+        cls, runs: int | None, max_evaluations: int | None, max_iterations: int | None
+    ) -> Effort:
+        table = {"runs": runs, "max_evaluations": max_evaluations, "max_iterations": max_iterations}
+        return cls.read(Fields(table, table, "options"))
+
+    def over(self, other: Effort) -> Effort:
+        return Effort(self.runs or other.runs, self.budget or other.budget)
+
+    def unless(self, other: Effort) -> Effort:
+        """What it sets and the other does not."""
+        return Effort(None if other.runs else self.runs, None if other.budget else self.budget)

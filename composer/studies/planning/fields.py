@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
+from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
@@ -39,11 +41,24 @@ class Fields:
             raise self.wrong(key, "text in quotes")
         return (value or "").strip() or None
 
+    def path(self, key: str, folder: Path | None) -> Path:
+        """From the folder of the file that names it."""
+        if not isinstance(self.values[key], str | os.PathLike):
+            raise self.wrong(key, "a path in quotes")
+        return (folder or Path()) / Path(self.values[key]).expanduser()
+
     def flag(self, key: str) -> bool:
         value = self.values.get(key, False)
         if not isinstance(value, bool):
             raise self.wrong(key, "true or false")
         return value
+
+    def word(self, key: str, options: Sequence[str]) -> str | None:
+        """One of the options, in any letter case."""
+        word = self.values.get(key)
+        if word is not None and str(word).strip().lower() not in options:
+            raise self.wrong(key, " or ".join(f'"{option}"' for option in options))
+        return word and str(word).strip().lower()
 
     def real(self, key: str, least: float = -math.inf) -> float | None:
         if key not in self:

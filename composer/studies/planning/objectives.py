@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -10,26 +9,34 @@ import attrs
 import numpy as np
 
 from composer.errors import InputError
-from composer.plugins import load_function
+from composer.problems.model import Problem
 from composer.results.records import ProblemCard
 from composer.solving.variables import as_tables, has_kinds, read_kinds, read_variables
+from composer.studies.planning.constraints import read_conditions
 from composer.studies.planning.fields import MOST_DIMS, Fields
+from composer.studies.planning.functions import name_of, named_function, survives_json
 from composer.studies.planning.model import Task
 from operators.compiler.frozen import outdated
 from operators.compiler.identity import identify
 
-KEYS = ("objective", "label", "bounds", "dims", "minimum", "vectorized", "integrality", "args")
+KEYS = (
+    *("objective", "label", "bounds", "dims", "minimum", "vectorized", "integrality", "args"),
+    *("constraints", "equality_tolerance"),
+)
 
 
 def read_objective(fields: Fields, usual_dims: list[int], folder: Path | None) -> list[Task]:
-    function, source = _load(fields, folder)
-    label = fields.text("label") or getattr(function, "__name__", type(function).__name__)
+    function, source = named_function(fields, "objective", folder)
+    label = fields.text("label") or name_of(function)
     minimum = fields.real("minimum")
     tasks = []
     for box in _read_boxes(fields, usual_dims):
         options = {"bounds": box, **_read_options(fields, len(box))}
         recorded = {key: value for key, value in options.items() if _is_plain(value)}
-        recorded |= {"bounds": box} if has_kinds(box) and _survives_json(box) else {}
+        recorded |= {"bounds": box} if has_kinds(box) and survives_json(box) else {}
+        conditions, written = read_conditions(fields, box, folder)
+        options |= conditions
+        recorded |= written
         # Without its arguments the function cannot be called again from the store alone.
         whole_source = source if len(recorded) == len(options) else None
         identity = identify(function, sorted(options.items()))
@@ -37,7 +44,7 @@ def read_objective(fields: Fields, usual_dims: list[int], folder: Path | None) -
             identity = attrs.evolve(identity, digest=identify(identity.digest, held).digest)
         tasks.append(
             Task(
-                card=ProblemCard(str(label), len(box), minimum),
+                card=_card(ProblemCard(label, len(box), minimum), function, options),
                 definition={"objective": whole_source, **recorded},
                 identity=identity,
                 objective=function,
@@ -48,19 +55,16 @@ def read_objective(fields: Fields, usual_dims: list[int], folder: Path | None) -
     return tasks
 
 
-def _load(fields: Fields, folder: Path | None) -> tuple[Any, str | None]:
-    """The function, and a name that finds it from any folder, if it has one."""
-    source = fields.values["objective"]
-    if callable(source):
-        return source, None
-    if not isinstance(source, str):
-        raise fields.wrong("objective", '"file.py:function"')
-    try:
-        function = load_function(source, folder=folder)
-    except InputError as error:
-        raise fields.error(str(error)) from error
-    file, _, name = source.rpartition(":")
-    return function, f"{((folder or Path()) / Path(file).expanduser()).resolve()}:{name}"
+def _card(card: ProblemCard, function: Any, options: dict[str, Any]) -> ProblemCard:
+    is_design = isinstance(function, Problem) and function.definition.constraints > 0
+    named = options["bounds"] if isinstance(options["bounds"], dict) else {}
+    choices = {name: kind["choice"] for name, kind in named.items() if "choice" in kind}
+    return attrs.evolve(
+        card,
+        constrained=is_design or "constraints" in options,
+        variables=tuple(map(str, named)),
+        options={str(name): list(map(str, each)) for name, each in choices.items()},
+    )
 
 
 def _read_boxes(fields: Fields, usual_dims: list[int]) -> list[Any]:
@@ -116,10 +120,3 @@ def _is_plain(value: object) -> bool:
     if isinstance(value, list | tuple):
         return all(map(_is_plain, value))
     return isinstance(value, str | int | float)
-
-
-def _survives_json(value: object) -> bool:
-    try:
-        return repr(json.loads(json.dumps(value))) == repr(value)
-    except (TypeError, ValueError):
-        return False

@@ -4,22 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import attrs
 
 from composer.errors import InputError
-from composer.problems.catalogue import SUITE_NAMES
+from composer.problems.catalogue import suite_named
 from composer.problems.model import Problem
 from composer.report.wording import listed
-from composer.studies.planning import bbob, built_in, objectives
+from composer.studies.planning import built_in, objectives
+from composer.studies.planning.budget import EFFORT_KEYS, Budget, Effort
 from composer.studies.planning.fields import MOST_DIMS, Fields
 from composer.studies.planning.model import Task
 
 KINDS = {
     "problem": built_in.PROBLEM_KEYS,
     "suite": built_in.SUITE_KEYS,
-    "bbob": bbob.KEYS,
+    "bbob": built_in.BBOB_KEYS,
     "objective": objectives.KEYS,
 }
 
@@ -34,6 +35,7 @@ def read_tasks(study: Fields, folder: Path | None) -> tuple[tuple[Task, ...], tu
     for position, entry in enumerate(study.several("problems"), 1):
         place = f"{study.place}, problem {position}"
         for task in read_entry(entry, place, dims, folder, unmoved):
+            task = _by_protocol(task, study)
             if not tasks.setdefault(task.card.title, task).is_same(task):
                 raise InputError(
                     f'{place}: two different problems are called "{task.card.title}". '
@@ -45,6 +47,17 @@ def read_tasks(study: Fields, folder: Path | None) -> tuple[tuple[Task, ...], tu
         if (distinct := list(dict.fromkeys(names)))
     )
     return _told_apart(list(tasks.values())), notes
+
+
+def _by_protocol(task: Task, study: Fields) -> Task:
+    """A competition's runs, budget and error floor hold where the study says nothing."""
+    if (floor := study.real("error_floor", 0)) is not None:
+        task = attrs.evolve(task, card=attrs.evolve(task.card, error_floor=floor))
+    if not task.compiled or not (protocol := cast(Problem, task.objective).definition.protocol):
+        return task
+    evaluations = (protocol.evaluations or {}).get(task.card.dim)
+    usual = Effort(protocol.runs, Budget(evaluations) if evaluations else None)
+    return attrs.evolve(task, effort=task.effort.over(usual.unless(Effort.read(study))))
 
 
 def _told_apart(tasks: list[Task]) -> tuple[Task, ...]:
@@ -73,23 +86,24 @@ def read_entry(
             'own goes in a table, under "objective", with its "bounds".'
         )
     table = entry_for_name(entry) if isinstance(entry, str) else entry
-    every_key = dict.fromkeys(key for keys in KINDS.values() for key in keys)
+    every_key = dict.fromkeys(key for keys in (*KINDS.values(), EFFORT_KEYS) for key in keys)
     kinds = [kind for kind in KINDS if kind in Fields(table, every_key, place)]
     if len(kinds) != 1:
         raise InputError(f"{place}: give exactly one of the keys {', '.join(KINDS)}.")
-    fields = Fields(table, KINDS[kinds[0]], place)
+    fields = Fields(table, KINDS[kinds[0]] + EFFORT_KEYS, place)
     if "problem" in fields:
-        return built_in.read_problem(fields, dims)
-    if "suite" in fields:
-        return built_in.read_suite(fields, dims, unmoved)
-    if "bbob" in fields:
-        return bbob.read_bbob(fields, dims)
-    return objectives.read_objective(fields, dims, folder)
+        tasks = built_in.read_problem(fields, dims, folder)
+    elif "suite" in fields:
+        tasks = built_in.read_suite(fields, dims, folder, unmoved)
+    elif "bbob" in fields:
+        tasks = built_in.read_bbob(fields, dims)
+    else:
+        tasks = objectives.read_objective(fields, dims, folder)
+    return [attrs.evolve(task, effort=Effort.read(fields)) for task in tasks]
 
 
 def entry_for_name(name: str) -> dict[str, Any]:
     """The table that a bare name stands for."""
-    plain = name.strip().lower()
-    if plain == "bbob":
-        return {"bbob": list(bbob.FUNCTIONS)}
-    return {"suite": plain} if plain in SUITE_NAMES else {"problem": name}
+    if (suite := suite_named(name)) == "bbob":
+        return {"bbob": list(built_in.BBOB_FUNCTIONS)}
+    return {"suite": suite} if suite else {"problem": name}

@@ -1,9 +1,10 @@
-"""Reads a study's `recipes`: names, labelled settings and parameter grids."""
+"""Reads a study's `recipes`: names, labelled settings, parameter grids and outside optimisers."""
 
 from __future__ import annotations
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,37 +13,14 @@ import attrs
 
 from composer.errors import InputError
 from composer.recipes.loading import take_recipe
-from composer.recipes.model import Recipe
-from composer.studies.planning.budget import BUDGET_KEYS, DEFAULT_BUDGET, Budget, read_budget
+from composer.recipes.model import Recipe, title_of
+from composer.studies.planning.budget import DEFAULT_BUDGET, DEFAULT_RUNS, EFFORT_KEYS, Effort
 from composer.studies.planning.fields import Fields
 from composer.studies.planning.model import Contender
+from composer.studies.planning.rivals import Rival, read_rival
 
-ENTRY_KEYS = ("recipe", "label", "params", "grid", "runs", *BUDGET_KEYS)
-DEFAULT_RUNS = 30
+ENTRY_KEYS = ("recipe", "optimizer", "label", "params", "grid", *EFFORT_KEYS)
 MOST_RECIPES = 1_000
-MOST_RUNS = 10_000_000
-
-
-@attrs.frozen
-class Effort:
-    """The runs and the budget that one level of a study sets. None leaves it to another level."""
-
-    runs: int | None = None
-    budget: Budget | None = None
-
-    @classmethod
-    def read(cls, fields: Fields) -> Effort:
-        return cls(fields.whole("runs", 1, MOST_RUNS), read_budget(fields))
-
-    @classmethod
-    def given(
-        cls, runs: int | None, max_evaluations: int | None, max_iterations: int | None
-    ) -> Effort:
-        table = {"runs": runs, "max_evaluations": max_evaluations, "max_iterations": max_iterations}
-        return cls.read(Fields(table, table, "options"))
-
-    def over(self, other: Effort) -> Effort:
-        return Effort(self.runs or other.runs, self.budget or other.budget)
 
 
 def read_contenders(
@@ -53,38 +31,91 @@ def read_contenders(
         raise study.error('there are no recipes. Add such as recipes = ["de", "pso"].')
     contenders: dict[str, Contender] = {}
     for position, entry in enumerate(study.several("recipes"), 1):
-        table = entry if isinstance(entry, Mapping) else {"recipe": entry}
-        fields = Fields(table, ENTRY_KEYS, f"{study.place}, recipe {position}")
-        effort = forced.over(Effort.read(fields)).over(usual)
-        for label, recipe in _expand(fields, folder, MOST_RECIPES - len(contenders)):
+        fields = Fields(_as_table(entry), ENTRY_KEYS, f"{study.place}, recipe {position}")
+        own = forced.over(Effort.read(fields))
+        effort = own.over(usual)
+        for name, words, recipe, point in _expand(fields, folder, MOST_RECIPES - len(contenders)):
+            label = " ".join([name, *words, *_settings(point)])
             if label in contenders:
                 raise fields.error(f'"{label}" is listed twice. Remove one, or give it a "label".')
-            budget = (effort.budget or DEFAULT_BUDGET).of_recipe(recipe)
-            contenders[label] = Contender(label, recipe, effort.runs or DEFAULT_RUNS, budget)
-    return tuple(contenders.values())
+            try:
+                budget = (effort.budget or DEFAULT_BUDGET).of_recipe(recipe)
+            except InputError as error:
+                raise fields.error(str(error)) from None
+            contender = Contender(label, recipe, effort.runs or DEFAULT_RUNS, budget, own=own)
+            path = "" if "label" in fields else name
+            grid = " ".join([name, *words]) if point else ""
+            contenders[label] = attrs.evolve(
+                contender, settings=point, grid=grid, path=path, long_label=label
+            )
+    return _named(list(contenders.values()))
 
 
-def _expand(fields: Fields, folder: Path | None, room: int) -> Iterator[tuple[str, Recipe]]:
-    if "recipe" not in fields:
+def _as_table(entry: Any) -> Mapping[str, Any]:
+    if isinstance(entry, Mapping):
+        return entry
+    is_function = callable(entry) and not isinstance(entry, Recipe)
+    return {
+        "optimizer"
+        if is_function or (isinstance(entry, str) and ".py:" in entry)
+        else "recipe": entry
+    }
+
+
+def _named(contenders: list[Contender]) -> tuple[Contender, ...]:
+    """A file goes by its name. Its folder is added only to tell it from another."""
+
+    def with_folder(path: str) -> str:
+        return f"{title_of(path)} ({Path(path).parent.name or 'file'})"
+
+    named = contenders
+    for naming in (title_of, with_folder):
+        options = [
+            each.renamed(naming(each.path))
+            if each is old and title_of(old.path) != old.path
+            else each
+            for each, old in zip(named, contenders, strict=True)
+        ]
+        counts = Counter(each.label for each in options)
+        pairs = zip(options, named, strict=True)
+        named = [new if counts[new.label] == 1 else old for new, old in pairs]
+    return tuple(named)
+
+
+def _settings(values: Mapping[str, Any]) -> list[str]:
+    return [f"{name}={value}" for name, value in values.items()]
+
+
+def _expand(
+    fields: Fields, folder: Path | None, room: int
+) -> Iterator[tuple[str, list[str], Recipe | Rival, dict[str, Any]]]:
+    """The name and the further words of each one's label, itself, and its point in the grid."""
+    if ("recipe" in fields) == ("optimizer" in fields):
+        if "recipe" in fields:
+            raise fields.error("it names both a recipe and an optimizer. Keep one.")
         raise fields.error('it names no recipe. Add such as recipe = "de".')
-    source = fields.values["recipe"]
-    if not isinstance(source, str | Path | Mapping | Recipe):
-        raise fields.wrong("recipe", "a recipe's name or path in quotes")
     params, grid, label = fields.table("params"), _read_grid(fields), fields.text("label")
     if (size := math.prod(map(len, grid.values()))) > room:
         raise fields.error(
             f"{size:,} more would take the study past {MOST_RECIPES:,} recipes. "
             "Use a coarser grid, or split the study."
         )
+    fixed = [] if label else _settings({k: v for k, v in params.items() if k not in grid})
     for values in itertools.product(*grid.values()):
         point = dict(zip(grid, values, strict=True))
-        try:
-            recipe = take_recipe(source, {**params, **point} or None, folder=folder)
-        except InputError as error:
-            raise fields.error(str(error)) from error
-        shown = point if label else {**params, **point}
-        settings = (f"{name}={value}" for name, value in shown.items())
-        yield " ".join([label or recipe.name, *settings]), recipe
+        read = read_rival if "optimizer" in fields else _read_recipe
+        recipe = read(fields, {**params, **point}, folder)
+        yield label or recipe.name, fixed, recipe, point
+
+
+def _read_recipe(fields: Fields, params: dict[str, Any], folder: Path | None) -> Recipe:
+    source = fields.values["recipe"]
+    if not isinstance(source, str | Path | Mapping | Recipe):
+        raise fields.wrong("recipe", "a recipe's name or path in quotes")
+    try:
+        return take_recipe(source, params or None, folder=folder)
+    except InputError as error:
+        raise fields.error(str(error)) from error
 
 
 def _read_grid(fields: Fields) -> dict[str, list[Any]]:

@@ -3,25 +3,35 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import attrs
 
 from composer.documents import BUILT_IN, check_format, read_toml
 from composer.engine.run import check_size
 from composer.errors import InputError, suggest
+from composer.recipes.loading import take_recipe
+from composer.recipes.model import Recipe
+from composer.report.wording import listed
 from composer.results.records import Criteria
-from composer.studies.planning.budget import BUDGET_KEYS
+from composer.studies.planning.ablation import ablation_of
+from composer.studies.planning.budget import EFFORT_KEYS, Effort
 from composer.studies.planning.fields import Fields
-from composer.studies.planning.model import Study
+from composer.studies.planning.model import Contender, Study, Task
 from composer.studies.planning.problem_entries import read_tasks
-from composer.studies.planning.recipe_entries import Effort, read_contenders
+from composer.studies.planning.quoted import read_quoted
+from composer.studies.planning.recipe_entries import read_contenders
+from composer.studies.planning.rivals import Rival
 
 FORMAT = 1
 THRESHOLDS = ("tie_floor", "success_threshold")
+AXES, FIGURE_FORMATS = ("log", "linear"), ("pdf", "svg", "png")
 KEYS = (
-    *("format", "title", "description", "recipes", "problems", "dims", "runs", "seed"),
-    *("reference", *THRESHOLDS, *BUDGET_KEYS),
+    *("format", "title", "description", "recipes", "problems", "dims", "seed", *EFFORT_KEYS),
+    *("reference", *THRESHOLDS, "error_floor", "rank_by", "x_axis", "y_axis", "figures"),
+    *("quoted", "explain", "ablation", "audit"),
 )
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -49,23 +59,106 @@ def read_study(
     fields = Fields(table, KEYS, place)
     seed = fields.whole("seed", 0)
     contenders = read_contenders(fields, folder, Effort.read(fields), forced or Effort())
-    reference = _read_reference(fields, [contender.label for contender in contenders])
-    thresholds = {key: value for key in THRESHOLDS if (value := fields.real(key, 0)) is not None}
     tasks, notes = read_tasks(fields, folder)
     try:
         for contender in contenders:
-            check_size(contender.recipe, max(task.card.dim for task in tasks))
+            if isinstance(contender.recipe, Recipe):
+                check_size(contender.recipe, max(task.card.dim for task in tasks))
+            contender.card(tasks)  # A problem's own budget may not suit it.
     except InputError as error:
         raise fields.error(str(error)) from None
-    return Study(
+    reference = _find_entry(fields, "reference", fields.text("reference"), contenders)
+    quoted, remarks = read_quoted(fields, folder, tasks, [each.label for each in contenders])
+    study = Study(
         name=fields.text("title") or name,
         contenders=contenders,
         tasks=tasks,
-        criteria=Criteria(reference, **thresholds),
+        criteria=_read_criteria(fields, reference.label, bool(quoted)),
         seed=1 if seed is None else seed,
         description=fields.text("description") or "",
-        notes=notes,
+        notes=(*notes, *remarks, *_unaware_rivals(contenders, tasks)),
+        explain=fields.flag("explain"),
+        quoted=quoted,
+        audited=_read_audited(fields, reference, contenders),
     )
+    return attrs.evolve(study, ablation=_read_ablation(fields, folder, study, reference))
+
+
+def load_ablation(
+    source: Any,
+    params: Mapping[str, Any] | None,
+    setting: Mapping[str, Any],
+    effort: Effort,
+    factorial: bool = False,
+    explain: bool | None = None,
+) -> Study:
+    """`setting` holds a study file's keys for the problems and the seed."""
+    table = {"recipes": [take_recipe(source, params)], **setting}
+    study = attrs.evolve(read_study(table, "ablate", "ablation", None, effort), explain=explain)
+    return ablation_of(study, study.contenders[0], factorial)
+
+
+def _read_criteria(fields: Fields, reference: str, has_quotes: bool) -> Criteria:
+    given: dict[str, Any] = {key: fields.real(key, 0) for key in THRESHOLDS}
+    given |= {key: fields.word(key, AXES) for key in ("x_axis", "y_axis")}
+    given["rank_by"] = fields.word("rank_by", ("median", "mean"))
+    if has_quotes:
+        if given["rank_by"] == "median":
+            raise fields.error('quoted results have only means to rank. Remove "rank_by".')
+        given["rank_by"] = "mean"
+    given["figures"] = [str(each).lower() for each in fields.several("figures")]
+    if not set(given["figures"]) <= set(FIGURE_FORMATS):
+        raise fields.wrong("figures", '"pdf", "svg" or "png", or a list of them')
+    return Criteria(reference, **{key: each for key, each in given.items() if each is not None})
+
+
+def _unaware_rivals(contenders: Sequence[Contender], tasks: Sequence[Task]) -> list[str]:
+    rivals = [
+        c for c in contenders if isinstance(c.recipe, Rival) and not c.recipe.takes_constraints
+    ]
+    if not rivals or not any(task.card.constrained for task in tasks):
+        return []
+    return [
+        f"No constraints were passed to {listed([each.label for each in rivals])}. In their place, "
+        "an infeasible point got a huge value that grows with its violation."
+    ]
+
+
+def _read_audited(
+    fields: Fields, reference: Contender, contenders: Sequence[Contender]
+) -> tuple[Contender, ...]:
+    if isinstance(given := fields.values.get("audit", False), bool):
+        audited = [reference] * given
+    else:
+        audited = [
+            _find_entry(fields, "audit", str(e), contenders) for e in fields.several("audit")
+        ]
+    try:
+        return tuple(attrs.evolve(each, recipe=each.composed) for each in audited)
+    except InputError as error:
+        raise fields.error(f"audit: {error}") from None
+
+
+def _read_ablation(
+    fields: Fields, folder: Path | None, study: Study, reference: Contender
+) -> Study | None:
+    if (given := fields.values.get("ablation", False)) is False:
+        return None
+    table = {} if given is True else {"recipe": given} if isinstance(given, str) else given
+    if not isinstance(table, Mapping):
+        raise fields.wrong("ablation", "true, a label, or such as { factorial = true }")
+    own = Fields(table, ("recipe", "factorial", "problems"), f"{fields.place}, ablation")
+    whole = _find_entry(own, "recipe", own.text("recipe") or reference.label, study.contenders)
+    study = attrs.evolve(study, notes=(), explain=study.explain if "explain" in fields else None)
+    if "problems" in own:
+        narrowed = Fields(fields.values | {"problems": own.values["problems"]}, KEYS, own.place)
+        tasks, notes = read_tasks(narrowed, folder)
+        study = attrs.evolve(study, tasks=tasks, notes=notes)
+    factorial = own.flag("factorial")
+    try:
+        return ablation_of(study, whole, factorial)
+    except InputError as error:
+        raise own.error(str(error)) from None
 
 
 def _find(source: object) -> Path:
@@ -83,13 +176,15 @@ def _find(source: object) -> Path:
     )
 
 
-def _read_reference(fields: Fields, labels: list[str]) -> str:
-    wanted = fields.text("reference") or labels[0]
-    if wanted in labels:
-        return wanted
-    for label in labels:
-        if label.casefold() == wanted.casefold():
-            return label
-    raise fields.error(
-        f'the reference "{wanted}" is not among the recipes. {suggest(wanted, labels)}'
-    )
+def _find_entry(
+    fields: Fields, key: str, wanted: str | None, contenders: Sequence[Contender]
+) -> Contender:
+    """By its label, in which its file may be named by its path. The first, if none is wanted."""
+    if wanted is None:
+        return contenders[0]
+    labels = {label: each for each in contenders for label in (each.long_label, each.label)}
+    folded = {label.casefold(): each for label, each in reversed(labels.items())}
+    if found := labels.get(wanted) or folded.get(wanted.casefold()):
+        return found
+    hint = suggest(wanted, [each.label for each in contenders])
+    raise fields.error(f'the {key} "{wanted}" is not among the recipes. {hint}')

@@ -50,5 +50,7 @@ class Backlog:
             self._open.appendleft((case, deque(left)))
 
     def _missing(self, case: Case) -> deque[int]:
-        done = self._store.finished_seeds(case.key, with_failures=not self._retry_failed)
+        done = self._store.finished_seeds(
+            case.key, with_failures=not self._retry_failed, traced=bool(case.explain)
+        )
         return deque(seed for seed in case.seeds if seed not in done)

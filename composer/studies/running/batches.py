@@ -6,19 +6,15 @@ import errno
 import math
 import time
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
 from composer.results.records import Run
-from composer.solving.minimize import minimize
 from composer.solving.variables import as_numbers
 from composer.studies.planning.model import Case
+from composer.studies.running.solving import solve
 from composer.version import VERSION
-
-if TYPE_CHECKING:
-    from composer.engine.result import Result
 
 # A batch that turns out slow hands back what it has, so that finished runs reach the store.
 LONGEST_BATCH_SECONDS = 0.5
@@ -46,21 +42,10 @@ def run_batch(case: Case, seeds: Sequence[int]) -> Batch:
     return Batch(runs)
 
 
-def solve(case: Case, seed: int) -> Result:
-    return minimize(
-        case.task.objective,
-        recipe=case.recipe,
-        seed=seed,
-        max_evaluations=case.max_evaluations,
-        max_iterations=case.max_iterations,
-        **case.task.options,
-    )
-
-
 def _run(case: Case, seed: int) -> Run:
     start = time.perf_counter()
     try:
-        result = solve(case, seed)
+        result, history, violation, trace = solve(case, seed)
     except (Exception, SystemExit) as error:
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
             raise  # A full disk is no result of the run, which is left to be done later.
@@ -76,10 +61,12 @@ def _run(case: Case, seed: int) -> Run:
         float(result.fun),
         *counts,
         as_numbers(result.x, case.task.options.get("bounds")),
-        result.history,
+        history,
         None,
         seconds,
         VERSION,
+        violation,
+        trace,
     )
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import attrs
 
 from composer.errors import InputError, warn
+from composer.recipes.model import Recipe
 from composer.report.wording import counted, listed
 from composer.results.store import Store
 from composer.solving.packing import stale_code
@@ -114,7 +115,7 @@ def _open_pool(backlog: Backlog, execution: Execution) -> Pool:
     workers = min(workers, backlog.size)
     if workers == 1:
         return InlinePool()
-    if all(case.task.compiled for case in backlog.cases):
+    if all(case.task.compiled and isinstance(case.recipe, Recipe) for case in backlog.cases):
         return ThreadPool(workers)
     return ProcessPool(workers, backlog.cases)
 

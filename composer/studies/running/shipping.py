@@ -16,6 +16,7 @@ from composer.recipes.model import Recipe
 from composer.solving.packing import pack_objective
 from composer.solving.remote import unpack_objective
 from composer.studies.planning.model import Case
+from composer.studies.planning.rivals import Rival
 from composer.studies.running.batches import Batch, run_batch
 from composer.studies.running.late_imports import Source, offer_modules, sources_of
 from composer.version import VERSION
@@ -36,6 +37,7 @@ class Parcel:
     task: bytes
     max_evaluations: int | None
     max_iterations: int | None
+    explain: bool | None
 
 
 class Packer:
@@ -47,6 +49,9 @@ class Packer:
         self._study = secrets.token_hex(8)
         self._packed = {at: _pack_recipe(each) for at, each in recipes.items()}
         self._modules = {at: sources_of(task.identity.imports) for at, task in tasks.items()}
+        for at, rival in recipes.items():
+            if isinstance(rival, Rival):
+                self._modules[at] = sources_of(rival.identity.imports)
         for at, task in tasks.items():
             imports, name = task.identity.imports, f'"{task.card.label}"'
             bare = attrs.evolve(task, identity=Identity(task.fingerprint))
@@ -55,7 +60,8 @@ class Packer:
     def pack(self, case: Case) -> Parcel:
         recipe, task = self._packed[id(case.recipe)], self._packed[id(case.task)]
         limits = case.max_evaluations, case.max_iterations
-        return Parcel(VERSION, self._study, self._modules[id(case.task)], recipe, task, *limits)
+        modules = self._modules[id(case.task)] | self._modules.get(id(case.recipe), {})
+        return Parcel(VERSION, self._study, modules, recipe, task, *limits, case.explain)
 
 
 def run_parcel(parcel: Parcel, seeds: Sequence[int]) -> Batch:
@@ -73,11 +79,14 @@ def run_parcel(parcel: Parcel, seeds: Sequence[int]) -> Batch:
             f"A worker cannot load the study's code ({error}). Install that package on the workers."
         ) from error
     sys.modules.update(modules)
-    case = Case("", recipe, task, parcel.max_evaluations, parcel.max_iterations, range(0))
+    limits = parcel.max_evaluations, parcel.max_iterations
+    case = Case("", recipe, task, *limits, range(0), explain=parcel.explain)
     return run_batch(case, seeds)
 
 
-def _pack_recipe(recipe: Recipe) -> bytes:
+def _pack_recipe(recipe: Recipe | Rival) -> bytes:
+    if isinstance(recipe, Rival):
+        return pack_objective(attrs.evolve(recipe), recipe.function, (), f'"{recipe.name}"')
     try:
         return pickling.dumps_with(recipe, [])
     except pickling.FAILURES as error:
@@ -92,4 +101,5 @@ _unpack_task = functools.lru_cache(maxsize=256)(unpack_objective)
 
 @functools.lru_cache(maxsize=256)
 def _unpack_recipe(packed: bytes, study: str) -> Any:
-    return pickle.loads(packed)
+    recipe = pickle.loads(packed)
+    return unpack_objective(packed, study)[0] if isinstance(recipe, tuple) else recipe

@@ -1,0 +1,57 @@
+"""The report as a LaTeX document: a draft of a paper's experimental section."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from composer.report import figures
+from composer.report.analysis import Analysis
+from composer.report.cautions import cautions
+from composer.report.drawing import Plot
+from composer.report.findings import findings
+from composer.report.latex import WIDE_PAGE, escape, typeset
+from composer.report.method import method
+from composer.report.sections import Item, sections
+from composer.report.tables import Table
+
+_PREAMBLE = r"""\documentclass[a4paper]{article}
+\usepackage[margin=2cm]{geometry}
+\usepackage{booktabs,longtable,graphicx,float}
+% The figures appear once the report has been written with --figures pdf.
+\newcommand{\plot}[2]{\IfFileExists{figures/#1.pdf}{\begin{figure}[H]\centering
+\includegraphics[width=\linewidth,height=0.85\textheight,keepaspectratio]{figures/#1.pdf}
+\caption{#2}\end{figure}}{}}
+\begin{document}"""
+
+
+def to_document(analysis: Analysis) -> str:
+    return "\n\n".join(_blocks(analysis)) + "\n"
+
+
+def _blocks(analysis: Analysis) -> Iterator[str]:
+    outline = analysis.outline
+    yield _PREAMBLE
+    yield rf"\section{{{escape(outline.name)}}}"
+    yield escape(" ".join(findings(analysis)))
+    if notes := cautions(analysis):
+        yield rf"\paragraph{{Notes.}} {escape(' '.join(notes))}"
+    yield r"\subsection{Method}"
+    if not outline.factors:
+        yield r"\begin{itemize}\setlength{\itemsep}{0pt}"
+        for card in outline.recipes:
+            words = escape(card.credit or card.description)
+            yield rf"\item \textbf{{{escape(card.label)}}}: {words}"
+        yield r"\end{itemize}"
+    yield from map(escape, method(analysis))
+    for section in sections(analysis):
+        yield rf"\subsection{{{escape(section.title)}}}"
+        yield from map(_block, section.items)
+    yield r"\IfFileExists{figures/ecdf.pdf}{\subsection{Convergence}}{}"
+    yield from map(_block, figures.contest_plots(analysis))
+    yield r"\end{document}"
+
+
+def _block(item: Item) -> str:
+    if isinstance(item, Plot):
+        return rf"\plot{{{item.name}}}{{{escape(item.caption)}}}"
+    return typeset(item, WIDE_PAGE) if isinstance(item, Table) else escape(item)

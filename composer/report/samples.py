@@ -1,0 +1,68 @@
+"""The runs of one recipe on one problem, read from a store."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import math
+from collections import Counter
+from collections.abc import Iterable
+
+import attrs
+import numpy as np
+
+from composer.results.records import ProblemCard, Run, Trace
+from composer.results.statistics import Floats, describe
+
+# On a constrained problem no feasible run scores more than this, and no infeasible one less.
+INFEASIBLE = 1e200
+
+
+@attrs.frozen(eq=False, slots=False)
+class Sample:
+    values: Floats
+    """+inf where a run failed or is infeasible."""
+    scores: Floats
+    """What orders the runs: the feasible by value, the others by violation, and the failed last."""
+    evaluations: Floats
+    failures: Counter[str]
+    versions: frozenset[str]
+    digest: bytes
+    best: Run | None
+    """Among the feasible runs."""
+    traces: tuple[Trace, ...]
+
+    @functools.cached_property
+    def median_score(self) -> float:
+        return describe(self.scores).median
+
+    @property
+    def feasible_share(self) -> float:
+        return float(np.isfinite(self.values).mean())
+
+
+def read_sample(runs: Iterable[Run], problem: ProblemCard) -> Sample:
+    values, scores, evaluations, traces, versions = [], [], [], [], set()
+    failures: Counter[str] = Counter()
+    digest, best, lowest = hashlib.sha256(), None, math.inf
+    for run in runs:
+        value = math.inf if run.fun is None or run.violation else problem.floored(run.fun)
+        values.append(value)
+        scores.append(_score(run, value) if problem.constrained else value)
+        versions.add(run.version)
+        digest.update(run.x.tobytes() + run.history.tobytes())
+        traces += [run.trace] if run.trace else []
+        if value < lowest:
+            best, lowest = run, value
+        if run.failure is None:
+            evaluations.append(run.nfev)
+        else:
+            failures[run.failure] += 1
+    arrays = np.array(values), np.array(scores), np.array(evaluations, dtype=float)
+    return Sample(*arrays, failures, frozenset(versions), digest.digest(), best, tuple(traces))
+
+
+def _score(run: Run, value: float) -> float:
+    if run.violation:
+        return 1e50 * INFEASIBLE * min(max(run.violation, 1e-40), 1e50)
+    return value if math.isinf(value) else min(value, INFEASIBLE)

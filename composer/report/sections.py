@@ -1,0 +1,97 @@
+"""What a report holds and in what order, for the page, the LaTeX and the files of tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import attrs
+
+from composer.report import figures, paper_tables, part_figures, part_tables, rank_figures, tables
+from composer.report.analysis import Analysis
+from composer.report.drawing import Plot
+from composer.report.findings import describe_friedman, findings
+from composer.report.tables import Table
+
+Item = str | Table | Plot
+ABLATION_FOLDER = "ablation"
+
+
+@attrs.frozen
+class Section:
+    title: str
+    items: tuple[Item, ...]
+
+
+def sections(analysis: Analysis) -> list[Section]:
+    """Those on the study as a whole. Each problem's own figure and table follow them."""
+    constrained = (contest for contest in analysis.contests if contest.problem.constrained)
+    is_factorial = bool(analysis.outline.factors)
+    contents: dict[str, Iterable[Item | None]] = {
+        "What each part does": _effects(analysis) if analysis.is_ablation else (),
+        "Results": () if is_factorial else paper_tables.mean_tables(analysis),
+        "Tests across problems": () if is_factorial else _tests(analysis),
+        "Best designs": () if is_factorial else map(paper_tables.design_table, constrained),
+        "Sensitivity": part_figures.sensitivity_plots(analysis),
+        "How the search goes": _traces(analysis),
+        "Ablation": _own_ablation(analysis.ablation) if analysis.ablation else (),
+        "Audit": _audits(analysis),
+        "Time to reach a target": _targets(analysis),
+    }
+    found = (Section(title, tuple(filter(None, items))) for title, items in contents.items())
+    return [section for section in found if section.items]
+
+
+def all_tables(analysis: Analysis) -> list[Table]:
+    items = (item for section in sections(analysis) for item in section.items)
+    overview = [item for item in items if isinstance(item, Table)]
+    return [*overview, tables.median_table(analysis), *map(tables.contest_table, analysis.contests)]
+
+
+def all_plots(analysis: Analysis) -> list[Plot]:
+    items = (item for section in sections(analysis) for item in section.items)
+    plots = [*figures.contest_plots(analysis), rank_figures.rank_plot(analysis)]
+    plots += [item for item in items if isinstance(item, Plot)]
+    return list({plot.name: plot for plot in plots}.values())
+
+
+def _effects(analysis: Analysis) -> list[Item | None]:
+    return [part_tables.effect_table(analysis), part_figures.effect_plot(analysis)]
+
+
+def _traces(analysis: Analysis) -> list[Item | None]:
+    return [part_figures.diversity_plot(analysis), part_tables.stage_table(analysis)]
+
+
+def _tests(analysis: Analysis) -> Iterator[Item | None]:
+    yield paper_tables.signed_rank_table(analysis)
+    for position, ranking in enumerate(analysis.rankings):
+        if ranking.p is not None:
+            yield describe_friedman(ranking, ranking.p)
+            yield rank_figures.difference_plot(ranking, position)
+        elif not position and len(ranking.mean_ranks) > 1:
+            yield rank_figures.rank_plot(analysis)
+        yield tables.ranking_table(analysis, ranking)
+
+
+def _own_ablation(ablation: Analysis) -> Iterator[Item | None]:
+    yield " ".join(findings(ablation))
+    for item in (*_effects(ablation), *_traces(ablation)):
+        yield attrs.evolve(item, name=f"ablation-{item.name}") if isinstance(item, Plot) else item
+    yield f'The folder "{ABLATION_FOLDER}" has its whole report.'
+
+
+def _audits(analysis: Analysis) -> Iterator[Item]:
+    for audit in analysis.outline.audits:
+        yield " ".join(audit.findings)
+        yield paper_tables.audit_table(audit)
+
+
+def _targets(analysis: Analysis) -> Iterator[Item]:
+    is_unknown = any(contest.problem.minimum is None for contest in analysis.contests)
+    caption = (
+        "The share of 51 target errors, from 100 down to 1e-8, that runs have reached, over all "
+        "problems."
+        + " Where the minimum is unknown, the best value in the study stands for it."
+        * is_unknown
+    )
+    yield attrs.evolve(figures.ecdf_plot(analysis), caption=caption)

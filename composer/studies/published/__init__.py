@@ -1,0 +1,1 @@
+"""From a file of published results, however it was saved or pasted, to plain entries."""

@@ -1,0 +1,196 @@
+"""Which algorithm, problem and statistic each number of a published table belongs to."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from composer.errors import InputError
+from composer.studies.published.numbers import is_missing, numbers_in
+from composer.studies.published.sheet import Line
+
+MEAN, DEVIATION, OTHER = "mean", "deviation", "other"
+_KEYS = {
+    "problem": r"(test |benchmark )?(problem|function|func?|fn?|benchmark)s?( name| no| id)?|no",
+    "dim": r"d|dims?|dimensions?|dimensionality|variables",
+    "algorithm": r"(algorithm|algo|alg|method|optimi[sz]er|solver|recipe|label|rival)s?( name)?",
+    "statistic": r"stat|stats|statistics?|metrics?|measures?|index|criteri(on|a)|items?",
+}
+_ASIDES = r"optim(um|al)( value)?|f ?(min|opt|star)|bias|runs|n|type|year|source|notes?|evaluations"
+_STATISTICS = {
+    MEAN: r"mean|average|avg|ave|aver",
+    DEVIATION: r"(standard |std |st )?dev(iation)?|stde?v|stddev|std|sd|s d",
+    OTHER: r"best|worst|median|min|max|minimum|maximum|rank|p|p value|time|success( rate)?",
+}
+_MEASURES = {"error": r"errors?|err", "value": r"values?|fitness|cost"}
+_DIM = re.compile(r"(?i)(?<![a-z\d])(?:(\d+) ?-?d(?:im\w*)?|d(?:im\w*)? ?[=:]? ?(\d+))(?![a-z\d])")
+
+
+class Entry(NamedTuple):
+    """One cell, with what its row and its column say of it."""
+
+    line: int
+    algorithm: str
+    problem: str
+    dim: int | None
+    statistic: str
+    measure: str | None
+    cell: str
+
+
+class _Heading(NamedTuple):
+    algorithm: str
+    statistic: str | None
+    measure: str | None
+
+
+def split_dim(text: str) -> tuple[str, int | None]:
+    """The text without the dimension that it may name, as "F5 (30-D)" does."""
+    found = _DIM.search(text)
+    if found is None:
+        return text, None
+    return _DIM.sub("", text).strip(" (),_-"), int(found[1] or found[2])
+
+
+def _words(cell: str) -> str:
+    return " ".join(re.sub(r"[\W_]+", " ", cell.casefold()).split())
+
+
+def _key_of(cell: str) -> str | None:
+    return next((key for key, form in _KEYS.items() if re.fullmatch(form, _words(cell))), None)
+
+
+def _heading(cell: str) -> _Heading:
+    """Words such as "mean error" or "std" are taken off either end of the algorithm's name."""
+    found, name = [], cell
+    while True:
+        for word, form in (_STATISTICS | _MEASURES).items():
+            spaced = form.replace(" ", r"[\W_]+")
+            end = rf"(?i)(?:^|[\s_.(±/:-]+)(?:{spaced})[.)]*$|^(?:{spaced})[\s_.(±/:]+"
+            if (rest := re.sub(end, "", name, count=1)) != name:
+                found.append(word)
+                name = rest[:-1] if rest.endswith(")") and "(" not in rest else rest
+                break
+        else:
+            break
+    measure = next((word for word in _MEASURES if word in found), None)
+    order = (OTHER, MEAN, DEVIATION)
+    statistic = next((word for word in order if word in found), measure and MEAN)
+    return _Heading(name, statistic, measure if statistic == MEAN else None)
+
+
+def entries_of(lines: list[Line], is_problem: Callable[[str], bool], place: str) -> list[Entry]:
+    """The problems may stand down the side or across the top."""
+    if entries := list(_entries(lines, is_problem, place)):
+        return entries
+    start = next(
+        (k for k, line in enumerate(lines) if any(map(is_problem, line.cells))), len(lines)
+    )
+    columns = itertools.zip_longest(*(line.cells for line in lines[start:]), fillvalue="")
+    turned = [Line(lines[start].number, list(cells)) for cells in columns]
+    if turned:
+        turned[0].cells[0] = "problem"
+    return list(_entries(turned, is_problem, place))
+
+
+def _entries(lines: list[Line], is_problem: Callable[[str], bool], place: str) -> Iterator[Entry]:
+    """Lines without numbers are titles and headings, and may begin a further table."""
+    headings: list[Line] = []
+    body: list[Line] = []
+    dim = None
+    for line in [*lines, None]:
+        filled = [cell for cell in line.cells if cell] if line else []
+        is_body = len(filled) > 1 and (any(map(numbers_in, filled)) or is_problem(filled[0]))
+        if line and is_body and (headings or any(map(is_problem, filled))):
+            body.append(line)
+            continue
+        if body:
+            yield from _Table(headings, body, is_problem, place).entries(dim)
+        is_heading = len(filled) > 1 and not is_body
+        if line and is_heading:
+            headings = [line] if body else [*headings[-1:], line]
+        if len(filled) == 1:
+            dim = split_dim(filled[0])[1] or dim
+        body = []
+
+
+class _Table:
+    def __init__(
+        self, headings: list[Line], body: list[Line], is_problem: Callable[[str], bool], place: str
+    ) -> None:
+        self.body, self.place = body, place
+        if not headings:
+            raise InputError(
+                f"{place}, line {body[0].number}: no line above it names the columns. "
+                "Add such as: problem,JADE,SHADE"
+            )
+        *above, self.header = headings
+        columns = range(max(len(line.cells) for line in (self.header, *body)))
+        named = [self.header.at(k) or "".join(line.at(k) for line in above) for k in columns]
+        self.keys = {key: k for k in reversed(columns) if (key := _key_of(named[k]))}
+        counts = [sum(is_problem(line.at(k)) for line in body) for k in columns]
+        if max(counts) > (counts[self.keys["problem"]] if "problem" in self.keys else 0):
+            self.keys["problem"] = counts.index(max(counts))
+        for k in (k for k in columns if k != self.keys.get("problem")):
+            if any(_heading(line.at(k))[:2] == ("", MEAN) for line in body):
+                self.keys["statistic"] = k
+        if self.keys.get("algorithm") == self.keys.get("problem"):  # It heads the other columns.
+            self.keys.pop("algorithm", None)
+        rest = [k for k in columns if k not in self.keys.values()]
+        self.columns = self._read_headings(rest, above[0] if above else Line(0, []))
+
+    def _read_headings(self, columns: list[int], above: Line) -> dict[int, _Heading]:
+        """A line of statistics may stand under one of algorithms, whose cells were merged."""
+        found, over = {}, ""
+        for k in columns:
+            cells = [line.at(k) for line in self.body]
+            over, own = above.at(k) or over, _heading(self.header.at(k))
+            if not any(map(numbers_in, cells)) or re.fullmatch(_ASIDES, _words(self.header.at(k))):
+                continue
+            if not self.header.at(k):
+                if k > self.keys.get("problem", -1):
+                    line = next(line for line in self.body if numbers_in(line.at(k)))
+                    raise InputError(
+                        f'{self.place}, line {line.number}: "{line.at(k)}" stands in a column with '
+                        "no heading. Name it, or put quotes around any number with a comma in it."
+                    )
+                continue
+            found[k] = own._replace(algorithm=own.algorithm or over)
+        has_means = any(each.statistic == MEAN for each in found.values())
+        kept = {k: each for k, each in found.items() if each.statistic or not has_means}
+        last = ""
+        for k, each in kept.items():  # As in: JADE, std, SHADE, std.
+            last = each.algorithm or (last if each.statistic == DEVIATION else "")
+            kept[k] = each._replace(algorithm=last)
+        return kept
+
+    def entries(self, usual_dim: int | None) -> Iterator[Entry]:
+        """An empty problem, dimension or algorithm is the one above it."""
+        said = dict.fromkeys(("problem", "dim", "algorithm"), "")
+        for line in self.body if "problem" in self.keys else ():
+            said = {key: line.at(self.keys.get(key)) or old for key, old in said.items()}
+            problem, dim = split_dim(said["problem"])
+            row = _heading(line.at(self.keys.get("statistic")))
+            for k, column in self.columns.items():
+                statistic = column.statistic or row.statistic or OTHER * ("statistic" in self.keys)
+                if statistic != OTHER and not is_missing(line.at(k)):
+                    yield Entry(
+                        line.number,
+                        said["algorithm"] or column.algorithm,
+                        problem,
+                        self._dim(said["dim"], line) or dim or usual_dim,
+                        statistic or MEAN,
+                        column.measure or row.measure,
+                        line.at(k),
+                    )
+
+    def _dim(self, cell: str, line: Line) -> int | None:
+        if whole := re.fullmatch(r"(\d+)(?:[.,]0*)?", cell):
+            return int(whole[1])
+        if is_missing(cell) or split_dim(cell)[1]:
+            return split_dim(cell)[1]
+        raise InputError(
+            f'{self.place}, line {line.number}: the dimension is "{cell}". Give a whole number.'
+        )

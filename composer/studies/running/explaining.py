@@ -1,0 +1,145 @@
+"""Tracing a run: which stage spent the evaluations and made the gains, and its diversity.
+
+The tracing is a few more steps in the program. They draw no random numbers, so the run is the same
+with them, and a program that is not traced has none of them.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from composer.engine.control import Indices, Table, Vector
+from composer.engine.executor import BARRED, EVALUATE, KEEP_FLAG
+from composer.engine.run import Run
+from composer.engine.storage import Population
+from composer.engine.writing import Draft, Writer
+from composer.recipes.binding import operator_of
+from composer.recipes.populations import outline
+from composer.recipes.steps import Step, stage_prefix, walk
+from composer.results.records import ProblemCard, Trace
+from operators.compiler.declaration import Operator, declare
+from operators.compiler.entries import enter
+from operators.core.ranking import constrained_value, plain_value
+from operators.core.state import State
+
+START = "start"
+SAMPLES = 50
+# The words of a run's notes. Errors are measured from MINIMUM, and are at least FLOOR.
+BEST, MINIMUM, FLOOR, DUE, BATCH, TRIALS = range(6)
+
+
+def proposers(
+    steps: Sequence[Step], owner: str = "", prefix: str = ""
+) -> Iterator[tuple[str, str]]:
+    """The address of each step that proposes trials, and the stage that answers for them.
+
+    That is the innermost stage around it that also evaluates, or else the step's own.
+    """
+    for step in steps:
+        name = prefix + step.stage if step.stage else ""
+        evaluates = any(inner.head == "evaluate" for inner in walk(step.children))
+        inner = stage_prefix(step, prefix)
+        own = name if name and (evaluates or not owner) else owner
+        if step.kind == "op" and "proposes trials" in operator_of(step).access:
+            yield step.address, own or step.head
+        yield from ((at, own or START) for at, _ in proposers(step.start or ()))
+        yield from proposers([*filter(None, [step.condition]), *step.children], own, inner)
+
+
+@declare
+def count_trials(state: State, notes: Vector, evaluated: bool) -> None:
+    notes[BATCH] = state.batch
+    notes[TRIALS] = state.evaluated if evaluated else state.trial_count
+
+
+@declare
+def sign_trials(state: State, notes: Vector, authors: Indices, author: int) -> None:
+    for t in range(int(notes[TRIALS]) if notes[BATCH] == state.batch else 0, state.trial_count):
+        authors[t] = author
+
+
+@declare
+def credit_stages(state: State, notes: Vector, authors: Indices, tallies: Table) -> None:
+    for t in range(int(notes[TRIALS]), state.evaluated):
+        tally, value = tallies[authors[t]], plain_value(state.trial_funs[t])
+        tally[0] += state.marks[t] < BARRED
+        if state.constrained:
+            value = constrained_value(value, state.trial_violations[t], 0.0)
+        if value < notes[BEST]:
+            before, after = notes[BEST] - notes[MINIMUM], value - notes[MINIMUM]
+            if not before <= notes[FLOOR]:
+                tally[1] += 1.0
+            if notes[FLOOR] < before < 1e200:
+                tally[2] += math.log10(before / max(after, notes[FLOOR]))
+            notes[BEST] = value
+
+
+@declare
+def call_when_due(state: State, notes: Vector) -> None:
+    state.watched = state.nfev >= notes[DUE]
+
+
+class Explainer(Writer):
+    def __init__(self, draft: Draft, population: Population) -> None:
+        super().__init__(draft, population)
+        self.owners = dict(proposers([self.phase]))
+        self.stages = list(dict.fromkeys(self.owners.values()))
+        self.jottings = draft.storage.reserve("", "jottings", TRIALS + 1)
+        self.tallies = draft.storage.reserve("", "tallies", len(self.stages), 3)
+
+    def _jot(self, operator: Operator, step: Step, *arguments: object) -> None:
+        self.call(operator, step, self.jottings, *arguments, least=KEEP_FLAG)
+
+    def _authors(self) -> object:
+        storage, population = self.draft.storage, self.population
+        name = f"authors of {population.address}"
+        return storage.saved.get(name) or storage.reserve("", name, population.trial_capacity)
+
+    def _op(self, step: Step) -> None:
+        if step.address not in self.owners:
+            super()._op(step)
+            return
+        self._jot(count_trials, step, False)
+        super()._op(step)
+        self._jot(sign_trials, step, self._authors(), self.stages.index(self.owners[step.address]))
+
+    def evaluate(self, step: Step) -> None:
+        self._jot(count_trials, step, True)
+        super().evaluate(step)
+        self._jot(credit_stages, step, self._authors(), self.tallies)
+
+    def next_iteration(self, count: int) -> int:
+        self._jot(call_when_due, self.phase)
+        return super().next_iteration(count)
+
+
+class Observer:
+    """Reads the trace of a run that an `Explainer` has written."""
+
+    def __init__(self, run: Run, problem: ProblemCard) -> None:
+        self.run, self.diversity = run, list[list[float]]()
+        minimum = math.nan if problem.minimum is None else problem.minimum
+        run.array("jottings")[:DUE] = math.inf, minimum, problem.error_floor or 1e-12
+
+    def sample(self, _: object) -> None:
+        """The members' mean distance from their centre, as a share of the box's diagonal."""
+        run, nfev = self.run, self.run.state.nfev
+        low, high = run.space.widened()
+        members = run.space.searched(run.snapshot().population)[:, high > low]
+        if members.size:
+            shares = (members - members.mean(axis=0)) / (high - low)[high > low]
+            spread = np.sqrt((shares * shares).mean(axis=1)).mean()
+            self.diversity.append([nfev, float(f"{spread:.3g}")])
+        budget = run.limits.max_evaluations
+        run.array("jottings")[DUE] = nfev + (budget / SAMPLES if budget else 0.1 * nfev)
+
+    def trace(self) -> Trace:
+        """A run that ends on an evaluation has not yet credited it."""
+        state = self.run.state
+        if state.program[state.pc, 0] == EVALUATE:
+            enter(state, *map(int, state.program[state.pc + 1, 1:3]))
+        self.sample(None)
+        stages = dict.fromkeys(stage for _, stage in proposers([outline(self.run.recipe)]))
+        tallies = self.run.table("tallies").round(4).tolist()
+        return Trace(dict(zip(stages, tallies, strict=True)), self.diversity)
