@@ -134,7 +134,10 @@ def _combinations(whole: Contender, factors: list[str], notes: list[str]) -> Ite
         label = f"{whole.label} {change}".rstrip()
         yield attrs.evolve(whole, label=label, recipe=rest, change=change, settings=settings)
     if unrunnable:
-        notes.append(f"Left out: {unrunnable} of the {len(rows)} combinations, which cannot run.")
+        notes.append(
+            f"Left out: {unrunnable} of the {len(rows)} combinations, which cannot run. The effects "
+            "are fitted to the others, and any that those cannot measure is not shown."
+        )
 
 
 def _without(recipe: Recipe, parts: list[str]) -> Recipe | None:

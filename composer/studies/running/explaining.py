@@ -11,6 +11,7 @@ import numpy as np
 
 from composer.engine.control import Indices, Table, Vector
 from composer.engine.executor import BARRED, EVALUATE, KEEP_FLAG
+from composer.engine.result import Snapshot
 from composer.engine.run import Run
 from composer.engine.storage import Population
 from composer.engine.writing import Draft, Writer
@@ -24,7 +25,7 @@ from operators.core.ranking import constrained_value, plain_value
 from operators.core.state import State
 
 START = "start"
-SAMPLES = 50
+SAMPLES = 32
 # The words of a run's notes. Errors are measured from MINIMUM, and are at least FLOOR.
 BEST, MINIMUM, FLOOR, DUE, BATCH, TRIALS = range(6)
 
@@ -121,25 +122,28 @@ class Observer:
         self.run, self.diversity = run, list[list[float]]()
         minimum = math.nan if problem.minimum is None else problem.minimum
         run.array("jottings")[:DUE] = math.inf, minimum, problem.error_floor or 1e-12
+        widths = np.subtract(*run.space.widened()[::-1])
+        self._weights = np.divide(1, widths, out=np.zeros_like(widths), where=widths > 0)
+        self._weights /= math.sqrt(max(np.count_nonzero(widths), 1))
 
-    def sample(self, _: object) -> None:
+    def sample(self, now: Snapshot) -> None:
         """The members' mean distance from their centre, as a share of the box's diagonal."""
-        run, nfev = self.run, self.run.state.nfev
-        low, high = run.space.widened()
-        members = run.space.searched(run.snapshot().population)[:, high > low]
-        if members.size:
-            shares = (members - members.mean(axis=0)) / (high - low)[high > low]
-            spread = np.sqrt((shares * shares).mean(axis=1)).mean()
-            self.diversity.append([nfev, float(f"{spread:.3g}")])
+        run = self.run
+        is_named = not isinstance(now.population, np.ndarray)
+        members = run.space.searched(run.snapshot().population if is_named else now.population)
+        if count := len(members):
+            shares = (members - members.sum(axis=0) / count) * self._weights
+            spread = np.sqrt(np.einsum("ij,ij->i", shares, shares)).sum() / count
+            self.diversity.append([now.nfev, float(f"{spread:.3g}")])
         budget = run.limits.max_evaluations
-        run.array("jottings")[DUE] = nfev + (budget / SAMPLES if budget else 0.1 * nfev)
+        run.array("jottings")[DUE] = now.nfev + (budget / SAMPLES if budget else 0.15 * now.nfev)
 
     def trace(self) -> Trace:
         """A run that ends on an evaluation has not yet credited it."""
         state = self.run.state
         if state.program[state.pc, 0] == EVALUATE:
             enter(state, *map(int, state.program[state.pc + 1, 1:3]))
-        self.sample(None)
+        self.sample(self.run.snapshot())
         stages = dict.fromkeys(stage for _, stage in proposers([outline(self.run.recipe)]))
         tallies = self.run.table("tallies").round(4).tolist()
         return Trace(dict(zip(stages, tallies, strict=True)), self.diversity)
