@@ -98,8 +98,7 @@ class Problem:
         code = definition.function, definition.finish, definition.noisy
         if definition.member:
             data = self._placing and attrs.astuple(self._placing)
-            recipe = type(definition.member).build, attrs.astuple(definition.member)
-            return identify(self.name, recipe, place, self.instance, data).digest
+            return identify(self.name, self._pipeline.digest(), place, data).digest
         return identify(self.name, code, place, *definition.steps).digest
 
     @functools.cached_property

@@ -20,6 +20,7 @@ class Room(NamedTuple):
 
 # An A4 page with LaTeX's own margins, and with margins of 2 cm.
 PLAIN_PAGE, WIDE_PAGE = Room(86, 6), Room(120, 11)
+FEWEST_ROWS_ON_A_PAGE = 8
 NAME_LETTERS, HEADING_LETTERS, GAP = 36, 12, 2
 ESCAPES = str.maketrans(
     {
@@ -107,7 +108,9 @@ def _lines(table: Table, is_stacked: bool) -> Iterator[str]:
             yield r"\midrule"
         cells = (_cell(entry, k < names, is_stacked) for k, entry in enumerate(row))
         has_two_lines = is_stacked and any(entry.rest for entry in row)
-        yield " & ".join(cells) + r" \\" + r" \addlinespace[2pt]" * has_two_lines
+        # A star forbids a page break, which no table should have near either of its ends.
+        is_near_an_end = min(position + 1, len(table.rows) - position - 1) < FEWEST_ROWS_ON_A_PAGE
+        yield " & ".join(cells) + r" \\" + "*" * is_near_an_end + "[2pt]" * has_two_lines
     yield r"\bottomrule"
     yield r"\end{longtable}}"
 

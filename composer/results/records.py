@@ -98,7 +98,8 @@ class ProblemCard:
         return self.floored(run.fun) - self.minimum
 
 
-class Quote(NamedTuple):
+@attrs.frozen
+class Quote:
     """A published mean, less the problem's minimum if that is known."""
 
     mean: float
@@ -108,7 +109,7 @@ class Quote(NamedTuple):
 
 
 def _quotes(given: Iterable[Any]) -> tuple[Quote | None, ...]:
-    return tuple(each and Quote(*each) for each in given)
+    return tuple(Quote(**each) if isinstance(each, dict) else each for each in given)
 
 
 @attrs.frozen

@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Callable
 from typing import Any
 
-from composer.engine.executor import OPENED, PREPARED, VALUED, Signal
+from composer.engine.executor import DONE, OPENED, PREPARED, VALUED, Signal
 from composer.errors import InputError, shown, warn
 from composer.machine import core_count
 from composer.solving.compiled import Compiled, Kit, check_objective, looper, ready, server
@@ -45,8 +45,10 @@ def dispatch(
     A run that `is_kept` in a checkpoint can be saved only while it waits for values.
     """
     parts = job.constraints.parts
-    if job.run.problem and parts and parts[0].is_returned and not job.recall:
-        job.run.state.direct = True  # A design, with no constraints but those that it works out.
+    if job.run.problem and parts and parts[0].is_returned and not (job.recall or is_kept):
+        # A design, with no constraints but those that it works out with its value.
+        job.run.state.direct = True
+        job.run.marks[:] = DONE
     if is_kept:
         job.run.state.direct = False
     if job.run.state.direct:

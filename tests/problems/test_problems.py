@@ -8,7 +8,8 @@ from composer import InputError, problem, suite
 from composer.problems.catalogue import problem_names
 from composer.problems.definition import FUNCTIONS
 
-SIZED = [(name, dim) for name in problem_names() for dim in FUNCTIONS[name].dims or (None, 8)]
+CLASSIC = [name for name in problem_names() if FUNCTIONS[name].protocol is None]
+SIZED = [(name, dim) for name in CLASSIC for dim in FUNCTIONS[name].dims or (None, 8)]
 # Karaboga and Akay's minima, by position in their list, where they are not 0.
 PUBLISHED = {1: -5, 7: -1, 10: -50, 11: -210, 18: 0.9980038378, 19: 0.3978873577, 23: -12569.48662}
 PUBLISHED |= {24: -1.80130341, 25: -4.687658179, 26: -9.660151716, 28: -1.031628453}

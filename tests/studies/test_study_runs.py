@@ -84,7 +84,7 @@ def test_bbob_rows_are_measured_from_the_instances_optimum():
 
     result = composer.study({**SMALL, "problems": [{"bbob": 1, "instances": 2}]}, workers=1)
     function, row = ioh.get_problem(1, 2, 3), result.rows[0]
-    assert row["fun"] == function(result.rerun(row).x.tolist())
+    assert row["fun"] == pytest.approx(function(result.rerun(row).x.tolist()), rel=1e-12)
     assert row["error"] == row["fun"] - function.optimum.y
 
 

@@ -38,7 +38,7 @@ def run_pipeline(
 def shift(state: State, span: Integers, z: Reals, centre: Reals) -> None:
     for r in range(span[1]):
         point, out = state.points[np.uint64(span[0] + r)], z[r]
-        for j in whole_vectors(np.uint64(len(centre))):
+        for j in whole_vectors(np.uint64(state.dim)):
             out[j] = point[j] - centre[j]
 
 

@@ -1,5 +1,6 @@
 """A function as data: a list of kernels and their arguments, laid out in a run's arena."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,11 +12,21 @@ from composer.engine.arena import Arena, Span
 from composer.problems.suites import kernels, maps, terms
 from composer.problems.suites.kernels import BLOCK, Kernel
 from operators.compiler.entries import CHECKED_STATE, STATE, entry_of
+from operators.compiler.identity import identify
 from operators.core.layout import padded
 from operators.core.state import Reals
 
 _VECTOR, _MATRIX, _INDICES = types.float64[::1], types.float64[:, ::1], types.int64[::1]
-_entries: dict[tuple[Kernel, bool], int] = {}
+
+
+@functools.cache
+def _entry(kernel: Kernel, checked: bool, *kinds: Any) -> int:
+    return entry_of(kernel, (CHECKED_STATE if checked else STATE, *kinds), built_in=True)
+
+
+@functools.cache
+def _digest_of(kernel: Kernel) -> str:
+    return identify(kernel).digest
 
 
 @attrs.frozen(eq=False)
@@ -96,6 +107,15 @@ class Pipeline:
     def blend(self, reaches: Reals, heights: Reals) -> None:
         self._steps.append((kernels.blend, (self.sums, reaches, heights)))
 
+    def digest(self) -> str:
+        """Of its kernels' code and their arguments, whose last digits may vary with the machine."""
+
+        def plain(given: Any) -> Any:
+            return given.astype(np.float32) if isinstance(given, np.ndarray) else repr(given)
+
+        steps = [(_digest_of(kernel), *map(plain, given)) for kernel, given in self._steps]
+        return identify(_digest_of(kernels.run_pipeline), steps, self.minimum).digest
+
     def lay_out(self, arena: Arena, checked: bool) -> tuple[int, int]:
         """Its entry, and the slot of that entry's arguments."""
         span, sums = arena.reserve(2), arena.reserve(len(self.sums), BLOCK)
@@ -120,10 +140,7 @@ class Pipeline:
 
         def linked(kernel: Kernel, *arguments: tuple[Any, Any]) -> tuple[int, int]:
             values, kinds = zip((span, _INDICES), *arguments, strict=True)
-            if (kernel, checked) not in _entries:
-                signature = (CHECKED_STATE if checked else STATE, *kinds)
-                _entries[kernel, checked] = entry_of(kernel, signature, built_in=True)
-            return _entries[kernel, checked], arena.constants(values).offset
+            return _entry(kernel, checked, *kinds), arena.constants(values).offset
 
         calls = [linked(kernel, *map(placed, arguments)) for kernel, arguments in self._steps]
         table = arena.constants(word for each in calls for word in each), _INDICES

@@ -15,7 +15,7 @@ from composer.studies.published.numbers import numbers_in, tidy
 
 MOST_BYTES = 2**24
 _DELIMITERS = "\t;|&,"
-_RULE = re.compile(r"\\(?:hline|(?:top|mid|bottom)rule|c(?:mid)?(?:rule|line)\S*)|\\\\\s*$")
+_RULE = re.compile(r"\\(?:hline|(?:top|mid|bottom)rule|c(?:mid)?(?:rule|line)\S*)|\\\\(?=\s|$)")
 _NO_ROW = re.compile(r"\s*(?:```|~~~|sep=.|\\(?:begin|end)\b|[-=:+| ]*$)", re.IGNORECASE)
 
 

@@ -17,7 +17,7 @@ from composer.engine.storage import Population
 from composer.engine.writing import Draft, Writer
 from composer.recipes.binding import operator_of
 from composer.recipes.populations import outline
-from composer.recipes.steps import Step, stage_prefix, walk
+from composer.recipes.steps import Step, walk
 from composer.results.records import ProblemCard, Trace
 from operators.compiler.declaration import Operator, declare
 from operators.compiler.entries import enter
@@ -31,21 +31,21 @@ BEST, MINIMUM, FLOOR, DUE, BATCH, TRIALS = range(6)
 
 
 def proposers(
-    steps: Sequence[Step], owner: str = "", prefix: str = ""
+    steps: Sequence[Step], owner: str = "", is_guest: bool = False
 ) -> Iterator[tuple[str, str]]:
     """The address of each step that proposes trials, and the stage that answers for them.
 
-    That is the innermost stage around it that also evaluates, or else the step's own.
+    That is its island or local search, or else the innermost stage around it that also evaluates,
+    or else the step's own.
     """
     for step in steps:
-        name = prefix + step.stage if step.stage else ""
         evaluates = any(inner.head == "evaluate" for inner in walk(step.children))
-        inner = stage_prefix(step, prefix)
-        own = name if name and (evaluates or not owner) else owner
+        own = step.stage if step.stage and not is_guest and (evaluates or not owner) else owner
         if step.kind == "op" and "proposes trials" in operator_of(step).access:
             yield step.address, own or step.head
         yield from ((at, own or START) for at, _ in proposers(step.start or ()))
-        yield from proposers([*filter(None, [step.condition]), *step.children], own, inner)
+        inner = [*filter(None, [step.condition]), *step.children]
+        yield from proposers(inner, own, is_guest or (step.kind == "population" and bool(own)))
 
 
 @declare
