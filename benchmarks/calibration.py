@@ -1,6 +1,6 @@
 """How often each verdict is given between recipes that are equal, and between ones that are not.
 
-benchmarks/run calibration [REPEATS [study | ablation | audit | tune ...]]
+benchmarks/run calibration [REPEATS [study | beside_a_worse | quoted | ablation | audit | tune]]
 
 Equal recipes differ only in how many random numbers they draw and drop, so their runs differ and
 have one distribution. Every repeat has seeds of its own.
@@ -18,6 +18,8 @@ from scipy import stats
 
 import composer
 from composer.report.analysis import analyse
+from composer.results.store import Store
+from composer.studies.planning.study_file import load_study
 from composer.studies.running.runner import Execution, claim_store, run_missing
 from composer.tuning.plan import load_plan
 from composer.tuning.search import search
@@ -34,6 +36,10 @@ TIED = {
     "runs": 30,
     "max_evaluations": 1_500,
 }
+DESIGNS = {"problems": "designs", "runs": 30, "max_evaluations": 200}
+# Every run reaches the minimum, so only speed can differ.
+SOLVED = [{"problem": "step", "shift": 1}]
+ALL = {"factorial": True}
 
 
 def recipe(draws=1, **params):
@@ -53,20 +59,56 @@ def recipe(draws=1, **params):
     return whole
 
 
-def study(seed, setting, **change):
-    recipes = [recipe(1), recipe(2), recipe(3), recipe(4, **change)]
+def compared(seed, setting, recipes, **more):
     entries = [{"recipe": each, "label": str(k)} for k, each in enumerate(recipes)]
-    results = composer.study({"recipes": entries, "seed": seed, **setting}, workers=1)
-    any_verdict = any(each["verdict"] in ("win", "loss") for each in results.summary)
-    return any_verdict, any("differ by more than chance" in each for each in results.findings)
+    with Store(None, create=True) as store:
+        plan = load_study({"recipes": entries, "seed": seed, **setting, **more})
+        run_missing(plan, store, Execution(1))
+        return analyse(store)
 
 
-def ablation(seed, problems, real=False):
+def claims_of(analysis):
+    [ranking] = analysis.rankings
+    return (
+        any(each.verdicts["win"] or each.verdicts["loss"] for each in analysis.standings),
+        ranking.differs,
+        any(test.verdict != "tie" for test in analysis.signed_ranks),
+        ranking.differs and ranking.cliques() != [(0, len(ranking.mean_ranks) - 1)],
+    )
+
+
+def study(seed, setting, **change):
+    return claims_of(compared(seed, setting, [*map(recipe, (1, 2, 3)), recipe(4, **change)]))
+
+
+def beside_a_worse(seed, **change):
+    """Friedman's test holds anyway, so the later tests must keep the equal ones apart alone."""
+    recipes = [recipe(1), recipe(2), recipe(3, **change), "random_search"]
+    analysis = compared(seed, SHORT | {"problems": MANY}, recipes)
+    post_hoc = analysis.rankings[0].against("0")
+    signed = any(test.verdict != "tie" for test in analysis.signed_ranks[:2])
+    return signed, any(post_hoc[label][1] != "tie" for label in "12")
+
+
+def quoted(seed, **change):
+    """The quoted means come from other seeds."""
+    setting = SHORT | {"problems": MANY}
+    printed = compared(seed + 500, setting, [recipe(3, **change)]).contests
+    lines = [f"{each.problem.label},{each.cells[0].errors.mean:.2e}\n" for each in printed]
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "paper.csv")).write_text("problem,paper\n" + "".join(lines))
+        return claims_of(compared(seed, setting, [recipe(1), recipe(2)], quoted=file))[1:]
+
+
+def ablation(seed, problems, real=False, factorial=False):
     whole = recipe(CR=0.1, F=0.5)
     if real:
         whole["step"][2]["stage"] = "crossover"
-    results = composer.ablate(whole, problems, seed=seed, workers=1, **SHORT)
-    return (any("it is significantly" in each for each in results.findings),)
+    if factorial:
+        whole["step"] += [{"stage": f"idling {k}", "op": "idle", "draws": k} for k in (2, 4)]
+    options = {"seed": seed, "workers": 1, "explain": False, "factorial": factorial}
+    findings = composer.ablate(whole, problems, **options, **SHORT).findings
+    return (any("it is significantly" in each or "multiplies" in each for each in findings),)
 
 
 def audit(seed, name):
@@ -89,6 +131,8 @@ def tune(seed, test_problems, params, **start):
 
 
 WIN, RANKS = ("a win or a loss anywhere", 0.05), ('"the ranks differ"', 0.05)
+SIGNED, POST_HOC = ("a signed-rank verdict", 0.05), ("a critical difference", 0.05)
+ACROSS, TERM = [RANKS, SIGNED, POST_HOC], ("an effect or an interaction", 0.05)
 EFFECT, BETTER = ("a stage has an effect", 0.05), ("better or worse", 0.05)
 BIAS, LEAN = ("centre bias", 0.01), ("a lean", 0.002)
 IDLE = {"params": {"draws": {"whole": [2, 200]}}}
@@ -96,10 +140,16 @@ SLOWER, OVERSIZED = {"population": 16}, {"population": 50, "params": {"populatio
 # The trial, its setting in words, its claims, and its arguments without and with an effect.
 CASES = [
     (study, "1 problem", [WIN], {"setting": SHORT | {"problems": ONE}}, SLOWER),
-    (study, "24 problems", [WIN, RANKS], {"setting": SHORT | {"problems": MANY}}, SLOWER),
-    (study, "12 problems, mostly tied", [WIN, RANKS], {"setting": TIED}, {"population": 8}),
+    (study, "24 problems", [WIN, *ACROSS], {"setting": SHORT | {"problems": MANY}}, SLOWER),
+    (study, "12 problems, mostly tied", [WIN, *ACROSS], {"setting": TIED}, {"population": 8}),
+    (study, "5 designs, some runs infeasible", [WIN, RANKS], {"setting": DESIGNS}, {"F": 0.05}),
+    (beside_a_worse, "24 problems", [SIGNED, POST_HOC], {}, SLOWER),
+    (quoted, "24 problems", ACROSS, {}, SLOWER),
     (ablation, "1 problem", [EFFECT], {"problems": ONE}, {"real": True}),
     (ablation, "24 problems", [EFFECT], {"problems": MANY}, {"real": True}),
+    (ablation, "1 problem, all solved", [EFFECT], {"problems": SOLVED}, {"real": True}),
+    (ablation, "factorial, 1 problem", [TERM], {"problems": ONE} | ALL, {"real": True}),
+    (ablation, "factorial, 6 problems", [TERM], {"problems": MANY[::4]} | ALL, {"real": True}),
     # DE's mutants crowd the centre a little, so only random search has no lean at all.
     (audit, "de", [BIAS], {"name": "de"}, {"name": "hus"}),
     (audit, "random_search", [BIAS, LEAN], {"name": "random_search"}, {"name": "hus"}),

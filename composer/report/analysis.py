@@ -188,7 +188,8 @@ def _hold_contest(
             )
         )
     quotes = {card.label: quote for card in outline.quoted if (quote := card.quotes[index])}
-    contest = Contest(problem, tuple(cells), grid, _floor(outline, index), quotes)
+    of_means = max(criteria.tie_floor, problem.error_floor / max(s.values.size for s in samples))
+    contest = Contest(problem, tuple(cells), grid, _floor(outline, index), of_means, quotes)
     ranks = _ranks_on(contest, outline)
     ranked = (attrs.evolve(cell, rank=ranks[cell.recipe.label]) for cell in cells)
     return attrs.evolve(contest, cells=tuple(ranked))

@@ -54,6 +54,8 @@ class Contest:
     cells: tuple[Cell, ...]
     grid: Floats
     floor: float
+    mean_floor: float
+    """The same for means, in which one run above an error floor must still show."""
     quotes: dict[str, Quote]
 
     @property
@@ -102,7 +104,8 @@ class Contest:
         lacking, values = np.array(pairs).T
         values += (self.problem.minimum or 0.0) * (by == "mean")  # Rounding follows their size.
         first = np.unique(lacking, return_inverse=True)[1]
-        return (first * len(labels) + statistics.tied_levels(values, self.floor)).astype(float)
+        floor = self.mean_floor if by == "mean" else self.floor
+        return (first * len(labels) + statistics.tied_levels(values, floor)).astype(float)
 
 
 @attrs.frozen(eq=False)

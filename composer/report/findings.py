@@ -9,6 +9,7 @@ from composer.report.contests import Standing
 from composer.report.part_findings import describe_ablation
 from composer.report.ranking import Ranking
 from composer.report.wording import counted, listed, number, percent
+from composer.results.permutations import LEAST_SAMPLED_P
 
 
 def findings(analysis: Analysis) -> list[str]:
@@ -107,7 +108,7 @@ def _describe_ranking(analysis: Analysis) -> Iterator[str]:
 
 def describe_friedman(ranking: Ranking, p: float) -> str:
     level, over_seeds = ranking.significance, ranking.p_over_seeds
-    test = f"Friedman's test, p = {number(p)}"
+    test = f"Friedman's test, p {'at most' if p == LEAST_SAMPLED_P else '='} {number(p)}"
     if p >= level:
         return f"The ranks could differ this much by chance ({test})."
     if ranking.differs:
@@ -124,13 +125,13 @@ def describe_friedman(ranking: Ranking, p: float) -> str:
 
 
 def _describe_signed_ranks(analysis: Analysis) -> Iterator[str]:
-    groups = {
-        word: [test.label for test in analysis.signed_ranks if test.verdict == verdict]
-        for verdict, word in (("loss", "better"), ("win", "worse"))
-    }
-    if claims := [f"{word} than {listed(group)}" for word, group in groups.items() if group]:
+    phrases = {"loss": "better than", "win": "worse than", "tie": "not clearly different from"}
+    tests = analysis.signed_ranks
+    groups = {words: [t.label for t in tests if t.verdict == v] for v, words in phrases.items()}
+    claims = [f"{words} {listed(group)}" for words, group in groups.items() if group]
+    if any(test.verdict != "tie" for test in tests):
         label = analysis.reference.recipe.label
-        yield f"Across the problems, {label} is {', and '.join(claims)} (signed-rank test)."
+        yield f"By the signed ranks of the means, {label} is {'; '.join(claims)}."
 
 
 def _describe_designs(analysis: Analysis) -> Iterator[str]:

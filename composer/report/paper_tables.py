@@ -10,21 +10,27 @@ import numpy as np
 
 from composer.report.analysis import Analysis
 from composer.report.contests import Cell, Contest
-from composer.report.ranking import mean_ranks
+from composer.report.ranking import SignedRanks, mean_ranks, signed_ranks
 from composer.report.tables import Entry, Table, from_records, tone_of, verdict_entry
 from composer.report.wording import MISSING, number, percent, whole
 from composer.results.records import AuditCard
 
 MARKS = {"win": "+", "tie": "=", "loss": "\N{MINUS SIGN}"}
 MOST_VARIABLES_SHOWN = 20
+# With fewer problems, no signed ranks are significant.
+FEWEST_TO_TEST = 6
 
 
-def mean_tables(analysis: Analysis) -> list[Table]:
-    """One for each suite in each dimension, and one for the other problems."""
+def _groups(analysis: Analysis) -> dict[str, list[Contest]]:
+    """Each suite in each dimension, and the other problems."""
     groups: dict[str, list[Contest]] = {}
     for contest in analysis.contests:
         groups.setdefault(contest.problem.group, []).append(contest)
-    return [_mean_table(analysis, group, contests) for group, contests in groups.items()]
+    return groups
+
+
+def mean_tables(analysis: Analysis) -> list[Table]:
+    return [_mean_table(analysis, *group) for group in _groups(analysis).items()]
 
 
 def _mean_table(analysis: Analysis, group: str, contests: list[Contest]) -> Table:
@@ -57,8 +63,9 @@ def _mean_title(analysis: Analysis, group: str, contests: list[Contest]) -> str:
     title = f"{lead} {measure} ± deviation over {runs} runs of up to {_span(spent)} evaluations."
     if len(analysis.standings) > 1:
         title += (
-            f" The best is in bold. A mark says that the recipe is better (+), no different (=) or "
-            f"worse ({MARKS['loss']}) than {analysis.reference.recipe.label}."
+            " The best mean is in bold. By a rank-sum test, a recipe's runs are better (+), not "
+            f"clearly different (=) or worse ({MARKS['loss']}) than those of "
+            f"{analysis.reference.recipe.label}."
         )
     return title
 
@@ -100,7 +107,16 @@ def _mean_and_deviation(contest: Contest, mean: float, deviation: float | None) 
     return text, "" if deviation is None or math.isnan(deviation) else f"± {deviation:.2e}"
 
 
-def signed_rank_table(analysis: Analysis) -> Table | None:
+def signed_rank_tables(analysis: Analysis) -> list[Table]:
+    """Over all problems, and over each suite if there are several."""
+    large = {name: own for name, own in _groups(analysis).items() if len(own) >= FEWEST_TO_TEST}
+    parts = {"all problems": analysis.signed_ranks}
+    if len(large) > 1:
+        parts |= {name: signed_ranks(analysis.outline, own) for name, own in large.items() if name}
+    return [_signed_rank_table(analysis, *part) for part in parts.items() if part[1]]
+
+
+def _signed_rank_table(analysis: Analysis, where: str, tests: list[SignedRanks]) -> Table:
     records: list[dict[str, str | Entry]] = [
         {
             "recipe": test.label,
@@ -109,15 +125,16 @@ def signed_rank_table(analysis: Analysis) -> Table | None:
             f"R{MARKS['loss']}": f"{test.worse:g}",
             "p": number(test.p, 2),
             "p (Holm)": number(test.p_holm, 2),
-            "verdict": "not over seeds" if test.is_doubted else verdict_entry(test.verdict),
+            "verdict": "unclear*" if test.is_doubted else verdict_entry(test.verdict),
         }
-        for test in analysis.signed_ranks
+        for test in tests
     ]
     title = (
-        f"Wilcoxon's signed-rank test of the means against {analysis.reference.recipe.label}. "
-        "R+ sums the ranks of the problems on which the recipe is better."
+        f"Wilcoxon's signed-rank test of the means against {analysis.reference.recipe.label}, on "
+        f"{where}. R+ sums the ranks of the problems on which the recipe is better."
     )
-    return from_records(title, records) if records else None
+    title += " *It does not hold over the seeds." * any(test.is_doubted for test in tests)
+    return from_records(title, records)
 
 
 def design_table(contest: Contest) -> Table:

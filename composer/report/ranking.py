@@ -144,7 +144,9 @@ def _gain(contest: Contest, own: tuple[float, float], reference: tuple[float, fl
     if own[0] != reference[0]:
         return math.copysign(math.inf, reference[0] - own[0])
     values = np.array([own[1], reference[1]]) + (contest.problem.minimum or 0.0)
-    return reference[1] - own[1] if statistics.tied_levels(values, contest.floor).any() else 0.0
+    return (
+        reference[1] - own[1] if statistics.tied_levels(values, contest.mean_floor).any() else 0.0
+    )
 
 
 def _over_seeds(contests: Sequence[Contest], pair: tuple[int, int], level: float) -> str:

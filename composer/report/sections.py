@@ -63,7 +63,7 @@ def _traces(analysis: Analysis) -> list[Item | None]:
 
 
 def _tests(analysis: Analysis) -> Iterator[Item | None]:
-    yield paper_tables.signed_rank_table(analysis)
+    yield from paper_tables.signed_rank_tables(analysis)
     for position, ranking in enumerate(analysis.rankings):
         if ranking.p is not None:
             yield describe_friedman(ranking, ranking.p)

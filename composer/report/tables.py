@@ -129,7 +129,7 @@ def _record_of(standing: Standing) -> dict[str, str]:
 
 
 def verdict_entry(verdict: str) -> Entry:
-    words = {"win": "better", "loss": "worse", "tie": "no different"}
+    words = {"win": "better", "loss": "worse", "tie": "unclear"}
     return Entry(words[verdict], tone="" if verdict == "tie" else verdict)
 
 

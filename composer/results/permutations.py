@@ -14,6 +14,7 @@ Counts = NDArray[np.int64]
 
 SEED = 0
 DRAWS = 19_999
+LEAST_SAMPLED_P = 1 / (DRAWS + 1)
 # The additions that one exact test may take, which is about a tenth of a second.
 MOST_WORK = 10**8
 # With more distinct values than this, a sample too large for the exact test is normal enough.

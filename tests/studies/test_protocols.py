@@ -64,7 +64,9 @@ def test_a_suites_run_can_be_repeated_from_its_row():
 def test_a_file_is_labelled_by_its_name_and_by_its_folder_only_if_that_is_needed(tmp_path):
     for name in ("a/mine", "b/mine", "a/other", "a/de"):
         (tmp_path / name).parent.mkdir(exist_ok=True)
-        (tmp_path / f"{name}.toml").write_text('extends = "ipsa"\n[variants.W1]\nparams = { population = 9 }')
+        (tmp_path / f"{name}.toml").write_text(
+            'extends = "ipsa"\n[variants.W1]\nparams = { population = 9 }'
+        )
     files = [f"{tmp_path}/{name}.toml" for name in ("a/mine", "b/mine", "a/de", "a/other")]
     table = {"recipes": ["de", *files, f"{files[-1]}:W1"], "problems": "sphere"}
     study = load_study(table | {"reference": files[-1]})

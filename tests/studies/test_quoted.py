@@ -49,7 +49,9 @@ def load(tmp_path):
 
 def quotes_of(study):
     return {
-        card.label.removesuffix(" (quoted)"): [each and (each.mean, each.deviation) for each in card.quotes]
+        card.label.removesuffix(" (quoted)"): [
+            each and (each.mean, each.deviation) for each in card.quotes
+        ]
         for card in study.quoted
     }
 
