@@ -9,7 +9,7 @@ from pathlib import Path
 
 import composer
 from composer.plugins import all_operators
-from composer.problems.catalogue import SUITE_NAMES
+from composer.problems.catalogue import SUITE_NAMES, members_of
 from composer.problems.definition import all_functions
 from composer.recipes.description import EVALUATE, by_family, parameters_of, written
 from composer.recipes.model import substance_of
@@ -95,7 +95,7 @@ def recipes():
     yield "# Built-in recipes"
     yield (
         "`metacomposer show NAME` gives the steps. Notes marked *Ours* are our own choices. Each "
-        "verdict is that of [the audit](../studies.md#the-audit) at its defaults. A centre-biased "
+        "verdict is that of [the audit](../ablations.md#the-audit) at its defaults. A centre-biased "
         "recipe looks far better than it is on any function whose optimum is at the origin."
     )
     for family, members in by_family(map(composer.load_recipe, composer.list_recipes())).items():
@@ -120,9 +120,12 @@ def problems():
     yield "# Built-in problems"
     yield inspect.getdoc(composer.problem)
     yield "The range and minimum are for the usual, or else the first, number of variables."
-    suites = {name: {each.name for each in composer.suite(name)} for name in SUITE_NAMES}
+    suites = {name: {each for each, *_ in members_of(name)} for name in SUITE_NAMES}
     rows = [("problem", "variables", "range", "minimum", "can move", "suites", "what it is")]
-    for name, definition in sorted(all_functions().items()):
+    members = {name: each for name, each in all_functions().items() if each.member}
+    for name, definition in sorted(
+        each for each in all_functions().items() if each[0] not in members
+    ):
         chosen = composer.problem(name)
         box = " and ".join(f"[{low:.6g}, {high:.6g}]" for low, high in dict.fromkeys(chosen.bounds))
         homes = ", ".join(suite for suite, members in suites.items() if name in members)
@@ -133,6 +136,10 @@ def problems():
         "`composer.suite(name)` gives a suite in its paper's order, sizes and ranges. "
         "[papers.md](../papers.md#the-test-functions) says which tables are unconfirmed."
     )
+    yield "## CEC and BBOB"
+    yield "CEC's range is [-100, 100] and BBOB's [-5, 5]. See [Suites](../suites.md)."
+    rows = [(f"`{name}`", each.sizes, each.summary) for name, each in members.items()]
+    yield table(("problem", "variables", "what it is"), *rows)
 
 
 def state():

@@ -15,6 +15,7 @@ from composer.tuning import plan
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 RUNNABLE = ("solving", "recipes", "equations", "hybrids", "operators", "studies")
+RUNNABLE += ("suites", "rivals", "ablations")
 
 
 def read(name):
@@ -28,7 +29,7 @@ def blocks(name):
 def save_named_files(name, folder):
     """A block whose first line is a comment with a file's name is that file."""
     for _, text in blocks(name):
-        if named := re.match(r"# (\w+\.(toml|py))\n", text):
+        if named := re.match(r"# (\w+\.(toml|py|csv))\n", text):
             (folder / named[1]).write_text(text)
 
 
@@ -45,7 +46,7 @@ def test_a_pages_python_and_commands_run(name, command, tmp_path, monkeypatch):
             exec(compile(text, f"<{name}>", "exec"), names)
             ran += 1
         for line in re.findall(r"^metacomposer (.*)", text, re.M) if language == "sh" else ():
-            assert command(line).out
+            assert command(line.partition(" #")[0]).out
             ran += 1
     assert ran
 
