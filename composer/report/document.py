@@ -11,16 +11,15 @@ from composer.report.drawing import Plot
 from composer.report.findings import findings
 from composer.report.latex import WIDE_PAGE, escape, typeset
 from composer.report.method import method
-from composer.report.sections import Item, sections
+from composer.report.sections import Item, Section, sections
 from composer.report.tables import Table
 
 _PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage[margin=2cm]{geometry}
 \usepackage{booktabs,longtable,graphicx,float}
-% The figures appear once the report has been written with --figures pdf.
-\newcommand{\plot}[2]{\IfFileExists{figures/#1.pdf}{\begin{figure}[H]\centering
+\newcommand{\plot}[2]{\begin{figure}[H]\centering
 \includegraphics[width=\linewidth,height=0.85\textheight,keepaspectratio]{figures/#1.pdf}
-\caption{#2}\end{figure}}{}}
+\caption{#2}\end{figure}}
 \begin{document}"""
 
 
@@ -43,11 +42,14 @@ def _blocks(analysis: Analysis) -> Iterator[str]:
             yield rf"\item \textbf{{{escape(card.label)}}}: {words}"
         yield r"\end{itemize}"
     yield from map(escape, method(analysis))
-    for section in sections(analysis):
-        yield rf"\subsection{{{escape(section.title)}}}"
-        yield from map(_block, section.items)
-    yield r"\IfFileExists{figures/ecdf.pdf}{\subsection{Convergence}}{}"
-    yield from map(_block, figures.contest_plots(analysis))
+    has_figures = "pdf" in outline.criteria.figures
+    if not has_figures:
+        yield "% Write the report with --figures pdf to have its figures here."
+    convergence = Section("Convergence", tuple(figures.contest_plots(analysis)))
+    for section in (*sections(analysis), convergence):
+        if items := [each for each in section.items if has_figures or not isinstance(each, Plot)]:
+            yield rf"\subsection{{{escape(section.title)}}}"
+            yield from map(_block, items)
     yield r"\end{document}"
 
 

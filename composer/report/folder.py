@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -59,6 +60,8 @@ def _write_analysis(analysis: Analysis, folder: Path) -> None:
     for name, rows in sheets.items():
         if rows:
             _write(folder / name, to_csv(list(rows[0]), rows))
+        else:
+            _remove_outdated(folder / name)
     tables = all_tables(analysis)
     _write(folder / "tables.md", to_markdown(tables))
     _write(folder / "tables.tex", to_latex(tables))
@@ -72,6 +75,13 @@ def export_figures(analysis: Analysis, folder: Path, formats: Iterable[str]) -> 
         (folder / "figures").mkdir(exist_ok=True)
         for plot in all_plots(analysis):
             _replace(folder / "figures" / f"{plot.name}.{file_format}", plot.render(file_format))
+
+
+def _remove_outdated(path: Path) -> None:
+    """An earlier study's sheet must not pass for this one's. A user's own file stays."""
+    with contextlib.suppress(OSError):
+        if path.read_bytes().startswith((b"recipe,problem,dim,", b"part,other_part,")):
+            path.unlink()
 
 
 def _write(path: Path, text: str) -> None:

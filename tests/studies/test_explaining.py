@@ -104,6 +104,8 @@ def test_a_factorial_ablation_measures_known_effects_and_an_interaction(tmp_path
     either = with_stages(one="min(trial, 0.001)", other="min(trial, 0.001)", size="abs(trial)")
     findings = composer.ablate(either, "sphere", **options | {"runs": 20}).findings
     assert any("one and other interact" in each for each in findings)
+    composer.ablate(either, "sphere", **options | {"factorial": False})
+    assert not (tmp_path / "effects.csv").exists()
 
 
 def test_many_parts_get_a_fraction_and_a_combination_that_cannot_run_is_left_out():
@@ -111,6 +113,7 @@ def test_many_parts_get_a_fraction_and_a_combination_that_cannot_run_is_left_out
         return load_ablation(recipe, None, {"problems": "sphere"}, Effort(), factorial=True)
 
     assert len(plan(with_stages(**{f"s{k}": "trial * 0.9" for k in range(8)})).contenders) == 64
+    assert plan("de_cma").factors == ("crossover", "selection", "refinement")
     ipsa = plan("ipsa")
     assert len(ipsa.contenders) == 6 and "2 of the 8 combinations" in ipsa.notes[-1]
 

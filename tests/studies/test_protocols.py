@@ -109,3 +109,13 @@ def test_an_old_ablation_is_repeated_for_its_traces_only_when_they_are_asked_for
     assert "0 runs to do" in command(line).err
     assert "12 runs to do" in command(f"{line} --explain").err
     assert (old / "ablation/stages.csv").exists()
+
+
+def test_a_store_of_format_2_opens_whole(command, tmp_path):
+    zipfile.ZipFile(ROOT / "tests/samples/studies_v2.zip").extractall(tmp_path)
+    names = ("runs.csv", "stages.csv", "ablation/runs.csv")
+    expected = [(tmp_path / "paper" / name).read_text() for name in names]
+    said = " ".join(command("report paper").out.split())
+    assert [(tmp_path / "paper" / name).read_text() for name in names] == expected
+    assert all(words in said for words in ("A (quoted)", "no centre bias", "no feasible point"))
+    assert len(load_study(tmp_path / "paper.toml").ablation.contenders) == 2**3

@@ -33,6 +33,11 @@ FORMS = {
     ",Std. Dev.,2.5e-4,10\nF5,Best,0,0\n,Mean,12.5,0\n,Std. Dev.,0.5,0\n",
     "problems across": "algorithm,F1,F5\nJADE,1.25e-3 ± 2.5e-4,12.5 ± 0.5\nSHADE,1234.5 ± 10,0 ± 0\n",
     "a table for each dimension": f"D = 30\n{PLAIN.replace('12.5', '99')}\nResults in 10D\n{PLAIN}",
+    "units and names": PLAIN.replace("SHADE\n", "SHADE\n(-),(error),(error)\n").replace(
+        "F5", "F05: Rastrigin"
+    ),
+    "typed unevenly": "method,problem,mean,sd\nJADE,F1,1.25e-3,2.5e-4\njade.,F5,12.5,0.5\n"
+    "SHADE,F1,1234.5,10\nSHADE,F5,0,0\nTotal,,1247,10.5\n",
     "a heading on each page": PLAIN.replace("F5", "problem,JADE,SHADE\nF5"),
 }
 
@@ -79,6 +84,8 @@ def test_means_are_errors_or_values_as_the_study_the_heading_or_the_numbers_say(
 def test_what_is_left_out_or_assumed_is_said(load):
     study = load("problem,A,B\nF1,1,n/a\nF2,1,1\nF5,1,2\n")
     assert quotes_of(study)["B"] == [None, (2, None)]
+    assert list(quotes_of(load("problem,DE/rand,DE/best,rank\nF1,1,2,1"))) == ["DE/rand", "DE/best"]
+    assert "not read: A and B" in load("problem,A,B,Average\nF1,1,3,2").notes[0]
     assert "F2" in study.notes[0] and "taken for 10-D" in study.notes[1]
 
 

@@ -11,7 +11,7 @@ from composer.recipes.editing import with_frozen_schedules, without_migration, w
 from composer.recipes.loading import variant_of
 from composer.recipes.model import Recipe, title_of
 from composer.recipes.parts import parts_of
-from composer.recipes.steps import named_stages, walk
+from composer.recipes.steps import named_stages
 from composer.report.wording import listed
 from composer.results.factorial import MOST_FACTORS, design
 from composer.studies.planning.model import Contender, Study
@@ -74,8 +74,10 @@ def _difference(whole: Recipe, ablated: Recipe) -> str:
 
 def _outermost(recipe: Recipe, stages: list[str]) -> list[str]:
     steps = dict(named_stages(recipe.start + recipe.steps))
-    inner = {step.stage for stage in stages for step in walk(steps[stage].children)}
-    inner |= {name for name in stages if name.rpartition("/")[0] in stages}
+    inner = set()
+    for stage in stages:
+        prefix = stage.removesuffix(steps[stage].stage or "")
+        inner |= {name for name, _ in named_stages([steps[stage]], prefix)} - {stage}
     return [stage for stage in stages if stage not in inner]
 
 

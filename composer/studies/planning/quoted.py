@@ -13,12 +13,13 @@ from composer.report.wording import counted, listed
 from composer.results.records import ProblemCard, Quote, QuotedCard
 from composer.studies.planning.fields import MOST_DIMS, Fields
 from composer.studies.planning.model import Task
-from composer.studies.published.layout import DEVIATION, MEAN, Entry, entries_of, split_dim
+from composer.studies.published.layout import DEVIATION, MEAN, UNREAD, Entry, entries_of, split_dim
 from composer.studies.published.numbers import Printed, decimal_mark, numbers_in, read_number
 from composer.studies.published.sheet import read_lines
 
 KEYS = ("file", "source", "label", "measure", "dim", "suite", "decimal")
-_NUMBERED = re.compile(r"(?:f|fn|func|function|c)?0*(\d+)")
+# As in "5", "f_05" and "F5: Rastrigin".
+_NUMBERED = re.compile(r"(?i)(?:f|fn|func|function|c)[\s_.-]*0*(\d+)(?:[\s:(].*)?|0*(\d+)")
 # A mean and a deviation, by algorithm and by the problem's number in the study.
 Found = dict[tuple[str, int], dict[str, tuple[Printed, Entry]]]
 
@@ -54,6 +55,11 @@ def _key(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
 
 
+def _number_in(name: str) -> str | None:
+    found = _NUMBERED.fullmatch(name)
+    return found and (found[1] or found[2])
+
+
 class _File:
     def __init__(
         self, fields: Fields, folder: Path | None, tasks: Sequence[Task], notes: list[str]
@@ -76,15 +82,18 @@ class _File:
         return names
 
     def _is_problem(self, cell: str) -> bool:
-        key = _key(split_dim(cell)[0])
-        is_numbered = re.fullmatch(r"(f|fn|func|function)\d+", key) is not None
-        return is_numbered or key in self.names or key in self.built_in
+        name = split_dim(cell)[0]
+        is_numbered = _number_in(name) is not None and not name.isdigit()
+        return is_numbered or _key(name) in self.names or _key(name) in self.built_in
 
     def _error(self, entry: Entry, message: str) -> InputError:
         return InputError(f"{self.path}, line {entry.line}: {message}")
 
     def cards(self) -> list[QuotedCard]:
         entries = entries_of(read_lines(self.path), self._is_problem, str(self.path))
+        if unread := list({each.algorithm: None for each in entries if each.statistic == UNREAD}):
+            self.notes.append(f"Columns of {self.path.name} that were not read: {listed(unread)}.")
+        entries = [each for each in entries if each.statistic != UNREAD]
         self._refuse_renumbering(entries)
         found = self._match(entries)
         measures = self._measures(found)
@@ -103,7 +112,7 @@ class _File:
         return [QuotedCard(f"{name} (quoted)", source, tuple(own)) for name, own in quotes.items()]
 
     def _refuse_renumbering(self, entries: list[Entry]) -> None:
-        numbers = {m[1] for each in entries if (m := _NUMBERED.fullmatch(_key(each.problem)))}
+        numbers = {_number_in(each.problem) for each in entries}
         groups = {
             self.problems[k].group for name in numbers for k in self.names.get(f"f{name}", ())
         }
@@ -121,7 +130,7 @@ class _File:
         for entry in entries:
             entry = entry._replace(dim=entry.dim or self.fields.whole("dim", 1, MOST_DIMS))
             if (k := self._problem_of(entry)) is None:
-                strangers[entry.problem + f" {entry.dim}-D" * bool(entry.dim)] = None
+                strangers[(entry.problem or "a blank") + f" {entry.dim}-D" * bool(entry.dim)] = None
                 continue
             if entry.dim is None and not self.problems[k].variables:
                 undimensioned[f"{self.problems[k].dim}-D"] = None
@@ -161,8 +170,8 @@ class _File:
 
     def _problem_of(self, entry: Entry) -> int | None:
         key = _key(entry.problem)
-        if key not in self.labels and (numbered := _NUMBERED.fullmatch(key)):
-            key = f"f{numbered[1]}"
+        if key not in self.labels and (number := _number_in(entry.problem)):
+            key = f"f{number}"
         named = self.names.get(key, set())
         exact = {k for k in named if _key(self.problems[k].label) == key}
         fitting = sorted(k for k in exact or named if entry.dim in (None, self.problems[k].dim))

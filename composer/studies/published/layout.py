@@ -11,7 +11,8 @@ from composer.errors import InputError
 from composer.studies.published.numbers import is_missing, numbers_in
 from composer.studies.published.sheet import Line
 
-MEAN, DEVIATION, OTHER = "mean", "deviation", "other"
+# An UNREAD column has numbers, and a heading that says neither what they are nor to skip them.
+MEAN, DEVIATION, OTHER, UNREAD = "mean", "deviation", "other", "unread"
 _KEYS = {
     "problem": r"(test |benchmark )?(problem|function|func?|fn?|benchmark)s?( name| no| id)?|no",
     "dim": r"d|dims?|dimensions?|dimensionality|variables",
@@ -19,6 +20,7 @@ _KEYS = {
     "statistic": r"stat|stats|statistics?|metrics?|measures?|index|criteri(on|a)|items?",
 }
 _ASIDES = r"optim(um|al)( value)?|f ?(min|opt|star)|bias|runs|n|type|year|source|notes?|evaluations"
+_TOTALS = r"(sub|grand )?totals?|sum|(mean|average|overall) rank"
 _STATISTICS = {
     MEAN: r"mean|average|avg|ave|aver",
     DEVIATION: r"(standard |std |st )?dev(iation)?|stde?v|stddev|std|sd|s d",
@@ -108,7 +110,8 @@ def _entries(lines: list[Line], is_problem: Callable[[str], bool], place: str) -
             continue
         if body:
             yield from _Table(headings, body, is_problem, place).entries(dim)
-        is_heading = len(filled) > 1 and not is_body
+        units = [cell for cell in filled if is_missing(cell) or re.fullmatch(r"[(\[].*[)\]]", cell)]
+        is_heading = len(filled) > max(len(units), 1) and not is_body
         if line and is_heading:
             headings = [line] if body else [*headings[-1:], line]
         if len(filled) == 1:
@@ -158,19 +161,26 @@ class _Table:
                     )
                 continue
             found[k] = own._replace(algorithm=own.algorithm or over)
-        has_means = any(each.statistic == MEAN for each in found.values())
-        kept = {k: each for k, each in found.items() if each.statistic or not has_means}
-        last = ""
-        for k, each in kept.items():  # As in: JADE, std, SHADE, std.
-            last = each.algorithm or (last if each.statistic == DEVIATION else "")
-            kept[k] = each._replace(algorithm=last)
-        return kept
+        has_means, last = any(each.statistic == MEAN for each in found.values()), ""
+        for k, (name, statistic, measure) in found.items():
+            if has_means and not statistic:
+                statistic = UNREAD
+            elif not has_means and statistic == OTHER and name:  # Such as DE/best.
+                name, statistic = self.header.at(k), None
+            last = name or (last if statistic == DEVIATION else "")  # As in: JADE, std, jSO, std.
+            found[k] = _Heading(last, statistic, measure)
+        return found
 
     def entries(self, usual_dim: int | None) -> Iterator[Entry]:
         """An empty problem, dimension or algorithm is the one above it."""
         said = dict.fromkeys(("problem", "dim", "algorithm"), "")
+        spellings: dict[str, str] = {}
         for line in self.body if "problem" in self.keys else ():
+            if any(re.fullmatch(_TOTALS, _words(cell)) for cell in line.cells):
+                continue
             said = {key: line.at(self.keys.get(key)) or old for key, old in said.items()}
+            name = said["algorithm"]
+            name = spellings.setdefault(name.casefold().rstrip("."), name.rstrip("."))
             problem, dim = split_dim(said["problem"])
             row = _heading(line.at(self.keys.get("statistic")))
             for k, column in self.columns.items():
@@ -178,7 +188,7 @@ class _Table:
                 if statistic != OTHER and not is_missing(line.at(k)):
                     yield Entry(
                         line.number,
-                        said["algorithm"] or column.algorithm,
+                        column.algorithm if statistic == UNREAD else name or column.algorithm,
                         problem,
                         self._dim(said["dim"], line) or dim or usual_dim,
                         statistic or MEAN,
