@@ -95,8 +95,9 @@ def recipes():
     yield "# Built-in recipes"
     yield (
         "`metacomposer show NAME` gives the steps. Notes marked *Ours* are our own choices. Each "
-        "verdict is that of [the audit](../ablations.md#the-audit) at its defaults. A centre-biased "
-        "recipe looks far better than it is on any function whose optimum is at the origin."
+        "verdict is that of [the audit](../ablations.md#the-audit) at its defaults. A "
+        "centre-biased recipe looks far better than it is on any function whose optimum is at the "
+        "origin."
     )
     for family, members in by_family(map(composer.load_recipe, composer.list_recipes())).items():
         yield f"## {family}"

@@ -19,7 +19,7 @@ class Room(NamedTuple):
 
 
 # An A4 page with LaTeX's own margins, and with margins of 2 cm.
-PLAIN_PAGE, WIDE_PAGE = Room(86, 6), Room(120, 11)
+PLAIN_PAGE, WIDE_PAGE = Room(82, 6), Room(116, 11)
 FEWEST_ROWS_ON_A_PAGE = 8
 NAME_LETTERS, HEADING_LETTERS, GAP = 36, 12, 2
 ESCAPES = str.maketrans(

@@ -14,6 +14,7 @@ import composer
 from composer import InputError, problem, suite
 from composer.problems.definition import all_functions
 from composer.problems.suites import cec_files
+from operators.compiler.identity import identify
 
 DATA = Path(minionpy.__file__).parent / "cec_input_data"
 CEC = [name for name in all_functions() if name.startswith("cec")]
@@ -150,3 +151,15 @@ def test_other_data_never_passes_for_the_organisers(folder):
 def test_a_mistake_is_explained(call, expected):
     with pytest.raises(InputError, match=expected):
         call()
+
+
+def test_a_function_that_holds_a_problem_keeps_its_hash_once_that_has_been_called():
+    chosen = problem("cec2022_f9")
+
+    def wrapped(x):
+        return chosen(x)
+
+    before = identify(wrapped), chosen.fingerprint()
+    wrapped(chosen.argmin)
+    assert (identify(wrapped).digest, chosen.fingerprint()) == (before[0].digest, before[1])
+    assert not identify(wrapped).unread

@@ -24,7 +24,8 @@ def test_means_have_their_deviation_their_mark_and_the_best_in_bold(store_of):
     lines = to_markdown(paper_tables.mean_tables(analyse(store_of(results)))).splitlines()
     assert lines[4:] == [
         "| p 2-D | 1.06e+02 ± 3.03e+00 | **5.50e+00 ± 3.03e+00 +** | 1.06e+02 ± 3.03e+00 = |",
-        "| q 2-D | **5.50e+00 ± 3.03e+00** | 2.75e+02 ± 1.51e+02 \u2212 | **5.50e+00 ± 3.03e+00 =** |",
+        "| q 2-D | **5.50e+00 ± 3.03e+00** | 2.75e+02 ± 1.51e+02 \u2212 | "
+        "**5.50e+00 ± 3.03e+00 =** |",
         "| +/=/\u2212 | reference | 1/0/1 | 0/2/0 |",
         "| mean rank | 2.00 | 2.00 | 2.00 |",
     ]

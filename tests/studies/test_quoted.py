@@ -14,7 +14,7 @@ FORMS = {
     ",cec2017_f5,,0,0,51\n",
     "semicolons": "sep=;\nTable 3, results, part 1\n\nproblem;JADE;SHADE\n"
     "F1;1,25e-3 ± 2,5e-4;1.234,5 ± 10\n;;\nF5;12,5 ± 0,5;0 ± 0\n",
-    "thousands": 'problem,JADE,SHADE,\nF1,0.00125 (0.00025),"1,234.5 (10)",\nF5,12.5 (0.5),0 (0),\n',
+    "commas": 'problem,JADE,SHADE,\nF1,0.00125 (0.00025),"1,234.5 (10)",\nF5,12.5 (0.5),0 (0),\n',
     "pasted from a PDF": "Func. JADE SHADE\nf1 1.25E\u221203 ± 2.5E\u221204 + 1234.5 ± 10 \u2212\n"
     "f5 12.5 ± 0.5 = 0 ± 0 +\n",
     "powers of ten": "No.\tJADE\tSHADE\n1\t1.25 \u00d7 10⁻³ ± 2.5\u00d710^-4\t1\u00a0234.5 +/- 10\n"
@@ -31,7 +31,7 @@ FORMS = {
     "F1,100,1.25e-3,2.5e-4,1234.5,10\nF5,500,12.5,0.5,0,0\n",
     "rows of statistics": "Function,,JADE,SHADE\nF1,Best,0,0\n,Mean,1.25e-3,1234.5\n"
     ",Std. Dev.,2.5e-4,10\nF5,Best,0,0\n,Mean,12.5,0\n,Std. Dev.,0.5,0\n",
-    "problems across": "algorithm,F1,F5\nJADE,1.25e-3 ± 2.5e-4,12.5 ± 0.5\nSHADE,1234.5 ± 10,0 ± 0\n",
+    "turned": "algorithm,F1,F5\nJADE,1.25e-3 ± 2.5e-4,12.5 ± 0.5\nSHADE,1234.5 ± 10,0 ± 0\n",
     "a table for each dimension": f"D = 30\n{PLAIN.replace('12.5', '99')}\nResults in 10D\n{PLAIN}",
     "units and names": PLAIN.replace("SHADE\n", "SHADE\n(-),(error),(error)\n").replace(
         "F5", "F05: Rastrigin"

@@ -137,8 +137,8 @@ def _combinations(whole: Contender, factors: list[str], notes: list[str]) -> Ite
         yield attrs.evolve(whole, label=label, recipe=rest, change=change, settings=settings)
     if unrunnable:
         notes.append(
-            f"Left out: {unrunnable} of the {len(rows)} combinations, which cannot run. The effects "
-            "are fitted to the others, and any that those cannot measure is not shown."
+            f"Left out: {unrunnable} of the {len(rows)} combinations, which cannot run. The "
+            "effects are fitted to the others, and any that those cannot measure is not shown."
         )
 
 

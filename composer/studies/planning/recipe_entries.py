@@ -34,8 +34,8 @@ def read_contenders(
         fields = Fields(_as_table(entry), ENTRY_KEYS, f"{study.place}, recipe {position}")
         own = forced.over(Effort.read(fields))
         effort = own.over(usual)
-        for name, words, recipe, point in _expand(fields, folder, MOST_RECIPES - len(contenders)):
-            label = " ".join([name, *words, *_settings(point)])
+        for name, shown, recipe, point in _expand(fields, folder, MOST_RECIPES - len(contenders)):
+            label = " ".join([name, *_settings(shown)])
             if label in contenders:
                 raise fields.error(f'"{label}" is listed twice. Remove one, or give it a "label".')
             try:
@@ -44,7 +44,8 @@ def read_contenders(
                 raise fields.error(str(error)) from None
             contender = Contender(label, recipe, effort.runs or DEFAULT_RUNS, budget, own=own)
             path = "" if "label" in fields else name
-            grid = " ".join([name, *words]) if point else ""
+            fixed = {key: value for key, value in shown.items() if key not in point}
+            grid = " ".join([name, *_settings(fixed)]) if point else ""
             contenders[label] = attrs.evolve(
                 contender, settings=point, grid=grid, path=path, long_label=label
             )
@@ -54,12 +55,8 @@ def read_contenders(
 def _as_table(entry: Any) -> Mapping[str, Any]:
     if isinstance(entry, Mapping):
         return entry
-    is_function = callable(entry) and not isinstance(entry, Recipe)
-    return {
-        "optimizer"
-        if is_function or (isinstance(entry, str) and ".py:" in entry)
-        else "recipe": entry
-    }
+    is_function = ".py:" in entry if isinstance(entry, str) else callable(entry)
+    return {"optimizer" if is_function and not isinstance(entry, Recipe) else "recipe": entry}
 
 
 def _named(contenders: list[Contender]) -> tuple[Contender, ...]:
@@ -68,18 +65,13 @@ def _named(contenders: list[Contender]) -> tuple[Contender, ...]:
     def with_folder(path: str) -> str:
         return f"{title_of(path)} ({Path(path).parent.name or 'file'})"
 
-    named = contenders
+    unnamed = [k for k, each in enumerate(contenders) if title_of(each.path) != each.path]
     for naming in (title_of, with_folder):
-        options = [
-            each.renamed(naming(each.path))
-            if each is old and title_of(old.path) != old.path
-            else each
-            for each, old in zip(named, contenders, strict=True)
-        ]
-        counts = Counter(each.label for each in options)
-        pairs = zip(options, named, strict=True)
-        named = [new if counts[new.label] == 1 else old for new, old in pairs]
-    return tuple(named)
+        offers = {k: contenders[k].renamed(naming(contenders[k].path)) for k in unnamed}
+        counts = Counter(offers.get(k, each).label for k, each in enumerate(contenders))
+        unnamed = [k for k in unnamed if counts[offers[k].label] > 1]
+        contenders = [c if k in unnamed else offers.get(k, c) for k, c in enumerate(contenders)]
+    return tuple(contenders)
 
 
 def _settings(values: Mapping[str, Any]) -> list[str]:
@@ -88,8 +80,8 @@ def _settings(values: Mapping[str, Any]) -> list[str]:
 
 def _expand(
     fields: Fields, folder: Path | None, room: int
-) -> Iterator[tuple[str, list[str], Recipe | Rival, dict[str, Any]]]:
-    """The name and the further words of each one's label, itself, and its point in the grid."""
+) -> Iterator[tuple[str, dict[str, Any], Recipe | Rival, dict[str, Any]]]:
+    """The name and the settings in each one's label, itself, and its point in the grid."""
     if ("recipe" in fields) == ("optimizer" in fields):
         if "recipe" in fields:
             raise fields.error("it names both a recipe and an optimizer. Keep one.")
@@ -100,12 +92,11 @@ def _expand(
             f"{size:,} more would take the study past {MOST_RECIPES:,} recipes. "
             "Use a coarser grid, or split the study."
         )
-    fixed = [] if label else _settings({k: v for k, v in params.items() if k not in grid})
     for values in itertools.product(*grid.values()):
         point = dict(zip(grid, values, strict=True))
         read = read_rival if "optimizer" in fields else _read_recipe
         recipe = read(fields, {**params, **point}, folder)
-        yield label or recipe.name, fixed, recipe, point
+        yield label or recipe.name, point if label else {**params, **point}, recipe, point
 
 
 def _read_recipe(fields: Fields, params: dict[str, Any], folder: Path | None) -> Recipe:

@@ -124,7 +124,7 @@ class Observer:
         run.array("jottings")[:DUE] = math.inf, minimum, problem.error_floor or 1e-12
         widths = np.subtract(*run.space.widened()[::-1])
         self._weights = np.divide(1, widths, out=np.zeros_like(widths), where=widths > 0)
-        self._weights /= math.sqrt(max(np.count_nonzero(widths), 1))
+        self._weights /= math.sqrt(np.count_nonzero(widths) or 1)
 
     def sample(self, now: Snapshot) -> None:
         """The members' mean distance from their centre, as a share of the box's diagonal."""
