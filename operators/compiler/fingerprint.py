@@ -19,6 +19,7 @@ import numpy as np
 
 from operators.compiler import origins
 from operators.compiler.origins import is_library, is_users, names_in, unwrap
+from operators.core.marks import is_built_in
 
 Names = tuple[str, ...]
 
@@ -163,6 +164,10 @@ class Walk:
 
     def instance(self, value: Any) -> None:
         kind = type(value)
+        if is_built_in(kind) and hasattr(kind, "fingerprint"):
+            # The methods of a problem or a recipe lead to caches, which fill as it is used.
+            self.add((kind.__name__, value.fingerprint()))
+            return
         self.add(kind)
         # A class's own way of pickling may leave out what it cannot send.
         if is_users(kind.__module__) and hasattr(value, "__dict__"):
