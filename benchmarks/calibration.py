@@ -37,7 +37,7 @@ TIED = {
     "max_evaluations": 1_500,
 }
 DESIGNS = {"problems": "designs", "runs": 30, "max_evaluations": 200}
-# Every run reaches the minimum, so only speed can differ.
+# Most runs reach the minimum, so it is speed that can differ.
 SOLVED = [{"problem": "step", "shift": 1}]
 ALL = {"factorial": True}
 
@@ -147,7 +147,7 @@ CASES = [
     (quoted, "24 problems", ACROSS, {}, SLOWER),
     (ablation, "1 problem", [EFFECT], {"problems": ONE}, {"real": True}),
     (ablation, "24 problems", [EFFECT], {"problems": MANY}, {"real": True}),
-    (ablation, "1 problem, all solved", [EFFECT], {"problems": SOLVED}, {"real": True}),
+    (ablation, "1 problem, mostly solved", [EFFECT], {"problems": SOLVED}, {"real": True}),
     (ablation, "factorial, 1 problem", [TERM], {"problems": ONE} | ALL, {"real": True}),
     (ablation, "factorial, 6 problems", [TERM], {"problems": MANY[::4]} | ALL, {"real": True}),
     # DE's mutants crowd the centre a little, so only random search has no lean at all.

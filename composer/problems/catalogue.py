@@ -9,9 +9,14 @@ from composer.engine.limits import whole_number
 from composer.engine.space import read_space
 from composer.errors import InputError, naming_keywords, shown, suggest
 from composer.machine import check_memory
-from composer.problems.definition import Definition, all_functions
+from composer.problems.definition import (
+    FUNCTIONS,
+    LAST_INSTANCE,
+    MOST_BBOB_DIMS,
+    Definition,
+    all_functions,
+)
 from composer.problems.model import Problem
-from composer.problems.suites.members import LAST_INSTANCE, MOST_BBOB_DIMS, Bbob, Cec
 
 # "name", or "name/dim" where the dimension is not the usual one.
 _SUITES = {
@@ -42,8 +47,8 @@ def _key(name: object) -> str:
 
 
 @functools.cache
-def _spelled() -> dict[str, str]:
-    return {_key(name): name for name in all_functions()}
+def _spelled(with_suites: bool) -> dict[str, str]:
+    return {_key(name): name for name in all_functions(with_suites)}
 
 
 def problem_names() -> list[str]:
@@ -52,9 +57,9 @@ def problem_names() -> list[str]:
 
 def definition_of(name: object) -> tuple[str, Definition]:
     """With its name as we spell it."""
-    if (found := _spelled().get(_key(name))) is None:
+    if (found := _spelled(False).get(_key(name)) or _spelled(True).get(_key(name))) is None:
         raise InputError(f"no problem {shown(name)}. {suggest(name, problem_names())}")
-    return found, all_functions()[found]
+    return found, FUNCTIONS[found]
 
 
 @naming_keywords
@@ -104,18 +109,18 @@ def problem(
         if space.dim != dim:
             raise InputError(f"{found}: bounds have {space.dim} pairs. Give one, or {dim}.")
         box = tuple(zip(space.low.tolist(), space.high.tolist(), strict=True))
-    member, placing = definition.member, None
-    if isinstance(member, Cec):
-        placing = member.read(dim, data)
+    placing = None
+    if found.startswith("cec"):
+        placing = definition.member.read(dim, data)
     elif data is not None:
         raise InputError(f"{found} reads no files; only CEC's functions do. Leave data out.")
     folder = None if data is None else os.path.abspath(os.path.expanduser(data))
-    instance = _read_instance(found, isinstance(member, Bbob), dim, instance)
+    instance = _read_instance(found, dim, instance)
     return Problem(found, dim, shift, rotate, box, instance, placing, folder)
 
 
-def _read_instance(name: str, is_bbob: bool, dim: int, given: Any) -> int | None:
-    if not is_bbob:
+def _read_instance(name: str, dim: int, given: Any) -> int | None:
+    if not name.startswith("bbob"):
         if given is not None:
             raise InputError(f"{name} has no instances; only BBOB's functions do. Leave it out.")
         return None
@@ -156,5 +161,5 @@ def suite(
 
 def is_resizable(name: str) -> bool:
     """Whether it takes the dimension that is asked of a whole suite or study."""
-    definition = all_functions()[name]
+    definition = FUNCTIONS[name]
     return definition.dims is None or definition.member is not None

@@ -14,6 +14,9 @@ from operators.core.state import Reals
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# A BBOB function holds several dim x dim matrices, and its seeds must stay below 2^31.
+MOST_BBOB_DIMS, LAST_INSTANCE = 1_000, 100_000
+
 
 class _Functions(dict[str, "Definition"]):
     """Filled by importing the modules that define them, which an unpickled problem has not done."""
@@ -26,8 +29,9 @@ FUNCTIONS = _Functions()
 
 
 @functools.cache
-def all_functions() -> dict[str, "Definition"]:
-    for module in ("scalable", "fixed", "tabulated", "designs", "suites.members"):
+def all_functions(with_suites: bool = True) -> dict[str, "Definition"]:
+    """CEC and BBOB take a while to import, which a run on another problem can spare."""
+    for module in ("scalable", "fixed", "tabulated", "designs", *["suites.members"] * with_suites):
         importlib.import_module(f"composer.problems.{module}")
     return FUNCTIONS
 

@@ -10,8 +10,6 @@ from composer.problems.suites import bbob, cec
 from composer.problems.suites.cec_files import Placing, find_folder, read_placing
 from composer.problems.suites.pipeline import Pipeline
 
-# A BBOB function holds several dim x dim matrices, and its seeds must stay below 2^31.
-MOST_BBOB_DIMS, LAST_INSTANCE = 1_000, 100_000
 _PROTOCOLS = {
     2017: Protocol("CEC 2017", 1e-8, 51, {d: 10_000 * d for d in (2, 10, 20, 30, 50, 100)}),
     2022: Protocol("CEC 2022", 1e-8, 30, {10: 200_000, 20: 1_000_000}),

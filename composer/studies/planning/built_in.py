@@ -15,8 +15,8 @@ from composer.problems.catalogue import (
     members_of,
     problem,
 )
+from composer.problems.definition import LAST_INSTANCE, MOST_BBOB_DIMS
 from composer.problems.model import Problem
-from composer.problems.suites.members import LAST_INSTANCE, MOST_BBOB_DIMS
 from composer.results.records import ProblemCard
 from composer.studies.planning.fields import MOST_DIMS, Fields
 from composer.studies.planning.model import Task
