@@ -80,6 +80,10 @@ def effect_rows(analysis: Analysis) -> list[Row]:
     ]
 
 
+def _share(share: float) -> str:
+    return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else percent(share)
+
+
 def stage_table(analysis: Analysis) -> Table | None:
     """Of a factorial ablation, only the whole recipe is shown."""
     records: list[dict[str, str | Entry]] = []
@@ -87,7 +91,7 @@ def stage_table(analysis: Analysis) -> Table | None:
         totals = stage_totals(standing.cells)
         sums = np.sum(list(totals.values()), axis=0)
         for position, (stage, own) in enumerate(totals.items()):
-            shares = [percent(a / b) if b else MISSING for a, b in zip(own, sums, strict=True)]
+            shares = [_share(a / b) if b else MISSING for a, b in zip(own, sums, strict=True)]
             names = {"recipe": "" if position else standing.recipe.label, "stage": stage}
             headings = ("evaluations", "improvements", "progress")
             records.append({**names, **dict(zip(headings, shares, strict=True))})

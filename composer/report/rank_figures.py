@@ -17,7 +17,7 @@ INK, ROW_INCHES = "#1c2430", 0.24
 
 
 def rank_plot(analysis: Analysis) -> Plot:
-    return Plot("ranks", partial(draw_ranks, analysis), "Mean rank of each recipe")
+    return Plot("ranks", partial(draw_ranks, analysis), "The mean rank of each recipe.")
 
 
 def difference_plot(ranking: Ranking, position: int) -> Plot:

@@ -29,7 +29,9 @@ def sections(analysis: Analysis) -> list[Section]:
     contents: dict[str, Iterable[Item | None]] = {
         "What each part does": _effects(analysis) if analysis.is_ablation else (),
         "Results": () if is_factorial else paper_tables.mean_tables(analysis),
-        "Tests across problems": () if is_factorial else _tests(analysis),
+        "Tests across problems" if analysis.contests[1:] else "Ranks": ()
+        if is_factorial
+        else _tests(analysis),
         "Best designs": () if is_factorial else map(paper_tables.design_table, constrained),
         "Sensitivity": part_figures.sensitivity_plots(analysis),
         "How the search goes": _traces(analysis),
