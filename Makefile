@@ -7,7 +7,7 @@ demo: .venv/installed
 	.venv/bin/metacomposer ablate ipsa --problem rastrigin --dim 10 --runs 30 --out results/ipsa
 
 test: .venv-dev/installed
-	.venv-dev/bin/pytest -q --numprocesses auto --maxprocesses 4
+	.venv-dev/bin/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv-dev/installed
 	.venv-dev/bin/ruff check .
