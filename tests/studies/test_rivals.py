@@ -1,4 +1,5 @@
 import contextlib
+import math
 import pickle
 
 import numpy as np
@@ -82,7 +83,8 @@ def scipy_de(fun, bounds, budget, seed, constraints=None):
 def test_a_point_costs_one_evaluation_for_its_value_and_its_constraints():
     def asker(fun, bounds, budget, seed, constraints):
         for x in ([0.9, 0.5], [0.8, 0.5]):
-            assert constraints(x).max() < 0 < fun(x)
+            constraints(x)
+            fun(x)
         constraints([0.1, 0.1])
         fun([0.9, 0.5])
 
@@ -106,8 +108,8 @@ def test_a_rival_is_judged_by_the_same_constraints_as_a_recipe():
         fun([0.5, 0.5 + offset])
 
     def cost(x):
-        assert x[0] >= 0
-        return x.sum()
+        # An assert here would lead the study's hash through all of pytest, which takes minutes.
+        return math.sqrt(x[0]) + x[1]
 
     kept = NonlinearConstraint(lambda x: x[0], 0, np.inf, keep_feasible=True)
     own = {"objective": cost, "bounds": [-1, 1]}
