@@ -33,10 +33,6 @@ class Placing:
     shuffles: Integers = attrs.field(eq=np.ndarray.tobytes)
 
 
-def has_packaged_data() -> bool:
-    return importlib.util.find_spec("minionpy") is not None
-
-
 def find_folder(year: int, given: str | os.PathLike[str] | None) -> Path:
     """It may be the folder of the files, or one that holds it."""
     if named := given or os.environ.get(FOLDER_VARIABLE):
