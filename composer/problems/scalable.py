@@ -172,12 +172,12 @@ def rastrigin(x: Reals) -> float:
 
 
 @exact
-def _ackley_of(squares: float, cosines: float, dim: int) -> float:
+def ackley_of(squares: float, cosines: float, dim: int) -> float:
     funnel = 20.0 * (1.0 - exp(-0.2 * math.sqrt(squares / dim)))
     return funnel + math.e * (1.0 - exp(cosines / dim - 1.0))
 
 
-@benchmark(32.768, finish=_ackley_of)
+@benchmark(32.768, finish=ackley_of)
 def ackley(x: Reals) -> tuple[float, float]:
     """A narrow funnel in a rippled plain."""
     squares, cosines = 0.0, 0.0

@@ -11,7 +11,7 @@ from composer.report.drawing import Plot
 from composer.report.findings import findings
 from composer.report.latex import WIDE_PAGE, escape, typeset
 from composer.report.method import method
-from composer.report.sections import Item, Section, sections
+from composer.report.sections import Item, Section
 from composer.report.tables import Table
 
 _PREAMBLE = r"""\documentclass[a4paper]{article}
@@ -23,11 +23,11 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \begin{document}"""
 
 
-def to_document(analysis: Analysis) -> str:
-    return "\n\n".join(_blocks(analysis)) + "\n"
+def to_document(analysis: Analysis, overview: list[Section]) -> str:
+    return "\n\n".join(_blocks(analysis, overview)) + "\n"
 
 
-def _blocks(analysis: Analysis) -> Iterator[str]:
+def _blocks(analysis: Analysis, overview: list[Section]) -> Iterator[str]:
     outline = analysis.outline
     yield _PREAMBLE
     yield rf"\section{{{escape(outline.name)}}}"
@@ -46,7 +46,7 @@ def _blocks(analysis: Analysis) -> Iterator[str]:
     if not has_figures:
         yield "% Write the report with --figures pdf to have its figures here."
     convergence = Section("Convergence", tuple(figures.contest_plots(analysis)))
-    for section in (*sections(analysis), convergence):
+    for section in (*overview, convergence):
         if items := [each for each in section.items if has_figures or not isinstance(each, Plot)]:
             yield rf"\subsection{{{escape(section.title)}}}"
             yield from map(_block, items)

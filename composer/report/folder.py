@@ -14,12 +14,13 @@ from composer.documents import write_atomically
 from composer.errors import warn
 from composer.report.analysis import Analysis, analyse, summary_rows
 from composer.report.document import to_document
+from composer.report.drawing import Plot
 from composer.report.latex import to_latex
 from composer.report.markdown import to_markdown
 from composer.report.page import to_html
 from composer.report.part_tables import effect_rows
 from composer.report.rows import run_columns, run_rows
-from composer.report.sections import ABLATION_FOLDER, all_plots, all_tables
+from composer.report.sections import ABLATION_FOLDER, all_plots, all_tables, sections
 from composer.report.spreadsheet import to_csv
 from composer.report.traces import diversity_rows, stage_rows
 from composer.results.records import Outline
@@ -62,18 +63,19 @@ def _write_analysis(analysis: Analysis, folder: Path) -> None:
             _write(folder / name, to_csv(list(rows[0]), rows))
         else:
             _remove_outdated(folder / name)
-    tables = all_tables(analysis)
+    overview = sections(analysis)
+    tables = all_tables(analysis, overview)
     _write(folder / "tables.md", to_markdown(tables))
     _write(folder / "tables.tex", to_latex(tables))
-    _write(folder / "report.tex", to_document(analysis))
-    _write(folder / "report.html", to_html(analysis))
-    export_figures(analysis, folder, analysis.outline.criteria.figures)
+    _write(folder / "report.tex", to_document(analysis, overview))
+    _write(folder / "report.html", to_html(analysis, overview))
+    _export_figures(all_plots(analysis, overview), folder, analysis.outline.criteria.figures)
 
 
-def export_figures(analysis: Analysis, folder: Path, formats: Iterable[str]) -> None:
+def _export_figures(plots: list[Plot], folder: Path, formats: Iterable[str]) -> None:
     for file_format in formats:
         (folder / "figures").mkdir(exist_ok=True)
-        for plot in all_plots(analysis):
+        for plot in plots:
             _replace(folder / "figures" / f"{plot.name}.{file_format}", plot.render(file_format))
 
 

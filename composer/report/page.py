@@ -12,13 +12,13 @@ from composer.report.cautions import cautions, versions
 from composer.report.drawing import Plot
 from composer.report.findings import findings
 from composer.report.method import method
-from composer.report.sections import sections
+from composer.report.sections import Section
 from composer.report.wording import counted
 
 MOST_OPEN_PROBLEMS = 6
 
 
-def to_html(analysis: Analysis) -> str:
+def to_html(analysis: Analysis, overview: list[Section]) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("composer.report", "."),
         autoescape=True,
@@ -36,7 +36,7 @@ def to_html(analysis: Analysis) -> str:
         cautions=cautions(analysis),
         method=method(analysis),
         versions=versions(analysis),
-        sections=sections(analysis),
+        sections=overview,
         medians=tables.median_table(analysis),
         problems=zip(
             contests,

@@ -26,12 +26,11 @@ def sections(analysis: Analysis) -> list[Section]:
     """Those on the study as a whole. Each problem's own figure and table follow them."""
     constrained = (contest for contest in analysis.contests if contest.problem.constrained)
     is_factorial = bool(analysis.outline.factors)
+    tests = "Tests across problems" if analysis.contests[1:] else "Ranks"
     contents: dict[str, Iterable[Item | None]] = {
         "What each part does": _effects(analysis) if analysis.is_ablation else (),
         "Results": () if is_factorial else paper_tables.mean_tables(analysis),
-        "Tests across problems" if analysis.contests[1:] else "Ranks": ()
-        if is_factorial
-        else _tests(analysis),
+        tests: () if is_factorial else _tests(analysis),
         "Best designs": () if is_factorial else map(paper_tables.design_table, constrained),
         "Sensitivity": part_figures.sensitivity_plots(analysis),
         "How the search goes": _traces(analysis),
@@ -43,16 +42,14 @@ def sections(analysis: Analysis) -> list[Section]:
     return [section for section in found if section.items]
 
 
-def all_tables(analysis: Analysis) -> list[Table]:
-    items = (item for section in sections(analysis) for item in section.items)
-    overview = [item for item in items if isinstance(item, Table)]
-    return [*overview, tables.median_table(analysis), *map(tables.contest_table, analysis.contests)]
+def all_tables(analysis: Analysis, overview: list[Section]) -> list[Table]:
+    shared = [item for section in overview for item in section.items if isinstance(item, Table)]
+    return [*shared, tables.median_table(analysis), *map(tables.contest_table, analysis.contests)]
 
 
-def all_plots(analysis: Analysis) -> list[Plot]:
-    items = (item for section in sections(analysis) for item in section.items)
+def all_plots(analysis: Analysis, overview: list[Section]) -> list[Plot]:
     plots = [*figures.contest_plots(analysis), rank_figures.rank_plot(analysis)]
-    plots += [item for item in items if isinstance(item, Plot)]
+    plots += [item for section in overview for item in section.items if isinstance(item, Plot)]
     return list({plot.name: plot for plot in plots}.values())
 
 

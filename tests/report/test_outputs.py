@@ -11,7 +11,7 @@ from rich.console import Console
 
 from composer.report import figures, latex
 from composer.report.analysis import analyse
-from composer.report.folder import export_figures, write_report
+from composer.report.folder import write_report
 from composer.report.tables import median_table
 from composer.report.terminal import print_analysis
 
@@ -102,8 +102,7 @@ def test_degenerate_results_still_get_a_report(store_of, tmp_path, values, optio
 
 
 def test_figures_are_exported_under_safe_names(store_of, tmp_path):
-    analysis = analyse(store_of({"../up": {"a": VALUES}}))
-    export_figures(analysis, tmp_path, ["pdf", "svg"])
+    write_report(store_of({"../up": {"a": VALUES}}), tmp_path, figures=["pdf", "svg"])
     files = {path.name: path.read_bytes() for path in (tmp_path / "figures").iterdir()}
     stems = ("01-up-2-d", "ecdf", "ranks")
     assert set(files) == {f"{stem}.{kind}" for stem in stems for kind in ("pdf", "svg")}

@@ -36,7 +36,7 @@ def least(z: Reals) -> float:
 @helper
 def ackley(z: Reals) -> float:
     squares, cosines = scalable.ackley(z)
-    return scalable._ackley_of(squares, cosines, len(z))
+    return scalable.ackley_of(squares, cosines, len(z))
 
 
 @helper

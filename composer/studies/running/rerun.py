@@ -26,9 +26,8 @@ def rerun(store: Store, key: str, seed: int) -> Result:
         )
     [task] = read_entry(provenance.problem, "the stored problem", [], None, {})
     limits = provenance.max_evaluations, provenance.max_iterations
-    result = solve(
-        Case("", _stored_recipe(provenance.recipe), task, *limits, range(0)), seed
-    ).result
+    case = Case("", _stored_recipe(provenance.recipe), task, *limits, range(0))
+    result = solve(case, seed).result
     for run in store.runs(key, range(seed, seed + 1)):
         if run.failure is None and run.fun != result.fun and not result.interrupted:
             warn(

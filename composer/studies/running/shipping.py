@@ -34,6 +34,7 @@ class Parcel:
     modules: dict[str, Source]
     """Those that the objective imports as it runs, in case they cannot go by value."""
     recipe: bytes
+    is_rival: bool
     task: bytes
     max_evaluations: int | None
     max_iterations: int | None
@@ -61,7 +62,8 @@ class Packer:
         recipe, task = self._packed[id(case.recipe)], self._packed[id(case.task)]
         limits = case.max_evaluations, case.max_iterations
         modules = self._modules[id(case.task)] | self._modules.get(id(case.recipe), {})
-        return Parcel(VERSION, self._study, modules, recipe, task, *limits, case.explain)
+        is_rival = isinstance(case.recipe, Rival)
+        return Parcel(VERSION, self._study, modules, recipe, is_rival, task, *limits, case.explain)
 
 
 def run_parcel(parcel: Parcel, seeds: Sequence[int]) -> Batch:
@@ -73,7 +75,7 @@ def run_parcel(parcel: Parcel, seeds: Sequence[int]) -> Batch:
     offer_modules(parcel.modules, parcel.study)
     try:
         task, modules = _unpack_task(parcel.task, parcel.study)
-        recipe = _unpack_recipe(parcel.recipe, parcel.study)
+        recipe = _unpack_recipe(parcel.recipe, parcel.is_rival, parcel.study)
     except ImportError as error:
         raise InputError(
             f"A worker cannot load the study's code ({error}). Install that package on the workers."
@@ -100,6 +102,5 @@ _unpack_task = functools.lru_cache(maxsize=256)(unpack_objective)
 
 
 @functools.lru_cache(maxsize=256)
-def _unpack_recipe(packed: bytes, study: str) -> Any:
-    recipe = pickle.loads(packed)
-    return unpack_objective(packed, study)[0] if isinstance(recipe, tuple) else recipe
+def _unpack_recipe(packed: bytes, is_rival: bool, study: str) -> Any:
+    return unpack_objective(packed, study)[0] if is_rival else pickle.loads(packed)
