@@ -64,7 +64,7 @@ def new_job(
     cache = _read_cache(cache, bool(noisy))
     failures = Failures(calling.forgiving)
     if calling.problem:
-        constraints, equality_tolerance = _with_own(calling.problem, constraints, equality_tolerance)
+        constraints, equality_tolerance = _add_own(calling.problem, constraints, equality_tolerance)
     conditions = _read_conditions(constraints, equality_tolerance, space, naming, stored)
     conditions.survey(calling.vectorized, calling.compiled, failures)
     options: dict[str, Any] = {"maximize": bool(maximize), "noisy": bool(noisy), "cache": cache}
@@ -79,7 +79,7 @@ def new_job(
     return _restored(stored, recipe, conditions, naming, failures, problem=calling.problem)
 
 
-def _with_own(problem: Problem, given: Any, tolerance: Any) -> tuple[list[Any], Any]:
+def _add_own(problem: Problem, given: Any, tolerance: Any) -> tuple[list[Any], Any]:
     """The user's constraints and their tolerances, followed by those of a design."""
     items = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
     if any(isinstance(item, Returned) for item in items):
