@@ -20,6 +20,8 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \newcommand{\plot}[2]{\begin{figure}[H]\centering
 \includegraphics[width=\linewidth,height=0.85\textheight,keepaspectratio]{figures/#1.pdf}
 \caption{#2}\end{figure}}
+% A longtable would leave its section's heading behind at the foot of a page.
+\newcommand{\needroom}{\par\ifdim\dimexpr\pagegoal-\pagetotal<0.35\textheight\newpage\fi}
 \begin{document}"""
 
 
@@ -38,7 +40,7 @@ def _blocks(analysis: Analysis, overview: list[Section]) -> Iterator[str]:
     if not outline.factors:
         yield r"\begin{itemize}\setlength{\itemsep}{0pt}"
         for card in outline.recipes:
-            words = escape(card.credit or card.description)
+            words = escape((card.credit or card.description).removeprefix(f"{card.label}: "))
             yield rf"\item \textbf{{{escape(card.label)}}}: {words}"
         yield r"\end{itemize}"
     yield from map(escape, method(analysis))
@@ -48,7 +50,8 @@ def _blocks(analysis: Analysis, overview: list[Section]) -> Iterator[str]:
     convergence = Section("Convergence", tuple(figures.contest_plots(analysis)))
     for section in (*overview, convergence):
         if items := [each for each in section.items if has_figures or not isinstance(each, Plot)]:
-            yield rf"\subsection{{{escape(section.title)}}}"
+            room = r"\needroom" * isinstance(items[0], Table)
+            yield rf"{room}\subsection{{{escape(section.title)}}}"
             yield from map(_block, items)
     yield r"\end{document}"
 

@@ -107,10 +107,11 @@ def _lines(table: Table, is_stacked: bool) -> Iterator[str]:
         if table.footers and position == len(table.rows) - table.footers:
             yield r"\midrule"
         cells = (_cell(entry, k < names, is_stacked) for k, entry in enumerate(row))
-        has_two_lines = is_stacked and any(entry.rest for entry in row)
         # A star forbids a page break, which no table should have near either of its ends.
         is_near_an_end = min(position + 1, len(table.rows) - position - 1) < FEWEST_ROWS_ON_A_PAGE
-        yield " & ".join(cells) + r" \\" + "*" * is_near_an_end + "[2pt]" * has_two_lines
+        yield " & ".join(cells) + r" \\" + "*" * is_near_an_end
+        if is_stacked and any(entry.rest for entry in row):
+            yield r"\addlinespace[2pt]"
     yield r"\bottomrule"
     yield r"\end{longtable}}"
 

@@ -8,12 +8,15 @@ from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import offset_copy
 
 from composer.report.analysis import Analysis
 from composer.report.drawing import WIDTH, Plot, height_for, pen_of, wrapped
 from composer.report.ranking import Ranking
 
 INK, ROW_INCHES = "#1c2430", 0.24
+# How far above the axis the critical difference is drawn.
+RULER_POINTS = 26
 
 
 def rank_plot(analysis: Analysis) -> Plot:
@@ -74,8 +77,10 @@ def draw_differences(ranking: Ranking) -> Figure:
         ends, y = [ranks[first], ranks[last]], 0.5 + 0.45 * row
         axes.plot(ends, [y, y], color=INK, linewidth=3.5, solid_capstyle="round", clip_on=False)
     reach = min(ranking.critical_difference, count - 1)
-    axes.plot([1, 1 + reach], [-1.5, -1.5], color=INK, marker="|", clip_on=False, in_layout=False)
-    axes.set_title(f"critical difference {ranking.critical_difference:.2f}", pad=34, fontsize=9.5)
+    above = offset_copy(axes.transData, figure, y=RULER_POINTS, units="points")
+    axes.plot([1, 1 + reach], [0, 0], "|-", color=INK, clip_on=False, transform=above)
+    title = f"critical difference {ranking.critical_difference:.2f}"
+    axes.set_title(title, y=1, pad=RULER_POINTS + 8, fontsize=9.5)
     axes.set(xlim=(1, count), ylim=(bottom, 0), yticks=[])
     axes.xaxis.set_major_locator(MaxNLocator(15, integer=True))
     axes.xaxis.tick_top()

@@ -7,7 +7,7 @@ import math
 import attrs
 import numpy as np
 from matplotlib.axis import Axis
-from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator
 
 from composer.report.wording import number
 from composer.results.statistics import Floats
@@ -52,6 +52,8 @@ class Scale:
         if high - low >= 2:
             locator = MaxNLocator(MOST_TICKS, integer=True, steps=[1, 2, 3, 4, 5, 10])
             ticks = np.asarray(locator.tick_values(low, high))
+        elif high - low >= 1:  # Evenly spaced values would all stand at the top.
+            ticks = np.log10(LogLocator(subs=(1, 2, 5), numticks=9).tick_values(10**low, 10**high))
         else:
             values = np.asarray(MaxNLocator(MOST_TICKS - 1).tick_values(10**low, 10**high))
             ticks = np.log10(values[values > 0])

@@ -5,11 +5,13 @@ import itertools
 import attrs
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 
 from composer.report import figures, paper_tables, part_figures, rank_figures
 from composer.report.analysis import analyse
 from composer.report.markdown import to_markdown
+from composer.report.scales import Scale
 from composer.results import factorial, statistics
 from composer.results.records import Quote, QuotedCard
 
@@ -77,6 +79,23 @@ def test_the_critical_difference_is_that_of_demsars_example():
     assert statistics.critical_difference(4, 14, 0.05) == pytest.approx(1.25, abs=0.005)
     gap = np.array([statistics.critical_difference(7, 29, 0.05)])
     assert statistics.nemenyi(gap, 7, 29) == pytest.approx([0.05])
+
+
+@pytest.mark.parametrize("recipes", [3, 6, 20])
+def test_the_critical_difference_is_drawn_between_its_label_and_the_axis(store_of, recipes):
+    analysis = analyse(store_of(graded(**{f"r{k}": k for k in range(recipes)})))
+    figure = rank_figures.draw_differences(analysis.rankings[0])
+    figure.draw_without_rendering()
+    [axes] = figure.axes
+    ruler, tick = axes.lines[-1].get_window_extent(), axes.get_xticklabels()[1].get_window_extent()
+    assert tick.y1 < ruler.y0 and ruler.y1 < axes.title.get_window_extent().y0
+
+
+def test_a_log_axis_of_under_two_decades_has_ticks_where_the_curves_end():
+    axes = Figure().subplots()
+    axes.plot(np.log10([4800, 100]))
+    Scale(1e-8).mark(axes.yaxis)
+    assert {"100", "500", "2000"} <= {label.get_text() for label in axes.get_yticklabels()}
 
 
 def test_one_lucky_seed_on_problems_that_are_alike_wins_no_test(store_of):
