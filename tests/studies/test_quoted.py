@@ -38,6 +38,8 @@ FORMS = {
     ),
     "typed unevenly": "method,problem,mean,sd\nJADE,F1,1.25e-3,2.5e-4\njade.,F5,12.5,0.5\n"
     "SHADE,F1,1234.5,10\nSHADE,F5,0,0\nTotal,,1247,10.5\n",
+    "exported with fixed formats": "method,problem,dim,mean,sd\nJADE\0,F1,1.0E+01,1.25e-3,2.5e-4\n"
+    "JADE,F5,10.00,12.5,0.5\nJADE,F5,3.00E+01,9,9\nSHADE,F1,10,1234.5,10\nSHADE,F5,10,0,0\n",
     "a heading on each page": PLAIN.replace("F5", "problem,JADE,SHADE\nF5"),
 }
 
@@ -98,6 +100,7 @@ def test_what_is_left_out_or_assumed_is_said(load):
         ("problem,A,B\nF1,1,2\nF5,#REF!,2", {}, 'line 3: "#REF!" cannot be read'),
         ("problem,A\nF1,1\nF5,#REF!", {}, 'line 3: "#REF!" cannot be read'),
         ("problem,A\nF1,1,5\nF5,2,5", {}, "column with no heading"),
+        ("problem,dim,A\nF1,10.5,1", {}, 'line 2: the dimension is "10.5"'),
         ("problem,A\nF1,1\nF1,2", {}, "line 3: A has another mean for F1 on line 2"),
         ("F1,1\nF5,2", {}, "no line above it names the columns"),
         ("problem,A\nF9,1", {}, "no mean for a problem of this study; it names F9"),

@@ -143,7 +143,7 @@ class _File:
                     raise self._error(
                         entry,
                         f"{name} has another {statistic} for {entry.problem} on line {place.line}. "
-                        'Remove one, or tell them apart by a "dim" column.',
+                        'Remove one, or tell them apart by an "algorithm" or "dim" column.',
                     )
         if not (found := {key: own for key, own in found.items() if MEAN in own}):
             seen = f"; it names {listed(list(strangers))}" if strangers else ""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections.abc import Callable, Iterator
+from decimal import Decimal
 from typing import NamedTuple
 
 from composer.errors import InputError
@@ -197,8 +198,10 @@ class _Table:
                     )
 
     def _dim(self, cell: str, line: Line) -> int | None:
-        if whole := re.fullmatch(r"(\d+)(?:[.,]0*)?", cell):
-            return int(whole[1])
+        if re.fullmatch(r"\d{1,9}(?:[.,]\d*)?(?:[eE]\+?0?\d)?", cell):
+            number = Decimal(cell.replace(",", "."))
+            if number == int(number):
+                return int(number)
         if is_missing(cell) or split_dim(cell)[1]:
             return split_dim(cell)[1]
         raise InputError(

@@ -19,7 +19,7 @@ _MISSING = re.compile(r"(?i)-*|n/?a|n\.a\.|#n/a|nan|null|none|\?|/|\\n")
 _POWER = re.compile(r" ?(?:[\u00d7x·*]|\\times|\\cdot) ?10 ?(?:\^|\*\*) ?[({]?([-+]?\d+)[)}]?")
 _SUPERSCRIPTS = re.compile("(?<=10)[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-")
-_UNSEEN = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff\u00ad"))
+_UNSEEN = dict.fromkeys(map(ord, "\0\u200b\u200e\u200f\ufeff\u00ad"))
 _GROUPED = r"[1-9]\d{0,2}(?:%s\d{3})+"
 
 
