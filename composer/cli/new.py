@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Parameter
 
-from composer.cli.options import Plugins, load_plugins, short_name
+from composer.cli.options import Flag, Plugins, load_plugins, short_name
 from composer.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def new(
     /,
     *,
     source: Annotated[str | None, Parameter(name="--from")] = None,
-    paper: Annotated[bool, Parameter(negative=(), show_default=False)] = False,
+    paper: Flag = False,
     plugin: Plugins = (),
 ) -> None:
     """Write NAME.toml, a recipe that extends another and is ready to edit.

@@ -46,6 +46,7 @@ Settings = Annotated[
         help="Give a recipe's parameter a value, as in F=0.5. May be repeated.",
     ),
 ]
+Flag = Annotated[bool, Parameter(negative=(), show_default=False)]
 Constraints = Annotated[
     tuple[str, ...],
     Parameter(

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-from cyclopts import Parameter
 from rich.console import Console
 from rich.text import Text
 from rich.tree import Tree
 
-from composer.cli.options import Plugins, Settings, load_plugins, parse_settings
+from composer.cli.options import Flag, Plugins, Settings, load_plugins, parse_settings
 from composer.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,8 +23,8 @@ def show(
     /,
     *,
     settings: Settings = (),
-    toml: Annotated[bool, Parameter(negative=(), show_default=False)] = False,
-    latex: Annotated[bool, Parameter(negative=(), show_default=False)] = False,
+    toml: Flag = False,
+    latex: Flag = False,
     plugin: Plugins = (),
 ) -> None:
     """Show a recipe with every `extends`, variant and borrowed stage resolved.

@@ -6,13 +6,12 @@ import contextlib
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
-
-from cyclopts import Parameter
+from typing import TYPE_CHECKING, Any, Literal
 
 from composer.cli.options import (
     Box,
     Constraints,
+    Flag,
     Json,
     MaybeWhole,
     Plugins,
@@ -29,7 +28,6 @@ from composer.errors import InputError
 if TYPE_CHECKING:
     from composer.engine.result import Result
 
-Flag = Annotated[bool, Parameter(negative=(), show_default=False)]
 _MOST_SHOWN = 12
 
 

@@ -10,6 +10,7 @@ from cyclopts import Parameter
 from composer.cli.options import (
     Box,
     Constraints,
+    Flag,
     Json,
     MaybeWhole,
     Plugins,
@@ -104,7 +105,7 @@ def ablate(
     objective: str | None = None,
     bounds: Box = (),
     constraint: Constraints = (),
-    factorial: Annotated[bool, Parameter(negative=(), show_default=False)] = False,
+    factorial: Flag = False,
     explain: Annotated[bool | None, Parameter(show_default=False)] = None,
     out: Out = None,
     runs: MaybeWhole = None,
