@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from typing import TypeVar
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -15,9 +13,6 @@ from scipy import stats
 from composer.results.permutations import friedman_p, signed_rank_p, tied_rank_sum_p
 
 Floats = NDArray[np.float64]
-# The largest difference that is a tie: on all problems, or on each.
-Floors = float | Sequence[float]
-T = TypeVar("T")
 
 # Near -12569.5 (Schwefel's minimum) neighbouring floats are already 2e-12 apart.
 ROUNDING_STEPS = 4
@@ -103,25 +98,6 @@ def verdict_of(is_ahead: bool, p: float, significance: float) -> str:
     return "tie" if p >= significance else "win" if is_ahead else "loss"
 
 
-def compare(
-    contests: Sequence[tuple[Sequence[Floats], Floats]], floor: Floors, significance: float
-) -> list[list[Comparison]]:
-    """Test each problem's samples against its reference, as one family."""
-    tests = [
-        rank_sum(each, reference, own)
-        for (samples, reference), own in _with_floors(contests, floor)
-        for each in samples
-    ]
-    verdicts = iter(judge(tests, significance))
-    return [[next(verdicts) for _ in samples] for samples, _ in contests]
-
-
-def _with_floors(rows: Iterable[T], floor: Floors) -> Iterator[tuple[T, float]]:
-    return zip(
-        rows, floor if isinstance(floor, Sequence) else itertools.repeat(floor), strict=False
-    )
-
-
 def ranks_in_rows(levels: Floats) -> Floats:
     return np.asarray(stats.rankdata(levels, axis=-1))
 
@@ -133,24 +109,27 @@ def friedman(medians: Floats, floor: float) -> tuple[Floats, float | None]:
     return ranks, None if problems < 2 or recipes < 3 else friedman_p(ranks)
 
 
-def friedman_over_seeds(values: Sequence[Sequence[Floats]], floor: Floors) -> float | None:
+def friedman_over_seeds(
+    values: Sequence[Sequence[Floats]], floors: Sequence[float]
+) -> float | None:
     """The same test with a row for each seed, which holds the recipes' rank sums over the problems.
 
-    `values[p][r]` are the runs of recipe r on problem p. Problems share their seeds, so one lucky
-    seed can win on many that are alike, while seeds are independent whatever the problems.
+    `values[p][r]` are the runs of recipe r on problem p, where `floors[p]` is the tie floor.
+    Problems share their seeds, so one lucky seed can win on many that are alike, while seeds are
+    independent whatever the problems.
     """
-    sums = rank_sums_by_seed(values, floor)
+    sums = rank_sums_by_seed(values, floors)
     return None if sums is None else friedman_p(stats.rankdata(sums, axis=0).T)
 
 
-def rank_sums_by_seed(values: Sequence[Sequence[Floats]], floor: Floors) -> Floats | None:
+def rank_sums_by_seed(values: Sequence[Sequence[Floats]], floors: Sequence[float]) -> Floats | None:
     """A row for each recipe and a column for each seed; None with too few seeds."""
     seeds = min(MOST_SEEDS, *(runs.size for row in values for runs in row))
     if seeds < FEWEST_SEEDS:
         return None
     tables = (np.array([runs[:seeds] for runs in row]) for row in values)
     levels = (
-        tied_levels(t.ravel(), own).reshape(t.shape) for t, own in _with_floors(tables, floor)
+        tied_levels(t.ravel(), own).reshape(t.shape) for t, own in zip(tables, floors, strict=True)
     )
     sums: Floats = np.sum([stats.rankdata(table, axis=0) for table in levels], axis=0)
     return sums

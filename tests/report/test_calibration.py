@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import composer
-from composer.results.statistics import compare, friedman, friedman_over_seeds
+from composer.results.statistics import friedman, friedman_over_seeds, judge, rank_sum
 
 FLOOR, LEVEL = 1e-12, 0.05
 
@@ -19,8 +19,8 @@ def scattered(generator, shape):
 
 
 def claims(values):
-    tests = compare([(row[1:], row[0]) for row in values], FLOOR, LEVEL)
-    return sum(test.verdict != "tie" for row in tests for test in row)
+    tests = judge([rank_sum(each, row[0], FLOOR) for row in values for each in row[1:]], LEVEL)
+    return sum(test.verdict != "tie" for test in tests)
 
 
 @pytest.mark.parametrize("draw", [misses, scattered])
@@ -41,7 +41,7 @@ def test_problems_that_are_alike_do_not_multiply_one_lucky_seed():
         values = np.tile(scattered(generator, (1, 3, 30)), (30, 1, 1))
         significant = friedman(np.median(values, axis=2), FLOOR)[1] < LEVEL
         over_problems += significant
-        over_both += significant and friedman_over_seeds(values, FLOOR) < LEVEL
+        over_both += significant and friedman_over_seeds(values, [FLOOR] * len(values)) < LEVEL
     assert over_problems == 40 and over_both <= 4
 
 
