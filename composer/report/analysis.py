@@ -11,6 +11,7 @@ import numpy as np
 from composer.errors import InputError
 from composer.report import curves
 from composer.report.contests import Cell, Contest, Speed, Standing
+from composer.report.factorial_effects import Term, factorial_terms
 from composer.report.ranking import Ranking, SignedRanks, rankings, signed_ranks
 from composer.report.rows import Row, setting_columns
 from composer.report.samples import Sample, read_sample
@@ -48,6 +49,10 @@ class Analysis:
     @functools.cached_property
     def signed_ranks(self) -> list[SignedRanks]:
         return signed_ranks(self.outline, self.contests)
+
+    @functools.cached_property
+    def factorial_terms(self) -> list[Term]:
+        return factorial_terms(self.outline, self.contests)
 
     @property
     def runs_planned(self) -> int:

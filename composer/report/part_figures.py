@@ -15,7 +15,7 @@ from matplotlib.ticker import PercentFormatter
 from composer.report.analysis import Analysis
 from composer.report.contests import Standing
 from composer.report.drawing import COLOURS, WIDTH, Plot, file_name, height_for, pen_of, wrapped
-from composer.report.effects import Term, factorial_terms
+from composer.report.factorial_effects import Term
 from composer.report.ranking import mean_ranks
 from composer.report.scales import Scale
 from composer.report.traces import SHARES, diversity_of
@@ -144,7 +144,7 @@ def _name_ticks(axis: Any, levels: list[str]) -> None:
 
 def effect_plot(analysis: Analysis) -> Plot | None:
     """Of many interactions it shows the largest."""
-    terms = factorial_terms(analysis)[:MOST_TERMS]
+    terms = analysis.factorial_terms[:MOST_TERMS]
     caption = "What removing each part does, and each pair beyond that, with intervals."
     return Plot("effects", partial(draw_effects, terms), caption) if terms else None
 

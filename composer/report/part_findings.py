@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from composer.report.analysis import Analysis
-from composer.report.effects import UNCLEAR, Effect, Term, factorial_terms, rank_effects
+from composer.report.effects import UNCLEAR, Effect, rank_effects
+from composer.report.factorial_effects import Term
 from composer.report.wording import counted, listed, number
 from composer.results.factorial import Estimate
 
@@ -17,7 +18,7 @@ def describe_ablation(analysis: Analysis) -> Iterator[str]:
     where = analysis.contests[0].problem.title if single else f"{len(analysis.contests)} problems"
     opening, label = f"On {where},", analysis.reference.recipe.label
     if analysis.outline.factors:
-        yield from _describe_terms(opening, label, factorial_terms(analysis))
+        yield from _describe_terms(opening, label, analysis.factorial_terms)
         return
     effects = rank_effects(analysis)
     harmful = [each.standing for each in effects if each.verdict == "worse"]

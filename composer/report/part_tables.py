@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from composer.report.analysis import Analysis
-from composer.report.effects import factorial_terms, rank_effects
+from composer.report.effects import rank_effects
 from composer.report.rows import Row
 from composer.report.tables import Entry, Table, from_records
 from composer.report.traces import stage_totals
@@ -47,7 +47,7 @@ def _factorial_table(analysis: Analysis) -> Table:
             "final error": _interval(term.error),
             "evaluations": _interval(term.time),
         }
-        for term in factorial_terms(analysis)
+        for term in analysis.factorial_terms
     ]
     level = 1 - analysis.outline.criteria.significance
     title = (
@@ -75,7 +75,7 @@ def effect_rows(analysis: Analysis) -> list[Row]:
             "high": estimate.high,
             "significant": bool(estimate.sign),
         }
-        for term in factorial_terms(analysis)
+        for term in analysis.factorial_terms
         for response, estimate in (("log10_error", term.error), ("log10_evaluations", term.time))
     ]
 
