@@ -39,6 +39,26 @@ class Tally:
 Cma = Annotated[Tally, Memory(shared=True)]
 
 
+class Strategy(NamedTuple):
+    mean: Reals
+    matrix: Reals
+    factor: Reals
+    path: Reals
+    sigma_path: Reals
+    shift: Reals
+    weights: Reals
+
+
+class Generation(NamedTuple):
+    """The trials and their values, and each as it was sampled: its point, its z and its y."""
+
+    points: Reals
+    values: Reals
+    sent: Reals
+    normals: Reals
+    steps: Reals
+
+
 class Rates(NamedTuple):
     """The strategy's parameters for one number of trials."""
 
@@ -143,36 +163,44 @@ def update_cma(
     was bent, unless another step has changed it.
     """
     count = min(len(state.trial_values), len(weights))
-    if count < 2 or cma.sigma == 0.0:
+    strategy = Strategy(cma_mean, cma_matrix, cma_factor, path, sigma_path, shift, weights[:count])
+    samples = Generation(state.trials, state.trial_values[:count], cma_sent, cma_normals, cma_steps)
+    learn(state, cma, strategy, samples, active)
+
+
+@helper
+def learn(state: State, cma: Tally, strategy: Strategy, samples: Generation, active: bool) -> None:
+    mean, matrix, factor, path, sigma_path, shift, weights = strategy
+    if len(weights) < 2 or cma.sigma == 0.0:
         return
-    ranking = state.order(state.trial_values[:count])
-    cma.seen = min(cma.seen, state.trial_values[ranking[0]])
-    rates = weigh_ranks(state, weights[:count], active)
-    fade(state, rates, cma_matrix, sigma_path, shift)
-    for k in range(count):
+    ranking = state.order(samples.values)
+    cma.seen = min(cma.seen, samples.values[ranking[0]])
+    rates = weigh_ranks(state, weights, active)
+    fade(state, rates, matrix, sigma_path, shift)
+    for k in range(len(weights)):
         t = ranking[k]
-        normal, step = cma_normals[t], cma_steps[t]
-        changed, square = compare(state, state.trials[t], cma_sent[t], normal)
+        normal, step = samples.normals[t], samples.steps[t]
+        changed, square = compare(state, samples.points[t], samples.sent[t], normal)
         if changed:
-            adopt(state, state.trials[t], cma_mean, cma.sigma, cma_factor, normal, step)
+            adopt(state, samples.points[t], mean, cma.sigma, factor, normal, step)
         weight = max(weights[k], 0.0) / rates.good
         recombine(state, rates, weight, normal, step, shift, sigma_path)
         if weights[k] < 0.0 and not changed:  # (46)
             weight = rates.against * weights[k] / rates.bad * state.dim / max(square, 1e-30)
-        add_outer(state, cma_matrix, rates.rank_mu * weight, step)
+        add_outer(state, matrix, rates.rank_mu * weight, step)
     cma.updates += 1
     length = path_length(state, sigma_path)
     extend_path(state, rates, length, cma.updates, shift, path)
-    add_outer(state, cma_matrix, rates.one, path)
-    move_mean(state, cma.sigma, shift, cma_mean)
-    cma.sigma = next_sigma(state, rates, length, cma.sigma, cma_matrix)
+    add_outer(state, matrix, rates.one, path)
+    move_mean(state, cma.sigma, shift, mean)
+    cma.sigma = next_sigma(state, rates, length, cma.sigma, matrix)
 
     cma.unfactored += rates.one + rates.rank_mu
     if not is_full(state):
-        factorise_diagonal(cma_matrix[0], cma_factor[0])
+        factorise_diagonal(matrix[0], factor[0])
     elif cma.unfactored >= 0.5 / state.dim:
         cma.unfactored = 0.0
-        factorise(state, cma_matrix, cma_factor)
+        factorise(state, matrix, factor)
 
 
 @helper

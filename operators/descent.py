@@ -13,6 +13,7 @@ from operators.core.marks import helper
 from operators.core.maths import clamp
 from operators.core.parameters import Column, Count, Memory, Probability, Scratch
 from operators.core.state import Reals, Row, State, copy, extreme_in_play, is_same
+from operators.linear import add, dot
 
 PAIRS, BATCH, MOST_TRIES = 40, 64, 12
 FORWARD_STEP, CENTRAL_STEP = 3e-9, 1e-8
@@ -233,20 +234,6 @@ def give_up(descent: Descent) -> None:
     descent.stage = Stage.FINISHED if descent.central else Stage.MEASURING
     descent.central = True
     descent.slope = 0.0
-
-
-@helper
-def dot(a: Reals, b: Reals) -> float:
-    total = 0.0
-    for j in range(len(a)):
-        total += a[j] * b[j]
-    return total
-
-
-@helper
-def add(target: Reals, amount: float, source: Reals) -> None:
-    for j in range(len(target)):
-        target[j] += amount * source[j]
 
 
 @helper

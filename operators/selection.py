@@ -6,6 +6,7 @@ import numpy as np
 
 from operators.compiler.declaration import Trait, having, newcomer, operator
 from operators.core.instructions import rarely
+from operators.core.marks import helper
 from operators.core.parameters import Column, Count, Memory, PopulationSize, Scratch
 from operators.core.state import Integers, Reals, State, extreme_in_play
 
@@ -23,6 +24,16 @@ def keep_better(state: State, ties: bool = False) -> None:
         if trial_values[t] < own or (ties and trial_values[t] == own):
             state.replace(i, t)
     state.clear_trials()
+
+
+@helper
+def take_better(state: State) -> float:
+    """Move the best member in play to the best trial if that is better, and give its value."""
+    member, values = extreme_in_play(state, 1.0), state.trial_values
+    for t in range(len(values)):
+        if values[t] < state.values[member]:
+            state.replace(member, t)
+    return state.values[member]
 
 
 @operator

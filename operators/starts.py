@@ -1,9 +1,11 @@
 """Points drawn afresh from the box."""
 
+import math
 from typing import Annotated
 
-from operators.compiler.declaration import operator
-from operators.core.parameters import Count, Scratch
+from operators.compiler.declaration import newcomer, operator
+from operators.core.maths import exp, log
+from operators.core.parameters import Count, PopulationSize, Probability, Range, Scratch
 from operators.core.state import Integers, State, copy
 
 
@@ -44,3 +46,42 @@ def recall_best(state: State) -> None:
     if state.nfev == 0:
         for j in range(state.dim):
             trial[j] = low[j] + (high[j] - low[j]) * state.uniform()
+
+
+@newcomer()
+def fit_population(
+    state: State,
+    evaluations: Annotated[float, Range(1)] = 500.0,
+    fewest: Annotated[int, PopulationSize()] = 10,
+) -> None:
+    """Start with at most one member for each `evaluations` that are left, and at least `fewest`.
+
+    Put it first in a start.
+    """
+    affordable = (state.max_evaluations - state.evaluations) / evaluations
+    state.wanted = min(state.wanted, max(int(affordable), fewest))
+
+
+@newcomer(proposes=lambda sizes: sizes["count"] or sizes["population"])
+def sample_near_best(
+    state: State,
+    count: Count = 0,
+    least: Annotated[float, Range(1e-15, 1)] = 0.01,
+    most: Annotated[float, Range(1e-15, 1)] = 0.3,
+    few: Probability = 0.5,
+) -> None:
+    """Propose `count` points about the best ever evaluated, for a hop into another basin.
+
+    Their deviation is one share of each range, drawn from `least` to `most` by its logarithm. With
+    the chance `few`, only about two variables move, by nearer `most`.
+    """
+    radius, rate = least * exp(state.uniform() * log(most / least)), 1.0
+    if state.uniform() < few:
+        radius, rate = most * math.sqrt(state.uniform()), 1.0 / state.dim
+    for _ in range(count or state.wanted):
+        trial, certain = state.propose(-1), state.below(state.dim)
+        for j in range(state.dim):
+            step = radius * (state.high[j] - state.low[j]) * state.normal()
+            if state.integers[j] and j == certain and abs(step) < 1.0:
+                step = 1.0 if step > 0.0 else -1.0
+            trial[j] = state.best_x[j] + step * (j == certain or state.uniform() < rate)

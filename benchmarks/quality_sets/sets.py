@@ -15,11 +15,28 @@ from quality_sets.meter import Case
 
 # The best known values of g01 to g24 (Liang and others 2006). g20 and g22 are left out.
 _CEC_2006 = {
-    **{1: -15.0, 2: -0.8036191042, 3: -1.0005001, 4: -30665.5386717834, 5: 5126.4967140071},
-    **{6: -6961.8138755802, 7: 24.3062090681, 8: -0.0958250415, 9: 680.6300573745},
-    **{10: 7049.2480205286, 11: 0.7499, 12: -1.0, 13: 0.053941514, 14: -47.7648884595},
-    **{15: 961.7150222899, 16: -1.9051552586, 17: 8853.5396748064, 18: -0.8660254038},
-    **{19: 32.6555929502, 21: 193.72451007, 23: -400.0551, 24: -5.5080132716},
+    1: -15.0,
+    2: -0.8036191042,
+    3: -1.0005001,
+    4: -30665.5386717834,
+    5: 5126.4967140071,
+    6: -6961.8138755802,
+    7: 24.3062090681,
+    8: -0.0958250415,
+    9: 680.6300573745,
+    10: 7049.2480205286,
+    11: 0.7499,
+    12: -1.0,
+    13: 0.053941514,
+    14: -47.7648884595,
+    15: 961.7150222899,
+    16: -1.9051552586,
+    17: 8853.5396748064,
+    18: -0.8660254038,
+    19: 32.6555929502,
+    21: 193.72451007,
+    23: -400.0551,
+    24: -5.5080132716,
 }
 
 
@@ -86,20 +103,20 @@ def error_at(records, budget=math.inf):
     return min((error for count, error in records if count <= budget), default=math.inf)
 
 
-def reached(lowest, runs, budget=math.inf):
+def reached(lowest, problems, budget=math.inf):
     """The share of the targets, five a decade from 100 down to 10 ** `lowest`, that are reached."""
     targets = np.logspace(2, lowest, 5 * (2 - lowest) + 1)
-    return np.mean([error_at(records, budget) <= targets for records in runs])
+    return np.mean([error_at(records, budget) <= targets for runs in problems for records in runs])
 
 
 def targets(lowest, results):
-    return {name: reached(lowest, sum(problems, [])) for name, problems in results.items()}
+    return {name: reached(lowest, problems) for name, problems in results.items()}
 
 
 def area(results):
     budgets = np.geomspace(10, 100_000, 41).round()
     return {
-        name: np.mean([reached(-8, sum(problems, []), budget) for budget in budgets])
+        name: np.mean([reached(-8, problems, budget) for budget in budgets])
         for name, problems in results.items()
     }
 

@@ -39,7 +39,9 @@ def minion(algorithm, meter, seed):
     options = {"algo": algorithm, "maxevals": meter.case.budget, "seed": seed}
     options["options"] = {"x_tol": -1.0, "f_tol": -1.0}
     try:
-        minionpy.Minimizer(objective, list(map(tuple, _stretched(meter).tolist())), **options).optimize()
+        minionpy.Minimizer(
+            objective, list(map(tuple, _stretched(meter).tolist())), **options
+        ).optimize()
     except RuntimeError as error:  # Its C++ core wraps what the objective raises.
         if not str(error).startswith("Finished"):
             raise

@@ -82,6 +82,7 @@ def _grow(tree: Tree, steps: Sequence[Step], parent: str = "") -> None:
     for step in steps:
         facts = {weight_key: step.weight, "population": step.population}
         facts["min_evaluations"] = step.min_evaluations
+        facts["for"] = step.only_for or None
         action = Text(role) if step.kind == "population" else _action(step)
         name = Text(step.stage + ": " * bool(action) if step.stage else "", style="cyan")
         label = Text.assemble(name, action, _settings(facts))
@@ -96,7 +97,7 @@ def _grow(tree: Tree, steps: Sequence[Step], parent: str = "") -> None:
 def _action(step: Step) -> Text:
     if step.condition:
         return Text.assemble(
-            f"{step.kind}{' if' * (step.kind == 'restart')} ", _action(step.condition)
+            f"{step.kind}{' if' * (step.kind in ('restart', 'finish'))} ", _action(step.condition)
         )
     if step.equation:
         return _equation(step, step.equation)

@@ -79,7 +79,9 @@ def tune(
     from composer.report.terminal import print_analysis, print_sentences
     from composer.studies.running.runner import Execution, claim_store, run_missing
     from composer.tuning.plan import load_plan
+    from composer.tuning.scoring import winner
     from composer.tuning.search import search
+    from composer.tuning.upgrade import plan_for
     from composer.tuning.winner import final_study, verdict, write_winner
 
     execution = Execution(workers, progress=True)
@@ -88,11 +90,11 @@ def tune(
     lists = {"problems": problem, "test_problems": test_problem, "dims": dim}
     flags: dict[str, Any] = {key: list(value) or None for key, value in lists.items()}
     flags |= {"max_evaluations": max_evaluations, "runs": runs, "seed": seed}
-    plan = load_plan(load_recipe(recipe, parse_settings(settings)), space, flags)
-    folder = out or Path("results", f"{short_name(recipe)}-tuned")
+    folder, params = out or Path("results", f"{short_name(recipe)}-tuned"), parse_settings(settings)
+    plan = plan_for(folder, lambda: load_plan(load_recipe(recipe, params), space, flags))
     with claim_store(folder, execution.narrator) as store:
         journal = search(plan, folder, trials, max_time, execution)
-        path = write_winner(plan, journal, folder)
+        path = write_winner(plan, journal, winner(plan, journal, execution).picks, folder)
         run_missing(final_study(plan, path), store, execution)
         analysis = write_report(store, folder)
     console = Console()

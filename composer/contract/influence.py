@@ -14,8 +14,9 @@ from composer.recipes.dead_parts import is_plain_selection
 from composer.recipes.editing import with_named_blocks, without_migration, without_stage
 from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe, params_used
+from composer.recipes.occasions import Occasion, suited_to
 from composer.recipes.parts import parts_of
-from composer.recipes.steps import names_used
+from composer.recipes.steps import names_used, walk
 from composer.recipes.validation import own_limit
 
 # A short run finds most influences. Restarts and scouts need long ones, and ties need plateaus.
@@ -46,15 +47,22 @@ class Influence:
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe
         self._own = functools.cache(lambda *trial: self._digest(recipe, *trial))
-        self._trials = [(trial, False) for trial in range(len(_TRIALS))]
+        plain = [(name, self._occasion(dim, most)) for name, dim, most in _TRIALS]
+        self._trials = [(seed, *trial) for seed, trial in enumerate(plain)]
         if any(operator.access & _KNOWING for operator in recipe.operators()):
-            self._trials[1:1] = [(trial, True) for trial in _WALLED]
+            walled = ((k, plain[k][0], plain[k][1]._replace(constraints=True)) for k in _WALLED)
+            self._trials[1:1] = walled
+        for step in (step for step in walk(recipe.start + recipe.steps) if step.only_for):
+            occasion = suited_to(step, self._occasion(3, _LONG // 10), recipe.params)
+            trial = 0, "quartic" if occasion.noisy else "rosenbrock", occasion
+            self._trials += [trial] * (trial not in self._trials)
 
-    def _digest(self, recipe: Recipe, trial: int, walled: bool) -> int:
-        name, dim, most = _TRIALS[trial]
-        own = own_limit(self.recipe, dim)
-        limits = Limits(min(own.evaluations or most, most), own.iterations)
-        return digest_of(recipe, problem(name, dim, shift=1), limits, trial, walled)
+    def _occasion(self, dim: int, most: int) -> Occasion:
+        return Occasion(dim, min(own_limit(self.recipe, dim).evaluations or most, most))
+
+    def _digest(self, recipe: Recipe, seed: int, name: str, occasion: Occasion) -> int:
+        limits = Limits(int(occasion.evaluations), own_limit(self.recipe, occasion.dim).iterations)
+        return digest_of(recipe, problem(name, occasion.dim, shift=1), limits, seed, occasion)
 
     def differs(self, *others: Recipe) -> bool:
         for trial in self._trials:

@@ -9,6 +9,7 @@ import types
 import zlib
 from typing import Any
 
+import attrs
 import numpy as np
 
 from composer.engine.control import Indices
@@ -20,6 +21,7 @@ from composer.engine.storage import Population
 from composer.engine.writing import Draft, Writer
 from composer.problems.model import Problem
 from composer.recipes.model import Recipe
+from composer.recipes.occasions import Occasion
 from composer.recipes.steps import Step
 from composer.solving.constraint_forms import read_constraints
 from composer.solving.constraints import Constraints
@@ -75,16 +77,17 @@ class _Tracer(Writer):
         super().evaluate(step)
 
 
-def digest_of(recipe: Recipe, problem: Problem, limits: Limits, seed: int, walled: bool) -> int:
+def digest_of(recipe: Recipe, problem: Problem, limits: Limits, seed: int, kind: Occasion) -> int:
     """A hash of all the points that a run evaluates, in their order.
 
-    If it is `walled`, linear constraints leave a corner of the box.
+    With constraints, linear ones leave a corner of the box.
     """
-    space = problem.space
+    space = attrs.evolve(problem.space, whole=np.arange(problem.dim) < 2 if kind.integers else None)
     corner = types.SimpleNamespace(lb=space.low + 0.8 * (space.high - space.low), ub=np.inf)
-    parts = read_constraints([corner] * walled, None, space.dim, Naming())
+    parts = read_constraints([corner] * kind.constraints, None, space.dim, Naming())
     constraints, x0 = Constraints(parts, space, Naming()), read_points(None, space)
     options: dict[str, Any] = {"problem": problem, "checked": True, "writer": _Tracer}
+    options["noisy"] = kind.noisy
     run = Run(recipe, space, limits, seed, x0, rules=constraints.rules(), **options)
     job = Job(run, constraints, Naming(), Failures())
     while (signal := run.advance()) < Signal.EVALUATIONS:

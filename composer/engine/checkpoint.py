@@ -116,5 +116,6 @@ class Checkpoint:
                 header, arrays = upgrades.from_format_1(header, arrays, run.program, tables_of(run))
             if header["format"] <= 2:
                 header, arrays = upgrades.from_format_2(header, arrays, tables_of(run))
+            arrays = upgrades.with_later_arrays(arrays, tables_of(run))
             fill(run, header, arrays, self.place)
         return run

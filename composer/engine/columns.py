@@ -58,7 +58,7 @@ def tend_columns(state: State) -> None:
         elif event == PROPOSED and on_trials:
             copy(entry(state, of_trials, width, trial), entry(state, own, width, member))
         elif event == DISCARDED and on_trials:
-            last = entry(state, of_trials, width, state.evaluated - 1)
+            last = entry(state, of_trials, width, state.trial_count - 1)
             copy(entry(state, of_trials, width, trial), last)
 
 

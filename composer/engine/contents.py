@@ -26,7 +26,7 @@ _RUN_REGISTERS = (
     *("nfev", "nfail", "spared", "dry", "nit", "improved_at", "idle"),
     *("history_count", "history_due", "infeasible_at", "best_value", "best_fun", "best_violation"),
     *("looping", "halt", "first", "last", "told", "serving", "pinned", "random", "noise"),
-    *("ending", "budget", "max_time", "target"),
+    *("ending", "budget", "max_time", "target", "unprojected", "nominated"),
 )
 _POPULATION_REGISTERS = (
     *("size", "wanted", "member_start", "member_count", "depth"),

@@ -141,18 +141,26 @@ def share_of(state: State, begin: float, end: float) -> float:
 def enter_phase(state: State, edges: Vector, least: Indices, current: Indices) -> int:
     """Twice the number of the phase that the run is in, plus one if it has only just got there.
 
-    `current` holds that number plus one, and the evaluations until which the phase must last.
+    `current` holds that number plus one, and the evaluations until which the phase must last; or -1
+    for those, once it has finished.
     """
     phase = max(current[0] - 1, 0)
     held = state.evaluations < (current[1] if current[0] else least[0])
-    while not held and phase + 2 < len(edges) and state.spent >= edges[phase + 1]:
+    has_finished = current[1] < 0
+    while not held and phase + 2 < len(edges) and (has_finished or state.spent >= edges[phase + 1]):
         phase += 1
+        has_finished = False
         held = least[phase] > 0
     state.progress = share_of(state, edges[phase], edges[phase + 1])
     arrived, current[0] = current[0] != phase + 1, phase + 1
     if arrived:
         current[1] = state.evaluations + least[phase]
     return 2 * phase + arrived
+
+
+@declare
+def finish_phase(state: State, current: Indices) -> None:
+    current[1] = -1
 
 
 @declare

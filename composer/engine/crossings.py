@@ -119,6 +119,27 @@ def pick_island(
     return island
 
 
+@declare
+def favour_progress(
+    state: State, rounds: Ledger, records: Table, given: Vector, shares: Vector, lead: float
+) -> None:
+    """Give up to `lead` times its share to the island that last lowered the best value.
+
+    The others that have done so get a fifth of that favour. It fades as an island goes on spending
+    with no success. A record is an island's evaluations, and its own and the run's at that success.
+    """
+    own, leader = records[rounds.island], 0
+    if rounds.turns:
+        own[0] += state.nfev - rounds.nfev
+        if rounds.best_value - state.best_value > 1e-9 * abs(state.best_value):
+            own[1], own[2] = own[0], state.nfev
+    for k in range(len(shares)):
+        leader = k if records[k, 2] > records[leader, 2] else leader
+    for k in range(len(shares)):
+        favour = (records[k, 1] / max(records[k, 0], 1.0)) ** 2 * (1.0 if k == leader else 0.2)
+        shares[k] = given[k] * (1.0 + (lead - 1.0) * favour)
+
+
 @helper
 def pack(state: State, member: int, row: Reals) -> None:
     copy(row, state.x[member])

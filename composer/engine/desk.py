@@ -59,7 +59,7 @@ class Desk:
         self._reserve("landed", trials, saved=True)
         self._reserve("openings", trials * bool(shape.equalities), count, saved=True)
         self._reserve("leaders", LEADERS * shape.noisy, 1 + 2 * shape.dim, saved=True)
-        fields = ("constraint_low", "constraint_high", "best_constraints")
+        fields = "constraint_low", "constraint_high", "best_constraints", "tolerances", "projected"
         self.arena.set(constraint_count=count, **{name: self.spans[name] for name in fields})
         self._add("intake", take_in, logs=shape.logs)
         if shape.noisy:

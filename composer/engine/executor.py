@@ -157,7 +157,7 @@ def execute(state: State) -> int:
             elif count == 0 and state.dry >= MAX_IDLE:
                 state.halt = _DRY
             elif count == 0:
-                state.pinned = 0
+                state.pinned = state.unprojected = 0
                 pc += 1
         elif code in (JUMP, JUMP_UNLESS, LOOP):
             if code == LOOP:

@@ -10,7 +10,7 @@ from composer.engine import crossings
 from composer.engine.arena import Span
 from composer.engine.assembly import Assembly
 from composer.engine.storage import Population
-from composer.recipes.binding import Migration, migration_of, search_of, turns_of
+from composer.recipes.binding import Migration, lead_of, migration_of, search_of, turns_of
 from composer.recipes.populations import founders_of
 from composer.recipes.steps import Step, in_sequence
 from composer.recipes.values import Values
@@ -127,6 +127,10 @@ def _weighted_turns(host: Host, group: Archipelago) -> None:
     code, step, count = host.code, group.step, len(group.shares)
     tallies = host.notes(step, "clocks", count), host.notes(step, "gains", count)
     shares, top = code.arena.constants(group.shares), code.next
+    if "lead" in step.settings:
+        given, shares = shares, code.arena.reserve(count)
+        favours = host.notes(step, "records", count, 3), given, shares, lead_of(step, host.values)
+        host.call(crossings.favour_progress, step, group.rounds, *favours)
     host.call(crossings.pick_island, step, group.rounds, shares, *tallies, group.turns != "shares")
     for number in range(count):
         skip = code.jump_unless(number)

@@ -22,7 +22,8 @@ class Program:
         self.storage = Storage(self.arena, shape)
         code = Assembly(self.arena)
         draft = Draft(code, self.storage, Values(recipe.params, shape.dim))
-        writer(draft, Population(self.storage, analyse(recipe, shape.dim), None)).whole_run()
+        needs = analyse(recipe, shape.dim, shape.left_out)
+        writer(draft, Population(self.storage, needs, None)).whole_run()
 
         self.calls = code.calls
         self.evaluations = draft.evaluations

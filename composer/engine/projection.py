@@ -17,7 +17,7 @@ from operators.compiler.declaration import declare
 from operators.core.marks import exact, helper
 from operators.core.maths import clamp
 from operators.core.state import Reals, State, copy
-from operators.descent import add, dot
+from operators.linear import add, dot
 
 # What a trial's probe is for, if not for the slope along the variable of that number.
 OPENING, STEPPING, FINISHED = -1, -2, -3
@@ -170,7 +170,7 @@ def next_stage(
         if state.pinned:
             return FINISHED
         walks.landed[t] = is_within(state, surface, walks, t, ROUNDING)
-        if walks.landed[t]:
+        if walks.landed[t] or state.unprojected:
             return FINISHED
         if not surface.is_linear:
             return measure_again(surface, walks, t)

@@ -20,6 +20,8 @@ from operators.core.state import Reals
 _RACE_SHARE, _MOST_FINALISTS = 0.6, 32
 # In the order in which they join the race: each is the centroid of so many leaders.
 _CENTROIDS = (16, 64, 4)
+# In standard errors of a difference.
+_DOUBT = 2.5
 _ABRUPT = (Signal.INTERRUPT, Signal.RAISED, Signal.TOO_FEW)
 
 
@@ -92,7 +94,8 @@ def _finalists(run: Run) -> Reals:
     table = run.table("leaders")
     leaders = table[table[:, 0] < math.inf, 1 : 1 + run.space.dim]
     centroids = [(leaders[:count] / len(leaders[:count])).sum(axis=0) for count in _CENTROIDS]
-    points = np.clip([leaders[0], *centroids, *leaders[1:]], *run.space.widened())
+    nominees = [run.state.nominee] * run.state.nominated
+    points = np.clip([*nominees, leaders[0], *centroids, *leaders[1:]], *run.space.widened())
     _, firsts = np.unique(run.space.evaluated(points), axis=0, return_index=True)
     return points[np.sort(firsts)]
 
@@ -139,8 +142,21 @@ def _tally(run: Run) -> None:
 def _ranking(run: Run) -> list[int]:
     """The finalists that are still running: those that were always feasible first."""
     tallies = run.table("tallies")
-    order = np.lexsort((run.state.sign * tallies["mean"], tallies["violation"]))
+    means = run.state.sign * tallies["mean"]
+    if run.state.nominated:
+        means[0] -= _benefit_of_doubt(tallies)
+    order = np.lexsort((means, tallies["violation"]))
     return [k for k in order.tolist() if tallies["running"][k] and tallies["draws"][k]]
+
+
+def _benefit_of_doubt(tallies: np.ndarray) -> float:
+    """The nominee sums up far more evaluations than the race has, so it loses only by this much."""
+    running = tallies[tallies["running"] != 0]
+    freedom = np.maximum(running["draws"] - 1, 0)
+    if not freedom.any():
+        return math.inf
+    variance = np.median((running["squares"] / np.maximum(freedom, 1))[freedom > 0])
+    return _DOUBT * math.sqrt(2 * variance / max(tallies["draws"][0], 1))
 
 
 def _plan(run: Run) -> None:

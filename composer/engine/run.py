@@ -30,6 +30,8 @@ from composer.engine.storage import Population, Shape
 from composer.engine.writing import Writer
 from composer.machine import check_memory
 from composer.recipes.model import Recipe, remembered, users_operators
+from composer.recipes.occasions import Occasion
+from composer.recipes.populations import left_out_of
 from composer.recipes.validation import own_limit
 from operators.compiler.entries import enter
 from operators.compiler.native import CLOCK
@@ -50,14 +52,15 @@ class CompiledObjective(Protocol):
 def check_size(recipe: Recipe, dim: int) -> None:
     """Refuse a run that cannot fit, before anything of its size is made."""
     if dim >= _MANY_VARIABLES:
-        _fitting_program(recipe, Shape(dim), Writer)
+        _fitting_program(recipe, Shape(dim, left_out=left_out_of(recipe, Occasion(dim))), Writer)
 
 
 def _fitting_program(recipe: Recipe, shape: Shape, writer: type[Writer]) -> Program:
-    program = Program(recipe, shape, writer)
     place = f"{recipe.name} with {shape.dim:,} variables"
-    words = program.arena.words + _WORDS_BESIDE * shape.dim
-    check_memory(words, place, "Use fewer variables, or lower the population.")
+    mend, beside = "Use fewer variables, or lower the population.", _WORDS_BESIDE * shape.dim
+    check_memory(beside, place, mend)  # Laying out an equation makes a few rows.
+    program = Program(recipe, shape, writer)
+    check_memory(program.arena.words + beside, place, mend)
     return program
 
 
@@ -133,7 +136,10 @@ class Run:
         space, rules = self.space, self.rules
         kinds = space.whole is not None, space.logs is not None
         remembered = min(self.cache, self.limits.max_evaluations or self.cache)
-        shape = Shape(space.dim, len(self.x0), *kinds, self.noisy, remembered)
+        budget = self.limits.max_evaluations or math.inf
+        occasion = Occasion(space.dim, budget, rules is not None, kinds[0], self.noisy)
+        left_out = left_out_of(self.recipe, occasion)
+        shape = Shape(space.dim, len(self.x0), *kinds, self.noisy, remembered, left_out=left_out)
         if rules is None:
             return shape
         return shape._replace(
@@ -149,6 +155,7 @@ class Run:
         state.low[:], state.high[:] = space.widened()
         if space.whole is not None:
             self.array("whole")[:] = space.whole
+            state.integers[:] = space.whole if space.logs is None else space.whole & ~space.logs
         if len(self.x0):
             self.array("planted")[:] = space.searched(self.x0).ravel()
         if storage.logs.words:

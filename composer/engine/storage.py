@@ -36,6 +36,8 @@ class Shape(NamedTuple):
     """The entries of the linear constraints' matrices that are not zero."""
     screened: bool = False
     """Whether any is linear, or keeps points from the objective."""
+    left_out: frozenset[str] = frozenset()
+    """The addresses of the steps that are for other runs."""
 
 
 class Storage:
@@ -59,6 +61,8 @@ class Storage:
         best = self.reserve("", "best_point", dim) if shape.logs else self.saved["best_x"]
         arena.set(best_point=best)
         self.whole = self.reserve("", "whole", dim * shape.integers)
+        nominee = self.reserve("", "nominee", dim) if shape.noisy else arena.reserve(dim)
+        arena.set(integers=arena.reserve(dim), nominee=nominee)
         self.planted = self.reserve("", "planted", shape.planted, dim)
         self.given = arena.reserve(shape.planted * shape.logs, dim)
         """The planted points as the objective will see them, where there are logarithms."""
@@ -192,7 +196,8 @@ class Population:
 
     def memory(self, address: str, name: str, memory: Memory, bound: Mapping[str, Any]) -> Span:
         sizes = {"dim": self.storage.dim, "population": self.capacity}
-        shape = shape_of(memory, {**bound, **sizes, "trials": self.trial_capacity})
+        sizes |= {"trials": self.trial_capacity}
+        shape = shape_of(memory, {"constraints": self.storage.shape.constraints, **bound, **sizes})
         rows = memory.per_variable and len(shape) == 2
         if isinstance(memory, Scratch):
             return self.arena.reserve(*shape, per_variable=rows)

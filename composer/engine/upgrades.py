@@ -45,6 +45,11 @@ def later_settings(header: dict[str, Any]) -> dict[str, Any]:
     return header | unknown | {"logs": None, "noisy": False, "cache": 0}
 
 
+def with_later_arrays(old: Tables, wanted: Tables) -> Tables:
+    """A noisy run of format 3 may have no room for a nominee, and then has none."""
+    return {name: np.zeros_like(wanted[name]) for name in wanted.keys() & {"nominee"}} | old
+
+
 def from_format_2(
     header: dict[str, Any], old: Tables, wanted: Tables
 ) -> tuple[dict[str, Any], Tables]:

@@ -72,6 +72,8 @@ class Writer:
         self.depth = 0
         self.interval = 1
         """The steps being written run once in this many iterations."""
+        self.current_phase: Span | None = None
+        """The notes of the innermost `phases` around them."""
 
     def guest(self, step: Step, search: guests.Search | None = None) -> Self:
         known = self.population.inner
@@ -356,6 +358,7 @@ class Writer:
         edges = [begin + (end - begin) * part / sums[-1] for part in sums]
         least = code.arena.constants(least_of(phase, self.values) for phase in step.children)
         current = self.notes(step, "phase", 2)
+        outer_notes, self.current_phase = self.current_phase, current
         self.call(control.enter_phase, step, code.arena.constants(edges), least, current)
         exits = []
         for number, phase in enumerate(step.children):
@@ -373,6 +376,7 @@ class Writer:
             code.land(skip)
         code.land(*exits)
         self.timetable.window, self.phase = (begin, end), outer_phase
+        self.current_phase = outer_notes
         self.call(control.leave_phase, step, begin, end)
 
     def _conditional(self, step: Step) -> None:
@@ -385,6 +389,8 @@ class Writer:
         elif step.kind == "restart":
             with self._written_again_at(step):
                 self.begin(restarting=True)
+        elif step.kind == "finish" and self.current_phase:
+            self.call(control.finish_phase, step, self.current_phase)
         self.code.land(skip)
 
-    _if = _while = _restart = _conditional
+    _if = _while = _restart = _finish = _conditional

@@ -52,7 +52,7 @@ def declared_arrays(steps: Iterable[Step], bound: Bound, sizes: Mapping[str, int
                 if isinstance(declared, TrialColumn):
                     of_trials.add(parameter.column)
             elif parameter.kind == "memory":
-                shape = shape_of(declared, {**bound[id(step)], **sizes})
+                shape = shape_of(declared, {"constraints": 0, **bound[id(step)], **sizes})
                 words += 0 if declared.shared and name in shared else math.prod(shape)
                 own = declared, shape
                 if declared.shared and shared.setdefault(name, own) != own:

@@ -120,7 +120,7 @@ def migration_of(step: Step, values: Values) -> Migration | None:
 
 def turns_of(step: Step, values: Values) -> tuple[str, list[float]]:
     """How islands take turns, and each one's share of the evaluations."""
-    shared = any(island.weight is not None for island in step.children)
+    shared = "lead" in step.settings or any(island.weight is not None for island in step.children)
     given = step.settings.get("turns", "shares" if shared else "even")
     turns = values.word(given, TURNS, f'{step.place}: "turns"')
     if shared and turns == "even":
@@ -132,6 +132,11 @@ def turns_of(step: Step, values: Values) -> tuple[str, list[float]]:
                 f"{island.place}: its share is 0. Shares are parts of 1: leave some for this one."
             )
     return turns, [share / sum(shares) for share in shares]
+
+
+def lead_of(step: Step, values: Values) -> float | Schedule:
+    """How many times its share the leading island gets."""
+    return values.real(step.settings.get("lead", 1), Range(1, 1e6), f'{step.place}: "lead"')
 
 
 def shares_of(step: Step, values: Values) -> list[float]:

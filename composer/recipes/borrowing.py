@@ -163,7 +163,7 @@ class Borrower:
         size = found.population if step.population is None else step.population
         start = step.start or found.start
         own: dict[str, Any] = {"stage": step.stage, "weight": step.weight, "place": step.place}
-        return attrs.evolve(found, start=start, population=size, **own)
+        return attrs.evolve(found, start=start, population=size, only_for=step.only_for, **own)
 
     def adopt(self, source: Recipe, found: Step, place: str) -> Step:
         """A borrowed stage brings its parameters along, unless this recipe has its own."""
@@ -224,7 +224,8 @@ def standing_in(new: Step, old: Step) -> Step:
     """`new` in the place of `old`, with its name and its part in a `choose` or `phases`."""
     if new.kind == "population" and new.weight is None:
         new = attrs.evolve(new, weight=old.weight)
-    return attrs.evolve(new.placed_as(old), stage=old.stage or new.stage)
+    only_for = {**new.only_for, **old.only_for}
+    return attrs.evolve(new.placed_as(old), stage=old.stage or new.stage, only_for=only_for)
 
 
 def _inliner(source: Recipe, given: dict[str, Any], place: str) -> Callable[[Any], Any]:

@@ -12,6 +12,7 @@ from composer.recipes.arrays import Arrays, Bound, declared_arrays, positions_in
 from composer.recipes.binding import (
     bind,
     interval_of,
+    lead_of,
     least_of,
     migration_of,
     operator_of,
@@ -23,6 +24,7 @@ from composer.recipes.binding import (
     weights_of,
 )
 from composer.recipes.model import Recipe
+from composer.recipes.occasions import without
 from composer.recipes.parsing import MAX_STEPS, too_many_steps
 from composer.recipes.populations import founders_of, outline
 from composer.recipes.steps import Step, walk, walk_own
@@ -96,8 +98,9 @@ class _Trials(NamedTuple):
         )
 
 
-def analyse(recipe: Recipe, dim: int) -> Needs:
-    return _Flow(outline(recipe), Values(recipe.params, dim), math.inf, itertools.count()).needs()
+def analyse(recipe: Recipe, dim: int, left_out: frozenset[str] = frozenset()) -> Needs:
+    whole = without(outline(recipe), left_out) if left_out else outline(recipe)
+    return _Flow(whole, Values(recipe.params, dim), math.inf, itertools.count()).needs()
 
 
 class _Flow:
@@ -108,7 +111,7 @@ class _Flow:
     ) -> None:
         self.population, self.values, self.place = population, values, population.place
         self.visits = visits
-        self.most_trials, self.subset_depth = 1, 0
+        self.most_trials, self.subset_depth, self.phases_depth = 1, 0, 0
         self.starting, self.proposer = False, ""
         self.repaired: set[int] = set()
         self.unclipped: set[int] = set()
@@ -240,12 +243,14 @@ class _Flow:
             for phase in step.children:
                 least_of(phase, self.values)
         outer, end = self.phase, _Trials()
+        self.phases_depth += step.kind == "phases"
         for branch in step.children:
             if branch.start:
                 self.refuse_pending(trials, f"{branch.place}: the phase starts afresh")
                 self.begin(branch)
             end = end.join(self.sequence((branch,), trials, members))
         self.phase = outer
+        self.phases_depth -= step.kind == "phases"
         return end
 
     def check_settings(self, step: Step) -> None:
@@ -254,6 +259,7 @@ class _Flow:
         else:
             turns_of(step, self.values)
             migration_of(step, self.values)
+            lead_of(step, self.values)
 
     def repeat(self, step: Step, count: int, trials: _Trials, members: int) -> _Trials:
         once = self.sequence(step.children, trials, members)
@@ -296,6 +302,8 @@ class _Flow:
             )
         tested = self.sequence((condition,), trials, members)
         end = self.sequence(step.children, tested, members)
+        if step.kind == "finish" and not self.phases_depth:
+            raise InputError(f"{step.place}: there is no phase to finish. Put it within `phases`.")
         if step.kind == "restart":
             if self.starting or self.subset_depth:
                 raise InputError(

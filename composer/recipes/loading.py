@@ -3,7 +3,8 @@
 import contextlib
 import functools
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeGuard
 
@@ -27,6 +28,20 @@ DEFAULT_POPULATION = 50
 
 # Built-in files do not change, so each is resolved once in a process.
 _RESOLVED: dict[tuple[Any, ...], Recipe] = {}
+
+# The built-in recipes that have been designed anew since release 1.0, and what each was then.
+FORMER = {"auto": "relay"}
+_AS_OF_THEN = ContextVar("as_of_then", default=False)
+
+
+@contextlib.contextmanager
+def former_recipes() -> Iterator[None]:
+    """Within it, the names in `FORMER` mean what they meant in release 1.0."""
+    token = _AS_OF_THEN.set(True)
+    try:
+        yield
+    finally:
+        _AS_OF_THEN.reset(token)
 
 
 @functools.cache
@@ -95,18 +110,40 @@ def read_recipe(
     """The same with no warnings, for what has been loaded before or that no user wrote."""
     if isinstance(source, Recipe):
         recipe = source
-    elif _is_built_in(source):
+    elif _is_built_in(source) and not _AS_OF_THEN.get():
         recipe = _built_in(source)
-    elif isinstance(source, str | os.PathLike):
-        recipe = _Loader().named(os.fspath(source), folder or Path(), "")
-    elif isinstance(source, Mapping):
-        check_depth(source, "recipe")
-        recipe = _Loader().document(source, "recipe", [], folder or Path())
+    elif isinstance(source, str | os.PathLike | Mapping):
+        return _users_recipe(source, params, folder or Path())
     else:
         raise InputError(f"{shown(source)} is no recipe. Give a name, a path or a dict.")
     if params is None or params == {}:
         return recipe if recipe is source else validated(recipe)
     return _with_params(recipe, params)
+
+
+def _users_recipe(source: Any, params: Mapping[str, Any] | None, folder: Path) -> Recipe:
+    """One that fits only the former design of a recipe that it builds on is built on that."""
+
+    def read(loader: _Loader) -> Recipe:
+        if isinstance(source, Mapping):
+            check_depth(source, "recipe")
+            recipe = loader.document(source, "recipe", [], folder)
+        else:
+            recipe = loader.named(os.fspath(source), folder, "")
+        return validated(recipe) if params is None or params == {} else _with_params(recipe, params)
+
+    try:
+        return read(loader := _Loader())
+    except InputError as error:
+        for name in () if _AS_OF_THEN.get() else FORMER.keys() & loader.built_in:
+            with contextlib.suppress(InputError), former_recipes():
+                recipe = read(_Loader())
+                remark = (
+                    f'{recipe.name} is built on "{name}" as it was in release 1.0, since it does '
+                    f'not fit today\'s ({error}) Mend that, or name "{FORMER[name]}" in its place.'
+                )
+                return attrs.evolve(recipe, remarks=(*recipe.remarks, remark))
+        raise
 
 
 def variant_of(recipe: Recipe, variant: str) -> Recipe:
@@ -119,13 +156,20 @@ def variant_of(recipe: Recipe, variant: str) -> Recipe:
         found = _Loader().document(origin.document, origin.name, asked, origin.folder)
         return read_recipe(found, origin.params) if origin.params else validated(found)
 
-    with preferring(recipe.operators()):
-        if read() != recipe:
-            raise InputError(
-                f"{recipe.name}: a file that it builds on has changed since it was loaded. "
-                "Load it again."
-            )
-        return read(variant)
+    for era in (contextlib.nullcontext, former_recipes):
+        with preferring(recipe.operators()), era():
+            if _reads_as(read, recipe):
+                return read(variant)
+    raise InputError(
+        f"{recipe.name}: a file that it builds on has changed since it was loaded. Load it again."
+    )
+
+
+def _reads_as(read: Callable[[], Recipe], recipe: Recipe) -> bool:
+    try:
+        return read() == recipe
+    except InputError:
+        return False
 
 
 @functools.lru_cache(maxsize=256)
@@ -164,7 +208,8 @@ def _locate(source: str, folder: Path, place: str) -> tuple[Path, str, list[str]
     """The file, the name to show for it, and the variants asked for."""
     parts = source.strip().split(":")
     if (name := parts[0].lower()) in _built_in_files():
-        return _built_in_files()[name], name, parts[1:]
+        stem = FORMER.get(name, name) if _AS_OF_THEN.get() else name
+        return _built_in_files()[stem], name, parts[1:]
     # A path may hold a colon itself, as Windows' do.
     for count in range(len(parts), 0, -1):
         path = ":".join(parts[:count])
@@ -189,6 +234,8 @@ class _Loader:
     def __init__(self) -> None:
         self.open: dict[Path, str] = {}
         self.done: dict[tuple[Any, ...], Recipe] = {}
+        self.built_in: set[str] = set()
+        """The built-in recipes that it has been asked for."""
 
     def named(self, source: str, folder: Path, place: str) -> Recipe:
         file, name, variants = _locate(source, folder, place)
@@ -202,6 +249,7 @@ class _Loader:
             )
         key = (real, name, *(variant.lower() for variant in variants))
         done = _RESOLVED if real.parent == BUILT_IN else self.done
+        self.built_in |= {name} if done is _RESOLVED else set()
         if key not in done:
             self.open[real] = name
             with preferring_built_in() if done is _RESOLVED else contextlib.nullcontext():

@@ -11,6 +11,7 @@ from composer.equations.vocabulary import CONDITION, ROLES
 from composer.errors import InputError, shown, suggest
 from composer.plugins import known_operator
 from composer.recipes import equations
+from composer.recipes.occasions import read_for
 from composer.recipes.steps import BRANCHING, CONDITIONAL, FOUNDING, WEIGHT_KEY, Step
 
 MAX_STEPS = 10_000
@@ -24,7 +25,7 @@ COMPANIONS = {
     "on": ("count", "share", "steps"),
     "each": ("steps",),
     "every": ("steps",),
-    "islands": ("migrate", "turns"),
+    "islands": ("migrate", "turns", "lead"),
     "refine": ("evaluations", "radius", "count", "share", *_POPULATION_KEYS),
     **dict.fromkeys(CONDITIONAL, ("steps",)),
     **dict.fromkeys(BRANCHING, ()),
@@ -98,6 +99,8 @@ def parse_step(table: Any, path: str, parent: str = "steps") -> Step:
     stage = text(table.pop("stage"), "stage", path) if "stage" in table else None
     place = f'{path} (stage "{stage}")' if stage else path
     branch = _branch_fields(table, path, place, parent)
+    if "for" in table and parent != CONDITION:
+        branch["only_for"] = read_for(plain(table.pop("for")), place)
     if parent == "islands":
         return attrs.evolve(_population(table, path, place), stage=stage, **branch)
 
@@ -133,7 +136,7 @@ def parse_step(table: Any, path: str, parent: str = "steps") -> Step:
         search = {key: table.pop(key) for key in _POPULATION_KEYS if key in table}
         head, children = plain(table.pop(kind)), (_population(search, path, place),)
         return attrs.evolve(step, head=head, settings=plain(table), children=children)
-    if "steps" not in table and kind != "restart":
+    if "steps" not in table and kind not in ("restart", "finish"):
         raise InputError(f"{place}: `{kind}` has nothing to run. Add steps = [...].")
     children = parse_steps(table.pop("steps"), f"{path}.") if "steps" in table else ()
     if kind not in CONDITIONAL:

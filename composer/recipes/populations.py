@@ -6,9 +6,11 @@ from typing import Any
 import attrs
 
 from composer.recipes.model import Recipe, remembered
+from composer.recipes.occasions import Occasion, suits
 from composer.recipes.parsing import default_start
 from composer.recipes.scopes import with_meanings
-from composer.recipes.steps import FOUNDING, Step, first_islands
+from composer.recipes.steps import FOUNDING, Step, first_islands, walk
+from composer.recipes.values import Values
 
 
 def outline(recipe: Recipe) -> Step:
@@ -18,6 +20,13 @@ def outline(recipe: Recipe) -> Step:
     """
     whole = Step("population", recipe.name, children=recipe.steps, start=recipe.start)
     return remembered(recipe, "outline", lambda: _placed(whole, "", "population", recipe.params))
+
+
+def left_out_of(recipe: Recipe, occasion: Occasion) -> frozenset[str]:
+    """The addresses of the steps whose `for` does not suit this run."""
+    choosy = remembered(recipe, "for", lambda: [s for s in walk([outline(recipe)]) if s.only_for])
+    values = Values(recipe.params, occasion.dim)
+    return frozenset(step.address for step in choosy if not suits(step, occasion, values))
 
 
 def founders_of(step: Step) -> Step | None:

@@ -10,7 +10,7 @@ from composer.recipes.values import names_in
 from operators.compiler.declaration import Operator
 
 BRANCHING = ("alternate", "choose", "adapt", "phases")
-CONDITIONAL = ("if", "while", "restart")
+CONDITIONAL = ("if", "while", "restart", "finish")
 WEIGHT_KEY = {"choose": "chance", "phases": "share", "islands": "share"}
 # The kinds whose head is a value, which may name a parameter.
 VALUED = ("repeat", "on", "each", "every", "refine")
@@ -45,6 +45,8 @@ class Step:
     """What its head named when it was read. A later operator of that name does not change it."""
     equation: Equation | None = None
     """If it has one, its kind is "op" and its head is the equation's role."""
+    only_for: Mapping[str, Any] = attrs.field(factory=dict)
+    """Its `for`: what a run must be like to have this step."""
 
     def placed_as(self, other: "Step | None") -> "Step":
         """This step with the part that `other` has in a `choose` or `phases`, or with none."""
@@ -56,6 +58,8 @@ class Step:
 
     def to_dict(self, weight_key: str = "") -> dict[str, Any]:
         table: dict[str, Any] = {"stage": self.stage} if self.stage else {}
+        if self.only_for:
+            table["for"] = dict(self.only_for)
         if self.weight is not None:
             table[weight_key] = self.weight
         if self.population is not None:
@@ -176,13 +180,14 @@ def map_values(step: Step, change: Callable[[Any], Any]) -> Step:
         weight=change(step.weight),
         population=change(step.population),
         min_evaluations=change(step.min_evaluations),
+        only_for={key: change(value) for key, value in step.only_for.items()},
     )
     return map_below(changed, lambda inner: map_values(inner, change))
 
 
 def _values_of(step: Step) -> list[Any]:
     head = None if step.kind == "op" else step.head
-    return [head, step.settings, step.weight, step.population, step.min_evaluations]
+    return [head, step.settings, step.weight, step.population, step.min_evaluations, step.only_for]
 
 
 def names_used(steps: Sequence[Step], params: dict[str, Any], also: Any = None) -> set[str]:

@@ -7,6 +7,8 @@ from composer.machine import check_memory
 from composer.recipes.dead_parts import dead_parts
 from composer.recipes.flow import Needs, analyse
 from composer.recipes.model import Recipe, remembered
+from composer.recipes.occasions import Occasion
+from composer.recipes.populations import left_out_of
 from composer.recipes.values import Values
 from operators.core.parameters import Range
 
@@ -54,6 +56,7 @@ def _needs(recipe: Recipe) -> Needs:
 def _follow(recipe: Recipe) -> Needs:
     try:
         own_limit(recipe, _USUAL_DIM)
+        left_out_of(recipe, Occasion(_USUAL_DIM))
         needs = analyse(recipe, _USUAL_DIM)
     except InputError as error:
         raise InputError(_from_the_top(recipe, str(error))) from error.__cause__

@@ -8,6 +8,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import PurePath
 from typing import Any
 
+import attrs
+
 from composer.equations import vocabulary as words
 from composer.equations.model import Equation
 from composer.equations.syntax import Text
@@ -168,6 +170,10 @@ class _Listing:
             self.step(step)
 
     def step(self, step: Step) -> None:
+        if step.only_for:
+            with self.block("If", f"the run is of this kind{self.listed(dict(step.only_for))}"):
+                self.step(attrs.evolve(step, only_for={}))
+            return
         self.stage = ", ".join(filter(None, (self.stage, _stage_of(step))))
         outer = self.in_subset
         self.in_subset = step.kind in ("on", "each", "choose") or (outer and not step.start)
@@ -188,6 +194,8 @@ class _Listing:
                 self.steps(step.children)
                 if step.kind == "restart":
                     self.say("Make the population anew, as at its start.")
+                if step.kind == "finish":
+                    self.say("End the phase with this iteration.")
                 if step.kind == "refine":
                     self.say("Let the best point found replace that member if it is better.")
         self.in_subset = outer
@@ -231,6 +239,9 @@ class _Listing:
                 self.step(child)
         if "turns" in step.settings:
             self.say(f"The turns go by {self.math(step.settings['turns'])}.")
+        if "lead" in step.settings:
+            lead = self.math(step.settings["lead"])
+            self.say(f"An island that lowers the best value gets up to {lead} times its share.")
         if "migrate" in step.settings:
             how = self.math(step.settings["migrate"])
             self.say(f"Copy each island's best members to its neighbours ({how}).")

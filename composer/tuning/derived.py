@@ -23,6 +23,7 @@ _SETTINGS = {
     **dict.fromkeys(("every", "count", "evaluations"), ("integer", Range(1))),
     "share": ("real", SHARE),
     "radius": ("real", RADIUS),
+    "lead": ("real", Range(1)),
 }
 
 
@@ -39,7 +40,8 @@ def derive_space(recipe: Recipe, dim: int) -> dict[str, Any]:
         uses += [(step.population, "integer", Range(1))] * (step.kind == "population")
         if step.kind in ("on", "refine", "islands"):
             uses += _settings_of(step, values)
-        uses += [(child.weight, "real", Range(0, 1)) for child in step.children]
+        kind = "share" if step.kind == "islands" else "real"
+        uses += [(child.weight, kind, Range(0, 1)) for child in step.children]
     # Equations take any number, so what other steps ask of a parameter comes first.
     for word, kind, allowed in [*uses, *_uses_in_equations(recipe)]:
         name = values.spelled.get(word.lower()) if isinstance(word, str) else None
@@ -83,7 +85,11 @@ def _axis(recipe: Recipe, name: str, kind: str, allowed: Any, values: Values) ->
         return {"whole": [low, high], "log": True} if low < high else None
     if kind == "list" or not isinstance(value, int | float):
         return None
-    if allowed.high - allowed.low <= 4:
+    if kind == "share":  # Islands' shares count against each other, and together may not pass 1.
+        ends = [value / REACH, min(value * REACH, 1.0)]
+        while ends[1] > 1.1 * value and not _takes(recipe, name, ends[1]):
+            ends[1] = 0.5 * (ends[1] + value)
+    elif allowed.high - allowed.low <= 4:
         ends = [allowed.low if value < 0 else max(allowed.low, 0), allowed.high]
     else:
         ends = [max(value / REACH, allowed.low), min(value * REACH, allowed.high)]

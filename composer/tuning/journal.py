@@ -45,6 +45,8 @@ class Journal:
     version: str = VERSION
     """The release that scored them."""
     build: str = attrs.field(factory=this_build)
+    began: str = VERSION
+    """The release with which the search began."""
 
     @classmethod
     def read(cls, folder: Path) -> "Journal | None":
@@ -56,7 +58,7 @@ class Journal:
             check_format(table, FORMAT, str(path))
             trials = [Trial(**trial) for trial in table["trials"]]
             scorer = table.get("version", "1.0.0"), table.get("build", "")
-            return cls(path, table["search"], trials, *scorer)
+            return cls(path, table["search"], trials, *scorer, table.get("began", scorer[0]))
         except InputError:
             raise
         except (ValueError, LookupError, TypeError, AttributeError):
@@ -71,13 +73,17 @@ class Journal:
             "search": self.search,
             "version": self.version,
             "build": self.build,
+            "began": self.began,
             "trials": list(map(attrs.asdict, self.trials)),
         }
         write_atomically(self.path, json.dumps(table, indent=1).encode())
 
     @property
+    def ranked(self) -> list[Trial]:
+        """Those that could run, best first."""
+        scored = (trial for trial in self.trials if trial.score is not None)
+        return sorted(scored, key=lambda trial: trial.score or 0.0)
+
+    @property
     def best(self) -> Trial:
-        scored = [
-            (trial.score, n) for n, trial in enumerate(self.trials) if trial.score is not None
-        ]
-        return self.trials[min(scored)[1] if scored else 0]
+        return (self.ranked or self.trials)[0]

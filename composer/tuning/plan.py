@@ -20,6 +20,7 @@ FORMAT = 1
 KEYS = (
     *("format", "description", *SPACE_KEYS),
     *("problems", "test_problems", "dims", "max_evaluations", "runs", "test_runs", "seed"),
+    *("anytime", "finalists"),
 )
 _DEFAULTS = {
     "dims": 10,
@@ -27,6 +28,7 @@ _DEFAULTS = {
     "runs": 3,
     "test_runs": 30,
     "seed": 1,
+    "finalists": 5,
 }
 
 
@@ -51,6 +53,9 @@ class Plan:
     space: SearchSpace
     training: Study
     testing: Study
+    anytime: bool
+    """Whether a run is scored along its whole course, and not just at its end."""
+    finalists: int
 
 
 def load_plan(base: Recipe, file: Path | None, flags: Mapping[str, Any]) -> Plan:
@@ -76,7 +81,9 @@ def load_plan(base: Recipe, file: Path | None, flags: Mapping[str, Any]) -> Plan
         base, varied or derive_space(base, training.tasks[0].card.dim), place, folder
     )
     space.check()
-    return Plan(space, training, testing)
+    return Plan(
+        space, training, testing, given.flag("anytime"), given.whole("finalists", 1, 100) or 1
+    )
 
 
 def _fitted(usual: list[dict[str, Any]], given: Fields) -> list[dict[str, Any]]:

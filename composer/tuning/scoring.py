@@ -10,13 +10,16 @@ from composer.recipes.model import Recipe
 from composer.results.records import ProblemCard, Run
 from composer.results.store import Store
 from composer.studies.running.runner import Execution, run_missing
-from composer.tuning.journal import Trial
+from composer.tuning.journal import Journal, Trial
 from composer.tuning.plan import Plan
 from composer.tuning.space import Picks
 
 FLOOR = 1e-12
 # Beyond the logarithm of any error, so that an infeasible run is worse than every feasible one.
 INFEASIBLE = 400.0
+# The shares of a run at which an anytime score looks.
+MOMENTS = np.geomspace(0.01, 1, 21)
+FINAL_ROUNDS = 3
 
 
 def candidate(plan: Plan, picks: Picks) -> Recipe | None:
@@ -26,11 +29,19 @@ def candidate(plan: Plan, picks: Picks) -> Recipe | None:
         return None
 
 
-def _mark(run: Run, problem: ProblemCard) -> float:
+def _mark(run: Run, problem: ProblemCard, anytime: bool) -> float:
     if run.violation:
         return INFEASIBLE + math.log10(1 + min(run.violation, 1e100))
     error = problem.error_of(run)
-    return math.nan if error is None else float(np.log10(max(error, problem.error_floor, FLOOR)))
+    if error is None or run.fun is None:
+        return math.nan
+    errors = np.array([error])
+    if anytime and run.nfev and len(run.history):
+        counts, values = run.history.T
+        moments = np.searchsorted(counts, MOMENTS * run.nfev, side="right")
+        # Before its first feasible point, a run counts as having that one.
+        errors = error + values[np.maximum(moments - 1, 0)] - run.fun
+    return float(np.log10(np.maximum(errors, max(problem.error_floor, FLOOR))).mean())
 
 
 def scored(plan: Plan, asked: list[dict[str, object]], execution: Execution) -> list[Trial]:
@@ -45,10 +56,26 @@ def scored(plan: Plan, asked: list[dict[str, object]], execution: Execution) -> 
         outline = store.outline()
         for column, k in enumerate(runnable):
             marks = [
-                _mark(run, problem)
+                _mark(run, problem, plan.anytime)
                 for row, problem in enumerate(outline.problems)
                 for run in store.runs(*list(outline.cases(row))[column][1:])
             ]
             if np.isfinite(marks).all():
                 scores[k] = float(np.mean(marks))
     return [Trial(picks, scores.get(k)) for k, picks in enumerate(asked)]
+
+
+def winner(plan: Plan, journal: Journal, execution: Execution) -> Trial:
+    """The best scores are partly luck, so their candidates are compared again, on new seeds."""
+    finalists = journal.ranked[: plan.finalists]
+    if len(finalists) < 2:
+        return journal.best
+    runs = len(plan.training.lay_out()[1][0].seeds)
+    rounds = []
+    for number in range(1, FINAL_ROUNDS + 1):
+        training = attrs.evolve(plan.training, seed=plan.training.seed + number * runs)
+        again = scored(
+            attrs.evolve(plan, training=training), [t.picks for t in finalists], execution
+        )
+        rounds.append([math.inf if trial.score is None else trial.score for trial in again])
+    return finalists[int(np.argmin(np.sum(rounds, axis=0)))]

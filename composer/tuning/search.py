@@ -60,14 +60,15 @@ def _open_journal(plan: Plan, folder: Path, execution: Execution) -> Journal:
     steps = [(a.label, pick) for a in space.axes if a.key != "params" for pick in a.ends]
     highest = {axis.label: axis.ends[-1] for axis in space.axes if axis.key == "params"}
     code = [_fingerprint_of(plan, highest | {label: pick}) for label, pick in steps]
-    identity = identify(ends, [(case.key, case.seeds) for case in cases], code).digest
+    anytime = ["anytime"] * plan.anytime
+    identity = identify(ends, [(case.key, case.seeds) for case in cases], code, *anytime).digest
     journal = Journal.read(folder) or Journal(folder / FILE_NAME, identity)
     if journal.build != this_build():
         journal = upgraded(journal, identity, plan, execution) or journal
     if journal.search != identity:
         raise InputError(
-            f"{journal.path}: it holds a search with another recipe, space, training problems or "
-            "budget, and their scores cannot be mixed. Choose another --out."
+            f"{journal.path}: it holds a search with another recipe, space, training problems, "
+            "budget or score, and their scores cannot be mixed. Choose another --out."
         )
     if journal.trials and (caution := doubt_about(cases)):
         warn(caution)

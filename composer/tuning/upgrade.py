@@ -4,14 +4,25 @@ A journal's hash covers the operators' code, so after an upgrade it cannot tell 
 is the same. Scoring some of its candidates again can.
 """
 
+import contextlib
 import shutil
+from collections.abc import Callable
+from pathlib import Path
 
+from composer.recipes.loading import former_recipes
 from composer.results.store import ALL_SEEDS, Store
 from composer.studies.running.adoption import is_same_case, repeats
 from composer.studies.running.runner import Execution
 from composer.tuning.journal import Journal, Trial
 from composer.tuning.plan import Plan
 from composer.tuning.scoring import scored
+
+
+def plan_for(folder: Path, load: Callable[[], Plan]) -> Plan:
+    """A search of release 1.0 goes on with the recipes that it began with."""
+    journal = Journal.read(folder)
+    with former_recipes() if journal and journal.began == "1.0.0" else contextlib.nullcontext():
+        return load()
 
 
 def upgraded(old: Journal, identity: str, plan: Plan, execution: Execution) -> Journal | None:
@@ -35,7 +46,7 @@ def upgraded(old: Journal, identity: str, plan: Plan, execution: Execution) -> J
         )
         shutil.copy(old.path, kept)
         trials = scored(plan, [trial.picks for trial in trials], execution)
-    journal = Journal(old.path, identity)
+    journal = Journal(old.path, identity, began=old.began)
     journal.add(trials)
     return journal
 

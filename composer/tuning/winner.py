@@ -18,18 +18,19 @@ from composer.report.wording import counted, number
 from composer.studies.planning.model import Study
 from composer.tuning.journal import Journal
 from composer.tuning.plan import Plan
+from composer.tuning.space import Picks
 
 FILE_NAME = "tuned.toml"
 
 
-def write_winner(plan: Plan, journal: Journal, folder: Path) -> Path:
+def write_winner(plan: Plan, journal: Journal, picks: Picks, folder: Path) -> Path:
     """A few lines on top of a built-in recipe where that says it all; else the whole recipe."""
     space, path = plan.space, folder / FILE_NAME
     tried = counted(len(journal.trials) - 1, "candidate")
     description = f"{Path(space.base.name).name}, tuned: the best of {tried}"
-    recipe = attrs.evolve(space.recipe(journal.best.picks), description=description)
+    recipe = attrs.evolve(space.recipe(picks), description=description)
     head = {"format": FORMAT, "extends": space.base.name, "description": description}
-    short, text = tomli_w.dumps(head | space.changes(journal.best.picks)), recipe.to_toml()
+    short, text = tomli_w.dumps(head | space.changes(picks)), recipe.to_toml()
     with contextlib.suppress(InputError):
         if read_recipe(tomllib.loads(short), folder=folder).fingerprint() == recipe.fingerprint():
             text = short

@@ -196,11 +196,11 @@ def having(trait: Trait) -> Callable[[Operator], Operator]:
     return note
 
 
-def newcomer(proposes: Extent = "population") -> Callable[[Any], Operator]:
+def newcomer(proposes: Extent = "population", least: int = 0) -> Callable[[Any], Operator]:
     """Offer a built-in operator to the recipes that know no user's operator of its name."""
 
     def offer(function: Any) -> Operator:
-        return NEWCOMERS.setdefault(function.__name__, declare(function, proposes=proposes))
+        return NEWCOMERS.setdefault(function.__name__, declare(function, least, proposes))
 
     return offer
 

@@ -8,7 +8,9 @@ from typing import Any
 from numba import types
 from numba.core import compiler, typed_passes
 from numba.core.compiler_machinery import register_pass
+from numba.cpython import mathimpl
 from numba.extending import overload, overload_method, register_jitable
+from numba.np.math import mathimpl as numpy_mathimpl
 
 from operators.compiler import products, twins  # noqa: F401  (they register themselves)
 from operators.compiler.loops import LoopLowering
@@ -67,6 +69,15 @@ class EntryCompiler(HelperCompiler):
 # infinity stay off.
 OPTIONS = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 HELPER_OPTIONS = OPTIONS | {"pipeline_class": HelperCompiler, "forceinline": True}
+
+
+def _is_finite(builder: Any, value: Any) -> Any:
+    """Numba's test, kept from reordering: an instruction with a flag is given no others."""
+    difference = builder.fsub(value, value, flags=("contract",))
+    return builder.fcmp_ordered("ord", difference, difference)
+
+
+mathimpl.is_finite = numpy_mathimpl.is_finite = _is_finite
 
 
 def _offer(function: Callable[..., Any], mark: marks.Mark) -> None:

@@ -51,6 +51,10 @@ _RUN_INTEGERS = (
     *("pc", "flag", "looping", "halt", "first", "last", "told", "serving"),
     # Whether the waiting trials must stay as they are, and the stop that a noisy search reached.
     *("pinned", "ending"),
+    # Whether their operator sees to the equalities itself, so that they need no projection.
+    "unprojected",
+    # Whether an operator has named a point as the likely answer of a noisy run.
+    "nominated",
     # Limits and options.
     *("budget", "max_stall", "constrained", "watched", "whole_batches"),
     # What a trial passes through, where a run has it. A `direct` objective needs no driver.
@@ -146,12 +150,17 @@ _RUN_FIELDS = {
     # The run's box. That of a local search is narrower.
     "outer_low": Field("float64", ("dim",)),
     "outer_high": Field("float64", ("dim",)),
+    "integers": Field("float64", ("dim",)),
     "best_x": Field("float64", ("dim",)),
     # The same as the objective saw it, and its constraints' values.
     "best_point": Field("float64", ("dim",)),
+    "nominee": Field("float64", ("dim",)),
     "best_constraints": Field("float64", ("constraint_count",)),
     "constraint_low": Field("float64", ("constraint_count",)),
     "constraint_high": Field("float64", ("constraint_count",)),
+    # Each equality's tolerance, or NaN, and whether the trials are moved onto it.
+    "tolerances": Field("float64", ("constraint_count",)),
+    "projected": Field("int64", ("constraint_count",)),
     # How far each waiting trial has got, as one of the executor's marks.
     "marks": Field("int64", ("most_trials",)),
     # The points at which a projection wants the equalities, and their values there.

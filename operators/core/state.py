@@ -55,6 +55,17 @@ def lineage(state: "State", trial: int) -> int:
 
 
 @helper
+def move_last_trial(state: "State", trial: int) -> None:
+    last = state.trial_count - 1
+    copy(state.trials[trial], state.trials[last])
+    if rarely(state.tends_trials):
+        tend(state, DISCARDED, -1, trial)
+    state.parents[trial] = state.parents[last]
+    state.disowned[trial] = state.disowned[last]
+    state.disowned[last] = 0
+
+
+@helper
 def extreme_in_play(state: "State", sign: float) -> int:
     """The best of the members in play, or with a `sign` of -1 the worst."""
     members, values = state.members, state.values
@@ -75,6 +86,8 @@ class State:
     """The lower bound of each variable. In a `refine`, the box is that of the search."""
     high: Reals
     """The upper bound of each variable."""
+    integers: Reals
+    """1 for each variable that is rounded to a whole number, unless it is a logarithm; else 0."""
     size: int
     """The number of members."""
     wanted: int
@@ -296,17 +309,18 @@ class State:
     def discard(self, trial: int) -> None:
         """Drop an evaluated trial; the last one takes its place."""
         last = self.evaluated - 1
-        copy(self.trials[trial], self.trials[last])
-        if rarely(self.tends_trials):
-            tend(self, DISCARDED, -1, trial)
-        self.parents[trial] = self.parents[last]
-        self.disowned[trial] = self.disowned[last]
-        self.disowned[last] = 0
+        move_last_trial(self, trial)
         self.trial_values[trial] = self.trial_values[last]
         self.trial_funs[trial] = self.trial_funs[last]
         self.trial_violations[trial] = self.trial_violations[last]
         copy(self.trial_constraints[trial], self.trial_constraints[last])
         self.trial_count = self.evaluated = last
+
+    @method
+    def withdraw(self, trial: int) -> None:
+        """Drop a trial that awaits evaluation; the last one takes its place."""
+        move_last_trial(self, trial)
+        self.trial_count -= 1
 
     @method
     def relax(self, level: float) -> None:
@@ -319,6 +333,15 @@ class State:
         for t in range(self.evaluated):
             signed = self.sign * self.trial_funs[t]
             self.trial_values[t] = constrained_value(signed, self.trial_violations[t], level)
+
+    @method
+    def nominate(self) -> Reals:
+        """Give a row to fill with the likely answer of a noisy run, which need not be evaluated.
+
+        It wins unless another point is significantly better when they are evaluated afterwards.
+        """
+        self.nominated = 1
+        return self.nominee
 
     @method
     def clear_trials(self) -> None:

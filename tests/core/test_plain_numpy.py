@@ -2,6 +2,7 @@
 
 import copy
 import enum
+import math
 import re
 from typing import Annotated
 
@@ -148,3 +149,15 @@ def test_fields_that_cannot_work_are_refused(fields, expected):
 
     with pytest.raises(ValueError, match=expected):
         operator(mine)
+
+
+def test_isfinite_sees_an_infinity_in_a_sum_that_may_be_reordered():
+    @composer.operator
+    def meet_infinity(state) -> bool:
+        endless = state.high[0] / 0.0 - state.low[0]
+        alone = math.isfinite(endless - state.x[0, 0]) or np.isfinite(2 * endless + state.x[0, 0])
+        return alone or np.isfinite(state.x[0] - endless).any()
+
+    more = {"if": {"op": "meet_infinity"}, "steps": [{"from": "de"}]}
+    options = {"recipe": {"extends": "de", "insert": [more]}, "params": {"population": 5}}
+    assert composer.minimize(np.sum, [(-1, 1)], max_iterations=1, **options).nfev == 10

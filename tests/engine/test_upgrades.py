@@ -13,6 +13,7 @@ import composer
 from composer import Optimizer
 from composer.engine import executor
 from composer.engine.writing import Writer
+from composer.recipes.loading import read_recipe
 
 with zipfile.ZipFile(SAMPLES / "checkpoints_v1.zip") as archive:
     # The first rows of the batch that was waiting, and of the next two.
@@ -200,3 +201,15 @@ def test_candidates_that_now_score_differently_are_scored_again_and_the_old_kept
 
 def test_an_earlier_search_with_another_budget_is_still_refused(folders, command):
     assert "cannot be mixed" in command(f"{TUNE} tuning --max-evaluations 500", 2).err
+
+
+def test_a_search_of_the_former_auto_carries_on_with_that_recipe(command, tmp_path):
+    with zipfile.ZipFile(SAMPLES / "auto_tuning_v1.zip") as archive:
+        archive.extractall(tmp_path)
+    before = trials_in(tmp_path / "tuning")
+    for done in (8, 16):
+        line = f"tune auto --space search.toml --trials {done + 8} --workers 1 --out tuning"
+        assert f"8 candidates to try, {done} already scored" in command(line).err
+    after = trials_in(tmp_path / "tuning")
+    assert [t["picks"] for t in after[:9]] == [t["picks"] for t in before]
+    assert "race" not in read_recipe(tmp_path / "tuning/tuned.toml").stages()

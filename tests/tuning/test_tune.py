@@ -6,8 +6,10 @@ import pytest
 from support import RECIPES, SAMPLES
 
 import composer
-from composer.tuning.journal import Journal
+from composer.studies.running.runner import Execution
+from composer.tuning.journal import Journal, Trial
 from composer.tuning.plan import load_plan
+from composer.tuning.scoring import scored, winner
 
 SMALL = "--dim 4 --max-evaluations 1500 --runs 1 --workers 1"
 
@@ -122,3 +124,31 @@ def test_a_choice_that_was_edited_with_an_upgrade_does_not_keep_its_score(tune, 
     assert "scored again" in tune("--trials 8 --out a").err
     pairs = zip(journal.trials[1:], Journal.read(tmp_path / "a").trials[1:], strict=True)
     assert [old != new for old, new in pairs] == [pick == edited for pick in picks]
+
+
+def scores_of(recipe, picks, **keys):
+    flags = {"problems": [{"problem": "sphere", "shift": 1}], "dims": 3} | keys
+    plan = load_plan(composer.load_recipe(recipe), None, flags)
+    return plan, [trial.score for trial in scored(plan, picks, Execution(1, progress=False))]
+
+
+def test_an_anytime_score_prefers_the_quicker_of_two_that_end_alike():
+    picks = [{"params population": 8}, {"params population": 30}]
+    assert scores_of("cmaes:once", picks)[1] == [-12, -12]
+    quick, slow = scores_of("cmaes:once", picks, anytime=True)[1]
+    assert -12 < quick < slow - 1
+
+
+@pytest.mark.parametrize(("finalists", "population"), [(1, 500), (2, 20)])
+def test_a_lucky_score_wins_only_if_there_is_no_final(finalists, population, tmp_path):
+    plan = scores_of("de", [], finalists=finalists)[0]
+    trials = [Trial({"params population": 500}, -99.0), Trial({"params population": 20}, -5.0)]
+    chosen = winner(plan, Journal(tmp_path, "", trials), Execution(1, progress=False))
+    assert chosen.picks == {"params population": population}
+
+
+def test_an_islands_share_is_searched_about_its_own_size():
+    axes = load_plan(composer.load_recipe("auto"), None, {}).space.axes
+    share = composer.load_recipe("auto").params["evolution_share"]
+    [axis] = (each for each in axes if each.name == "evolution_share")
+    assert axis.ends == pytest.approx([share / 5, share * 5]) and axis.is_log
