@@ -10,10 +10,8 @@ from operators.core.parameters import Memory, NonNegative, PopulationSize, Range
 from operators.core.state import Reals, State, copy, extreme_in_play, is_same
 from operators.covariance import (
     Cma,
-    Generation,
     Matrix,
     Samples,
-    Strategy,
     Vector,
     add_outer,
     diagonal_row,
@@ -110,9 +108,23 @@ def update_cma_by_model(
 ) -> None:
     """As `update_cma`, from all the trials that `screen_by_model` saw, in the model's order."""
     count = model.screened
-    strategy = Strategy(cma_mean, cma_matrix, cma_factor, path, sigma_path, shift, weights[:count])
-    samples = Generation(model_trials, model_estimates[:count], cma_sent, cma_normals, cma_steps)
-    learn(state, cma, strategy, samples, active)
+    learn(
+        state,
+        cma,
+        model_trials,
+        model_estimates[:count],
+        cma_sent,
+        cma_normals,
+        cma_steps,
+        cma_mean,
+        cma_matrix,
+        cma_factor,
+        path,
+        sigma_path,
+        shift,
+        weights[:count],
+        active,
+    )
     # An estimate may be lower than any value, or higher than that of the trial itself.
     cma.seen = math.inf
     for value in state.pool():

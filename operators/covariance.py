@@ -39,26 +39,6 @@ class Tally:
 Cma = Annotated[Tally, Memory(shared=True)]
 
 
-class Strategy(NamedTuple):
-    mean: Reals
-    matrix: Reals
-    factor: Reals
-    path: Reals
-    sigma_path: Reals
-    shift: Reals
-    weights: Reals
-
-
-class Generation(NamedTuple):
-    """The trials and their values, and each as it was sampled: its point, its z and its y."""
-
-    points: Reals
-    values: Reals
-    sent: Reals
-    normals: Reals
-    steps: Reals
-
-
 class Rates(NamedTuple):
     """The strategy's parameters for one number of trials."""
 
@@ -163,26 +143,56 @@ def update_cma(
     was bent, unless another step has changed it.
     """
     count = min(len(state.trial_values), len(weights))
-    strategy = Strategy(cma_mean, cma_matrix, cma_factor, path, sigma_path, shift, weights[:count])
-    samples = Generation(state.trials, state.trial_values[:count], cma_sent, cma_normals, cma_steps)
-    learn(state, cma, strategy, samples, active)
+    learn(
+        state,
+        cma,
+        state.trials,
+        state.trial_values[:count],
+        cma_sent,
+        cma_normals,
+        cma_steps,
+        cma_mean,
+        cma_matrix,
+        cma_factor,
+        path,
+        sigma_path,
+        shift,
+        weights[:count],
+        active,
+    )
 
 
 @helper
-def learn(state: State, cma: Tally, strategy: Strategy, samples: Generation, active: bool) -> None:
-    mean, matrix, factor, path, sigma_path, shift, weights = strategy
+def learn(
+    state: State,
+    cma: Tally,
+    points: Reals,
+    values: Reals,
+    sent: Reals,
+    normals: Reals,
+    steps: Reals,
+    mean: Reals,
+    matrix: Reals,
+    factor: Reals,
+    path: Reals,
+    sigma_path: Reals,
+    shift: Reals,
+    weights: Reals,
+    active: bool,
+) -> None:
+    """The arrays come one by one, so that loading can follow which are read and written."""
     if len(weights) < 2 or cma.sigma == 0.0:
         return
-    ranking = state.order(samples.values)
-    cma.seen = min(cma.seen, samples.values[ranking[0]])
+    ranking = state.order(values)
+    cma.seen = min(cma.seen, values[ranking[0]])
     rates = weigh_ranks(state, weights, active)
     fade(state, rates, matrix, sigma_path, shift)
     for k in range(len(weights)):
         t = ranking[k]
-        normal, step = samples.normals[t], samples.steps[t]
-        changed, square = compare(state, samples.points[t], samples.sent[t], normal)
+        normal, step = normals[t], steps[t]
+        changed, square = compare(state, points[t], sent[t], normal)
         if changed:
-            adopt(state, samples.points[t], mean, cma.sigma, factor, normal, step)
+            adopt(state, points[t], mean, cma.sigma, factor, normal, step)
         weight = max(weights[k], 0.0) / rates.good
         recombine(state, rates, weight, normal, step, shift, sigma_path)
         if weights[k] < 0.0 and not changed:  # (46)

@@ -16,7 +16,6 @@ from composer.engine.run import Run
 from composer.engine.storage import Population
 from composer.engine.writing import Draft, Writer
 from composer.recipes.binding import operator_of
-from composer.recipes.populations import outline
 from composer.recipes.steps import Step, walk
 from composer.results.records import ProblemCard, Trace
 from operators.compiler.declaration import Operator, declare
@@ -144,6 +143,7 @@ class Observer:
         if state.program[state.pc, 0] == EVALUATE:
             enter(state, *map(int, state.program[state.pc + 1, 1:3]))
         self.sample(self.run.snapshot())
-        stages = dict.fromkeys(stage for _, stage in proposers([outline(self.run.recipe)]))
+        whole = self.run.program.storage.populations[0].needs.population
+        stages = dict.fromkeys(stage for _, stage in proposers([whole]))
         tallies = self.run.table("tallies").round(4).tolist()
         return Trace(dict(zip(stages, tallies, strict=True)), self.diversity)
