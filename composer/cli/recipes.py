@@ -95,9 +95,11 @@ def _grow(tree: Tree, steps: Sequence[Step], parent: str = "") -> None:
 
 
 def _action(step: Step) -> Text:
+    from composer.recipes.steps import ENDING
+
     if step.condition:
         return Text.assemble(
-            f"{step.kind}{' if' * (step.kind in ('restart', 'finish'))} ", _action(step.condition)
+            f"{step.kind}{' if' * (step.kind in ENDING)} ", _action(step.condition)
         )
     if step.equation:
         return _equation(step, step.equation)

@@ -56,7 +56,7 @@ def _edit(steps: Sequence[Step], names: set[str], change: Change, prefix: str) -
             continue
         inner = stage_prefix(step, prefix)
         children = _edit(step.children, names, change, inner)
-        if children or not step.children or step.kind in ("restart", "finish"):
+        if children or not step.needs_children:
             start = _edit(step.start or (), names, change, inner) or None
             edited.append(attrs.evolve(step, children=children, start=start))
     return tuple(edited)

@@ -64,10 +64,6 @@ def without(step: Step, left_out: frozenset[str]) -> Step:
     def kept(steps: Sequence[Step]) -> tuple[Step, ...]:
         present = (each for each in steps if not (each.only_for and each.address in left_out))
         pairs = ((each, without(each, left_out)) for each in present)
-        return tuple(new for old, new in pairs if new.children or not _needs_children(old))
+        return tuple(new for old, new in pairs if new.children or not old.needs_children)
 
     return attrs.evolve(step, children=kept(step.children), start=step.start and kept(step.start))
-
-
-def _needs_children(step: Step) -> bool:
-    return bool(step.children) and step.kind not in ("restart", "finish")

@@ -12,7 +12,7 @@ from composer.errors import InputError, shown, suggest
 from composer.plugins import known_operator
 from composer.recipes import equations
 from composer.recipes.occasions import read_for
-from composer.recipes.steps import BRANCHING, CONDITIONAL, FOUNDING, WEIGHT_KEY, Step
+from composer.recipes.steps import BRANCHING, CONDITIONAL, ENDING, FOUNDING, WEIGHT_KEY, Step
 
 MAX_STEPS = 10_000
 _POPULATION_KEYS = ("from", "use", "with", "steps", "start", "population")
@@ -136,7 +136,7 @@ def parse_step(table: Any, path: str, parent: str = "steps") -> Step:
         search = {key: table.pop(key) for key in _POPULATION_KEYS if key in table}
         head, children = plain(table.pop(kind)), (_population(search, path, place),)
         return attrs.evolve(step, head=head, settings=plain(table), children=children)
-    if "steps" not in table and kind not in ("restart", "finish"):
+    if "steps" not in table and kind not in ENDING:
         raise InputError(f"{place}: `{kind}` has nothing to run. Add steps = [...].")
     children = parse_steps(table.pop("steps"), f"{path}.") if "steps" in table else ()
     if kind not in CONDITIONAL:

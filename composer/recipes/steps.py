@@ -10,7 +10,9 @@ from composer.recipes.values import names_in
 from operators.compiler.declaration import Operator
 
 BRANCHING = ("alternate", "choose", "adapt", "phases")
-CONDITIONAL = ("if", "while", "restart", "finish")
+# The kinds that do something of their own if their condition holds, and so need no steps.
+ENDING = ("restart", "finish")
+CONDITIONAL = ("if", "while", *ENDING)
 WEIGHT_KEY = {"choose": "chance", "phases": "share", "islands": "share"}
 # The kinds whose head is a value, which may name a parameter.
 VALUED = ("repeat", "on", "each", "every", "refine")
@@ -47,6 +49,11 @@ class Step:
     """If it has one, its kind is "op" and its head is the equation's role."""
     only_for: Mapping[str, Any] = attrs.field(factory=dict)
     """Its `for`: what a run must be like to have this step."""
+
+    @property
+    def needs_children(self) -> bool:
+        """Whether nothing would be left of it without the steps that it holds."""
+        return bool(self.children) and self.kind not in ENDING
 
     def placed_as(self, other: "Step | None") -> "Step":
         """This step with the part that `other` has in a `choose` or `phases`, or with none."""
