@@ -9,13 +9,10 @@ import math
 from enum import IntEnum
 from typing import Annotated
 
-import numpy as np
-
 from operators.compiler.declaration import newcomer
 from operators.core.marks import helper
-from operators.core.maths import clamp
 from operators.core.parameters import Count, Memory, Range
-from operators.core.state import Integers, Reals, State, copy, extreme_in_play
+from operators.core.state import Integers, Reals, State, copy, extreme_in_play, whole
 from operators.selection import take_better
 
 MOST_ROUNDS, BATCH = 250, 64
@@ -118,13 +115,6 @@ def probe_halves(state: State, member: int, origin: Reals) -> None:
     for j in range(len(origin)):
         both[j] = state.low[j] + (state.high[j] - state.low[j]) * state.uniform()
         even[j], odd[j] = (origin[j], both[j]) if j % 2 else (both[j], origin[j])
-
-
-@helper
-def whole(state: State, j: int, place: float) -> float:
-    if state.integers[j]:
-        return clamp(np.rint(place), np.ceil(state.low[j]), np.floor(state.high[j]))
-    return place
 
 
 @helper

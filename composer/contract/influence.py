@@ -28,9 +28,12 @@ _TRIALS = (
     ("step", 5, _LONG),
     ("rastrigin", 10, _LONG),
 )
-# These are tried under constraints too, for a recipe with a step that knows of them.
-_WALLED = (0, 2)
-_KNOWING = {"reads the constraints", "relaxes the constraints"}
+# These are tried with constraints or integers too, for a recipe with a step that knows of them.
+_VARIED = (0, 2)
+_KNOWING: dict[str, set[str]] = {
+    "constraints": {"reads the constraints", "relaxes the constraints"},
+    "integers": {"tells integers apart"},
+}
 _CHANGES: tuple[Callable[[float], float], ...] = (
     lambda value: 2 * value,
     lambda value: value // 2 if isinstance(value, int) else value / 2,
@@ -49,9 +52,12 @@ class Influence:
         self._own = functools.cache(lambda *trial: self._digest(recipe, *trial))
         plain = [(name, self._occasion(dim, most)) for name, dim, most in _TRIALS]
         self._trials = [(seed, *trial) for seed, trial in enumerate(plain)]
-        if any(operator.access & _KNOWING for operator in recipe.operators()):
-            walled = ((k, plain[k][0], plain[k][1]._replace(constraints=True)) for k in _WALLED)
-            self._trials[1:1] = walled
+        for kind, access in _KNOWING.items():
+            if any(operator.access & access for operator in recipe.operators()):
+                flag: dict[str, Any] = {kind: True}
+                self._trials[1:1] = [
+                    (k, plain[k][0], plain[k][1]._replace(**flag)) for k in _VARIED
+                ]
         for step in (step for step in walk(recipe.start + recipe.steps) if step.only_for):
             occasion = suited_to(step, self._occasion(3, _LONG // 10), recipe.params)
             trial = 0, "quartic" if occasion.noisy else "rosenbrock", occasion

@@ -34,6 +34,7 @@ _ACCESS = {
     "moves members or trials": {"replace", "discard", "disown"},
     "reads the constraints": {"constraints", "trial_constraints", "violations", "trial_violations"},
     "relaxes the constraints": {"relax"},
+    "tells integers apart": {"integers"},
 }
 
 

@@ -35,6 +35,14 @@ def is_same(point: Reals, other: Reals) -> bool:
     return apart == 0
 
 
+@helper
+def whole(state: "State", j: int, place: float) -> float:
+    """The value at which variable `j` would be evaluated, if it is an integer; else the place."""
+    if state.integers[j]:
+        return min(max(np.rint(place), np.ceil(state.low[j])), np.floor(state.high[j]))
+    return place
+
+
 # What the tender of the columns can be told.
 PROPOSED, REPLACED, DISCARDED, ARRIVED = range(4)
 
