@@ -1,6 +1,8 @@
-"""What a user's own objective or operator costs: `de`, 100 members, Rosenbrock in 30 variables.
+"""What a user's own objective or operator costs, and what the default recipe does.
 
-benchmarks/run overhead
+    benchmarks/run overhead
+
+The first is with `de`, 100 members, on Rosenbrock in 30 variables.
 """
 
 from statistics import median
@@ -58,6 +60,27 @@ def mutate_by_hand(state: composer.State, scale: float = 0.5) -> None:
             trial[j] = x[a, j] + scale * (x[b, j] - x[c, j])
 
 
+def default_recipe():
+    """`de` adds little to the objective, so the difference is nearly all that `auto` adds."""
+
+    def cost(problem, recipe):
+        def measure(seed):
+            options = {"recipe": recipe, "seed": seed, "max_evaluations": 100_000}
+            seconds, result = timed(composer.minimize, problem, **options)
+            return 1e9 * seconds / result.nfev
+
+        return measure
+
+    problems = [composer.problem(f"bbob_f{number}", 10) for number in range(1, 25)]
+    pairs = [list(map(median, in_turn([cost(p, "auto"), cost(p, "de")], 5))) for p in problems]
+    pairs.sort(key=lambda pair: pair[0] - pair[1])
+    title = "BBOB in 10 variables, 100,000 evaluations, in nanoseconds each"
+    table(title, "function", "auto", "de", "more")
+    for name, (auto, de) in (("the median", pairs[12]), ("the dearest", pairs[-1])):
+        outcome = judged(f"{(auto - de) / 1000:.2f} µs", "under 2", auto - de < 2000)
+        row(name, f"{auto:.0f}", f"{de:.0f}", outcome)
+
+
 def main():
     table("Your own code, in nanoseconds an evaluation", "case", "ours", "beside", "outcome")
     own, total, scipy = in_turn([alone, ours(plain, 20_000), with_scipy], 7)
@@ -96,3 +119,4 @@ def main():
 
 if __name__ == "__main__":
     main()
+    default_recipe()

@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import importlib.metadata
-import itertools
 import math
 import warnings
 
@@ -118,7 +117,7 @@ def biteopt(meter, seed):
     def objective(x):
         return 1e300 if meter.is_over else min(float(meter(x)[0]), 1e300)
 
-    for _ in itertools.takewhile(lambda _: not meter.is_over, range(100)):
+    while not meter.is_over:
         left = meter.case.budget - meter.count
         biteopt.minimize(objective, meter.low.tolist(), meter.high.tolist(), left, 1, 1)
 

@@ -288,9 +288,9 @@ def test_an_executors_answers_reach_the_checkpoint_before_its_batch_ends(tmp_pat
         calls.append(x)
         time.sleep(2 * (len(calls) == 5))
         if len(calls) == 6:
-            saved.append(Optimizer.load(tmp_path / "run").result.nfev)
+            (tmp_path / "copy").write_bytes((tmp_path / "run").read_bytes())
         return bowl(x)
 
-    calls, saved = [], []
+    calls = []
     run(fun, workers=map, checkpoint=tmp_path / "run")
-    assert saved == [5]
+    assert Optimizer.load(tmp_path / "copy").result.nfev == 5
