@@ -20,6 +20,8 @@ MOST_MODELLED = 30
 JUDGED = 15
 # After so many bad fits in a row, it is fitted ever more seldom.
 PATIENCE = 6
+# A long run saves work: the next fit waits for a 150th of all its points, or a tenth of those held.
+STALE = 150
 
 
 def _variables(sizes: Mapping[str, Any]) -> int:
@@ -47,6 +49,8 @@ class Tally:
     """The fits in a row that have ranked badly."""
     rest: int
     """The calls to let pass before the next fit."""
+    fitted: int
+    """How many were stored at the last fit."""
 
 
 Model = Annotated[Tally, Memory(shared=True)]
@@ -161,17 +165,19 @@ def fit_model(
             copy(points[model.stored % len(values)], state.trials[t])
             values[model.stored % len(values)] = trial_values[t]
             model.stored += 1
-    count, is_trusted = min(model.stored, len(values)), False
+    count = min(model.stored, len(values))
+    is_fresh = model.stored - model.fitted < min(model.stored // STALE, count // 10)
     model.rest, model.has_foot = max(model.rest - 1, 0), False
-    if count > state.dim + 2 and model.rest == 0:
+    if count > state.dim + 2 and model.rest == 0 and not is_fresh:
         used = choose_points(model, fit, values[:count], order)
         find_axes(points, used, model_axes)
         regress(model, fit, points, values, used, design, gram)
         is_trusted = concordance(model, fit, points, values, design[0]) >= agreement
         model.has_foot = model.terms > state.dim + 1 and find_foot(model, fit, gram)
-        model.doubts = 0 if is_trusted else model.doubts + 1
+        model.doubts, model.fitted = 0 if is_trusted else model.doubts + 1, model.stored
         model.rest = max(model.doubts - PATIENCE, 0) * (count == len(values))
-    model.saved = 1.0 - clamp((1.0 - model.saved) * (0.5 if is_trusted else 2.0), 0.2, 1.0)
+    change = 0.5 if model.terms and not model.doubts else 2.0
+    model.saved = 1.0 - clamp((1.0 - model.saved) * change, 0.2, 1.0)
     before = len(trial_values) - model.screened
     if before < 0:
         estimate(model, fit, model_trials, model_estimates)
