@@ -12,7 +12,7 @@ from operators.compiler.declaration import newcomer
 from operators.core.marks import helper
 from operators.core.maths import clamp
 from operators.core.parameters import Memory, Probability, Scratch
-from operators.core.state import Integers, Reals, State, copy
+from operators.core.state import Integers, Reals, State, copy, rank_of
 from operators.linear import add, cholesky, dot, solve, solve_lower
 
 MOST_MODELLED = 30
@@ -189,10 +189,7 @@ def fit_model(
 def choose_points(model: Tally, fit: Fit, values: Reals, order: Integers) -> Integers:
     """The better three quarters, best first, or more if the terms need them."""
     for i in range(len(values)):
-        rank = 0
-        for j in range(len(values)):
-            rank += (values[j] < values[i]) | ((values[j] == values[i]) & (j < i))
-        order[rank] = i
+        order[rank_of(values, i)] = i
     count = clamp(1.1 * len(fit.row) + 1.0, 0.75 * len(values), len(values))
     dim = fit.axes.shape[1]
     model.terms = dim + 1

@@ -36,6 +36,15 @@ def is_same(point: Reals, other: Reals) -> bool:
 
 
 @helper
+def rank_of(values: Reals, i: int) -> int:
+    """Where entry `i` would stand if they were sorted, ties in place."""
+    rank, value = 0, values[i]
+    for j in range(len(values)):
+        rank += (values[j] < value) | ((values[j] == value) & (j < i))
+    return rank
+
+
+@helper
 def whole(state: "State", j: int, place: float) -> float:
     """The value at which variable `j` would be evaluated, if it is an integer; else the place."""
     if state.integers[j]:
@@ -220,11 +229,8 @@ class State:
         for first in range(0, count, 64):
             run = values[first : first + 64]
             for i in range(len(run)):
-                rank, value = 0, run[i]
-                for j in range(len(run)):
-                    rank += (run[j] < value) | ((run[j] == value) & (j < i))
-                order[first + rank] = first + i
-                if math.isnan(value):
+                order[first + rank_of(run, i)] = first + i
+                if math.isnan(run[i]):
                     raise ValueError("state.order cannot sort NaN")
         width = 64
         while width < count:
