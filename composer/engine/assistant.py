@@ -1,59 +1,95 @@
-"""A second process that shares the compiling when the cache is cold.
+"""Other processes that share the compiling when the cache is cold.
 
-It works through the same operators from the other end, and the two meet in the cache. Nothing
-waits for it, so if it cannot start or write, the first run is only slower.
+All take their work from one queue, the longest first, and the results meet in the cache. What an
+assistant fails to deliver is compiled here, so if none can start, the first run is only slower.
 """
 
+import collections
 import contextlib
+import gc
 import importlib
 import subprocess
 import sys
+import threading
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from composer.engine.executor import executor_entry
 from composer.machine import core_count
-from operators.compiler import cache
+from operators.compiler import cache, disk
 from operators.compiler.declaration import Operator
 
-# With fewer operators left, the work would be over before it had compiled the executor.
-_WORTHWHILE = 4
-_CODE = "import sys; sys.path.insert(0, sys.argv[1]); from {0} import assist; assist(*sys.argv[2:])"
+# An assistant takes as long to start as a few operators take to compile.
+_OPERATORS_EACH, _MOST = 5, 3
+_CODE = "import sys; sys.path.insert(0, sys.argv[1]); from {0} import assist; assist(sys.argv[2])"
+Queue = collections.deque[list[Operator]]
 
 
-@contextlib.contextmanager
-def assisted(operators: Iterable[Operator], checked: bool) -> Iterator[None]:
-    """Start the assistant if one of these built-in operators has to be compiled."""
-    ours = {op.name: op.function.__module__ for op in operators if op.built_in}
-    started: list[subprocess.Popen[bytes]] = []
-
-    def start(name: str) -> None:
-        later = list(ours)[list(ours).index(name) + 1 :] if name in ours else []
-        if len(later) >= _WORTHWHILE and not started and _can_assist():
-            root, names = str(Path(__file__).parents[2]), [f"{ours[n]}:{n}" for n in later[::-1]]
-            command = [sys.executable, "-P", "-c", _CODE.format(__name__), root, str(checked)]
-            silent = subprocess.DEVNULL
-            with contextlib.suppress(OSError):
-                started.append(
-                    subprocess.Popen([*command, *names], stdin=silent, stdout=silent, stderr=silent)
-                )
-
-    cache.LISTENERS.append(start)
-    try:
-        yield
-    finally:
-        cache.LISTENERS.remove(start)
-        for process in started:
-            process.kill()
-            process.wait()
+def compile_built_ins(operators: Iterable[Operator], checked: bool) -> None:
+    ours = dict.fromkeys(operator for operator in operators if operator.built_in)
+    missing = [operator for operator in ours if not operator.entry(checked, may_compile=False)]
+    count = min(core_count() - 1, len(missing) // _OPERATORS_EACH, _MOST) if missing else 0
+    if not count or not _can_assist():
+        return
+    # The operators of one module share their helpers, so they go together.
+    modules = collections.defaultdict(list)
+    for operator in missing:
+        modules[operator.function.__module__].append(operator)
+    queue = Queue(sorted(modules.values(), key=lambda job: -sum(each.bulk for each in job)))
+    with cache.without_collector(), contextlib.ExitStack() as stack:
+        for _ in range(count):
+            with contextlib.suppress(OSError, RuntimeError):  # No process, or no thread.
+                stack.enter_context(_assistant(queue, checked))
+        for job in _taken(queue):
+            for operator in job:
+                operator.entry(checked)
 
 
 def _can_assist() -> bool:
     # In a frozen or embedded Python, `sys.executable` is the host application.
-    return core_count() > 1 and Path(sys.executable or "").name.lower().startswith("python")
+    return Path(sys.executable or "").name.lower().startswith("python") and disk.is_writable()
 
 
-def assist(checked: str, *names: str) -> None:
-    executor_entry(checked == "True")
-    for module, _, name in (each.partition(":") for each in names):
-        getattr(importlib.import_module(module), name).entry(checked == "True")
+def _taken(queue: Queue) -> Iterator[list[Operator]]:
+    with contextlib.suppress(IndexError):
+        while True:
+            yield queue.popleft()
+
+
+@contextlib.contextmanager
+def _assistant(queue: Queue, checked: bool) -> Iterator[None]:
+    """On leaving, it may finish the job that it has, unless there is an exception."""
+    root, pipe = str(Path(__file__).parents[2]), subprocess.PIPE
+    command = [sys.executable, "-P", "-c", _CODE.format(__name__), root, str(checked)]
+    is_working = threading.Lock()
+
+    def feed() -> None:
+        assert process.stdin and process.stdout
+        with contextlib.suppress(OSError, ValueError):
+            if process.stdout.readline():
+                with is_working:
+                    for job in _taken(queue):
+                        names = job[0].function.__module__, *(each.name for each in job)
+                        process.stdin.write(f"{' '.join(names)}\n".encode())
+                        if not process.stdout.readline():
+                            return
+
+    options = {"stdin": pipe, "stdout": pipe, "stderr": subprocess.DEVNULL, "bufsize": 0}
+    with subprocess.Popen(command, **options) as process:  # type: ignore[call-overload]
+        try:
+            threading.Thread(target=feed, daemon=True).start()
+            yield
+            is_working.acquire()
+        finally:
+            process.kill()
+
+
+def assist(checked: str) -> None:
+    """Read a module and its operators from each line, and answer with a line when free."""
+    gc.disable()
+    cache.wake_compiler()
+    print(flush=True)
+    for line in sys.stdin:
+        module, *names = line.split()
+        for name in names:
+            getattr(importlib.import_module(module), name).entry(checked == "True")
+        print(flush=True)

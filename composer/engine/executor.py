@@ -1,13 +1,12 @@
 """The one loop that runs every recipe, and the one place where evaluations are counted."""
 
-import functools
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
-from operators.compiler.entries import entry_of
-from operators.compiler.native import StateType, now
+from operators.compiler.declaration import roaming
+from operators.compiler.native import now
 from operators.core.instructions import call, rarely
 from operators.core.marks import exact, helper
 from operators.core.ranking import plain_value
@@ -113,6 +112,7 @@ def note_best(state: State, t: Any, value: float, evaluations: int) -> None:
     state.history_funs[state.history_count - 1] = state.best_fun
 
 
+@roaming
 def execute(state: State) -> int:
     """Walk the program until Python is needed, and say why. The position stays in the state."""
     program, pc, flag, credit = state.program, state.pc, state.flag, state.credit
@@ -191,11 +191,6 @@ def execute(state: State) -> int:
             signal, credit = signal or (_PAUSED if paused else 0), state.patience
     state.pc, state.flag, state.credit = pc, flag, credit
     return signal or state.halt
-
-
-@functools.cache
-def executor_entry(checked: bool) -> int:
-    return entry_of(execute, (StateType(checked, roaming=True),), built_in=True)
 
 
 @helper

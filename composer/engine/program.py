@@ -4,7 +4,7 @@ from composer.engine import columns, control
 from composer.engine import executor as codes
 from composer.engine.arena import Arena
 from composer.engine.assembly import Assembly, Call, Timetable
-from composer.engine.assistant import assisted
+from composer.engine.assistant import compile_built_ins
 from composer.engine.compile_errors import compile_failure
 from composer.engine.desk import Desk
 from composer.engine.storage import Population, Shape, Storage
@@ -55,19 +55,18 @@ class Program:
 
     def link(self, checked: bool) -> None:
         tended = [population for population in self.storage.populations if population.has_columns]
-        # Sorting is slow to compile, so those that sort come first and the assistant is spared it.
-        calls = sorted(self.calls.items(), key=lambda call: "sorts" not in call[1].operator.access)
-        operators = [call.operator for _, call in calls] + [columns.tend_columns] * bool(tended)
-        with assisted([*self.desk.steps.values(), *operators], checked):
-            for name, step in self.desk.steps.items():
-                self.arena.set(**{f"{name}_entry": step.entry(checked)})
-            for row, (operator, place) in calls:
-                try:
-                    entry = operator.entry(checked)
-                except Exception as error:
-                    if operator.built_in:
-                        raise
-                    raise compile_failure(operator, place, error) from None
-                self.arena.write(self.table.offset + 4 * row + 1, entry)
-            for population in tended:
-                population.set(tender=columns.tend_columns.entry(checked))
+        operators = [codes.execute, *self.desk.steps.values()]
+        operators += [call.operator for call in self.calls.values()]
+        compile_built_ins(operators + [columns.tend_columns] * bool(tended), checked)
+        for name, step in self.desk.steps.items():
+            self.arena.set(**{f"{name}_entry": step.entry(checked)})
+        for row, (operator, place) in self.calls.items():
+            try:
+                entry = operator.entry(checked)
+            except Exception as error:
+                if operator.built_in:
+                    raise
+                raise compile_failure(operator, place, error) from None
+            self.arena.write(self.table.offset + 4 * row + 1, entry)
+        for population in tended:
+            population.set(tender=columns.tend_columns.entry(checked))

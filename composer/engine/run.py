@@ -19,7 +19,7 @@ from composer.engine.executor import (
     UNJUDGED,
     VALUED,
     Signal,
-    executor_entry,
+    execute,
 )
 from composer.engine.limits import Limits
 from composer.engine.program import Program
@@ -119,7 +119,7 @@ class Run:
         plan = (self._shape(), self.problem, self.checked, self.writer)
         key = (plan, *(operator.edition for operator in users_operators(recipe)))
         self.program = remembered(recipe, key, lambda: _linked_program(recipe, *plan))
-        self.entry = executor_entry(self.checked)  # On a cold cache, the assistant has made it.
+        self.entry = execute.entry(self.checked)
         state = self.state = self.program.arena.new_state()
         self.marks = state.marks
         self._write_space()

@@ -7,11 +7,8 @@ an entry's name is a hash of all that went into it, so a stale one is never foun
 import contextlib
 import functools
 import gc
-import hashlib
-import os
 import pickle
 import sys
-import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -19,7 +16,6 @@ from typing import Any
 
 import numba
 import numpy as np
-import platformdirs
 from numba.core import serialize
 from numba.core.codegen import RuntimeLinker
 from numba.core.compiler import CompileResult
@@ -27,19 +23,15 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
+from operators.compiler import disk
 from operators.compiler.copies import Copier, renamed
 from operators.compiler.fingerprint import fingerprint
+from operators.compiler.pipeline import IS_PLAIN
 
 # Each is told a function's name just before that function is compiled.
 LISTENERS: list[Callable[[str], None]] = []
 
 _loaded: dict[str, Any] = {}
-
-
-def folder() -> Path:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        return Path(chosen) / "metacomposer"
-    return platformdirs.user_cache_path("metacomposer")
 
 
 @functools.cache
@@ -51,7 +43,7 @@ def _platform() -> str:
     config = numba.config
     return fingerprint(
         sources,
-        (sys.version, numba.__version__, np.__version__),
+        (sys.version, numba.__version__, np.__version__, IS_PLAIN),
         cpu_target.target_context.codegen().magic_tuple(),
         (config.BOUNDSCHECK, int(config.OPT), config.LOOP_VECTORIZE, config.DEBUGINFO_DEFAULT),
     )
@@ -60,65 +52,48 @@ def _platform() -> str:
 def compiled(
     function: Callable[..., Any],
     signature: tuple[Any, ...],
+    build: Callable[[Any, tuple[Any, ...]], Any],
     *,
     built_in: bool,
     rows: tuple[str, ...] = (),
-    **options: Any,
+    may_compile: bool = True,
 ) -> Any:
-    """Numba's result of compiling `function`: from this process, from disk, or made now."""
+    """What `build` makes of the function: from this process, from disk, or now if it may be."""
     with global_compiler_lock:
         inputs = fingerprint(function, str(signature), rows, with_files=not built_in)
         key = fingerprint(_platform(), function.__name__, inputs)
-        if key not in _loaded:
-            file = folder() / f"{key}.bin"
-            _loaded[key] = _read(file, built_in) or _build(
-                function if built_in else Copier(key).function(function),
-                signature,
-                rows,
-                options,
-                file,
-            )
-        return _loaded[key]
+        if result := _loaded.get(key) or _read(key, built_in):
+            _loaded[key] = result
+        elif may_compile:
+            for listener in tuple(LISTENERS):
+                listener(function.__name__)
+            own = function if built_in else Copier(key).function(function)
+            named = renamed(own, f"{key}.{function.__name__}")
+            vars(named)["rows"] = frozenset(rows)  # For the lowering, which gets only the function.
+            with without_collector(), _own_subroutines(), warnings.catch_warnings():
+                # It would say that padded rows are not contiguous, which no author can mend.
+                warnings.simplefilter("ignore", numba.NumbaPerformanceWarning)
+                _loaded[key] = result = build(named, signature)
+            if not _bound_to_process(result.library):
+                disk.write(key, serialize.dumps(result._reduce()))
+        return result
 
 
-def _read(file: Path, built_in: bool) -> Any:
-    try:
-        contents = file.read_bytes()
-    except OSError:
+def wake_compiler() -> None:
+    """Slow, and needed only to compile, or by code that calls into Numba's wider library."""
+    cpu_target.target_context.refresh()
+
+
+def _read(key: str, built_in: bool) -> Any:
+    if (contents := disk.read(key)) is None:
         return None
-    if hashlib.sha256(contents[32:]).digest() != contents[:32]:
-        return None
-    context = cpu_target.target_context
     if not built_in:
-        # Slow, and needed only by code that calls into Numba's wider library.
-        context.refresh()
-    rtsys.initialize(context)
+        wake_compiler()
+    rtsys.initialize(cpu_target.target_context)
     try:
-        return CompileResult._rebuild(context, *pickle.loads(contents[32:]))
+        return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(contents))
     except (ImportError, AttributeError):  # It names a user's type that has since moved.
         return None
-
-
-def _build(
-    function: Any,
-    signature: tuple[Any, ...],
-    rows: tuple[str, ...],
-    options: dict[str, Any],
-    file: Path,
-) -> Any:
-    for listener in tuple(LISTENERS):
-        listener(function.__name__)
-    named = renamed(function, f"{file.stem}.{function.__name__}")
-    vars(named)["rows"] = frozenset(rows)  # For the lowering, which gets only the function.
-    dispatcher = numba.njit(no_cfunc_wrapper=True, **options)(named)
-    with _without_collector(), _own_subroutines(), warnings.catch_warnings():
-        # It would say that padded rows are not contiguous, which no author can mend.
-        warnings.simplefilter("ignore", numba.NumbaPerformanceWarning)
-        dispatcher.compile(signature)
-    result = dispatcher.overloads[signature]
-    if not _bound_to_process(result.library):
-        _write(file, serialize.dumps(result._reduce()))
-    return result
 
 
 def _bound_to_process(library: Any) -> bool:
@@ -139,7 +114,7 @@ def _own_subroutines() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _without_collector() -> Iterator[None]:
+def without_collector() -> Iterator[None]:
     """Compiling makes so many objects that collecting them as it goes takes a tenth of its time."""
     enabled = gc.isenabled()
     gc.disable()
@@ -148,16 +123,3 @@ def _without_collector() -> Iterator[None]:
     finally:
         if enabled:
             gc.enable()
-
-
-def _write(file: Path, payload: bytes) -> None:
-    """A cache that cannot be written only costs time, so failures pass in silence."""
-    with contextlib.suppress(OSError):
-        file.parent.mkdir(parents=True, exist_ok=True)
-        handle, draft = tempfile.mkstemp(dir=file.parent, suffix=".tmp")
-        try:
-            with os.fdopen(handle, "wb") as stream:
-                stream.write(hashlib.sha256(payload).digest() + payload)
-            os.replace(draft, file)
-        finally:
-            Path(draft).unlink(missing_ok=True)

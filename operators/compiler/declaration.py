@@ -29,7 +29,6 @@ _ACCESS = {
     "reads evaluated trials": {"trial_values", "pool", "replace", "discard"},
     "uses up the trials": {"clear_trials", "keep"},
     "rearranges the population": {"keep"},
-    "sorts": {"order"},
     "draws random numbers": {"uniform", "uniforms", "normal", "normals", "below"},
     "moves members or trials": {"replace", "discard", "disown"},
     "reads the constraints": {"constraints", "trial_constraints", "violations", "trial_violations"},
@@ -97,6 +96,11 @@ class Operator:
         return _names_reached(self.function, set())
 
     @property
+    def bulk(self) -> int:
+        """A rough measure of how long it takes to compile."""
+        return len(self._names)
+
+    @property
     def may_change_trials(self) -> bool:
         """A user's operator may reach them in ways that cannot be followed."""
         return not self.built_in or bool({"trials", "propose"} & self._names)
@@ -111,12 +115,15 @@ class Operator:
         """Changes when a global or a helper that a user's operator reads has changed."""
         return "" if self.built_in else fingerprint(self.function)
 
-    def entry(self, checked: bool = False) -> int:
-        if (key := (checked, self.edition)) not in self._entries:
+    def entry(self, checked: bool = False, may_compile: bool = True) -> int:
+        """Its address, or 0 if that needs compiling and it may not."""
+        if not self._entries.get(key := (checked, self.edition)):
             kinds = (parameter.compiled_type for parameter in self.parameters)
             signature = (StateType(checked, self.roams, self.takes_trial_columns), *kinds)
             rows = tuple(parameter.name for parameter in self.parameters if parameter.per_variable)
-            self._entries[key] = entry_of(self.function, signature, self.built_in, rows)
+            self._entries[key] = entry_of(
+                self.function, signature, self.built_in, rows, may_compile
+            )
         return self._entries[key]
 
     def __reduce__(self) -> tuple[Any, ...]:

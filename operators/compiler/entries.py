@@ -7,11 +7,11 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
-from numba.extending import is_jitted
+from numba.extending import intrinsic, is_jitted
 
 from operators.compiler.cache import compiled
-from operators.compiler.native import StateType
-from operators.compiler.pipeline import OPTIONS, EntryCompiler, entry_name
+from operators.compiler.native import ENTRY_SIGNATURE, StateType, entry_name, read_arguments
+from operators.compiler.pipeline import ENTRY_OPTIONS, IS_PLAIN
 from operators.core.instructions import INTERPRETED, call
 from operators.core.layout import padded
 from operators.core.state import State
@@ -25,14 +25,56 @@ def entry_of(
     signature: tuple[Any, ...],
     built_in: bool,
     rows: tuple[str, ...] = (),
+    may_compile: bool = True,
 ) -> int:
-    """`rows` names the arguments that have an entry, or a padded row, for each variable."""
+    """Its address, or 0. `rows` names the arguments that are `dim` wide, and padded."""
     if INTERPRETING:
         INTERPRETED.append(functools.partial(_interpret, function, signature))
         return len(INTERPRETED) - 1
-    options = OPTIONS | {"pipeline_class": EntryCompiler, "no_cpython_wrapper": True}
-    result = compiled(function, signature, built_in=built_in, rows=rows, **options)
-    return int(result.library.get_pointer_to_function(entry_name(result.fndesc)))
+    build = _plain_entry if IS_PLAIN else functools.partial(_compile, **ENTRY_OPTIONS)
+    result = compiled(
+        function, signature, build, built_in=built_in, rows=rows, may_compile=may_compile
+    )
+    if result is None:
+        return 0
+    name = result.fndesc.mangled_name if IS_PLAIN else entry_name(result.fndesc)
+    if not (address := result.library.get_pointer_to_function(name)):
+        raise RuntimeError(
+            f"Numba {numba.__version__} made no entry for {function.__name__}. Set "
+            "METACOMPOSER_PLAIN_NUMBA=1, or install a Numba that the README names."
+        )
+    return int(address)
+
+
+def _compile(function: Any, signature: tuple[Any, ...], **options: Any) -> Any:
+    dispatcher = numba.njit(**options)(function)
+    dispatcher.compile(signature)
+    return dispatcher.overloads[signature]
+
+
+def _plain_entry(function: Any, signature: tuple[Any, ...]) -> Any:
+    """What `native.emit_entry` adds, by Numba's public means."""
+    inner = numba.njit(boundscheck=signature[0].checked or None, **ENTRY_OPTIONS)(function)
+    inner.compile(signature)
+    has_answer = isinstance(inner.nopython_signatures[0].return_type, types.Boolean | types.Integer)
+    kinds = types.Tuple(signature)
+
+    @intrinsic
+    def arguments(typing_context: Any, base: Any, slots: Any) -> Any:
+        def lower(context: Any, builder: Any, _: Any, given: Any) -> Any:
+            values = read_arguments(context, builder, signature, *given)
+            return context.make_tuple(builder, kinds, values)
+
+        return kinds(base, slots), lower
+
+    def entry(base: Any, slots: Any) -> Any:
+        answer = inner(*arguments(base, slots))
+        if has_answer:
+            return np.int64(answer)
+        return np.int64(0)
+
+    entry.__qualname__ = f"entry.{function.__qualname__}"
+    return _compile(entry, ENTRY_SIGNATURE[1], **ENTRY_OPTIONS)
 
 
 def is_compiled(function: Any) -> bool:
@@ -60,7 +102,8 @@ def gateway(address: int, entry: int, slot: int) -> int:
 
 @functools.cache
 def _compiled_gateway() -> Callable[[int, int, int], int]:
-    return compiled(gateway, (types.int64,) * 3, built_in=True, nogil=True).entry_point
+    build = functools.partial(_compile, nogil=True, no_cfunc_wrapper=True)
+    return compiled(gateway, (types.int64,) * 3, build, built_in=True).entry_point
 
 
 class _Fields:

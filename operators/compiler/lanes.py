@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from operators.compiler.loops import loop_hints
+from operators.compiler.hints import loop_hints
 from operators.compiler.native import I64, WORDS, StateType
 from operators.core import kernels as core
 from operators.core.layout import LANES, WORD

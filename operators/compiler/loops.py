@@ -3,37 +3,15 @@
 from typing import Any
 
 from llvmlite import ir
-from numba.core import lowering
-from numba.core.analysis import compute_cfg_from_blocks
 from numba.core.errors import LoweringError, NumbaError
 
-from operators.compiler.elementwise import Loops
+from operators.compiler.hints import Distinct, loop_hints
 from operators.compiler.native import emit_padded
+from operators.compiler.shortcuts import ShortLowering
 from operators.core.layout import AVX512, LANES, LONG
-from operators.core.marks import is_built_in
 
 
-class _Distinct(ir.MDValue):
-    """A node that LLVM must not merge with an equal one."""
-
-    __eq__, __hash__ = object.__eq__, object.__hash__
-
-    def __init__(self, module: Any) -> None:
-        super().__init__(module, [], name=str(len(module.metadata)))
-
-    def descr(self, buffer: list[str]) -> None:
-        buffer.append("distinct ")
-        super().descr(buffer)
-
-
-def loop_hints(module: Any, hints: list[list[Any]]) -> Any:
-    """A loop's node must name itself first, which add_metadata cannot express."""
-    node = _Distinct(module)
-    node.operands = (node, *map(module.add_metadata, hints))
-    return node
-
-
-class LoopLowering(lowering.Lower):
+class LoopLowering(ShortLowering):
     """Numba's lowering, with three hints. Rows are short, so what a loop costs to enter matters.
 
     LLVM would unroll a vector loop to 32 numbers a pass and leave the rest to scalar code, which
@@ -44,9 +22,7 @@ class LoopLowering(lowering.Lower):
 
     def pre_lower(self) -> None:
         super().pre_lower()
-        graph = compute_cfg_from_blocks(self.blocks)
-        rows: frozenset[str] = getattr(self.func_ir.func_id.func, "rows", frozenset())
-        self.loops = Loops(self.blocks, graph, self.fndesc.typemap, rows)
+        graph = self.graph
         self.back_edges: dict[int, Any] = {}
         self.groups: dict[int, Any] = {}
         self.padded: dict[int, int] = {}
@@ -57,7 +33,7 @@ class LoopLowering(lowering.Lower):
             if not self.context.enable_boundscheck and (
                 start := self.loops.elementwise_start(loop)
             ):
-                group = _Distinct(self.module)
+                group = Distinct(self.module)
                 lanes = self.padded[id(start)] = LANES * (LONG if self.loops.is_long(start) else 1)
             hints = self._hints(group, lanes)
             for block in (self.blocks[label] for label in loop.body):
@@ -83,15 +59,11 @@ class LoopLowering(lowering.Lower):
         if id(inst) in self.back_edges:
             self.builder.block.terminator.set_metadata("llvm.loop", self.back_edges[id(inst)])
 
+    def end_of(self, start: Any, stop: Any) -> Any:
+        lanes = self.padded.get(id(start))
+        return emit_padded(self.builder, stop, lanes) if lanes else stop
+
     def lower_expr(self, kind: Any, expr: Any) -> Any:
-        if id(expr) in self.padded:
-            passes = self.context.make_helper(
-                self.builder, self.typeof(expr.value.name), self.loadvar(expr.value.name)
-            )
-            passes.stop = emit_padded(self.builder, passes.stop, self.padded[id(expr)])
-            signature = self.fndesc.calltypes[expr]
-            start = self.context.get_function("getiter", signature)
-            return start(self.builder, [passes._getvalue()])
         value = super().lower_expr(kind, expr)
         if expr.op == "pair_first" and self.loops.counts_members(expr):
             self.builder.assume(self.builder.icmp_signed(">=", value, value.type(0)))
@@ -103,7 +75,7 @@ class LoopLowering(lowering.Lower):
         if group is not None:
             hints.append(["llvm.loop.parallel_accesses", group])
             # LLVM takes a width as an order, and complains on stderr of a loop that cannot obey.
-            if is_built_in(self.func_ir.func_id.func):
+            if self.is_built_in:
                 hints.append(["llvm.loop.vectorize.width", ir.IntType(32)(lanes)])
         elif AVX512:
             hints.append(["llvm.loop.vectorize.predicate.enable", ir.IntType(1)(1)])

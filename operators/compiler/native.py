@@ -103,16 +103,29 @@ def _view(
     step: Any = None,
 ) -> Any:
     """An array over arena words. It owns nothing, so it costs no reference counting."""
-    array, item = context.make_array(kind)(context, builder), I64(kind.dtype.bitwidth // 8)
-    strides = [step or item]
+    strides = [step]
     if len(shape) == 2:
         width = emit_padded(builder, shape[1]) if isinstance(kind, Rows) else shape[1]
-        strides = [builder.mul(width, item), item]
+        strides = [builder.mul(width, I64(kind.dtype.bitwidth // 8)), None]
     data = _word(builder, base, offset, context.get_data_type(kind.dtype))
-    context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=item, meminfo=None
-    )
-    return array._getvalue()
+    return array_value(context, builder, kind, data, shape, strides)
+
+
+def array_value(
+    context: Any, builder: Any, kind: Any, data: Any, shape: list[Any], strides: list[Any]
+) -> Any:
+    """A stride of None is one item."""
+    model, item = context.data_model_manager[kind], I64(kind.dtype.bitwidth // 8)
+    count = shape[0] if len(shape) == 1 else builder.mul(*shape, flags=["nsw"])
+    array = context.get_constant_null(kind)
+    for name, value in (("nitems", count), ("itemsize", item), ("data", data)):
+        array = builder.insert_value(array, value, model.get_field_position(name))
+    for name, values in (("shape", shape), ("strides", strides)):
+        for axis, value in enumerate(values):
+            array = builder.insert_value(
+                array, value or item, [model.get_field_position(name), axis]
+            )
+    return array
 
 
 def _expose_register(name: str) -> None:
@@ -157,19 +170,14 @@ for _name in FIELDS:
     _expose_field(_name)
 
 
-def emit_entry(context: Any, module: Any, target: Any, description: Any, name: str) -> None:
-    """Add `name(arena, slots)`, which calls `target` with the arguments that `slots` describes.
+def read_arguments(context: Any, builder: Any, kinds: Any, base: Any, slots: Any) -> list[Any]:
+    """The arguments that `slots` describes.
 
     A number takes one slot. An array takes three: its offset, its length, and its width if it
-    has two dimensions or else its step. A record is an array of its fields. Every entry has this
-    one signature, so the executor can call any of them by address.
+    has two dimensions or else its step. A record is an array of its fields.
     """
-    convention = context.call_conv
-    entry = ir.Function(module, convention.get_function_type(*ENTRY_SIGNATURE), name)
-    builder = ir.IRBuilder(entry.append_basic_block())
-    base, slots = convention.get_arguments(entry)
     arguments, slot = [], 0
-    for kind in description.argtypes:
+    for kind in kinds:
         if isinstance(kind, StateType):
             arguments.append(base)
         elif isinstance(kind, types.Record):
@@ -189,6 +197,23 @@ def emit_entry(context: Any, module: Any, target: Any, description: Any, name: s
             value = builder.load(_word(builder, slots, slot, context.get_value_type(stored)))
             arguments.append(context.cast(builder, value, stored, kind))
             slot += 1
+    return arguments
+
+
+def entry_name(description: Any) -> str:
+    return f"{description.mangled_name}.entry"
+
+
+def emit_entry(context: Any, module: Any, target: Any, description: Any, name: str) -> None:
+    """Add `name(arena, slots)`, which calls `target`.
+
+    Every entry has this one signature, so the executor can call any of them by address.
+    """
+    convention = context.call_conv
+    entry = ir.Function(module, convention.get_function_type(*ENTRY_SIGNATURE), name)
+    builder = ir.IRBuilder(entry.append_basic_block())
+    given = convention.get_arguments(entry)
+    arguments = read_arguments(context, builder, description.argtypes, *given)
     returned = description.restype
     status, value = convention.call_function(
         builder, target, returned, description.argtypes, arguments

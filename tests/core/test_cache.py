@@ -7,7 +7,7 @@ import pytest
 from support import RECIPES, ROOT
 
 import composer
-from operators.compiler import cache
+from operators.compiler import disk
 
 SCRIPT = """
 import sys, composer, shifts
@@ -30,7 +30,9 @@ from operators.compiler import cache
 cache.LISTENERS.append(lambda name: print(name, file=sys.stderr))
 def double(n):
     return 2 * n
-print(cache.compiled(double, (numba.int64,), built_in=True).entry_point(21))
+def build(function, signature):
+    return numba.njit(signature)(function).overloads[signature]
+print(cache.compiled(double, (numba.int64,), build, built_in=True).entry_point(21))
 """
 
 
@@ -82,7 +84,7 @@ def test_processes_share_a_cold_cache_and_replace_a_damaged_entry(python, tmp_pa
 
 
 def test_nothing_is_cached_inside_the_installed_package():
-    assert not cache.folder().is_relative_to(ROOT / "operators")
+    assert not disk.folder().is_relative_to(ROOT / "operators")
 
 
 @pytest.mark.parametrize("name", RECIPES)

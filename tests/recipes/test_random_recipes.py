@@ -107,7 +107,7 @@ def nested(steps):
     )
 
 
-QUIET = {"reads the population", "sorts", "draws random numbers"}
+QUIET = {"reads the population", "draws random numbers"}
 # Mostly whole rounds, or nearly every recipe would be refused.
 ROUNDS = st.builds(
     lambda propose, change, bounds, learn, select: [

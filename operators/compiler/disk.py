@@ -1,0 +1,72 @@
+"""The folder of compiled code. It is never needed, so its failures pass in silence."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import re
+import tempfile
+import time
+from pathlib import Path
+
+import platformdirs
+
+_DAY = 24 * 3600
+KEPT_DAYS, KEPT_BYTES = 30, 256 * 2**20
+_OURS = re.compile(r"[0-9a-f]{32,}\.bin|tmp\w+\.tmp")
+
+
+def folder() -> Path:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return Path(chosen) / "metacomposer"
+    return platformdirs.user_cache_path("metacomposer")
+
+
+def is_writable() -> bool:
+    with contextlib.suppress(OSError):
+        folder().mkdir(parents=True, exist_ok=True)
+        return os.access(folder(), os.W_OK)
+    return False
+
+
+def read(key: str) -> bytes | None:
+    """None if it is missing or damaged. An entry's date is the day on which it was last used."""
+    file = folder() / f"{key}.bin"
+    try:
+        contents = file.read_bytes()
+    except OSError:
+        return None
+    with contextlib.suppress(OSError):
+        if file.stat().st_mtime < time.time() - _DAY:
+            os.utime(file)
+    return contents[32:] if hashlib.sha256(contents[32:]).digest() == contents[:32] else None
+
+
+def write(key: str, payload: bytes) -> None:
+    if not is_writable():
+        return
+    with contextlib.suppress(OSError):
+        _prune(folder(), int(time.time() // 3600))
+        handle, draft = tempfile.mkstemp(dir=folder(), suffix=".tmp")
+        try:
+            with os.fdopen(handle, "wb") as stream:
+                stream.write(hashlib.sha256(payload).digest() + payload)
+            os.replace(draft, folder() / f"{key}.bin")
+        finally:
+            Path(draft).unlink(missing_ok=True)
+
+
+@functools.lru_cache(maxsize=1)
+def _prune(home: Path, hour: int) -> None:
+    """Drop what has long been unused, and the least recently used beyond a size. Once an hour."""
+    found, total = [], 0
+    for file in home.iterdir():
+        with contextlib.suppress(OSError):  # Another process may be pruning too.
+            if _OURS.fullmatch(file.name):
+                found.append((file.stat(), file))
+    for facts, file in sorted(found, key=lambda pair: -pair[0].st_mtime):
+        total += facts.st_size
+        days = 1 if file.suffix == ".tmp" else KEPT_DAYS
+        if total > KEPT_BYTES or facts.st_mtime < time.time() - days * _DAY:
+            with contextlib.suppress(OSError):
+                file.unlink()

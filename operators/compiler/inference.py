@@ -1,0 +1,45 @@
+"""Shorter ways to the types of what operators do most: arithmetic on plain numbers."""
+
+import operator
+from typing import Any
+
+from numba import types
+from numba.core import typed_passes
+from numba.core.compiler_machinery import register_pass
+
+from operators.compiler.shortcuts import NUMBERS
+
+_OPERATORS = frozenset(filter(callable, vars(operator).values()))
+_signatures: dict[Any, Any] = {}
+
+
+class _Remembering:
+    """A typing context that does not try all of NumPy's rules each time two numbers are added."""
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        key = getattr(function, "typing_key", function), *arguments
+        if key[0] not in _OPERATORS or not NUMBERS.issuperset(map(types.unliteral, arguments)):
+            return self._context.resolve_function_type(function, arguments, keywords)
+        if key not in _signatures:
+            _signatures[key] = self._context.resolve_function_type(function, arguments, keywords)
+        return _signatures[key]
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class QuickTyping(typed_passes.NopythonTypeInference):
+    REPLACES = ("run_pass",)
+    _name = "metacomposer_typing"
+
+    def run_pass(self, state: Any) -> bool:
+        context = state.typingctx
+        state.typingctx = _Remembering(context)
+        try:
+            return bool(super().run_pass(state))
+        finally:
+            state.typingctx = context

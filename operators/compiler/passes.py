@@ -1,0 +1,118 @@
+"""Numba's pipeline with our hooks in it, and the check that they all have a place there."""
+
+import inspect
+from collections.abc import Iterator
+from types import SimpleNamespace
+from typing import Any
+
+from numba.core import compiler, typed_passes
+from numba.core.compiler_machinery import register_pass
+from numba.cpython import mathimpl
+from numba.np.math import mathimpl as numpy_mathimpl
+
+from operators.compiler.inference import QuickTyping
+from operators.compiler.libraries import EntryLibrary, HelperLibrary
+from operators.compiler.loops import LoopLowering
+from operators.compiler.native import StateType, emit_entry, entry_name
+from operators.core.marks import is_built_in
+
+# Our own functions have no closures, `with` or array expressions, and count no references.
+_NEEDLESS = {
+    *("with_lifting", "inline_closure_likes", "make_function_op_code_to_jit_function"),
+    *("inline_inlinables", "inline_overloads", "nopython_rewrites", "ir_legalization"),
+}
+
+
+class _EntryLowering(LoopLowering):
+    """Lowers a function into its entry, leaving no copy of its own."""
+
+    REPLACES = ("lower_normal_function",)
+
+    def lower_normal_function(self, description: Any) -> None:
+        super().lower_normal_function(description)
+        self.function.linkage = "internal"
+        self.function.attributes.add("alwaysinline")
+        emit_entry(self.context, self.module, self.function, description, entry_name(description))
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _LowerHelper(typed_passes.NativeLowering):
+    REPLACES = ("lowering_class", "run_pass")
+    _name = "metacomposer_lower_helper"
+    lowering_class = LoopLowering
+    _library_class: Any = HelperLibrary
+
+    def run_pass(self, state: Any) -> bool:
+        state.library = self._library_class(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        return bool(super().run_pass(state))
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _LowerEntry(_LowerHelper):
+    _name = "metacomposer_lower_entry"
+    lowering_class = _EntryLowering
+    _library_class = EntryLibrary
+
+
+class HelperCompiler(compiler.CompilerBase):
+    _lowering: Any = _LowerHelper
+
+    def define_pipelines(self) -> list[Any]:
+        state = self.state
+        if any(isinstance(kind, StateType) and kind.checked for kind in state.args):
+            state.flags.boundscheck = True
+            state.targetctx = state.targetctx.subtarget(enable_boundscheck=True)
+        manager = compiler.DefaultPassBuilder.define_nopython_pipeline(state)
+        ours = {typed_passes.NativeLowering: self._lowering}
+        if is_built_in(state.func_id.func):
+            ours[typed_passes.NopythonTypeInference] = QuickTyping
+            manager.passes = [each for each in manager.passes if each[0].name() not in _NEEDLESS]
+        manager.passes = [(ours.get(step, step), purpose) for step, purpose in manager.passes]
+        manager.finalize()
+        return [manager]
+
+
+class EntryCompiler(HelperCompiler):
+    _lowering = _LowerEntry
+
+
+def _is_finite(builder: Any, value: Any) -> Any:
+    """Numba's test, kept from reordering: an instruction with a flag is given no others."""
+    difference = builder.fsub(value, value, flags=("contract",))
+    return builder.fcmp_ordered("ord", difference, difference)
+
+
+def install() -> str | None:
+    """Put the hooks in. If one would not take effect, leave them all out and say which."""
+    if fault := next(_faults(), None):
+        return fault
+    mathimpl.is_finite = numpy_mathimpl.is_finite = _is_finite
+    return None
+
+
+def _faults() -> Iterator[str]:
+    state = SimpleNamespace(flags=compiler.Flags(), func_ir=None)
+    steps = [step for step, _ in compiler.DefaultPassBuilder.define_nopython_pipeline(state).passes]
+    for step in (typed_passes.NopythonTypeInference, typed_passes.NativeLowering):
+        if steps.count(step) != 1:
+            yield f"its pipeline has no {step.__name__}"
+    for module in (mathimpl, numpy_mathimpl):
+        if not hasattr(module, "is_finite"):
+            yield f"{module.__name__} has no is_finite"
+    for hook in (_EntryLowering, _LowerEntry, QuickTyping, HelperLibrary, EntryLibrary):
+        yield from _idle_overrides(hook)
+
+
+def _idle_overrides(hook: Any) -> Iterator[str]:
+    """The methods that are meant to replace one of Numba's, but would not be called as it is."""
+    base = next(each for each in hook.__mro__ if each.__module__.startswith("numba"))
+    for own in hook.__mro__[: hook.__mro__.index(base)]:
+        for name in vars(own).get("REPLACES", ()):
+            ours, theirs = getattr(own, name), getattr(base, name, None)
+            if theirs is None or _arity(ours) != _arity(theirs):
+                yield f"{base.__name__}.{name} has changed"
+
+
+def _arity(method: Any) -> int:
+    return method.__code__.co_argcount if inspect.isfunction(method) else 0
