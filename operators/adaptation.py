@@ -2,10 +2,15 @@
 
 from typing import Annotated
 
+import numpy as np
+
 from operators.compiler.declaration import operator
+from operators.core.instructions import rarely
+from operators.core.marks import exact
 from operators.core.maths import clamp, cos_pi, sin_pi
-from operators.core.parameters import Column, Memory, PerMember, Range, for_all
+from operators.core.parameters import Column, Memory, PerMember, Range, Scratch, for_all
 from operators.core.state import Integers, Reals, State
+from operators.core.streams import normal_of
 
 _MOST_SLOTS = 100
 Control = Annotated[Reals, Column(start=0.5, allowed=Range(0, 1))]
@@ -14,12 +19,18 @@ Successes = Annotated[Reals, Memory(_MOST_SLOTS, 2, shared=True, optional=True)]
 Slots = Annotated[int, Range(1, _MOST_SLOTS)]
 
 
+@exact
+def cauchy(mean: float, u: float) -> float:
+    return mean + 0.1 * sin_pi(u - 0.5) / cos_pi(u - 0.5)
+
+
 @operator
 def draw_controls(
     state: State,
     scale: Control,
     rate: Control,
     successes: Successes,
+    draws: Annotated[Reals, Scratch(5, "population")],
     slots: Slots = 6,
     first_scale: Annotated[Reals, PerMember(0.01, 1)] = for_all(0.5),
     first_rate: Annotated[Reals, PerMember(0, 1)] = for_all(0.5),
@@ -28,14 +39,22 @@ def draw_controls(
 
     Both have width 0.1. Other steps read them as `{ column = "scale" }`.
     """
-    for i in state.members:
-        slot, drawn = successes[state.below(slots)], 0.0
-        mean_scale, mean_rate = (slot[0], slot[1]) if slot[0] else (first_scale[i], first_rate[i])
-        while not drawn > 0.0:
-            angle = state.uniform() - 0.5
-            drawn = mean_scale + 0.1 * sin_pi(angle) / cos_pi(angle)
-        scale[i] = min(drawn, 1.0)
-        rate[i] = clamp(mean_rate + 0.1 * state.normal(), 0.0, 1.0)
+    members = state.members
+    scales, angles, rates, firsts, seconds = draws[0], draws[1], draws[2], draws[3], draws[4]
+    # The numbers are drawn first, so that the arithmetic can take several members at once.
+    for k in range(len(members)):
+        slot, i = successes[np.uint64(state.below(slots))], np.uint64(members[k])
+        mean, rates[k] = (slot[0], slot[1]) if slot[0] else (first_scale[i], first_rate[i])
+        u = state.uniform()
+        while rarely(u * mean < 0.032) and not cauchy(mean, u) > 0.0:  # 0.032 > 0.1 / pi
+            u = state.uniform()
+        scales[k], angles[k], firsts[k], seconds[k] = mean, u, state.uniform(), state.uniform()
+    for k in range(len(members)):
+        scales[k] = min(cauchy(scales[k], angles[k]), 1.0)
+    for k in range(len(members)):
+        rates[k] = clamp(rates[k] + 0.1 * normal_of(firsts[k], seconds[k]), 0.0, 1.0)
+    for k in range(len(members)):
+        scale[np.uint64(members[k])], rate[np.uint64(members[k])] = scales[k], rates[k]
 
 
 @operator

@@ -5,10 +5,11 @@ from typing import Annotated
 import numpy as np
 
 from operators.compiler.declaration import Trait, having, operator
-from operators.core.marks import helper
+from operators.core.marks import exact, helper
 from operators.core.maths import select
 from operators.core.parameters import Memory, PerMember, PerTrial, Range, for_all
-from operators.core.state import Integers, Reals, State, copy
+from operators.core.state import Integers, Reals, State, copy, skip_draws
+from operators.core.streams import below_at
 
 Scale = Annotated[Reals, PerMember(0, 2)]
 Archive = Annotated[
@@ -19,12 +20,19 @@ Archived = Annotated[Integers, Memory(1, shared=True, integer=True, optional=Tru
 
 @helper
 def others(state: State, i: int) -> tuple[np.uint64, np.uint64, np.uint64]:
-    """Three random members that differ from each other and from `i`.
+    return others_at(skip_draws(state, 3), 0, i, state.size)
+
+
+@helper
+def others_at(draws: np.uint64, k: int, i: int, size: int) -> tuple[np.uint64, ...]:
+    """The kth three random members that differ from each other and from `i`.
 
     Each is drawn from those that are left, then stepped over the ones that are taken. With only
     three members the third is out of range, and must not be used.
     """
-    a, b, c = state.below(state.size - 1), state.below(state.size - 2), state.below(state.size - 3)
+    a = below_at(draws, 3 * k, size - 1)
+    b = below_at(draws, 3 * k + 1, size - 2)
+    c = below_at(draws, 3 * k + 2, size - 3)
     c += c >= b
     c += c >= a
     b += b >= a
@@ -64,6 +72,11 @@ def mutate_away_from_worst(state: State, scale: Scale = for_all(0.5)) -> None:
             trial[j] = x[a, j] + f * (x[b, j] - worst[j])
 
 
+@exact
+def toward_best(x: float, scale: float, x_p: float, x_b: float, x_c: float) -> float:
+    return x + scale * ((x_p + x_b) - (x + x_c))
+
+
 @operator(least=3)
 def mutate_pbest(
     state: State,
@@ -78,13 +91,14 @@ def mutate_pbest(
     """
     x, size, ranking = state.x, state.size, state.order(state.values)
     for i in state.members:
-        p = ranking[state.below(max(int(top[i] * size + 0.5), 2))]
-        b, c = state.below(size - 1), state.below(size - 2 + archived[0])
+        draws = skip_draws(state, 3)
+        p = np.uint64(ranking[np.uint64(below_at(draws, 0, max(int(top[i] * size + 0.5), 2)))])
+        b, c = below_at(draws, 1, size - 1), below_at(draws, 2, size - 2 + archived[0])
         c += c >= b
         b, c = b + (b >= i), c + (c >= i)
         trial, f, other = state.propose(i), scale[i], x[c] if c < size else archive[c - size]
         for j in range(state.dim):
-            trial[j] = x[i, j] + f * (x[p, j] - x[i, j] + x[b, j] - other[j])
+            trial[j] = toward_best(x[i, j], f, x[p, j], x[b, j], other[j])
 
 
 @operator

@@ -7,7 +7,7 @@ from operators.compiler.declaration import Trait, having, operator
 from operators.core.marks import helper
 from operators.core.maths import log
 from operators.core.parameters import Range, Scratch
-from operators.core.state import Reals, State, copy
+from operators.core.state import Reals, State
 
 _HUGE = 1e300
 Wheel = Annotated[Reals, Scratch(lambda sizes: sizes["population"] + sizes["trials"])]
@@ -75,7 +75,9 @@ def pick_by_roulette(state: State, wheel: Wheel, weights: Weights = Weights.INVE
             half = left // 2
             picked += half * (wheel[picked + half - 1] <= ball)
             left -= half
-        copy(state.propose(picked), x[picked])
+        trial = state.propose(picked)
+        for j in range(state.dim):
+            trial[j] = x[picked, j]
 
 
 @having(Trait.PROPOSES_COPIES)
@@ -88,7 +90,9 @@ def pick_by_tournament(state: State, entrants: Annotated[int, Range(1, 1000)] = 
         for _round in range(entrants - 1):
             rival = state.below(state.size)
             winner = rival if values[rival] < values[winner] else winner
-        copy(state.propose(winner), x[winner])
+        trial = state.propose(winner)
+        for j in range(state.dim):
+            trial[j] = x[winner, j]
 
 
 @operator

@@ -10,6 +10,8 @@ from operators.core.marks import helper
 from operators.core.parameters import Column, Count, Memory, PopulationSize, Scratch
 from operators.core.state import Integers, Reals, State, extreme_in_play
 
+Chosen = Annotated[Integers, Scratch(lambda sizes: sizes["population"] + 1, integer=True)]
+
 
 @operator
 def keep_better(state: State, ties: bool = False) -> None:
@@ -18,11 +20,17 @@ def keep_better(state: State, ties: bool = False) -> None:
     A trial with no parent challenges the worst member in play.
     """
     values, trial_values, parents = state.values, state.trial_values, state.parents
+    # Sifting them first, with no branch, spares the processor a wrong guess at each success.
+    hopefuls, count = state.work_pending, 0
     for t in range(len(trial_values)):
+        hopefuls[np.uint64(count)] = t
+        count += (parents[t] < 0) | (trial_values[t] <= values[np.uint64(max(parents[t], 0))])
+    for k in range(count):
+        t = np.uint64(hopefuls[k])
         i = extreme_in_play(state, -1.0) if rarely(parents[t] < 0) else parents[t]
         own = values[np.uint64(i)]
         if trial_values[t] < own or (ties and trial_values[t] == own):
-            state.replace(i, t)
+            state.replace(i, hopefuls[k])
     state.clear_trials()
 
 
@@ -77,9 +85,7 @@ def keep_best(state: State) -> None:
 
 
 @operator
-def keep_trials(
-    state: State, chosen: Annotated[Integers, Scratch("population", integer=True)], elite: Count = 0
-) -> None:
+def keep_trials(state: State, chosen: Chosen, elite: Count = 0) -> None:
     """Make the best trials the next generation, beside the `elite` best members.
 
     More members stay if there are too few trials.
@@ -88,9 +94,9 @@ def keep_trials(
     new, count = min(state.wanted - old, state.evaluated), 0
     for k in state.order(state.pool()):
         is_member = k < state.size
-        if old > 0 if is_member else new > 0:
-            chosen[count], count = k, count + 1
-            old, new = old - is_member, new - (not is_member)
+        chosen[np.uint64(count)] = k
+        count += (old if is_member else new) > 0
+        old, new = old - is_member, new - (not is_member)
     state.keep(chosen[:count])
 
 

@@ -12,7 +12,8 @@ from operators.compiler.declaration import newcomer
 from operators.core.marks import helper
 from operators.core.maths import clamp
 from operators.core.parameters import Memory, Probability, Scratch
-from operators.core.state import Integers, Reals, State, copy, rank_of
+from operators.core.sorting import rank_of
+from operators.core.state import Integers, Reals, State, copy
 from operators.linear import add, cholesky, dot, solve, solve_lower
 
 MOST_MODELLED = 30

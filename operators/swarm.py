@@ -7,8 +7,8 @@ from typing import Annotated
 import numpy as np
 
 from operators.compiler.declaration import operator
-from operators.core.instructions import rarely
-from operators.core.marks import helper
+from operators.core.instructions import multiply_add, rarely
+from operators.core.marks import exact, helper
 from operators.core.maths import clamp, select
 from operators.core.parameters import Clipping, Column, PerMember, Position, Scratch, for_all
 from operators.core.state import Reals, Row, State, copy
@@ -19,6 +19,7 @@ Velocity = Annotated[Reals, Column(per_variable=True)]
 WorstPoint = Annotated[Reals, Column(per_variable=True, start="point")]
 WorstValue = Annotated[Reals, Column(start="value")]
 Pull = Annotated[Reals, PerMember(0)]
+Box = Annotated[Reals, Scratch(3, "dim")]
 
 
 class Neighbours(IntEnum):
@@ -39,6 +40,11 @@ def leader(state: State, i: int, ring: bool, overall: int, values: Reals, sign: 
     left, right = i - 1 if i > 0 else state.size - 1, i + 1 if i + 1 < state.size else 0
     i = left if sign * values[left] < sign * values[i] else i
     return right if sign * values[right] < sign * values[i] else i
+
+
+@exact
+def pulled(speed: float, u: float, to_own: float, w: float, to_shared: float) -> float:
+    return multiply_add(w, to_shared, multiply_add(u, to_own, speed))
 
 
 @helper
@@ -66,8 +72,27 @@ def steer(
             here, speed, own = position[i], velocity[i], points[i]
             shared = points[np.uint64(leader(state, i, ring, overall, values, sign))]
             for j in range(state.dim):
-                speed[j] += u[i, j] * (own[j] - here[j]) + w[i, j] * (shared[j] - here[j])
+                speed[j] = pulled(speed[j], u[i, j], own[j] - here[j], w[i, j], shared[j] - here[j])
         k += run
+
+
+@helper
+def set_limits(state: State, box: Row, clip: bool, limit: float) -> None:
+    """The rows of `box` are the lowest and highest position, and the highest speed."""
+    low, high, slack = state.low, state.high, 0.0 if clip else math.inf
+    bottom, top, fastest = box[0], box[1], box[2]
+    for j in range(state.dim):
+        bottom[j], top[j] = low[j] - slack, high[j] + slack
+        fastest[j] = limit * (high[j] - low[j])
+
+
+@helper
+def turn_back(state: State, position: Row, velocity: Row) -> None:
+    low, high = state.low, state.high
+    for i in state.members:
+        here, speed = position[i], velocity[i]
+        for j in range(state.dim):
+            speed[j] *= select((here[j] >= low[j]) & (here[j] <= high[j]), 1.0, -0.5)
 
 
 @operator
@@ -127,7 +152,7 @@ def move_particles(
     position: Here,
     velocity: Velocity,
     clip: Annotated[bool, Clipping()],
-    box: Annotated[Reals, Scratch(3, "dim")],
+    box: Box,
     factor: Annotated[Reals, PerMember(0)] = for_all(1.0),
     limit: Annotated[Reals, PerMember(0, 1000)] = for_all(0.2),
 ) -> None:
@@ -136,23 +161,18 @@ def move_particles(
     The particle ends at the point that is evaluated for it, after any change or repair. Unless
     `bounds` clips, a coordinate that leaves the box turns back at half its speed.
     """
-    low, high, slack = state.low, state.high, 0.0 if clip else math.inf
     bottom, top, fastest, most = box[0], box[1], box[2], -1.0
     for i in state.members:
         if rarely(limit[i] != most):
             most = limit[i]
-            for j in range(state.dim):
-                bottom[j], top[j] = low[j] - slack, high[j] + slack
-                fastest[j] = most * (high[j] - low[j])
+            set_limits(state, box, clip, most)
         trial, here, speed, share = state.propose(i), position[i], velocity[i], factor[i]
         for j in range(state.dim):
             v = clamp(speed[j], -fastest[j], fastest[j])
             moved = clamp(here[j] + share * v, bottom[j], top[j])
             speed[j], here[j], trial[j] = v, moved, moved
-    for i in state.members[: 0 if clip else state.member_count]:
-        here, speed = position[i], velocity[i]
-        for j in range(state.dim):
-            speed[j] *= select((here[j] >= low[j]) & (here[j] <= high[j]), 1.0, -0.5)
+    if not clip:
+        turn_back(state, position, velocity)
 
 
 @operator

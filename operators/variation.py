@@ -2,13 +2,17 @@
 
 from typing import Annotated
 
+import numpy as np
+
 from operators.compiler.declaration import operator
+from operators.core.instructions import long_vectors, multiply_add, whole_vectors
 from operators.core.maths import select
-from operators.core.parameters import PerTrial, for_all
+from operators.core.parameters import PerTrial, Scratch, for_all
 from operators.core.state import Reals, State
 
 Size = Annotated[Reals, PerTrial(0)]
 Rate = Annotated[Reals, PerTrial(0, 1)]
+LongRow = Annotated[Reals, Scratch(lambda sizes: sizes["dim"] + 32)]
 
 
 @operator
@@ -31,14 +35,19 @@ def step_from_neighbour(state: State) -> None:
 
 
 @operator
-def step_gaussian(state: State, radius: Size = for_all(0.1), rate: Rate = for_all(1.0)) -> None:
+def step_gaussian(
+    state: State, noise: LongRow, radius: Size = for_all(0.1), rate: Rate = for_all(1.0)
+) -> None:
     """With probability `rate`, add to a coordinate normal noise of `radius` times its range."""
     trials, low, high = state.trials, state.low, state.high
     u, z = state.uniforms(), state.normals()
     for t in state.pending():
         trial, chance, size = trials[t], rate[t], radius[t]
-        for j in range(state.dim):
-            trial[j] += (u[t, j] < chance) * size * (high[j] - low[j]) * z[t, j]
+        for j in long_vectors(np.uint64(state.dim)):
+            noise[j] = z[t, j]
+        for j in whole_vectors(np.uint64(state.dim)):
+            reach = select(u[t, j] < chance, size * (high[j] - low[j]), 0.0)
+            trial[j] = multiply_add(reach, noise[j], trial[j])
 
 
 @operator

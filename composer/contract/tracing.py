@@ -49,6 +49,8 @@ def digest_points(state: State, digest: Indices) -> None:
 
 
 class _Tracer(Writer):
+    may_join = False
+
     def __init__(self, draft: Draft, population: Population) -> None:
         super().__init__(draft, population)
         self.digest = draft.storage.reserve("", "digest", 1)

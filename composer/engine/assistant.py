@@ -16,7 +16,7 @@ from pathlib import Path
 
 from composer.machine import core_count
 from operators.compiler import cache, disk
-from operators.compiler.declaration import Operator
+from operators.compiler.declaration import Operator, declare
 
 # An assistant takes as long to start as a few operators take to compile.
 _OPERATORS_EACH, _MOST = 5, 3
@@ -91,5 +91,6 @@ def assist(checked: str) -> None:
     for line in sys.stdin:
         module, *names = line.split()
         for name in names:
-            getattr(importlib.import_module(module), name).entry(checked == "True")
+            found = getattr(importlib.import_module(module), name)
+            (found if isinstance(found, Operator) else declare(found)).entry(checked == "True")
         print(flush=True)

@@ -10,7 +10,8 @@ from operators.compiler.native import now
 from operators.core.instructions import call, rarely
 from operators.core.marks import exact, helper
 from operators.core.ranking import plain_value
-from operators.core.state import State, copy
+from operators.core.state import State, copy, skip_draws
+from operators.core.streams import below_at
 
 NO_LIMIT = 2**62
 # After so many rounds with no evaluation, or trials with no call, a run ends.
@@ -78,15 +79,17 @@ def record(state: State, count: int) -> None:
     state.evaluations += count
     state.nfev = before + count
     funs, values, best = state.trial_funs, state.trial_values, state.best_value
-    for k in range(count):
+    failures = contenders = 0
+    for t in range(np.uint64(first), np.uint64(first + count)):
+        values[t] = value = plain_value(sign * funs[t])
+        failures += funs[t] != funs[t]
+        contenders += value <= best
+    state.nfail += failures
+    for k in range(count if contenders else 0):
         t = np.uint64(first + k)
-        signed = sign * funs[t]
-        values[t] = value = plain_value(signed)
-        if rarely(not signed > best):  # It is at least as good, or NaN.
-            state.nfail += signed != signed
-            if value <= best and is_new_best(state, t, value, before + k == 0):
-                best = value
-                note_best(state, t, value, before + k + 1)
+        if rarely(values[t] <= best) and is_new_best(state, t, values[t], before + k == 0):
+            best = values[t]
+            note_best(state, t, best, before + k + 1)
 
 
 @helper
@@ -223,9 +226,9 @@ def release(state: State) -> None:
 
 @helper
 def draw_column_keys(state: State) -> None:
-    keys = state.column_keys
+    keys, draws = state.column_keys, skip_draws(state, state.dim)
     for j in range(len(keys)):
-        keys[j] = state.below(2**32) | 1
+        keys[j] = below_at(draws, j, 2**32) | 1
 
 
 @exact

@@ -7,6 +7,7 @@ from composer.engine.assembly import Assembly, Call, Timetable
 from composer.engine.assistant import compile_built_ins
 from composer.engine.compile_errors import compile_failure
 from composer.engine.desk import Desk
+from composer.engine.services import services_for
 from composer.engine.storage import Population, Shape, Storage
 from composer.engine.writing import Draft, Writer
 from composer.recipes.flow import analyse
@@ -57,7 +58,9 @@ class Program:
         tended = [population for population in self.storage.populations if population.has_columns]
         operators = [codes.execute, *self.desk.steps.values()]
         operators += [call.operator for call in self.calls.values()]
-        compile_built_ins(operators + [columns.tend_columns] * bool(tended), checked)
+        services = services_for(operators)
+        compile_built_ins(operators + services + [columns.tend_columns] * bool(tended), checked)
+        self.arena.set(**{f"{service.name}_entry": service.entry(checked) for service in services})
         for name, step in self.desk.steps.items():
             self.arena.set(**{f"{name}_entry": step.entry(checked)})
         for row, (operator, place) in self.calls.items():

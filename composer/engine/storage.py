@@ -10,7 +10,15 @@ from composer.engine.executor import HISTORY_ROWS
 from composer.recipes.arrays import shape_of
 from composer.recipes.flow import Needs
 from operators.compiler.signatures import record_dtype
-from operators.core.layout import FIELDS, FROM_POINT, FROM_VALUE, NO_COLUMN, Carried, padded
+from operators.core.layout import (
+    BUCKETS_EACH,
+    FIELDS,
+    FROM_POINT,
+    FROM_VALUE,
+    NO_COLUMN,
+    Carried,
+    padded,
+)
 from operators.core.parameters import Column, Memory, Record, Scratch
 
 # A noisy run keeps so many of its best points, and can evaluate as many at once.
@@ -91,14 +99,18 @@ class Storage:
         work, rows = members + self.most_trials + 1, max(padded(self.dim), self.shape.constraints)
         for name in ("work_order", "work_merge", "work_pending", "work_values"):
             arena.set(**{name: arena.reserve(work)})
+        buckets = (1 + BUCKETS_EACH) * work
         arena.set(
             outer_low=whole.box[0],
             outer_high=whole.box[1],
             counters=arena.reserve(counters),
             counter_count=counters,
             work_size=work,
-            work_rows=arena.reserve(members, rows),
-            work_rows_size=members * rows,
+            work_keys=arena.reserve(work),
+            work_chosen=arena.reserve(work),
+            work_buckets=arena.reserve(buckets),
+            bucket_count=buckets,
+            spare_rows=arena.reserve(members, rows),
             most_trials=self.most_trials,
             marks=self.reserve("", "marks", self.most_trials),
         )

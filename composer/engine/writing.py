@@ -14,6 +14,7 @@ from composer.engine import executor as codes
 from composer.engine.arena import Span
 from composer.engine.assembly import Assembly, Call, Timetable
 from composer.engine.equations import Layout
+from composer.engine.joins import join_of
 from composer.engine.storage import Population, Storage
 from composer.equations.machine import FIND_LEADERS, NOTE_TRIALS, follow_equation
 from composer.recipes.binding import (
@@ -55,6 +56,9 @@ class Draft:
 
 
 class Writer:
+    may_join = True
+    """False for a writer that must see each step on its own."""
+
     def __init__(self, draft: Draft, population: Population) -> None:
         self.draft, self.code, self.values = draft, draft.code, draft.values
         self.site = ""
@@ -123,8 +127,28 @@ class Writer:
             self.sequence(self.phase.start or ())
 
     def sequence(self, steps: Sequence[Step]) -> None:
-        for step in steps:
-            getattr(self, f"_{step.kind}")(step)
+        done = 0
+        while done < len(steps):
+            if joined := self.may_join and self._join(steps[done:]):
+                done += joined
+            else:
+                getattr(self, f"_{steps[done].kind}")(steps[done])
+                done += 1
+
+    def _join(self, steps: Sequence[Step]) -> int:
+        """Write the first few as one call, if an operator stands for them. Gives how many."""
+        found = None if self.draft.planting else join_of(steps, self.needs)
+        if found is None:
+            return 0
+        operator, joined, owners = found
+        arguments = [
+            self._argument(parameter, self.needs.bound[id(step)], step)
+            for parameter, step in zip(operator.parameters, owners, strict=True)
+        ]
+        self.call(operator, joined[0], *arguments, least=max(operator.least, 1))
+        if joined[-1].head == "evaluate":
+            self._evaluate_repaired(joined[-1])
+        return len(joined)
 
     def _op(self, step: Step) -> None:
         operator, bound = operator_of(step), self.needs.bound[id(step)]
@@ -144,11 +168,14 @@ class Writer:
             if "relaxes the constraints" in operator.access:
                 self._drop_leaders(step)
             return
-        storage, repaired = self.draft.storage, id(step) in self.needs.repaired
-        if self.draft.planting and storage.planted.length:
-            self._call_operator(control.plant_points, step, storage.planted)
-        if repaired:
+        if self.draft.planting and self.draft.storage.planted.length:
+            self._call_operator(control.plant_points, step, self.draft.storage.planted)
+        if id(step) in self.needs.repaired:
             self.call(operator, step, *arguments)
+        self._evaluate_repaired(step)
+
+    def _evaluate_repaired(self, step: Step) -> None:
+        storage, repaired = self.draft.storage, id(step) in self.needs.repaired
         self._make_points(step)
         self.evaluate(step)
         if id(step) in self.needs.moving and (repaired or storage.shape.equalities):

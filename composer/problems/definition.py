@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import attrs
 import numpy as np
 
-from operators.core.marks import exact, helper
+from operators.core.marks import exact, settled
 from operators.core.state import Reals
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -71,9 +71,10 @@ class Definition:
     movable: bool = True
     """False if it is lower somewhere outside its box, which a shift would bring inside."""
     noisy: bool = False
+    term: Callable[[float], float] | None = None
+    """If given, `function` also takes this of each variable, worked out for many points at once."""
     finish: Callable[[float, float, int], float] | None = None
-    """If given, `function` returns two sums, and this makes the value from them and the dimension.
-    It runs over all points at once, and so vectorises."""
+    """With a term, `function` may return two sums. This makes the value of them and `dim`."""
     protocol: Protocol | None = None
     constraints: int = 0
     """If any, `function` returns them after its value, as a tuple."""
@@ -115,7 +116,7 @@ def benchmark(box: Any, **facts: Any) -> Callable[[F], F]:
         facts.setdefault("dim", facts["dims"][0])
 
     def register(function: F) -> F:
-        FUNCTIONS[function.__name__] = Definition(helper(function), box, **facts)
+        FUNCTIONS[function.__name__] = Definition(settled(function), box, **facts)
         return function
 
     return register

@@ -6,59 +6,113 @@ from typing import Any
 import numpy as np
 from numba import types
 
+from composer.engine.arena import Arena, Span
 from composer.problems.definition import FUNCTIONS
 from operators.compiler.entries import CHECKED_STATE, STATE, entry_of
+from operators.compiler.native import stack_vector
+from operators.compiler.rows import Rows
+from operators.core.instructions import long_vectors, multiply_rows, whole_vectors
+from operators.core.layout import WORD, padded
 from operators.core.marks import exact, helper
-from operators.core.state import Reals, State
+from operators.core.state import Reals, State, copy
 from operators.core.streams import uniform_at
 
 _VECTOR, _MATRIX = types.float64[::1], types.float64[:, ::1]
+_POINTS = WORD["points"]
+# So many points are taken at a time.
+BLOCK = 32
 
 
 @helper
-def _move(state: State, x: Reals, centres: Reals, rotation: Reals, out: Reals) -> None:
-    """out = own optimum + rotation (x - moved optimum)."""
-    for j in range(state.dim):
-        out[j] = centres[1, j] + (0.0 if len(rotation) else x[j] - centres[0, j])
-    for k in range(len(rotation)):
-        offset = x[k] - centres[0, k]
-        for j in range(state.dim):
-            out[j] += rotation[k, j] * offset
+def _shift(state: State, first: int, count: int, centres: Reals, add: bool, out: Reals) -> None:
+    """x - moved optimum, and with `add` the function's own optimum too."""
+    moved, own = centres[0], centres[1]
+    for r in range(count):
+        x, row = state.points[np.uint64(first + r)], out[r]
+        for j in whole_vectors(np.uint64(state.dim)):
+            row[j] = _offset(x[j], moved[j], own[j] if add else 0.0)
+
+
+@exact
+def _offset(x: float, moved: float, own: float) -> float:
+    return own + (x - moved)
+
+
+@helper
+def _move(state: State, first: int, count: int, centres: Reals, turn: Reals, work: Reals) -> None:
+    """The first block of `work` becomes own optimum + (x - moved optimum) turn."""
+    out, between = work[:BLOCK], work[BLOCK:]
+    _shift(state, first, count, centres, len(turn) == 0, between if len(turn) else out)
+    for r in range(0, count if len(turn) else 0, 8):
+        if count - r > 2:
+            multiply_rows(between, turn, centres[1], out, r, 8)
+        else:
+            multiply_rows(between, turn, centres[1], out, r, 2)
+
+
+@helper
+def _add_noise(state: State) -> None:
+    funs = state.trial_funs[state.first : state.last]
+    for k in range(len(funs)):
+        funs[k] += uniform_at(state.noise, state.nfev + state.spared + k)
 
 
 @functools.cache
 def function_entry(name: str, moved: bool, checked: bool) -> int:
+    """It takes `work` for three blocks of rows: as a table, as rows of `dim`, and as one array."""
     definition = FUNCTIONS[name]
     function, finish, noisy = definition.function, definition.finish, definition.noisy
+    term = definition.term
 
-    @helper
-    def value(state: State, t: int, centres: Reals, rotation: Reals, work: Reals) -> Any:
-        x = state.points[np.uint64(t)]
-        if moved:
-            _move(state, x, centres, rotation, work)
-            return function(work)
-        return function(x)
-
-    def at_once(state: State, centres: Reals, rotation: Reals, work: Reals) -> None:
+    def one_by_one(state: State, _c: Reals, _t: Reals, _w: Reals, _r: Reals, _f: Reals) -> None:
         first = state.first
         funs = state.trial_funs[first : state.last]
         for k in range(len(funs)):
-            funs[k] = value(state, first + k, centres, rotation, work)
-            if noisy:
-                funs[k] += uniform_at(state.noise, state.nfev + state.spared + k)
+            funs[k] = function(state.points[np.uint64(first + k)])
+        if noisy:
+            _add_noise(state)
 
-    def in_two_passes(state: State, centres: Reals, rotation: Reals, work: Reals) -> None:
-        first, others = state.first, state.work_values
-        funs = state.trial_funs[first : state.last]
-        for k in range(len(funs)):
-            funs[k], others[k] = value(state, first + k, centres, rotation, work)
-        for k in range(len(funs)):
-            funs[k] = finish(funs[k], others[k], state.dim)  # type: ignore[misc]
+    def by_blocks(
+        state: State, centres: Reals, turn: Reals, work: Reals, rows: Reals, flat: Reals
+    ) -> None:
+        pitch, values, others = work.shape[1], stack_vector(BLOCK), stack_vector(BLOCK)
+        for first in range(state.first, state.last, BLOCK):
+            count = min(state.last - first, BLOCK)
+            if moved:
+                _move(state, first, count, centres, turn, work)
+            if term is not None:
+                given = flat if moved else state.arena[state.arena_bits[_POINTS] + first * pitch :]
+                terms = flat[2 * BLOCK * pitch :]
+                for j in long_vectors(np.uint64(count * pitch)):
+                    terms[j] = term(given[j])
+            for r in range(count):
+                x = rows[r] if moved else state.points[np.uint64(first + r)]
+                if finish is not None:
+                    values[r], others[r] = function(x, rows[2 * BLOCK + r])
+                elif term is not None:
+                    values[r] = function(x, rows[2 * BLOCK + r])
+                else:
+                    values[r] = function(x)
+            if finish is not None:
+                for k in long_vectors(np.uint64(count)):
+                    values[k] = finish(values[k], others[k], state.dim)
+            copy(state.trial_funs[first:], values[:count])
+        if noisy:
+            _add_noise(state)
 
-    batch = in_two_passes if finish else at_once
+    batch: Any = by_blocks if moved or term else one_by_one
     batch.__name__ = name
-    signature = (CHECKED_STATE if checked else STATE, _MATRIX, _MATRIX, _VECTOR)
-    return entry_of(batch, signature, built_in=True)
+    kinds = _MATRIX, _MATRIX, _MATRIX, Rows(types.float64), _VECTOR
+    return entry_of(batch, (CHECKED_STATE if checked else STATE, *kinds), built_in=True)
+
+
+def lay_out_function(arena: Arena, dim: int, centres: Reals, rotation: Reals) -> int:
+    """The slot of `function_entry`'s arguments."""
+    pitch = padded(dim)
+    tables = (np.pad(each, [(0, 0), (0, pitch - dim)]) for each in (centres, rotation))
+    work = arena.reserve(3 * BLOCK, pitch)
+    views = work, work._replace(third=dim), Span(work.offset, work.words)
+    return arena.constants([*map(arena.array, tables), *views]).offset
 
 
 @exact

@@ -3,7 +3,7 @@
 import math
 
 from composer.problems.definition import benchmark
-from operators.core.marks import helper
+from operators.core.marks import settled
 from operators.core.maths import cos, cos_pi, exp, sin, sin_pi
 from operators.core.state import Reals
 
@@ -109,7 +109,7 @@ def three_hump_camel(x: Reals) -> float:
     return 2.0 * a**2 - 1.05 * a**4 + a**6 / 6.0 + a * b + b**2
 
 
-@helper
+@settled
 def _shubert_factor(value: float) -> float:
     total = 0.0
     for k in range(1, 6):

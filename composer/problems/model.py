@@ -12,7 +12,7 @@ from composer.engine.arena import Arena
 from composer.engine.space import Space, read_space
 from composer.errors import InputError
 from composer.problems.definition import FUNCTIONS, Definition
-from composer.problems.entries import design_entry, function_entry, on_step
+from composer.problems.entries import design_entry, function_entry, lay_out_function, on_step
 from operators.compiler.entries import enter
 from operators.compiler.identity import identify
 from operators.core.state import Reals
@@ -96,6 +96,7 @@ class Problem:
         definition = self.definition
         place = (self.space.low, self.space.high, self.shift, self.rotate)
         code = definition.function, definition.finish, definition.noisy
+        code += (definition.term,) if definition.term else ()
         if definition.member:
             data = self._placing and attrs.astuple(self._placing)
             return identify(self.name, self._pipeline.digest(), place, data).digest
@@ -116,13 +117,12 @@ class Problem:
         """Make this the objective of the runs that `arena` plans."""
         if self.definition.member:
             entry, slot = self._pipeline.lay_out(arena, checked)
+        elif self.definition.constraints:
+            entry = design_entry(self.name, checked)
+            slot = arena.constants([arena.array(self._steps), arena.reserve(self.dim)]).offset
         else:
-            if self.definition.constraints:
-                entry, arrays = design_entry(self.name, checked), [self._steps]
-            else:
-                arrays = list(self._motion)
-                entry = function_entry(self.name, len(arrays[0]) > 0, checked)
-            slot = arena.constants([*map(arena.array, arrays), arena.reserve(self.dim)]).offset
+            entry = function_entry(self.name, len(self._motion[0]) > 0, checked)
+            slot = lay_out_function(arena, self.dim, *self._motion)
         arena.set(objective_entry=entry, objective_slot=slot)
         return entry, slot
 
@@ -170,7 +170,7 @@ class Bench:
     def __init__(self, problem: Problem) -> None:
         arena, dim, count = Arena(), problem.dim, problem.definition.constraints
         rows = 1 + 1024 // dim
-        arena.set(dim=dim, trial_count=rows, work_size=rows, work_values=arena.reserve(rows))
+        arena.set(dim=dim, trial_count=rows)
         arena.set(
             points=arena.reserve(rows, dim, per_variable=True), trial_funs=arena.reserve(rows)
         )

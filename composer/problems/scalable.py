@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from composer.problems.definition import benchmark
-from operators.core.marks import exact, helper
+from operators.core.marks import exact, settled
 from operators.core.maths import cos, cos_turns, exp, sin, sin_pi
 from operators.core.state import Reals
 
@@ -162,12 +162,12 @@ def _rastrigin_term(value: float) -> float:
     return (value * value - 10.0 * cos_turns(value)) + 10.0
 
 
-@benchmark(5.12)
-def rastrigin(x: Reals) -> float:
+@benchmark(5.12, term=_rastrigin_term)
+def rastrigin(x: Reals, terms: Reals) -> float:
     """A bowl covered in a grid of local minima."""
     total = 0.0
     for j in range(len(x)):
-        total += _rastrigin_term(x[j])
+        total += terms[j]
     return total
 
 
@@ -177,13 +177,13 @@ def ackley_of(squares: float, cosines: float, dim: int) -> float:
     return funnel + math.e * (1.0 - exp(cosines / dim - 1.0))
 
 
-@benchmark(32.768, finish=ackley_of)
-def ackley(x: Reals) -> tuple[float, float]:
+@benchmark(32.768, term=cos_turns, finish=ackley_of)
+def ackley(x: Reals, ripples: Reals) -> tuple[float, float]:
     """A narrow funnel in a rippled plain."""
     squares, cosines = 0.0, 0.0
     for j in range(len(x)):
         squares += x[j] ** 2
-        cosines += cos_turns(x[j])
+        cosines += ripples[j]
     return squares, cosines
 
 
@@ -197,7 +197,7 @@ def griewank(x: Reals) -> float:
     return squares / 4000.0 - _from_one(product)
 
 
-@helper
+@settled
 def _penalty(x: Reals, edge: float) -> float:
     total = 0.0
     for j in range(len(x)):

@@ -7,7 +7,7 @@ import numpy as np
 from composer.problems import tables
 from composer.problems.definition import benchmark
 from operators.compiler.native import stack_vector
-from operators.core.marks import helper
+from operators.core.marks import settled
 from operators.core.maths import cos, cos_pi, exp, sin
 from operators.core.state import Reals
 
@@ -45,7 +45,7 @@ def kowalik(x: Reals) -> float:
     return total
 
 
-@helper
+@settled
 def _shekel(x: Reals, wells: int) -> float:
     total = 0.0
     for k in range(wells):
@@ -83,7 +83,7 @@ def shekel_10(x: Reals) -> float:
     return _shekel(x, 10)
 
 
-@helper
+@settled
 def _hartman(x: Reals, steepness: Reals, centres: Reals) -> float:
     total = 0.0
     for k in range(4):

@@ -57,6 +57,8 @@ class Needs:
     """Each `evaluate` that a particle's move could reach."""
     unclipped: frozenset[int]
     """The moves that must leave their trials to another rule than clipping."""
+    openers: frozenset[int]
+    """The steps at which no trial is ever pending."""
     only_moves: bool
     """Whether particles' moves are all that proposes trials in its iterations."""
     unvaried: frozenset[int]
@@ -118,6 +120,7 @@ class _Flow:
         self.moves: dict[int, frozenset[int]] = {}
         self.only_moves = True
         self.varied: set[int] = set()
+        self.followers: set[int] = set()
         self.steps = list(walk_own((*(population.start or ()), *population.children)))
         calls = [step for step in self.steps if step.kind == "op"]
         self.bound = {id(step): bind(step, values) for step in calls}
@@ -160,6 +163,7 @@ class _Flow:
             repaired=frozenset(self.repaired | strayed),
             moving=frozenset(self.moves),
             unclipped=frozenset(self.unclipped),
+            openers=frozenset(self.bound.keys() - self.followers),
             only_moves=self.only_moves,
             unvaried=frozenset(self.bound.keys() - self.varied),
             arrays=declared_arrays(self.steps, self.bound, sizes),
@@ -325,6 +329,7 @@ class _Flow:
     def operator(self, step: Step, trials: _Trials, members: int) -> _Trials:
         pending, evaluated, populated, astray, moves, varied = trials
         self.varied |= {id(step)} if varied else set()
+        self.followers |= {id(step)} if pending else set()
         bound = self.bound[id(step)]
         if not populated and any(isinstance(v, ColumnName | Drawn) for v in bound.values()):
             raise InputError(f"{step.place}: there are no members yet. Give plain numbers here.")

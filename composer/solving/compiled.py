@@ -20,7 +20,7 @@ from composer.solving.constraints import Constraints
 from composer.solving.job import Job
 from composer.solving.vectorising import Layout
 from operators.compiler.atomics import publish
-from operators.compiler.entries import call_type, is_compiled
+from operators.compiler.entries import call_type, is_compiled, only_reads_point
 from operators.compiler.native import now, state_at
 from operators.core.instructions import call
 from operators.core.state import Integers, Reals, copy
@@ -156,6 +156,7 @@ def answerer(objective: Code, returns: bool, late: Code) -> Any:
     """Evaluates one trial, for its caller to mark. A built-in problem has given its value."""
     fun, read = (*objective.functions, None)[0], _reader(late)
     split = fun if returns else None
+    reader = fun if fun is not None and only_reads_point(fun) else None
 
     @inner
     def answer(state: Any, points: Reals, funs: Reals, t: Any, kit: Kit) -> None:
@@ -170,6 +171,8 @@ def answerer(objective: Code, returns: bool, late: Code) -> Any:
             funs[t] = kit.answer[0]
             for k in range(1, len(kit.answer)):
                 state.trial_constraints[t, kit.returned + k - 1] = kit.answer[min(k, count - 1)]
+        elif reader is not None:
+            funs[t] = reader(points[t], *kit.args)
         elif fun is not None:
             copy(kit.row, points[t])
             funs[t] = fun(kit.row, *kit.args)

@@ -122,4 +122,7 @@ def without_collector() -> Iterator[None]:
         yield
     finally:
         if enabled:
+            if not gc.get_freeze_count():  # This files them all as old, without a look at each.
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()

@@ -50,6 +50,8 @@ class Trait(enum.Enum):
 REGISTRY: dict[str, "Operator"] = {}
 # The built-in operators that release 1.0 lacked. Users may have had these names first.
 NEWCOMERS: dict[str, "Operator"] = {}
+# For operators that often follow each other, one that does their work in a single pass.
+JOINS: dict[tuple["Operator", ...], "Operator"] = {}
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -100,10 +102,13 @@ class Operator:
         """A rough measure of how long it takes to compile."""
         return len(self._names)
 
+    def may_use(self, name: str) -> bool:
+        """A user's operator may reach the state's names in ways that cannot be followed."""
+        return not self.built_in or name in self._names
+
     @property
     def may_change_trials(self) -> bool:
-        """A user's operator may reach them in ways that cannot be followed."""
-        return not self.built_in or bool({"trials", "propose"} & self._names)
+        return self.may_use("trials") or self.may_use("propose")
 
     @functools.cached_property
     def access(self) -> frozenset[str]:
@@ -209,6 +214,19 @@ def newcomer(proposes: Extent = "population", least: int = 0) -> Callable[[Any],
 
     def offer(function: Any) -> Operator:
         return NEWCOMERS.setdefault(function.__name__, declare(function, least, proposes))
+
+    return offer
+
+
+def joining(*parts: Operator) -> Callable[[Any], Operator]:
+    """Offer the engine a function that gives the very same bits as these operators in turn.
+
+    It takes their parameters by name. It is called only where no trial is pending and trials have
+    no columns, and a `float` of its own stands only for a number that is the same for all.
+    """
+
+    def offer(function: Any) -> Operator:
+        return JOINS.setdefault(parts, declare(function, max(part.least for part in parts)))
 
     return offer
 

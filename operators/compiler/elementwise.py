@@ -19,7 +19,7 @@ from operators.core.layout import FIELDS
 
 _ROWS = {name for name, field in FIELDS.items() if field.shape[-1] == "dim"}
 # Functions of numbers that neither raise nor change anything, whatever the padding holds.
-_HARMLESS = ("builtins", "math", "numpy", "operators.core.maths")
+_HARMLESS = ("builtins", "math", "numpy")
 _PLAIN = ("binop", "inplace_binop", "unary", "build_tuple", "pair_first", "pair_second", "iternext")
 
 
@@ -119,7 +119,7 @@ class Loops:
             function = getattr(self.kinds[value.func.name], "typing_key", None)
             given = [self.kinds[argument.name] for argument in value.list_vars()[1:]]
             numbers = all(isinstance(kind, types.Number | types.Boolean) for kind in given)
-            return numbers and function is not print and _home(function) in _HARMLESS
+            return numbers and function is not print and _is_harmless(function)
         return False
 
     def _is_row(self, array: Any, passed: frozenset[str] = frozenset()) -> bool:
@@ -156,5 +156,6 @@ class Loops:
         return fixed and bool(taken) and self.origin(taken.value) is self.step
 
 
-def _home(function: Any) -> str | None:
-    return getattr(function, "__module__", None)
+def _is_harmless(function: Any) -> bool:
+    home = getattr(function, "__module__", None) or ""
+    return home in _HARMLESS or home.startswith("operators.")

@@ -88,6 +88,17 @@ def call_type(function: Any, kinds: tuple[Any, ...]) -> Any:
     return numba.typeof(function).get_call_type(function.typingctx, kinds, {})
 
 
+def only_reads_point(function: Any) -> bool:
+    """Whether LLVM has proved that an `@njit` function neither changes nor keeps its first array."""
+    proofs = []
+    for result in function.overloads.values():
+        code = result.library._get_module_for_linking().get_function(result.fndesc.mangled_name)
+        data = f"arg.{result.fndesc.args[0]}.4"  # The fifth field of an array.
+        notes = [b" ".join(each.attributes) for each in code.arguments if each.name == data]
+        proofs.append(any(b"readonly" in note and b"captures(none)" in note for note in notes))
+    return bool(proofs) and all(proofs)
+
+
 def enter(state: State, entry: int, slot: int) -> int:
     """Call an entry from Python, without the GIL."""
     if INTERPRETING:

@@ -1,4 +1,4 @@
-"""Shorter ways to the types of what operators do most: arithmetic on plain numbers."""
+"""Shorter ways to the types of what operators do most: arithmetic, tests and indexing."""
 
 import operator
 from typing import Any
@@ -9,7 +9,7 @@ from numba.core.compiler_machinery import register_pass
 
 from operators.compiler.shortcuts import NUMBERS
 
-_OPERATORS = frozenset(filter(callable, vars(operator).values()))
+_COMMON = frozenset((bool, range, abs, *filter(callable, vars(operator).values())))
 _signatures: dict[Any, Any] = {}
 
 
@@ -23,10 +23,14 @@ class _Remembering:
         return getattr(self._context, name)
 
     def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
-        key = getattr(function, "typing_key", function), *arguments
-        if key[0] not in _OPERATORS or not NUMBERS.issuperset(map(types.unliteral, arguments)):
+        name, kinds = getattr(function, "typing_key", None), list(map(types.unliteral, arguments))
+        name, are_numbers = name or function, NUMBERS.issuperset(kinds)
+        if name in (min, max) and len(kinds) == 2 and are_numbers:
+            return self._context.unify_types(*kinds)(*kinds)  # The lowering needs no overload.
+        is_indexing = name is operator.getitem and isinstance(kinds[0], types.Array)
+        if name not in _COMMON or not (are_numbers or is_indexing):
             return self._context.resolve_function_type(function, arguments, keywords)
-        if key not in _signatures:
+        if (key := (name, *arguments)) not in _signatures:
             _signatures[key] = self._context.resolve_function_type(function, arguments, keywords)
         return _signatures[key]
 

@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from operators.compiler.hints import loop_hints
+from operators.compiler.hints import tight_loop
 from operators.compiler.native import I64, WORDS, StateType
 from operators.core import kernels as core
 from operators.core.layout import LANES, WORD
@@ -66,21 +66,6 @@ class _Loops:
         """The place whose offset a word holds."""
         return self.at(self.arena, self.builder.load(self.at(pointer, index)))
 
-    def loop(self, step: int, stop: Any, body: Callable[[Any], None]) -> None:
-        """It makes at least one pass, and is not unrolled."""
-        builder = self.builder
-        before, top = builder.block, builder.append_basic_block()
-        builder.branch(top)
-        builder.position_at_end(top)
-        index = builder.phi(I64)
-        body(index)
-        following, end = builder.add(index, I64(step)), builder.append_basic_block()
-        index.add_incoming(I64(0), before)
-        index.add_incoming(following, builder.block)
-        jump = builder.cbranch(builder.icmp_signed("<", following, stop), top, end)
-        jump.set_metadata("llvm.loop", loop_hints(builder.module, [["llvm.loop.unroll.disable"]]))
-        builder.position_at_end(end)
-
     def emit(self, kernel: core.Kernel, at: Any, rows: Any, width: Any) -> None:
         """What a kernel does not use is loaded all the same, and left to LLVM to drop."""
         builder, slots = self.builder, self.at(self.arena, at)
@@ -99,9 +84,9 @@ class _Loops:
                 value = core.worked_out(kernel, iter(loads), apply)
                 builder.store(value, self.at(result, j, _REALS), align=8)
 
-            self.loop(LANES, width, vector)
+            tight_loop(builder, LANES, width, vector)
 
-        self.loop(1, rows, row)
+        tight_loop(builder, 1, rows, row)
 
     def spread(self, value: Any) -> Any:
         one = self.builder.insert_element(ir.VectorType(value.type, LANES)(None), value, _I32(0))

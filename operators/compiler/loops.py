@@ -3,15 +3,17 @@
 from typing import Any
 
 from llvmlite import ir
+from numba.core import lowering
+from numba.core.analysis import compute_cfg_from_blocks
 from numba.core.errors import LoweringError, NumbaError
 
+from operators.compiler.elementwise import Loops
 from operators.compiler.hints import Distinct, loop_hints
-from operators.compiler.native import emit_padded
-from operators.compiler.shortcuts import ShortLowering
 from operators.core.layout import AVX512, LANES, LONG
+from operators.core.marks import is_built_in
 
 
-class LoopLowering(ShortLowering):
+class LoopLowering(lowering.Lower):
     """Numba's lowering, with three hints. Rows are short, so what a loop costs to enter matters.
 
     LLVM would unroll a vector loop to 32 numbers a pass and leave the rest to scalar code, which
@@ -20,9 +22,13 @@ class LoopLowering(ShortLowering):
     vectors. And a member or trial is never a negative index.
     """
 
+    REPLACES: tuple[str, ...] = ("pre_lower", "lower_inst", "lower_expr")
+
     def pre_lower(self) -> None:
         super().pre_lower()
-        graph = self.graph
+        function, graph = self.func_ir.func_id.func, compute_cfg_from_blocks(self.blocks)
+        rows: frozenset[str] = getattr(function, "rows", frozenset())
+        self.loops = Loops(self.blocks, graph, self.fndesc.typemap, rows)
         self.back_edges: dict[int, Any] = {}
         self.groups: dict[int, Any] = {}
         self.padded: dict[int, int] = {}
@@ -59,10 +65,6 @@ class LoopLowering(ShortLowering):
         if id(inst) in self.back_edges:
             self.builder.block.terminator.set_metadata("llvm.loop", self.back_edges[id(inst)])
 
-    def end_of(self, start: Any, stop: Any) -> Any:
-        lanes = self.padded.get(id(start))
-        return emit_padded(self.builder, stop, lanes) if lanes else stop
-
     def lower_expr(self, kind: Any, expr: Any) -> Any:
         value = super().lower_expr(kind, expr)
         if expr.op == "pair_first" and self.loops.counts_members(expr):
@@ -75,7 +77,7 @@ class LoopLowering(ShortLowering):
         if group is not None:
             hints.append(["llvm.loop.parallel_accesses", group])
             # LLVM takes a width as an order, and complains on stderr of a loop that cannot obey.
-            if self.is_built_in:
+            if is_built_in(self.func_ir.func_id.func):
                 hints.append(["llvm.loop.vectorize.width", ir.IntType(32)(lanes)])
         elif AVX512:
             hints.append(["llvm.loop.vectorize.predicate.enable", ir.IntType(1)(1)])

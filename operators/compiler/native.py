@@ -245,6 +245,18 @@ def _lower_call(context: Any, builder: Any, signature: Any, arguments: Any) -> A
     return value
 
 
+def call_through_register(function: Any) -> None:
+    """Compile `function(state)` as a call of the entry that the state holds under its name."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        entry = _read(builder, signature.args[0], arguments[0], f"{function.__name__}_entry")
+        _lower_call(context, builder, signature, [arguments[0], entry, I64(0)])
+        return context.get_dummy_value()
+
+    type_callable(function)(lambda _: lambda state: types.none)
+    lower_builtin(function, StateType)(lower)
+
+
 @type_callable(call_aside)
 def _type_call_aside(_: Any) -> Any:
     return lambda state, entry: types.none

@@ -14,6 +14,7 @@ from operators.compiler.inference import QuickTyping
 from operators.compiler.libraries import EntryLibrary, HelperLibrary
 from operators.compiler.loops import LoopLowering
 from operators.compiler.native import StateType, emit_entry, entry_name
+from operators.compiler.shortcuts import ShortLowering
 from operators.core.marks import is_built_in
 
 # Our own functions have no closures, `with` or array expressions, and count no references.
@@ -23,7 +24,7 @@ _NEEDLESS = {
 }
 
 
-class _EntryLowering(LoopLowering):
+class _EntryLowering(ShortLowering):
     """Lowers a function into its entry, leaving no copy of its own."""
 
     REPLACES = ("lower_normal_function",)
@@ -36,10 +37,16 @@ class _EntryLowering(LoopLowering):
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
+class _LowerSettled(typed_passes.NativeLowering):
+    _name = "metacomposer_lower_settled"
+    lowering_class = LoopLowering
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
 class _LowerHelper(typed_passes.NativeLowering):
     REPLACES = ("lowering_class", "run_pass")
     _name = "metacomposer_lower_helper"
-    lowering_class = LoopLowering
+    lowering_class = ShortLowering
     _library_class: Any = HelperLibrary
 
     def run_pass(self, state: Any) -> bool:
@@ -65,7 +72,9 @@ class HelperCompiler(compiler.CompilerBase):
             state.targetctx = state.targetctx.subtarget(enable_boundscheck=True)
         manager = compiler.DefaultPassBuilder.define_nopython_pipeline(state)
         ours = {typed_passes.NativeLowering: self._lowering}
-        if is_built_in(state.func_id.func):
+        if getattr(state.func_id.func, "is_settled", False):
+            ours = {typed_passes.NativeLowering: _LowerSettled}
+        elif is_built_in(state.func_id.func):
             ours[typed_passes.NopythonTypeInference] = QuickTyping
             manager.passes = [each for each in manager.passes if each[0].name() not in _NEEDLESS]
         manager.passes = [(ours.get(step, step), purpose) for step, purpose in manager.passes]

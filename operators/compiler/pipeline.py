@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import overload, overload_method, register_jitable
 
 from operators.compiler import products, twins  # noqa: F401  (they register themselves)
-from operators.compiler.native import StateType
+from operators.compiler.native import StateType, call_through_register
 from operators.core import marks
 from operators.core.streams import Normals, Uniforms
 
@@ -53,10 +53,13 @@ ENTRY_OPTIONS |= {} if IS_PLAIN else {"pipeline_class": _HOOKS.EntryCompiler}
 def _offer(function: Callable[..., Any], mark: marks.Mark) -> None:
     notes = {k: getattr(hint, "__metadata__", ()) for k, hint in function.__annotations__.items()}
     vars(function)["rows"] = frozenset(name for name in notes if marks.ROW in notes[name])
-    if mark in ("helper", "exact"):
+    vars(function)["is_settled"] = mark == "settled"
+    if mark in ("helper", "exact", "settled"):
         register_jitable(**_HELPER | (_EXACT if mark == "exact" else _LOOSE))(function)
+    elif mark == "apart":
+        call_through_register(function)
     else:
-        options = _HELPER | _LOOSE | {"forceinline": mark == "method"}
+        options = _HELPER | _LOOSE
         register = overload_method(StateType, function.__name__, jit_options=options, strict=False)
         register(functools.wraps(function)(lambda *arguments, **keywords: function))
 

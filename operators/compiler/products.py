@@ -7,6 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
+from operators.compiler.hints import tight_loop
 from operators.compiler.native import I64
 from operators.core.instructions import multiply_rows
 from operators.core.layout import LANES
@@ -42,15 +43,28 @@ def _lower_multiply_rows(context: Any, builder: Any, signature: Any, arguments: 
         one = builder.insert_element(_REALS(None), value, _I32(0))
         return builder.shuffle_vector(one, one, ir.VectorType(_I32, LANES)(None))
 
-    sums = [cgutils.alloca_once(builder, _REALS) for _ in rows]
-    with cgutils.for_range_slice(builder, I64(0), width, I64(LANES)) as (j, _):
-        for total in sums:
-            builder.store(builder.load(vector(at(offset, I64(0), width, j)), align=8), total)
-        with cgutils.for_range(builder, depth) as inner:
-            weights = builder.load(vector(at(matrix, inner.index, width, j)), align=8)
-            for r, total in zip(rows, sums, strict=True):
-                given = spread(builder.load(at(x, r, pitch, inner.index)))
-                builder.store(builder.call(fused, [given, weights, builder.load(total)]), total)
-        for r, total in zip(rows, sums, strict=True):
-            builder.store(builder.load(total), vector(at(out, r, width, j)), align=8)
+    def tile(rows: list[Any], j: Any, vectors: int) -> None:
+        columns = [builder.add(j, I64(v * LANES)) for v in range(vectors)]
+        starts = [builder.load(vector(at(offset, I64(0), width, c)), align=8) for c in columns]
+        sums = [[cgutils.alloca_once_value(builder, start) for start in starts] for _ in rows]
+
+        def add_products(k: Any) -> None:
+            weights = [builder.load(vector(at(matrix, k, width, c)), align=8) for c in columns]
+            for r, totals in zip(rows, sums, strict=True):
+                given = spread(builder.load(at(x, r, pitch, k)))
+                for weight, total in zip(weights, totals, strict=True):
+                    builder.store(builder.call(fused, [given, weight, builder.load(total)]), total)
+
+        tight_loop(builder, 1, depth, add_products)
+        for r, totals in zip(rows, sums, strict=True):
+            for c, total in zip(columns, totals, strict=True):
+                builder.store(builder.load(total), vector(at(out, r, width, c)), align=8)
+
+    # Two vectors of four rows need fewer loads than one of eight.
+    paired = builder.and_(width, I64(-2 * LANES))
+    for group in (rows[first : first + 4] for first in range(0, len(rows), 4)):
+        with cgutils.for_range_slice(builder, I64(0), paired, I64(2 * LANES)) as (j, _):
+            tile(group, j, 2)
+    with builder.if_then(builder.icmp_signed("<", paired, width)):
+        tile(rows, paired, 1)
     return context.get_dummy_value()

@@ -8,39 +8,30 @@ import operator
 from typing import Any
 
 from numba import types
-from numba.core import cgutils, ir, lowering
-from numba.core.analysis import compute_cfg_from_blocks
+from numba.core import cgutils, ir
 
-from operators.compiler.elementwise import Loops
-from operators.compiler.native import I64, array_value
+from operators.compiler.loops import LoopLowering
+from operators.compiler.native import I64, array_value, emit_padded
 from operators.compiler.rows import Rows
 from operators.core.instructions import long_vectors, whole_vectors
 from operators.core.marks import is_built_in
+from operators.core.rearranging import copy
 
 _WORDS = (types.int64, types.uint64)
+_ITEMS = (types.float64, types.int64, types.uint32)
 NUMBERS = frozenset((*_WORDS, types.float64, types.boolean))
 
 
-class ShortLowering(lowering.Lower):
-    REPLACES = (
-        *("init", "pre_lower", "alloca_lltype", "lower_inst", "lower_expr"),
-        *("lower_binop", "lower_getitem", "lower_setitem"),
-    )
+class ShortLowering(LoopLowering):
+    REPLACES = ("init", "alloca_lltype", "lower_binop", "lower_getitem", "lower_setitem")
 
     def init(self) -> None:
         super().init()
-        self.is_built_in = is_built_in(self.func_ir.func_id.func)
-        if self.is_built_in:
+        self._counters: dict[int, tuple[Any, Any]] = {}
+        if is_built_in(self.func_ir.func_id.func):
             # It allocates nothing, and returns no array that anything owns.
             self.context = self.context.subtarget(enable_nrt=False)
             vars(self.context).pop("nrt", None)
-
-    def pre_lower(self) -> None:
-        super().pre_lower()
-        self.graph = compute_cfg_from_blocks(self.blocks)
-        rows: frozenset[str] = getattr(self.func_ir.func_id.func, "rows", frozenset())
-        self.loops = Loops(self.blocks, self.graph, self.fndesc.typemap, rows)
-        self._counters: dict[int, tuple[Any, Any]] = {}
 
     def alloca_lltype(self, name: str, lltype: Any, datamodel: Any = None) -> Any:
         """Numba would have LLVM measure the type, even with no debugger to tell."""
@@ -59,10 +50,19 @@ class ShortLowering(lowering.Lower):
             start = self.loops.expression(expr.value, "getiter")
             if start and self._counts_up(start):
                 return self._count(kind, start)
-        if expr.op == "call" and self._function(expr) is len:
-            [given] = expr.list_vars()[1:]
-            if isinstance(self.typeof(given.name), types.Array):
-                return self._field(given, "shape", 0)
+        function = (
+            self._function(expr) if expr.op == "call" and expr.args and not expr.kws else None
+        )
+        if function is len and isinstance(self.typeof(expr.args[0].name), types.Array):
+            return self._field(expr.args[0], "shape", 0)
+        if function is bool and self.typeof(expr.args[0].name) in NUMBERS:
+            return self._cast_var(expr.args[0], types.boolean)
+        if function is copy and self._are_alike(*expr.args):
+            return self._copy(*expr.args)
+        if function in (min, max) and len(expr.args) == 2:
+            found = self.fndesc.calltypes[expr].return_type
+            if found in NUMBERS:
+                return self.context.cast(self.builder, self._extreme(expr, found), found, kind)
         return super().lower_expr(kind, expr)
 
     def lower_binop(self, result: Any, expr: Any, op: Any) -> Any:
@@ -79,6 +79,24 @@ class ShortLowering(lowering.Lower):
         else:
             value = self.context.get_function(op, signature)(self.builder, (a, b))
         return self.context.cast(self.builder, value, signature.return_type, result)
+
+    def _extreme(self, call: Any, kind: Any) -> Any:
+        a, b = (self._cast_var(each, kind) for each in call.args)
+        wins = operator.lt if self._function(call) is min else operator.gt
+        test = self.context.get_function(wins, types.boolean(kind, kind))
+        return self.builder.select(test(self.builder, (b, a)), b, a)
+
+    def _are_alike(self, target: Any, source: Any) -> bool:
+        kinds = {self.typeof(target.name), self.typeof(source.name)}
+        return kinds in ({types.float64[::1]}, {types.int64[::1]})
+
+    def _copy(self, target: Any, source: Any) -> Any:
+        count = self._clamped(
+            self._field(target, "shape", 0), I64(0), self._field(source, "shape", 0)
+        )
+        ends = self._field(target, "data"), self._field(source, "data")
+        cgutils.raw_memmove(self.builder, *ends, count, 8, align=8)
+        return self.context.get_dummy_value()
 
     def _function(self, call: Any) -> Any:
         return None if call.vararg else getattr(self.typeof(call.func.name), "typing_key", None)
@@ -98,13 +116,11 @@ class ShortLowering(lowering.Lower):
             )
         return self._counters[id(start)]
 
-    def end_of(self, start: Any, stop: Any) -> Any:
-        return stop
-
     def _start_counting(self, kind: Any, start: Any) -> Any:
         passes, (at, end) = self.loadvar(start.value.name), self._counter(start)
         self.builder.store(self.builder.extract_value(passes, 0), at)
-        self.builder.store(self.end_of(start, self.builder.extract_value(passes, 1)), end)
+        stop, lanes = self.builder.extract_value(passes, 1), self.padded.get(id(start), 1)
+        self.builder.store(emit_padded(self.builder, stop, lanes), end)
         return self.context.get_constant_null(kind)
 
     def _count(self, kind: Any, start: Any) -> Any:
@@ -120,54 +136,79 @@ class ShortLowering(lowering.Lower):
         place = [model.get_field_position(name), *axis]
         return self.builder.extract_value(self.loadvar(array.name), place)
 
-    def _pointer(self, array: Any, index: Any, depth: int) -> Any:
-        """Where `array[index]` starts, if that is `depth` plain integers; else None."""
-        builder, kind, given = self.builder, self.typeof(array.name), self.typeof(index.name)
-        is_tuple = isinstance(given, types.BaseTuple)
-        kinds = [types.unliteral(each) for each in (given if is_tuple else [given])]
-        if len(kinds) != depth or not set(kinds) <= set(_WORDS):
-            return None
-        pointer, value = self._field(array, "data"), self.loadvar(index.name)
-        for axis, each in enumerate(kinds):
-            at = builder.extract_value(value, axis) if is_tuple else value
-            if each.signed:
-                from_end = builder.add(at, self._field(array, "shape", axis))
-                at = builder.select(builder.icmp_signed("<", at, I64(0)), from_end, at)
+    def _is_plain(self, array: Any) -> bool:
+        kind = self.typeof(array.name)
+        is_small = isinstance(kind, types.Array) and kind.aligned and kind.ndim in (1, 2)
+        return is_small and kind.dtype in _ITEMS and not self.context.enable_boundscheck
+
+    def _indices(self, index: Any) -> list[tuple[Any, Any]]:
+        """The type and the value of each of its parts."""
+        kind, value = self.typeof(index.name), self.loadvar(index.name)
+        if not isinstance(kind, types.BaseTuple):
+            return [(types.unliteral(kind), value)]
+        parts = cgutils.unpack_tuple(self.builder, value, len(kind))
+        return list(zip(map(types.unliteral, kind), parts, strict=True))
+
+    def _wrapped(self, at: Any, length: Any) -> Any:
+        is_negative = self.builder.icmp_signed("<", at, I64(0))
+        return self.builder.select(is_negative, self.builder.add(at, length), at)
+
+    def _pointer(self, array: Any, indices: list[tuple[Any, Any]]) -> Any:
+        """Where the entry, or the row, with these integer indices starts."""
+        builder, kind, pointer = self.builder, self.typeof(array.name), self._field(array, "data")
+        for axis, (each, at) in enumerate(indices):
+            at = self._wrapped(at, self._field(array, "shape", axis)) if each.signed else at
             if axis == kind.ndim - 1 and (kind.layout == "C" or isinstance(kind, Rows)):
                 pointer = builder.gep(pointer, [at])
             elif kind.layout == "C":
                 pointer = builder.gep(pointer, [builder.mul(at, self._field(array, "shape", 1))])
             else:
                 step = builder.mul(at, self._field(array, "strides", axis))
-                bytes_ = builder.gep(builder.bitcast(pointer, cgutils.voidptr_t), [step])
-                pointer = builder.bitcast(bytes_, pointer.type)
+                moved = builder.gep(builder.bitcast(pointer, cgutils.voidptr_t), [step])
+                pointer = builder.bitcast(moved, pointer.type)
         return pointer
 
-    def _is_plain(self, kind: Any) -> bool:
-        is_array = isinstance(kind, types.Array) and kind.aligned and kind.ndim in (1, 2)
-        is_checked = self.context.enable_boundscheck
-        return (
-            is_array and kind.dtype in (types.float64, types.int64, types.uint32) and not is_checked
-        )
+    def _entry(self, array: Any, index: Any) -> Any:
+        """The address of `array[index]`, if that is one number of a plain array; else None."""
+        indices = self._indices(index) if self._is_plain(array) else []
+        is_whole = indices and len(indices) == self.typeof(array.name).ndim
+        if is_whole and all(kind in _WORDS for kind, _ in indices):
+            return self._pointer(array, indices)
+        return None
+
+    def _run(self, array: Any, index: Any, kind: Any) -> Any:
+        """A row, or a slice of one with no step, where no reference is counted; else None."""
+        if self.context.enable_nrt or not self._is_plain(array):
+            return None
+        builder, whole, indices = self.builder, self.typeof(array.name), self._indices(index)
+        span = indices.pop()[1] if indices[-1][0] == types.slice2_type else None
+        is_row = len(indices) == whole.ndim - 1 and all(each in _WORDS for each, _ in indices)
+        if not is_row or kind != whole.dtype[::1]:
+            return None
+        data, length = self._pointer(array, indices), self._field(array, "shape", len(indices))
+        if span is not None:
+            ends = (self._wrapped(builder.extract_value(span, k), length) for k in range(2))
+            start, stop = ends
+            start = self._clamped(start, I64(0), length)
+            data = builder.gep(data, [start])
+            length = builder.sub(self._clamped(stop, start, length), start)
+        return array_value(self.context, builder, kind, data, [length], [None])
+
+    def _clamped(self, value: Any, low: Any, high: Any) -> Any:
+        value = self.builder.select(self.builder.icmp_signed("<", value, low), low, value)
+        return self.builder.select(self.builder.icmp_signed(">", value, high), high, value)
 
     def lower_getitem(self, result: Any, expr: Any, value: Any, index: Any, signature: Any) -> Any:
-        kind, taken = self.typeof(value.name), signature.return_type
-        if self._is_plain(kind) and taken == kind.dtype:
-            if pointer := self._pointer(value, index, kind.ndim):
-                return self.context.cast(self.builder, self.builder.load(pointer), taken, result)
-        elif self._is_plain(kind) and not self.context.enable_nrt and taken == kind.dtype[::1]:
-            if kind.ndim == 2 and (pointer := self._pointer(value, index, 1)):
-                length = self._field(value, "shape", 1)
-                row = array_value(self.context, self.builder, taken, pointer, [length], [None])
-                return self.context.cast(self.builder, row, taken, result)
-        return super().lower_getitem(result, expr, value, index, signature)
+        pointer, kind = self._entry(value, index), signature.return_type
+        taken = self.builder.load(pointer) if pointer else self._run(value, index, kind)
+        if taken is None:
+            return super().lower_getitem(result, expr, value, index, signature)
+        return self.context.cast(self.builder, taken, kind, result)
 
     def lower_setitem(self, target: Any, index: Any, value: Any, signature: Any) -> Any:
-        kind, given = self.typeof(target.name), self.typeof(value.name)
-        if self._is_plain(kind) and isinstance(given, types.Number | types.Boolean):
-            if pointer := self._pointer(target, index, kind.ndim):
-                number = self.context.cast(
-                    self.builder, self.loadvar(value.name), given, kind.dtype
-                )
-                return self.builder.store(number, pointer)
+        is_number = isinstance(self.typeof(value.name), types.Number | types.Boolean)
+        if is_number and (pointer := self._entry(target, index)):
+            return self.builder.store(
+                self._cast_var(value, self.typeof(target.name).dtype), pointer
+            )
         return super().lower_setitem(target, index, value, signature)

@@ -10,6 +10,7 @@ from numba.extending import lower_builtin, type_callable
 from operators.core.instructions import (
     fold,
     long_vectors,
+    multiply_add,
     odd_product,
     polynomial,
     rarely,
@@ -57,6 +58,22 @@ def _lower_scale_down(context: Any, builder: Any, signature: Any, arguments: Any
     return _product(builder, arguments[0], count)[0]
 
 
+@type_callable(multiply_add)
+def _type_multiply_add(_: Any) -> Any:
+    return lambda a, b, c: types.float64(types.float64, types.float64, types.float64)
+
+
+@lower_builtin(multiply_add, types.float64, types.float64, types.float64)
+def _lower_multiply_add(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return _fused(builder, *arguments)
+
+
+def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    kind = ir.FunctionType(a.type, [a.type] * 3)
+    fused = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.f64")
+    return builder.call(fused, [a, b, c])
+
+
 @type_callable(polynomial)
 def _type_polynomial(_: Any) -> Any:
     return lambda x, coefficients: types.float64
@@ -66,12 +83,10 @@ def _type_polynomial(_: Any) -> Any:
 def _lower_polynomial(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Horner's rule on the odd and on the even terms, which need not wait for each other."""
     x, (*terms, constant) = arguments[0], cgutils.unpack_tuple(builder, arguments[1])
-    kind = ir.FunctionType(x.type, [x.type] * 3)
-    fused = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.f64")
     square, (ahead, behind, *rest) = builder.fmul(x, x), terms
     for term in rest:
-        ahead, behind = behind, builder.call(fused, [ahead, square, term])
-    return builder.call(fused, [builder.call(fused, [ahead, x, behind]), x, constant])
+        ahead, behind = behind, _fused(builder, ahead, square, term)
+    return _fused(builder, _fused(builder, ahead, x, behind), x, constant)
 
 
 @type_callable(rarely)

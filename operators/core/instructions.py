@@ -30,6 +30,11 @@ def scale_down(bits: np.uint64, count: int) -> int:
     return int(bits) * max(int(count), 0) >> 64
 
 
+def multiply_add(a: float, b: float, c: float) -> float:
+    """`a * b + c`. Where the processor rounds that once, it is this product that is not rounded."""
+    return a * b + c
+
+
 def polynomial(x: float, coefficients: Sequence[float]) -> float:
     """The value at `x`, highest power first."""
     total = coefficients[0]

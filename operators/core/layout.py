@@ -23,7 +23,11 @@ _POPULATION_FIXED = (
     "tends_proposals",
 )
 _RUN_FIXED = (
-    *("words", "instruction_count", "counter_count", "work_size", "work_rows_size"),
+    *("words", "instruction_count", "counter_count", "work_size", "bucket_count"),
+    # The offset of room for a copy of any array that follows the members.
+    "spare_rows",
+    # The entries of the functions that are compiled `apart`.
+    *("sort_keys_entry", "keep_chosen_entry"),
     *("constraint_count", "most_trials"),
 )
 FIXED = (*_POPULATION_FIXED, *_RUN_FIXED)
@@ -62,6 +66,8 @@ _RUN_INTEGERS = (
     *("objective_entry", "objective_slot", "direct", "intake_entry", "intake_slot"),
     # What the tender of the columns is told.
     *("event", "event_member", "event_trial"),
+    # How many of `work_keys` are to be sorted, or of `work_chosen` kept.
+    "work_count",
     # Time, in nanoseconds.
     *("clock", "began", "max_time", "pause_at", "looked_at", "patience", "credit"),
 )
@@ -84,6 +90,8 @@ AVX512 = _has_avx512()
 # vector that reached into the next row would stall the loads from that row.
 LANES = 8 if AVX512 else 4
 LONG = 4
+# A sort has so many buckets for each value.
+BUCKETS_EACH = 4
 
 
 def padded(width: int) -> int:
@@ -176,7 +184,9 @@ _RUN_FIELDS = {
     "work_merge": Field("int64", ("work_size",)),
     "work_pending": Field("int64", ("work_size",)),
     "work_values": Field("float64", ("work_size",)),
-    "work_rows": Field("float64", ("work_rows_size",)),
+    "work_keys": Field("float64", ("work_size",)),
+    "work_chosen": Field("int64", ("work_size",)),
+    "work_buckets": Field("int64", ("bucket_count",)),
 }
 
 FIELDS = _POPULATION_FIELDS | _RUN_FIELDS

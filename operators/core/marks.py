@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any, Literal, TypeVar
 
 F = TypeVar("F", bound=Callable[..., Any])
-Mark = Literal["helper", "exact", "method", "long method"]
+Mark = Literal["helper", "exact", "settled", "method", "apart"]
 Follower = Callable[[Callable[..., Any], Mark], None]
 
 ROW = "row"
@@ -40,14 +40,22 @@ def exact(function: F) -> F:
     return _mark(function, "exact")
 
 
+def settled(function: F) -> F:
+    """A helper that is optimised on its own, by Numba's usual steps, before it is inlined.
+
+    That is slow, but the order of its arithmetic, and so its last digits, stay as they have been.
+    """
+    return _mark(function, "settled")
+
+
 def method(function: F) -> F:
     """Let compiled code call this method of the state."""
     return _mark(function, "method")
 
 
-def long_method(function: F) -> F:
-    """A method that is not copied into each of its callers."""
-    return _mark(function, "long method")
+def apart(function: F) -> F:
+    """A long function of the state alone. It is compiled once, and called by a register's entry."""
+    return _mark(function, "apart")
 
 
 def is_built_in(function: Callable[..., Any]) -> bool:

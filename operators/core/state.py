@@ -1,6 +1,5 @@
 """The state that every operator works on. Its methods run both compiled and in Python."""
 
-import math
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -8,8 +7,10 @@ from numpy.typing import NDArray
 
 from operators.core.instructions import call_aside, rarely, scale_down
 from operators.core.layout import FIELDS, REGISTERS, WORD, padded
-from operators.core.marks import ROW, helper, long_method, method
+from operators.core.marks import ROW, exact, helper, method
 from operators.core.ranking import constrained_value
+from operators.core.rearranging import copy, keep_chosen, lineage
+from operators.core.sorting import sort_keys
 from operators.core.streams import GAMMA, Normals, Uniforms, bits_at, normal_of, uniform_at
 
 Reals = NDArray[np.float64]
@@ -20,28 +21,12 @@ Row = Annotated[Reals, ROW]
 
 
 @helper
-def copy(target: Any, source: Any) -> None:
-    """`target[:] = source`, which Numba takes seconds to compile."""
-    for j in range(min(len(target), len(source))):
-        target[j] = source[j]
-
-
-@helper
 def is_same(point: Reals, other: Reals) -> bool:
     """Whether `other` begins with this point."""
     apart = 0
     for j in range(len(point)):
         apart += point[j] != other[j]
     return apart == 0
-
-
-@helper
-def rank_of(values: Reals, i: int) -> int:
-    """Where entry `i` would stand if they were sorted, ties in place."""
-    rank, value = 0, values[i]
-    for j in range(len(values)):
-        rank += (values[j] < value) | ((values[j] == value) & (j < i))
-    return rank
 
 
 @helper
@@ -66,12 +51,6 @@ def tend(state: "State", event: int, member: int, trial: int) -> None:
 
 
 @helper
-def lineage(state: "State", trial: int) -> int:
-    """The member whose columns a trial inherits, or -1."""
-    return -1 if state.disowned[trial] == state.batch else state.parents[trial]
-
-
-@helper
 def move_last_trial(state: "State", trial: int) -> None:
     last = state.trial_count - 1
     copy(state.trials[trial], state.trials[last])
@@ -80,6 +59,25 @@ def move_last_trial(state: "State", trial: int) -> None:
     state.parents[trial] = state.parents[last]
     state.disowned[trial] = state.disowned[last]
     state.disowned[last] = 0
+
+
+@exact
+def skip_draws(state: "State", count: int) -> np.uint64:
+    """Set the next `count` single numbers aside, and give the counter of the first."""
+    first = state.random + GAMMA
+    state.random += np.uint64(count) * GAMMA
+    return first
+
+
+@helper
+def propose_for_all(state: "State") -> int:
+    """`state.propose` for each member in play, with no columns to tend. Gives the first trial."""
+    first, members = state.trial_count, state.members
+    if first + len(members) > state.trial_capacity:
+        raise ValueError("an operator proposed more trials than there is room for")
+    state.trial_count = first + len(members)
+    copy(state.parents[first:], members)
+    return first
 
 
 @helper
@@ -204,7 +202,7 @@ class State:
         values, best = self.values, 0
         lowest = values[0]
         for i in range(len(values)):
-            if values[i] < lowest:
+            if rarely(values[i] < lowest):
                 best, lowest = i, values[i]
         return best
 
@@ -214,36 +212,19 @@ class State:
         values, worst = self.values, 0
         highest = values[0]
         for i in range(len(values)):
-            if values[i] > highest:
+            if rarely(values[i] > highest):
                 worst, highest = i, values[i]
         return worst
 
-    @long_method
+    @method
     def order(self, values: Reals) -> Integers:
         """The indices that sort `values`, ties in place; good until the next call."""
-        count = len(values)
-        if count > self.work_size:
+        if len(values) > self.work_size:
             raise ValueError("state.order sorts no more values than there are members and trials")
-        order, merged = self.work_order[:count], self.work_merge[:count]
-        # Counting ranks has no branches to mispredict, so it wins on short runs; those are merged.
-        for first in range(0, count, 64):
-            run = values[first : first + 64]
-            for i in range(len(run)):
-                order[first + rank_of(run, i)] = first + i
-                if math.isnan(run[i]):
-                    raise ValueError("state.order cannot sort NaN")
-        width = 64
-        while width < count:
-            for first in range(0, count, 2 * width):
-                middle, end = min(first + width, count), min(first + 2 * width, count)
-                a, b = first, middle
-                for k in range(first, end):
-                    if b == end or (a < middle and values[order[a]] <= values[order[b]]):
-                        merged[k], a = order[a], a + 1
-                    else:
-                        merged[k], b = order[b], b + 1
-            order, merged, width = merged, order, 2 * width
-        return order
+        self.work_count = len(values)
+        copy(self.work_keys, values)
+        sort_keys(self)
+        return self.work_order[: len(values)]
 
     @method
     def propose(self, parent: int) -> Reals:
@@ -371,43 +352,16 @@ class State:
         copy(pool[self.size :], self.trial_values)
         return pool
 
-    @long_method
+    @method
     def keep(self, chosen: Integers) -> None:
         """Make these entries of the pool the population, with their columns, and drop the trials.
 
         A trial inherits its parent's columns, except those that it carries itself and those that
         start from its point or value.
         """
-        size, count, arena, rows = self.size, len(chosen), self.arena, self.work_rows
-        valid = 0 < count <= self.capacity
-        for k in range(count):
-            valid &= 0 <= chosen[k] < size + self.evaluated
-            self.successes += chosen[k] >= size
-        if not valid:
-            raise ValueError("state.keep takes from 1 to `population` indices into state.pool()")
-        for c in range(self.carried_count):
-            own, width = self.carried[c, 0], self.carried[c, 1]
-            of_trials, limits = self.carried[c, 2], self.carried[c, 3]
-            for k in range(count):
-                source = own + chosen[k] * width
-                if chosen[k] >= size and of_trials >= 0:
-                    source = of_trials + (chosen[k] - size) * width
-                elif chosen[k] >= size:
-                    source = own + lineage(self, chosen[k] - size) * width
-                if source < own and of_trials < 0:
-                    low, high = arena[limits], arena[limits + 1]
-                    for j in range(k * width, (k + 1) * width):
-                        rows[j] = low if low == high else low + (high - low) * self.uniform()
-                elif width == 1:
-                    rows[k] = arena[source]
-                else:
-                    copy(rows[k * width :], arena[source : source + width])
-            copy(arena[own:], rows[: count * width])
-        self.size = self.member_count = count
-        members = self.members
-        for i in range(count):
-            members[i] = i
-        self.clear_trials()
+        self.work_count = len(chosen)
+        copy(self.work_chosen, chosen)
+        keep_chosen(self)
 
 
 def _register(name: str, dtype: str) -> property:

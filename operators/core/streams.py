@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from operators.core.instructions import fold, odd_product
+from operators.core.instructions import fold, multiply_add, odd_product, scale_down
 from operators.core.marks import exact
 from operators.core.maths import cos_turns, log
 
@@ -31,8 +31,14 @@ def uniform_at(counter: np.uint64, index: int) -> float:
 
 
 @exact
+def below_at(counter: np.uint64, index: int, count: int) -> int:
+    """The integer from 0 to `count - 1` that lies `index` places after `counter`."""
+    return scale_down(bits_at(counter + np.uint64(index) * GAMMA), count)
+
+
+@exact
 def _scaled(bits: int, step: float, middle: float) -> float:
-    return bits * step + middle
+    return multiply_add(bits, step, middle)
 
 
 @exact

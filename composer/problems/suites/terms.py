@@ -6,7 +6,7 @@ import numpy as np
 
 from composer.problems import scalable
 from operators.core.marks import exact, helper
-from operators.core.maths import sin, sin_pi
+from operators.core.maths import cos_turns, sin, sin_pi
 from operators.core.state import Reals
 
 
@@ -35,7 +35,10 @@ def least(z: Reals) -> float:
 
 @helper
 def ackley(z: Reals) -> float:
-    squares, cosines = scalable.ackley(z)
+    squares, cosines = 0.0, 0.0
+    for j in range(len(z)):
+        squares += z[j] ** 2
+        cosines += cos_turns(z[j])
     return scalable.ackley_of(squares, cosines, len(z))
 
 

@@ -81,6 +81,8 @@ def call_when_due(state: State, notes: Vector) -> None:
 
 
 class Explainer(Writer):
+    may_join = False
+
     def __init__(self, draft: Draft, population: Population) -> None:
         super().__init__(draft, population)
         self.owners = dict(proposers([self.phase]))

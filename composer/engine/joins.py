@@ -1,0 +1,36 @@
+"""Finding the steps that one operator can take in a single pass over the members."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from composer.recipes.binding import operator_of
+from composer.recipes.flow import Needs
+from composer.recipes.steps import Step
+from composer.recipes.values import ColumnName, Drawn
+from operators import joins  # noqa: F401  (they register themselves)
+from operators.compiler.declaration import JOINS, Operator
+
+
+class Join(NamedTuple):
+    operator: Operator
+    steps: Sequence[Step]
+    owners: Sequence[Step]
+    """The step that gives each of the operator's parameters."""
+
+
+def join_of(steps: Sequence[Step], needs: Needs) -> Join | None:
+    """The join that begins at the first of these steps, if any."""
+    if id(steps[0]) not in needs.openers or needs.arrays.of_trials:
+        return None
+    operators = tuple(map(operator_of, itertools.takewhile(lambda step: step.kind == "op", steps)))
+    parts = next((parts for parts in JOINS if operators[: len(parts)] == parts), None)
+    if parts is None:
+        return None
+    joined = steps[: len(parts)]
+    owner = {p.name: step for step in joined for p in operator_of(step).parameters}
+    for parameter in JOINS[parts].parameters:
+        value = needs.bound[id(owner[parameter.name])].get(parameter.name)
+        if isinstance(value, Drawn) or (isinstance(value, ColumnName) and parameter.kind == "real"):
+            return None
+    return Join(JOINS[parts], joined, [owner[p.name] for p in JOINS[parts].parameters])
