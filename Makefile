@@ -4,6 +4,7 @@ PYTHON ?= python3
 
 demo: .venv/installed
 	.venv/bin/metacomposer run hide --problem ackley --dim 3 --seed 1
+	.venv/bin/metacomposer study examples/parents.toml --out results/hybrid
 	.venv/bin/metacomposer ablate ipsa --problem rastrigin --dim 10 --runs 30 --out results/ipsa
 
 test: .venv-dev/installed

@@ -19,7 +19,7 @@ Archived = Annotated[Integers, Memory(1, shared=True, integer=True, optional=Tru
 
 
 @helper
-def others(state: State, i: int) -> tuple[np.uint64, np.uint64, np.uint64]:
+def others(state: State, i: int) -> tuple[np.uint64, ...]:
     return others_at(skip_draws(state, 3), 0, i, state.size)
 
 

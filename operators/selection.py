@@ -10,27 +10,28 @@ from operators.core.marks import helper
 from operators.core.parameters import Column, Count, Memory, PopulationSize, Scratch
 from operators.core.state import Integers, Reals, State, extreme_in_play
 
+Picks = Annotated[Integers, Scratch("trials", integer=True)]
 Chosen = Annotated[Integers, Scratch(lambda sizes: sizes["population"] + 1, integer=True)]
 
 
 @operator
-def keep_better(state: State, ties: bool = False) -> None:
+def keep_better(state: State, hopefuls: Picks, ties: bool = False) -> None:
     """Let each trial replace its parent if it is better, or with `ties` as good.
 
     A trial with no parent challenges the worst member in play.
     """
     values, trial_values, parents = state.values, state.trial_values, state.parents
     # Sifting them first, with no branch, spares the processor a wrong guess at each success.
-    hopefuls, count = state.work_pending, 0
+    count = 0
     for t in range(len(trial_values)):
         hopefuls[np.uint64(count)] = t
         count += (parents[t] < 0) | (trial_values[t] <= values[np.uint64(max(parents[t], 0))])
-    for k in range(count):
-        t = np.uint64(hopefuls[k])
-        i = extreme_in_play(state, -1.0) if rarely(parents[t] < 0) else parents[t]
-        own = values[np.uint64(i)]
-        if trial_values[t] < own or (ties and trial_values[t] == own):
-            state.replace(i, hopefuls[k])
+    for t in hopefuls[:count]:
+        parent = parents[np.uint64(t)]
+        i = extreme_in_play(state, -1.0) if rarely(parent < 0) else parent
+        own, value = values[np.uint64(i)], trial_values[np.uint64(t)]
+        if value < own or (ties and value == own):
+            state.replace(i, t)
     state.clear_trials()
 
 
@@ -58,7 +59,7 @@ def replace_oldest(
     state: State,
     joined_at: Annotated[Reals, Column(allowed=None)],
     times: Annotated[Reals, Scratch("population")],
-    passed: Annotated[Integers, Scratch("trials", integer=True)],
+    passed: Picks,
 ) -> None:
     """Let each trial that is as good as its parent replace the oldest member in play.
 

@@ -36,7 +36,7 @@ Out = Annotated[
 ]
 Workers = Annotated[MaybeWhole, Parameter(help="How many cores to use. By default all.")]
 Scheduler = Annotated[str | None, Parameter(help="Run on the Dask scheduler at this address.")]
-RetryFailed = Annotated[bool, Parameter(negative=(), help="Do stored runs that failed again.")]
+RetryFailed = Annotated[Flag, Parameter(help="Do stored runs that failed again.")]
 Figures = Annotated[
     tuple[Literal["pdf", "svg", "png"], ...],
     Parameter(negative=(), show_default=False, help="Also save each figure in this format."),
@@ -146,7 +146,7 @@ def ablate(
     seed
         The seed of the first run.
     max_evaluations
-        The budget of a run. By default 10,000 for each dimension, or a CEC suite's own.
+        The budget of a run. By default 10,000 for each variable, or a CEC suite's own.
     max_iterations
         A budget in iterations instead.
     """

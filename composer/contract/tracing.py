@@ -12,13 +12,14 @@ from typing import Any
 import attrs
 import numpy as np
 
+from composer.engine.calling import Draft
 from composer.engine.control import Indices
 from composer.engine.executor import KEEP_FLAG, Signal
 from composer.engine.limits import Limits
 from composer.engine.run import Run
 from composer.engine.space import read_points
 from composer.engine.storage import Population
-from composer.engine.writing import Draft, Writer
+from composer.engine.writing import Writer
 from composer.problems.model import Problem
 from composer.recipes.model import Recipe
 from composer.recipes.occasions import Occasion

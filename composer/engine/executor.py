@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from operators.compiler.clock import now
 from operators.compiler.declaration import roaming
-from operators.compiler.native import now
 from operators.core.instructions import call, rarely
 from operators.core.marks import exact, helper
 from operators.core.ranking import plain_value
@@ -80,7 +80,8 @@ def record(state: State, count: int) -> None:
     state.nfev = before + count
     funs, values, best = state.trial_funs, state.trial_values, state.best_value
     failures = contenders = 0
-    for t in range(np.uint64(first), np.uint64(first + count)):
+    for k in range(count):
+        t = np.uint64(first + k)
         values[t] = value = plain_value(sign * funs[t])
         failures += funs[t] != funs[t]
         contenders += value <= best

@@ -6,7 +6,7 @@ from typing import Any, Protocol, Self
 
 import attrs
 
-from composer.engine import crossings
+from composer.engine import crossings, islands, searches
 from composer.engine.arena import Span
 from composer.engine.assembly import Assembly
 from composer.engine.storage import Population
@@ -70,7 +70,7 @@ def _parcel_width(host: Host) -> int:
 
 def archipelago_of(host: Host, step: Step) -> Archipelago:
     population, storage = host.population, host.population.storage
-    [ledger] = crossings.is_unstarted.parameters
+    [ledger] = islands.is_unstarted.parameters
     rounds = population.memory(step.address, "rounds", ledger.declared, {})
     founding, mirror = founders_of(host.phase) is step, None
     alone = list(in_sequence(population.needs.population.children)) == [step]
@@ -87,15 +87,15 @@ def _visit(
 ) -> Iterator[Host]:
     step = group.step.children[number]
     island = host.guest(step)
-    host.call(crossings.enter_island, step, island.population.home, group.shares[number], is_new)
+    host.call(islands.enter_island, step, island.population.home, group.shares[number], is_new)
     host.share_level(island, step)
     yield island
-    island.call(crossings.leave_island, step, host.population.home, iterations)
+    island.call(islands.leave_island, step, host.population.home, iterations)
 
 
 def found(host: Host, group: Archipelago) -> None:
     """Start the islands, unless they have started since their host last did."""
-    host.call(crossings.is_unstarted, group.step, group.rounds)
+    host.call(islands.is_unstarted, group.step, group.rounds)
     skip = host.code.jump_unless()
     for number in range(len(group.shares)):
         with _visit(host, group, number, is_new=True) as island:
@@ -130,8 +130,8 @@ def _weighted_turns(host: Host, group: Archipelago) -> None:
     if "lead" in step.settings:
         given, shares = shares, code.arena.reserve(count)
         favours = host.notes(step, "records", count, 3), given, shares, lead_of(step, host.values)
-        host.call(crossings.favour_progress, step, group.rounds, *favours)
-    host.call(crossings.pick_island, step, group.rounds, shares, *tallies, group.turns != "shares")
+        host.call(islands.favour_progress, step, group.rounds, *favours)
+    host.call(islands.pick_island, step, group.rounds, shares, *tallies, group.turns != "shares")
     for number in range(count):
         skip = code.jump_unless(number)
         _turn(host, group, number)
@@ -146,23 +146,23 @@ def _migrate(host: Host, group: Archipelago, migration: Migration) -> None:
     parcel = arena.reserve(len(ring) * room, _parcel_width(host))
     homes, counts = arena.constants(each.home for each in ring), arena.reserve(len(ring))
     arguments = homes, parcel, counts, migration.every, migration.to_all
-    host.call(crossings.migrate, group.step, group.rounds, *arguments)
+    host.call(islands.migrate, group.step, group.rounds, *arguments)
 
 
 def _gather(host: Host, group: Archipelago) -> None:
     if group.mirror:
         for number in range(len(group.shares)):
             with _visit(host, group, number) as island:
-                island.call(crossings.send_members, group.step, *group.mirror, number, True)
-        host.call(crossings.take_members, group.step, *group.mirror, 0, len(group.shares))
+                island.call(islands.send_members, group.step, *group.mirror, number, True)
+        host.call(islands.take_members, group.step, *group.mirror, 0, len(group.shares))
 
 
 def _scatter(host: Host, group: Archipelago) -> None:
     if group.mirror:
-        host.call(crossings.send_members, group.step, *group.mirror, 0, False)
+        host.call(islands.send_members, group.step, *group.mirror, 0, False)
         for number in range(len(group.shares)):
             with _visit(host, group, number) as island:
-                island.call(crossings.take_members, group.step, *group.mirror, number, number + 1)
+                island.call(islands.take_members, group.step, *group.mirror, number, number + 1)
 
 
 def search(host: Host, step: Step) -> None:
@@ -173,24 +173,24 @@ def search(host: Host, step: Step) -> None:
     guest = host.guest(step.children[0], current)
     current.box = guest.population.box
     arguments = best, current.widths, settings.evaluations, settings.radius
-    host.call(crossings.open_search, step, guest.population.home, *arguments)
+    host.call(searches.open_search, step, guest.population.home, *arguments)
     host.share_level(guest, step)
     guest.follow_schedules()
     guest.begin()
-    guest.call(crossings.join_search, step, best, least=1)
-    guest.call(crossings.continue_search, step, 0)
+    guest.call(searches.join_search, step, best, least=1)
+    guest.call(searches.continue_search, step, 0)
     top = code.jump_unless()
     guest.follow_schedules()
     guest.sequence(guest.phase.children)
-    guest.call(crossings.continue_search, step, 1)
+    guest.call(searches.continue_search, step, 1)
     code.jump(top)
     code.land(top, *current.exits)
-    guest.call(crossings.close_search, step, host.population.home, best)
+    guest.call(searches.close_search, step, host.population.home, best)
 
 
 def track(writer: Host, step: Step) -> None:
     """After an evaluation: tell each search around it, and leave the innermost if it is spent."""
     for around in writer.searches:
-        writer.call(crossings.track_search, step, around.best, around.widths, *around.box)
+        writer.call(searches.track_search, step, around.best, around.widths, *around.box)
     if writer.searches:
         writer.searches[-1].exits.append(writer.code.jump_unless())

@@ -5,11 +5,12 @@ from composer.engine import executor as codes
 from composer.engine.arena import Arena
 from composer.engine.assembly import Assembly, Call, Timetable
 from composer.engine.assistant import compile_built_ins
+from composer.engine.calling import Draft
 from composer.engine.compile_errors import compile_failure
 from composer.engine.desk import Desk
 from composer.engine.services import services_for
 from composer.engine.storage import Population, Shape, Storage
-from composer.engine.writing import Draft, Writer
+from composer.engine.writing import Writer
 from composer.recipes.flow import analyse
 from composer.recipes.model import Recipe
 from composer.recipes.values import Values

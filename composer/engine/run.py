@@ -33,8 +33,8 @@ from composer.recipes.model import Recipe, remembered, users_operators
 from composer.recipes.occasions import Occasion
 from composer.recipes.populations import left_out_of
 from composer.recipes.validation import own_limit
+from operators.compiler.clock import CLOCK
 from operators.compiler.entries import enter
-from operators.compiler.native import CLOCK
 from operators.core.layout import POPULATION_WORDS
 from operators.core.state import Reals, State
 
@@ -223,7 +223,7 @@ class Run:
             operator, place = self.program.calls[self.state.pc]
             code = operator.function.__code__
             home = "" if operator.built_in else f" ({code.co_filename}, line {code.co_firstlineno})"
-            error.add_note(f"Raised in {operator.name}{home}, at {place}.")
+            error.add_note(f"Raised in {operator.title}{home}, at {place}.")
         else:
             error.add_note(f"Raised in {objective}.")
 

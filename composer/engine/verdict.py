@@ -50,7 +50,7 @@ def _too_few(run: Run) -> InputError:
     lead = f"{run.recipe.name}: a step needs more members"
     if run.state.pc:  # A checkpoint of a run that is over keeps no place.
         operator, place = run.program.calls[run.state.pc]
-        lead = f"{place}: {operator.name} needs at least {max(operator.least, 1)} members"
+        lead = f"{place}: {operator.title} needs at least {max(operator.least, 1)} members"
     return InputError(
         f"{lead}, and there are {run.state.size}. Propose a whole population in the start."
     )

@@ -19,8 +19,8 @@ from operators.core.streams import uniform_at
 
 _VECTOR, _MATRIX = types.float64[::1], types.float64[:, ::1]
 _POINTS = WORD["points"]
-# So many points are taken at a time.
-BLOCK = 32
+# So many points are taken at a time, or with many variables as few as are turned at once.
+_MOST, _FEWEST, _MANY_VARIABLES = 32, 8, 64
 
 
 @helper
@@ -41,7 +41,8 @@ def _offset(x: float, moved: float, own: float) -> float:
 @helper
 def _move(state: State, first: int, count: int, centres: Reals, turn: Reals, work: Reals) -> None:
     """The first block of `work` becomes own optimum + (x - moved optimum) turn."""
-    out, between = work[:BLOCK], work[BLOCK:]
+    block = len(work) // 3
+    out, between = work[:block], work[block:]
     _shift(state, first, count, centres, len(turn) == 0, between if len(turn) else out)
     for r in range(0, count if len(turn) else 0, 8):
         if count - r > 2:
@@ -75,22 +76,23 @@ def function_entry(name: str, moved: bool, checked: bool) -> int:
     def by_blocks(
         state: State, centres: Reals, turn: Reals, work: Reals, rows: Reals, flat: Reals
     ) -> None:
-        pitch, values, others = work.shape[1], stack_vector(BLOCK), stack_vector(BLOCK)
-        for first in range(state.first, state.last, BLOCK):
-            count = min(state.last - first, BLOCK)
+        block, pitch = len(work) // 3, work.shape[1]
+        values, others = stack_vector(_MOST), stack_vector(_MOST)
+        for first in range(state.first, state.last, block):
+            count = min(state.last - first, block)
             if moved:
                 _move(state, first, count, centres, turn, work)
             if term is not None:
                 given = flat if moved else state.arena[state.arena_bits[_POINTS] + first * pitch :]
-                terms = flat[2 * BLOCK * pitch :]
+                terms = flat[2 * block * pitch :]
                 for j in long_vectors(np.uint64(count * pitch)):
                     terms[j] = term(given[j])
             for r in range(count):
                 x = rows[r] if moved else state.points[np.uint64(first + r)]
                 if finish is not None:
-                    values[r], others[r] = function(x, rows[2 * BLOCK + r])
+                    values[r], others[r] = function(x, rows[2 * block + r])
                 elif term is not None:
-                    values[r] = function(x, rows[2 * BLOCK + r])
+                    values[r] = function(x, rows[2 * block + r])
                 else:
                     values[r] = function(x)
             if finish is not None:
@@ -106,11 +108,12 @@ def function_entry(name: str, moved: bool, checked: bool) -> int:
     return entry_of(batch, (CHECKED_STATE if checked else STATE, *kinds), built_in=True)
 
 
-def lay_out_function(arena: Arena, dim: int, centres: Reals, rotation: Reals) -> int:
+def lay_out_function(arena: Arena, name: str, centres: Reals, rotation: Reals) -> int:
     """The slot of `function_entry`'s arguments."""
-    pitch = padded(dim)
+    pitch = padded(dim := centres.shape[1])
+    block = _MOST if dim <= _MANY_VARIABLES else _FEWEST
     tables = (np.pad(each, [(0, 0), (0, pitch - dim)]) for each in (centres, rotation))
-    work = arena.reserve(3 * BLOCK, pitch)
+    work = arena.reserve(3 * block if len(centres) or FUNCTIONS[name].term else 0, pitch)
     views = work, work._replace(third=dim), Span(work.offset, work.words)
     return arena.constants([*map(arena.array, tables), *views]).offset
 

@@ -95,8 +95,8 @@ class Problem:
         """A hash of the function's code, its box and its position."""
         definition = self.definition
         place = (self.space.low, self.space.high, self.shift, self.rotate)
-        code = definition.function, definition.finish, definition.noisy
-        code += (definition.term,) if definition.term else ()
+        terms = [definition.term] * bool(definition.term)
+        code = definition.function, definition.finish, definition.noisy, *terms
         if definition.member:
             data = self._placing and attrs.astuple(self._placing)
             return identify(self.name, self._pipeline.digest(), place, data).digest
@@ -122,7 +122,7 @@ class Problem:
             slot = arena.constants([arena.array(self._steps), arena.reserve(self.dim)]).offset
         else:
             entry = function_entry(self.name, len(self._motion[0]) > 0, checked)
-            slot = lay_out_function(arena, self.dim, *self._motion)
+            slot = lay_out_function(arena, self.name, *self._motion)
         arena.set(objective_entry=entry, objective_slot=slot)
         return entry, slot
 

@@ -8,10 +8,11 @@ from typing import Any
 from composer.engine.executor import DONE, OPENED, PREPARED, VALUED, Signal
 from composer.errors import InputError, shown, warn
 from composer.machine import core_count
-from composer.solving.compiled import Compiled, Kit, check_objective, looper, ready, server
+from composer.solving.compiled import Compiled, Kit, looper, ready, server
 from composer.solving.job import Job
 from composer.solving.packing import pack_objective, stale_code
 from composer.solving.remote import Guarded, bound
+from composer.solving.returns import check_objective
 from composer.solving.sources import Batches, Calls, Local, Mapped, Source
 from composer.solving.threads import Pieces, Team, copied
 from operators.compiler.entries import INTERPRETING, is_compiled

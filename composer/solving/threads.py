@@ -24,7 +24,8 @@ from composer.solving.job import Job
 from composer.solving.remote import Guarded
 from composer.solving.sources import Mapped, Source
 from operators.compiler.atomics import claim, peek, publish
-from operators.compiler.native import now, state_at
+from operators.compiler.clock import now
+from operators.compiler.native import state_at
 from operators.core.state import Integers
 
 # The words of the board: a count of the batches, and whether all must stop claiming trials.

@@ -29,7 +29,7 @@ _ACCESS = {
     "reads evaluated trials": {"trial_values", "pool", "replace", "discard"},
     "uses up the trials": {"clear_trials", "keep"},
     "rearranges the population": {"keep"},
-    "draws random numbers": {"uniform", "uniforms", "normal", "normals", "below"},
+    "draws random numbers": {"uniform", "uniforms", "normal", "normals", "below", "random"},
     "moves members or trials": {"replace", "discard", "disown"},
     "reads the constraints": {"constraints", "trial_constraints", "violations", "trial_violations"},
     "relaxes the constraints": {"relax"},
@@ -75,6 +75,11 @@ class Operator:
     @property
     def name(self) -> str:
         return self.function.__name__
+
+    @property
+    def title(self) -> str:
+        """The name that a recipe knows it by. A join goes by its first part."""
+        return next((parts[0] for parts in JOINS if JOINS[parts] is self), self).name
 
     @property
     def built_in(self) -> bool:

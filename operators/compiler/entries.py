@@ -10,7 +10,8 @@ from numba import types
 from numba.extending import intrinsic, is_jitted
 
 from operators.compiler.cache import compiled
-from operators.compiler.native import ENTRY_SIGNATURE, StateType, entry_name, read_arguments
+from operators.compiler.calls import ENTRY_SIGNATURE, entry_name, read_arguments
+from operators.compiler.native import StateType
 from operators.compiler.pipeline import ENTRY_OPTIONS, IS_PLAIN
 from operators.core.instructions import INTERPRETED, call
 from operators.core.layout import padded
@@ -53,7 +54,7 @@ def _compile(function: Any, signature: tuple[Any, ...], **options: Any) -> Any:
 
 
 def _plain_entry(function: Any, signature: tuple[Any, ...]) -> Any:
-    """What `native.emit_entry` adds, by Numba's public means."""
+    """What `calls.emit_entry` adds, by Numba's public means."""
     inner = numba.njit(boundscheck=signature[0].checked or None, **ENTRY_OPTIONS)(function)
     inner.compile(signature)
     has_answer = isinstance(inner.nopython_signatures[0].return_type, types.Boolean | types.Integer)
@@ -89,7 +90,7 @@ def call_type(function: Any, kinds: tuple[Any, ...]) -> Any:
 
 
 def only_reads_point(function: Any) -> bool:
-    """Whether LLVM has proved that an `@njit` function neither changes nor keeps its first array."""
+    """Whether LLVM has proved that an `@njit` function never changes or keeps its first array."""
     proofs = []
     for result in function.overloads.values():
         code = result.library._get_module_for_linking().get_function(result.fndesc.mangled_name)
@@ -131,7 +132,7 @@ class _Fields:
 
 
 def _interpret(function: Any, signature: Sequence[Any], state: State, slot: int) -> int:
-    """What `native.emit_entry` does, in Python."""
+    """What `calls.emit_entry` does, in Python."""
     arguments: list[Any] = []
     for kind in signature:
         if isinstance(kind, StateType):

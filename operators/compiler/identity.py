@@ -65,6 +65,9 @@ class _LastingWalk(Walk):
             self.write(form)
 
     def module(self, module: types.ModuleType, names: Names) -> None:
+        if module.__name__ == "composer":  # It holds whichever of its names have been used so far.
+            self.write(module.__name__)
+            return
         if origins.is_local(module):
             if vars(module).keys().isdisjoint(names):
                 self.whole.add(module)
@@ -83,7 +86,10 @@ class _LastingWalk(Walk):
         return tuple(sorted((own if is_open else own & self.mentioned) - self.taken[module]))
 
     def object(self, value: Any, names: Names) -> None:
-        """The user's own extension module goes by its file."""
+        """The user's own extension module goes by its file, and `minimize` by its name."""
+        if origins.is_exported(value):
+            self.write(f"composer.{value.__name__}")
+            return
         home = getattr(value, "__module__", None) if callable(value) else None
         if isinstance(home, str) and (module := origins.extension_of(home)):
             self.on_disk(module)

@@ -9,6 +9,7 @@ from numba.core.errors import LoweringError, NumbaError
 
 from operators.compiler.elementwise import Loops
 from operators.compiler.hints import Distinct, loop_hints
+from operators.compiler.native import emit_padded
 from operators.core.layout import AVX512, LANES, LONG
 from operators.core.marks import is_built_in
 
@@ -66,6 +67,14 @@ class LoopLowering(lowering.Lower):
             self.builder.block.terminator.set_metadata("llvm.loop", self.back_edges[id(inst)])
 
     def lower_expr(self, kind: Any, expr: Any) -> Any:
+        if id(expr) in self.padded:
+            passes = self.context.make_helper(
+                self.builder, self.typeof(expr.value.name), self.loadvar(expr.value.name)
+            )
+            passes.stop = emit_padded(self.builder, passes.stop, self.padded[id(expr)])
+            signature = self.fndesc.calltypes[expr]
+            start = self.context.get_function("getiter", signature)
+            return start(self.builder, [passes._getvalue()])
         value = super().lower_expr(kind, expr)
         if expr.op == "pair_first" and self.loops.counts_members(expr):
             self.builder.assume(self.builder.icmp_signed(">=", value, value.type(0)))

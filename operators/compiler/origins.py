@@ -37,6 +37,14 @@ def is_users(module: object) -> bool:
     return not is_library(module) and package_of(module) not in OWN_PACKAGES
 
 
+def is_exported(value: object) -> bool:
+    """Whether it is one of composer's public functions or classes, which lead to all its caches."""
+    is_code = isinstance(value, type | types.FunctionType)
+    if not is_code or package_of(value.__module__) != "composer":
+        return False
+    return getattr(value, "__name__", None) in sys.modules["composer"].__all__
+
+
 @functools.cache
 def _installed_folders() -> tuple[str, ...]:
     folders = _STANDARD_FOLDER, site.getusersitepackages(), *site.getsitepackages()

@@ -10,10 +10,11 @@ from numba.core.compiler_machinery import register_pass
 from numba.cpython import mathimpl
 from numba.np.math import mathimpl as numpy_mathimpl
 
+from operators.compiler.calls import emit_entry, entry_name
 from operators.compiler.inference import QuickTyping
 from operators.compiler.libraries import EntryLibrary, HelperLibrary
 from operators.compiler.loops import LoopLowering
-from operators.compiler.native import StateType, emit_entry, entry_name
+from operators.compiler.native import StateType
 from operators.compiler.shortcuts import ShortLowering
 from operators.core.marks import is_built_in
 
@@ -24,10 +25,10 @@ _NEEDLESS = {
 }
 
 
-class _EntryLowering(ShortLowering):
+class _IntoEntry(LoopLowering):
     """Lowers a function into its entry, leaving no copy of its own."""
 
-    REPLACES = ("lower_normal_function",)
+    REPLACES: tuple[str, ...] = ("lower_normal_function",)
 
     def lower_normal_function(self, description: Any) -> None:
         super().lower_normal_function(description)
@@ -36,45 +37,40 @@ class _EntryLowering(ShortLowering):
         emit_entry(self.context, self.module, self.function, description, entry_name(description))
 
 
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _LowerSettled(typed_passes.NativeLowering):
-    _name = "metacomposer_lower_settled"
-    lowering_class = LoopLowering
+class _ShortlyIntoEntry(_IntoEntry, ShortLowering):
+    pass
 
 
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _LowerHelper(typed_passes.NativeLowering):
-    REPLACES = ("lowering_class", "run_pass")
-    _name = "metacomposer_lower_helper"
-    lowering_class = ShortLowering
-    _library_class: Any = HelperLibrary
+def _lowering_pass(lowering: Any, library: Any = None) -> Any:
+    @register_pass(mutates_CFG=True, analysis_only=False)
+    class Lowering(typed_passes.NativeLowering):
+        REPLACES = ("lowering_class", "run_pass")
+        _name = f"metacomposer {lowering.__name__}"
+        lowering_class = lowering
 
-    def run_pass(self, state: Any) -> bool:
-        state.library = self._library_class(state.targetctx.codegen(), state.func_id.func_qualname)
-        state.library.enable_object_caching()
-        return bool(super().run_pass(state))
+        def run_pass(self, state: Any) -> bool:
+            if library:
+                state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
+                state.library.enable_object_caching()
+            return bool(super().run_pass(state))
 
-
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _LowerEntry(_LowerHelper):
-    _name = "metacomposer_lower_entry"
-    lowering_class = _EntryLowering
-    _library_class = EntryLibrary
+    return Lowering
 
 
 class HelperCompiler(compiler.CompilerBase):
-    _lowering: Any = _LowerHelper
+    """Only built-in code takes the short cuts, since a user's may hold all that Numba supports."""
+
+    usual, short = _lowering_pass(LoopLowering), _lowering_pass(ShortLowering, HelperLibrary)
 
     def define_pipelines(self) -> list[Any]:
-        state = self.state
+        state, function = self.state, self.state.func_id.func
         if any(isinstance(kind, StateType) and kind.checked for kind in state.args):
             state.flags.boundscheck = True
             state.targetctx = state.targetctx.subtarget(enable_boundscheck=True)
         manager = compiler.DefaultPassBuilder.define_nopython_pipeline(state)
-        ours = {typed_passes.NativeLowering: self._lowering}
-        if getattr(state.func_id.func, "is_settled", False):
-            ours = {typed_passes.NativeLowering: _LowerSettled}
-        elif is_built_in(state.func_id.func):
+        ours = {typed_passes.NativeLowering: self.usual}
+        if is_built_in(function) and not getattr(function, "is_settled", False):
+            ours[typed_passes.NativeLowering] = self.short
             ours[typed_passes.NopythonTypeInference] = QuickTyping
             manager.passes = [each for each in manager.passes if each[0].name() not in _NEEDLESS]
         manager.passes = [(ours.get(step, step), purpose) for step, purpose in manager.passes]
@@ -83,7 +79,7 @@ class HelperCompiler(compiler.CompilerBase):
 
 
 class EntryCompiler(HelperCompiler):
-    _lowering = _LowerEntry
+    usual, short = _lowering_pass(_IntoEntry), _lowering_pass(_ShortlyIntoEntry, EntryLibrary)
 
 
 def _is_finite(builder: Any, value: Any) -> Any:
@@ -109,7 +105,7 @@ def _faults() -> Iterator[str]:
     for module in (mathimpl, numpy_mathimpl):
         if not hasattr(module, "is_finite"):
             yield f"{module.__name__} has no is_finite"
-    for hook in (_EntryLowering, _LowerEntry, QuickTyping, HelperLibrary, EntryLibrary):
+    for hook in (_ShortlyIntoEntry, EntryCompiler.short, QuickTyping, HelperLibrary, EntryLibrary):
         yield from _idle_overrides(hook)
 
 

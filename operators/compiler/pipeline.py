@@ -12,7 +12,8 @@ from numba import types
 from numba.extending import overload, overload_method, register_jitable
 
 from operators.compiler import products, twins  # noqa: F401  (they register themselves)
-from operators.compiler.native import StateType, call_through_register
+from operators.compiler.calls import call_through_register
+from operators.compiler.native import StateType
 from operators.core import marks
 from operators.core.streams import Normals, Uniforms
 
@@ -46,7 +47,7 @@ _EXACT = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": 
 # for NaN and infinity stay off.
 _LOOSE = _EXACT | ({} if IS_PLAIN else {"fastmath": {"contract", "reassoc", "nsz"}})
 _HELPER = {"forceinline": True} | ({} if IS_PLAIN else {"pipeline_class": _HOOKS.HelperCompiler})
-ENTRY_OPTIONS = _LOOSE | {"no_cpython_wrapper": True}
+ENTRY_OPTIONS: dict[str, Any] = _LOOSE | {"no_cpython_wrapper": True}
 ENTRY_OPTIONS |= {} if IS_PLAIN else {"pipeline_class": _HOOKS.EntryCompiler}
 
 

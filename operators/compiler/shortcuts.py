@@ -1,4 +1,4 @@
-"""Shorter code for what operators do most: indexing arrays and counting through ranges.
+"""Shorter code for what built-in operators do most: indexing arrays and counting through ranges.
 
 Numba copies an array to the stack to read one of its fields, and divides to find the length of a
 range. LLVM removes all that, but writing and removing it takes most of the time of compiling.
@@ -8,13 +8,12 @@ import operator
 from typing import Any
 
 from numba import types
-from numba.core import cgutils, ir
+from numba.core import cgutils
 
 from operators.compiler.loops import LoopLowering
 from operators.compiler.native import I64, array_value, emit_padded
 from operators.compiler.rows import Rows
 from operators.core.instructions import long_vectors, whole_vectors
-from operators.core.marks import is_built_in
 from operators.core.rearranging import copy
 
 _WORDS = (types.int64, types.uint64)
@@ -23,25 +22,26 @@ NUMBERS = frozenset((*_WORDS, types.float64, types.boolean))
 
 
 class ShortLowering(LoopLowering):
-    REPLACES = ("init", "alloca_lltype", "lower_binop", "lower_getitem", "lower_setitem")
+    REPLACES: tuple[str, ...] = (
+        "init",
+        "alloca_lltype",
+        "lower_binop",
+        "lower_getitem",
+        "lower_setitem",
+    )
 
     def init(self) -> None:
         super().init()
         self._counters: dict[int, tuple[Any, Any]] = {}
-        if is_built_in(self.func_ir.func_id.func):
-            # It allocates nothing, and returns no array that anything owns.
-            self.context = self.context.subtarget(enable_nrt=False)
-            vars(self.context).pop("nrt", None)
+        # Built-in code allocates nothing, and returns no array that anything owns.
+        self.context: Any = self.context.subtarget(enable_nrt=False)
+        vars(self.context).pop("nrt", None)
 
     def alloca_lltype(self, name: str, lltype: Any, datamodel: Any = None) -> Any:
         """Numba would have LLVM measure the type, even with no debugger to tell."""
         if self.flags.debuginfo:
             return super().alloca_lltype(name, lltype, datamodel)
         return cgutils.alloca_once(self.builder, lltype, name=name)
-
-    def lower_inst(self, inst: Any) -> None:
-        if self.context.enable_nrt or not isinstance(inst, ir.Del):
-            super().lower_inst(inst)
 
     def lower_expr(self, kind: Any, expr: Any) -> Any:
         if expr.op == "getiter" and self._counts_up(expr):
@@ -177,8 +177,8 @@ class ShortLowering(LoopLowering):
         return None
 
     def _run(self, array: Any, index: Any, kind: Any) -> Any:
-        """A row, or a slice of one with no step, where no reference is counted; else None."""
-        if self.context.enable_nrt or not self._is_plain(array):
+        """A row, or a slice of one with no step; else None."""
+        if not self._is_plain(array):
             return None
         builder, whole, indices = self.builder, self.typeof(array.name), self._indices(index)
         span = indices.pop()[1] if indices[-1][0] == types.slice2_type else None

@@ -22,7 +22,7 @@ def rank_of(values: Any, i: int) -> int:
 
 
 @exact
-def _bucket(share: float, count: int) -> int:
+def _bucket(share: float, count: int) -> np.int64:
     """The root spreads out the good values, which tend to lie close together."""
     place = np.float64(math.sqrt(abs(share)) * (count - 1) + 2.0**52)  # Its low bits, rounded.
     return place.view(np.int64) & (2**52 - 1)

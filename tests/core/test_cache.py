@@ -1,6 +1,8 @@
 """Guarantee 9: cached code is never stale, and the cache is never needed."""
 
+import os
 import shutil
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -81,6 +83,61 @@ def test_processes_share_a_cold_cache_and_replace_a_damaged_entry(python, tmp_pa
     [entry] = (tmp_path / "metacomposer").iterdir()
     entry.write_bytes(entry.read_bytes()[:-9])
     assert [run().stderr, run().stderr] == ["double\n", ""]
+
+
+def test_writing_prunes_what_is_long_unused_and_then_the_oldest(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(disk, "KEPT_BYTES", 2500)
+    ages = {"a" * 32: 40, "b" * 32: 40, "c" * 32: 3, "d" * 32: 4, "notes": 400}
+    for key in ages:
+        disk.write(key, bytes(1000))
+    (draft := disk.folder() / "tmpleft.tmp").touch()
+    for file in disk.folder().iterdir():
+        os.utime(file, (0, time.time() - 86400 * ages.get(file.stem, 2)))
+    assert disk.read("b" * 32) == bytes(1000)
+    disk._prune.cache_clear()
+    disk.write("e" * 32, b"")
+    assert sorted(file.stem[0] for file in disk.folder().iterdir()) == list("bcen")
+    assert not draft.exists()
+
+
+def test_old_entries_go_even_from_a_small_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    disk.write("a" * 32, b"code")
+    os.utime(disk.folder() / f"{'a' * 32}.bin", (0, time.time() - 86400 * (disk.KEPT_DAYS + 1)))
+    disk._prune.cache_clear()
+    disk.write("b" * 32, b"code")
+    assert (disk.read("a" * 32), disk.read("b" * 32)) == (None, b"code")
+
+
+WITH_A_DYING_ASSISTANT = """
+import composer
+from composer.engine import assistant
+assistant.core_count = lambda: 2
+assistant._CODE = "print(flush=True); input(); open('died', 'w')"
+print(composer.minimize(composer.problem("sphere", 2), recipe="hide", seed=1).fun < 1e-20)
+"""
+HANDED = """
+import io, sys
+from composer.engine import assistant
+sys.stdin = io.StringIO("operators.starts sample_uniform\\noperators.core.sorting sort_keys\\n")
+assistant.assist("False")
+"""
+FOUND = """
+from composer.engine.services import keep_chosen, sort_keys
+from operators.starts import sample_uniform
+print([bool(each.entry(may_compile=False)) for each in (sample_uniform, sort_keys, keep_chosen)])
+"""
+
+
+def test_an_assistant_that_dies_only_costs_time(python, tmp_path):
+    assert python("-c", WITH_A_DYING_ASSISTANT, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "True\n"
+    assert (tmp_path / "died").exists()
+
+
+def test_a_run_finds_what_an_assistant_has_compiled(python, tmp_path):
+    assert python("-c", HANDED, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "\n" * 3
+    assert python("-c", FOUND, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "[True, True, False]\n"
 
 
 def test_nothing_is_cached_inside_the_installed_package():

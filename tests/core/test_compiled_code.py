@@ -22,7 +22,7 @@ print(json.dumps([run.x.tolist() for run in runs]))
 VECTOR_CODE = """
 import json, re, composer
 from operators.compiler import cache
-for recipe in ("de", "pso"):
+for recipe in ("de", "pso", "hide", "htpso"):
     composer.minimize(composer.problem("rastrigin"), recipe=recipe, max_iterations=1)
 code = {r.fndesc.qualname.split(".")[-1]: r.library.get_asm_str() for r in cache._loaded.values()}
 print(json.dumps([name for name, text in code.items() if re.search(r"pd\\s.*%[yz]mm", text)]))
@@ -96,7 +96,9 @@ def test_without_avx_512_the_hot_loops_vectorise_and_take_the_same_steps(python,
         json.loads, python("-c", VECTOR_CODE + FIRST_ITERATIONS, **cold).stdout.splitlines()
     )
     hot = {
-        "mutate_rand",
+        "breed_from_others",
+        "fly",
+        "mutate_best",
         "cross_binomial",
         "repair",
         "steer_by_best",

@@ -241,3 +241,19 @@ def test_code_whose_file_has_changed_is_not_taken_for_the_new_text(tmp_path):
     old = loaded(tmp_path / "a.py", "def f(x):\n    return x + 1\n")
     new = loaded(tmp_path / "a.py", "def f(x):\n    return x + 22\n")
     assert identify(old) != identify(new)
+
+
+NESTED = """
+import composer
+from composer import Optimizer
+from operators.compiler.identity import identify
+def outer(x):
+    return composer.minimize(lambda y: y @ y + x[0], [(0, 1)], recipe="de", stall=1).fun
+before = identify(outer, Optimizer)
+outer([1.0])
+print(before == identify(outer, Optimizer), before.unread)
+"""
+
+
+def test_an_objective_that_calls_minimize_has_the_same_hash_once_it_has_run(python):
+    assert python("-c", NESTED).stdout == "True ()\n"

@@ -7,7 +7,7 @@ from scipy import stats
 from support import op, proposing
 
 import composer
-from operators.compiler.pipeline import OPTIONS
+from operators.compiler.pipeline import ENTRY_OPTIONS
 from operators.core import maths
 
 RANDOM = np.random.default_rng(0)
@@ -16,7 +16,7 @@ EXTENDED_PI = 4 * np.arctan(np.longdouble(1))
 
 
 def over(function, values):
-    @numba.njit(**OPTIONS)
+    @numba.njit(**{name: ENTRY_OPTIONS[name] for name in ("error_model", "fastmath")})
     def loop(values, results):
         for k in range(len(values)):
             results[k] = function(values[k])

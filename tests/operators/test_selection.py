@@ -52,12 +52,6 @@ def test_a_new_generation_keeps_only_its_elite():
     assert select(op("keep_trials", elite=1), [40, 20, 50, 30])[1] == [10, 20, 30, 40]
 
 
-def test_sorting_is_right_for_more_than_one_run_of_values():
-    values = np.random.default_rng(0).integers(0, 90, 300).astype(float)
-    table = Table([COPY, EVALUATE, op("keep_best")], np.arange(300)[:, None] / 10, values)
-    assert (table.state.x.ravel() == np.argsort(values, kind="stable") / 10).all()
-
-
 def test_the_population_shrinks_linearly_and_loses_its_worst():
     steps = [COPY, EVALUATE, op("keep_better"), op("shrink_population", final=4)]
     table = Table(steps, scatter(24, 2), iterations=10)

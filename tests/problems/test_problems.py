@@ -87,3 +87,12 @@ def test_names_match_whatever_their_case_and_punctuation():
 def test_a_mistake_is_explained(call, expected):
     with pytest.raises(InputError, match=expected):
         call()
+
+
+@pytest.mark.parametrize("name", ["ackley", "rastrigin", "rosenbrock"])
+@pytest.mark.parametrize("moves", [{}, {"shift": 1}, {"rotate": 1}])
+@pytest.mark.parametrize("dim", [2, 10, 70])
+def test_a_value_does_not_depend_on_the_points_beside_it(name, moves, dim):
+    problem = composer.problem(name, dim, **moves)
+    points = np.random.default_rng(0).uniform(-5, 5, (75, dim))
+    assert problem(points).tolist() == [problem(point) for point in points]

@@ -9,6 +9,7 @@ from support import RECIPES, Recorder, bits, bowl
 
 import composer
 from composer import InputError
+from operators.compiler.entries import only_reads_point
 
 BOX = [(-3, 5)] * 3
 
@@ -172,3 +173,16 @@ def test_auto_is_usable_with_1000_variables_and_with_200_evaluations():
     assert gain(1000, 30_000) < 1e-3
     assert gain(10, 200) < 1e-3
     assert gain(1000, 200) < 1
+
+
+def test_only_an_njit_objective_that_leaves_its_point_alone_gets_no_copy():
+    def spoil(x):
+        value = x[0] ** 2 + x[1] ** 2
+        x[1] = 1e9
+        return value
+
+    functions = [numba.njit(each) for each in (lambda x: x[0] ** 2 + x[1] ** 2, spoil)]
+    options = {"recipe": "de", "seed": 1, "max_evaluations": 1000}
+    kept, spoilt = (composer.minimize(each, [(-5, 5)] * 2, **options) for each in functions)
+    assert bits(kept) == bits(spoilt)
+    assert [only_reads_point(each) for each in functions] == [True, False]

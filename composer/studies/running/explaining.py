@@ -9,12 +9,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from composer.engine.calling import Draft
 from composer.engine.control import Indices, Table, Vector
 from composer.engine.executor import BARRED, EVALUATE, KEEP_FLAG
 from composer.engine.result import Snapshot
 from composer.engine.run import Run
 from composer.engine.storage import Population
-from composer.engine.writing import Draft, Writer
+from composer.engine.writing import Writer
 from composer.recipes.binding import operator_of
 from composer.recipes.steps import Step, walk
 from composer.results.records import ProblemCard, Trace

@@ -1,0 +1,82 @@
+"""What an `@njit` function may return, and how compiled code takes the numbers from it."""
+
+from typing import Any
+
+import numba
+from numba import NumbaError, types
+from numba.extending import overload
+
+from composer.errors import InputError, shown
+from operators.compiler.entries import call_type
+from operators.core.state import Reals
+
+_REALS = (types.Float, types.Integer)
+
+
+def put(out: Reals, at: int, value: Any) -> int:
+    """Write all the numbers in `value` from `at` on, as far as they fit. Gives where they end."""
+    raise NotImplementedError
+
+
+@overload(put, strict=False, jit_options={"forceinline": True})
+def _put(out: Any, at: Any, value: Any) -> Any:
+    def number(out: Reals, at: int, value: Any) -> int:
+        if at < len(out):
+            out[at] = value
+        return at + 1
+
+    def array(out: Reals, at: int, value: Any) -> int:
+        for each in value.flat:
+            at = put(out, at, each)
+        return at
+
+    def sequence(out: Reals, at: int, value: Any) -> int:
+        for each in value:
+            at = put(out, at, each)
+        return at
+
+    def mixed(out: Reals, at: int, value: Any) -> int:
+        return put(out, put(out, at, value[0]), value[1:])
+
+    if isinstance(value, types.BaseTuple) and not isinstance(value, types.UniTuple):
+        return mixed if len(value) else lambda out, at, value: at
+    return number if isinstance(value, _REALS) else array if hasattr(value, "ndim") else sequence
+
+
+def holds_numbers(kind: Any) -> bool:
+    """Whether `put` can take it."""
+    if isinstance(kind, types.BaseTuple):
+        return not isinstance(kind, types.BaseNamedTuple) and all(map(holds_numbers, kind.types))
+    if isinstance(kind, types.Array | types.List):
+        return holds_numbers(kind.dtype)
+    return isinstance(kind, _REALS)
+
+
+def check_objective(fun: Any, args: tuple[Any, ...], returns: bool) -> None:
+    try:
+        kinds = tuple(map(numba.typeof, args))
+    except (ValueError, NumbaError):
+        raise InputError(
+            f"args are {shown(args)}, which an @njit objective cannot take. "
+            "Pass numbers, arrays and tuples, or drop the decorator."
+        ) from None
+    code, kinds = fun.__code__, (numba.float64[::1], *kinds)
+    place = f'{code.co_filename}, line {code.co_firstlineno} (objective "{fun.__name__}")'
+    try:
+        known = fun.overloads.get(kinds)
+        found = known.signature if known else call_type(fun, kinds)
+    except (NumbaError, TypeError) as error:
+        raise InputError(
+            f"{place}: Numba cannot compile it for a point and these args. "
+            f"Mend it, or drop the decorator.\n\n{str(error).strip()}"
+        ) from None
+    given = found and found.return_type
+    if holds_numbers(given) if returns else isinstance(given, (*_REALS, types.Boolean)):
+        return
+    cause = f"returns {given}" if found else "has no signature that fits"
+    mend = "Return a float, or pass vectorized=True if it takes many points at once."
+    if isinstance(given, types.BaseTuple):
+        mend = "If the others are constraints, pass constraints=composer.Returned(count)."
+    raise InputError(
+        f"{place}: it {cause}, where one real number for a float64 array was expected. {mend}"
+    )
