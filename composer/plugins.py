@@ -64,8 +64,8 @@ def known_operator(name: str) -> Operator | None:
 def unknown_operator(name: str, place: str) -> InputError:
     hint = suggest(name, ["evaluate", *(operator.name for operator in all_operators())])
     if not hint.startswith("Did"):
-        hint = "See `metacomposer list operators`; load your own with --plugin FILE."
-    return InputError(f'{place}: no operator "{name}". {hint}')
+        hint = "See `metacomposer list operators`."
+    return InputError(f'{place}: no operator "{name}". {hint} Load your own with --plugin FILE.')
 
 
 @contextlib.contextmanager

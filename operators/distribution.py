@@ -16,13 +16,14 @@ from operators.core.parameters import Count, NonNegative, Range, Scratch
 from operators.core.state import Integers, Reals, State, copy, is_same, whole
 from operators.covariance import MOST_FULL
 from operators.linear import add, cholesky, dot, scale
+from operators.starts import count_or_population
 
 
 def _together(sizes: Mapping[str, Any]) -> int:
     return min(sizes["dim"], MOST_FULL)
 
 
-@newcomer(proposes=lambda sizes: sizes["count"] or sizes["population"], least=1)
+@newcomer(proposes=count_or_population, least=1)
 def sample_fitted(
     state: State,
     order: Annotated[Integers, Scratch("dim", integer=True)],

@@ -10,6 +10,7 @@ from operators.compiler.declaration import newcomer
 from operators.core.marks import helper
 from operators.core.parameters import Count, Scratch
 from operators.core.state import Integers, State
+from operators.starts import count_or_population
 
 _BITS = 40
 
@@ -20,7 +21,7 @@ class Map(IntEnum):
     CIRCLE = 2
 
 
-@newcomer(proposes=lambda sizes: sizes["count"] or sizes["population"])
+@newcomer(proposes=count_or_population)
 def sample_chaotic(state: State, count: Count = 0, map: Map = Map.LOGISTIC) -> None:
     """Propose `count` points; each variable follows a chaotic map from a random share of its range.
 
@@ -43,7 +44,7 @@ def sample_chaotic(state: State, count: Count = 0, map: Map = Map.LOGISTIC) -> N
             state.trials[t, j] = state.low[j] + (state.high[j] - state.low[j]) * z
 
 
-@newcomer(proposes=lambda sizes: sizes["count"] or sizes["population"])
+@newcomer(proposes=count_or_population)
 def sample_sobol(
     state: State, directions: Annotated[Integers, Scratch(_BITS, integer=True)], count: Count = 0
 ) -> None:

@@ -1,7 +1,8 @@
 """Points drawn afresh from the box."""
 
 import math
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 from operators.compiler.declaration import newcomer, operator
 from operators.core.maths import exp, log
@@ -9,7 +10,11 @@ from operators.core.parameters import Count, PopulationSize, Probability, Range,
 from operators.core.state import Integers, State, copy
 
 
-@operator(proposes=lambda sizes: sizes["count"] or sizes["population"])
+def count_or_population(sizes: Mapping[str, Any]) -> int:
+    return sizes["count"] or sizes["population"]
+
+
+@operator(proposes=count_or_population)
 def sample_uniform(state: State, count: Count = 0) -> None:
     """Propose `count` points drawn uniformly from the box; 0 means a whole population."""
     count = count or state.wanted
@@ -20,7 +25,7 @@ def sample_uniform(state: State, count: Count = 0) -> None:
             trial[j] = low[j] + (high[j] - low[j]) * u[k, j]
 
 
-@operator(proposes=lambda sizes: sizes["count"] or sizes["population"])
+@operator(proposes=count_or_population)
 def sample_latin(
     state: State, strata: Annotated[Integers, Scratch("trials", integer=True)], count: Count = 0
 ) -> None:
@@ -62,7 +67,7 @@ def fit_population(
     state.wanted = min(state.wanted, max(int(affordable), fewest))
 
 
-@newcomer(proposes=lambda sizes: sizes["count"] or sizes["population"])
+@newcomer(proposes=count_or_population)
 def sample_near_best(
     state: State,
     count: Count = 0,

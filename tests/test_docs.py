@@ -110,3 +110,13 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
 def test_every_exported_name_exists_and_is_typed():
     assert all(getattr(composer, name) is not None for name in composer.__all__)
     assert (ROOT / "composer/py.typed").exists()
+
+
+def test_the_readmes_hybrid_is_the_demos_and_does_what_the_readme_says():
+    assert f"# my_hybrid.toml\n{read('examples/my_hybrid.toml')}```" in read("README.md")
+    summary = composer.study(ROOT / "examples/parents.toml", workers=1).summary
+    verdicts = {
+        parent: [row["verdict"] for row in summary if row["recipe"] == parent]
+        for parent in ("de", "ipsa")
+    }
+    assert verdicts["de"] == ["loss"] * 6 and {"win", "loss"} <= set(verdicts["ipsa"])

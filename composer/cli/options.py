@@ -55,6 +55,17 @@ Constraints = Annotated[
         help="A function that is <= 0 where x is feasible, as file.py:function. May be repeated.",
     ),
 ]
+Equalities = Annotated[
+    tuple[str, ...],
+    Parameter(
+        negative=(),
+        show_default=False,
+        help="A function that is 0 where x is feasible, as file.py:function. May be repeated.",
+    ),
+]
+Integers = Annotated[
+    Wholes, Parameter(help="The number, from 1, of a variable that is whole. May be repeated.")
+]
 Json = Annotated[
     bool, Parameter(name="--json", negative=(), show_default=False, help="Print one JSON object.")
 ]
@@ -112,6 +123,13 @@ def parse_bounds(words: Iterable[str]) -> list[list[float]]:
     if not numbers or len(numbers) % 2:
         raise InputError(f"--bounds is {shown(text) if text else 'missing'}. {mend}")
     return [numbers[k : k + 2] for k in range(0, len(numbers), 2)]
+
+
+def integrality_of(numbers: Sequence[int], dim: int) -> list[bool]:
+    for number in numbers:
+        if not 1 <= number <= dim:
+            raise InputError(f"--integer is {number}. Give a variable's number, from 1 to {dim}.")
+    return [number in numbers for number in range(1, dim + 1)]
 
 
 def short_name(recipe: str) -> str:

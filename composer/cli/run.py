@@ -11,12 +11,15 @@ from typing import TYPE_CHECKING, Any, Literal
 from composer.cli.options import (
     Box,
     Constraints,
+    Equalities,
     Flag,
+    Integers,
     Json,
     MaybeWhole,
     Plugins,
     Settings,
     Whole,
+    integrality_of,
     load_plugins,
     parse_bounds,
     parse_settings,
@@ -42,7 +45,9 @@ def run(
     instance: MaybeWhole = None,
     objective: str | None = None,
     bounds: Box = (),
+    integer: Integers = (),
     constraint: Constraints = (),
+    equality: Equalities = (),
     vectorized: Flag = False,
     maximize: Flag = False,
     seed: MaybeWhole = None,
@@ -131,6 +136,7 @@ def run(
         ONLOOKERS.set((progress.show, *([film.watch] if film else [])))
         limits: dict[str, Any] = {"max_evaluations": max_evaluations, "max_time": max_time}
         limits |= {"max_iterations": max_iterations, "target": target, "stall": stall}
+        equalities = [{"type": "eq", "fun": load_function(name)} for name in equality]
         result = minimize(
             fun,
             box,
@@ -138,7 +144,8 @@ def run(
             seed=seed,
             vectorized=vectorized,
             maximize=maximize,
-            constraints=list(map(load_function, constraint)),
+            integrality=integrality_of(integer, len(box)) if integer else None,
+            constraints=[*map(load_function, constraint), *equalities],
             workers=workers,
             on_error=on_error,
             checkpoint=checkpoint,

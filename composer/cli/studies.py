@@ -10,13 +10,16 @@ from cyclopts import Parameter
 from composer.cli.options import (
     Box,
     Constraints,
+    Equalities,
     Flag,
+    Integers,
     Json,
     MaybeWhole,
     Plugins,
     Settings,
     Whole,
     Wholes,
+    integrality_of,
     load_plugins,
     parse_bounds,
     parse_settings,
@@ -52,6 +55,7 @@ def study(
     *,
     out: Out = None,
     runs: MaybeWhole = None,
+    seed: MaybeWhole = None,
     max_evaluations: MaybeWhole = None,
     max_iterations: MaybeWhole = None,
     workers: Workers = None,
@@ -73,6 +77,8 @@ def study(
         A study file, or the name of a shipped study.
     runs
         Replace the number of runs of every recipe.
+    seed
+        Replace the seed of the first run.
     max_evaluations
         Replace the budget of every recipe with this many evaluations.
     max_iterations
@@ -88,7 +94,7 @@ def study(
 
     execution = Execution(workers, scheduler, retry_failed, progress=True)
     load_plugins(plugin)
-    plan = load_study(file, Effort.given(runs, max_evaluations, max_iterations))
+    plan = load_study(file, Effort.given(runs, max_evaluations, max_iterations), seed)
     plan = plan if explain is None else attrs.evolve(plan, explain=explain)
     display = {"figures": figures, "x_axis": x_axis, "y_axis": y_axis}
     _conduct(plan, out or Path("results", Path(file).stem), execution, display)
@@ -104,7 +110,9 @@ def ablate(
     rotate: MaybeWhole = None,
     objective: str | None = None,
     bounds: Box = (),
+    integer: Integers = (),
     constraint: Constraints = (),
+    equality: Equalities = (),
     factorial: Flag = False,
     explain: Annotated[bool | None, Parameter(show_default=False)] = None,
     out: Out = None,
@@ -161,10 +169,15 @@ def ablate(
     problems: list[dict[str, Any]] = [_entry(name, options, len(problem)) for name in problem]
     if objective is not None:
         box = parse_bounds(bounds)
-        own = {"bounds": box[0] if dim and len(box) == 1 else box, "constraints": list(constraint)}
+        equalities = [{"function": name, "lower": 0, "upper": 0} for name in equality]
+        own: dict[str, Any] = {"bounds": box[0] if dim and len(box) == 1 else box}
+        own["constraints"] = [*constraint, *equalities]
+        if integer:
+            own["integrality"] = integrality_of(integer, dim[0] if dim else len(box))
         problems.append({"objective": objective, **own, **options})
-    elif constraint:
-        raise InputError("--constraint belongs to an --objective of your own. Add that.")
+    elif constraint or equality or integer:
+        flag = "--constraint" if constraint else "--equality" if equality else "--integer"
+        raise InputError(f"{flag} belongs to an --objective of your own. Add that.")
     if not problems:
         raise InputError("Say what to ablate on: add such as --problem rastrigin --dim 10.")
     effort = Effort.given(runs, max_evaluations, max_iterations)

@@ -13,9 +13,7 @@ from composer.engine.equations import Layout
 from composer.engine.joins import join_of
 from composer.engine.storage import Population, Storage
 from composer.equations.machine import FIND_LEADERS, NOTE_TRIALS, follow_equation
-from composer.recipes.binding import (
-    operator_of,
-)
+from composer.recipes.binding import operator_of
 from composer.recipes.formula import LEDGER, Formula, array_name
 from composer.recipes.steps import Step
 from composer.recipes.values import ColumnName, Drawn, Schedule, Values

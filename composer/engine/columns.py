@@ -7,6 +7,7 @@ from operators.compiler.declaration import declare
 from operators.core.layout import FROM_POINT, FROM_VALUE
 from operators.core.marks import helper
 from operators.core.parameters import Memory
+from operators.core.rearranging import draw_start
 from operators.core.state import (
     ARRIVED,
     DISCARDED,
@@ -34,9 +35,7 @@ def start_afresh(state: State, numbers: Reals, origin: int, member: int) -> None
     elif origin == FROM_VALUE:
         numbers[0] = state.values[member]
     elif origin >= 0:
-        low, high = state.arena[origin], state.arena[origin + 1]
-        for j in range(len(numbers)):
-            numbers[j] = low if low == high else low + (high - low) * state.uniform()
+        draw_start(state, numbers, origin)
 
 
 @declare

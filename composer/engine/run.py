@@ -222,7 +222,8 @@ class Run:
             self.is_broken = True
             operator, place = self.program.calls[self.state.pc]
             code = operator.function.__code__
-            home = "" if operator.built_in else f" ({code.co_filename}, line {code.co_firstlineno})"
+            start = f"{code.co_filename}, from line {code.co_firstlineno}"
+            home = "" if operator.built_in else f" ({start})"
             error.add_note(f"Raised in {operator.title}{home}, at {place}.")
         else:
             error.add_note(f"Raised in {objective}.")

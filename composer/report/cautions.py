@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 from collections import Counter
 
+import numpy as np
+
 from composer.report.analysis import Analysis
 from composer.report.wording import counted, listed, whole
+from composer.results.statistics import rank_sum
 
 UNEQUAL_SPENDING = 1.05
 ROUNDED_MINIMUM = 1e-6
@@ -74,10 +77,10 @@ def _too_few_runs(analysis: Analysis) -> str | None:
     if not counts or analysis.runs_done < analysis.runs_planned:
         return None
     runs = min(counts.values())
-    # The exact p-value when every run of one recipe beats every run of the other.
-    orderings = math.comb(min(runs, 50) + min(usual, 50), min(runs, 50))
+    # The p-value when every run of one recipe beats every run of the other.
+    least = rank_sum(np.arange(float(runs)), runs + np.arange(float(usual)), 0.0)[1]
     tests = len(counts) * len(analysis.contests) * (1 + analysis.is_ablation)
-    if 2 * tests / orderings < analysis.outline.criteria.significance:
+    if tests * least < analysis.outline.criteria.significance:
         return None
     fewest = min(runs, usual)
     return f"With only {counted(fewest, 'run')}, the tests can miss even a large difference."

@@ -174,4 +174,5 @@ def audit_table(audit: AuditCard) -> Table:
         for each in audit.evidence
     ]
     title = f"Median error of {audit.label} in {audit.dim}-D, by where the optimum lies"
+    title += " (in a ratio, errors under 1e-12 count as that)"
     return from_records(title, records)

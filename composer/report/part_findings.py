@@ -10,6 +10,7 @@ from composer.report.factorial_effects import Term
 from composer.report.wording import counted, listed, number
 from composer.results.factorial import Estimate
 
+_AVERAGED = "on average with and without the other parts"
 MOST_INTERACTIONS = 3
 
 
@@ -79,7 +80,7 @@ def _describe_terms(opening: str, label: str, terms: list[Term]) -> Iterator[str
     else:
         yield f"{opening} no part's removal makes {label} end clearly worse."
     for term in filter(_is_clear, mains):
-        yield f"Removing {term.parts[0]} multiplies {_factors(term)}."
+        yield f"Removing {term.parts[0]} multiplies {_factors(term)}, {_AVERAGED}."
     if unclear := [term.parts[0] for term in mains if not _is_clear(term)]:
         yield f"No clear main effect: {listed(unclear, len(unclear))}."
     clear = list(filter(_is_clear, pairs))

@@ -36,7 +36,8 @@ def print_analysis(analysis: Analysis, console: Console) -> None:
     elif several:
         print_table(ranking_table(analysis), console)
     threshold = number(analysis.outline.criteria.success_threshold)
-    console.print(Text(f"A success is an error of at most {threshold}.\n", style="dim"))
+    if any(contest.problem.minimum is not None for contest in analysis.contests):
+        console.print(Text(f"A success is an error of at most {threshold}.\n", style="dim"))
     print_sentences(findings(analysis), console)
     for caution in cautions(analysis):
         console.print(Text.assemble(("Note: ", "yellow"), one_line(caution)))

@@ -11,7 +11,7 @@ from composer.engine.executor import DONE, PREPARED, Signal
 from composer.engine.result import Result, Snapshot
 from composer.engine.run import Run
 from composer.errors import shown, warn
-from composer.solving.dispatch import Loop
+from composer.solving.dispatch import Loop, dispatch
 from composer.solving.job import Job
 from composer.solving.keeper import Keeper
 from composer.solving.sources import Source
@@ -24,7 +24,22 @@ _NEEDS_VALUES, _ITERATED, _OVER = map(
 )
 
 
-class Driver:
+def drive(
+    job: Job,
+    fun: Any,
+    args: tuple[Any, ...],
+    vectorized: bool,
+    callback: Callback | None,
+    workers: Any = 1,
+    keeper: Keeper | None = None,
+    elapsed: int = 0,
+) -> Result:
+    source, loop = dispatch(job, fun, args, vectorized, workers, keeper is not None)
+    with contextlib.closing(source):
+        return _Driver(job, source, loop, keeper).drive(callback, elapsed)
+
+
+class _Driver:
     def __init__(self, job: Job, source: Source, loop: Loop | None, keeper: Keeper | None) -> None:
         self.job, self.source, self.loop, self.keeper = job, source, loop, keeper
         self.is_timed = job.run.limits.max_time is not None

@@ -1,6 +1,5 @@
 """`minimize`: set a run up, and drive it to its end."""
 
-import contextlib
 import os
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,8 +11,8 @@ from composer.engine.result import Result, Snapshot
 from composer.errors import InputError, naming_keywords, shown
 from composer.problems.model import Problem
 from composer.recipes.loading import Source, take_recipe
-from composer.solving.dispatch import dispatch, read_workers
-from composer.solving.driver import Driver
+from composer.solving.dispatch import read_workers
+from composer.solving.driver import drive
 from composer.solving.keeper import Keeper
 from composer.solving.setup import Calling, new_job
 from operators.compiler.entries import is_compiled
@@ -118,6 +117,4 @@ def minimize(
     if keeper:
         parts = [attrs.astuple(part, recurse=False) for part in job.constraints.parts]
         keeper.vouch(job, identify(problem.fingerprint() if problem else fun, args, parts).digest)
-    source, loop = dispatch(job, fun, args, vectorized, workers, keeper is not None)
-    with contextlib.closing(source):
-        return Driver(job, source, loop, keeper).drive(callback, elapsed)
+    return drive(job, fun, args, vectorized, callback, workers, keeper, elapsed)

@@ -32,6 +32,7 @@ def study(
     *,
     out: Folder | None = None,
     runs: int | None = None,
+    seed: int | None = None,
     max_evaluations: int | None = None,
     max_iterations: int | None = None,
     workers: int | None = None,
@@ -46,6 +47,7 @@ def study(
         out: The folder for the store and the report. Runs that it already holds are not repeated.
             With None, nothing is written.
         runs: Replaces the number of runs of every recipe.
+        seed: Replaces the seed of the first run.
         max_evaluations: Replaces the budget of every recipe.
         max_iterations: Replaces the budget of every recipe.
         workers: How many cores to use; all by default.
@@ -55,7 +57,7 @@ def study(
     """
     execution = Execution(workers, scheduler, retry_failed, progress)
     forced = Effort.given(runs, max_evaluations, max_iterations)
-    return _conduct(load_study(source, forced), out, execution)
+    return _conduct(load_study(source, forced, seed), out, execution)
 
 
 @naming_keywords

@@ -100,7 +100,7 @@ class Audit:
     def _describe_drift(self) -> str:
         shares = self.random_objective.shares
         reading = {
-            "none": "end anywhere in the box alike.",
+            "none": "show no significant lean.",
             "origin": f"lean toward the origin: {percent(sum(shares[:5]))} of coordinates end in "
             "the half of the range nearer to it.",
             "centre": f"lean toward the centre: {percent(sum(shares[4:6]))} of coordinates end in "

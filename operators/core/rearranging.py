@@ -23,6 +23,14 @@ def lineage(state: Any, trial: int) -> int:
 
 
 @helper
+def draw_start(state: Any, numbers: Any, limits: int) -> None:
+    """A newcomer's entry of a column, from the (low, high) pair at this offset."""
+    low, high = state.arena[limits], state.arena[limits + 1]
+    for j in range(len(numbers)):
+        numbers[j] = low if low == high else low + (high - low) * state.uniform()
+
+
+@helper
 def _move(arena: Any, target: int, source: int, width: int) -> None:
     """Between offsets, of entries that are the same or do not overlap."""
     to, of = np.uint64(target), np.uint64(source)
@@ -56,9 +64,7 @@ def _gather(state: Any, chosen: Any, own: int, width: int, of_trials: int, limit
         elif member >= 0:
             _move(arena, sources[k], own + member * width, width)
         else:
-            low, high = arena[limits], arena[limits + 1]
-            for j in range(sources[k], sources[k] + width):
-                arena[j] = low if low == high else low + (high - low) * state.uniform()
+            draw_start(state, arena[sources[k] : sources[k] + width], limits)
     for k in range(len(chosen) - 1, -1, -1):
         if sources[k] != own + k * width:
             _move(arena, own + k * width, sources[k], width)

@@ -237,3 +237,26 @@ def test_a_failing_objective_shows_its_best_and_can_be_carried_on(command, tmp_p
     assert "The best of" in said and "line 4" in said
     printed = command(f"{line} --on-error worst").out
     assert "standard error" in printed and "of 2,000 evaluations failed" in printed
+
+
+TANK = """
+def cost(x): return (x[0] - 1) ** 2 + (x[1] - 1) ** 2 + (x[2] - 2.4) ** 2
+def volume(x): return x[0] + x[1] - 1
+"""
+
+
+def test_run_and_ablate_take_integers_and_equalities(command, tmp_path):
+    (tmp_path / "tank.py").write_text(TANK)
+    own = "--objective tank.py:cost --bounds -5:5 --dim 3 --equality tank.py:volume --integer 3"
+    found = json.loads(command(f"run de {own} --seed 1 --max-evaluations 6000 --json").out)
+    assert found["x"] == pytest.approx([0.5, 0.5, 2], abs=1e-2) and found["x"][2] == 2
+    command(f"ablate de {own} --runs 2 --max-evaluations 6000 --workers 1 --out tank")
+    assert composer.load_results(tmp_path / "tank").rows[0]["fun"] == pytest.approx(0.66, abs=1e-3)
+    assert "from 1 to 3" in command(f"run de {own} --integer 4", status=2).err
+    assert "--integer belongs" in command("ablate de --problem sphere --integer 1", status=2).err
+
+
+def test_a_studys_seed_can_be_replaced(command, tmp_path):
+    (tmp_path / "one.toml").write_text('Seed = 3\nrecipes = ["de"]\nproblems = ["booth"]\nruns = 2')
+    command("study one.toml --seed 7 --max-evaluations 200 --out seeded")
+    assert [row["seed"] for row in composer.load_results(tmp_path / "seeded").rows] == [7, 8]

@@ -75,3 +75,11 @@ def test_an_unfinished_study_shows_only_the_problems_that_every_recipe_has_run(s
     analysis = analyse(store_of({"p": {"a": LOW, "b": HIGH}, "q": {"a": LOW, "b": []}}))
     assert [contest.problem.label for contest in analysis.contests] == ["p"]
     assert "30 of 40 runs are done" in cautions(analysis)[0]
+
+
+@pytest.mark.parametrize(("count", "is_noted"), [(250, False), (300, True)])
+def test_too_few_runs_are_noted_by_the_p_value_that_is_really_used(count, is_noted, store_of):
+    """Ten runs against ten, with no ties, cannot give less than 1.83e-4."""
+    analysis = analyse(store_of({f"p{k}": {"ref": HIGH, "good": LOW} for k in range(count)}))
+    assert any("only 10 runs" in note for note in cautions(analysis)) == is_noted
+    assert ("win" in {row["verdict"] for row in summary_rows(analysis)}) != is_noted

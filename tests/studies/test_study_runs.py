@@ -58,7 +58,7 @@ def test_rows_do_not_depend_on_the_number_of_processes():
 
 def test_the_csv_file_holds_the_same_rows_as_the_result(tmp_path):
     result = composer.study(SMALL, out=tmp_path, workers=1)
-    written = pd.read_csv(tmp_path / "runs.csv", float_precision="round_trip")
+    written = pd.read_csv(tmp_path / "runs.csv", converters={"fun": float, "error": float})
     columns = ["recipe", "problem", "dim", "seed", "fun", "error", "nfev"]
     assert written[columns].equals(pd.DataFrame(result.rows)[columns])
     assert load_results(tmp_path).summary == result.summary

@@ -41,12 +41,17 @@ def shipped_studies() -> dict[str, Path]:
     return {path.stem: path for path in sorted((BUILT_IN / "studies").glob("*.toml"))}
 
 
-def load_study(source: StudySource, forced: Effort | None = None) -> Study:
+def load_study(source: StudySource, forced: Effort | None = None, seed: int | None = None) -> Study:
     """Check a study and load all that it names. `forced` runs or budget replace every other."""
+
+    def seeded(table: Mapping[str, Any]) -> Mapping[str, Any]:
+        others = {key: value for key, value in table.items() if str(key).lower() != "seed"}
+        return table if seed is None else others | {"seed": seed}
+
     if isinstance(source, Mapping):
-        return read_study(source, "study", "study", None, forced)
+        return read_study(seeded(source), "study", "study", None, forced)
     path = _find(source)
-    return read_study(read_toml(path), str(path), path.stem, path.parent, forced)
+    return read_study(seeded(read_toml(path)), str(path), path.stem, path.parent, forced)
 
 
 def read_study(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from typing import NamedTuple
 
@@ -11,8 +10,7 @@ from composer.engine.result import Result
 from composer.engine.writing import Writer
 from composer.problems.model import Problem
 from composer.results.records import Trace
-from composer.solving.dispatch import dispatch
-from composer.solving.driver import Driver
+from composer.solving.driver import drive
 from composer.solving.setup import Calling, new_job
 from composer.studies.planning.model import Case
 from composer.studies.planning.rivals import Rival
@@ -47,9 +45,7 @@ def solve(case: Case, seed: int) -> Outcome:
         **options,
     )
     observer = Observer(job.run, case.task.card) if is_traced else None
-    source, loop = dispatch(job, fun, args, vectorized, 1, False)
-    with contextlib.closing(source):
-        result = Driver(job, source, loop, None).drive(observer.sample if observer else None, 0)
+    result = drive(job, fun, args, vectorized, observer.sample if observer else None)
     state, history = job.run.state, result.history
     trace = observer.trace() if observer and not result.interrupted else None
     if state.best_violation == 0:
