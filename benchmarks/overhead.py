@@ -100,15 +100,16 @@ def main():
     )
 
     by_hand = {"extends": "de", "replace": {"mutation": {"op": "mutate_by_hand", "scale": "F"}}}
-    measures = [ours(PROBLEM, 200_000), ours(numba.njit(rosenbrock_by_loop), 200_000)]
-    built_in, *others = in_turn(
-        [*measures, ours(PROBLEM, 200_000, composer.load_recipe(by_hand))], 15
-    )
-    for name, side in zip(("an @njit objective", "your own mutation"), others, strict=True):
+    measures = {
+        "an @njit objective": ours(numba.njit(rosenbrock_by_loop), 200_000),
+        "the same with fastmath": ours(numba.njit(fastmath=True)(rosenbrock_by_loop), 200_000),
+        "your own mutation": ours(PROBLEM, 200_000, composer.load_recipe(by_hand)),
+    }
+    built_in, *others = in_turn([ours(PROBLEM, 200_000), *measures.values()], 25)
+    for name, side in zip(measures, others, strict=True):
         ratio = median_ratio(side, built_in)
-        outcome = (
-            judged(f"{ratio:.2f}", "at most 2", ratio <= 2) if "njit" in name else f"{ratio:.2f}"
-        )
+        outcome = f"{ratio:.2f}"
+        outcome = judged(outcome, "at most 1.3", ratio <= 1.3) if "njit" in name else outcome
         row(
             f"{name}, beside the built-in",
             f"{1e9 * median(side):.0f}",

@@ -1,10 +1,10 @@
-"""What ten times the population, the variables or the budget costs, on Rastrigin.
+"""What ten times the population, the variables, the budget or the islands costs, on Rastrigin.
 
 benchmarks/run scaling
 """
 
 import tracemalloc
-from functools import partial
+from functools import cache, partial
 
 from measuring import in_turn, judged, median_ratio, row, table, timed
 
@@ -26,6 +26,18 @@ def seconds(recipe, sizes, seed):
     return timed(composer.minimize, problem, seed=seed, **options)[0]
 
 
+@cache
+def archipelago(count, migration):
+    islands = [{"from": "de", "population": 25}] * count
+    step = {"islands": islands, "migrate": {"every": 10, "to": migration}}
+    return composer.load_recipe({"step": [step]})
+
+
+def on_islands(count, migration, seed):
+    options = {"recipe": archipelago(count, migration), "max_iterations": 200, "seed": seed}
+    return timed(composer.minimize, composer.problem("rastrigin", 30), **options)[0]
+
+
 def peak_bytes(recipe, sizes):
     tracemalloc.start()
     seconds(recipe, sizes, 1)
@@ -38,7 +50,7 @@ def main():
     headings = ("population", "variables", "budget", "memory, for the budget")
     table("Times the cost, for ten times the size", "recipe", *headings)
     worst = 0.0
-    for recipe in ("de", "pso", "ipsa", "hus", "lshade", "cmaes:once"):
+    for recipe in ("de", "pso", "ipsa", "hus", "lshade", "ga", "cmaes:once"):
         usual = USUAL | OWN.get(recipe, {})
         larger = [usual | {size: 10 * usual[size]} for size in USUAL]
         first, *others = in_turn([partial(seconds, recipe, s) for s in (usual, *larger)], 7)
@@ -48,6 +60,12 @@ def main():
             worst = worst if quadratic else max(worst, ratio)
             cells.append(f"{ratio:.1f}" + " (quadratic)" * quadratic)
         row(recipe, *cells, f"{peak_bytes(recipe, larger[-1]) / peak_bytes(recipe, usual):.2f}")
+    table("The same for ten times the islands, from 4 of 25 members", "migration", "islands")
+    for migration in ("ring", "all"):
+        few, many = in_turn([partial(on_islands, count, migration) for count in (4, 40)], 7)
+        ratio, quadratic = median_ratio(many, few), migration == "all"
+        worst = worst if quadratic else max(worst, ratio)
+        row(migration, f"{ratio:.1f}" + " (quadratic)" * quadratic)
     print(f"\nLargest {judged(f'{worst:.1f}', 'at most 13', worst <= 13)}.")
 
 

@@ -1,6 +1,6 @@
 """Whole `minimize` calls beside other libraries: one core, warm, the same settings and budget.
 
-benchmarks/run speed [pygmo] [recipes] [cmaes] [others]
+benchmarks/run speed [pygmo] [own] [recipes] [cmaes] [others]
 """
 
 import sys
@@ -46,9 +46,9 @@ def compare(label, job, peer, repeats=9, peers_job=None):
 
 
 def against_pygmo():
-    for dim, least in ((30, 7), (10, 5), (300, 5)):
+    for dim, wanted, least in ((30, 16, 12), (10, 11, 5), (300, 5, 5)):
         table(f"Against pygmo's de and pso_gen, {dim} variables", *HEADINGS)
-        evaluations, repeats = (100_000, 9) if dim < 300 else (30_000, 5)
+        evaluations, repeats = (100_000, 25) if dim < 300 else (30_000, 5)
         ratios = [
             compare(
                 f"{algorithm}, {problem}",
@@ -60,10 +60,33 @@ def against_pygmo():
             for problem in BOXES
         ]
         mean, lowest = geometric_mean(ratios), min(ratios)
-        shown = judged(f"{mean:.1f}", 10, mean >= 10) if dim == 30 else f"{mean:.1f}"
+        shown = judged(f"{mean:.1f}", wanted, mean >= wanted)
         print(
             f"\nGeometric mean {shown}; lowest {judged(f'{lowest:.1f}', least, lowest >= least)}."
         )
+
+
+def against_own():
+    def cost(recipe, **moves):
+        def measure(seed):
+            options = {"recipe": recipe, "seed": seed, "max_evaluations": 300_000}
+            seconds, result = timed(composer.minimize, problem, **options)
+            return 1e9 * seconds / result.nfev
+
+        problem = composer.problem("rastrigin", 30, **moves)
+        return measure
+
+    title = "Default settings on Rastrigin in 30 variables, beside each other"
+    table(title, "case", "ns", "beside", "times the time")
+    for label, *pair in (
+        ("lshade, beside pso", cost("lshade"), cost("pso")),
+        ("ga, beside pso", cost("ga"), cost("pso")),
+        ("de rotated, beside unrotated", cost("de", rotate=1), cost("de")),
+    ):
+        sides = in_turn(pair, 25)
+        ratio = median_ratio(*sides)
+        outcome = judged(f"{ratio:.2f}", "at most 2", ratio <= 2)
+        row(label, *(f"{median(side):.0f}" for side in sides), outcome)
 
 
 def recipes():
@@ -102,6 +125,12 @@ def others():
 
 
 if __name__ == "__main__":
-    parts = {"pygmo": against_pygmo, "recipes": recipes, "cmaes": cmaes, "others": others}
+    parts = {
+        "pygmo": against_pygmo,
+        "own": against_own,
+        "recipes": recipes,
+        "cmaes": cmaes,
+        "others": others,
+    }
     for part in sys.argv[1:] or parts:
         parts[part]()

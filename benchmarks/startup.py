@@ -24,6 +24,7 @@ import composer
 constraint = {{"type": "{0}", "fun": lambda x: x.sum() - 1}}
 composer.minimize(lambda x: x @ x, [(-5, 5)] * 3, recipe="de", constraints=constraint, stall=1)
 """
+MOST = {"hide": 6, "auto": 10}
 
 
 def process(*arguments, **environment):
@@ -38,11 +39,11 @@ def small_run(recipe):
     return line.split()
 
 
-def cold_start(*arguments):
+def cold_start(*arguments, most=15):
     """The judged time of a process that finds nothing compiled."""
     with tempfile.TemporaryDirectory() as folder:
-        seconds = process(*arguments, NUMBA_CACHE_DIR=folder)
-    return judged(f"{seconds:.1f} s", "under 15", seconds < 15)
+        seconds = median(process(*arguments, NUMBA_CACHE_DIR=f"{folder}/{k}") for k in range(3))
+    return judged(f"{seconds:.1f} s", f"at most {most}", seconds <= most)
 
 
 def first_iteration(template, problem, **options):
@@ -72,7 +73,10 @@ def main():
         figure = f"{median(sides[0]):.2f} s, {ratio:.1f} times `import numba`"
         row(f"`run {recipe}`, warm cache", judged(figure, "at most 3", ratio <= 3))
     for recipe in ("hide", "ipsa", "hus", "pso", "gwo", "auto"):
-        row(f"`run {recipe}`, empty cache", cold_start(*small_run(recipe)))
+        row(
+            f"`run {recipe}`, empty cache",
+            cold_start(*small_run(recipe), most=MOST.get(recipe, 15)),
+        )
     for kind, name in (("ineq", "an inequality"), ("eq", "an equality")):
         row(f"`de` with {name}, empty cache", cold_start("-c", CONSTRAINED.format(kind)))
 

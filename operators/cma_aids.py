@@ -1,4 +1,4 @@
-"""Steps that go with CMA-ES: for a start from a descent, integers, a model's ranks and noise."""
+"""Steps that go with CMA-ES: for a start from a descent, integers and noise."""
 
 import math
 from typing import Annotated
@@ -11,16 +11,13 @@ from operators.core.state import Reals, State, copy, extreme_in_play, is_same
 from operators.covariance import (
     Cma,
     Matrix,
-    Samples,
     Vector,
     add_outer,
     diagonal_row,
     factorise,
     is_full,
-    learn,
 )
 from operators.sqp import Frame, Sqp
-from operators.surrogate import Estimates, Model, Screened
 
 
 @newcomer(least=1)
@@ -85,50 +82,6 @@ def keep_margin(
                 cma_factor[i, j] *= scale
                 cma_matrix[i, j] *= scale
                 cma_matrix[diagonal_row(state, j), i if is_full(state) else j] *= scale
-
-
-@newcomer()
-def update_cma_by_model(
-    state: State,
-    model: Model,
-    model_trials: Screened,
-    model_estimates: Estimates,
-    cma: Cma,
-    cma_mean: Vector,
-    cma_matrix: Matrix,
-    cma_factor: Matrix,
-    cma_normals: Samples,
-    cma_steps: Samples,
-    cma_sent: Samples,
-    path: Annotated[Reals, Memory("dim")],
-    sigma_path: Annotated[Reals, Memory("dim")],
-    shift: Annotated[Reals, Scratch("dim")],
-    weights: Annotated[Reals, Scratch("population")],
-    active: bool = True,
-) -> None:
-    """As `update_cma`, from all the trials that `screen_by_model` saw, in the model's order."""
-    count = model.screened
-    learn(
-        state,
-        cma,
-        model_trials,
-        model_estimates[:count],
-        cma_sent,
-        cma_normals,
-        cma_steps,
-        cma_mean,
-        cma_matrix,
-        cma_factor,
-        path,
-        sigma_path,
-        shift,
-        weights[:count],
-        active,
-    )
-    # An estimate may be lower than any value, or higher than that of the trial itself.
-    cma.seen = math.inf
-    for value in state.pool():
-        cma.seen = min(cma.seen, value)
 
 
 class Noise:

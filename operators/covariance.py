@@ -9,11 +9,12 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple
 
-from operators.compiler.declaration import Trait, having, operator
+from operators.compiler.declaration import Trait, having, newcomer, operator
 from operators.core.marks import exact, helper
 from operators.core.maths import VERGE, bend, clamp, exp, log, unbend
 from operators.core.parameters import Memory, Range, Scratch
 from operators.core.state import Reals, Row, State, copy, extreme_in_play
+from operators.surrogate import Estimates, Model, Screened
 
 MOST_FULL = 200
 
@@ -160,6 +161,50 @@ def update_cma(
         weights[:count],
         active,
     )
+
+
+@newcomer()
+def update_cma_by_model(
+    state: State,
+    model: Model,
+    model_trials: Screened,
+    model_estimates: Estimates,
+    cma: Cma,
+    cma_mean: Vector,
+    cma_matrix: Matrix,
+    cma_factor: Matrix,
+    cma_normals: Samples,
+    cma_steps: Samples,
+    cma_sent: Samples,
+    path: Annotated[Reals, Memory("dim")],
+    sigma_path: Annotated[Reals, Memory("dim")],
+    shift: Annotated[Reals, Scratch("dim")],
+    weights: Annotated[Reals, Scratch("population")],
+    active: bool = True,
+) -> None:
+    """As `update_cma`, from all the trials that `screen_by_model` saw, in the model's order."""
+    count = model.screened
+    learn(
+        state,
+        cma,
+        model_trials,
+        model_estimates[:count],
+        cma_sent,
+        cma_normals,
+        cma_steps,
+        cma_mean,
+        cma_matrix,
+        cma_factor,
+        path,
+        sigma_path,
+        shift,
+        weights[:count],
+        active,
+    )
+    # An estimate may be lower than any value, or higher than that of the trial itself.
+    cma.seen = math.inf
+    for value in state.pool():
+        cma.seen = min(cma.seen, value)
 
 
 @helper

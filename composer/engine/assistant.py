@@ -11,7 +11,7 @@ import importlib
 import subprocess
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from composer.machine import core_count
@@ -24,7 +24,10 @@ _CODE = "import sys; sys.path.insert(0, sys.argv[1]); from {0} import assist; as
 Queue = collections.deque[list[Operator]]
 
 
-def compile_built_ins(operators: Iterable[Operator], checked: bool) -> None:
+def compile_built_ins(
+    operators: Iterable[Operator], checked: bool, meanwhile: Callable[[], object]
+) -> None:
+    """`meanwhile` is other compiling that this process will need, to do as the assistants start."""
     ours = dict.fromkeys(operator for operator in operators if operator.built_in)
     missing = [operator for operator in ours if not operator.entry(checked, may_compile=False)]
     count = min(core_count() - 1, len(missing) // _OPERATORS_EACH, _MOST) if missing else 0
@@ -39,6 +42,7 @@ def compile_built_ins(operators: Iterable[Operator], checked: bool) -> None:
         for _ in range(count):
             with contextlib.suppress(OSError, RuntimeError):  # No process, or no thread.
                 stack.enter_context(_assistant(queue, checked))
+        meanwhile()
         for job in _taken(queue):
             for operator in job:
                 operator.entry(checked)
@@ -86,6 +90,7 @@ def _assistant(queue: Queue, checked: bool) -> Iterator[None]:
 def assist(checked: str) -> None:
     """Read a module and its operators from each line, and answer with a line when free."""
     gc.disable()
+    sys.modules["scipy"] = None  # type: ignore[assignment]  # Numba would import it in vain.
     cache.wake_compiler()
     print(flush=True)
     for line in sys.stdin:

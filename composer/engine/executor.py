@@ -7,7 +7,7 @@ import numpy as np
 
 from operators.compiler.clock import now
 from operators.compiler.declaration import roaming
-from operators.core.instructions import call, rarely
+from operators.core.instructions import call, no_vectors, rarely
 from operators.core.marks import exact, helper
 from operators.core.ranking import plain_value
 from operators.core.state import State, copy, skip_draws
@@ -228,7 +228,7 @@ def release(state: State) -> None:
 @helper
 def draw_column_keys(state: State) -> None:
     keys, draws = state.column_keys, skip_draws(state, state.dim)
-    for j in range(len(keys)):
+    for j in no_vectors(np.uint64(len(keys))):
         keys[j] = below_at(draws, j, 2**32) | 1
 
 

@@ -1,5 +1,7 @@
 """A recipe laid out as a table of calls and jumps, over an arena sized for it."""
 
+from collections.abc import Callable
+
 from composer.engine import columns, control
 from composer.engine import executor as codes
 from composer.engine.arena import Arena
@@ -55,12 +57,13 @@ class Program:
         for waiting in timetable.waiting:
             code.call_at(waiting, Call(control.follow_schedules, self.recipe.name), slots)
 
-    def link(self, checked: bool) -> None:
+    def link(self, checked: bool, meanwhile: Callable[[], object]) -> None:
         tended = [population for population in self.storage.populations if population.has_columns]
         operators = [codes.execute, *self.desk.steps.values()]
         operators += [call.operator for call in self.calls.values()]
         services = services_for(operators)
-        compile_built_ins(operators + services + [columns.tend_columns] * bool(tended), checked)
+        operators += services + [columns.tend_columns] * bool(tended)
+        compile_built_ins(operators, checked, meanwhile)
         self.arena.set(**{f"{service.name}_entry": service.entry(checked) for service in services})
         for name, step in self.desk.steps.items():
             self.arena.set(**{f"{name}_entry": step.entry(checked)})

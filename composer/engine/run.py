@@ -72,7 +72,7 @@ def _linked_program(
     writer: type[Writer],
 ) -> Program:
     program = _fitting_program(recipe, shape, writer)
-    program.link(checked)
+    program.link(checked, lambda: problem and problem.attach(Arena(), checked))
     if problem is not None:
         problem.attach(program.arena, checked)
     program.arena.set(clock=CLOCK, patience=1, best_value=math.inf, best_fun=math.nan)

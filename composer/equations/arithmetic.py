@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from operators.compiler.lanes import kernel_runner
-from operators.core.instructions import whole_vectors
+from operators.core.instructions import no_vectors, whole_vectors
 from operators.core.kernels import MOST_ROWS, ROW, drawn, first, offset, same
 from operators.core.marks import exact
 from operators.core.maths import cos, exp, log, select, sin
@@ -78,7 +78,7 @@ def run_other(state: State, at: int, rows: int, width: int, seed: np.uint64) -> 
         d, a = np.uint64(tables[words[TABLES] + r]), np.uint64(tables[words[TABLES + 1] + r])
         b, c = np.uint64(tables[words[TABLES + 2] + r]), np.uint64(tables[words[TABLES + 3] + r])
         if operation == DRAW:
-            for j in range(n):
+            for j in no_vectors(n):
                 m[d + j] = max(uniform_at(seed, site + int(m[a + j])), 2.0**-54)
         elif operation == LOAD:
             for j in range(n):

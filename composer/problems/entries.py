@@ -12,15 +12,15 @@ from operators.compiler.entries import CHECKED_STATE, STATE, entry_of
 from operators.compiler.native import stack_vector
 from operators.compiler.rows import Rows
 from operators.core.instructions import long_vectors, multiply_rows, whole_vectors
-from operators.core.layout import WORD, padded
+from operators.core.layout import LANES, LONG, WORD, padded
 from operators.core.marks import exact, helper
 from operators.core.state import Reals, State, copy
 from operators.core.streams import uniform_at
 
 _VECTOR, _MATRIX = types.float64[::1], types.float64[:, ::1]
 _POINTS = WORD["points"]
-# So many points are taken at a time, or with many variables as few as are turned at once.
-_MOST, _FEWEST, _MANY_VARIABLES = 32, 8, 64
+# So many points are taken at a time: one long vector of them, or fewer of many variables.
+_MOST, _FEWEST, _MANY_VARIABLES = LONG * LANES, 8, 64
 
 
 @helper
@@ -30,7 +30,7 @@ def _shift(state: State, first: int, count: int, centres: Reals, add: bool, out:
     for r in range(count):
         x, row = state.points[np.uint64(first + r)], out[r]
         for j in whole_vectors(np.uint64(state.dim)):
-            row[j] = _offset(x[j], moved[j], own[j] if add else 0.0)
+            row[j] = _offset(x[j], moved[j], own[j]) if add else x[j] - moved[j]
 
 
 @exact
@@ -44,9 +44,9 @@ def _move(state: State, first: int, count: int, centres: Reals, turn: Reals, wor
     block = len(work) // 3
     out, between = work[:block], work[block:]
     _shift(state, first, count, centres, len(turn) == 0, between if len(turn) else out)
-    for r in range(0, count if len(turn) else 0, 8):
+    for r in range(0, count if len(turn) else 0, 4):
         if count - r > 2:
-            multiply_rows(between, turn, centres[1], out, r, 8)
+            multiply_rows(between, turn, centres[1], out, r, 4)
         else:
             multiply_rows(between, turn, centres[1], out, r, 2)
 

@@ -12,6 +12,7 @@ from numba.extending import (
 
 from operators.compiler.native import I64, StateType, read_word, view_of, word_at
 from operators.core.instructions import call, call_aside
+from operators.core.layout import LANES
 
 ENTRY_SIGNATURE = (types.int64, (types.voidptr, types.voidptr))
 
@@ -57,6 +58,9 @@ def emit_entry(context: Any, module: Any, target: Any, description: Any, name: s
     """
     convention = context.call_conv
     entry = ir.Function(module, convention.get_function_type(*ENTRY_SIGNATURE), name)
+    # Spilled vectors that straddle a cache line or a page would make some processes slow.
+    entry.attributes.alignstack = 8 * LANES
+    entry.attributes.add("nounwind")  # llvmlite prints no alignment on its own.
     builder = ir.IRBuilder(entry.append_basic_block())
     given = convention.get_arguments(entry)
     arguments = read_arguments(context, builder, description.argtypes, *given)

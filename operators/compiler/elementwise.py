@@ -14,7 +14,7 @@ from numba.core.analysis import compute_live_map, compute_use_defs
 from numba.core.ir_utils import build_definitions
 
 from operators.compiler.native import StateType
-from operators.core.instructions import long_vectors, whole_vectors
+from operators.core.instructions import long_vectors, no_vectors, whole_vectors
 from operators.core.layout import FIELDS
 
 _ROWS = {name for name, field in FIELDS.items() if field.shape[-1] == "dim"}
@@ -79,11 +79,19 @@ class Loops:
     def is_long(self, start: Any) -> bool:
         return self._counter(start) is long_vectors
 
-    def elementwise_start(self, loop: Any) -> Any:
-        """The `getiter` expression that opens the loop, if it is elementwise."""
+    def _opening(self, loop: Any) -> tuple[Any, Any, Any]:
+        """The loop's step, the start of its iterator, and the call that gives what it counts."""
         step = next(self.blocks[loop.header].find_exprs("iternext"), None)
         start = step and self.expression(step.value, "getiter")
-        call = start and self.expression(start.value, "call")
+        return step, start, start and self.expression(start.value, "call")
+
+    def is_scalar(self, loop: Any) -> bool:
+        _, start, call = self._opening(loop)
+        return bool(call) and self._counter(start) is no_vectors
+
+    def elementwise_start(self, loop: Any) -> Any:
+        """The `getiter` expression that opens the loop, if it is elementwise."""
+        step, start, call = self._opening(loop)
         if not call:
             return None
         counter = self._counter(start)

@@ -28,7 +28,9 @@ class _Remembering:
         if name in (min, max) and len(kinds) == 2 and are_numbers:
             return self._context.unify_types(*kinds)(*kinds)  # The lowering needs no overload.
         is_indexing = name is operator.getitem and isinstance(kinds[0], types.Array)
-        if name not in _COMMON or not (are_numbers or is_indexing):
+        # A helper has flags of its own, yet Numba would compile it again for each caller's.
+        is_helper = hasattr(name, "is_settled") and not keywords
+        if not (is_helper or (name in _COMMON and (are_numbers or is_indexing))):
             return self._context.resolve_function_type(function, arguments, keywords)
         if (key := (name, *arguments)) not in _signatures:
             _signatures[key] = self._context.resolve_function_type(function, arguments, keywords)

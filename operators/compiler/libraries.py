@@ -26,10 +26,8 @@ class _Lean(JITCodeLibrary):
         super().finalize()
 
     def _optimize_functions(self, ll_module: Any) -> None:
-        """Only what makes the code small enough to copy cheaply."""
+        """The passes over the whole module do all that these would."""
         ll_module.data_layout = self._codegen._data_layout
-        manager, builder = _passes(self._codegen, "sroa", "simplify_cfg")
-        manager.run(ll_module, builder)
 
 
 class HelperLibrary(_Lean):
@@ -49,8 +47,13 @@ class HelperLibrary(_Lean):
         return 0
 
     def _optimize_final_module(self) -> None:
-        manager, builder = _passes(self._codegen, "always_inliner", "sroa", "simplify_cfg")
-        manager.run(self._final_module, builder)
+        """Only what makes the code small enough to copy cheaply."""
+        manager = create_new_module_pass_manager()
+        manager.add_always_inliner_pass()
+        manager.add_sroa_pass()
+        manager.add_simplify_cfg_pass()
+        manager.add_global_dead_code_eliminate_pass()
+        manager.run(self._final_module, self._codegen._pass_builder())
 
     def _finalize_final_module(self) -> None:
         self._finalize_dynamic_globals()
@@ -68,10 +71,3 @@ class EntryLibrary(_Lean):
                 function.linkage = "internal"
         manager, builder = self._codegen._module_pass_manager()
         manager.run(self._final_module, builder)
-
-
-def _passes(codegen: Any, *names: str) -> tuple[Any, Any]:
-    manager = create_new_module_pass_manager()
-    for name in names:
-        getattr(manager, f"add_{name}_pass")()
-    return manager, codegen._pass_builder()

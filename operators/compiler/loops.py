@@ -42,7 +42,7 @@ class LoopLowering(lowering.Lower):
             ):
                 group = Distinct(self.module)
                 lanes = self.padded[id(start)] = LANES * (LONG if self.loops.is_long(start) else 1)
-            hints = self._hints(group, lanes)
+            hints = self._hints(group, 1 if self.loops.is_scalar(loop) else lanes)
             for block in (self.blocks[label] for label in loop.body):
                 if header in block.terminator.get_targets():
                     self.back_edges[id(block.terminator)] = hints
@@ -88,6 +88,8 @@ class LoopLowering(lowering.Lower):
             # LLVM takes a width as an order, and complains on stderr of a loop that cannot obey.
             if is_built_in(self.func_ir.func_id.func):
                 hints.append(["llvm.loop.vectorize.width", ir.IntType(32)(lanes)])
+        elif lanes == 1:
+            hints.append(["llvm.loop.vectorize.width", ir.IntType(32)(1)])
         elif AVX512:
             hints.append(["llvm.loop.vectorize.predicate.enable", ir.IntType(1)(1)])
         return loop_hints(self.module, hints)

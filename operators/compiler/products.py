@@ -46,12 +46,13 @@ def _lower_multiply_rows(context: Any, builder: Any, signature: Any, arguments: 
     def tile(rows: list[Any], j: Any, vectors: int) -> None:
         columns = [builder.add(j, I64(v * LANES)) for v in range(vectors)]
         starts = [builder.load(vector(at(offset, I64(0), width, c)), align=8) for c in columns]
+        points = [at(x, r, pitch, I64(0)) for r in rows]
         sums = [[cgutils.alloca_once_value(builder, start) for start in starts] for _ in rows]
 
         def add_products(k: Any) -> None:
             weights = [builder.load(vector(at(matrix, k, width, c)), align=8) for c in columns]
-            for r, totals in zip(rows, sums, strict=True):
-                given = spread(builder.load(at(x, r, pitch, k)))
+            for point, totals in zip(points, sums, strict=True):
+                given = spread(builder.load(builder.gep(point, [k])))
                 for weight, total in zip(weights, totals, strict=True):
                     builder.store(builder.call(fused, [given, weight, builder.load(total)]), total)
 
@@ -60,11 +61,15 @@ def _lower_multiply_rows(context: Any, builder: Any, signature: Any, arguments: 
             for c, total in zip(columns, totals, strict=True):
                 builder.store(builder.load(total), vector(at(out, r, width, c)), align=8)
 
-    # Two vectors of four rows need fewer loads than one of eight.
-    paired = builder.and_(width, I64(-2 * LANES))
+    # Twelve sums keep the adders busy, and four rows of three vectors need few loads.
+    vectors = builder.udiv(width, I64(LANES))
+    left = builder.urem(vectors, I64(3))
+    rest = builder.mul(builder.sub(vectors, left), I64(LANES))
     for group in (rows[first : first + 4] for first in range(0, len(rows), 4)):
-        with cgutils.for_range_slice(builder, I64(0), paired, I64(2 * LANES)) as (j, _):
-            tile(group, j, 2)
-    with builder.if_then(builder.icmp_signed("<", paired, width)):
-        tile(rows, paired, 1)
+        with cgutils.for_range_slice(builder, I64(0), rest, I64(3 * LANES)) as (j, _):
+            tile(group, j, 3)
+        with builder.if_then(builder.icmp_signed("==", left, I64(2))):
+            tile(group, rest, 2)
+    with builder.if_then(builder.icmp_signed("==", left, I64(1))):
+        tile(rows, rest, 1)
     return context.get_dummy_value()

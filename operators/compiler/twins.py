@@ -11,6 +11,7 @@ from operators.core.instructions import (
     fold,
     long_vectors,
     multiply_add,
+    no_vectors,
     odd_product,
     polynomial,
     rarely,
@@ -102,12 +103,14 @@ def _lower_rarely(context: Any, builder: Any, signature: Any, arguments: Any) ->
     return builder.call(expect, [truth, truth.type(0)])
 
 
+@type_callable(no_vectors)
 @type_callable(long_vectors)
 @type_callable(whole_vectors)
 def _type_whole_vectors(_: Any) -> Any:
     return lambda count: types.unsigned_range_state64_type
 
 
+@lower_builtin(no_vectors, types.uint64)
 @lower_builtin(long_vectors, types.uint64)
 @lower_builtin(whole_vectors, types.uint64)
 def _lower_whole_vectors(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

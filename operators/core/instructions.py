@@ -68,6 +68,11 @@ def long_vectors(count: np.uint64) -> Any:
     return range(count)
 
 
+def no_vectors(count: np.uint64) -> Any:
+    """`range(count)`, for a loop that the compiler would vectorise at a loss."""
+    return range(count)
+
+
 def multiply_rows(x: Any, matrix: Any, offset: Any, out: Any, first: int, count: int) -> None:
     """`offset + x @ matrix` for a constant count of rows. All but x are whole vectors wide."""
     rows = slice(first, first + count)

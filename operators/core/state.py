@@ -202,7 +202,7 @@ class State:
         values, best = self.values, 0
         lowest = values[0]
         for i in range(len(values)):
-            if rarely(values[i] < lowest):
+            if values[i] < lowest:
                 best, lowest = i, values[i]
         return best
 
@@ -212,7 +212,7 @@ class State:
         values, worst = self.values, 0
         highest = values[0]
         for i in range(len(values)):
-            if rarely(values[i] > highest):
+            if values[i] > highest:
                 worst, highest = i, values[i]
         return worst
 
