@@ -7,7 +7,9 @@ demo: .venv/installed
 	.venv/bin/metacomposer study examples/parents.toml --out results/hybrid
 	.venv/bin/metacomposer ablate ipsa --problem rastrigin --dim 10 --runs 30 --out results/ipsa
 
+# The tests start hundreds of processes, which would each compile the source if they may not keep it.
 test: .venv-dev/installed
+	.venv-dev/bin/python -m compileall -q composer operators
 	.venv-dev/bin/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv-dev/installed

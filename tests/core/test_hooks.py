@@ -7,13 +7,15 @@ import pytest
 
 RUNS = """
 import json, numba, numpy as np, composer
+from composer.engine import assistant
+assistant.core_count = lambda: 1  # Another process would not see the change to Numba.
 
 @composer.operator
 def halve_finite(state):
     for t in state.pending():
         state.trials[t] *= 0.5 if np.isfinite(state.trials[t, 0] + state.trials[t, 1]) else 1.0
 
-own = {"extends": "jde", "insert": [{"op": "halve_finite", "before": "evaluation"}]}
+own = {"extends": "de", "insert": [{"op": "halve_finite", "before": "evaluation"}]}
 problems = composer.problem("ackley", 5, rotate=1), numba.njit(lambda x: (x * x).sum())
 runs = [
     composer.minimize(fun, [(-5, 5)] * 5, recipe=recipe, seed=1, max_evaluations=400).x.tolist()
