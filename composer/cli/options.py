@@ -47,22 +47,10 @@ Settings = Annotated[
     ),
 ]
 Flag = Annotated[bool, Parameter(negative=(), show_default=False)]
-Constraints = Annotated[
-    tuple[str, ...],
-    Parameter(
-        negative=(),
-        show_default=False,
-        help="A function that is <= 0 where x is feasible, as file.py:function. May be repeated.",
-    ),
-]
-Equalities = Annotated[
-    tuple[str, ...],
-    Parameter(
-        negative=(),
-        show_default=False,
-        help="A function that is 0 where x is feasible, as file.py:function. May be repeated.",
-    ),
-]
+_Functions = Annotated[tuple[str, ...], Parameter(negative=(), show_default=False)]
+_FEASIBLE = "A function that is {} where x is feasible, as file.py:function. May be repeated."
+Constraints = Annotated[_Functions, Parameter(help=_FEASIBLE.format("<= 0"))]
+Equalities = Annotated[_Functions, Parameter(help=_FEASIBLE.format("0"))]
 Integers = Annotated[
     Wholes, Parameter(help="The number, from 1, of a variable that is whole. May be repeated.")
 ]

@@ -30,8 +30,8 @@ def compile_built_ins(
     """`meanwhile` is other compiling that this process will need, to do as the assistants start."""
     ours = dict.fromkeys(operator for operator in operators if operator.built_in)
     missing = [operator for operator in ours if not operator.entry(checked, may_compile=False)]
-    count = min(core_count() - 1, len(missing) // _OPERATORS_EACH, _MOST) if missing else 0
-    if not count or not _can_assist():
+    count = min(core_count() - 1, len(missing) // _OPERATORS_EACH, _MOST)
+    if count < 1 or not _can_assist():
         return
     # The operators of one module share their helpers, so they go together.
     modules = collections.defaultdict(list)

@@ -50,9 +50,8 @@ class ShortLowering(LoopLowering):
             start = self.loops.expression(expr.value, "getiter")
             if start and self._counts_up(start):
                 return self._count(kind, start)
-        function = (
-            self._function(expr) if expr.op == "call" and expr.args and not expr.kws else None
-        )
+        is_plain_call = expr.op == "call" and expr.args and not expr.kws
+        function = self._function(expr) if is_plain_call else None
         if function is len and isinstance(self.typeof(expr.args[0].name), types.Array):
             return self._field(expr.args[0], "shape", 0)
         if function is bool and self.typeof(expr.args[0].name) in NUMBERS:
@@ -104,9 +103,8 @@ class ShortLowering(LoopLowering):
     def _counts_up(self, start: Any) -> bool:
         call = self.loops.expression(start.value, "call")
         is_range = call and self._function(call) in (range, whole_vectors, long_vectors)
-        return (
-            bool(is_range) and len(call.args) < 3 and self.typeof(start.value.name).dtype in _WORDS
-        )
+        has_no_step = is_range and len(call.args) < 3
+        return bool(has_no_step) and self.typeof(start.value.name).dtype in _WORDS
 
     def _counter(self, start: Any) -> tuple[Any, Any]:
         if id(start) not in self._counters:
@@ -187,8 +185,7 @@ class ShortLowering(LoopLowering):
             return None
         data, length = self._pointer(array, indices), self._field(array, "shape", len(indices))
         if span is not None:
-            ends = (self._wrapped(builder.extract_value(span, k), length) for k in range(2))
-            start, stop = ends
+            start, stop = (self._wrapped(builder.extract_value(span, k), length) for k in range(2))
             start = self._clamped(start, I64(0), length)
             data = builder.gep(data, [start])
             length = builder.sub(self._clamped(stop, start, length), start)
