@@ -23,6 +23,7 @@ ENTRY_POINTS = "metacomposer.operators"
 
 _PREFERRED: ContextVar[tuple[Operator, ...]] = ContextVar("preferred", default=())
 _loaded: dict[Path, tuple[bytes, types.ModuleType]] = {}
+_begun: set[str] = set()
 
 
 @functools.cache
@@ -36,6 +37,7 @@ def _load_installed() -> None:
     from importlib.metadata import entry_points
 
     for point in entry_points(group=ENTRY_POINTS):
+        _begun.add(point.value)
         try:
             point.load()
         except Exception as error:
@@ -43,6 +45,11 @@ def _load_installed() -> None:
                 f'the installed plugin "{point.name}" ({point.value}) failed to load: {error!r}. '
                 "Mend or uninstall it."
             ) from error
+
+
+def has_run_users_code() -> bool:
+    """Whether any plugin has begun to load, even one that then failed."""
+    return bool(_begun)
 
 
 def all_operators() -> list[Operator]:
@@ -94,6 +101,7 @@ def load_plugin(path: str | Path) -> types.ModuleType:
         module.__file__ = str(file)
         if str(file.parent) not in sys.path:
             sys.path.append(str(file.parent))
+        _begun.add(name)
         try:
             exec(compile(source, file, "exec"), vars(module))
         except OperatorError as error:

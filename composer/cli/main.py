@@ -1,7 +1,9 @@
 """The `metacomposer` command. It imports a command's module only when that command is called."""
 
+import atexit
 import contextlib
 import errno
+import gc
 import io
 import os
 import re
@@ -88,10 +90,22 @@ def _plain_warnings() -> Iterator[None]:
         yield
 
 
+def _leave_quickly() -> None:
+    """Skip Python's last collections, which take most of a second after compiling.
+
+    A user's code needs them, to close any file that it has left open.
+    """
+    plugins = sys.modules.get("composer.plugins")
+    if plugins and not plugins.has_run_users_code():
+        gc.freeze()
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """The exit status is 2 for a user's mistake, and 130 after Ctrl-C."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name must not crash an old terminal.
+    if arguments is None:
+        atexit.register(_leave_quickly)
     try:
         refuse_hidden_packages()
         words = _with_values_joined(sys.argv[1:] if arguments is None else arguments)

@@ -67,6 +67,22 @@ def test_an_own_objective_runs_and_its_printing_stays_out_of_the_json(command, b
     )
 
 
+DIARIST = """
+class Log:  # Only the collector frees a class.
+    file = open("calls.txt", "w")
+def f(x):
+    Log.file.write("called\\n")
+    return x[0] ** 2
+"""
+
+
+def test_a_file_that_an_objective_leaves_open_is_whole_after_the_command(python, tmp_path):
+    (tmp_path / "diarist.py").write_text(DIARIST)
+    line = "-m composer run de --objective diarist.py:f --bounds 0:1 --max-evaluations 150"
+    python(*line.split())
+    assert (tmp_path / "calls.txt").read_text() == "called\n" * 150
+
+
 def test_a_run_with_no_finite_value_prints_strict_json_and_fails(command):
     printed = command(
         "run de --objective own.py:hopeless --bounds 0:1 --max-iterations 1 --json", 1
