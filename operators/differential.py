@@ -91,9 +91,8 @@ def mutate_pbest(
     """
     x, size, ranking = state.x, state.size, state.order(state.values)
     for i in state.members:
-        draws = skip_draws(state, 3)
-        p = np.uint64(ranking[np.uint64(below_at(draws, 0, max(int(top[i] * size + 0.5), 2)))])
-        b, c = below_at(draws, 1, size - 1), below_at(draws, 2, size - 2 + archived[0])
+        p = np.uint64(ranking[np.uint64(state.below(max(int(top[i] * size + 0.5), 2)))])
+        b, c = state.below(size - 1), state.below(size - 2 + archived[0])
         c += c >= b
         b, c = b + (b >= i), c + (c >= i)
         trial, f, other = state.propose(i), scale[i], x[c] if c < size else archive[c - size]

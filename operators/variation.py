@@ -6,13 +6,14 @@ import numpy as np
 
 from operators.compiler.declaration import operator
 from operators.core.instructions import long_vectors, multiply_add, whole_vectors
+from operators.core.layout import LANES, LONG
 from operators.core.maths import select
 from operators.core.parameters import PerTrial, Scratch, for_all
 from operators.core.state import Reals, State
 
 Size = Annotated[Reals, PerTrial(0)]
 Rate = Annotated[Reals, PerTrial(0, 1)]
-LongRow = Annotated[Reals, Scratch(lambda sizes: sizes["dim"] + 32)]
+LongRow = Annotated[Reals, Scratch(lambda sizes: sizes["dim"] + LONG * LANES)]
 
 
 @operator

@@ -23,14 +23,14 @@ def join_of(steps: Sequence[Step], needs: Needs) -> Join | None:
     """The join that begins at the first of these steps, if any."""
     if id(steps[0]) not in needs.openers or needs.arrays.of_trials:
         return None
-    operators = tuple(map(operator_of, itertools.takewhile(lambda step: step.kind == "op", steps)))
+    calls = itertools.takewhile(lambda step: step.kind == "op", steps[: max(map(len, JOINS))])
+    operators = tuple(map(operator_of, calls))
     parts = next((parts for parts in JOINS if operators[: len(parts)] == parts), None)
     if parts is None:
         return None
     joined = steps[: len(parts)]
     owner = {p.name: step for step in joined for p in operator_of(step).parameters}
-    for parameter in JOINS[parts].parameters:
-        value = needs.bound[id(owner[parameter.name])].get(parameter.name)
-        if isinstance(value, Drawn) or (isinstance(value, ColumnName) and parameter.kind == "real"):
-            return None
+    values = (value for step in joined for value in needs.bound[id(step)].values())
+    if any(isinstance(value, Drawn | ColumnName) for value in values):
+        return None
     return Join(JOINS[parts], joined, [owner[p.name] for p in JOINS[parts].parameters])

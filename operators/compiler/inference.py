@@ -29,7 +29,7 @@ class _Remembering:
             return self._context.unify_types(*kinds)(*kinds)  # The lowering needs no overload.
         is_indexing = name is operator.getitem and isinstance(kinds[0], types.Array)
         # A helper has flags of its own, yet Numba would compile it again for each caller's.
-        is_helper = hasattr(name, "is_settled") and not keywords
+        is_helper = hasattr(name, "marked_as") and not keywords
         if not (is_helper or (name in _COMMON and (are_numbers or is_indexing))):
             return self._context.resolve_function_type(function, arguments, keywords)
         if (key := (name, *arguments)) not in _signatures:

@@ -69,7 +69,7 @@ class HelperCompiler(compiler.CompilerBase):
             state.targetctx = state.targetctx.subtarget(enable_boundscheck=True)
         manager = compiler.DefaultPassBuilder.define_nopython_pipeline(state)
         ours = {typed_passes.NativeLowering: self.usual}
-        if is_built_in(function) and not getattr(function, "is_settled", False):
+        if is_built_in(function) and getattr(function, "marked_as", None) != "settled":
             ours[typed_passes.NativeLowering] = self.short
             ours[typed_passes.NopythonTypeInference] = QuickTyping
             manager.passes = [each for each in manager.passes if each[0].name() not in _NEEDLESS]

@@ -54,7 +54,7 @@ ENTRY_OPTIONS |= {} if IS_PLAIN else {"pipeline_class": _HOOKS.EntryCompiler}
 def _offer(function: Callable[..., Any], mark: marks.Mark) -> None:
     notes = {k: getattr(hint, "__metadata__", ()) for k, hint in function.__annotations__.items()}
     vars(function)["rows"] = frozenset(name for name in notes if marks.ROW in notes[name])
-    vars(function)["is_settled"] = mark == "settled"
+    vars(function)["marked_as"] = mark
     if mark in ("helper", "exact", "settled"):
         register_jitable(**_HELPER | (_EXACT if mark == "exact" else _LOOSE))(function)
     elif mark == "apart":
