@@ -172,9 +172,11 @@ def ablate(
         equalities = [{"function": name, "lower": 0, "upper": 0} for name in equality]
         own: dict[str, Any] = {"bounds": box[0] if dim and len(box) == 1 else box}
         own["constraints"] = [*constraint, *equalities]
-        if integer:
-            own["integrality"] = integrality_of(integer, dim[0] if dim else len(box))
-        problems.append({"objective": objective, **own, **options})
+        own |= {"objective": objective, **options}
+        sizes = dict.fromkeys(dim or [len(box)]) if integer else ()
+        problems += [
+            own | {"dims": size, "integrality": integrality_of(integer, size)} for size in sizes
+        ] or [own]
     elif constraint or equality or integer:
         flag = "--constraint" if constraint else "--equality" if equality else "--integer"
         raise InputError(f"{flag} belongs to an --objective of your own. Add that.")

@@ -5,10 +5,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import (
-    lower_builtin,
-    type_callable,
-)
+from numba.extending import lower_builtin, type_callable
 
 from operators.compiler.native import I64, StateType, read_word, view_of, word_at
 from operators.core.instructions import call, call_aside

@@ -8,10 +8,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import (
-    lower_builtin,
-    type_callable,
-)
+from numba.extending import lower_builtin, type_callable
 
 from operators.compiler.native import I64, WORDS
 

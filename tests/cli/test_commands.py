@@ -272,6 +272,19 @@ def test_run_and_ablate_take_integers_and_equalities(command, tmp_path):
     assert "--integer belongs" in command("ablate de --problem sphere --integer 1", status=2).err
 
 
+@pytest.mark.parametrize(
+    ("box", "dims"), [("-5:5 --dim 3 --dim 4", {3, 4}), ("-5:5 -5:5 -5:5", {3})]
+)
+def test_an_ablations_integer_holds_in_each_dimension(box, dims, command, tmp_path):
+    (tmp_path / "tank.py").write_text(TANK)
+    own = f"--objective tank.py:cost --bounds {box} --integer 3"
+    command(f"ablate de {own} --runs 2 --max-evaluations 6000 --workers 1 --out tank")
+    rows = composer.load_results(tmp_path / "tank").rows
+    rows = [row for row in rows if row["recipe"] == "de"]
+    assert {row["dim"] for row in rows} == dims
+    assert [row["fun"] for row in rows] == pytest.approx([0.4**2] * len(rows), abs=0.01)
+
+
 def test_a_studys_seed_can_be_replaced(command, tmp_path):
     (tmp_path / "one.toml").write_text('Seed = 3\nrecipes = ["de"]\nproblems = ["booth"]\nruns = 2')
     command("study one.toml --seed 7 --max-evaluations 200 --out seeded")
