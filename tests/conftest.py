@@ -1,3 +1,4 @@
+import gc
 import os
 import shlex
 import signal
@@ -12,6 +13,9 @@ from operators.compiler.declaration import REGISTRY
 
 # A background job inherits an ignored Ctrl-C, and would pass that on to the processes under test.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# Compiled code leaves many objects alive, and each full collection would walk them all.
+gc.set_threshold(20_000, 20, 50)
 
 # The same examples every time, unless HYPOTHESIS_PROFILE=explore asks for many new ones.
 QUIET = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
