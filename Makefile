@@ -10,7 +10,7 @@ demo: .venv/installed
 # The tests start hundreds of processes, which would each compile the source if they may not keep it.
 test: .venv-dev/installed
 	.venv-dev/bin/python -m compileall -q composer operators
-	.venv-dev/bin/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 .venv-dev/bin/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv-dev/installed
 	.venv-dev/bin/ruff check .
@@ -23,7 +23,9 @@ lint: .venv-dev/installed
 	.venv/bin/pip install --quiet -e .
 	touch $@
 
+# pip would compile on one core, and the libraries' own tests too.
 .venv-dev/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-dev
-	.venv-dev/bin/pip install --quiet -e ".[dev]"
+	.venv-dev/bin/pip install --quiet --no-compile -e ".[dev]"
+	.venv-dev/bin/python -m compileall -qq -j 0 -x '/(tests|mypyc?)/' .venv-dev/lib
 	touch $@
