@@ -23,9 +23,9 @@ lint: .venv-dev/installed
 	.venv/bin/pip install --quiet -e .
 	touch $@
 
-# pip would compile on one core, and the libraries' own tests too.
+# pip would compile on one core, and the libraries' own tests too. Like pip, we pass over failures.
 .venv-dev/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-dev
 	.venv-dev/bin/pip install --quiet --no-compile -e ".[dev]"
-	.venv-dev/bin/python -m compileall -qq -j 0 -x '/(tests|mypyc?)/' .venv-dev/lib
+	.venv-dev/bin/python -m compileall -qq -j 0 -x '/(tests|mypyc?)/' .venv-dev/lib || true
 	touch $@
