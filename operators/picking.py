@@ -45,15 +45,20 @@ def weigh(state: State, values: Reals, rule: int, weights: Reals) -> None:
         weights[k] = max(weight, 1.0 / _HUGE)
 
 
+@helper
+def propose_copy(state: State, member: int) -> None:
+    """A loop over `dim` runs in whole vectors, which is quicker than `copy`."""
+    trial, own = state.propose(member), state.x[member]
+    for j in range(state.dim):
+        trial[j] = own[j]
+
+
 @having(Trait.PROPOSES_COPIES)
 @operator
 def copy_members(state: State) -> None:
     """Propose a copy of each member, for later steps to change."""
-    x = state.x
     for i in state.members:
-        trial = state.propose(i)
-        for j in range(state.dim):
-            trial[j] = x[i, j]
+        propose_copy(state, i)
 
 
 @having(Trait.PROPOSES_COPIES)
@@ -64,7 +69,7 @@ def pick_by_roulette(state: State, wheel: Wheel, weights: Weights = Weights.INVE
     The weights are `inverse`, 1 / (1 + f - f_min); `rank`, n down to 1; `linear`, f_max - f; or
     `fitness`, the bee colony's 1 / (1 + f), and 1 + |f| below zero.
     """
-    x, size = state.x, state.size
+    size = state.size
     weigh(state, state.values, weights, wheel)
     for i in range(1, size):
         wheel[i] += wheel[i - 1]
@@ -75,24 +80,20 @@ def pick_by_roulette(state: State, wheel: Wheel, weights: Weights = Weights.INVE
             half = left // 2
             picked += half * (wheel[picked + half - 1] <= ball)
             left -= half
-        trial = state.propose(picked)
-        for j in range(state.dim):
-            trial[j] = x[picked, j]
+        propose_copy(state, picked)
 
 
 @having(Trait.PROPOSES_COPIES)
 @operator
 def pick_by_tournament(state: State, entrants: Annotated[int, Range(1, 1000)] = 2) -> None:
     """Propose copies of tournament winners, one for each member in play."""
-    x, values = state.x, state.values
+    values = state.values
     for _ in range(len(state.members)):
         winner = state.below(state.size)
         for _round in range(entrants - 1):
             rival = state.below(state.size)
             winner = rival if values[rival] < values[winner] else winner
-        trial = state.propose(winner)
-        for j in range(state.dim):
-            trial[j] = x[winner, j]
+        propose_copy(state, winner)
 
 
 @operator

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
+from operators.bounds import is_within
 from operators.compiler.declaration import operator
 from operators.core.instructions import multiply_add, rarely
 from operators.core.marks import exact, helper
@@ -92,7 +93,7 @@ def turn_back(state: State, position: Row, velocity: Row) -> None:
     for i in state.members:
         here, speed = position[i], velocity[i]
         for j in range(state.dim):
-            speed[j] *= select((here[j] >= low[j]) & (here[j] <= high[j]), 1.0, -0.5)
+            speed[j] *= select(is_within(here[j], low[j], high[j]), 1.0, -0.5)
 
 
 @operator

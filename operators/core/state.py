@@ -5,13 +5,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from operators.core.instructions import call_aside, rarely, scale_down
+from operators.core.instructions import call_aside, rarely
 from operators.core.layout import FIELDS, REGISTERS, WORD, padded
 from operators.core.marks import ROW, exact, helper, method
 from operators.core.ranking import constrained_value
 from operators.core.rearranging import copy, keep_chosen, lineage
 from operators.core.sorting import sort_keys
-from operators.core.streams import GAMMA, Normals, Uniforms, bits_at, normal_of, uniform_at
+from operators.core.streams import (
+    GAMMA,
+    Normals,
+    Uniforms,
+    below_at,
+    bits_at,
+    normal_of,
+    uniform_at,
+)
 
 Reals = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -179,7 +187,7 @@ class State:
     def below(self, count: int) -> int:
         """A random integer from 0 to `count - 1`."""
         self.random += GAMMA
-        return scale_down(bits_at(self.random), count)
+        return below_at(self.random, 0, count)
 
     @method
     def uniforms(self, low: float = 0.0, high: float = 1.0) -> Any:
