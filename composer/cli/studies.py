@@ -170,13 +170,17 @@ def ablate(
     if objective is not None:
         box = parse_bounds(bounds)
         equalities = [{"function": name, "lower": 0, "upper": 0} for name in equality]
-        own: dict[str, Any] = {"bounds": box[0] if dim and len(box) == 1 else box}
-        own["constraints"] = [*constraint, *equalities]
-        own |= {"objective": objective, **options}
-        sizes = dict.fromkeys(dim or [len(box)]) if integer else ()
-        problems += [
-            own | {"dims": size, "integrality": integrality_of(integer, size)} for size in sizes
-        ] or [own]
+        own = {
+            "objective": objective,
+            "bounds": box[0] if dim and len(box) == 1 else box,
+            "constraints": [*constraint, *equalities],
+            **options,
+        }
+        if integer:
+            for size in dict.fromkeys(dim or [len(box)]):
+                problems.append(own | {"dims": size, "integrality": integrality_of(integer, size)})
+        else:
+            problems.append(own)
     elif constraint or equality or integer:
         flag = "--constraint" if constraint else "--equality" if equality else "--integer"
         raise InputError(f"{flag} belongs to an --objective of your own. Add that.")
