@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 from support import ROOT
 
 from operators.compiler.declaration import REGISTRY
+from operators.core.layout import AVX512
 
 # A background job inherits an ignored Ctrl-C, and would pass that on to the processes under test.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -75,3 +76,13 @@ def command(tmp_path, monkeypatch, capsys):
         return printed
 
     return run
+
+
+@pytest.fixture
+def same_rounding():
+    """Skips a test that needs the last digits of the processor on which the samples were made.
+
+    Sums are vectorised, so their order follows the width of the processor's vectors.
+    """
+    if not AVX512 or os.environ.get("METACOMPOSER_PLAIN_NUMBA", "0") not in ("", "0"):
+        pytest.skip("the samples were made with AVX-512 and with our compiler hooks")

@@ -1,0 +1,92 @@
+"""What release 1.1 stored opens, and carries on as it would have."""
+
+import json
+import runpy
+import shutil
+import sqlite3
+import tarfile
+import warnings
+import zipfile
+
+import numpy as np
+import pytest
+from support import SAMPLES
+
+import composer
+from composer import Optimizer
+from composer.errors import Notice
+
+with tarfile.open(SAMPLES / "checkpoints_1_1.tar.xz") as archive:
+    # For each "recipe-kind": the batch that was waiting, the next one, and how the run ended.
+    EXPECTED = json.load(archive.extractfile("expected.json"))
+
+
+@pytest.fixture(scope="module")
+def checkpoints(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("checkpoints")
+    with tarfile.open(SAMPLES / "checkpoints_1_1.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+def first_three(points):
+    return points[:3] if isinstance(points, list) else points[:3].tolist()
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_a_checkpoint_asks_for_the_same_points_and_carries_on(name, checkpoints):
+    then = EXPECTED[name]
+    fun, _, options = runpy.run_path(checkpoints / "model.py")["KINDS"][name.split("-")[1]]
+    constraints = options.get("constraints", ())
+    optimizer = Optimizer.load(checkpoints / f"{name}.npz", constraints=constraints)
+    asked = optimizer.ask()
+    assert (len(asked), first_three(asked)) == (then["count"], then["asked"])
+    assert (optimizer.result.nfev, optimizer.result.fun) == (then["nfev"], then["fun"])
+    optimizer.tell([fun(point) for point in asked])
+    for point, expected in zip(first_three(optimizer.ask()), then["next"], strict=True):
+        assert point == pytest.approx(expected, abs=1e-4)  # Another processor may round otherwise.
+    while not optimizer.done:
+        optimizer.tell([fun(point) for point in optimizer.ask()])
+    assert optimizer.result.success and np.isfinite(optimizer.result.fun)
+
+
+@pytest.mark.parametrize("name", ["function", "problem", "design", "suite"])
+def test_minimize_carries_on_without_taking_its_objective_for_changed(name, checkpoints, tmp_path):
+    call = runpy.run_path(checkpoints / "model.py", run_name="model")["CALLS"][name]
+    stopped_at, end = json.loads((checkpoints / "minimize.json").read_text())[name]
+    path, seen = shutil.copy(checkpoints / f"minimize-{name}.npz", tmp_path), []
+    with warnings.catch_warnings(action="error", category=Notice):
+        result = composer.minimize(
+            **call, seed=1, max_evaluations=1500, checkpoint=path, callback=seen.append
+        )
+    assert seen[0].nfev > stopped_at
+    assert result.fun == pytest.approx(end, rel=0.05, abs=0.05)
+
+
+@pytest.fixture
+def folders(tmp_path):
+    """A study and a search, with the files that they were run from."""
+    with zipfile.ZipFile(SAMPLES / "folders_1_1.zip") as archive:
+        archive.extractall(tmp_path)
+    with sqlite3.connect(tmp_path / "study/results.sqlite") as connection:
+        for column in ("recipe", "problem"):
+            command = f"UPDATE cases SET {column} = replace({column}, '<folder>', ?)"
+            connection.execute(command, [str(tmp_path)])
+    connection.close()
+    return tmp_path
+
+
+def test_a_study_carries_on_and_does_no_stored_run_again(folders, command, same_rounding):
+    before = composer.load_results(folders / "study").rows
+    said = command("study study.toml --plugin own.py --out study --runs 4 --workers 1").err
+    after = composer.load_results(folders / "study").rows
+    assert "30 runs to do, 90 already" in said
+    assert len(after) == 120 and all(row in after for row in before)
+
+
+def test_a_search_carries_on_and_scores_no_candidate_again(folders, command, same_rounding):
+    before = json.loads((folders / "tuning/trials.json").read_text())["trials"]
+    said = command("tune lshade --space search.toml --trials 16 --workers 1 --out tuning").err
+    after = json.loads((folders / "tuning/trials.json").read_text())["trials"]
+    assert "8 candidates to try, 8 already scored" in said and "scored again" not in said
+    assert len(after) == 17 and after[:9] == before
