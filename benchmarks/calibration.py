@@ -17,7 +17,7 @@ from measuring import judged, row, table
 from scipy import stats
 
 import composer
-from composer.report.analysis import analyse
+from composer.report.analysis.study import analyse
 from composer.results.store import Store
 from composer.studies.planning.study_file import load_study
 from composer.studies.running.runner import Execution, claim_store, run_missing

@@ -19,12 +19,11 @@ if TYPE_CHECKING:
     from composer.problems.model import Problem
     from composer.recipes.loading import list_recipes, load_recipe
     from composer.recipes.model import Recipe
-    from composer.solving.constraint_forms import Returned
+    from composer.solving.inputs.constraint_forms import Returned
+    from composer.solving.inputs.variables import Choice, Integer, Log
     from composer.solving.minimize import minimize
     from composer.solving.optimizer import Optimizer
-    from composer.solving.variables import Choice, Integer, Log
     from composer.studies.api import ablate, audit, load_results, study
-    from operators.compiler.declaration import operator
     from operators.core.parameters import (
         Column,
         Memory,
@@ -36,6 +35,7 @@ if TYPE_CHECKING:
         TrialColumn,
     )
     from operators.core.state import State
+    from operators.declaring.declaration import operator
 
 __all__ = [
     "Choice",
@@ -75,8 +75,8 @@ _HOMES = {
     "composer.contract.suite": "check",
     "composer.solving.minimize": "minimize",
     "composer.solving.optimizer": "Optimizer",
-    "composer.solving.constraint_forms": "Returned",
-    "composer.solving.variables": "Choice Integer Log",
+    "composer.solving.inputs.constraint_forms": "Returned",
+    "composer.solving.inputs.variables": "Choice Integer Log",
     "composer.engine.result": "Result Snapshot",
     "composer.errors": "InputError RecipeWarning",
     "composer.problems.catalogue": "problem suite",
@@ -84,7 +84,7 @@ _HOMES = {
     "composer.recipes.loading": "list_recipes load_recipe",
     "composer.recipes.model": "Recipe",
     "composer.studies.api": "ablate audit load_results study",
-    "operators.compiler.declaration": "operator",
+    "operators.declaring.declaration": "operator",
     "operators.core.parameters": (
         "Column Memory NonNegative PerMember PerTrial Probability Range TrialColumn"
     ),
@@ -101,7 +101,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         for home, names in _HOMES.items():
             if name in names.split():
-                import_module("composer.errors").refuse_hidden_packages()
+                import_module("composer.installation").refuse_hidden_packages()
                 globals()[name] = getattr(import_module(home), name)
                 return globals()[name]
         raise AttributeError(f"module 'composer' has no attribute '{name}'")

@@ -10,9 +10,10 @@ from typing import Any
 
 from composer.encodings import WESTERN, decode
 from composer.errors import InputError, shown, suggest, warn
+from composer.installation import ROOT
 
 # Found by path, not by import, so a user's own recipes.py cannot hide it.
-BUILT_IN = Path(__file__).resolve().parent.parent / "recipes"
+BUILT_IN = ROOT / "recipes"
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 32

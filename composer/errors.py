@@ -2,11 +2,9 @@
 
 import difflib
 import functools
-import importlib.util
 import sys
 import warnings
 from collections.abc import Callable, Iterable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -85,15 +83,3 @@ def shown(value: object) -> str:
     text = f'"{value}"' if isinstance(value, str) else repr(value)
     text = text.lower() if isinstance(value, bool) else text
     return text if len(text) <= 60 else f"{text[:57]}..."
-
-
-def refuse_hidden_packages() -> None:
-    """Python would import a user's own operators.py in place of our package of that name."""
-    ours = Path(__file__).resolve().parent.parent / "operators"
-    spec = importlib.util.find_spec("operators")
-    if spec and spec.origin and Path(spec.origin).resolve().parent != ours:
-        raise ImportError(
-            f'{spec.origin} hides metacomposer\'s own "operators" package. '
-            "Rename it, to my_operators.py for instance.",
-            name="operators",
-        )

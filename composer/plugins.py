@@ -8,43 +8,57 @@ import pkgutil
 import sys
 import traceback
 import types
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import operators
 from composer.documents import read_file
-from composer.errors import InputError, suggest
-from operators.compiler.declaration import NEWCOMERS, REGISTRY, Operator
-from operators.compiler.signatures import OperatorError
+from composer.errors import InputError, suggest, warn
+from operators.declaring.declaration import BUILT_IN_OPERATORS, USERS_OPERATORS, Operator
+from operators.declaring.signatures import OperatorError
 
 ENTRY_POINTS = "metacomposer.operators"
+# Before a name in a recipe, this picks the built-in operator even if a user's has that name.
+BUILT_IN_PREFIX = "composer."
 
-_PREFERRED: ContextVar[tuple[Operator, ...]] = ContextVar("preferred", default=())
+# The folders of `operators` that hold no operators. Each of the others is a family.
+_INFRASTRUCTURE = tuple(
+    f"operators.{name}" for name in ("core", "introspection", "compiler", "declaring")
+)
+
+_PREFERRED: ContextVar[Mapping[str, Operator]] = ContextVar("preferred")
 _loaded: dict[Path, tuple[bytes, types.ModuleType]] = {}
 _begun: set[str] = set()
 
 
 @functools.cache
 def load_built_in() -> None:
-    for module in pkgutil.iter_modules(operators.__path__):
-        importlib.import_module(f"operators.{module.name}")
+    """Import every module of every family, which registers their operators."""
+    for family in pkgutil.iter_modules(operators.__path__, "operators."):
+        if family.ispkg and family.name not in _INFRASTRUCTURE:
+            folder = importlib.import_module(family.name).__path__
+            for module in pkgutil.walk_packages(folder, f"{family.name}."):
+                importlib.import_module(module.name)
 
 
 @functools.cache
-def _load_installed() -> None:
+def _load_installed() -> tuple[str, ...]:
+    """Import the installed plugins, and return a message for each one that failed."""
     from importlib.metadata import entry_points
 
+    failures = []
     for point in entry_points(group=ENTRY_POINTS):
         _begun.add(point.value)
         try:
             point.load()
         except Exception as error:
-            raise InputError(
+            failures.append(
                 f'the installed plugin "{point.name}" ({point.value}) failed to load: {error!r}. '
-                "Mend or uninstall it."
-            ) from error
+                "Fix or uninstall it."
+            )
+    return tuple(failures)
 
 
 def has_run_users_code() -> bool:
@@ -53,19 +67,33 @@ def has_run_users_code() -> bool:
 
 
 def all_operators() -> list[Operator]:
+    """The operator that each name means in a user's recipe, in the order of the names."""
     load_built_in()
-    _load_installed()
-    return sorted((NEWCOMERS | REGISTRY).values(), key=lambda operator: operator.name)
+    if failures := _load_installed():
+        raise InputError(failures[0])
+    by_name = BUILT_IN_OPERATORS | USERS_OPERATORS
+    return sorted(by_name.values(), key=lambda operator: operator.name)
+
+
+def built_in_operator(name: str) -> Operator | None:
+    """The built-in operator of this name. That of `evaluate` is the repair that it begins with."""
+    load_built_in()
+    return BUILT_IN_OPERATORS.get("repair" if name == "evaluate" else name)
 
 
 def known_operator(name: str) -> Operator | None:
-    """`evaluate` is the engine's own; its parameter is that of the repair it begins with."""
-    load_built_in()
-    key = "repair" if name == "evaluate" else name
-    preferred = [operator for operator in _PREFERRED.get() if operator.name.lower() == key]
-    if not preferred and key not in REGISTRY:
-        _load_installed()
-    return preferred[0] if preferred else REGISTRY.get(key) or NEWCOMERS.get(key)
+    """The operator that a name means: a preferred one, else a user's, else a built-in one."""
+    if name == "evaluate":
+        return built_in_operator(name)
+    if preferred := _PREFERRED.get({}).get(name):
+        return preferred
+    failures = () if name in USERS_OPERATORS else _load_installed()
+    found = USERS_OPERATORS.get(name) or built_in_operator(name)
+    if failures and not found:
+        raise InputError(failures[0])
+    if failures and found and found.built_in:
+        warn(f"Built-in operators are used, although {failures[0]}")
+    return found
 
 
 def unknown_operator(name: str, place: str) -> InputError:
@@ -77,17 +105,22 @@ def unknown_operator(name: str, place: str) -> InputError:
 
 @contextlib.contextmanager
 def preferring(operators: Iterable[Operator]) -> Iterator[None]:
-    """Recipes that are read meanwhile take these, whatever has been declared under their names."""
-    token = _PREFERRED.set(tuple(operators))
+    """Within it, the names of these operators mean them. Of two with one name, the user's wins."""
+    users_last = sorted(operators, key=lambda operator: not operator.built_in)
+    token = _PREFERRED.set({operator.name.lower(): operator for operator in users_last})
     try:
         yield
     finally:
         _PREFERRED.reset(token)
 
 
-def preferring_built_in() -> contextlib.AbstractContextManager[None]:
+def preferring_built_in(
+    except_for: Collection[str] = (),
+) -> contextlib.AbstractContextManager[None]:
+    """Within it, a built-in operator's name means that operator, unless it is one of these."""
     load_built_in()
-    return preferring(NEWCOMERS.values())
+    built_in = {name: each for name, each in BUILT_IN_OPERATORS.items() if name not in except_for}
+    return preferring({**_PREFERRED.get({}), **built_in}.values())
 
 
 def load_plugin(path: str | Path) -> types.ModuleType:

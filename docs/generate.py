@@ -146,7 +146,8 @@ def problems():
 def state():
     yield "# The state"
     yield "What an [operator](../operators.md) can use. Any other attribute is the engine's own."
-    fields = re.findall(r'^    (\w+): \w+\n    """(.*)"""', inspect.getsource(composer.State), re.M)
+    listed = inspect.getdoc(composer.State).partition("Attributes:\n")[2].partition("\n\n")[0]
+    fields = re.findall(r"^    (\w+): (.*)", listed.replace("\n        ", " "), re.M)
     yield table(("attribute", "is"), *((f"`{name}`", words) for name, words in fields))
     rows = [("method", "gives or does")]
     for name, method in vars(composer.State).items():

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 from support import ROOT
 
-from operators.compiler.declaration import REGISTRY
 from operators.core.layout import AVX512
+from operators.declaring.declaration import USERS_OPERATORS
 
 # A background job inherits an ignored Ctrl-C, and would pass that on to the processes under test.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -28,8 +28,7 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 @pytest.fixture(autouse=True)
 def forget_user_operators():
     yield
-    for name in [name for name, operator in REGISTRY.items() if not operator.built_in]:
-        del REGISTRY[name]
+    USERS_OPERATORS.clear()
 
 
 @pytest.fixture

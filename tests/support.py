@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 import composer
-from composer.engine.executor import Signal
 from composer.engine.limits import Limits
-from composer.engine.run import Run
+from composer.engine.running.run import Run
 from composer.engine.space import read_space
+from composer.engine.steps.executor import Signal
 from composer.recipes.loading import read_recipe
 
 ROOT = Path(composer.__file__).parents[1]

@@ -9,7 +9,9 @@ from support import RECIPES, ROOT, VARIANTS
 
 import composer
 from composer.equations import vocabulary
-from composer.recipes import layers, parsing, values
+from composer.recipes import values
+from composer.recipes.composition import layers
+from composer.recipes.parsing import steps
 from composer.studies.planning import study_file
 from composer.tuning import plan
 
@@ -81,8 +83,8 @@ def test_the_grammars_tables_have_exactly_the_grammars_keys():
     page = read("docs/recipes.md")
     first_cells = code_words(" ".join(re.findall(r"^\| (`[^{].*?) \|", page, re.M)))
     file_keys = {"format", "extends", "variants", "ablations", *layers.LAYER_KEYS}
-    assert first_cells == file_keys | {*parsing.COMPANIONS, "min_evaluations", "population"}
-    companions = {key for keys in parsing.COMPANIONS.values() for key in keys}
+    assert first_cells == file_keys | {*steps.COMPANIONS, "min_evaluations", "population"}
+    companions = {key for keys in steps.COMPANIONS.values() for key in keys}
     assert companions | {*values.CURVES, *values.SIZE_KEYS} <= code_words(page)
 
 

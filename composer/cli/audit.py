@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from rich.console import Console
 
-from composer.report.paper_tables import audit_table
-from composer.report.tables import Entry, from_records
-from composer.report.terminal import print_sentences, print_table
+from composer.report.formats.terminal import print_sentences, print_table
+from composer.report.tables.overview import Entry, from_records
+from composer.report.tables.paper import audit_table
 from composer.report.wording import percent
 from composer.studies.bias import Audit
 

@@ -14,7 +14,8 @@ from typing import Any
 
 from cyclopts import App, CycloptsError, UnusedCliTokensError
 
-from composer.errors import InputError, Notice, RecipeWarning, refuse_hidden_packages
+from composer.errors import InputError, Notice, RecipeWarning
+from composer.installation import refuse_hidden_packages
 from composer.version import VERSION
 
 _COMMANDS = {

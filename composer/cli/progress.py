@@ -4,7 +4,7 @@ import sys
 import time
 from typing import Any, Self
 
-from composer.engine.run import Run
+from composer.engine.running.run import Run
 
 _QUIET_SECONDS, _BAR_SECONDS, _LOG_SECONDS = 0.5, 0.1, 30.0
 

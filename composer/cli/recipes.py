@@ -12,6 +12,7 @@ from rich.tree import Tree
 
 from composer.cli.options import Flag, Plugins, Settings, load_plugins, parse_settings
 from composer.errors import InputError
+from operators.declaring.effects import Effect
 
 if TYPE_CHECKING:
     from composer.equations.model import Equation
@@ -42,7 +43,7 @@ def show(
     from composer.recipes.loading import load_recipe
     from composer.recipes.model import params_used
     from composer.recipes.steps import DECLARING, declarations_of, walk
-    from composer.report.pseudocode import recipe_as_latex
+    from composer.report.pseudocode.algorithm import recipe_as_latex
 
     if toml and latex:
         raise InputError("show: --toml and --latex each print a whole file. Give one.")
@@ -147,7 +148,7 @@ def check(file: str, /, *, settings: Settings = (), plugin: Plugins = ()) -> Non
     from composer.recipes.loading import read_recipe
     from composer.recipes.populations import outline
     from composer.recipes.steps import walk
-    from operators.compiler.declaration import Operator
+    from operators.declaring.declaration import Operator
 
     load_plugins(plugin)
     subjects: dict[str, Any] = {file: file}
@@ -161,7 +162,7 @@ def check(file: str, /, *, settings: Settings = (), plugin: Plugins = ()) -> Non
         acting = " Each part acts." * (name == file)
         print(f"{name}: ok. It keeps the guarantees in all {len(passed)} cases.{acting}")
     if file in subjects and not any(
-        "uses up the trials" in operator_of(step).access
+        Effect.CLEARS_TRIALS in operator_of(step).effects
         for step in walk(outline(read_recipe(file)).children)
         if step.kind == "op"
     ):

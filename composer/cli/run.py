@@ -115,7 +115,7 @@ def run(
         follow: .png, .svg, .pdf, or .gif for an animation.
     """
     from composer.cli.progress import Progress
-    from composer.engine.run import check_size
+    from composer.engine.running.run import check_size
     from composer.plugins import load_function
     from composer.recipes.loading import load_recipe
     from composer.solving.driver import ONLOOKERS
@@ -130,7 +130,7 @@ def run(
         name = getattr(fun, "name", None) or str(objective).rpartition(":")[2]
         film = None
         if plot is not None:
-            from composer.report.film import Film
+            from composer.report.figures.animation import Film
 
             film = Film(Path(plot or f"{short_name(recipe)}-{name}.png"), len(box))
         ONLOOKERS.set((progress.show, *([film.watch] if film else [])))

@@ -29,7 +29,7 @@ from composer.cli.options import (
 from composer.errors import InputError
 
 if TYPE_CHECKING:
-    from composer.report.analysis import Analysis
+    from composer.report.analysis.study import Analysis
     from composer.studies.planning.model import Study
     from composer.studies.running.runner import Execution
 
@@ -278,7 +278,7 @@ def _conduct(plan: Study, folder: Path, execution: Execution, display: dict[str,
 def _present(analysis: Analysis, folder: Path) -> None:
     from rich.console import Console
 
-    from composer.report.terminal import print_analysis
+    from composer.report.formats.terminal import print_analysis
 
     print_analysis(analysis, Console())
     print(f"\nReport: {folder / 'report.html'}")

@@ -76,7 +76,7 @@ def tune(
     from composer.engine.limits import Limits, whole_number
     from composer.recipes.loading import load_recipe
     from composer.report.folder import write_report
-    from composer.report.terminal import print_analysis, print_sentences
+    from composer.report.formats.terminal import print_analysis, print_sentences
     from composer.studies.running.runner import Execution, claim_store, run_missing
     from composer.tuning.plan import load_plan
     from composer.tuning.scoring import winner

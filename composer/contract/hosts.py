@@ -10,11 +10,11 @@ from composer.errors import InputError
 from composer.plugins import preferring
 from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe
-from operators.compiler.declaration import Operator
-from operators.compiler.signatures import Parameter
+from operators.declaring.declaration import Operator
+from operators.declaring.signatures import Parameter
 
-_PROPOSE, _VARY = {"op": "copy_members"}, {"op": "step_coordinate"}
-_EVALUATE, _SELECT = {"op": "evaluate"}, {"op": "keep_better"}
+_PROPOSE, _VARY = {"op": "composer.copy_members"}, {"op": "composer.step_coordinate"}
+_EVALUATE, _SELECT = {"op": "evaluate"}, {"op": "composer.keep_better"}
 
 
 def host_of(operator: Operator, settings: Mapping[str, Any]) -> Recipe:

@@ -10,14 +10,15 @@ from composer.engine.limits import Limits
 from composer.errors import InputError
 from composer.problems.catalogue import problem
 from composer.recipes.binding import TURNS
-from composer.recipes.dead_parts import is_plain_selection
-from composer.recipes.editing import with_named_blocks, without_migration, without_stage
+from composer.recipes.checks.dead_parts import is_plain_selection
+from composer.recipes.checks.validation import own_limit
+from composer.recipes.composition.editing import with_named_blocks, without_migration, without_stage
 from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe, params_used
-from composer.recipes.occasions import Occasion, suited_to
 from composer.recipes.parts import parts_of
+from composer.recipes.run_conditions import Occasion, suited_to
 from composer.recipes.steps import names_used, walk
-from composer.recipes.validation import own_limit
+from operators.declaring.effects import Effect
 
 # A short run finds most influences. Restarts and scouts need long ones, and ties need plateaus.
 _SHORT, _LONG = 3_000, 300_000
@@ -30,9 +31,9 @@ _TRIALS = (
 )
 # These are tried with constraints or integers too, for a recipe with a step that knows of them.
 _VARIED = (0, 2)
-_KNOWING: dict[str, set[str]] = {
-    "constraints": {"reads the constraints", "relaxes the constraints"},
-    "integers": {"tells integers apart"},
+_KNOWING = {
+    "constraints": Effect.READS_CONSTRAINTS | Effect.RANKS,
+    "integers": Effect.READS_INTEGERS,
 }
 _CHANGES: tuple[Callable[[float], float], ...] = (
     lambda value: 2 * value,
@@ -52,8 +53,8 @@ class Influence:
         self._own = functools.cache(lambda *trial: self._digest(recipe, *trial))
         plain = [(name, self._occasion(dim, most)) for name, dim, most in _TRIALS]
         self._trials = [(seed, *trial) for seed, trial in enumerate(plain)]
-        for kind, access in _KNOWING.items():
-            if any(operator.access & access for operator in recipe.operators()):
+        for kind, effects in _KNOWING.items():
+            if any(operator.effects & effects for operator in recipe.operators()):
                 flag: dict[str, Any] = {kind: True}
                 self._trials[1:1] = [
                     (k, plain[k][0], plain[k][1]._replace(**flag)) for k in _VARIED

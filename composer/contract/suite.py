@@ -8,21 +8,21 @@ import numpy as np
 from composer.contract.cases import CASES, Case
 from composer.contract.hosts import host_of
 from composer.contract.influence import idle_parts
-from composer.engine.checkpoint import Checkpoint
-from composer.engine.executor import WANTED, Signal
+from composer.engine.building.storage import full_name
+from composer.engine.checkpoints.checkpoint import Checkpoint
 from composer.engine.limits import Limits
 from composer.engine.result import Result
-from composer.engine.run import Run
+from composer.engine.running.run import Run
 from composer.engine.space import read_space
-from composer.engine.storage import full_name
+from composer.engine.steps.executor import WANTED, Signal
 from composer.errors import InputError, naming_keywords
 from composer.plugins import preferring
+from composer.recipes.checks.validation import warnings_of
 from composer.recipes.loading import Source, read_recipe
 from composer.recipes.model import Recipe
-from composer.recipes.validation import warnings_of
 from composer.solving.setup import Calling, loaded_job, new_job
-from operators.compiler.declaration import Operator
 from operators.core.state import Reals
+from operators.declaring.declaration import Operator
 
 _POPULATIONS = (2, 3, 4, 5, 8, 16)
 
@@ -110,7 +110,7 @@ class _Watcher:
         `resuming` saves and loads the run a third of the way through. Between iterations the unused
         trials are set to the `high` or the low corner, which no operator should ever see.
         """
-        self.run.state.watched = True
+        self.run.state.reports_iterations = True
         while (signal := self.run.advance()) < Signal.EVALUATIONS:
             if signal == Signal.ITERATED:
                 self.fill_trials(self.space.high if high else self.space.low)
@@ -120,7 +120,7 @@ class _Watcher:
                 stored, resuming = Checkpoint(self.job.to_bytes(), "a checkpoint"), False
                 with preferring(self.run.recipe.operators()):
                     self.job = loaded_job(stored, self.case.constraints, None, checked=True)
-                self.run.state.watched = True
+                self.run.state.reports_iterations = True
             self.evaluate()
         points = np.concatenate(self.seen)
         self.judge_points(points)

@@ -12,26 +12,26 @@ from typing import Any
 import attrs
 import numpy as np
 
-from composer.engine.calling import Draft
-from composer.engine.control import Indices
-from composer.engine.executor import KEEP_FLAG, Signal
+from composer.engine.building.calls import Draft
+from composer.engine.building.storage import Population
+from composer.engine.building.writer import Writer
 from composer.engine.limits import Limits
-from composer.engine.run import Run
+from composer.engine.running.run import Run
 from composer.engine.space import read_points
-from composer.engine.storage import Population
-from composer.engine.writing import Writer
+from composer.engine.steps.control import Indices
+from composer.engine.steps.executor import KEEP_FLAG, Signal
 from composer.problems.model import Problem
 from composer.recipes.model import Recipe
-from composer.recipes.occasions import Occasion
+from composer.recipes.run_conditions import Occasion
 from composer.recipes.steps import Step
-from composer.solving.constraint_forms import read_constraints
-from composer.solving.constraints import Constraints
+from composer.solving.evaluators.serial import Source
+from composer.solving.inputs.constraint_forms import read_constraints
+from composer.solving.inputs.constraints import Constraints
 from composer.solving.job import Failures, Job
 from composer.solving.naming import Naming
-from composer.solving.sources import Source
-from operators.compiler.declaration import Operator, declare
 from operators.core.state import State
 from operators.core.streams import GAMMA, bits_at
+from operators.declaring.declaration import Operator, declare
 
 
 @declare

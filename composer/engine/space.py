@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from composer.engine.foreign import unwrapped
+from composer.engine.conversion import unwrapped
 from composer.errors import InputError, shown
 from operators.core.state import Reals
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from operators.compiler.lanes import kernel_runner
-from operators.core.instructions import no_vectors, whole_vectors
+from operators.compiler.lowering.kernels import kernel_runner
+from operators.core.intrinsics import no_vectors, whole_vectors
 from operators.core.kernels import MOST_ROWS, ROW, drawn, first, offset, same
 from operators.core.marks import exact
 from operators.core.maths import cos, exp, log, select, sin

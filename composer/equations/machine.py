@@ -14,11 +14,11 @@ from composer.equations.arithmetic import (
     run_other,
 )
 from composer.equations.leaders import note_leaders, note_trials
-from operators.compiler.declaration import tending
 from operators.core.marks import helper
 from operators.core.parameters import Memory
 from operators.core.state import Integers, Reals, State, copy
 from operators.core.streams import GAMMA, bits_at
+from operators.declaring.declaration import setting_trial_columns
 
 # The engine supplies these arrays itself; the annotations give only their types.
 Vector = Annotated[Reals, Memory(0)]
@@ -48,7 +48,7 @@ MEMBER, TRIAL, KEY = range(3)
 RANKING, RANKS = range(2)
 
 
-@tending
+@setting_trial_columns
 def follow_equation(
     state: State,
     actions: Indices,

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from composer.engine.arena import Arena, Span
+from composer.engine.building.arena import Arena, Span
 from composer.problems.definition import FUNCTIONS
 from operators.compiler.entries import CHECKED_STATE, STATE, entry_of
-from operators.compiler.native import stack_vector
-from operators.compiler.rows import Rows
-from operators.core.instructions import long_vectors, multiply_rows, whole_vectors
+from operators.compiler.lowering.rows import Rows
+from operators.compiler.lowering.state import stack_vector
+from operators.core.intrinsics import long_vectors, multiply_rows, whole_vectors
 from operators.core.layout import LANES, LONG, WORD, padded
 from operators.core.marks import exact, helper
 from operators.core.state import Reals, State, copy
@@ -55,7 +55,7 @@ def _move(state: State, first: int, count: int, centres: Reals, turn: Reals, wor
 def _add_noise(state: State) -> None:
     funs = state.trial_funs[state.first : state.last]
     for k in range(len(funs)):
-        funs[k] += uniform_at(state.noise, state.nfev + state.spared + k)
+        funs[k] += uniform_at(state.noise, state.nfev + state.uncounted + k)
 
 
 @functools.cache

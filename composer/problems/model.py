@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from composer.engine.arena import Arena
+from composer.engine.building.arena import Arena
 from composer.engine.space import Space, read_space
 from composer.errors import InputError
 from composer.problems.definition import FUNCTIONS, Definition
 from composer.problems.entries import design_entry, function_entry, lay_out_function, on_step
 from operators.compiler.entries import enter
-from operators.compiler.identity import identify
 from operators.core.state import Reals
+from operators.introspection.identity import identify
 
 if TYPE_CHECKING:
     from composer.problems.suites.cec_files import Placing
@@ -183,7 +183,7 @@ class Bench:
         """Their values and their constraints. `noise` seeds a noisy function."""
         state, (room, funs, held) = self._state, self._arrays
         values, constraints = np.empty(len(points)), np.empty((len(points), held.shape[1]))
-        state.noise = noise
+        state.noise = np.uint64(noise)
         for first in range(0, len(points), len(room)):
             rows = slice(first, first + len(room))
             state.last = count = len(points[rows])

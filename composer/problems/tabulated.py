@@ -6,7 +6,7 @@ import numpy as np
 
 from composer.problems import tables
 from composer.problems.definition import benchmark
-from operators.compiler.native import stack_vector
+from operators.compiler.lowering.state import stack_vector
 from operators.core.marks import settled
 from operators.core.maths import cos, cos_pi, exp, sin
 from operators.core.state import Reals

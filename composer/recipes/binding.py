@@ -11,9 +11,9 @@ from composer.errors import InputError, shown
 from composer.plugins import unknown_operator
 from composer.recipes.steps import WEIGHT_KEY, Step
 from composer.recipes.values import Schedule, Values
-from operators.compiler.declaration import Operator
-from operators.compiler.signatures import Parameter
 from operators.core.parameters import Range
+from operators.declaring.declaration import Operator
+from operators.declaring.signatures import Parameter
 
 TURNS = ("even", "shares", "progress")
 SHARE, RADIUS = Range(0, 1), Range(1e-15, 1)

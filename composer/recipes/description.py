@@ -7,7 +7,7 @@ from typing import Any
 
 from composer.recipes.model import Recipe
 from composer.recipes.values import describe
-from operators.compiler.declaration import Operator
+from operators.declaring.declaration import Operator
 
 EVALUATE = (
     "Repair the pending trials by the rule `bounds`, and get their values from the objective."

@@ -10,18 +10,19 @@ from composer.equations import vocabulary as words
 from composer.equations.leaders import LEDGER_ROWS
 from composer.equations.machine import follow_equation
 from composer.equations.model import Equation, Meaning, Variable
-from operators.compiler.declaration import Operator
-from operators.compiler.signatures import Kind, Parameter
-from operators.compiler.usage import Usage
 from operators.core.parameters import Column, Memory, PerMember, Position, Range, TrialColumn
-from operators.differential import mutate_pbest
+from operators.declaring.declaration import Operator
+from operators.declaring.effects import Effect
+from operators.declaring.signatures import Kind, Parameter
+from operators.declaring.usage import Usage
+from operators.differential.mutation import mutate_pbest
 
 LEADERS, LEDGER = "best points ever", "their ledger"
 
-_ACCESS = {
-    words.PROPOSE: {"proposes trials"},
-    words.CHANGE: {"changes pending trials"},
-    words.ACCEPT: {"uses up the trials", "moves members or trials"},
+_EFFECTS_OF_ROLE = {
+    words.PROPOSE: Effect.PROPOSES,
+    words.CHANGE: Effect.CHANGES_PENDING,
+    words.ACCEPT: Effect.CLEARS_TRIALS | Effect.MOVES,
 }
 
 
@@ -40,14 +41,15 @@ class Formula(Operator):
         return self.equation.role in (words.PROPOSE, words.CHANGE)
 
     @property
-    def access(self) -> frozenset[str]:  # type: ignore[override]
-        holds = {
-            "reads the population": self.least > 0,
-            "reads evaluated trials": self.meaning.subjects == "evaluated",
-            "draws random numbers": self.meaning.draws > 0,
-        }
-        own = _ACCESS.get(self.equation.role, set())
-        return frozenset(own | {access for access in holds if holds[access]})
+    def effects(self) -> Effect:  # type: ignore[override]
+        effects = _EFFECTS_OF_ROLE.get(self.equation.role, Effect.NONE)
+        if self.least > 0:
+            effects |= Effect.READS_POPULATION
+        if self.meaning.subjects == "evaluated":
+            effects |= Effect.READS_EVALUATED
+        if self.meaning.draws > 0:
+            effects |= Effect.DRAWS
+        return effects
 
     @property
     def usage(self) -> Usage:

@@ -13,14 +13,20 @@ import attrs
 from composer.documents import BUILT_IN, MAX_DEPTH, check_depth, check_format, known_keys, read_toml
 from composer.errors import InputError, RecipeWarning, naming_keywords, shown, suggest, warn
 from composer.plugins import preferring, preferring_built_in
-from composer.recipes.editing import with_current_operators
-from composer.recipes.equations import words_in_equations
-from composer.recipes.layers import LAYER_KEYS, Layer, names_list, refuse_idle_params, table_of
+from composer.recipes.checks.validation import validated, warnings_of
+from composer.recipes.composition.editing import with_current_operators
+from composer.recipes.composition.layers import (
+    LAYER_KEYS,
+    Layer,
+    names_list,
+    refuse_idle_params,
+    table_of,
+)
 from composer.recipes.model import FORMAT, Origin, Recipe, params_used, remembered, users_operators
-from composer.recipes.parsing import default_start, plain, text
-from composer.recipes.validation import validated, warnings_of
+from composer.recipes.parsing.equations import words_in_equations
+from composer.recipes.parsing.steps import default_start, plain, text
 from composer.recipes.values import names_in
-from operators.compiler.declaration import REGISTRY, Operator
+from operators.declaring.declaration import USERS_OPERATORS, Operator
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Recipe
 
@@ -86,7 +92,7 @@ def take_recipe(
 
 
 def _tell_if_replaced(recipe: Recipe, held: Operator) -> None:
-    current = REGISTRY.get(held.name.lower(), held)
+    current = USERS_OPERATORS.get(held.name.lower(), held)
 
     def tell() -> bool:
         if current.edition != held.edition:

@@ -12,19 +12,21 @@ import attrs
 
 from composer.equations.lines import meaning_of
 from composer.equations.machine import follow_equation
+from composer.plugins import BUILT_IN_PREFIX
 from composer.recipes.binding import operator_of
 from composer.recipes.steps import (
     FOUNDING,
     Step,
     first_islands,
+    map_below,
     named_stages,
     names_used,
     walk,
     walk_own,
     written_start,
 )
-from operators.compiler.declaration import Operator
-from operators.compiler.identity import Identity, identify
+from operators.declaring.declaration import Operator
+from operators.introspection.identity import Identity, identify
 
 FORMAT = 1
 T = TypeVar("T")
@@ -89,6 +91,7 @@ class Recipe:
     def to_dict(self) -> dict[str, Any]:
         """The same recipe, needing no other; `load_recipe` takes it back."""
         used = params_used(self)
+        start, steps = _with_distinct_names(self)
         table = {
             "format": FORMAT,
             "description": self.description,
@@ -97,8 +100,8 @@ class Recipe:
             "max_iterations": self.max_iterations,
             "max_evaluations": self.max_evaluations,
             "params": {name: value for name, value in self.params.items() if name.lower() in used},
-            "start": written_start(self.start),
-            "step": [step.to_dict() for step in self.steps],
+            "start": written_start(start),
+            "step": [step.to_dict() for step in steps],
         }
         return copy.deepcopy({k: v for k, v in table.items() if v not in (None, "", [])})
 
@@ -129,6 +132,20 @@ def substance_of(recipe: Recipe) -> str:
     words = ("description", "reference", "notes")
     table = {key: value for key, value in recipe.to_dict().items() if key not in words}
     return json.dumps(table, sort_keys=True, default=repr)
+
+
+def _with_distinct_names(recipe: Recipe) -> tuple[tuple[Step, ...], tuple[Step, ...]]:
+    """Its start and steps, with a prefix on each built-in operator named like one of its own."""
+    own = {operator.name.lower() for operator in users_operators(recipe)}
+
+    def prefixed(step: Step) -> Step:
+        if step.operator and step.operator.built_in and not step.equation and step.head in own:
+            step = attrs.evolve(step, head=BUILT_IN_PREFIX + step.head)
+        return map_below(step, prefixed)
+
+    if not own:
+        return recipe.start, recipe.steps
+    return tuple(map(prefixed, recipe.start)), tuple(map(prefixed, recipe.steps))
 
 
 def identity_of(recipe: Recipe) -> Identity:

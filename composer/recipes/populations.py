@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 
 from composer.recipes.model import Recipe, remembered
-from composer.recipes.occasions import Occasion, suits
-from composer.recipes.parsing import default_start
+from composer.recipes.parsing.steps import default_start
+from composer.recipes.run_conditions import Occasion, suits
 from composer.recipes.scopes import with_meanings
 from composer.recipes.steps import FOUNDING, Step, first_islands, walk
 from composer.recipes.values import Values

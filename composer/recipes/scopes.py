@@ -14,8 +14,8 @@ from composer.recipes.binding import bind, operator_of
 from composer.recipes.formula import Formula, formula_of, leaders_memory
 from composer.recipes.steps import Step, declarations_of, map_below, walk_own
 from composer.recipes.values import SIZE_KEYS, ColumnName, Drawn, Values, describe
-from operators.compiler.signatures import Kind
 from operators.core.parameters import Column, Range, TrialColumn
+from operators.declaring.signatures import Kind
 
 MAX_SLOTS = 1000
 

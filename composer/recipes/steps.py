@@ -7,7 +7,7 @@ import attrs
 
 from composer.equations.model import Equation
 from composer.recipes.values import names_in
-from operators.compiler.declaration import Operator
+from operators.declaring.declaration import Operator
 
 BRANCHING = ("alternate", "choose", "adapt", "phases")
 # The kinds that do something of their own if their condition holds, and so need no steps.

@@ -12,17 +12,17 @@ import attrs
 
 from composer.documents import write_atomically
 from composer.errors import warn
-from composer.report.analysis import Analysis, analyse, summary_rows
-from composer.report.document import to_document
-from composer.report.drawing import Plot
-from composer.report.latex import to_latex
-from composer.report.markdown import to_markdown
-from composer.report.page import to_html
-from composer.report.part_tables import effect_rows
-from composer.report.rows import run_columns, run_rows
+from composer.report.analysis.rows import run_columns, run_rows
+from composer.report.analysis.study import Analysis, analyse, summary_rows
+from composer.report.analysis.traces import diversity_rows, stage_rows
+from composer.report.figures.drawing import Plot
+from composer.report.formats.document import to_document
+from composer.report.formats.latex import to_latex
+from composer.report.formats.markdown import to_markdown
+from composer.report.formats.page import to_html
+from composer.report.formats.spreadsheet import to_csv
 from composer.report.sections import ABLATION_FOLDER, all_plots, all_tables, sections
-from composer.report.spreadsheet import to_csv
-from composer.report.traces import diversity_rows, stage_rows
+from composer.report.tables.parts import effect_rows
 from composer.results.records import Outline
 from composer.results.store import Store
 

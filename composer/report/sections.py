@@ -6,11 +6,14 @@ from collections.abc import Iterable, Iterator
 
 import attrs
 
-from composer.report import figures, paper_tables, part_figures, part_tables, rank_figures, tables
-from composer.report.analysis import Analysis
-from composer.report.drawing import Plot
-from composer.report.findings import describe_friedman, findings
-from composer.report.tables import Table
+from composer.report.analysis.study import Analysis
+from composer.report.figures import parts as part_figures
+from composer.report.figures import performance, ranks
+from composer.report.figures.drawing import Plot
+from composer.report.tables import overview, paper
+from composer.report.tables import parts as part_tables
+from composer.report.tables.overview import Table
+from composer.report.text.findings import describe_friedman, findings
 
 Item = str | Table | Plot
 ABLATION_FOLDER = "ablation"
@@ -29,9 +32,9 @@ def sections(analysis: Analysis) -> list[Section]:
     tests = "Tests across problems" if analysis.contests[1:] else "Ranks"
     contents: dict[str, Iterable[Item | None]] = {
         "What each part does": _effects(analysis) if analysis.is_ablation else (),
-        "Results": () if is_factorial else paper_tables.mean_tables(analysis),
+        "Results": () if is_factorial else paper.mean_tables(analysis),
         tests: () if is_factorial else _tests(analysis),
-        "Best designs": () if is_factorial else map(paper_tables.design_table, constrained),
+        "Best designs": () if is_factorial else map(paper.design_table, constrained),
         "Sensitivity": part_figures.sensitivity_plots(analysis),
         "How the search goes": _traces(analysis),
         "Ablation": _own_ablation(analysis.ablation) if analysis.ablation else (),
@@ -42,14 +45,18 @@ def sections(analysis: Analysis) -> list[Section]:
     return [section for section in found if section.items]
 
 
-def all_tables(analysis: Analysis, overview: list[Section]) -> list[Table]:
-    shared = [item for section in overview for item in section.items if isinstance(item, Table)]
-    return [*shared, tables.median_table(analysis), *map(tables.contest_table, analysis.contests)]
+def all_tables(analysis: Analysis, shown: list[Section]) -> list[Table]:
+    shared = [item for section in shown for item in section.items if isinstance(item, Table)]
+    return [
+        *shared,
+        overview.median_table(analysis),
+        *map(overview.contest_table, analysis.contests),
+    ]
 
 
-def all_plots(analysis: Analysis, overview: list[Section]) -> list[Plot]:
-    plots = [*figures.contest_plots(analysis), rank_figures.rank_plot(analysis)]
-    plots += [item for section in overview for item in section.items if isinstance(item, Plot)]
+def all_plots(analysis: Analysis, shown: list[Section]) -> list[Plot]:
+    plots = [*performance.contest_plots(analysis), ranks.rank_plot(analysis)]
+    plots += [item for section in shown for item in section.items if isinstance(item, Plot)]
     return list({plot.name: plot for plot in plots}.values())
 
 
@@ -62,14 +69,14 @@ def _traces(analysis: Analysis) -> list[Item | None]:
 
 
 def _tests(analysis: Analysis) -> Iterator[Item | None]:
-    yield from paper_tables.signed_rank_tables(analysis)
+    yield from paper.signed_rank_tables(analysis)
     for position, ranking in enumerate(analysis.rankings):
         if ranking.p is not None:
             yield describe_friedman(ranking, ranking.p)
-            yield rank_figures.difference_plot(ranking, position)
+            yield ranks.difference_plot(ranking, position)
         elif not position and len(ranking.mean_ranks) > 1:
-            yield rank_figures.rank_plot(analysis)
-        yield tables.ranking_table(analysis, ranking)
+            yield ranks.rank_plot(analysis)
+        yield overview.ranking_table(analysis, ranking)
 
 
 def _own_ablation(ablation: Analysis) -> Iterator[Item | None]:
@@ -82,7 +89,7 @@ def _own_ablation(ablation: Analysis) -> Iterator[Item | None]:
 def _audits(analysis: Analysis) -> Iterator[Item]:
     for audit in analysis.outline.audits:
         yield " ".join(audit.findings)
-        yield paper_tables.audit_table(audit)
+        yield paper.audit_table(audit)
 
 
 def _targets(analysis: Analysis) -> Iterator[Item]:
@@ -93,4 +100,4 @@ def _targets(analysis: Analysis) -> Iterator[Item]:
         + " Where the minimum is unknown, the best value in the study stands for it."
         * is_unknown
     )
-    yield attrs.evolve(figures.ecdf_plot(analysis), caption=caption)
+    yield attrs.evolve(performance.ecdf_plot(analysis), caption=caption)

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from composer.engine.executor import DONE, PREPARED, Signal
 from composer.engine.result import Result, Snapshot
-from composer.engine.run import Run
+from composer.engine.running.run import Run
+from composer.engine.steps.executor import DONE, PREPARED, Signal
 from composer.errors import shown, warn
-from composer.solving.dispatch import Loop, dispatch
+from composer.solving.checkpointer import Keeper
+from composer.solving.evaluators.planning import Loop, dispatch
+from composer.solving.evaluators.serial import Source
 from composer.solving.job import Job
-from composer.solving.keeper import Keeper
-from composer.solving.sources import Source
 
 # Each is shown the run at first, and whenever it comes back to Python: for progress and plots.
 ONLOOKERS: ContextVar[tuple[Callable[[Run], None], ...]] = ContextVar("onlookers", default=())
@@ -49,10 +49,10 @@ class _Driver:
         ONLOOKERS.set(())  # An objective may call `minimize` itself.
         for onlooker in onlookers:
             onlooker(run)
-        run.state.watched = run.state.watched or callback is not None
+        run.state.reports_iterations = run.state.reports_iterations or callback is not None
         run.start_clock(elapsed)
         try:
-            if self.loop and run.state.serving == PREPARED:
+            if self.loop and run.state.batch_status == PREPARED:
                 job.measure_for(np.inf)  # A checkpoint may hold trials that lack constraints.
             while (signal := self._step()) < _OVER:
                 for onlooker in onlookers:
@@ -78,7 +78,7 @@ class _Driver:
                 self.keeper.save(job)
         if self.loop:
             signal = job.past(self.loop())
-            is_waiting = self.is_timed and job.run.state.serving == PREPARED
+            is_waiting = self.is_timed and job.run.state.batch_status == PREPARED
         else:
             job.prepare(self.is_timed)
             if self.is_timed and job.is_late:
@@ -96,7 +96,7 @@ class _Driver:
         job, state = self.job, self.job.run.state
         self.source.drain(hurried=False)
         job.measure_for(0.0)
-        if state.nfev + state.spared or (job.marks >= DONE).any():
+        if state.nfev + state.uncounted or (job.marks >= DONE).any():
             job.run.stop(Signal.TIME)
 
     def _call_back(self, callback: Callback) -> None:
@@ -115,7 +115,7 @@ class _Driver:
     def _wind_up(self, reason: Signal) -> None:
         """Take in all finished work, and leave a checkpoint from which the run goes on."""
         job, run = self.job, self.job.run
-        if run.state.serving == PREPARED and not run.state.told:
+        if run.state.batch_status == PREPARED and not run.state.told:
             # Whatever else goes wrong, the first exception is the one to report.
             with contextlib.suppress(BaseException):
                 self.source.drain(hurried=reason == Signal.INTERRUPT)

@@ -14,9 +14,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from composer.engine import checkpoint, recheck
-from composer.engine.contents import widen
-from composer.engine.executor import (
+from composer.engine.checkpoints import checkpoint
+from composer.engine.checkpoints.contents import widen
+from composer.engine.result import Result, Snapshot
+from composer.engine.running import reevaluation
+from composer.engine.running.evaluation_cache import Recall
+from composer.engine.running.run import Run
+from composer.engine.running.termination import result_of
+from composer.engine.steps.executor import (
     DONE,
     NO_LIMIT,
     OPENED,
@@ -26,16 +31,12 @@ from composer.engine.executor import (
     WANTED,
     Signal,
 )
-from composer.engine.recall import Recall
-from composer.engine.result import Result, Snapshot
-from composer.engine.run import Run
-from composer.engine.verdict import result_of
 from composer.errors import InputError, ShapeError
 from composer.problems.model import Problem
-from composer.solving.constraints import Constraints, Readings
+from composer.solving.inputs.constraints import Constraints, Readings
+from composer.solving.inputs.values import batch_table, batch_values, point_tables, point_values
 from composer.solving.naming import Naming
 from composer.solving.pace import Pace
-from composer.solving.values import batch_table, batch_values, point_tables, point_values
 from operators.compiler.entries import enter
 from operators.core.state import Integers, Reals
 
@@ -88,14 +89,14 @@ class Job:
 
     def past(self, signal: int) -> int:
         """A noisy run is not over when its search is."""
-        goes_on = signal >= _OVER and self.run.noisy and recheck.go_on(self.run)
+        goes_on = signal >= _OVER and self.run.noisy and reevaluation.go_on(self.run)
         return Signal.PAUSED if goes_on else signal
 
     @property
     def is_late(self) -> bool:
         """Whether its time is up. A run evaluates at least one point."""
         state = self.run.state
-        return self.time_left <= 0 and state.nfev + state.spared > 0
+        return self.time_left <= 0 and state.nfev + state.uncounted > 0
 
     def prepare(self, hurried: bool = False) -> None:
         """Project the waiting trials, and mark those that the objective must see.
@@ -104,7 +105,7 @@ class Job:
         unprepared if its time runs out.
         """
         state, constraints = self.run.state, self.constraints
-        if state.serving != OPENED:
+        if state.batch_status != OPENED:
             return
         if not self._has_preparation:
             self.marks[:] = WANTED
@@ -118,7 +119,7 @@ class Job:
             self._project_and_screen()
         if self.recall:
             self.recall.mark_repeats(self.marks)
-        state.serving = PREPARED
+        state.batch_status = PREPARED
 
     def _project_and_screen(self, gives_up: Callable[[], bool] = bool) -> bool:
         if self.compiled_preparation:
@@ -138,7 +139,7 @@ class Job:
         state, constraints = self.run.state, self.constraints
         self.restart_projection()
         if state.projection_entry:
-            probes, readings = state.probes, state.readings
+            probes, readings = state.probes, state.probe_values
             while count := enter(state, state.projection_entry, state.projection_slot):
                 if gives_up():
                     return False
@@ -252,7 +253,7 @@ class Job:
     def result(self) -> Result:
         """For a run that is not over, it counts the finished part of the waiting batch too."""
         run, is_over = self.run, bool(self.run.state.halt)
-        if not is_over and run.state.serving == PREPARED and (self.marks >= DONE).any():
+        if not is_over and run.state.batch_status == PREPARED and (self.marks >= DONE).any():
             run = run.copy()
             run.stop(Signal.INTERRUPT)
         is_old = self.constraints.unit != 0

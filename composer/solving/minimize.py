@@ -11,12 +11,12 @@ from composer.engine.result import Result, Snapshot
 from composer.errors import InputError, naming_keywords, shown
 from composer.problems.model import Problem
 from composer.recipes.loading import Source, take_recipe
-from composer.solving.dispatch import read_workers
+from composer.solving.checkpointer import Keeper
 from composer.solving.driver import drive
-from composer.solving.keeper import Keeper
+from composer.solving.evaluators.planning import read_workers
 from composer.solving.setup import Calling, new_job
 from operators.compiler.entries import is_compiled
-from operators.compiler.identity import identify
+from operators.introspection.identity import identify
 
 
 @naming_keywords

@@ -9,22 +9,22 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from composer.documents import read_file, write_atomically
-from composer.engine.checkpoint import Checkpoint
-from composer.engine.executor import VALUED, WANTED, Signal
-from composer.engine.foreign import unwrapped
+from composer.engine.checkpoints.checkpoint import Checkpoint
+from composer.engine.conversion import unwrapped
 from composer.engine.limits import Limits
 from composer.engine.result import Result
-from composer.engine.run import check_size
+from composer.engine.running.run import check_size
+from composer.engine.steps.executor import VALUED, WANTED, Signal
 from composer.errors import InputError, naming_keywords, shown
 from composer.plugins import preferring
 from composer.problems.model import Problem
 from composer.recipes.loading import Source, take_recipe
 from composer.recipes.model import users_operators
-from composer.solving.compiled import Compiled
+from composer.solving.evaluators.compiled import Compiled
 from composer.solving.job import Job
 from composer.solving.setup import Calling, loaded_job, new_job
-from operators.compiler.declaration import Operator
 from operators.core.state import Integers, Reals
+from operators.declaring.declaration import Operator
 
 T = TypeVar("T", bound="Optimizer")
 

@@ -12,8 +12,8 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from composer.engine.result import Snapshot
 from composer.errors import InputError, shown, suggest
 from composer.recipes.model import Recipe
+from composer.solving.inputs.variables import has_kinds, read_variables
 from composer.solving.minimize import minimize
-from composer.solving.variables import has_kinds, read_variables
 
 _SCIPY_NAMES = {"maxiter": "max_iterations", "maxfev": "max_evaluations", "rng": "seed"}
 # SciPy always passes the first three. No recipe has a use for any of them.

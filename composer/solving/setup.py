@@ -7,19 +7,19 @@ from typing import Any
 import attrs
 import numpy as np
 
-from composer.engine.checkpoint import Checkpoint, settings_of
+from composer.engine.building.writer import Writer
+from composer.engine.checkpoints.checkpoint import Checkpoint, settings_of
 from composer.engine.limits import Limits, read_seed, whole_number
-from composer.engine.run import Run, check_size
+from composer.engine.running.run import Run, check_size
 from composer.engine.space import Space, read_points, width_of
-from composer.engine.writing import Writer
 from composer.errors import InputError, shown, warn
 from composer.problems.model import Problem
 from composer.recipes.model import Recipe, substance_of
-from composer.solving.constraint_forms import Returned, read_constraints, read_tolerances
-from composer.solving.constraints import Constraints
+from composer.solving.inputs.constraint_forms import Returned, read_constraints, read_tolerances
+from composer.solving.inputs.constraints import Constraints
+from composer.solving.inputs.variables import read_variables
 from composer.solving.job import Failures, Job
 from composer.solving.naming import Naming
-from composer.solving.variables import read_variables
 from composer.version import VERSION
 
 USUAL_CACHE = 100_000

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from composer.engine.run import check_size
+from composer.engine.running.run import check_size
 from composer.errors import InputError
 from composer.problems.catalogue import problem
 from composer.recipes.model import Recipe

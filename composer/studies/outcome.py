@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from composer.errors import InputError
-from composer.report.rows import Row, run_rows
+from composer.report.analysis.rows import Row, run_rows
 from composer.results.store import Store
 from composer.studies.running.rerun import rerun
 
 if TYPE_CHECKING:
     from composer.engine.result import Result
-    from composer.report.analysis import Analysis
+    from composer.report.analysis.study import Analysis
 
 
 class StudyResult:
@@ -35,15 +35,15 @@ class StudyResult:
     @functools.cached_property
     def summary(self) -> list[Row]:
         """A dict for each recipe on each problem, with the columns of summary.csv."""
-        from composer.report.analysis import summary_rows
+        from composer.report.analysis.study import summary_rows
 
         return summary_rows(self._analysis)
 
     @functools.cached_property
     def findings(self) -> list[str]:
         """The outcome in sentences, the main one first, followed by any cautions."""
-        from composer.report.cautions import cautions
-        from composer.report.findings import findings
+        from composer.report.text.cautions import cautions
+        from composer.report.text.findings import findings
 
         return findings(self._analysis) + cautions(self._analysis)
 
@@ -62,6 +62,6 @@ class StudyResult:
 
     @functools.cached_property
     def _analysis(self) -> Analysis:
-        from composer.report.analysis import analyse
+        from composer.report.analysis.study import analyse
 
         return self._known_analysis or analyse(self._store)

@@ -6,7 +6,7 @@ from typing import Any
 
 from composer.errors import InputError
 from composer.recipes.binding import RADIUS, SHARE, operator_of
-from composer.recipes.editing import without_stage
+from composer.recipes.composition.editing import without_stage
 from composer.recipes.formula import Formula
 from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe, params_used

@@ -9,11 +9,12 @@ from typing import Any
 import attrs
 import numpy as np
 
-from composer.documents import BUILT_IN, check_format, write_atomically
+from composer.documents import check_format, write_atomically
 from composer.errors import InputError
+from composer.installation import ROOT
 from composer.version import VERSION
-from operators.compiler.fingerprint import fingerprint
-from operators.compiler.origins import OWN_PACKAGES
+from operators.introspection.fingerprint import fingerprint
+from operators.introspection.origins import OWN_PACKAGES
 
 FORMAT = 1
 FILE_NAME = "trials.json"
@@ -22,8 +23,7 @@ FILE_NAME = "trials.json"
 @functools.cache
 def this_build() -> str:
     """A hash of Python's version and of all our files, any of which may change a score."""
-    root = BUILT_IN.parent
-    files = [file for package in OWN_PACKAGES for file in sorted((root / package).rglob("*"))]
+    files = [file for package in OWN_PACKAGES for file in sorted((ROOT / package).rglob("*"))]
     texts = [file.read_bytes() for file in files if file.suffix in (".py", ".toml")]
     return fingerprint(sys.version_info[:2], np.__version__, VERSION, texts)
 

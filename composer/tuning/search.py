@@ -14,7 +14,7 @@ from composer.tuning.plan import Plan
 from composer.tuning.scoring import candidate, scored
 from composer.tuning.space import Picks
 from composer.tuning.upgrade import upgraded
-from operators.compiler.identity import identify
+from operators.introspection.identity import identify
 
 # Candidates are asked for and run in rounds, so the search does not depend on the workers.
 ROUND = 8

@@ -13,11 +13,11 @@ from optuna.distributions import (
 )
 
 from composer.errors import InputError
-from composer.recipes.layers import Layer, names_list, table_of
+from composer.recipes.checks.validation import validated
+from composer.recipes.composition.layers import Layer, names_list, table_of
 from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe
 from composer.recipes.steps import names_used
-from composer.recipes.validation import validated
 from composer.studies.planning.fields import Fields
 
 SPACE_KEYS = ("params", "replace", "insert", "drop")

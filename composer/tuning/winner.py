@@ -13,7 +13,7 @@ from composer.documents import write_atomically
 from composer.errors import InputError
 from composer.recipes.loading import read_recipe
 from composer.recipes.model import FORMAT
-from composer.report.analysis import Analysis
+from composer.report.analysis.study import Analysis
 from composer.report.wording import counted, number
 from composer.studies.planning.model import Study
 from composer.tuning.journal import Journal

@@ -25,8 +25,8 @@ from numba.core.runtime import rtsys
 
 from operators.compiler import disk
 from operators.compiler.copies import Copier, renamed
-from operators.compiler.fingerprint import fingerprint
 from operators.compiler.pipeline import IS_PLAIN
+from operators.introspection.fingerprint import fingerprint
 
 # Each is told a function's name just before that function is compiled.
 LISTENERS: list[Callable[[str], None]] = []
@@ -38,7 +38,7 @@ _loaded: dict[str, Any] = {}
 def _platform() -> str:
     """A hash of what all compiled code depends on: the core, the compiler, Numba and the CPU."""
     package = Path(__file__).parents[1]
-    files = [*package.glob("core/*.py"), *package.glob("compiler/*.py")]
+    files = [file for name in ("core", "compiler") for file in (package / name).rglob("*.py")]
     sources = [file.read_bytes() for file in sorted(files)]
     config = numba.config
     return fingerprint(

@@ -13,8 +13,8 @@ from numba.extending import overload
 from numba.np.ufunc.dufunc import DUFunc
 from numba.np.ufunc.gufunc import GUFunc
 
-from operators.compiler.fingerprint import closure_of
-from operators.compiler.origins import is_users, names_in, overloads_of, unwrap
+from operators.introspection.fingerprint import closure_of
+from operators.introspection.origins import is_users, names_in, overloads_of, unwrap
 
 # A helper keeps the order of its arithmetic, unless it asks for fastmath itself.
 _HELPER_OPTIONS = {"fastmath": False}

@@ -10,10 +10,10 @@ from numba import types
 from numba.extending import intrinsic, is_jitted
 
 from operators.compiler.cache import compiled
-from operators.compiler.calls import ENTRY_SIGNATURE, entry_name, read_arguments
-from operators.compiler.native import StateType
+from operators.compiler.lowering.calls import ENTRY_SIGNATURE, entry_name, read_arguments
+from operators.compiler.lowering.state import StateType
 from operators.compiler.pipeline import ENTRY_OPTIONS, IS_PLAIN
-from operators.core.instructions import INTERPRETED, call
+from operators.core.intrinsics import INTERPRETED, call
 from operators.core.layout import padded
 from operators.core.state import State
 
@@ -152,11 +152,11 @@ def _interpret(function: Any, signature: Sequence[Any], state: State, slot: int)
             value = state.cells["float64" if kind == types.float64 else "int64"][slot]
             arguments.append(bool(value) if kind == types.boolean else value)
             slot += 1
-    if signature[0].tending or signature[0].roaming:
+    if signature[0].trial_columns or signature[0].switching:
         return int(function(*arguments) or 0)
     # Its compiled form never looks at this. A column that starts at random would draw twice.
-    tends, state.tends_proposals = state.tends_proposals, False
+    tends, state.updates_on_proposal = state.updates_on_proposal, False
     try:
         return int(function(*arguments) or 0)
     finally:
-        state.tends_proposals = tends
+        state.updates_on_proposal = tends

@@ -11,9 +11,12 @@ import numba
 from numba import types
 from numba.extending import overload, overload_method, register_jitable
 
-from operators.compiler import products, twins  # noqa: F401  (they register themselves)
-from operators.compiler.calls import call_through_register
-from operators.compiler.native import StateType
+from operators.compiler.lowering import (
+    intrinsics,  # noqa: F401  (they register themselves)
+    products,  # noqa: F401  (they register themselves)
+)
+from operators.compiler.lowering.calls import call_through_register
+from operators.compiler.lowering.state import StateType
 from operators.core import marks
 from operators.core.streams import Normals, Uniforms
 
@@ -22,7 +25,7 @@ def _hooks() -> Any:
     if os.environ.get("METACOMPOSER_PLAIN_NUMBA", "0") not in ("", "0"):
         return None
     try:
-        from operators.compiler import passes
+        from operators.compiler.hooks import passes
 
         fault = passes.install()
     except Exception as error:  # A new Numba may have moved anything.

@@ -1,7 +1,8 @@
 """Expressions that are worked out along rows of the arena, a whole vector at a time.
 
 A kernel is a tree, (function, operand, ...), of NumPy's functions and of those here. Each `ROW` in
-it is the next of an instruction's rows. Like those of instructions.py, they have compiled twins.
+it is the next of an instruction's rows. This is the plain Python version. The machine code is in
+`operators/compiler/lowering/kernels.py`.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -19,7 +20,7 @@ def same(row: Any) -> Any:
 
 
 def first(row: Any) -> Any:
-    """The row's first entry, in every place."""
+    """The row's first entry, in every lane."""
     return row[0]
 
 
@@ -34,6 +35,7 @@ def drawn(row: Any, keys: Any) -> Any:
 
 
 def worked_out(kernel: Kernel, rows: Iterator[Any], apply: Callable[..., Any]) -> Any:
+    """Evaluate a kernel's tree, with `apply(function, *operands)` at each node."""
     if kernel == ROW:
         return next(rows)
     return apply(kernel[0], *(worked_out(operand, rows, apply) for operand in kernel[1:]))
@@ -42,14 +44,16 @@ def worked_out(kernel: Kernel, rows: Iterator[Any], apply: Callable[..., Any]) -
 def run_kernel(
     kernels: Sequence[Kernel], state: Any, number: int, at: int, rows: int, width: int
 ) -> None:
-    """The words from `at` are the offsets of tables of rows: the results', then each operand's.
+    """Apply kernel `number` to `rows` rows of `width` entries.
 
+    The words from `at` are the offsets of tables of rows: the results', then each operand's.
     Compiled, it runs on into the padding. A result may lie where one of its operands does.
     """
 
     def apply(function: Any, *operands: Any) -> Any:
-        found = function(*operands, *[state.column_keys] * (function is drawn))
-        return np.asarray(found, np.float64)
+        if function is drawn:
+            operands = (*operands, state.column_keys)
+        return np.asarray(function(*operands), np.float64)
 
     arena, words = state.arena, state.arena_bits
     for r in range(rows):

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from operators.core.instructions import polynomial
+from operators.core.intrinsics import polynomial
 from operators.core.marks import exact
 
 # Polynomials in x squared, fitted at Chebyshev's nodes for |x| <= pi / 2.

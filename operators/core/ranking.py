@@ -1,28 +1,81 @@
-"""One number that orders points, so that no operator need know of signs, NaN or constraints."""
+"""Turning an outcome into its value: the one number by which operators compare points.
+
+Lower is better, so no operator need know of the sign, NaN or constraints. From the best:
+
+    point                            value
+    feasible                         sign * fun; with constraints, at most 1e200
+    infeasible                       1e250 * violation, from 1e210 up
+    skipped, to keep a constraint    the same, with a violation above `MAX_VIOLATION`
+    failed                           infinity
+
+No other file knows these numbers.
+"""
 
 import math
 import sys
+from typing import Any
 
-from operators.core.marks import exact
+from operators.core.marks import exact, helper
 
-# A finite violation above this marks a point that was kept from the objective, and has no value.
-BARRED_VIOLATION = 1e25
+MAX_FEASIBLE_VALUE = 1e200
+# The violation of an evaluated point is capped at this, and that of a skipped one lies above it.
+MAX_VIOLATION = 1e25
 _LOWEST = -sys.float_info.max
 
 
 @exact
 def plain_value(signed: float) -> float:
-    """NaN is last."""
-    return math.inf if signed != signed else signed if signed > _LOWEST else _LOWEST
+    """The value of sign * fun where there are no constraints. NaN ranks last."""
+    if signed != signed:
+        return math.inf
+    return signed if signed > _LOWEST else _LOWEST
 
 
 @exact
-def constrained_value(signed: float, violation: float, level: float) -> float:
-    """Values lie below 1e200 if the violation is within `level`, and others from 1e210 up."""
-    value = plain_value(signed)
-    is_barred = BARRED_VIOLATION < violation < math.inf
-    if value == math.inf and not is_barred:
+def evaluated_violation(total: float) -> float:
+    """The violation of an evaluated point that breaks the constraints by `total`."""
+    return total if total == math.inf else min(total, MAX_VIOLATION)
+
+
+@exact
+def skipped_violation(total: float) -> float:
+    """The violation of a point that the objective never saw. It ranks behind all that it did."""
+    return 1e15 * MAX_VIOLATION * min(max(total, 1e-14), 1e16)
+
+
+@exact
+def was_skipped(violation: float) -> bool:
+    return MAX_VIOLATION < violation < math.inf
+
+
+@exact
+def ranked_value(state: Any, fun: float, violation: float, level: float) -> float:
+    """The value of an outcome, with violations up to `level` counted as feasible."""
+    value = plain_value(state.sign * fun)
+    if not state.constrained:
+        return value
+    is_skipped = was_skipped(violation)
+    if value == math.inf and not is_skipped:
         return math.inf
-    if violation > level or is_barred:
+    if violation > level or is_skipped:
         return 1e250 * min(max(violation, 1e-40), 1e57)
-    return min(value, 1e200)
+    return min(value, MAX_FEASIBLE_VALUE)
+
+
+def target_value(signed_target: float, constrained: bool) -> float:
+    """The value that reaches a target. No failed or infeasible point may count as reaching it."""
+    return min(signed_target, MAX_FEASIBLE_VALUE if constrained else 1.797e308)
+
+
+@helper
+def rank_population(state: Any) -> None:
+    """The ranking step: work out anew the value of each member and of each evaluated trial.
+
+    Values that were stored before may no longer compare with these. So an operator that calls it
+    has `Effect.RANKS`, and the engine follows that operator with `Caller.values_changed`.
+    """
+    for i in range(state.size):
+        state.values[i] = ranked_value(state, state.funs[i], state.violations[i], state.level)
+    for t in range(state.evaluated):
+        fun, violation = state.trial_funs[t], state.trial_violations[t]
+        state.trial_values[t] = ranked_value(state, fun, violation, state.level)

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from operators.core.instructions import whole_vectors
+from operators.core.intrinsics import whole_vectors
 from operators.core.layout import LANES
 from operators.core.marks import apart, helper
 
 
 @helper
 def copy(target: Any, source: Any) -> None:
-    """`target[:] = source`, which Numba takes seconds to compile."""
+    """Copy as many entries as both have. Numba takes seconds to compile `target[:] = source`."""
     for j in range(min(len(target), len(source))):
         target[j] = source[j]
 
@@ -24,7 +24,7 @@ def lineage(state: Any, trial: int) -> int:
 
 @helper
 def draw_start(state: Any, numbers: Any, limits: int) -> None:
-    """A newcomer's entry of a column, from the (low, high) pair at this offset."""
+    """Draw a new member's entry of a column from the (low, high) pair at offset `limits`."""
     low, high = state.arena[limits], state.arena[limits + 1]
     for j in range(len(numbers)):
         numbers[j] = low if low == high else low + (high - low) * state.uniform()
@@ -32,7 +32,7 @@ def draw_start(state: Any, numbers: Any, limits: int) -> None:
 
 @helper
 def _move(arena: Any, target: int, source: int, width: int) -> None:
-    """Between offsets, of entries that are the same or do not overlap."""
+    """Copy `width` words between two offsets, which are the same or do not overlap."""
     to, of = np.uint64(target), np.uint64(source)
     if width % LANES:
         for j in range(np.uint64(width)):
@@ -44,7 +44,10 @@ def _move(arena: Any, target: int, source: int, width: int) -> None:
 
 @helper
 def _gather(state: Any, chosen: Any, own: int, width: int, of_trials: int, limits: int) -> None:
-    """One array, from its end. What would be overwritten too soon waits in the spare rows."""
+    """Rearrange one array so that its entries are the chosen ones.
+
+    It is filled from its end, and what would be overwritten too soon waits in the spare rows.
+    """
     arena, size, spare = state.arena, state.size, state.spare_rows
     sources, trials = state.work_merge, of_trials - size * width
     if width == 1 and (of_trials >= 0 or not state.evaluated):
@@ -72,6 +75,7 @@ def _gather(state: Any, chosen: Any, own: int, width: int, of_trials: int, limit
 
 @apart
 def keep_chosen(state: Any) -> None:
+    """Make the entries of the pool that `work_chosen` lists the members."""
     count, size, pool = state.work_count, state.size, state.size + state.evaluated
     chosen, faults, successes = state.work_chosen[:count], int(not 0 < count <= state.capacity), 0
     for k in range(len(chosen)):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from operators.core.instructions import rarely
+from operators.core.intrinsics import rarely
 from operators.core.layout import BUCKETS_EACH
 from operators.core.marks import apart, exact, helper
 
@@ -23,14 +23,14 @@ def rank_of(values: Any, i: int) -> int:
 
 @exact
 def _bucket(share: float, count: int) -> np.int64:
-    """The root spreads out the good values, which tend to lie close together."""
-    place = np.float64(math.sqrt(abs(share)) * (count - 1) + 2.0**52)  # Its low bits, rounded.
-    return place.view(np.int64) & (2**52 - 1)
+    """The bucket for a share of the range. The root spreads out the crowded good values."""
+    shifted = np.float64(math.sqrt(abs(share)) * (count - 1) + 2.0**52)  # Its low bits, rounded.
+    return shifted.view(np.int64) & (2**52 - 1)
 
 
 @helper
 def _sort_by_buckets(keys: Any, low: float, high: float, order: Any, work: Any) -> bool:
-    """Deal them into buckets by size, and mend the order within each. False if any is crowded."""
+    """Bucket sort, finished by insertion sort. Returns False, unsorted, if a bucket is crowded."""
     count, scale = len(keys), 1.0 / (high - low)
     buckets, starts, crowding = work[:count], work[count : (1 + BUCKETS_EACH) * count], 0
     for b in range(len(starts)):
@@ -52,19 +52,19 @@ def _sort_by_buckets(keys: Any, low: float, high: float, order: Any, work: Any) 
         starts[bucket] += 1
     largest = low
     for k in range(count):
-        i, place = order[k], k
+        i, slot = order[k], k
         key = keys[np.uint64(i)]
         if rarely(key < largest):
-            while place and key < keys[order[place - 1]]:
-                order[place], place = order[place - 1], place - 1
-            order[place] = i
+            while slot and key < keys[order[slot - 1]]:
+                order[slot], slot = order[slot - 1], slot - 1
+            order[slot] = i
         largest = max(largest, key)
     return True
 
 
 @helper
 def _sort_by_merging(keys: Any, result: Any, work: Any) -> None:
-    """Counting ranks wins on short runs, and those are merged."""
+    """Merge sort, from short runs that are sorted by counting ranks, which is faster there."""
     count, width, order, merged = len(keys), _RUN, result, work
     while width < count:  # The last merge must end in the result.
         order, merged, width = merged, order, 2 * width
@@ -87,6 +87,7 @@ def _sort_by_merging(keys: Any, result: Any, work: Any) -> None:
 
 @apart
 def sort_keys(state: Any) -> None:
+    """Put the indices that sort `work_keys` in `work_order`."""
     keys, order, work = state.work_keys[: state.work_count], state.work_order, state.work_buckets
     low, high, nans = math.inf, -math.inf, 0
     for i in range(len(keys)):

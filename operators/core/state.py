@@ -1,15 +1,17 @@
 """The state that every operator works on. Its methods run both compiled and in Python."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from operators.core.instructions import call_aside, rarely
+from operators.core.intrinsics import call_aside, rarely
 from operators.core.layout import FIELDS, REGISTERS, WORD, padded
 from operators.core.marks import ROW, exact, helper, method
-from operators.core.ranking import constrained_value
+from operators.core.maths import clamp
+from operators.core.outcomes import copy_to_member, copy_to_trial
+from operators.core.ranking import rank_population
 from operators.core.rearranging import copy, keep_chosen, lineage
+from operators.core.registers import Integers, PopulationRegisters, Reals, RunRegisters
 from operators.core.sorting import sort_keys
 from operators.core.streams import (
     GAMMA,
@@ -21,8 +23,6 @@ from operators.core.streams import (
     uniform_at,
 )
 
-Reals = NDArray[np.float64]
-Integers = NDArray[np.int64]
 # As a helper's argument: one of the arena's rows of `dim` entries, or a table of them. Take a row
 # of a table before a loop: a helper is compiled without knowing the table's strides.
 Row = Annotated[Reals, ROW]
@@ -31,39 +31,49 @@ Row = Annotated[Reals, ROW]
 @helper
 def is_same(point: Reals, other: Reals) -> bool:
     """Whether `other` begins with this point."""
-    apart = 0
+    differences = 0
     for j in range(len(point)):
-        apart += point[j] != other[j]
-    return apart == 0
+        differences += point[j] != other[j]
+    return differences == 0
 
 
 @helper
-def whole(state: "State", j: int, place: float) -> float:
-    """The value at which variable `j` would be evaluated, if it is an integer; else the place."""
+def nearest_integer(coordinate: float, low: float, high: float) -> float:
+    """The integer between `low` and `high` that is nearest to a coordinate."""
+    return clamp(np.rint(coordinate), np.ceil(low), np.floor(high))
+
+
+@helper
+def rounded(state: "State", j: int, coordinate: float) -> float:
+    """A coordinate of variable `j`, rounded as for the objective if that is an integer."""
     if state.integers[j]:
-        return min(max(np.rint(place), np.ceil(state.low[j])), np.floor(state.high[j]))
-    return place
+        return nearest_integer(coordinate, state.low[j], state.high[j])
+    return coordinate
 
 
-# What the tender of the columns can be told.
+# The events after which the columns are updated.
 PROPOSED, REPLACED, DISCARDED, ARRIVED = range(4)
 
 
 @helper
-def tend(state: "State", event: int, member: int, trial: int) -> None:
-    """Few recipes need this, so it is called by address and is no part of an operator's code."""
+def notify_columns(state: "State", event: int, member: int, trial: int) -> None:
+    """Update the columns after an event.
+
+    Few recipes need it, so it is called by address and is no part of an operator's code.
+    """
     state.event = event
     state.event_member = member
     state.event_trial = trial
-    call_aside(state, state.tender)
+    call_aside(state, state.column_update_entry)
 
 
 @helper
 def move_last_trial(state: "State", trial: int) -> None:
+    """Overwrite a trial with the last one, all but its outcome."""
     last = state.trial_count - 1
     copy(state.trials[trial], state.trials[last])
-    if rarely(state.tends_trials):
-        tend(state, DISCARDED, -1, trial)
+    if rarely(state.updates_trial_columns):
+        notify_columns(state, DISCARDED, -1, trial)
     state.parents[trial] = state.parents[last]
     state.disowned[trial] = state.disowned[last]
     state.disowned[last] = 0
@@ -71,7 +81,7 @@ def move_last_trial(state: "State", trial: int) -> None:
 
 @exact
 def skip_draws(state: "State", count: int) -> np.uint64:
-    """Set the next `count` single numbers aside, and give the counter of the first."""
+    """Reserve the next `count` random numbers, and return the counter of the first."""
     first = state.random + GAMMA
     state.random += np.uint64(count) * GAMMA
     return first
@@ -79,7 +89,7 @@ def skip_draws(state: "State", count: int) -> np.uint64:
 
 @helper
 def propose_for_all(state: "State") -> int:
-    """`state.propose` for each member in play, with no columns to tend. Gives the first trial."""
+    """Add a trial for each active member, and return the first. Trials must have no columns."""
     first, members = state.trial_count, state.members
     if first + len(members) > state.trial_capacity:
         raise ValueError("an operator proposed more trials than there is room for")
@@ -89,8 +99,8 @@ def propose_for_all(state: "State") -> int:
 
 
 @helper
-def extreme_in_play(state: "State", sign: float) -> int:
-    """The best of the members in play, or with a `sign` of -1 the worst."""
+def extreme_active(state: "State", sign: float) -> int:
+    """The best of the active members, or with a `sign` of -1 the worst."""
     members, values = state.members, state.values
     found = members[0]
     lowest = sign * values[found]
@@ -100,69 +110,58 @@ def extreme_in_play(state: "State", sign: float) -> int:
     return found
 
 
-class State:
-    """One population of a run: its members, its trials, its counters, and random numbers."""
+class State(PopulationRegisters, RunRegisters):
+    """One population of a run: its members, its trials, its counters and random numbers.
 
-    dim: int
-    """The number of variables."""
-    low: Reals
-    """The lower bound of each variable. In a `refine`, the box is that of the search."""
-    high: Reals
-    """The upper bound of each variable."""
-    integers: Reals
-    """1 for each variable that is rounded to a whole number, unless it is a logarithm; else 0."""
-    size: int
-    """The number of members."""
-    wanted: int
-    """The number of members that a selection of survivors should keep."""
-    x: Reals
-    """The members' points, a row each."""
-    values: Reals
-    """The members' values. Lower is better, whatever the sign and constraints; never NaN."""
-    members: Integers
-    """The members in play: all of them, unless `on`, `choose` or `each` has picked some."""
-    trials: Reals
-    """The candidate points, a row each."""
-    parents: Integers
-    """The member that each trial came from, or -1."""
-    trial_values: Reals
-    """The values of the trials that have been evaluated, which come first."""
-    trial_count: int
-    """The number of trials."""
-    evaluated: int
-    """The number of trials that have been evaluated."""
-    iteration: int
-    """Iterations that this population has finished."""
-    evaluations: int
-    """Evaluations that it has made, with those of its islands and local searches."""
-    restarts: int
-    """Restarts made in this run, or in this phase if it has a start of its own."""
-    progress: float
-    """The share of the run, or of the phase, that is spent: from 0 to 1."""
-    best_x: Reals
-    """The best point ever evaluated."""
-    best_value: float
-    """Its value."""
-    constraints: Reals
-    """The members' constraints, a row each: what each function gave, in their order, or NaN."""
-    trial_constraints: Reals
-    """The same for the trials that have been evaluated."""
-    constraint_low: Reals
-    """The least that each constraint may be."""
-    constraint_high: Reals
-    """The most that each may be. An equality has the same two limits."""
-    violations: Reals
-    """What each member breaks the constraints by, each in its own unit; 0 if it is feasible."""
-    trial_violations: Reals
-    """The same for the trials that have been evaluated."""
+    The engine makes it, and passes it to each operator as the first argument. The attributes that
+    are listed here and the methods are public. The other attributes are the engine's own.
 
-    if TYPE_CHECKING:  # The other names of layout.py, which are the engine's own.
+    Attributes:
+        dim: The number of variables.
+        low: The lower bound of each variable. In a `refine`, the box is that of the search.
+        high: The upper bound of each variable.
+        integers: 1 for each variable that is rounded to an integer, unless it is a `Log`; else 0.
+        size: The number of members.
+        wanted: The number of members that a selection of survivors should keep.
+        x: The members' points, a row each.
+        values: The members' values. Lower is better, whatever the sign and constraints; never NaN.
+        members: The active members: all of them, unless `on`, `choose` or `each` has picked some.
+        trials: The candidate points, a row each.
+        parents: The member that each trial came from, or -1.
+        trial_values: The values of the trials that have been evaluated, which come first.
+        trial_count: The number of trials.
+        evaluated: The number of trials that have been evaluated.
+        iteration: Iterations that this population has finished.
+        evaluations: Evaluations that it has made, with those of its islands and local searches.
+        restarts: Restarts made in this run, or in this phase if it has a start of its own.
+        progress: The share of the run, or of the phase, that is spent: from 0 to 1.
+        best_x: The best point ever evaluated.
+        best_value: Its value.
+        constraints: The members' constraints, a row each: what each function gave, in their order,
+            or NaN.
+        trial_constraints: The same for the trials that have been evaluated.
+        constraint_low: The least that each constraint may be.
+        constraint_high: The most that each may be. An equality has the same two limits.
+        violations: What each member breaks the constraints by, each in its own unit; 0 if it is
+            feasible.
+        trial_violations: The same for the trials that have been evaluated.
 
-        def __getattr__(self, name: str) -> Any: ...
-        def __setattr__(self, name: str, value: Any) -> None: ...
+    Example:
+        >>> import composer
+        >>> @composer.operator
+        ... def halve(state: composer.State) -> None:
+        ...     for i in state.members:
+        ...         trial = state.propose(i)
+        ...         for j in range(state.dim):
+        ...             trial[j] = 0.5 * state.x[i, j]
+        >>> recipe = {"step": [{"op": "halve"}, {"op": "evaluate"}, {"op": "keep_better"}]}
+        >>> sphere = composer.problem("sphere", 2)
+        >>> composer.minimize(sphere, recipe=recipe, max_iterations=30, seed=1).fun < 1e-9
+        True
+    """
 
     def __init__(self, block: Integers, home: int = 0) -> None:
-        """With a `home`, it is the population that rests there, and has none of the run's words."""
+        """View an arena, or with a `home` only the words of the population that is kept there."""
         self.block = block
         self.address = block.__array_interface__["data"][0]
         raw = block.data.cast("B")[8 * home :]
@@ -190,7 +189,7 @@ class State:
         return below_at(self.random, 0, count)
 
     @method
-    def uniforms(self, low: float = 0.0, high: float = 1.0) -> Any:
+    def uniforms(self, low: float = 0.0, high: float = 1.0) -> Uniforms:
         """A fresh table `u[i, j]` of 31-bit random numbers between `low` and `high`.
 
         `j` must be below `dim`. Loops that read a table vectorise.
@@ -200,7 +199,7 @@ class State:
         return Uniforms(bits_at(self.random), self.column_keys, step, middle)
 
     @method
-    def normals(self) -> Any:
+    def normals(self) -> Normals:
         """A fresh table `z[i, j]` of standard normal numbers."""
         return Normals(self.uniforms(0.0, 1.0), self.uniforms(0.0, 1.0))
 
@@ -226,7 +225,7 @@ class State:
 
     @method
     def order(self, values: Reals) -> Integers:
-        """The indices that sort `values`, ties in place; good until the next call."""
+        """The indices that sort `values`, ties in place; valid until the next call."""
         if len(values) > self.work_size:
             raise ValueError("state.order sorts no more values than there are members and trials")
         self.work_count = len(values)
@@ -243,8 +242,8 @@ class State:
                 "an operator proposed for a member that does not exist, or proposed more than one "
                 "trial a member: declare more with @operator(proposes=...)"
             )
-        if self.tends_proposals:
-            tend(self, PROPOSED, parent, t)
+        if self.updates_on_proposal:
+            notify_columns(self, PROPOSED, parent, t)
         self.trial_count = t + 1
         self.parents[np.uint64(t)] = parent
         return self.trials[np.uint64(t)]
@@ -253,8 +252,8 @@ class State:
     def disown(self, trial: int) -> None:
         """Cut a trial off from its parent's columns: if it is kept, they start afresh."""
         self.disowned[trial] = self.batch
-        if rarely(self.tends_trials):
-            tend(self, PROPOSED, -1, trial)
+        if rarely(self.updates_trial_columns):
+            notify_columns(self, PROPOSED, -1, trial)
 
     @method
     def partner(self, trial: int) -> int:
@@ -268,21 +267,21 @@ class State:
 
     @method
     def pending(self) -> Integers:
-        """The trials that await evaluation and whose partners are in play."""
+        """The trials that await evaluation and whose partners are active."""
         found, count = self.work_pending, self.trial_count - self.evaluated
         if self.depth == 0:
             first = self.evaluated
             for k in range(count):
                 found[k] = first + k
             return found[:count]
-        playing, members, count = self.work_merge, self.members, 0
+        is_active, members, count = self.work_merge, self.members, 0
         for t in range(self.evaluated, self.trial_count):
-            playing[self.partner(t)] = 0
+            is_active[self.partner(t)] = 0
         for k in range(len(members)):
-            playing[members[k]] = 1
+            is_active[members[k]] = 1
         for t in range(self.evaluated, self.trial_count):
             found[count] = t
-            count += playing[self.partner(t)]
+            count += is_active[self.partner(t)]
         return found[:count]
 
     @method
@@ -300,23 +299,18 @@ class State:
         own, new = self.x[i], self.trials[t]
         for j in range(self.dim):
             own[j] = new[j]
-        self.values[i] = self.trial_values[t]
-        self.funs[i] = self.trial_funs[t]
-        self.violations[i] = self.trial_violations[t]
-        if rarely(self.constraint_count):
-            copy(self.constraints[i], self.trial_constraints[t])
-        if self.tender and rarely(self.tends_members or lineage(self, trial) < 0):
-            tend(self, REPLACED, member, trial)
+        copy_to_member(self, i, t)
+        if self.column_update_entry and rarely(
+            self.updates_member_columns or lineage(self, trial) < 0
+        ):
+            notify_columns(self, REPLACED, member, trial)
 
     @method
     def discard(self, trial: int) -> None:
         """Drop an evaluated trial; the last one takes its place."""
         last = self.evaluated - 1
         move_last_trial(self, trial)
-        self.trial_values[trial] = self.trial_values[last]
-        self.trial_funs[trial] = self.trial_funs[last]
-        self.trial_violations[trial] = self.trial_violations[last]
-        copy(self.trial_constraints[trial], self.trial_constraints[last])
+        copy_to_trial(self, trial, last)
         self.trial_count = self.evaluated = last
 
     @method
@@ -328,14 +322,9 @@ class State:
     @method
     def relax(self, level: float) -> None:
         """From now on, rank this population's points as feasible up to this violation."""
-        self.level = level = level if level > 0.0 else 0.0
-        if not self.constrained:
-            return
-        for i in range(self.size):
-            self.values[i] = constrained_value(self.sign * self.funs[i], self.violations[i], level)
-        for t in range(self.evaluated):
-            signed = self.sign * self.trial_funs[t]
-            self.trial_values[t] = constrained_value(signed, self.trial_violations[t], level)
+        self.level = level if level > 0.0 else 0.0
+        if self.constrained:
+            rank_population(self)
 
     @method
     def nominate(self) -> Reals:
@@ -354,7 +343,7 @@ class State:
 
     @method
     def pool(self) -> Reals:
-        """The members' values and then the evaluated trials'; good until the next call."""
+        """The members' values and then the evaluated trials'; valid until the next call."""
         pool = self.work_values[: self.size + self.evaluated]
         copy(pool, self.values)
         copy(pool[self.size :], self.trial_values)
@@ -373,6 +362,7 @@ class State:
 
 
 def _register(name: str, dtype: str) -> property:
+    """The property through which Python reads and writes a register."""
     word, plain = WORD[name], float if dtype == "float64" else int
     # As NumPy scalars they wrap around and divide by zero as they do when compiled.
     scalar = None if dtype == "int64" else np.dtype(dtype).type
@@ -388,6 +378,7 @@ def _register(name: str, dtype: str) -> property:
 
 
 def _field(name: str) -> property:
+    """The property through which Python gets a view of an array."""
     field = FIELDS[name]
     dtype, word, is_padded = np.dtype(field.dtype), WORD[name], field.padded
 
@@ -405,7 +396,7 @@ def _field(name: str) -> property:
     return property(read, write)
 
 
-for _name, _dtype in REGISTERS.items():
-    setattr(State, _name, _register(_name, _dtype))
-for _name in FIELDS:
-    setattr(State, _name, _field(_name))
+for _holder in (PopulationRegisters, RunRegisters):
+    for _name in _holder.__annotations__:
+        _property = _field(_name) if _name in FIELDS else _register(_name, REGISTERS[_name])
+        setattr(_holder, _name, _property)

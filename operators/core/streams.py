@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from operators.core.instructions import fold, multiply_add, odd_product, scale_down
+from operators.core.intrinsics import fold, multiply_add, odd_product, scale_down
 from operators.core.marks import exact
 from operators.core.maths import cos_turns, log
 
@@ -21,6 +21,7 @@ GAMMA = np.uint64(0xA0761D6478BD642F)
 
 @exact
 def bits_at(counter: np.uint64) -> np.uint64:
+    """64 random bits for this value of the counter."""
     return fold(counter, counter ^ np.uint64(0xE7037ED1A0B428DB))
 
 
@@ -55,7 +56,7 @@ class Uniforms(NamedTuple):
     step: float
     middle: float
 
-    def __getitem__(self, at: tuple[int, int]) -> float:  # type: ignore[override]
+    def __getitem__(self, at: tuple[Any, Any]) -> float:  # type: ignore[override]
         row = bits_at(self.counter + np.uint64(at[0]) * GAMMA)
         return _scaled(odd_product(row, self.columns[np.uint64(at[1])]), self.step, self.middle)
 
@@ -66,7 +67,7 @@ class Normals(NamedTuple):
     radii: Any
     angles: Any
 
-    def __getitem__(self, at: tuple[int, int]) -> float:  # type: ignore[override]
+    def __getitem__(self, at: tuple[Any, Any]) -> float:  # type: ignore[override]
         return normal_of(self.radii[at], self.angles[at])
 
 

@@ -112,20 +112,21 @@ def test_old_entries_go_even_from_a_small_cache(tmp_path, monkeypatch):
 
 WITH_A_DYING_ASSISTANT = """
 import composer
-from composer.engine import assistant
-assistant.core_count = lambda: 2
-assistant._CODE = "print(flush=True); input(); open('died', 'w')"
+from composer.engine.building import parallel_compiling
+parallel_compiling.core_count = lambda: 2
+parallel_compiling._CODE = "print(flush=True); input(); open('died', 'w')"
 print(composer.minimize(composer.problem("sphere", 2), recipe="hide", seed=1).fun < 1e-20)
 """
 HANDED = """
 import io, sys
-from composer.engine import assistant
-sys.stdin = io.StringIO("operators.starts sample_uniform\\noperators.core.sorting sort_keys\\n")
-assistant.assist("False")
+from composer.engine.building import parallel_compiling
+jobs = ["operators.common.starts sample_uniform", "operators.core.sorting sort_keys"]
+sys.stdin = io.StringIO("\\n".join(jobs))
+parallel_compiling.assist("False")
 """
 FOUND = """
-from composer.engine.services import keep_chosen, sort_keys
-from operators.starts import sample_uniform
+from composer.engine.steps.state_methods import keep_chosen, sort_keys
+from operators.common.starts import sample_uniform
 print([bool(each.entry(may_compile=False)) for each in (sample_uniform, sort_keys, keep_chosen)])
 """
 
@@ -146,7 +147,7 @@ def test_nothing_is_cached_inside_the_installed_package():
 
 @pytest.mark.parametrize("name", RECIPES)
 def test_a_recipes_fingerprint_follows_the_helpers_of_its_operators(name, monkeypatch):
-    from operators import bounds
+    from operators.common import bounds
 
     before = composer.load_recipe(name).fingerprint()
     monkeypatch.setattr(bounds, "clamp", lambda value, low, high: value)

@@ -21,9 +21,9 @@ print(json.dumps([run.x.tolist() for run in runs]))
 """
 VECTOR_CODE = """
 import json, re, composer
-from composer.engine import assistant
+from composer.engine.building import parallel_compiling
 from operators.compiler import cache
-assistant.core_count = lambda: 1  # Code that is loaded has no assembly to show.
+parallel_compiling.core_count = lambda: 1  # Code that is loaded has no assembly to show.
 for recipe in ("de", "pso", "hide", "htpso"):
     composer.minimize(composer.problem("rastrigin"), recipe=recipe, max_iterations=1)
 code = {r.fndesc.qualname.split(".")[-1]: r.library.get_asm_str() for r in cache._loaded.values()}

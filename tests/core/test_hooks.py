@@ -7,8 +7,8 @@ import pytest
 
 RUNS = """
 import json, numba, numpy as np, composer
-from composer.engine import assistant
-assistant.core_count = lambda: 1  # Another process would not see the change to Numba.
+from composer.engine.building import parallel_compiling
+parallel_compiling.core_count = lambda: 1  # Another process would not see the change to Numba.
 
 @composer.operator
 def halve_finite(state):

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 from scipy import interpolate, special, stats
 
-from operators.compiler.identity import identify
+from operators.introspection.identity import identify
 
 
 class Scaled:
@@ -196,7 +196,7 @@ RANDOM = """
 from random import gauss
 from numpy.random import default_rng, normal
 from scipy.stats import norm
-from operators.compiler.identity import identify
+from operators.introspection.identity import identify
 print(identify(lambda x: gauss() + normal() + default_rng(1).random() + norm.pdf(x)))
 """
 
@@ -246,7 +246,7 @@ def test_code_whose_file_has_changed_is_not_taken_for_the_new_text(tmp_path):
 NESTED = """
 import composer
 from composer import Optimizer
-from operators.compiler.identity import identify
+from operators.introspection.identity import identify
 def outer(x):
     return composer.minimize(lambda y: y @ y + x[0], [(0, 1)], recipe="de", stall=1).fun
 before = identify(outer, Optimizer)

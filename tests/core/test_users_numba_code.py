@@ -11,8 +11,8 @@ from numba.extending import overload, register_jitable
 from support import never_cached
 
 import composer
-from operators.compiler.frozen import outdated
-from operators.compiler.identity import identify
+from operators.compiler.stale_code import outdated
+from operators.introspection.identity import identify
 
 BOX = [(-5, 5)] * 2
 SHORT = {"recipe": "de", "params": {"population": 8}, "seed": 1, "max_evaluations": 80}

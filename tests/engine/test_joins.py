@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from support import batches_of, bits, islands
 
 import composer
-from composer.engine.program import Program
-from composer.engine.storage import Shape
-from composer.engine.writing import Writer
+from composer.engine.building.program import Program
+from composer.engine.building.storage import Shape
+from composer.engine.building.writer import Writer
 from composer.recipes.loading import read_recipe
-from operators.compiler.declaration import JOINS
+from operators.declaring.declaration import JOINS
 
 RULES = st.sampled_from(["clip", "redraw", "midpoint", "reflect"])
 SCHEDULE = {"linear": [0.9, 0.1]}

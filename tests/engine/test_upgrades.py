@@ -11,8 +11,8 @@ from support import SAMPLES, bits
 
 import composer
 from composer import Optimizer
-from composer.engine import executor
-from composer.engine.writing import Writer
+from composer.engine.building.writer import Writer
+from composer.engine.steps import executor
 from composer.recipes.loading import read_recipe
 
 with zipfile.ZipFile(SAMPLES / "checkpoints_v1.zip") as archive:

@@ -12,7 +12,7 @@ from composer import InputError, load_recipe
 from composer.contract.cases import CASES
 from composer.contract.suite import check_case
 from composer.equations import vocabulary
-from composer.report.pseudocode import recipe_as_latex
+from composer.report.pseudocode.algorithm import recipe_as_latex
 
 pytestmark = pytest.mark.filterwarnings("ignore::composer.RecipeWarning")
 

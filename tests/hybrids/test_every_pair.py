@@ -10,8 +10,8 @@ import composer
 from composer.contract.cases import CASES
 from composer.contract.influence import Influence
 from composer.contract.suite import check_case
+from composer.recipes.checks.validation import warnings_of
 from composer.recipes.loading import read_recipe
-from composer.recipes.validation import warnings_of
 
 PAIRS = list(itertools.product(FAMILIES, repeat=2))
 

@@ -9,6 +9,7 @@ from support import COPY, EVALUATE, KEEP_BETTER, Table, batches_of, op, proposin
 import composer
 from composer import Column, InputError, State, TrialColumn, operator
 from composer.plugins import all_operators
+from operators.declaring.effects import Effect
 
 FLIGHT = [op("steer_by_best"), op("move_particles")]
 DESCENT = {"from": "quasi_newton", "use": "descent"}
@@ -230,7 +231,7 @@ def test_a_real_parameter_is_read_for_each_member(name, parameter):
 
     def trials(value, last=0.3):
         call = op(name, **{parameter: value})
-        proposes = next(e for e in all_operators() if e.name == name).access & {"proposes trials"}
+        proposes = next(e for e in all_operators() if e.name == name).effects & Effect.PROPOSES
         before = [op("steer_by_best")] + [op("mutate_rand")] * (not proposes)
         after = [op("move_particles"), op("mutate_rand", scale={"column": "scale"})]
         after += [op("cross_binomial", rate={"column": "rate"})]

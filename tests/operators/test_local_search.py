@@ -6,7 +6,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
 from support import Recorder, batches_of, bowl
 
 import composer
-from operators.quadratic import Working, move_within
+from operators.local.quadratic_program import Working, move_within
 
 TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
 

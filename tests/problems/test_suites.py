@@ -14,7 +14,7 @@ import composer
 from composer import InputError, problem, suite
 from composer.problems.definition import all_functions
 from composer.problems.suites import cec_files
-from operators.compiler.identity import identify
+from operators.introspection.identity import identify
 
 DATA = Path(minionpy.__file__).parent / "cec_input_data"
 CEC = [name for name in all_functions() if name.startswith("cec")]

@@ -8,7 +8,7 @@ from scipy.optimize import rosen
 from support import Recorder, op
 
 import composer
-from composer.recipes.editing import stages_called
+from composer.recipes.composition.editing import stages_called
 
 CENTRE, WEIGHTS = np.linspace(-2, 3, 8), np.logspace(0, 2, 8)
 TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(8, 8)))[0]

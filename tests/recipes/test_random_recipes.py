@@ -13,7 +13,8 @@ from composer.contract.cases import CASES
 from composer.contract.suite import check_case
 from composer.plugins import all_operators
 from composer.recipes.binding import TURNS
-from composer.recipes.layers import LAYER_KEYS
+from composer.recipes.composition.layers import LAYER_KEYS
+from operators.declaring.effects import Effect
 
 pytestmark = pytest.mark.filterwarnings("ignore::composer.RecipeWarning")
 
@@ -50,8 +51,8 @@ def calls(wanted):
     )
 
 
-def having(access):
-    return calls(lambda each: access in each.access)
+def having(effect):
+    return calls(lambda each: effect in each.effects)
 
 
 def populations(steps):
@@ -107,7 +108,13 @@ def nested(steps):
     )
 
 
-QUIET = {"reads the population", "draws random numbers"}
+QUIET = (
+    Effect.READS_POPULATION
+    | Effect.DRAWS
+    | Effect.STORES_VALUES
+    | Effect.SUBTRACTS_VALUES
+    | Effect.PLANS_RESTARTS
+)
 # Mostly whole rounds, or nearly every recipe would be refused.
 ROUNDS = st.builds(
     lambda propose, change, bounds, learn, select: [
@@ -117,21 +124,21 @@ ROUNDS = st.builds(
         *learn,
         select,
     ],
-    st.lists(having("proposes trials"), min_size=1, max_size=2),
+    st.lists(having(Effect.PROPOSES), min_size=1, max_size=2),
     st.lists(
-        having("changes pending trials") | calls(lambda each: each.access <= QUIET),
+        having(Effect.CHANGES_PENDING) | calls(lambda each: each.effects in QUIET),
         max_size=2,
     ),
     st.fixed_dictionaries({"bounds": st.sampled_from(["clip", "redraw", "midpoint", "reflect"])}),
     st.lists(
         calls(
             lambda each: (
-                "reads evaluated trials" in each.access and "uses up the trials" not in each.access
+                Effect.READS_EVALUATED in each.effects and Effect.CLEARS_TRIALS not in each.effects
             )
         ),
         max_size=2,
     ),
-    having("uses up the trials"),
+    having(Effect.CLEARS_TRIALS),
 )
 BORROWED = st.sampled_from(STAGES).map(lambda pair: {"from": pair[0], "use": pair[1], "with": {}})
 WHOLE = st.sampled_from(RECIPES).map(lambda name: {"from": name, "with": {}})

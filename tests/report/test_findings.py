@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from composer.report.analysis import analyse, summary_rows
-from composer.report.cautions import cautions
-from composer.report.effects import rank_effects
-from composer.report.findings import findings
+from composer.report.analysis.effects import rank_effects
+from composer.report.analysis.study import analyse, summary_rows
+from composer.report.text.cautions import cautions
+from composer.report.text.findings import findings
 
 LOW, HIGH = np.arange(1.0, 11), np.arange(101.0, 111)
 

@@ -9,11 +9,12 @@ import pytest
 from markdown_it import MarkdownIt
 from rich.console import Console
 
-from composer.report import figures, latex
-from composer.report.analysis import analyse
+from composer.report.analysis.study import analyse
+from composer.report.figures import performance
 from composer.report.folder import write_report
-from composer.report.tables import median_table
-from composer.report.terminal import print_analysis
+from composer.report.formats import latex
+from composer.report.formats.terminal import print_analysis
+from composer.report.tables.overview import median_table
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -75,15 +76,15 @@ def test_a_narrow_terminal_drops_columns_and_cuts_no_number(awkward):
 
 def test_an_error_of_zero_is_drawn_on_a_labelled_floor(store_of):
     [contest] = analyse(store_of({"p": {"a": np.zeros(5), "b": VALUES}})).contests
-    convergence = figures.draw_contest(contest, 1e-12).axes[0]
+    convergence = performance.draw_contest(contest, 1e-12).axes[0]
     assert convergence.lines[0].get_ydata()[-1] == -12
     assert convergence.get_yticklabels()[0].get_text() == "≤10⁻¹²"
-    assert figures.draw_contest(contest, 0.0).axes[0].get_yticklabels()[0].get_text() == "0"
+    assert performance.draw_contest(contest, 0.0).axes[0].get_yticklabels()[0].get_text() == "0"
 
 
 def test_a_curve_ends_where_its_recipe_stopped(store_of):
     [contest] = analyse(store_of({"p": {"a": VALUES, "b": VALUES}}, spent={"b": 10_000})).contests
-    lines = figures.draw_contest(contest, 1e-12).axes[0].lines
+    lines = performance.draw_contest(contest, 1e-12).axes[0].lines
     assert [line.get_xdata()[-1] for line in lines] == [2, 4]
 
 
@@ -112,7 +113,7 @@ def test_figures_are_exported_under_safe_names(store_of, tmp_path):
 
 def test_twenty_recipes_get_distinct_lines_and_latex_tables_that_fit_a_page(store_of):
     analysis = analyse(store_of({"p": {f"r{index}": VALUES + index for index in range(20)}}))
-    lines = figures.draw_ecdf(analysis).axes[0].lines
+    lines = performance.draw_ecdf(analysis).axes[0].lines
     assert len({(line.get_color(), line.get_linestyle()) for line in lines}) == 20
     columns = re.findall(r"begin\{longtable\}\{(\w+)\}", latex.to_latex([median_table(analysis)]))
     assert columns == ["lrrrrrr"] * 3 + ["lrr"]

@@ -8,10 +8,11 @@ import pytest
 from matplotlib.figure import Figure
 from scipy import stats
 
-from composer.report import figures, paper_tables, part_figures, rank_figures
-from composer.report.analysis import analyse
-from composer.report.markdown import to_markdown
-from composer.report.scales import Scale
+from composer.report.analysis.study import analyse
+from composer.report.figures import parts, performance, ranks
+from composer.report.figures.scales import Scale
+from composer.report.formats.markdown import to_markdown
+from composer.report.tables import paper
 from composer.results import factorial, statistics
 from composer.results.records import Quote, QuotedCard
 
@@ -23,7 +24,7 @@ def test_means_have_their_deviation_their_mark_and_the_best_in_bold(store_of):
         "p": {"a": LOW + 100, "b": LOW, "c": LOW + 100},
         "q": {"a": LOW, "b": LOW * 50, "c": LOW},
     }
-    lines = to_markdown(paper_tables.mean_tables(analyse(store_of(results)))).splitlines()
+    lines = to_markdown(paper.mean_tables(analyse(store_of(results)))).splitlines()
     assert lines[4:] == [
         "| p 2-D | 1.06e+02 ± 3.03e+00 | **5.50e+00 ± 3.03e+00 +** | 1.06e+02 ± 3.03e+00 = |",
         "| q 2-D | **5.50e+00 ± 3.03e+00** | 2.75e+02 ± 1.51e+02 \u2212 | "
@@ -35,7 +36,7 @@ def test_means_have_their_deviation_their_mark_and_the_best_in_bold(store_of):
 
 def test_a_mean_that_leaves_runs_out_is_never_the_best(store_of):
     analysis = analyse(store_of({"p": {"a": LOW + 100, "b": [*LOW[:9], np.inf]}}, rank_by="mean"))
-    [[_, whole, partial], _] = paper_tables.mean_tables(analysis)[0].rows
+    [[_, whole, partial], _] = paper.mean_tables(analysis)[0].rows
     assert whole.strong and not partial.strong and "(90%)" in partial.rest
     assert [cell.rank for cell in analysis.contests[0].cells] == [1, 2]
 
@@ -66,9 +67,7 @@ def test_the_tests_across_problems_find_the_recipes_that_differ(store_of):
     [ranking] = analysis.rankings
     verdicts = {label: verdict for label, (_, verdict) in ranking.against("good").items()}
     assert verdicts["bad"] == "loss" and verdicts["good"] == "tie"
-    bars = [
-        line for line in rank_figures.draw_differences(ranking).axes[0].lines if line.get_lw() > 3
-    ]
+    bars = [line for line in ranks.draw_differences(ranking).axes[0].lines if line.get_lw() > 3]
     assert [tuple(bar.get_xdata()) for bar in bars] == [
         tuple(list(ranking.mean_ranks.values())[k] for k in clique) for clique in ranking.cliques()
     ]
@@ -84,7 +83,7 @@ def test_the_critical_difference_is_that_of_demsars_example():
 @pytest.mark.parametrize("recipes", [3, 6, 20])
 def test_the_critical_difference_is_drawn_between_its_label_and_the_axis(store_of, recipes):
     analysis = analyse(store_of(graded(**{f"r{k}": k for k in range(recipes)})))
-    figure = rank_figures.draw_differences(analysis.rankings[0])
+    figure = ranks.draw_differences(analysis.rankings[0])
     figure.draw_without_rendering()
     [axes] = figure.axes
     ruler, tick = axes.lines[-1].get_window_extent(), axes.get_xticklabels()[1].get_window_extent()
@@ -136,7 +135,7 @@ def test_factorial_intervals_hold_their_effects_as_often_as_they_say():
 
 def test_convergence_can_be_drawn_on_linear_axes(store_of):
     store = store_of({"p": {"a": LOW}}, x_axis="linear", y_axis="linear")
-    [curve] = figures.contest_plots(analyse(store))[0].draw().axes[0].lines
+    [curve] = performance.contest_plots(analyse(store))[0].draw().axes[0].lines
     assert (curve.get_xdata()[-1], curve.get_ydata()[-1]) == (100, 5.5)
     assert np.diff(curve.get_xdata()).max() <= 2
 
@@ -147,7 +146,7 @@ def test_a_heat_map_puts_each_result_at_its_parameters(store_of):
     cards = zip(store.outline().recipes, points, strict=True)
     recipes = tuple(attrs.evolve(c, grid="g", settings={"a": a, "b": b}) for c, (a, b) in cards)
     analysis = analyse(store, attrs.evolve(store.outline(), recipes=recipes))
-    axes = part_figures.sensitivity_plots(analysis)[0].draw().axes[0]
+    axes = parts.sensitivity_plots(analysis)[0].draw().axes[0]
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("a", "b")
     texts = {text.get_position(): text.get_text() for text in axes.texts}
     assert (texts[0, 0], texts[2, 0], texts[2, 1]) == ("11", "33", "63")

@@ -8,7 +8,7 @@ import pytest
 from support import RECIPES, SAMPLES, VARIANTS
 
 from composer import load_recipe
-from composer.report.pseudocode import recipe_as_latex
+from composer.report.pseudocode.algorithm import recipe_as_latex
 
 AWKWARD = {
     "extends": "de",

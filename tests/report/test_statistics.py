@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from composer.report import curves
+from composer.report.analysis import curves
 from composer.results.statistics import describe, friedman, holm, judge, rank_sum, tied_levels
 
 FLOOR = 1e-12

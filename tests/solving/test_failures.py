@@ -13,7 +13,7 @@ from support import Recorder, bits, bowl
 
 import composer
 from composer import InputError, Optimizer
-from composer.engine import checkpoint
+from composer.engine.checkpoints import checkpoint
 
 BOX = [(-3, 5)] * 2
 SHORT = {"recipe": "de", "seed": 1, "max_evaluations": 450}

@@ -8,7 +8,7 @@ from support import RECIPES, SAMPLES, bits, bowl
 
 import composer
 from composer import InputError, Optimizer
-from composer.engine import checkpoint
+from composer.engine.checkpoints import checkpoint
 
 BOX = [(-3, 5)] * 5
 RESUME = """

@@ -16,8 +16,8 @@ from scipy.optimize import NonlinearConstraint
 from support import bits
 
 import composer
-from composer.engine import assistant
-from composer.solving import dispatch
+from composer.engine.building import parallel_compiling
+from composer.solving.evaluators import planning
 
 BOX = [(-5, 5)] * 2
 SHORT = {"recipe": "de", "params": {"population": 8}, "seed": 1, "max_evaluations": 40}
@@ -191,8 +191,8 @@ def test_threads_share_a_compiled_objective_each_with_its_own_arrays(
     recipe, constraints, monkeypatch
 ):
     monkeypatch.setattr(subprocess, "Popen", None)
-    monkeypatch.setattr(dispatch, "core_count", lambda: 3)
-    monkeypatch.setattr(assistant, "core_count", lambda: 1)
+    monkeypatch.setattr(planning, "core_count", lambda: 3)
+    monkeypatch.setattr(parallel_compiling, "core_count", lambda: 1)
     options = {"recipe": recipe, "seed": 1, "max_evaluations": 3000, "constraints": constraints}
     options["args"] = np.empty(5000), np.random.default_rng(0)
     one, three = (composer.minimize(scratching, BOX, workers=n, **options) for n in (1, 3))
@@ -200,7 +200,7 @@ def test_threads_share_a_compiled_objective_each_with_its_own_arrays(
 
 
 def test_threads_do_take_a_share(monkeypatch):
-    monkeypatch.setattr(dispatch, "core_count", lambda: 2)
+    monkeypatch.setattr(planning, "core_count", lambda: 2)
 
     @numba.njit
     def counting(x, calls):

@@ -11,7 +11,7 @@ import composer
 from composer import InputError
 from composer.studies.planning.budget import Effort
 from composer.studies.planning.study_file import load_ablation, load_study
-from composer.studies.running import explaining
+from composer.studies.running import tracing
 from composer.studies.running.solving import solve
 
 
@@ -34,7 +34,7 @@ def test_a_trace_accounts_for_every_evaluation_and_changes_no_run(recipe):
 
 
 def test_a_program_that_is_not_traced_has_no_step_for_it(monkeypatch):
-    monkeypatch.setattr(explaining.Explainer, "__init__", None)
+    monkeypatch.setattr(tracing.Explainer, "__init__", None)
     assert solve(case_of("hide", explain=False), 1).result.success
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from operators.core.instructions import call, long_vectors, multiply_rows, whole_vectors
+from operators.core.intrinsics import call, long_vectors, multiply_rows, whole_vectors
 from operators.core.maths import exp
 from operators.core.state import Integers, Reals, State
 

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from operators.core.instructions import polynomial
+from operators.core.intrinsics import polynomial
 from operators.core.marks import exact
 from operators.core.maths import cos, cos_pi, cos_turns, exp, log, sin, sin_pi
 

@@ -8,13 +8,13 @@ import attrs
 import numpy as np
 from numba import types
 
-from composer.engine.arena import Arena, Span
+from composer.engine.building.arena import Arena, Span
 from composer.problems.suites import kernels, maps, terms
 from composer.problems.suites.kernels import BLOCK, Kernel
 from operators.compiler.entries import CHECKED_STATE, STATE, entry_of
-from operators.compiler.identity import identify
 from operators.core.layout import padded
 from operators.core.state import Reals
+from operators.introspection.identity import identify
 
 _VECTOR, _MATRIX, _INDICES = types.float64[::1], types.float64[:, ::1], types.int64[::1]
 

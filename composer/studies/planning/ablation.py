@@ -7,7 +7,11 @@ from collections.abc import Iterator
 import attrs
 
 from composer.errors import InputError
-from composer.recipes.editing import with_frozen_schedules, without_migration, without_stage
+from composer.recipes.composition.editing import (
+    with_frozen_schedules,
+    without_migration,
+    without_stage,
+)
 from composer.recipes.loading import variant_of
 from composer.recipes.model import Recipe, title_of
 from composer.recipes.parts import parts_of

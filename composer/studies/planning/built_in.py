@@ -20,7 +20,7 @@ from composer.problems.model import Problem
 from composer.results.records import ProblemCard
 from composer.studies.planning.fields import MOST_DIMS, Fields
 from composer.studies.planning.model import Task
-from operators.compiler.identity import Identity
+from operators.introspection.identity import Identity
 
 MOVES = ("shift", "rotate")
 PROBLEM_KEYS = ("problem", "label", "dims", "bounds", *MOVES, "instances", "instance", "data")

@@ -11,8 +11,8 @@ import attrs
 import numpy as np
 
 from composer.errors import InputError
-from composer.solving.constraint_forms import Returned, read_constraints
-from composer.solving.variables import read_variables
+from composer.solving.inputs.constraint_forms import Returned, read_constraints
+from composer.solving.inputs.variables import read_variables
 from composer.studies.planning.fields import Fields
 from composer.studies.planning.functions import named_function, survives_json
 

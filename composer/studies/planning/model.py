@@ -24,7 +24,7 @@ from composer.results.records import (
 )
 from composer.studies.planning.budget import Budget, Effort
 from composer.studies.planning.rivals import Rival
-from operators.compiler.identity import Identity
+from operators.introspection.identity import Identity
 
 NO_EFFORT = Effort()
 

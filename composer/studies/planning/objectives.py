@@ -11,13 +11,13 @@ import numpy as np
 from composer.errors import InputError
 from composer.problems.model import Problem
 from composer.results.records import ProblemCard
-from composer.solving.variables import as_tables, has_kinds, read_kinds, read_variables
+from composer.solving.inputs.variables import as_tables, has_kinds, read_kinds, read_variables
 from composer.studies.planning.constraints import read_conditions
 from composer.studies.planning.fields import MOST_DIMS, Fields
 from composer.studies.planning.functions import name_of, named_function, survives_json
 from composer.studies.planning.model import Task
-from operators.compiler.frozen import outdated
-from operators.compiler.identity import identify
+from operators.compiler.stale_code import outdated
+from operators.introspection.identity import identify
 
 KEYS = (
     *("objective", "label", "bounds", "dims", "minimum", "vectorized", "integrality", "args"),

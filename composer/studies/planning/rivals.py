@@ -13,7 +13,7 @@ import attrs
 
 from composer.studies.planning.fields import Fields
 from composer.studies.planning.functions import name_of, named_function, survives_json
-from operators.compiler.identity import Identity, identify
+from operators.introspection.identity import Identity, identify
 
 
 @attrs.frozen(eq=False, slots=False)

@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 
 from composer.documents import BUILT_IN, check_format, read_toml
-from composer.engine.run import check_size
+from composer.engine.running.run import check_size
 from composer.errors import InputError, suggest
 from composer.recipes.loading import take_recipe
 from composer.recipes.model import Recipe

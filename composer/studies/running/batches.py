@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from composer.results.records import Run
-from composer.solving.variables import as_numbers
+from composer.solving.inputs.variables import as_numbers
 from composer.studies.planning.model import Case
 from composer.studies.running.solving import solve
 from composer.version import VERSION

@@ -6,14 +6,14 @@ import functools
 
 import numpy as np
 
-from composer.engine.rules import equality_tolerance
+from composer.engine.steps.violations import equality_tolerance
 from composer.problems.model import Bench, Problem
-from composer.solving.constraint_forms import read_constraints
-from composer.solving.constraints import Constraints
+from composer.solving.evaluators.worker import bound
+from composer.solving.inputs.constraint_forms import read_constraints
+from composer.solving.inputs.constraints import Constraints
+from composer.solving.inputs.values import batch_table, batch_values, point_tables, point_values
 from composer.solving.job import Failures
-from composer.solving.remote import bound
 from composer.solving.setup import space_of
-from composer.solving.values import batch_table, batch_values, point_tables, point_values
 from composer.studies.planning.model import Task
 from operators.core.state import Reals
 

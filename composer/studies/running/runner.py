@@ -13,7 +13,7 @@ from composer.errors import InputError, warn
 from composer.recipes.model import Recipe
 from composer.report.wording import counted, listed
 from composer.results.store import Store
-from composer.solving.packing import stale_code
+from composer.solving.evaluators.packing import stale_code
 from composer.studies.planning.model import Case, Study
 from composer.studies.running.adoption import adopt_earlier_runs
 from composer.studies.running.backlog import Backlog

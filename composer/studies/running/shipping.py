@@ -13,15 +13,15 @@ import attrs
 
 from composer.errors import InputError
 from composer.recipes.model import Recipe
-from composer.solving.packing import pack_objective
-from composer.solving.remote import unpack_objective
+from composer.solving.evaluators.packing import pack_objective
+from composer.solving.evaluators.worker import unpack_objective
 from composer.studies.planning.model import Case
 from composer.studies.planning.rivals import Rival
 from composer.studies.running.batches import Batch, run_batch
 from composer.studies.running.late_imports import Source, offer_modules, sources_of
 from composer.version import VERSION
-from operators.compiler import pickling
-from operators.compiler.identity import Identity
+from operators.introspection import pickling
+from operators.introspection.identity import Identity
 
 
 @attrs.frozen

@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from composer.engine.building.writer import Writer
 from composer.engine.limits import Limits
 from composer.engine.result import Result
-from composer.engine.writing import Writer
 from composer.problems.model import Problem
 from composer.results.records import Trace
 from composer.solving.driver import drive
 from composer.solving.setup import Calling, new_job
 from composer.studies.planning.model import Case
 from composer.studies.planning.rivals import Rival
-from composer.studies.running.explaining import Explainer, Observer
-from composer.studies.running.meter import run_rival
+from composer.studies.running.rivals import run_rival
+from composer.studies.running.tracing import Explainer, Observer
 from operators.compiler.entries import is_compiled
 from operators.core.state import Reals
 

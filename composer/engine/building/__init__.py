@@ -1,0 +1,1 @@
+"""From a recipe to a program: the executor's table and the plan of a run's memory."""

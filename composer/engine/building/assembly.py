@@ -1,0 +1,68 @@
+"""Writing the executor's table: calls, jumps, and the words that hold their arguments."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from composer.engine.building.arena import Arena, Span
+from composer.engine.steps import executor as codes
+from composer.recipes.values import CURVES, Schedule
+from operators.declaring.declaration import Operator
+
+
+class Call(NamedTuple):
+    operator: Operator
+    place: str
+
+
+class Timetable:
+    """One population's schedules. `window` is the part of its run in which a new one runs."""
+
+    def __init__(self) -> None:
+        self.window = (0.0, 1.0)
+        self.rows: list[tuple[float, ...]] = []
+        self.waiting: list[int] = []
+        """The instructions that will follow them, once all are known."""
+
+    def add(self, word: int, schedule: Schedule) -> None:
+        curve = (CURVES.index(schedule.curve), schedule.first, schedule.last, schedule.cycles)
+        self.rows.append(tuple(map(float, (word, *curve, *self.window))))
+
+
+class Assembly:
+    def __init__(self, arena: Arena) -> None:
+        self.arena = arena
+        self.rows: list[list[int]] = []
+        self.calls: dict[int, Call] = {}
+
+    @property
+    def next(self) -> int:
+        return len(self.rows)
+
+    def emit(self, code: int, a: int = 0, b: int = 0, c: int = 0) -> int:
+        self.rows.append([code, a, b, c])
+        return len(self.rows) - 1
+
+    def jump(self, target: int = 0) -> int:
+        return self.emit(codes.JUMP, target)
+
+    def jump_unless(self, flag: int = 1) -> int:
+        return self.emit(codes.JUMP_UNLESS, 0, flag)
+
+    def land(self, *jumps: int) -> None:
+        """Aim these jumps at the next instruction."""
+        for jump in jumps:
+            self.rows[jump][1] = self.next
+
+    def call_at(self, row: int, call: Call, slots: Span, least: int = 0) -> None:
+        self.rows[row] = [codes.CALL, 0, slots.offset, least]
+        self.calls[row] = call
+
+    def constants(self, values: Sequence[Any], timetable: Timetable) -> Span:
+        """Words that hold these values, with each schedule among them set to keep its word."""
+        span = self.arena.constants(v.first if isinstance(v, Schedule) else v for v in values)
+        word = span.offset
+        for value in values:
+            if isinstance(value, Schedule):
+                timetable.add(word, value)
+            word += 3 if isinstance(value, Span) else 1
+        return span

@@ -1,0 +1,205 @@
+"""Writing the calls of one operator or equation, with its arguments and the engine's own steps."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import attrs
+
+from composer.engine.building import subpopulations
+from composer.engine.building.arena import Span
+from composer.engine.building.assembly import Assembly, Call, Timetable
+from composer.engine.building.equations import Layout
+from composer.engine.building.fusion import join_of
+from composer.engine.building.storage import Population, Storage
+from composer.engine.steps import columns, control
+from composer.engine.steps import executor as codes
+from composer.equations.machine import FIND_LEADERS, NOTE_TRIALS, follow_equation
+from composer.recipes.binding import operator_of
+from composer.recipes.formula import LEDGER, Formula, array_name
+from composer.recipes.steps import Step
+from composer.recipes.values import ColumnName, Drawn, Schedule, Values
+from operators.core.layout import WORD
+from operators.core.parameters import Memory, PerTrial, TrialColumn
+from operators.declaring.declaration import Operator
+from operators.declaring.effects import Effect
+from operators.declaring.signatures import Parameter
+
+_SEEN_BY_EQUATIONS = ("x", "values", "trials", "trial_values")
+
+
+@attrs.define
+class Draft:
+    """What the writers of one program share."""
+
+    code: Assembly
+    storage: Storage
+    values: Values
+    planting: bool = True
+    recheck: int = 0
+    evaluations: dict[str, int] = attrs.field(factory=dict)
+    counters: list[str] = attrs.field(factory=list)
+    timetables: dict[Population, Timetable] = attrs.field(factory=dict)
+    archipelagos: dict[int, subpopulations.Archipelago] = attrs.field(factory=dict)
+
+
+class Caller:
+    def __init__(self, draft: Draft, population: Population) -> None:
+        self.draft, self.code, self.values = draft, draft.code, draft.values
+        self.site = ""
+        """A start is written again at each restart; this tells the copies' addresses apart."""
+        self.relaxed = False
+        """Whether this population, or one that hosts it, relaxes the constraints."""
+        self._take(population)
+
+    def _take(self, population: Population) -> None:
+        self.population, self.needs = population, population.needs
+        self.timetable = self.draft.timetables.setdefault(population, Timetable())
+        self.phase = self.needs.population
+        self.relaxed |= self.needs.relaxes
+        self.depth = 0
+        self.interval = 1
+        """The steps being written run once in this many iterations."""
+        self.current_phase: Span | None = None
+        """The notes of the innermost `phases` around them."""
+
+    def address(self, step: Step) -> str:
+        return self.site + step.address
+
+    def call(self, operator: Operator, step: Step, *arguments: Any, least: int = 0) -> None:
+        slots = self.code.constants(arguments, self.timetable)
+        self.code.call_at(self.code.emit(codes.CALL), Call(operator, step.place), slots, least)
+
+    def _join(self, steps: Sequence[Step]) -> int:
+        """Write the first few as one call, if an operator stands for them. Gives how many."""
+        found = None if self.draft.planting else join_of(steps, self.needs)
+        if found is None:
+            return 0
+        operator, joined, owners = found
+        arguments = [
+            self._argument(parameter, self.needs.bound[id(step)], step)
+            for parameter, step in zip(operator.parameters, owners, strict=True)
+        ]
+        self.call(operator, joined[0], *arguments, least=max(operator.least, 1))
+        if joined[-1].head == "evaluate":
+            self._evaluate_repaired(joined[-1])
+        return len(joined)
+
+    def _op(self, step: Step) -> None:
+        operator, bound = operator_of(step), self.needs.bound[id(step)]
+        arguments = [self._argument(p, bound, step) for p in operator.parameters]
+        if step.head != "evaluate":
+            least = max(operator.least, Effect.READS_POPULATION in operator.effects)
+            selects = Effect.CLEARS_TRIALS in operator.effects
+            if selects:
+                self._keep_leaders(step, NOTE_TRIALS)
+            if isinstance(operator, Formula):
+                layout = self._layout(operator.parameters, arguments)
+                self.call(follow_equation, step, *layout.of_formula(operator), least=least)
+            else:
+                self._call_operator(operator, step, *arguments, least=least)
+            if selects:
+                self._keep_leaders(step, FIND_LEADERS)
+            if Effect.RANKS in operator.effects:
+                self._drop_leaders(step)
+            return
+        if self.draft.planting and self.draft.storage.planted.length:
+            self._call_operator(control.plant_points, step, self.draft.storage.planted)
+        if id(step) in self.needs.repaired:
+            self.call(operator, step, *arguments)
+        self._evaluate_repaired(step)
+
+    def _evaluate_repaired(self, step: Step) -> None:
+        storage, repaired = self.draft.storage, id(step) in self.needs.repaired
+        self._make_points(step)
+        self.evaluate(step)
+        if id(step) in self.needs.moving and (repaired or storage.shape.equalities):
+            for name in sorted(self.needs.arrays.positions):
+                self.call(columns.follow_trials, step, self.population.array(f"column {name}"))
+
+    def _make_points(self, step: Step) -> None:
+        storage = self.draft.storage
+        if storage.shape.logs:
+            facts = storage.logs, storage.whole, *storage.ends, storage.given
+            self.call(control.undo_logarithms, step, *facts)
+        elif storage.shape.integers:
+            self.call(control.round_integers, step, storage.whole)
+
+    def share_level(self, guest: Self, step: Step) -> None:
+        """A guest that has no rule of its own for the constraints follows its host's."""
+        if self.relaxed and not guest.needs.relaxes:
+            guest.call(control.adopt_level, step, self.population.home + WORD["level"])
+            guest._drop_leaders(step)
+
+    def _drop_leaders(self, step: Step) -> None:
+        if parameters := self.needs.arrays.leaders:
+            [ledger] = (self._argument(p, {}, step) for p in parameters if p.name == LEDGER)
+            level = self.population.memory("", "leaders' level", Memory(1, shared=True), {})
+            self.call(control.drop_leaders, step, ledger, level, least=codes.KEEP_FLAG)
+
+    def _layout(self, parameters: Sequence[Parameter], arguments: Sequence[Any]) -> Layout:
+        population = self.population
+        arrays = {name: population.array(name) for name in _SEEN_BY_EQUATIONS}
+        arrays |= {"low": population.box[0], "high": population.box[1]}
+        for parameter, given in zip(parameters, arguments, strict=True):
+            if not isinstance(given, Span):
+                number = given if isinstance(given, Schedule) else float(given)
+                given = self.code.constants([number], self.timetable)
+            arrays[array_name(parameter)] = given
+        sizes = self.values.dim, population.capacity, population.trial_capacity
+        return Layout(self.code.arena, arrays, *sizes)
+
+    def _keep_leaders(self, step: Step, action: int) -> None:
+        """A member may move on before an equation looks at it."""
+        if parameters := self.needs.arrays.leaders:
+            layout = self._layout(parameters, [self._argument(p, {}, step) for p in parameters])
+            self.call(follow_equation, step, *layout.of_action(action), least=codes.KEEP_FLAG)
+
+    def _call_operator(self, operator: Operator, step: Step, *given: Any, least: int = 0) -> None:
+        """Call it, and see that any trials that it proposes get their columns."""
+        proposes = Effect.PROPOSES in operator.effects and not operator.takes_trial_columns
+        if not (proposes and self.needs.arrays.of_trials):
+            self.call(operator, step, *given, least=least)
+            return
+        count = self.code.arena.reserve(1)
+        self.call(columns.count_pending, step, count)
+        self.call(operator, step, *given, least=least)
+        self.call(columns.furnish_trials, step, count, least=codes.KEEP_FLAG)
+
+    def evaluate(self, step: Step) -> None:
+        self.draft.evaluations[self.address(step)] = self.code.emit(codes.EVALUATE)
+
+    def _argument(self, parameter: Parameter, bound: Mapping[str, Any], step: Step) -> Any:
+        name, declared, population = parameter.name, parameter.declared, self.population
+        if parameter.kind == "column":
+            side = "trial " if isinstance(declared, TrialColumn) else ""
+            return population.array(f"{side}column {parameter.column}")
+        if parameter.kind == "memory":
+            return population.memory(self.address(step), name, declared, bound)
+        if parameter.kind == "clipping":
+            return id(step) not in self.needs.unclipped
+        if parameter.kind == "list":
+            return self.code.arena.constants(bound[name])
+        if parameter.kind == "per_member":
+            return self._numbers(parameter, bound[name], step)
+        return bound[name]
+
+    def _numbers(self, parameter: Parameter, value: Any, step: Step) -> Span:
+        """An entry for each member, or for each trial. A plain number is one word, read by all."""
+        population, for_trials = self.population, isinstance(parameter.declared, PerTrial)
+        if isinstance(value, Drawn):
+            column = population.drawn(self.address(step), parameter.name, value.low, value.high)
+        elif not isinstance(value, ColumnName):
+            length = population.trial_capacity if for_trials else population.capacity
+            return Span(self.code.constants([value], self.timetable).offset, length, 0)
+        elif for_trials and value.name in self.needs.arrays.of_trials:
+            return population.array(f"trial column {value.name}")
+        else:
+            column = population.array(f"column {value.name}")
+        if not for_trials:
+            return column
+        lent = self.code.arena.reserve(population.trial_capacity)
+        self.call(columns.lend_to_trials, step, column, lent, least=1)
+        return lent
+
+    def notes(self, step: Step, name: str, *shape: int) -> Span:
+        return self.population.notes(self.address(step), name, *shape)

@@ -1,0 +1,246 @@
+"""The arrays of a run, and those of each population: members, trials, columns and memory."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from composer.engine.building.arena import Arena, Span
+from composer.engine.steps.executor import HISTORY_ROWS
+from composer.recipes.checks.arrays import shape_of
+from composer.recipes.checks.flow import Needs
+from operators.core.layout import (
+    BUCKETS_EACH,
+    FIELDS,
+    FROM_POINT,
+    FROM_VALUE,
+    NO_COLUMN,
+    Carried,
+    padded,
+)
+from operators.core.parameters import Column, Memory, Record, Scratch
+from operators.declaring.signatures import record_dtype
+
+# A noisy run keeps so many of its best points, and can evaluate as many at once.
+LEADERS = 64
+
+
+class Shape(NamedTuple):
+    """What a program depends on, apart from its recipe."""
+
+    dim: int
+    planted: int = 0
+    integers: bool = False
+    logs: bool = False
+    noisy: bool = False
+    remembered: int = 0
+    """The most points whose values are kept, to spare their evaluation."""
+    constrained: bool = False
+    constraints: int = 0
+    """The constraints' values, as far as their number is known."""
+    equalities: int = 0
+    """Those of them that the trials are moved onto."""
+    entries: int = 0
+    """The entries of the linear constraints' matrices that are not zero."""
+    screened: bool = False
+    """Whether any is linear, or keeps points from the objective."""
+    left_out: frozenset[str] = frozenset()
+    """The addresses of the steps that are for other runs."""
+
+
+class Storage:
+    """Reserves the run's arrays. `saved` names all that a checkpoint must hold.
+
+    A name is an address in the recipe, if the array belongs to a step or an inner population, and
+    then what the array is: "x", "column velocity", "2.1: cursor".
+    """
+
+    def __init__(self, arena: Arena, shape: Shape) -> None:
+        self.arena, self.shape, self.dim = arena, shape, shape.dim
+        dim = shape.dim
+        self.saved: dict[str, Span] = {}
+        self.records: dict[str, np.dtype[Any]] = {}
+        """The fields of those that have fields."""
+        self.populations: list[Population] = []
+        for name, length in (("best_x", dim), ("column_keys", dim)):
+            arena.set(**{name: self.reserve("", name, length)})
+        for name in ("history_evaluations", "history_funs"):
+            arena.set(**{name: self.reserve("", name, HISTORY_ROWS)})
+        best = self.reserve("", "best_point", dim) if shape.logs else self.saved["best_x"]
+        arena.set(best_point=best)
+        self.whole = self.reserve("", "whole", dim * shape.integers)
+        nominee = self.reserve("", "nominee", dim) if shape.noisy else arena.reserve(dim)
+        arena.set(integers=arena.reserve(dim), nominee=nominee)
+        self.planted = self.reserve("", "planted", shape.planted, dim)
+        self.given = arena.reserve(shape.planted * shape.logs, dim)
+        """The planted points as the objective will see them, where there are logarithms."""
+        spans = (arena.reserve(dim * bool(shape.logs or shape.equalities)) for _ in range(3))
+        self.logs, *self.ends = spans
+        """Which variables go by their logarithms, and the least and most that each may be."""
+
+    @property
+    def most_trials(self) -> int:
+        return max(population.trial_capacity for population in self.populations)
+
+    def reserve(self, address: str, name: str, *shape: int, per_variable: bool = False) -> Span:
+        span = self.arena.reserve(*shape, per_variable=per_variable)
+        self.saved[full_name(address, name)] = span
+        return span
+
+    def record(self, name: str, fields: np.dtype[Any], count: int) -> None:
+        self.reserve("", name, count * len(fields.names or ()))
+        self.records[name] = fields
+
+    def finish(self, counters: int) -> None:
+        arena, (whole, *_) = self.arena, self.populations
+        for population in self.populations:
+            population.finish()
+        members = max(population.capacity for population in self.populations)
+        work, rows = members + self.most_trials + 1, max(padded(self.dim), self.shape.constraints)
+        for name in ("work_order", "work_merge", "work_pending", "work_values"):
+            arena.set(**{name: arena.reserve(work)})
+        buckets = (1 + BUCKETS_EACH) * work
+        arena.set(
+            outer_low=whole.box[0],
+            outer_high=whole.box[1],
+            counters=arena.reserve(counters),
+            counter_count=counters,
+            work_size=work,
+            work_keys=arena.reserve(work),
+            work_chosen=arena.reserve(work),
+            work_buckets=arena.reserve(buckets),
+            bucket_count=buckets,
+            spare_rows=arena.reserve(members, rows),
+            most_trials=self.most_trials,
+            trial_status=self.reserve("", "marks", self.most_trials),
+        )
+
+
+def full_name(address: str, name: str) -> str:
+    return f"{address}: {name}" if address else name
+
+
+class Population:
+    """Reserves one population's arrays. An island is given its host's `box`."""
+
+    def __init__(self, storage: Storage, needs: Needs, box: tuple[Span, Span] | None) -> None:
+        self.storage, self.arena, self.needs = storage, storage.arena, needs
+        self.address = needs.population.address
+        self.capacity, dim = needs.members, storage.dim
+        shape = storage.shape
+        self.trial_capacity = trials = max(needs.trials + shape.planted, LEADERS * shape.noisy)
+        self.home = self.arena.new_home()
+        self.words = self.home if storage.populations else 0
+        """Where its words lie at first: the run begins in its own population."""
+        storage.populations.append(self)
+        self.inner: dict[int, Population] = {}
+        self.max_depth = 0
+        self._carried: list[Carried] = []
+        self._memories: list[tuple[int, int, bool]] = []
+        self._shared: dict[str, Span] = {}
+
+        self.box = box or (self._reserve("low", dim), self._reserve("high", dim))
+        self.set(low=self.box[0], high=self.box[1])
+        self._fields(x=(self.capacity, dim), trials=(trials, dim))
+        self._fields(parents=(trials,), disowned=(trials,))
+        self._carry(self.array("x"), self.array("trials"), NO_COLUMN)
+        for name in ("values", "funs", "violations"):
+            self._fields(**{name: (self.capacity,), f"trial_{name}": (trials,)})
+            self._carry(self.array(name), self.array(f"trial_{name}"), NO_COLUMN)
+        if shape.constrained:
+            count = shape.constraints
+            self._fields(constraints=(self.capacity, count), trial_constraints=(trials, count))
+            self._carry(self.array("constraints"), self.array("trial_constraints"), NO_COLUMN)
+        if shape.integers or shape.logs:
+            self._fields(points=(trials, dim))
+        else:
+            self.set(points=self.array("trials"))
+        for name, column in needs.arrays.columns.items():
+            self._add_column(name, column)
+
+    def set(self, **named: Any) -> None:
+        self.arena.set(self.words, **named)
+
+    def array(self, name: str) -> Span:
+        return self.storage.saved[full_name(self.address, name)]
+
+    @property
+    def has_columns(self) -> bool:
+        return any(carried.origin != NO_COLUMN for carried in self._carried)
+
+    def _reserve(self, name: str, *shape: int, per_variable: bool = False) -> Span:
+        return self.storage.reserve(self.address, name, *shape, per_variable=per_variable)
+
+    def _fields(self, **shapes: tuple[int, ...]) -> None:
+        for name, shape in shapes.items():
+            self.set(**{name: self._reserve(name, *shape, per_variable=FIELDS[name].padded)})
+
+    def _carry(self, own: Span, of_trials: Span | None, origin: int, follows: bool = False) -> None:
+        source = of_trials.offset if of_trials else -1
+        self._carried.append(Carried(own.offset, own.pitch, source, origin, follows))
+
+    def _add_column(self, name: str, column: Column) -> None:
+        rows, arrays = column.per_variable, self.needs.arrays
+        width = self.storage.dim if rows else 1
+        span = self._reserve(f"column {name}", self.capacity, width, per_variable=rows)
+        if column.start == "point":
+            self._carry(span, self.array("trials"), FROM_POINT, name in arrays.positions)
+        elif column.start == "value":
+            self._carry(span, self.array("trial_values"), FROM_VALUE)
+        else:
+            ends = column.start if isinstance(column.start, tuple) else [column.start] * 2
+            origin, of_trials = self.arena.constants(map(float, ends)).offset, None
+            if name in arrays.of_trials:
+                shape = self.trial_capacity, width
+                of_trials = self._reserve(f"trial column {name}", *shape, per_variable=rows)
+            self._carry(span, of_trials, origin, of_trials is not None)
+
+    def drawn(self, address: str, name: str, low: float, high: float) -> Span:
+        span = self.storage.reserve(address, f"drawn {name}", self.capacity)
+        self._carry(span, None, self.arena.constants([low, high]).offset)
+        return span
+
+    def notes(self, address: str, name: str, *shape: int) -> Span:
+        """The engine's own memory of a step. It lasts through restarts."""
+        span = self.storage.reserve(address, name, *shape)
+        self._memories.append((span.offset, span.words, False))
+        return span
+
+    def memory(self, address: str, name: str, memory: Memory, bound: Mapping[str, Any]) -> Span:
+        sizes = {"dim": self.storage.dim, "population": self.capacity}
+        sizes |= {"trials": self.trial_capacity}
+        shape = shape_of(memory, {"constraints": self.storage.shape.constraints, **bound, **sizes})
+        rows = memory.per_variable and len(shape) == 2
+        if isinstance(memory, Scratch):
+            return self.arena.reserve(*shape, per_variable=rows)
+        if memory.shared and name in self._shared:
+            return self._shared[name]
+        key = (self.address, f"shared {name}") if memory.shared else (address, f"memory {name}")
+        span = self.storage.reserve(*key, *shape, per_variable=rows)
+        if isinstance(memory, Record):
+            self.storage.records[full_name(*key)] = record_dtype(memory)
+        if memory.shared:
+            self._shared[name] = span
+        if not memory.lasting:
+            self._memories.append((span.offset, span.words, True))
+        return span
+
+    def finish(self) -> None:
+        arrays, depth = self.needs.arrays, self.max_depth
+        self._fields(members=(depth + 1, self.capacity), outer_subsets=(depth, 2))
+        trailing = arrays.positions and not self.needs.only_moves
+        self.set(
+            home=self.home,
+            dim=self.storage.dim,
+            capacity=self.capacity,
+            trial_capacity=self.trial_capacity,
+            max_depth=depth,
+            batch=1,
+            updates_trial_columns=bool(arrays.of_trials),
+            updates_on_proposal=bool(arrays.of_trials),
+            updates_member_columns=bool(arrays.of_trials or trailing),
+            carried=self.arena.table(self._carried, len(Carried._fields)),
+            carried_count=len(self._carried),
+            memories=self.arena.table(self._memories, 3),
+            memory_count=len(self._memories),
+        )

@@ -1,0 +1,1 @@
+"""Saving a run and restoring it, from this release's files or an earlier one's."""

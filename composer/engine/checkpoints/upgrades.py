@@ -1,0 +1,107 @@
+"""Reading checkpoints of earlier formats.
+
+Format 1 had one population. It kept its place as a row of the program, and numbered the steps'
+arrays and counters in the order in which they were laid out, which is the order of the recipe.
+
+Formats 1 and 2 kept no values of the constraints, and added up their violations unscaled. A run
+that is carried on from them still does, since its members were ranked so.
+"""
+
+import collections
+import math
+from typing import Any
+
+import numpy as np
+
+from composer.engine.building.program import Program
+from composer.engine.checkpoints.contents import Tables
+from composer.engine.steps.executor import OPENED
+
+_EVALUATE_IN_1 = "1"
+# What format 1 did not have, with the values that leave a run as it was.
+_NEW_ARRAYS = {
+    "disowned": 0.0,
+    "shared descent_rest": 0.0,
+    "shared descent_end": 0.0,
+    "column descent_value": math.inf,
+}
+_NEW_FIELDS = {"seen": -math.inf}
+
+_NEW_IN_3 = ("marks", "landed", "leaders")
+
+
+def later_settings(header: dict[str, Any]) -> dict[str, Any]:
+    """The header of format 1 or 2, with the settings that came after them."""
+    count = header["constraints"]
+    notes: dict[str, Any] = {
+        "variables": [],
+        "equality_tolerance": [None] * count,
+        "constraints": "",
+        "calls": [0] * count,
+        "failure": "",
+        "identity": "",
+    }
+    unknown = {"sizes": [None] * count, "unit": 1.0, "notes": notes, "version": ""}
+    return header | unknown | {"logs": None, "noisy": False, "cache": 0}
+
+
+def with_later_arrays(old: Tables, wanted: Tables) -> Tables:
+    """A noisy run of format 3 may have no room for a nominee, and then has none."""
+    return {name: np.zeros_like(wanted[name]) for name in wanted.keys() & {"nominee"}} | old
+
+
+def from_format_2(
+    header: dict[str, Any], old: Tables, wanted: Tables
+) -> tuple[dict[str, Any], Tables]:
+    """The points that were waiting are pinned, so that the same ones are asked for."""
+    arrays = old | {name: np.zeros_like(wanted[name]) for name in _NEW_IN_3 if name in wanted}
+    if header["constraints"]:
+        arrays |= {name: wanted[name][:0] for name in ("units", "best_constraints")}
+        rows = [name for name in wanted if name.endswith(("constraints", "openings"))]
+        arrays |= {name: wanted[name][:, :0] for name in rows if name not in arrays}
+    waiting = {} if header["registers"]["halt"] else {"serving": OPENED, "pinned": 1}
+    return header | {"registers": header["registers"] | waiting}, arrays
+
+
+def from_format_1(
+    header: dict[str, Any], old: Tables, program: Program, wanted: Tables
+) -> tuple[dict[str, Any], Tables]:
+    """The header and the arrays as format 2 has them. `wanted` shows the arrays of `program`."""
+    registers = header["registers"]
+    earlier = header["outline"][: registers["pc"]].count(_EVALUATE_IN_1)
+    counters = old.pop("counters").ravel().tolist()
+    header = header | {
+        "place": None if registers["halt"] else list(program.evaluations)[earlier],
+        "turn": "",
+        "counters": dict(zip(program.counters, counters, strict=True)),
+        "registers": registers | {"nfev": registers["evaluations"], "nit": registers["iteration"]},
+        "populations": {"": registers},
+    }
+    counts = old.pop("member_counts")
+    old["outer_subsets"] = np.hstack([counts, np.zeros_like(counts)])
+    return header, _renamed(old, wanted)
+
+
+def _renamed(old: Tables, wanted: Tables) -> Tables:
+    """What cannot be matched is left over or left out, for the caller to refuse."""
+    arrays, seen = {}, collections.Counter[str]()
+    for name, table in wanted.items():
+        former = name
+        if name in _NEW_ARRAYS:
+            arrays[name] = np.full(table.shape, _NEW_ARRAYS[name]).view(table.dtype)
+        elif ": " in name or name.startswith("shared "):
+            word = "drawn" if ": drawn " in name else name.split()[-1]
+            former = f"{word} #{seen[word]}"
+            seen[word] += 1
+        if former in old:
+            found = old.pop(former)
+            arrays[name] = _as_fields(found, table) if table.dtype.names else found
+    return arrays | old
+
+
+def _as_fields(words: np.ndarray, like: np.ndarray) -> np.ndarray:
+    """Counters, flags and reals used to share one array of floats, in the order of the fields."""
+    record, numbers = np.zeros_like(like), iter(words.view(np.float64).ravel())
+    for field in like.dtype.names or ():
+        record[field] = _NEW_FIELDS[field] if field in _NEW_FIELDS else next(numbers, 0.0)
+    return record

@@ -1,0 +1,85 @@
+"""The columns and memory that a population's steps declare, checked against each other."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+
+from composer.errors import InputError, suggest
+from composer.recipes.binding import operator_of
+from composer.recipes.formula import LEADERS, LEDGER
+from composer.recipes.steps import Step
+from composer.recipes.values import ColumnName
+from operators.core.parameters import Column, Memory, Position, TrialColumn, measure
+from operators.declaring.signatures import Parameter
+
+# The checked values of each operator's step, by the step's `id`.
+Bound = Mapping[int, Mapping[str, Any]]
+
+
+@attrs.frozen
+class Arrays:
+    columns: dict[str, Column]
+    """By their names in lower case."""
+    of_trials: frozenset[str]
+    """The columns that trials carry too."""
+    positions: frozenset[str]
+    leaders: tuple[Parameter, ...]
+    """The memory of the best points ever, if an equation needs it."""
+    words: int
+    """About how much room the population takes, with its trials and its memory."""
+
+
+def shape_of(memory: Memory, sizes: Mapping[str, Any]) -> tuple[int, ...]:
+    return tuple(max(measure(extent, sizes), 0) for extent in memory.shape)
+
+
+def declared_arrays(steps: Iterable[Step], bound: Bound, sizes: Mapping[str, int]) -> Arrays:
+    """`sizes` holds the most that "dim", "population" and "trials" can be."""
+    calls = [step for step in steps if step.kind == "op"]
+    columns: dict[str, Column] = {}
+    of_trials: set[str] = set()
+    shared: dict[str, tuple[Memory, tuple[int, ...]]] = {}
+    words = (sizes["population"] + sizes["trials"]) * (sizes["dim"] + 8)
+    for step in calls:
+        for parameter in operator_of(step).parameters:
+            name, declared = parameter.name, parameter.declared
+            if parameter.kind == "column":
+                column = Column(declared.per_variable, declared.start)
+                if (first := columns.setdefault(parameter.column, column)) != column:
+                    raise _clash(step, parameter.column, column, first)
+                if isinstance(declared, TrialColumn):
+                    of_trials.add(parameter.column)
+            elif parameter.kind == "memory":
+                shape = shape_of(declared, {"constraints": 0, **bound[id(step)], **sizes})
+                words += 0 if declared.shared and name in shared else math.prod(shape)
+                own = declared, shape
+                if declared.shared and shared.setdefault(name, own) != own:
+                    raise _clash(step, name, declared, shared[name][0])
+    for step in calls:
+        for value in bound[id(step)].values():
+            if isinstance(value, ColumnName):
+                _check_named(value.name, columns, step)
+    parameters = (parameter for step in calls for parameter in operator_of(step).parameters)
+    leaders = {p.name: p for p in parameters if p.name in (LEADERS, LEDGER)}
+    return Arrays(columns, frozenset(of_trials), positions_in(calls), (*leaders.values(),), words)
+
+
+def positions_in(calls: Iterable[Step]) -> frozenset[str]:
+    parameters = (parameter for step in calls for parameter in operator_of(step).parameters)
+    return frozenset(p.column for p in parameters if isinstance(p.declared, Position))
+
+
+def _check_named(name: str, columns: Mapping[str, Column], step: Step) -> None:
+    fitting = [other for other, column in columns.items() if not column.per_variable]
+    if name not in fitting:
+        hint = suggest(name, fitting) if fitting else "Add a step that does."
+        raise InputError(f'{step.place}: no step keeps a number "{name}" for each member. {hint}')
+
+
+def _clash(step: Step, name: str, mine: object, theirs: object) -> InputError:
+    return InputError(
+        f'{step.place}: "{name}" is declared as {mine} here, and with another shape or start in an '
+        f"earlier step ({theirs}). Make them agree, or rename one."
+    )

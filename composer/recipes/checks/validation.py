@@ -1,0 +1,70 @@
+"""The checks that a resolved recipe passes before anyone gets it."""
+
+import attrs
+
+from composer.errors import InputError
+from composer.machine import check_memory
+from composer.recipes.checks.dead_parts import dead_parts
+from composer.recipes.checks.flow import Needs, analyse
+from composer.recipes.model import Recipe, remembered
+from composer.recipes.populations import left_out_of
+from composer.recipes.run_conditions import Occasion
+from composer.recipes.values import Values
+from operators.core.parameters import Range
+
+# Sizes can depend on the number of variables, so each run checks again with its own.
+_USUAL_DIM = 10
+
+
+@attrs.frozen
+class OwnLimit:
+    iterations: int | None
+    evaluations: int | None
+
+
+def own_limit(recipe: Recipe, dim: int) -> OwnLimit:
+    values, place = Values(recipe.params, dim), recipe.name
+    if recipe.max_evaluations is not None:
+        count = values.integer(recipe.max_evaluations, Range(1), f'{place}: "max_evaluations"')
+        return OwnLimit(None, count)
+    return OwnLimit(
+        values.integer(recipe.max_iterations, Range(1), f'{place}: "max_iterations"'), None
+    )
+
+
+def validated(recipe: Recipe) -> Recipe:
+    """Follow the recipe as a run would, which compiles and allocates nothing."""
+    _needs(recipe)
+    return recipe
+
+
+def warnings_of(recipe: Recipe) -> tuple[str, ...]:
+    """What a valid recipe has that does nothing."""
+
+    def find() -> tuple[str, ...]:
+        dead = dead_parts(_needs(recipe), Values(recipe.params, _USUAL_DIM))
+        found = dict.fromkeys((*recipe.remarks, *dead))
+        return tuple(_from_the_top(recipe, message) for message in found)
+
+    return remembered(recipe, "warnings", find)
+
+
+def _needs(recipe: Recipe) -> Needs:
+    return remembered(recipe, "needs", lambda: _follow(recipe))
+
+
+def _follow(recipe: Recipe) -> Needs:
+    try:
+        own_limit(recipe, _USUAL_DIM)
+        left_out_of(recipe, Occasion(_USUAL_DIM))
+        needs = analyse(recipe, _USUAL_DIM)
+    except InputError as error:
+        raise InputError(_from_the_top(recipe, str(error))) from error.__cause__
+    words = sum(each.arrays.words for each in needs.everyone()) // _USUAL_DIM
+    check_memory(words, recipe.name, "Lower the population, or evaluate and select sooner.")
+    return needs
+
+
+def _from_the_top(recipe: Recipe, message: str) -> str:
+    """A step may be inherited, but the fault is most likely in the file that was asked for."""
+    return message if message.startswith(recipe.name) else f"{recipe.name}, through {message}"

@@ -1,0 +1,1 @@
+"""Building one recipe from others: `extends`, variants, borrowed stages and edits."""

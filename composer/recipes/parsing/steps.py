@@ -1,0 +1,190 @@
+"""The grammar of steps: from TOML tables to `Step`s."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from composer.documents import known_keys
+from composer.equations.vocabulary import CONDITION, ROLES
+from composer.errors import InputError, shown, suggest
+from composer.plugins import BUILT_IN_PREFIX, built_in_operator, known_operator
+from composer.recipes.parsing import equations
+from composer.recipes.run_conditions import read_for
+from composer.recipes.steps import BRANCHING, CONDITIONAL, ENDING, FOUNDING, WEIGHT_KEY, Step
+
+MAX_STEPS = 10_000
+_POPULATION_KEYS = ("from", "use", "with", "steps", "start", "population")
+
+# For each key that opens a step, the other keys that go with it. An operator has its own.
+COMPANIONS = {
+    "op": (),
+    **dict.fromkeys(ROLES, equations.KEYS),
+    "repeat": ("steps",),
+    "on": ("count", "share", "steps"),
+    "each": ("steps",),
+    "every": ("steps",),
+    "islands": ("migrate", "turns", "lead"),
+    "refine": ("evaluations", "radius", "count", "share", *_POPULATION_KEYS),
+    **dict.fromkeys(CONDITIONAL, ("steps",)),
+    **dict.fromkeys(BRANCHING, ()),
+    "use": ("from", "with"),
+    "from": ("with",),
+    "steps": (),
+}
+# In TOML, a key that is written below a table's header falls into that table.
+_FILE_KEYS = ("params", "drop", "extends", "description", "max_iterations", "max_evaluations")
+
+
+def default_start(place: str) -> tuple[Step, ...]:
+    names = ("sample_uniform", "evaluate", "keep_best")
+    return tuple(
+        Step("op", f"{place}, start", name, operator=built_in_operator(name)) for name in names
+    )
+
+
+def too_many_steps(place: str) -> InputError:
+    return InputError(
+        f"{place}: expands past {MAX_STEPS:,} steps. Write `repeat = n` in place of copies."
+    )
+
+
+def plain(value: Any) -> Any:
+    """A private copy of a value, with NumPy's and tuples made into what TOML would give."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    return [plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def text(value: Any, what: str, place: str) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{place}: {what} is {shown(value)}. Give a name in quotes.")
+    return value.strip()
+
+
+def parse_steps(tables: Any, place: str, parent: str = "steps") -> tuple[Step, ...]:
+    """`place` ends where a step's number goes, as in 'my.toml, step '."""
+    tables = [tables] if isinstance(tables, Mapping) else tables
+    if not isinstance(tables, list | tuple) or not tables:
+        raise InputError(
+            f"{place.rstrip('. ')}: expected a list of one or more steps, not {shown(tables)}. "
+            'Write them like [{ op = "evaluate" }].'
+        )
+    if len(tables) > MAX_STEPS:
+        raise too_many_steps(place.rstrip(". "))
+    return tuple(parse_step(table, f"{place}{n}", parent) for n, table in enumerate(tables, 1))
+
+
+def parse_start(tables: Any, place: str) -> tuple[Step, ...]:
+    is_founding = isinstance(tables, str) and tables.strip().lower() == "islands"
+    return FOUNDING if is_founding else parse_steps(tables, place)
+
+
+def parse_step(table: Any, path: str, parent: str = "steps") -> Step:
+    if isinstance(table, list | tuple):
+        table = {"steps": table}
+    if isinstance(table, str) and parent == "islands":
+        table = {"from": table}
+    if not isinstance(table, Mapping):
+        raise InputError(f'{path}: {shown(table)} is no step. Write a table: {{ op = "..." }}.')
+    spelled = {str(key).strip().lower(): str(key).strip() for key in table}
+    table = known_keys(table, spelled, path)
+    if "params" in table and "op" not in table and (parent == "islands" or "refine" in table):
+        raise InputError(f'{path}: "params" belongs to the file. Set these in with = {{ ... }}.')
+    if stray := next((key for key in _FILE_KEYS if key in table and "op" not in table), None):
+        raise InputError(f'{path}: "{stray}" belongs to the file. Move it above the first [table].')
+    stage = text(table.pop("stage"), "stage", path) if "stage" in table else None
+    place = f'{path} (stage "{stage}")' if stage else path
+    branch = _branch_fields(table, path, place, parent)
+    if "for" in table and parent != CONDITION:
+        branch["only_for"] = read_for(plain(table.pop("for")), place)
+    if parent == "islands":
+        return attrs.evolve(_population(table, path, place), stage=stage, **branch)
+
+    if parent == CONDITION and CONDITION in table and "op" not in table:
+        return equations.as_equation(Step("op", place, stage=stage), CONDITION, plain(table))
+    kind = next((kind for kind in COMPANIONS if kind in table), None)
+    if kind is None:
+        hints = [suggest(key, COMPANIONS) for key in table]
+        hint = next((hint for hint in hints if hint.startswith("Did")), "")
+        raise InputError(
+            f"{place}: a step needs one of {', '.join(COMPANIONS)}; "
+            f"this has {', '.join(map(shown, table)) or 'no key'}. {hint or 'Add one.'}"
+        )
+    step = Step(kind, place, stage=stage, **branch)
+    if kind == "op":
+        name = text(table.pop("op"), "op", place).lower()
+        head = name.removeprefix(BUILT_IN_PREFIX)
+        operator = known_operator(name) if head == name else built_in_operator(head)
+        return attrs.evolve(step, head=head, settings=plain(table), operator=operator)
+    around = table.keys() & {"every", "each"} if kind in ("every", "each", *ROLES) else ()
+    if around and "steps" not in table and len(table.keys() & COMPANIONS) > 1:
+        raise InputError(
+            f"{place}: `{min(around)}` has nothing to run. Put the rest in steps = [{{ ... }}]."
+        )
+    if kind in ROLES:
+        return equations.as_equation(step, kind, plain(table))
+    table = known_keys(table, (kind, *COMPANIONS[kind]), place)
+    if kind in ("use", "from"):
+        used = text(table.pop("use"), "use", place) if "use" in table else None
+        return attrs.evolve(step, kind="use", head=used, settings=plain(table))
+    if kind in (*BRANCHING, "steps", "islands"):
+        children = parse_steps(table.pop(kind), f"{path}.", kind)
+        return attrs.evolve(step, children=children, settings=plain(table))
+    if kind == "refine":
+        search = {key: table.pop(key) for key in _POPULATION_KEYS if key in table}
+        head, children = plain(table.pop(kind)), (_population(search, path, place),)
+        return attrs.evolve(step, head=head, settings=plain(table), children=children)
+    if "steps" not in table and kind not in ENDING:
+        raise InputError(f"{place}: `{kind}` has nothing to run. Add steps = [...].")
+    children = parse_steps(table.pop("steps"), f"{path}.") if "steps" in table else ()
+    if kind not in CONDITIONAL:
+        head = plain(table.pop(kind))
+        return attrs.evolve(step, head=head, settings=plain(table), children=children)
+    test = {CONDITION: table[kind]} if equations.is_text(table[kind]) else table[kind]
+    condition = parse_step(test, f"{place}, condition", CONDITION)
+    if condition.kind != "op":
+        raise InputError(
+            f'{place}: a condition is one operator or an equation. Write {kind} = {{ op = "..." }}.'
+        )
+    return attrs.evolve(step, condition=condition, children=children)
+
+
+def _population(table: dict[str, Any], path: str, place: str) -> Step:
+    """An island or a local search. An empty start stands for its recipe's, or else the default."""
+    size, start = plain(table.pop("population", None)), table.pop("start", True)
+    if not table:
+        raise InputError(
+            f'{place}: it has nothing to run. Name a recipe in from = "...", or add steps.'
+        )
+    if "from" in table or "use" in table:
+        known_keys(table, ("from", "use", "with", "start", "population", "stage"), place)
+    body = parse_step(table, path)
+    start = () if start is True else parse_start(start, f"{path}, start ")
+    population = Step("population", place, start=start, population=size)
+    if "from" in table:
+        return attrs.evolve(population, head=body.head, settings=body.settings)
+    return attrs.evolve(population, children=body.children if body.kind == "steps" else (body,))
+
+
+def _branch_fields(table: dict[str, Any], path: str, place: str, parent: str) -> dict[str, Any]:
+    """Take out the keys that a step has as a branch of `choose`, a phase or an island."""
+    fields: dict[str, Any] = {}
+    if WEIGHT_KEY.get(parent) in table:
+        fields["weight"] = plain(table.pop(WEIGHT_KEY[parent]))
+    if parent == "phases":
+        fields["min_evaluations"] = plain(table.pop("min_evaluations", None))
+    # A local search has a start and a population of its own.
+    if parent == "phases" and ("op" in table or "refine" not in table):
+        start = table.pop("start", False)
+        if start is not False:
+            # An empty start stands for that of the recipe borrowed from, or else the default.
+            fields["start"] = () if start is True else parse_start(start, f"{path}, start ")
+        if "population" in table:
+            if start is False:
+                raise InputError(f"{place}: a phase with a population needs start = true.")
+            fields["population"] = plain(table.pop("population"))
+    return fields

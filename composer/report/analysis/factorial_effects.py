@@ -1,0 +1,58 @@
+"""The main effects and interactions of a factorial ablation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from composer.report.analysis.comparisons import Contest
+from composer.results import factorial
+from composer.results.factorial import Estimate
+from composer.results.records import Outline
+from composer.results.statistics import Floats
+
+
+@attrs.frozen
+class Term:
+    """A main effect or an interaction, in decades: of the final error, and of the evaluations."""
+
+    parts: tuple[str, ...]
+    error: Estimate
+    time: Estimate
+
+
+def factorial_terms(outline: Outline, contests: Sequence[Contest]) -> list[Term]:
+    """The main effects and then the interactions, whose intervals all hold together."""
+    if not outline.factors:
+        return []
+    present = np.array([[card.settings[f] for f in outline.factors] for card in outline.recipes])
+    weights = factorial.contrasts(present)
+    seeds = min(cell.sample.values.size for contest in contests for cell in contest.cells)
+    errors = np.mean([_log_errors(contest, seeds) for contest in contests], axis=0)
+    times = [[np.log10(cell.times)[:seeds] for cell in contest.cells] for contest in contests]
+    miss = outline.criteria.significance / (2 * len(weights))
+    of_errors, of_times = (
+        factorial.estimates(list(weights.values()), responses, miss)
+        for responses in (errors, np.mean(times, axis=0))
+    )
+    names = (tuple(outline.factors[k] for k in term) for term in weights)
+    terms = map(Term, names, of_errors, of_times)
+    return sorted(terms, key=lambda t: (len(t.parts), -abs(t.error.value), -abs(t.time.value)))
+
+
+def _log_errors(contest: Contest, seeds: int) -> Floats:
+    """A run with no feasible value counts as ten times the worst error.
+
+    Without a known minimum, errors are measured from the best value, and the next one is the floor.
+    """
+    values = np.array([cell.sample.values[:seeds] for cell in contest.cells])
+    known, minimum = np.isfinite(values), contest.problem.minimum
+    if not known.any():
+        return np.zeros_like(values)
+    errors, floor = values - (values.min() if minimum is None else minimum), contest.floor
+    if minimum is None or not floor:
+        floor = min(errors[known & (errors > floor)], default=1.0)
+    logs = np.log10(np.maximum(errors, floor))
+    return np.where(known, logs, logs[known].max() + 1)

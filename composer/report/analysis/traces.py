@@ -1,0 +1,54 @@
+"""What the traces of a recipe's runs say: its diversity, and the work of each of its stages."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from composer.report.analysis.comparisons import Cell
+from composer.report.analysis.rows import Row
+from composer.report.analysis.study import Analysis
+from composer.results.statistics import Floats
+
+# The shares of a run at which its diversity is read.
+SHARES = np.linspace(0.02, 1, 50)
+
+
+def stage_totals(cells: Sequence[Cell]) -> dict[str, Floats]:
+    """Each stage's evaluations, new best points and decades gained, in the mean run."""
+    traces = [trace for cell in cells for trace in cell.sample.traces]
+    stages = traces[0].stages if traces else ()
+    totals = {
+        name: np.mean([trace.stages.get(name, [0] * 3) for trace in traces], axis=0)
+        for name in stages
+    }
+    return {name: own for name, own in totals.items() if own.any() or name != "start"}
+
+
+def diversity_of(cells: Sequence[Cell]) -> Floats | None:
+    """The median over the runs at each of `SHARES`; None if none was traced."""
+    tables = [np.array(t.diversity).T for cell in cells for t in cell.sample.traces if t.diversity]
+    curves = [np.interp(SHARES * counts[-1], counts, spreads) for counts, spreads in tables]
+    return np.median(curves, axis=0) if curves else None
+
+
+def stage_rows(analysis: Analysis) -> Iterator[Row]:
+    for cell, names in _cells(analysis):
+        for stage, (evaluations, bests, decades) in stage_totals([cell]).items():
+            numbers = {"evaluations": evaluations, "improvements": bests, "decades": decades}
+            yield names | {"stage": stage} | {key: float(each) for key, each in numbers.items()}
+
+
+def diversity_rows(analysis: Analysis) -> Iterator[Row]:
+    for cell, names in _cells(analysis):
+        if (curve := diversity_of([cell])) is not None:
+            for share, spread in zip(SHARES.round(2).tolist(), curve.tolist(), strict=True):
+                yield names | {"share_of_run": share, "diversity": float(f"{spread:.3g}")}
+
+
+def _cells(analysis: Analysis) -> Iterator[tuple[Cell, Row]]:
+    for contest in analysis.contests:
+        for cell in contest.cells:
+            problem = contest.problem
+            yield cell, {"recipe": cell.recipe.label, "problem": problem.label, "dim": problem.dim}

@@ -1,0 +1,1 @@
+"""The figures of a report, and the picture of a single run."""

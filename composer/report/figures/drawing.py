@@ -1,0 +1,91 @@
+"""What all figures share. They are drawn without pyplot, so a user's own plots are untouched."""
+
+from __future__ import annotations
+
+import io
+import re
+import textwrap
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, FuncFormatter, MaxNLocator
+
+from composer.report.figures.scales import power_of_ten
+from composer.report.wording import one_line
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart, and one more.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#8c6d31")
+DASHES = ("solid", "dashed", "dotted", "dashdot")
+WIDTH = 10.0
+INCHES_A_LINE = 0.14
+LETTERS_A_LINE = 34
+STYLE: dict[str, Any] = {
+    "text.parse_math": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "metacomposer",
+    "pdf.fonttype": 42,
+    "font.size": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10.5,
+    "axes.titlelocation": "left",
+    "grid.color": "#e6e6e6",
+    "legend.frameon": False,
+    "figure.constrained_layout.use": True,
+    "savefig.dpi": 150,
+}
+UNDATED: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+@attrs.frozen
+class Plot:
+    """A figure not yet drawn, so that fifty of them are never in memory together."""
+
+    name: str
+    draw: Callable[[], Figure]
+    caption: str = ""
+
+    def render(self, file_format: str) -> bytes:
+        output = io.BytesIO()
+        with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+            if file_format == "svg":
+                # SVG keeps text as text, and the viewer has fonts that Matplotlib lacks.
+                warnings.filterwarnings("ignore", "Glyph .* missing from")
+            self.draw().savefig(output, format=file_format, metadata=UNDATED.get(file_format))
+        return output.getvalue()
+
+
+def mark_evaluations(axes: Axes, kind: str = "log") -> None:
+    """On a log axis, the logarithms themselves have been drawn."""
+    axes.set_xlabel("evaluations")
+    if kind == "log":
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda tick, _: power_of_ten(tick)))
+    else:
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.grid()
+
+
+def pen_of(position: int) -> dict[str, Any]:
+    lap, colour = divmod(position, len(COLOURS))
+    return {"color": COLOURS[colour], "linestyle": DASHES[lap % len(DASHES)], "linewidth": 1.5}
+
+
+def wrapped(label: str, change: str = "") -> str:
+    parts = [label] if change in label else [label, change]
+    return "\n".join(textwrap.fill(one_line(part), LETTERS_A_LINE, max_lines=3) for part in parts)
+
+
+def file_name(title: str) -> str:
+    return re.sub(r"[^a-z0-9]+", "-", title.lower())[:80].strip("-")
+
+
+def height_for(labels: list[str], least: float = 3.7) -> float:
+    lines = max(label.count("\n") + 1 for label in labels)
+    return max(least, 0.9 + (0.06 + INCHES_A_LINE * lines) * len(labels))

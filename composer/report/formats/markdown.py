@@ -1,0 +1,35 @@
+"""Tables as GitHub-flavoured Markdown."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+from composer.report.tables.overview import Entry, Table
+from composer.report.wording import one_line
+
+ESCAPES = str.maketrans({special: "\\" + special for special in "\\`*_[]<>|&~$#"})
+
+
+def escape(text: str) -> str:
+    return one_line(text).translate(ESCAPES)
+
+
+def to_markdown(tables: Iterable[Table]) -> str:
+    return "\n\n".join("\n".join(_lines(table)) for table in tables) + "\n"
+
+
+def _lines(table: Table) -> Iterator[str]:
+    number_columns = len(table.headings) - table.text_columns
+    yield f"### {escape(table.title)}\n"
+    yield _row(map(escape, table.headings))
+    yield _row([":--"] * table.text_columns + ["--:"] * number_columns)
+    for row in table.rows:
+        yield _row(map(_cell, row))
+
+
+def _cell(entry: Entry) -> str:
+    return f"**{escape(entry.whole)}**" if entry.strong else escape(entry.whole)
+
+
+def _row(cells: Iterable[str]) -> str:
+    return f"| {' | '.join(cells)} |"

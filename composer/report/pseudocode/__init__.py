@@ -1,0 +1,1 @@
+"""A recipe as pseudocode in LaTeX."""

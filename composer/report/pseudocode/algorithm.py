@@ -1,0 +1,369 @@
+"""A recipe as LaTeX: its pseudocode, a table of its settings and a key to its symbols."""
+
+import ast
+import contextlib
+import enum
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import PurePath
+from typing import Any
+
+import attrs
+
+from composer.equations import vocabulary as words
+from composer.equations.model import Equation
+from composer.equations.syntax import Text
+from composer.recipes.binding import operator_of
+from composer.recipes.description import credits_of
+from composer.recipes.formula import Formula
+from composer.recipes.model import Recipe, params_used
+from composer.recipes.populations import outline
+from composer.recipes.steps import Step, declarations_of, values_given, walk
+from composer.report.pseudocode.notation import Notation, prose, symbol
+from operators.core.parameters import Position
+
+# \begin{document} sets \@nodocument to \relax.
+_OPENING = r"""% Compile this alone, or \input it in a paper that loads the packages named below.
+\expandafter\ifx\csname @nodocument\endcsname\relax \def\endrecipe{}\else
+\documentclass{article}
+\usepackage[T1]{fontenc}
+\usepackage[margin=25mm]{geometry}
+\usepackage{amsmath,algorithm,algpseudocode,booktabs}
+\def\endrecipe{\end{document}}
+\begin{document}
+\fi
+\providecommand{\Step}[2]{\State\parbox[t]{\dimexpr\linewidth-\algorithmicindent*#1\relax}%
+  {\raggedright\hangindent=1em #2\strut}}"""
+# A float cannot run over a page. This is about as many characters of our source as fit on one.
+_PAGE, _LINE = 5200, 130
+
+# Where an operator's own summary speaks to the author of a recipe, and not to a paper's reader.
+_PHRASES = {
+    "evaluate": "Bring the trials into the box, and evaluate them.",
+    "sample_uniform": "Propose `count` points drawn uniformly from the box.",
+    "keep_best": "Keep the best of the members and trials together.",
+    "keep_better": "Let each trial replace its parent if it is better.",
+    "replace_parents": "Let each trial replace its parent.",
+    "copy_members": "Propose a copy of each member.",
+    "archive_parents": "Put the members that their trials beat in an archive of `ratio` times N.",
+    "count_failures": "Count each member's failures: its trials since one was better than it.",
+    "sample_cma": "Propose N points from CMA-ES's normal law, whose step size begins as `sigma`.",
+    "probe_descent": "Whether a quasi-Newton descent proposes more points.",
+    "follow_descent": "Go on with the descent, and move the member to any better point.",
+    "rest": "Do nothing.",
+}
+_TERM = r"\b[xM]_\w+|\b[xvUXRWN]\b|\b\d+(?:\.\d+)?\b|\+?=|[+/^|]|(?<= )-(?= )"
+
+
+def recipe_as_latex(recipe: Recipe) -> str:
+    whole = outline(recipe)
+    texts = [text for step in walk([whole]) if step.equation for text in step.equation.texts]
+    names = {name.id for text in texts for name, is_called in text.names if not is_called}
+    notation = Notation(recipe.params, names)
+    title = prose(recipe.description or _name_of(recipe))
+    parts = [
+        *_floats(title, _Listing(notation).of(whole)),
+        _settings(recipe, notation),
+        _key(notation),
+        *_credits(recipe),
+    ]
+    return "\n\n".join([_OPENING, *filter(None, parts), r"\endrecipe"]) + "\n"
+
+
+def _name_of(recipe: Recipe) -> str:
+    return PurePath(recipe.name).name.replace(".toml", "")
+
+
+def _floats(title: str, lines: Sequence[str]) -> Iterator[str]:
+    pages: list[list[str]] = [[]]
+    for line in lines:
+        if sum(max(len(each), _LINE) for each in pages[-1]) > _PAGE and r"\End" not in line:
+            pages.append([])
+        pages[-1].append(line)
+    for page in pages:
+        is_first, is_last = page is pages[0], page is pages[-1]
+        yield "\n".join(
+            [
+                r"\begin{algorithm}[H]",
+                *[rf"\caption{{{title}}}"] * is_first,
+                r"\begin{algorithmic}[1]" + r"\algrestore{recipe}" * (not is_first),
+                *page,
+                r"\algstore{recipe}" * (not is_last) + r"\end{algorithmic}",
+                r"\end{algorithm}",
+            ]
+        )
+
+
+def _settings(recipe: Recipe, notation: Notation) -> str:
+    used, value = params_used(recipe), notation.value
+    rows = [
+        (prose(name), f"${notation.parameter(name)}$", value(given))
+        for name, given in recipe.params.items()
+        if name.lower() in used
+    ]
+    for step in walk(recipe.start + recipe.steps):
+        for kind, name, start in declarations_of(step):
+            sign = value({"column": name}) if kind == "column" else symbol(name)
+            first = notation.name(start) if start in ("x", "value") else value(start)
+            rows.append((f"{prose(name)}, at first", f"${sign}$", first))
+    unit = "iterations" if recipe.max_evaluations is None else "evaluations"
+    rows.append((f"budget, in {unit}", "", value(getattr(recipe, f"max_{unit}"))))
+    return "\n".join(
+        [
+            r"\begin{table}[H]\centering",
+            rf"\caption{{Settings of {prose(_name_of(recipe))}}}\smallskip",
+            r"\begin{tabular}{llp{0.36\linewidth}}",
+            r"\toprule Setting & Symbol & Value \\ \midrule",
+            *(rf"{name} & {sign} & ${given}$ \\" for name, sign, given in dict.fromkeys(rows)),
+            r"\bottomrule",
+            r"\end{tabular}",
+            r"\end{table}",
+        ]
+    )
+
+
+def _key(notation: Notation) -> str:
+    entries = "; ".join(f"${sign}$: {meaning}" for sign, meaning in notation.key.items())
+    return rf"\noindent\textbf{{Notation.}} Points are combined by coordinate. {entries}."
+
+
+def _credits(recipe: Recipe) -> Iterator[str]:
+    for label, text in credits_of(recipe):
+        yield rf"\noindent\textbf{{{prose(label)}.}} {prose(text)}."
+    for note in recipe.notes:
+        yield r"\noindent\textbf{Note.} " + re.sub(r"`(.+?)`", r"\\texttt{\1}", prose(note))
+
+
+class _Listing:
+    def __init__(self, notation: Notation) -> None:
+        self.notation, self.depth = notation, 0
+        self.lines: list[str] = []
+        self.in_subset = False
+        self.stage = ""
+        """A name that waits for the next line."""
+
+    def of(self, whole: Step) -> list[str]:
+        self.steps(whole.start or ())
+        with self.block("While", "the budget lasts"):
+            self.steps(whole.children)
+        self.say(r"\textbf{return} the best point evaluated")
+        return self.lines
+
+    def math(self, value: Any) -> str:
+        return f"${self.notation.value(value)}$"
+
+    def say(self, text: str) -> None:
+        name, self.stage = rf"\textit{{{self.stage}:}} " * bool(self.stage), ""
+        self.lines.append(rf"{'  ' * self.depth}\Step{{{self.depth}}}{{{name}{text}}}")
+
+    @contextlib.contextmanager
+    def block(self, kind: str, head: str) -> Iterator[None]:
+        name, self.stage = rf" \Comment{{{self.stage}}}" * bool(self.stage), ""
+        self.lines.append(rf"{'  ' * self.depth}\{kind}{{{head}}}{name}")
+        self.depth += 1
+        yield
+        self.depth -= 1
+        self.lines.append(rf"{'  ' * self.depth}\End{kind}")
+
+    def steps(self, steps: Sequence[Step]) -> None:
+        for step in steps:
+            self.step(step)
+
+    def step(self, step: Step) -> None:
+        if step.only_for:
+            with self.block("If", f"the run is of this kind{self.listed(dict(step.only_for))}"):
+                self.step(attrs.evolve(step, only_for={}))
+            return
+        self.stage = ", ".join(filter(None, (self.stage, _stage_of(step))))
+        outer = self.in_subset
+        self.in_subset = step.kind in ("on", "each", "choose") or (outer and not step.start)
+        if step.equation:
+            self.equation(step, step.equation)
+        elif step.kind == "op":
+            self.say(self.operator(step))
+        elif step.kind == "founding":
+            self.say("Each island makes its own members.")
+        elif step.kind == "steps":
+            self.steps(step.children)
+        elif step.kind == "population":
+            self.population(step)
+        elif step.kind in ("alternate", "choose", "adapt", "phases", "islands"):
+            self.branches(step)
+        else:
+            with self.block(*self.heading(step)):
+                self.steps(step.children)
+                if step.kind == "restart":
+                    self.say("Make the population anew, as at its start.")
+                if step.kind == "finish":
+                    self.say("End the phase with this iteration.")
+                if step.kind == "refine":
+                    self.say("Let the best point found replace that member if it is better.")
+        self.in_subset = outer
+
+    def heading(self, step: Step) -> tuple[str, str]:
+        if step.condition:
+            return "While" if step.kind == "while" else "If", self.condition(step.condition)
+        if step.kind == "repeat":
+            return "For", f"{self.math(step.head)} times"
+        if step.kind == "every":
+            return "If", f"the iteration, from 1, is a multiple of {self.math(step.head)}"
+        if step.kind == "each":
+            return "For", "each member in turn, which alone is then in play"
+        settings, which = dict(step.settings), self.notation.word_for(step.head)
+        members = f"the {self.math(which)} member"
+        if "share" in settings:
+            members = f"the {self.math(which)} share {self.math(settings.pop('share'))} of all"
+        elif "count" in settings:
+            members = f"the {self.math(which)} {self.math(settings.pop('count'))} members"
+        elif str(which).lower() == "all":
+            members = "all members"
+        if step.kind == "on":
+            return "For", f"{members}, with no others in play"
+        return "For", f"a local search about {members}{self.listed(settings)}"
+
+    def branches(self, step: Step) -> None:
+        count = len(step.children)
+        for number, child in enumerate(step.children, 1):
+            word = "chance" if step.kind == "choose" else "share"
+            facts = self.listed({word: child.weight, "least evaluations": child.min_evaluations})
+            kind, head = {
+                "alternate": ("If", f"it is turn {number} of {count}"),
+                "choose": ("For", f"the members that draw branch {number} of {count}"),
+                "adapt": ("If", f"branch {number} of {count} is drawn, by its recent success"),
+                "phases": ("If", f"the run is in phase {number} of {count}"),
+                "islands": ("For", f"island {number} of {count}, in its turn"),
+            }[step.kind]
+            with self.block(kind, head + facts):
+                if step.kind == "phases":
+                    self.start(child, "the phase has just begun")
+                self.step(child)
+        if "turns" in step.settings:
+            self.say(f"The turns go by {self.math(step.settings['turns'])}.")
+        if "lead" in step.settings:
+            lead = self.math(step.settings["lead"])
+            self.say(f"An island that lowers the best value gets up to {lead} times its share.")
+        if "migrate" in step.settings:
+            how = self.math(step.settings["migrate"])
+            self.say(f"Copy each island's best members to its neighbours ({how}).")
+
+    def start(self, step: Step, when: str) -> None:
+        if step.start:
+            with self.block("If", when + self.listed({"population": step.population})):
+                self.steps(step.start)
+
+    def population(self, step: Step) -> None:
+        self.start(step, "it has no members of its own yet")
+        with self.block("For", "each of its iterations"):
+            self.steps(step.children)
+
+    def listed(self, settings: dict[str, Any]) -> str:
+        given = {key: value for key, value in settings.items() if value is not None}
+        pairs = ", ".join(f"{prose(key)}: {self.math(value)}" for key, value in given.items())
+        return f" ({pairs})" * bool(pairs)
+
+    def operator(self, step: Step) -> str:
+        """Its summary, with each number's symbol in place of its parameter's name."""
+        operator = operator_of(step)
+        given = {key.lower(): value for key, value in step.settings.items()}
+        settable = [each for each in operator.parameters if each.settable]
+        settings = {p.name: given.get(p.name.lower(), _plain(p.default)) for p in settable}
+        if operator.name.startswith("sample_") and settings.get("count") == 0:
+            settings["count"] = "population"
+        numbers = [p.name for p in settable if p.kind not in ("choice", "flag")]
+        text = _PHRASES.get(step.head) if operator.built_in else None
+        if text and isinstance(settings.get("ties"), bool):
+            text = text.replace("better", "as good" if settings.pop("ties") else "better")
+        text = text or operator.summary or f"Apply {operator.name}."
+        # A word that is a parameter stands for it only in backticks, or in a formula.
+        names = "|".join(numbers) or "$^"
+        named = rf"`(?:{names})`|(?<=[+=] )(?:{names})\b"
+        pieces = re.split(f"({named}|{_TERM})", text)
+        written = []
+        for number, piece in enumerate(pieces):
+            if number % 2 == 0:
+                written.append(prose(f"({piece.replace('`', '')})")[1:-1])
+            elif (name := piece.strip("`")) in numbers:
+                written.append(self.math(settings[name]))
+            else:
+                written.append(f"${self.term(piece)}$")
+        mentioned = {piece.strip("`") for piece in pieces[1::2]}
+        rest = {name: value for name, value in settings.items() if name not in mentioned}
+        rest |= {name: self.notation.word_for(rest[name]) for name in rest if name not in numbers}
+        return "".join(written).replace("$$", "").removesuffix(".") + self.listed(rest) + "."
+
+    def term(self, piece: str) -> str:
+        if piece == "N":
+            return self.notation.built_in("population")
+        if piece[0] == "x" and piece[2:] in words.PLAIN_ENDINGS:
+            return self.notation.name(piece)
+        if piece[0] in "xv":
+            below = rf"_{{\mathrm{{{prose(piece[2:])}}}}}" if len(piece) > 3 else piece[1:]
+            return rf"\mathbf{{{piece[0]}}}{below}"
+        return {"^": r"\hat{\ }", "+=": r"\mathrel{+}="}.get(piece, piece.replace("_", r"\_"))
+
+    def condition(self, step: Step) -> str:
+        if step.equation is None:
+            text = self.operator(step).removesuffix(".")
+            is_question = text.startswith("Whether")
+            return text.removeprefix("Whether").lstrip(", ") if is_question else f"``{text}''"
+        *lines, test = self.lines_of(step, step.equation.body)
+        return f"${test}$" + "".join(f", with ${line}$" for line in lines)
+
+    def lines_of(self, step: Step, text: Text, given: bool = True) -> list[str]:
+        notation = self.notation
+        formula = _formula_of(step)
+        notation.columns = {p.column for p in formula.parameters if p.kind == "column"}
+        is_reduced = any(re.search("_over_[mt]", name.id.lower()) for name, _ in text.names)
+        notation.indexed = formula.meaning.own_names if is_reduced else ()
+        if any(isinstance(p.declared, Position) for p in formula.parameters):
+            notation.noted(
+                notation.name("position"), "moves to each point evaluated for its member"
+            )
+        values = values_given(step) if given else {}
+        lines = [rf"{symbol(name)} \gets {notation.value(value)}" for name, value in values.items()]
+        memories = {p.name for p in formula.parameters if p.kind == "memory"}
+        for target, tree in text.assignments:
+            is_shared = ast.unparse(target).partition("[")[0].lower() in memories
+            once = r" \quad\text{(once for all)}" * is_shared
+            lines.append(rf"{notation.piece(target)} \gets {notation.line(tree)}{once}")
+        return lines + ([notation.line(text.result)] if text.result else [])
+
+    def equation(self, step: Step, equation: Equation) -> None:
+        lines, notation = self.lines_of(step, equation.body), self.notation
+        member, trial, result = notation.name("x"), "", equation.body.result
+        meaning = _formula_of(step).meaning
+        if equation.role == words.PROPOSE or meaning.subjects != "members":
+            trial = notation.name("trial")
+        if result and equation.role != words.ACCEPT:
+            new = r"\text{a new trial }" * (equation.role == words.PROPOSE)
+            lines[-1] = rf"{new}{trial} \gets {lines[-1]}"
+            lines = lines[:-1] if isinstance(result, ast.Name) and result.id == "trial" else lines
+        head = f"each trial ${trial}$"
+        if meaning.subjects == "members":
+            head = f"each member ${member}$" + " in play" * self.in_subset
+        head += ", except that member's," * equation.for_others
+        if equation.when:
+            head += f" with ${self.lines_of(step, equation.when, given=False)[0]}$"
+        with contextlib.ExitStack() as blocks:
+            if equation.for_others:
+                other = notation.name("x_other")
+                blocks.enter_context(self.block("For", f"each member ${other}$ in turn"))
+            blocks.enter_context(self.block("For", head))
+            test = lines.pop() if equation.role == words.ACCEPT else None
+            for line in lines:
+                self.say(f"${line}$")
+            if test:
+                self.say(rf"\textbf{{if}} ${test}$ \textbf{{then}} ${member} \gets {trial}$")
+
+
+def _formula_of(step: Step) -> Formula:
+    assert isinstance(step.operator, Formula)
+    return step.operator
+
+
+def _stage_of(step: Step) -> str:
+    return prose((step.stage or "").replace("_", " "))
+
+
+def _plain(default: Any) -> Any:
+    return default.name.lower() if isinstance(default, enum.Enum) else default

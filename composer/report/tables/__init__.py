@@ -1,0 +1,1 @@
+"""The tables of a report, as plain text that each format escapes."""

@@ -1,0 +1,1 @@
+"""The sentences of a report: findings, cautions and method."""

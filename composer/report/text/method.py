@@ -1,0 +1,79 @@
+"""How a report's numbers were made, in paragraphs fit for a paper."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from composer.report.analysis.study import Analysis
+from composer.report.wording import listed, number
+
+
+def method(analysis: Analysis) -> list[str]:
+    paragraphs = [_runs(analysis), _tests(analysis)]
+    paragraphs += [
+        _parts(each) for each in (analysis, analysis.ablation) if each and each.is_ablation
+    ]
+    return [" ".join(sentences) for sentences in paragraphs]
+
+
+def _runs(analysis: Analysis) -> Iterator[str]:
+    outline = analysis.outline
+    yield (
+        f"Each recipe's runs have the seeds {outline.seed}, {outline.seed + 1} and so on. "
+        "The error is the best value found less the known minimum, and a run succeeds if its "
+        f"error is at most {number(outline.criteria.success_threshold)}."
+    )
+    floors: dict[float, dict[str, None]] = {}
+    for problem in (problem for problem in outline.problems if problem.error_floor):
+        floors.setdefault(problem.error_floor, {})[problem.group or problem.label] = None
+    for floor, names in floors.items():
+        yield f"Errors and differences under {number(floor)} count as 0 on: {listed(list(names))}."
+    yield (
+        "A failed run counts as the worst in medians, tests and ranks, and is left out of the "
+        "other statistics."
+    )
+    if any(problem.constrained for problem in outline.problems):
+        yield (
+            "So is an infeasible run, which ranks by its largest violation, after every feasible "
+            "run. Where some runs are left out of a mean, the share that remains is in brackets, "
+            "and a larger share ranks first."
+        )
+
+
+def _tests(analysis: Analysis) -> Iterator[str]:
+    criteria = analysis.outline.criteria
+    yield (
+        f"On each problem, each recipe is compared with {criteria.reference} by a two-sided "
+        f"Mann-Whitney test at the {criteria.significance:g} level, with one Holm correction "
+        "across all recipes and problems. The p-values allow for ties. A12 is the chance that its "
+        f"run beats a run of {criteria.reference}. Differences under "
+        f"{number(criteria.tie_floor)} are ties. Ranks are of {criteria.rank_by}s."
+    )
+    if analysis.signed_ranks and not analysis.is_ablation:
+        yield (
+            "Across problems, Wilcoxon's signed-rank test compares the means, with Holm's "
+            "correction, and Friedman's test the ranks, followed by Nemenyi's. Since the problems "
+            "share their seeds, the first two must also hold with an observation for each seed."
+        )
+    if analysis.outline.quoted:
+        yield (
+            "Quoted results have no runs, so they get no test on one problem or over seeds. "
+            "A quoted mean ties with one of ours that rounds to it."
+        )
+
+
+def _parts(ablation: Analysis) -> Iterator[str]:
+    yield (
+        "A run's speed is its mean number of evaluations to reach 51 log-spaced errors, from the "
+        "median run's first to the one that three runs in four end below; a miss counts as the "
+        "whole budget."
+    )
+    if factors := ablation.outline.factors:
+        yield (
+            f"The ablation runs {len(ablation.standings)} of the {2 ** len(factors):,} "
+            f"combinations of {len(factors)} parts. Its effects are on the logarithms of the error "
+            "and of that number, averaged over the problems. Their intervals are Student's over "
+            "the seeds, with Bonferroni's correction."
+        )
+    else:
+        yield "An ablation tests speed as it does the final error, under the same correction."

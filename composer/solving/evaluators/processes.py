@@ -1,0 +1,249 @@
+"""Worker processes for a Python objective. Each gets it once, and keeps its copy for the run.
+
+A library's pool would do, but for three things: its round trip costs a good part of a millisecond,
+it cannot say which point killed a worker, and Ctrl-C loses the finished part of each task.
+"""
+
+import atexit
+import collections
+import contextlib
+import math
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from multiprocessing.connection import Pipe, wait
+from typing import Any
+
+import numpy as np
+
+from composer.engine.steps.executor import BUSY, WANTED
+from composer.errors import InputError
+from composer.installation import ROOT
+from composer.machine import core_count
+from composer.solving.evaluators.serial import Source, take_all
+from composer.solving.evaluators.worker import Failure, Slate
+from composer.solving.job import Job
+from composer.solving.pace import Pace
+
+_CODE = "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; import {0}; {0}.work(*{1})"
+_THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR", "NUMBA")
+# A worker is given as many points as should take this long, in nanoseconds.
+_TURN = 25_000_000
+_LOOK_SECONDS = 0.05
+
+
+class Worker:
+    def __init__(self, environment: dict[str, str]) -> None:
+        self.key = _key_of(environment)
+        self.pipe, far = Pipe()
+        options: dict[str, Any] = {"pass_fds": [far.fileno()]}
+        if sys.platform == "win32":
+            os.set_handle_inheritable(far.fileno(), True)
+            options = {"close_fds": False}
+        with tempfile.NamedTemporaryFile(prefix="metacomposer-", delete=False) as file:
+            file.write(bytes(Slate.BYTES))
+        self.slate, self.path = Slate(file.name), file.name
+        paths = [os.path.abspath(path) for path in (*sys.path, str(ROOT))]
+        code = _CODE.format(Slate.__module__, (far.fileno(), file.name))
+        self.process = subprocess.Popen(
+            [sys.executable, "-c", code, *paths],
+            stdin=subprocess.DEVNULL,
+            env=environment,
+            **options,
+        )
+        far.close()
+        self.pieces = collections.deque[Any]()
+        """What it has been given and has not answered."""
+        self.pace, self.answered = Pace(), 0
+
+    def news(self, is_ready: bool) -> Iterator[tuple[bool, Any]]:
+        """Its answers so far, each after whether it ends the turn. If it has died, one says so."""
+        # A child of the objective's may hold the pipe open.
+        is_gone = not is_ready and self.process.poll() is not None and not self.pipe.poll()
+        for message in self.slate.unread():
+            yield False, pickle.loads(message)
+        try:
+            if is_gone:
+                raise EOFError
+            last = self.pipe.recv() if is_ready else None
+        except (EOFError, OSError):
+            cause = f"the objective ended its process (exit code {self.process.wait()})"
+            last = Failure(RuntimeError(cause)), len(self.pieces) - 1, []
+        if last:
+            yield True, last
+
+    def kill(self) -> None:
+        """With any program that the objective has started."""
+        if self.pieces:
+            import psutil
+
+            with contextlib.suppress(psutil.Error):
+                for child in psutil.Process(self.process.pid).children(recursive=True):
+                    child.kill()
+        self.process.kill()
+        self.process.wait()
+        self.pipe.close()
+        with contextlib.suppress(OSError):  # A worker that has started has removed it.
+            os.unlink(self.path)
+
+
+def _key_of(environment: dict[str, str]) -> Any:
+    """What a worker cannot take on once it has started."""
+    return os.getpid(), {k: v for k, v in environment.items() if k.endswith("_THREADS")}
+
+
+# Those that are kept for the next run.
+_idle: list[Worker] = []
+
+
+@atexit.register
+def _dismiss() -> None:
+    """They leave by themselves, so that their files are flushed."""
+    leaving = [worker for worker in _idle if worker.key[0] == os.getpid()]
+    for worker in leaving:
+        worker.pipe.close()
+    for worker in leaving:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            worker.process.wait(0.5)
+
+
+class Processes(Source):
+    def __init__(
+        self, job: Job, count: int, packed: bytes, vectorized: bool, has_generators: bool
+    ) -> None:
+        self.job, self.vectorized = job, vectorized
+        threads = str(max(core_count() // count, 1))
+        self.environment = {f"{name}_NUM_THREADS": threads for name in _THREAD_LIMITS}
+        self.environment |= os.environ
+        self.message = os.getcwd(), self.environment, sys.path, packed
+        # One call must show which generators are drawn from, before any other repeats its draws.
+        self.is_scouting, self.drawn = has_generators, set[int]()
+        self.workers: list[Worker] = []
+        self.is_hurried = False
+        try:
+            self._hire(count)
+        except BaseException:
+            for worker in self.workers:
+                worker.kill()
+            raise
+
+    def _hire(self, count: int) -> None:
+        """One that was kept may have left just now, and is replaced."""
+        kept = [worker for _ in range(count) if (worker := self._kept())]
+        new = [Worker(self.environment) for _ in range(count - len(kept))]
+        self.workers += kept + new
+        for worker in kept + new:
+            worker.pace = Pace()
+            with contextlib.suppress(OSError):
+                worker.pipe.send(self.message)
+        for worker in kept + new:
+            try:
+                failure = worker.pipe.recv()
+            except (EOFError, OSError):
+                failure = Failure(RuntimeError(f"exit code {worker.process.wait()}"))
+                if worker in kept:
+                    self._replace(worker)
+                    continue
+            if failure:
+                raise InputError(
+                    f"a worker cannot load the objective ({failure.error!r}). Use one worker, or "
+                    "create what it cannot load inside the function."
+                ) from failure.error
+
+    def _kept(self) -> Worker | None:
+        with contextlib.suppress(IndexError):
+            while (worker := _idle.pop()).key != _key_of(self.environment):
+                if worker.key[0] == os.getpid():
+                    worker.kill()
+            return worker
+        return None
+
+    def _replace(self, worker: Worker) -> None:
+        worker.kill()
+        self.workers.remove(worker)
+        self._hire(1)
+
+    def serve(self) -> None:
+        self._exchange(until=self.job.run.state.pause_at, handing_out=True)
+
+    def drain(self, hurried: bool) -> None:
+        """Only the call that each worker is in can take long."""
+        self.is_hurried = hurried
+        self._exchange(until=0 if hurried else math.inf, handing_out=False)
+
+    def _exchange(self, until: float, handing_out: bool) -> None:
+        job, pieces, answers = self.job, list[Any](), list[Any]()
+        try:
+            while True:
+                if handing_out:
+                    self._hand_out()
+                if not (busy := [worker for worker in self.workers if worker.pieces]):
+                    break
+                seconds = min(max(until - time.monotonic_ns(), 0) / 1e9, _LOOK_SECONDS)
+                ready, known = wait([worker.pipe for worker in busy], seconds), len(answers)
+                for worker in busy:
+                    if worker.pipe in ready or not ready:
+                        self._receive(worker, bool(ready), pieces, answers)
+                has_failed = any(isinstance(answer, Failure) for answer in answers[known:])
+                has_news = has_failed or (answers and job.constraints.late)
+                is_late = time.monotonic_ns() >= until
+                if (is_late or has_news) if handing_out else (is_late and not ready):
+                    break
+        finally:
+            take_all(job, pieces, answers, self.vectorized)
+
+    def _hand_out(self) -> None:
+        job = self.job
+        if not (rows := job.rows(WANTED).tolist()):
+            return
+        points, is_timed = job.run.state.points, job.run.limits.max_time is not None
+        share, turns = -(-len(rows) // len(self.workers)), []
+        share = min(share, job.pace.size) if job.constraints.has_loops else share
+        for worker in self.workers[: 1 if self.is_scouting else None]:
+            if worker.pieces or not rows:
+                continue
+            count = min(share, worker.pace.size) if is_timed or not self.vectorized else share
+            given, rows = rows[:count], rows[count:]
+            job.run.marks[given] = BUSY
+            worker.slate.wipe()
+            worker.pieces += [np.array(given)] if self.vectorized else given
+            worker.answered = 0
+            # Plain bytes are pickled several times as fast as an array.
+            items = points[given][None] if self.vectorized else points[given]
+            turns.append((worker, pickle.dumps((bytearray(items), items.shape, self.drawn))))
+        for worker, message in turns:
+            worker.pace.begin()
+            with contextlib.suppress(OSError):  # If it has died, the wait will show that.
+                worker.pipe.send_bytes(message)
+
+    def _receive(self, worker: Worker, ready: bool, pieces: list[Any], answers: list[Any]) -> None:
+        for is_last, (answer, left, drawn) in worker.news(ready):
+            while len(worker.pieces) > left:  # Once, unless Ctrl-C has made us miss an answer.
+                piece = worker.pieces.popleft()
+            # Ctrl-C reaches the workers too, and what it makes fail must be tried again.
+            if not (self.is_hurried and isinstance(answer, Failure)):
+                pieces.append(piece)
+                answers.append(answer)
+            worker.answered += len(piece) if self.vectorized else 1
+            self.is_scouting = False
+            self.drawn.update(drawn)
+            if is_last:
+                worker.pace.end(worker.answered, _TURN)
+                while worker.pieces:
+                    self.job.run.marks[worker.pieces.pop()] = WANTED
+        if worker.process.returncode is not None and not (worker.pieces or self.is_hurried):
+            self._replace(worker)
+
+    def close(self) -> None:
+        for worker in self.workers:
+            try:
+                if worker.pieces:
+                    raise OSError
+                worker.pipe.send(None)
+                _idle.append(worker)
+            except OSError:
+                worker.kill()

@@ -1,0 +1,1 @@
+"""Reading what the user gives: variables, constraints and the objective's values."""

@@ -1,0 +1,119 @@
+"""Reading what an objective returned, or what `tell` was given, as real numbers."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from composer.engine.conversion import unwrapped
+from composer.errors import InputError, shown, warn
+from operators.core.state import Reals
+
+
+def _one_value(value: Any) -> float:
+    if not isinstance(value, str | bytes | complex | np.complexfloating | type(None)):
+        with contextlib.suppress(TypeError, ValueError):
+            if np.ndim(value) == 0 and not np.iscomplexobj(value):
+                return float(value)
+            if np.size(value) == 1:
+                return _one_value(np.asarray(value).item())
+    what = f"an array of shape {value.shape}" if isinstance(value, np.ndarray) else shown(value)
+    mend = "Return a float, or say that it is vectorized if it takes many points at once."
+    mend = "Add a return statement; NaN marks a failure." if value is None else mend
+    if isinstance(value, list | tuple) and len(value) > 1:
+        mend += " If the others are constraints, pass constraints=composer.Returned(count)."
+    raise InputError(
+        f"the objective returned {what} ({type(value).__name__}) where one real number was "
+        f"expected. {mend}"
+    )
+
+
+def point_values(values: list[Any]) -> Reals:
+    """One result from each call, as floats."""
+    values = unwrapped(values)
+    with contextlib.suppress(TypeError, ValueError):
+        array = np.array(values)
+        if array.ndim == 1 and array.dtype.kind in "fiu":
+            return array
+    return np.array([_one_value(value) for value in values])
+
+
+def _is_shuffled(values: Any, count: int) -> bool:
+    if not hasattr(values, "sort_index"):
+        return False
+    labels, numbers = list(values.index), range(count)
+    return labels != list(numbers) and set(labels) == set(numbers)
+
+
+def batch_values(values: Any, count: int, what: str) -> Reals:
+    """One result for `count` points; `what` says who gave it."""
+    if _is_shuffled(values, count):
+        warn(
+            f"{what} a table whose index is the points' numbers in another order. It is read by "
+            "position: if it was sorted, call sort_index() on it first."
+        )
+    with contextlib.suppress(TypeError, ValueError):
+        array = np.asarray(unwrapped(values))
+        if array.shape in ((count,), (count, 1)) and array.dtype.kind in "fiub":
+            return array.reshape(count)
+    with contextlib.suppress(TypeError, InputError):
+        if len(each := unwrapped(values)) == count and isinstance(each, list | tuple | np.ndarray):
+            return point_values(list(each))
+    items = values if np.iterable(values) else [values] * (count == 1)
+    if gaps := [k for k, item in enumerate(items) if item is None]:
+        raise InputError(
+            f"{what} None for point {gaps[0]} of {count}. NaN marks a failure: give "
+            'float("nan") for a point that has no value.'
+        )
+    found = f"shape {values.shape} and type {values.dtype}" if hasattr(values, "dtype") else ""
+    found = found or (f"{len(values)} items" if isinstance(values, list | tuple) else shown(values))
+    raise InputError(
+        f"{what} {found} for {count} points; expected shape ({count},). "
+        "Give one real number for each row."
+    )
+
+
+def flattened(answer: Any) -> list[Any]:
+    answer = unwrapped(answer)
+    if isinstance(answer, list | tuple):
+        return [number for item in answer for number in flattened(item)]
+    return answer.ravel().tolist() if isinstance(answer, np.ndarray) else [answer]
+
+
+def point_tables(answers: list[Any], count: int, what: str) -> Reals:
+    """A row for each call of an objective that also returns `count` constraints."""
+    table = np.empty((len(answers), 1 + count))
+    for row, answer in zip(table, answers, strict=True):
+        numbers = flattened(answer)
+        if any(isinstance(number, bool | np.bool_) for number in numbers[1:]):
+            raise InputError(
+                f"{what} {shown(answer)}. Give by how much each constraint holds or fails, "
+                "and not true or false."
+            )
+        if len(numbers) == 1 and np.isnan(_one_value(numbers[0])):
+            numbers *= len(row)
+        if len(numbers) != len(row):
+            raise InputError(
+                f"{what} {shown(answer)}, and constraints has Returned({count}). Give the value "
+                f"and then the {count} of the constraints, as in (value, [g1, g2])."
+            )
+        row[:] = point_values(numbers)
+    return table
+
+
+def batch_table(answer: Any, rows: int, count: int, what: str) -> Reals:
+    """The same from one call for many points. A list holds an array for each constraint."""
+    items = answer if isinstance(answer, tuple) else (answer,)
+    with contextlib.suppress(TypeError, ValueError):
+        columns = [np.asarray(unwrapped(item)) for item in items]
+        pairs = zip(items, columns, strict=True)
+        columns = [array.T if isinstance(item, list | tuple) else array for item, array in pairs]
+        if all(column.dtype.kind in "fiu" for column in columns):
+            table = np.column_stack(columns).astype(np.float64)
+            if table.shape == (rows, 1 + count):
+                return table
+    raise InputError(
+        f"{what} {shown(answer)} for {rows} points, and constraints has Returned({count}). Give "
+        f"(values, [g1, g2, ...]) with each of shape ({rows},), or (values, table) with an array "
+        f"of shape ({rows}, {count})."
+    )

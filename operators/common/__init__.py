@@ -1,0 +1,1 @@
+"""Operators that any family can use: starts, bounds, selection, restarts and variation."""

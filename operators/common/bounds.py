@@ -1,0 +1,69 @@
+"""Bringing trials back into the box."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from operators.core.intrinsics import whole_vectors
+from operators.core.marks import exact, helper
+from operators.core.maths import clamp, select
+from operators.core.state import Integers, State
+from operators.declaring.declaration import operator
+
+
+class Rule(IntEnum):
+    CLIP = 0
+    REDRAW = 1
+    MIDPOINT = 2
+    REFLECT = 3
+
+
+@exact
+def is_within(value: float, low: float, high: float) -> bool:
+    return (value >= low) & (value <= high)
+
+
+@helper
+def bring_back(state: State, strays: Integers, rule: Rule) -> None:
+    """Repair these trials. Some may have strayed only in their padding, and draw nothing."""
+    low, high = state.low, state.high
+    for t in strays:
+        trial, parent, inside = state.trials[np.uint64(t)], state.parents[np.uint64(t)], 0
+        for j in range(state.dim):
+            inside += is_within(trial[j], low[j], high[j])
+        if inside == state.dim:
+            continue
+        u = state.uniforms()
+        if rule == Rule.REDRAW:
+            for j in range(state.dim):
+                drawn = clamp(low[j] + (high[j] - low[j]) * u[t, j], low[j], high[j])
+                trial[j] = select(is_within(trial[j], low[j], high[j]), trial[j], drawn)
+            continue
+        # The other rules go from the wall some share of the way to another point.
+        other, share = low, 0.0
+        if rule == Rule.REFLECT:
+            other, share = trial, -1.0
+        elif rule == Rule.MIDPOINT and parent >= 0:
+            other, share = state.x[parent], 0.5
+        for j in range(state.dim):
+            value, bottom, top = trial[j], low[j], high[j]
+            wall, drawn = select(value < bottom, bottom, top), bottom + (top - bottom) * u[t, j]
+            mended = select(value != value, drawn, wall + share * (other[j] - wall))
+            trial[j] = select(is_within(value, bottom, top), value, clamp(mended, bottom, top))
+
+
+@operator
+def repair(state: State, bounds: Rule = Rule.CLIP) -> None:
+    """Bring stray coordinates into the box, as `evaluate` always does first.
+
+    `clip` moves one to the wall, `redraw` anywhere, `midpoint` halfway from the parent to the
+    wall, and `reflect` as far inside as it was outside, at most to the other wall. NaN is redrawn.
+    """
+    low, high, trials, strays, count = state.low, state.high, state.trials, state.work_pending, 0
+    for t in range(state.evaluated, state.trial_count):
+        trial, outside = trials[np.uint64(t)], 0
+        for j in whole_vectors(np.uint64(state.dim)):
+            outside += not is_within(trial[j], low[j], high[j])
+        strays[np.uint64(count)] = t
+        count += outside > 0
+    bring_back(state, strays[:count], bounds)

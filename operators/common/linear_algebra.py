@@ -1,0 +1,65 @@
+"""Dense linear algebra on small arrays, with nothing allocated."""
+
+import math
+
+from operators.core.marks import helper
+from operators.core.state import Reals
+
+# The most variables for which an operator keeps a full matrix.
+MOST_FULL = 200
+
+
+@helper
+def dot(a: Reals, b: Reals) -> float:
+    total = 0.0
+    for j in range(len(a)):
+        total += a[j] * b[j]
+    return total
+
+
+@helper
+def add(target: Reals, amount: float, source: Reals) -> None:
+    for j in range(len(target)):
+        target[j] += amount * source[j]
+
+
+@helper
+def scale(row: Reals, factor: float) -> None:
+    for j in range(len(row)):
+        row[j] *= factor
+
+
+@helper
+def combine(amounts: Reals, rows: Reals, total: Reals) -> None:
+    for j in range(len(total)):
+        total[j] = 0.0
+    for i in range(len(amounts)):
+        add(total, amounts[i], rows[i])
+
+
+@helper
+def cholesky(matrix: Reals, size: int, floor: float) -> bool:
+    """In place, below the diagonal. False if a direction has had to be left out of solutions."""
+    is_definite = True
+    for i in range(size):
+        row = matrix[i]
+        for j in range(i):
+            row[j] = (row[j] - dot(matrix[j, :j], row)) / matrix[j, j]
+        left = row[i] - dot(row[:i], row)
+        is_definite &= left > floor * abs(row[i])
+        row[i] = math.sqrt(left) if left > floor * abs(row[i]) else math.inf
+    return is_definite
+
+
+@helper
+def solve_lower(factor: Reals, vector: Reals) -> None:
+    for i in range(len(vector)):
+        vector[i] = (vector[i] - dot(factor[i, :i], vector)) / factor[i, i]
+
+
+@helper
+def solve(factor: Reals, vector: Reals) -> None:
+    solve_lower(factor, vector)
+    for i in range(len(vector) - 1, -1, -1):
+        vector[i] /= factor[i, i]
+        add(vector[:i], -vector[i], factor[i])

@@ -1,0 +1,116 @@
+"""Picking members by chance, to be parents or to survive."""
+
+from enum import IntEnum
+from typing import Annotated
+
+from operators.core.marks import helper
+from operators.core.maths import log
+from operators.core.parameters import Range, Scratch
+from operators.core.state import Reals, State
+from operators.declaring.declaration import having, operator
+from operators.declaring.effects import Effect
+
+_HUGE = 1e300
+Wheel = Annotated[Reals, Scratch(lambda sizes: sizes["population"] + sizes["trials"])]
+
+
+class Weights(IntEnum):
+    INVERSE = 0
+    RANK = 1
+    LINEAR = 2
+    FITNESS = 3
+
+
+@helper
+def weigh(state: State, values: Reals, rule: int, weights: Reals) -> None:
+    """Fill `weights` with finite, positive numbers, the best value's being the largest."""
+    count = len(values)
+    if rule == Weights.RANK:
+        order, rank = state.order(values), 0
+        for k in range(count):
+            rank = rank if values[order[k]] == values[order[rank]] else k
+            weights[order[k]] = count - rank
+        return
+    lowest, highest = _HUGE, -_HUGE
+    for k in range(count):
+        weights[k] = value = min(max(values[k], -_HUGE), _HUGE)
+        lowest, highest = min(lowest, value), max(highest, value if value < _HUGE else -_HUGE)
+    for k in range(count):
+        value = weights[k]
+        if rule == Weights.INVERSE:
+            weight = 1.0 / (1.0 + abs(value - lowest))
+        elif rule == Weights.LINEAR:
+            weight = (highest - value) / (highest - lowest) if highest > lowest else value == lowest
+        else:
+            weight = 1.0 / (1.0 + value) if value >= 0.0 else 1.0 - value
+        weights[k] = max(weight, 1.0 / _HUGE)
+
+
+@helper
+def propose_copy(state: State, member: int) -> None:
+    """A loop over `dim` runs in whole vectors, which is quicker than `copy`."""
+    trial, own = state.propose(member), state.x[member]
+    for j in range(state.dim):
+        trial[j] = own[j]
+
+
+@having(Effect.PROPOSES_COPIES)
+@operator
+def copy_members(state: State) -> None:
+    """Propose a copy of each member, for later steps to change."""
+    for i in state.members:
+        propose_copy(state, i)
+
+
+@having(Effect.PROPOSES_COPIES)
+@operator
+def pick_by_roulette(state: State, wheel: Wheel, weights: Weights = Weights.INVERSE) -> None:
+    """Propose copies of members drawn by roulette, one for each member in play.
+
+    The weights are `inverse`, 1 / (1 + f - f_min); `rank`, n down to 1; `linear`, f_max - f; or
+    `fitness`, the bee colony's 1 / (1 + f), and 1 + |f| below zero.
+    """
+    size = state.size
+    weigh(state, state.values, weights, wheel)
+    for i in range(1, size):
+        wheel[i] += wheel[i - 1]
+    for _ in range(len(state.members)):
+        ball, picked = state.uniform() * wheel[size - 1], 0
+        left = size
+        while left > 1:
+            half = left // 2
+            picked += half * (wheel[picked + half - 1] <= ball)
+            left -= half
+        propose_copy(state, picked)
+
+
+@having(Effect.PROPOSES_COPIES)
+@operator
+def pick_by_tournament(state: State, entrants: Annotated[int, Range(1, 1000)] = 2) -> None:
+    """Propose copies of tournament winners, one for each member in play."""
+    values = state.values
+    for _ in range(len(state.members)):
+        winner = state.below(state.size)
+        for _round in range(entrants - 1):
+            rival = state.below(state.size)
+            winner = rival if values[rival] < values[winner] else winner
+        propose_copy(state, winner)
+
+
+@operator
+def keep_by_roulette(state: State, wheel: Wheel, weights: Weights = Weights.INVERSE) -> None:
+    """Keep the best of the members and trials, and draw the others by roulette.
+
+    Nobody is drawn twice. The weights are those of `pick_by_roulette`.
+    """
+    pool = state.pool()
+    count, best = len(pool), 0
+    weigh(state, pool, weights, wheel)
+    # Drawing in turn without replacement is the same as a race with exponential times.
+    u = state.uniforms()
+    for k in range(count):
+        wheel[k] = -log(1.0 - u[k, 0]) / wheel[k]
+    for k in range(count):
+        best = k if pool[k] < pool[best] else best
+    wheel[best] = -1.0
+    state.keep(state.order(wheel[:count])[: state.wanted])

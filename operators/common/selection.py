@@ -1,0 +1,119 @@
+"""Deciding who stays in the population."""
+
+from typing import Annotated
+
+import numpy as np
+
+from operators.core.intrinsics import rarely
+from operators.core.marks import helper
+from operators.core.parameters import Column, Count, Memory, PopulationSize, Scratch
+from operators.core.state import Integers, Reals, State, extreme_active
+from operators.declaring.declaration import having, operator
+from operators.declaring.effects import Effect
+
+Picks = Annotated[Integers, Scratch("trials", integer=True)]
+Chosen = Annotated[Integers, Scratch(lambda sizes: sizes["population"] + 1, integer=True)]
+
+
+@operator
+def keep_better(state: State, hopefuls: Picks, ties: bool = False) -> None:
+    """Let each trial replace its parent if it is better, or with `ties` as good.
+
+    A trial with no parent challenges the worst member in play.
+    """
+    values, trial_values, parents = state.values, state.trial_values, state.parents
+    # Sifting them first, with no branch, spares the processor a wrong guess at each success.
+    count = 0
+    for t in range(len(trial_values)):
+        hopefuls[np.uint64(count)] = t
+        count += (parents[t] < 0) | (trial_values[t] <= values[np.uint64(max(parents[t], 0))])
+    for t in hopefuls[:count]:
+        parent = parents[np.uint64(t)]
+        i = extreme_active(state, -1.0) if rarely(parent < 0) else parent
+        own, value = values[np.uint64(i)], trial_values[np.uint64(t)]
+        if value < own or (ties and value == own):
+            state.replace(i, t)
+    state.clear_trials()
+
+
+@helper
+def take_better(state: State) -> float:
+    """Move the best member in play to the best trial if that is better, and give its value."""
+    member, values = extreme_active(state, 1.0), state.trial_values
+    for t in range(len(values)):
+        if values[t] < state.values[member]:
+            state.replace(member, t)
+    return state.values[member]
+
+
+@operator
+def replace_parents(state: State) -> None:
+    """Let each trial replace its parent, better or not; one with none, the worst in play."""
+    for t in range(len(state.trial_values)):
+        parent = state.parents[t]
+        state.replace(parent if parent >= 0 else extreme_active(state, -1.0), t)
+    state.clear_trials()
+
+
+@operator
+def replace_oldest(
+    state: State,
+    joined_at: Annotated[Reals, Column(allowed=None)],
+    times: Annotated[Reals, Scratch("population")],
+    passed: Picks,
+) -> None:
+    """Let each trial that is as good as its parent replace the oldest member in play.
+
+    The members are then the latest successes. A trial with no parent must match its partner.
+    """
+    members, count = state.members, 0
+    for t in range(len(state.trial_values)):
+        passed[count] = t
+        count += state.trial_values[t] <= state.values[state.partner(t)]
+    for k in range(len(members)):
+        times[k] = joined_at[members[k]]
+    oldest = state.order(times[: len(members)])
+    for k in range(count):
+        member = members[oldest[k % len(members)]]
+        state.replace(member, passed[k])
+        joined_at[member] = state.evaluations + k / count
+    state.clear_trials()
+
+
+@operator
+def keep_best(state: State) -> None:
+    """Truncation: keep the best of the members and trials together, in order."""
+    state.keep(state.order(state.pool())[: state.wanted])
+
+
+@operator
+def keep_trials(state: State, chosen: Chosen, elite: Count = 0) -> None:
+    """Make the best trials the next generation, beside the `elite` best members.
+
+    More members stay if there are too few trials.
+    """
+    old = min(max(elite, state.wanted - state.evaluated), state.size, state.wanted)
+    new, count = min(state.wanted - old, state.evaluated), 0
+    for k in state.order(state.pool()):
+        is_member = k < state.size
+        chosen[np.uint64(count)] = k
+        count += (old if is_member else new) > 0
+        old, new = old - is_member, new - (not is_member)
+    state.keep(chosen[:count])
+
+
+@having(Effect.SHRINKS)
+@operator
+def shrink_population(
+    state: State,
+    initial: Annotated[Integers, Memory(1, integer=True)],
+    final: Annotated[int, PopulationSize()] = 4,
+) -> None:
+    """Drop the worst members, so that their number falls linearly to `final` by the end."""
+    if initial[0] == 0:
+        initial[0] = state.size
+    size = int(initial[0] + (final - initial[0]) * state.progress + 0.5)
+    if size < state.size:
+        state.wanted = size
+        state.keep(state.order(state.values)[:size])
+    state.clear_trials()

@@ -1,0 +1,284 @@
+"""The names in a run's header: its registers, and the offsets of its arrays.
+
+Each annotation here is the only definition of its name. `State` inherits it, so mypy checks each
+use. `layout.py` gives it a word, and compiled code and checkpoints follow that table. The names
+that have no description here are public, and `State` describes them.
+"""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Reals = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+
+class Saved(NamedTuple):
+    """Marks a register that checkpoints hold. `key` is its name there, if that is another."""
+
+    key: str = ""
+
+
+class Constant:
+    """Marks a register that no operator changes, so compiled code need read it only once."""
+
+
+class Array(NamedTuple):
+    """Marks an array. Registers give its current shape and, optionally, its first entry."""
+
+    length: str
+    width: str | int | None = None
+    start: str | None = None
+
+
+ConstantInt = Annotated[int, Constant()]
+SavedInt = Annotated[int, Saved()]
+SavedFloat = Annotated[float, Saved()]
+PerVariable = Annotated[Reals, Array("dim")]
+PerConstraint = Annotated[Reals, Array("constraint_count")]
+WorkIntegers = Annotated[Integers, Array("work_size")]
+WorkReals = Annotated[Reals, Array("work_size")]
+
+
+class PopulationRegisters:
+    """The words that each population has of its own. They are swapped when another is entered."""
+
+    home: ConstantInt
+    """The offset at which these words are kept while another population is in the header."""
+    dim: ConstantInt
+    capacity: ConstantInt
+    """The most members that there can be."""
+    trial_capacity: ConstantInt
+    """The most trials that there can be."""
+    carried_count: ConstantInt
+    memory_count: ConstantInt
+    max_depth: ConstantInt
+    """The most subsets of the members that can be open at once."""
+    column_update_entry: ConstantInt
+    """The address of `update_columns`, or 0 if there are no columns."""
+    updates_trial_columns: ConstantInt
+    """Whether that must be called for each trial that is proposed or dropped."""
+    updates_member_columns: ConstantInt
+    """Whether it must be called for each trial that is kept."""
+    updates_on_proposal: ConstantInt
+    """`updates_trial_columns`, but compiled as false unless the operator takes a `TrialColumn`.
+
+    After any other operator the engine fills in the trials' columns, which keeps its loops short.
+    """
+
+    size: SavedInt
+    wanted: SavedInt
+    member_start: SavedInt
+    member_count: SavedInt
+    depth: SavedInt
+    """How many subsets of the members are open."""
+    trial_count: SavedInt
+    evaluated: SavedInt
+    batch: SavedInt
+    """How often the trials have been cleared."""
+    inherited: SavedInt
+    """The number of trials that there were before the active members were picked."""
+    iteration: SavedInt
+    evaluations: SavedInt
+    restarts: SavedInt
+    successes: SavedInt
+    """How often a trial has replaced a worse member."""
+    max_iterations: SavedInt
+    max_evaluations: SavedInt
+    stop: SavedInt
+    """The run's `nfev` at which this population must stop."""
+    left_at: SavedInt
+    """The run's `nfev` when this population last entered one of its subpopulations."""
+
+    spent: SavedFloat
+    """The share of this population's budget that is used."""
+    progress: SavedFloat
+    growth: SavedFloat
+    """The factor on the population's size at the next restart."""
+    spread: SavedFloat
+    """The factor on the initial step size after a restart."""
+    level: SavedFloat
+    """The epsilon level: the violation up to which a point is ranked as feasible."""
+
+    low: PerVariable
+    high: PerVariable
+    x: Annotated[Reals, Array("size", "dim")]
+    values: Annotated[Reals, Array("size")]
+    funs: Annotated[Reals, Array("size")]
+    """What the objective returned for each member."""
+    violations: Annotated[Reals, Array("size")]
+    members: Annotated[Integers, Array("member_count", start="member_start")]
+    trials: Annotated[Reals, Array("trial_count", "dim")]
+    parents: Annotated[Integers, Array("trial_count")]
+    disowned: Annotated[Integers, Array("trial_count")]
+    """The batch in which each trial was last disowned."""
+    trial_values: Annotated[Reals, Array("evaluated")]
+    trial_funs: Annotated[Reals, Array("trial_count")]
+    trial_violations: Annotated[Reals, Array("trial_count")]
+    constraints: Annotated[Reals, Array("size", "constraint_count")]
+    trial_constraints: Annotated[Reals, Array("trial_count", "constraint_count")]
+    points: Annotated[Reals, Array("trial_count", "dim")]
+    """The decoded trials, which the objective sees. With nothing to decode, it is `trials`."""
+    carried: Annotated[Integers, Array("carried_count", 5)]
+    """A `Carried` row for each array that moves with the members."""
+    memories: Annotated[Integers, Array("memory_count", 3)]
+    """Each memory that a new population clears: its offset, its length, and if restarts do too."""
+    outer_subsets: Annotated[Integers, Array("max_depth", 2)]
+    """`member_count` and `inherited` outside each subset that is open."""
+
+
+class RunRegisters:
+    """The words that all the populations of a run share.
+
+    A name that ends in `_entry` holds the address of a compiled step, or 0 if the run lacks that
+    step. The same name with `_slot` holds the offset of the step's arguments.
+    """
+
+    words: ConstantInt
+    """The length of the arena."""
+    instruction_count: ConstantInt
+    counter_count: ConstantInt
+    work_size: ConstantInt
+    bucket_count: ConstantInt
+    spare_rows: ConstantInt
+    """The offset of room for a copy of any array that moves with the members."""
+    sort_keys_entry: ConstantInt
+    keep_chosen_entry: ConstantInt
+    constraint_count: ConstantInt
+    most_trials: ConstantInt
+    """The largest `trial_capacity` of any population."""
+
+    nfev: SavedInt
+    nfail: SavedInt
+    nit: SavedInt
+    improved_at: SavedInt
+    """The iteration in which the best point last changed."""
+    idle: SavedInt
+    """The loops that have been made since the last evaluation."""
+    history_count: SavedInt
+    infeasible_at: SavedInt
+    """The evaluation at which an infeasible point last became the best."""
+    uncounted: Annotated[int, Saved("spared")]
+    """The trials that needed no call of the objective, because they were skipped or cached."""
+    uncounted_streak: Annotated[int, Saved("dry")]
+    """Those of them that have come since the last call."""
+
+    pc: int
+    """The executor's program counter: its row in `program`."""
+    flag: int
+    """The result of the last call, which conditional jumps test."""
+    looping: SavedInt
+    """1 once the start is over and the iterations have begun."""
+    halt: SavedInt
+    """The `Signal` that ended the run, or 0."""
+    first: SavedInt
+    """The first of the trials that wait for values."""
+    last: SavedInt
+    """One past the last of them."""
+    told: SavedInt
+    """How many of them have their values, and are to be recorded when the executor goes on."""
+    batch_status: Annotated[int, Saved("serving")]
+    """`OPENED` or `PREPARED` while trials wait for values, and otherwise 0."""
+    pinned: SavedInt
+    """Whether the waiting trials must be evaluated as they are, with no projection or screening."""
+    search_halt: Annotated[int, Saved("ending")]
+    """The `Signal` that ended a noisy run's search, before the re-evaluation."""
+    unprojected: SavedInt
+    """Whether the waiting trials need no projection, since their maker sees to the equalities."""
+    nominated: SavedInt
+    """Whether an operator has filled in `nominee`."""
+
+    budget: SavedInt
+    """The run's limit on `nfev`."""
+    max_stall: int
+    constrained: int
+    units_given: int
+    """Whether the constraints' units were set before the run, and not by its first batch."""
+    reports_iterations: int
+    """Whether the executor returns to Python after each iteration."""
+    whole_batches: int
+    """Whether a batch waits all at once, and not in slices between which the clock is read."""
+    projection_entry: int
+    projection_slot: int
+    screen_entry: int
+    screen_slot: int
+    objective_entry: int
+    objective_slot: int
+    direct: int
+    """Whether the executor calls `objective_entry` itself, and never asks for values."""
+    record_entry: int
+    record_slot: int
+
+    event: int
+    """The first of the three arguments of `update_columns`."""
+    event_member: int
+    event_trial: int
+    work_count: int
+    """How many of `work_keys` are to be sorted, or of `work_chosen` kept."""
+
+    clock: int
+    """The address of the function that gives the time. All times are in nanoseconds."""
+    start_time: int
+    max_time: SavedInt
+    pause_at: int
+    """The time at which the executor returns to Python, so that Ctrl-C is seen."""
+    clock_read_at: int
+    clock_interval: int
+    """The instructions and evaluations between two readings of the clock."""
+    until_clock: int
+    """Those that are left before the next reading."""
+
+    random: Annotated[np.uint64, Saved()]
+    """The counter from which operators' random numbers come."""
+    noise: Annotated[np.uint64, Saved()]
+    """The same for a built-in problem's noise."""
+    sign: float
+    """1 to minimise, and -1 to maximise."""
+    target: SavedFloat
+    history_due: SavedFloat
+    """The evaluation from which an improvement gets a new row of the history."""
+    best_value: SavedFloat
+    best_fun: SavedFloat
+    best_violation: SavedFloat
+
+    arena: Annotated[Reals, Array("words")]
+    """The whole block, as reals."""
+    arena_bits: Annotated[Integers, Array("words")]
+    outer_low: PerVariable
+    """The run's own lower bounds. Those of a local search are narrower."""
+    outer_high: PerVariable
+    integers: PerVariable
+    best_x: PerVariable
+    best_point: PerVariable
+    """`best_x` as the objective saw it."""
+    nominee: PerVariable
+    """The likely answer of a noisy run. See `State.nominate`."""
+    best_constraints: PerConstraint
+    constraint_low: PerConstraint
+    constraint_high: PerConstraint
+    tolerances: PerConstraint
+    """The user's tolerance for each equality, or NaN."""
+    projected: Annotated[Integers, Array("constraint_count")]
+    """Whether each constraint is an equality that the trials are projected onto."""
+    trial_status: Annotated[Integers, Array("most_trials")]
+    """How far each waiting trial has got. The executor lists the codes."""
+    probes: Annotated[Reals, Array("most_trials", "dim")]
+    """The points at which a projection needs the equalities."""
+    probe_values: Annotated[Reals, Array("most_trials", "constraint_count")]
+    column_keys: Annotated[NDArray[np.uint32], Array("dim")]
+    """A random key for each variable, from which tables of random numbers are made."""
+    history_evaluations: Annotated[Integers, Array("history_count")]
+    history_funs: Annotated[Reals, Array("history_count")]
+    program: Annotated[Integers, Array("instruction_count", 4)]
+    counters: Annotated[Integers, Array("counter_count")]
+    """The passes that are left of each `repeat`."""
+
+    # Work space of the state's own methods.
+    work_order: WorkIntegers
+    work_merge: WorkIntegers
+    work_pending: WorkIntegers
+    work_values: WorkReals
+    work_keys: WorkReals
+    work_chosen: WorkIntegers
+    work_buckets: Annotated[Integers, Array("bucket_count")]

@@ -1,0 +1,1 @@
+"""Describing a function as an operator: its parameters, its effects and its name."""

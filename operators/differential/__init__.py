@@ -1,0 +1,1 @@
+"""Differential evolution's operators."""

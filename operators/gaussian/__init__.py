@@ -1,0 +1,1 @@
+"""Operators that sample from a normal distribution: CMA-ES and its relatives."""

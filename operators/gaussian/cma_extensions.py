@@ -1,0 +1,145 @@
+"""Steps that go with CMA-ES: for a start from a descent, integers and noise."""
+
+import math
+from typing import Annotated
+
+from operators.core.marks import helper
+from operators.core.maths import bend, clamp, unbend
+from operators.core.parameters import Memory, NonNegative, PopulationSize, Range, Scratch
+from operators.core.state import Reals, State, copy, extreme_active, is_same
+from operators.declaring.declaration import operator
+from operators.gaussian.cma import (
+    Cma,
+    Matrix,
+    Vector,
+    add_outer,
+    diagonal_row,
+    factorise,
+    is_full,
+)
+from operators.local.sqp import Frame, Sqp
+
+
+@operator(least=1)
+def inherit_curvature(
+    state: State,
+    sqp: Sqp,
+    sqp_frame: Frame,
+    cma: Cma,
+    cma_mean: Vector,
+    cma_matrix: Matrix,
+    cma_factor: Matrix,
+    step: Annotated[Reals, Scratch("dim")],
+    doubt: Annotated[float, Range(1e-12, 1e6)] = 0.1,
+) -> None:
+    """Start CMA-ES with the inverse Hessian and the step length of a descent by `probe_sqp`.
+
+    Put it before `sample_cma`. A kink misleads a descent, so each variable's variance grows by the
+    share `doubt`. It does nothing once CMA-ES has begun.
+    """
+    if cma.sigma or not sqp.stride > 0.0:
+        return
+    low, high, best = state.low, state.high, state.x[extreme_active(state, 1.0)]
+    for i in range(sqp.count):
+        for j in range(state.dim):
+            step[j] = sqp_frame[i, j] / (high[j] - low[j]) if high[j] > low[j] else 0.0
+        add_outer(state, cma_matrix, 1.0, step)
+    widest = 1e-300
+    for j in range(state.dim):
+        widest = max(widest, cma_matrix[j, j])
+    cma.sigma = clamp(sqp.stride, 1e-15, 0.2)
+    for i in range(state.dim):
+        cma_mean[i] = unbend(best[i], low[i], high[i])
+        for j in range(state.dim):
+            entry = cma_matrix[i, j] / widest
+            cma_matrix[i, j] = entry if math.isfinite(entry) else 0.0
+        # The descent has learnt nothing of an integer.
+        cma_matrix[i, i] = cma_matrix[i, i] * (1.0 + doubt) or (0.2 / cma.sigma) ** 2
+    factorise(state, cma_matrix, cma_factor)
+
+
+@operator
+def keep_margin(
+    state: State,
+    cma: Cma,
+    cma_mean: Vector,
+    cma_matrix: Matrix,
+    cma_factor: Matrix,
+    deviation: Annotated[float, Range(0, 1)] = 0.2,
+) -> None:
+    """Keep CMA-ES trying the neighbours of each integer, however far its other steps shrink.
+
+    Put it before `sample_cma`. An integer's steps keep at least this `deviation`, and its mean
+    stays among its values (after Hamano, Saito, Nomura and Shirakawa 2022).
+    """
+    for j in range(state.dim if cma.sigma else 0):
+        width = state.high[j] - state.low[j]
+        if state.integers[j] and width > 1.0:
+            cma_mean[j] = clamp(cma_mean[j], state.low[j] + 0.5, state.high[j] - 0.5)
+            own = cma.sigma * width * math.sqrt(cma_matrix[diagonal_row(state, j), j])
+            scale = clamp(deviation / own, 1.0, 1e3)
+            for i in range(len(cma_matrix) if scale > 1.0 and cma.sigma > 1e-100 else 0):
+                cma_factor[i, j] *= scale
+                cma_matrix[i, j] *= scale
+                cma_matrix[diagonal_row(state, j), i if is_full(state) else j] *= scale
+
+
+class Noise:
+    pairs: int
+    variance: float
+    """Half the mean square of the latest pairs' differences."""
+    weight: float
+    """Of the means that make up the average."""
+    level: float
+    """The average of their generations' median values."""
+
+
+@operator(least=1)
+def outlast_noise(
+    state: State,
+    cma: Cma,
+    cma_mean: Vector,
+    noise: Annotated[Noise, Memory()],
+    twin: Annotated[Reals, Memory("dim")],
+    average: Annotated[Reals, Memory("dim")],
+    signal: NonNegative = 1.5,
+    largest: Annotated[int, PopulationSize()] = 100,
+) -> None:
+    """Keep CMA-ES's steps above the noise, and nominate the average of its latest means.
+
+    Put it after `sample_cma`. It makes two trials alike, to measure the noise. While the members'
+    values spread less than `signal` times that, the steps grow, and the population up to `largest`.
+    """
+    values, size, pending = state.values, state.size, state.pending()
+    measure_noise(state, noise, twin)
+    ranking = state.order(values)
+    middle = values[ranking[size // 2]]
+    deviation = (values[ranking[3 * size // 4]] - values[ranking[size // 4]]) / 1.35
+    if noise.pairs > 2 and deviation**2 < signal**2 * noise.variance:
+        cma.sigma *= 1.2
+        state.wanted = max(min(int(1.1 * state.wanted) + 1, largest), state.wanted)
+    if not middle >= noise.level - 2.0 * deviation:
+        noise.weight = 0.0
+    noise.weight = 0.95 * noise.weight + 1.0
+    noise.level = (
+        noise.level + (middle - noise.level) / noise.weight if noise.weight > 1 else middle
+    )
+    nominee = state.nominate()
+    for j in range(state.dim):
+        average[j] += (cma_mean[j] - average[j]) / noise.weight
+        nominee[j] = bend(average[j], state.low[j], state.high[j])
+    if len(pending):
+        copy(twin, state.trials[pending[0]])
+        copy(state.trials[pending[-1]], twin)
+
+
+@helper
+def measure_noise(state: State, noise: Noise, twin: Reals) -> None:
+    last = math.inf
+    for i in range(state.size):
+        if is_same(state.x[i], twin):
+            square = 0.5 * (state.values[i] - last) ** 2
+            if math.isfinite(square):
+                noise.pairs += 1
+                noise.variance += (square - noise.variance) / min(noise.pairs, 8)
+            last = state.values[i]

@@ -1,0 +1,164 @@
+"""The hash under which results are stored, and what it cannot vouch for."""
+
+import random
+import re
+import sys
+import types
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from operators.introspection import origins
+from operators.introspection.fingerprint import Names, Walk
+from operators.introspection.origins import names_in
+from operators.introspection.sources import codes_in, tree_of, written_form
+
+_BY_STRING = {"getattr", "vars", "attrgetter", "__dict__"}
+_LOOKUPS = {"globals", "eval", "exec", "query", "evaluate"}
+
+
+@attrs.frozen
+class Identity:
+    digest: str
+    unread: tuple[str, ...] = ()
+    """The parts whose contents the digest cannot cover, in words."""
+    jitted: tuple[Any, ...] = ()
+    """The user's Numba functions that it reaches."""
+    imports: tuple[str, ...] = ()
+    """The user's modules that its functions import as they run."""
+    generators: tuple[Any, ...] = attrs.field(default=(), eq=False, repr=False)
+    """The generators of random numbers that it holds."""
+
+
+def identify(*objects: object) -> Identity:
+    """A hash that is the same in every version of Python.
+
+    It covers values, and functions by their source, globals, closures, imports and helpers in any
+    file. Comments and line numbers do not count.
+    """
+    walk = _LastingWalk()
+    try:
+        walk.add(objects)
+        walk.finish()
+    except RecursionError:
+        walk.unread["data that is nested too deeply"] = None
+    found = walk.unread, walk.jitted, walk.imports, walk.generators
+    return Identity(walk.digest, *map(tuple, found))
+
+
+class _LastingWalk(Walk):
+    def __init__(self) -> None:
+        super().__init__()
+        self.unread: dict[str, None] = {}
+        self.imports: dict[str, None] = {}
+        self.generators: list[Any] = []
+        self.mentioned: set[str] = set()
+        self.taken: dict[types.ModuleType, set[str]] = {}
+        self.whole: set[types.ModuleType] = set()
+
+    def code(self, code: types.CodeType) -> None:
+        if (form := written_form(code)) is None:
+            super().code(code)
+        else:
+            self.write(form)
+
+    def module(self, module: types.ModuleType, names: Names) -> None:
+        if module.__name__ == "composer":  # It holds whichever of its names have been used so far.
+            self.write(module.__name__)
+            return
+        if origins.is_local(module):
+            if vars(module).keys().isdisjoint(names):
+                self.whole.add(module)
+            self.taken.setdefault(module, set()).update(names)
+        super().module(module, names)
+
+    def finish(self) -> None:
+        """A module may be passed to other functions, which take more from it, by name or string."""
+        while left := [(module, names) for module in self.taken if (names := self.left_in(module))]:
+            for module, names in left:
+                self.module(module, names)
+
+    def left_in(self, module: types.ModuleType) -> Names:
+        is_open = module in self.whole or not _BY_STRING.isdisjoint(self.mentioned)
+        own = {name for name in vars(module) if not name.startswith("__")}
+        return tuple(sorted((own if is_open else own & self.mentioned) - self.taken[module]))
+
+    def object(self, value: Any, names: Names) -> None:
+        """The user's own extension module goes by its file, and `minimize` by its name."""
+        if origins.is_exported(value):
+            self.write(f"composer.{value.__name__}")
+            return
+        home = getattr(value, "__module__", None) if callable(value) else None
+        if isinstance(home, str) and (module := origins.extension_of(home)):
+            self.on_disk(module)
+        if type(value) in (np.random.Generator, np.random.RandomState, random.Random):
+            self.generators.append(value)
+        super().object(value, names)
+
+    def opaque(self, value: Any) -> None:
+        self.unread[f"an object of type {type(value).__module__}.{type(value).__name__}"] = None
+        try:
+            self.write(re.sub(r"0x[0-9a-fA-F]+", "", repr(value)))
+        except Exception:
+            self.write("no repr")
+
+    def users_function(self, function: types.FunctionType, names: Names) -> None:
+        super().users_function(function, names)
+        if origins.is_installed(function.__code__.co_filename):
+            return
+        mentioned = set(names_in(function.__code__))
+        self.mentioned |= mentioned
+        self.found_by_string(function, names, mentioned)
+        package = function.__globals__.get("__package__")
+        for name, taken in sorted(set(origins.imports_in(function.__code__, package))):
+            if not origins.is_installed_module(name):
+                self.imported(name, taken, names)
+
+    def found_by_string(
+        self, function: types.FunctionType, names: Names, mentioned: set[str]
+    ) -> None:
+        """As in `frame.query("a < @LIMIT")`. What a computed string may name cannot be known."""
+        code, scope = function.__code__, function.__globals__
+        if mentioned & {"import_module", "__import__", "__subclasses__"}:
+            self.unread[f"code that {function.__name__} finds as it runs"] = None
+        if mentioned & _LOOKUPS:
+            if builtins := sorted(origins.globals_in(code) & _LOOKUPS - scope.keys()):
+                self.unread[f"a call of {builtins[0]} in {function.__name__}"] = None
+            values = [
+                *map(scope.get, names),
+                *(c for each in codes_in(code) for c in each.co_consts),
+            ]
+            texts = [text for text in values if isinstance(text, str) and text != function.__doc__]
+            for name in sorted(set(re.findall(r"\w+", " ".join(texts))) & scope.keys()):
+                self.add((name, scope[name]), names)
+
+    def imported(self, name: str, taken: Names, names: Names) -> None:
+        """As it is loaded, for this process, and as it is on disk, for any that a study starts."""
+        try:
+            __import__(name, fromlist=taken)
+        except (Exception, SystemExit):
+            self.unread[f'the module "{name}", which cannot be imported beforehand'] = None
+            return
+        self.module(sys.modules[name], names)
+        self.on_disk(sys.modules[name], taken)
+
+    def on_disk(self, module: types.ModuleType, taken: Names = ()) -> None:
+        """The module's file, and those of the user's modules that it has imported."""
+        if module.__name__ in self.imports or not origins.is_local(module):
+            return
+        self.imports[module.__name__] = None
+        file = Path(vars(module).get("__file__") or "")
+        try:
+            source = file.read_bytes() if file.is_file() else b""
+            self.write(tree_of(source) if file.suffix == ".py" else source)
+            code = compile(source if file.suffix == ".py" else "", file, "exec")
+        except (OSError, SyntaxError, ValueError):
+            self.unread[f"{file}, which cannot be read"] = None
+            return
+        others = {(module.__name__, taken), *origins.imports_in(code, module.__package__)}
+        for name, members in sorted(others):
+            for each in (name, *(f"{name}.{member}" for member in members)):
+                if each in sys.modules:
+                    self.on_disk(sys.modules[each])

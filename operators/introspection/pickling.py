@@ -1,0 +1,123 @@
+"""Pickling a user's code so that another process computes what this one would."""
+
+import contextlib
+import functools
+import inspect
+import io
+import pickle
+import sys
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from numba.core.registry import CPUDispatcher
+from numba.core.serialize import custom_reduce
+
+from operators.introspection.fingerprint import fingerprint
+from operators.introspection.origins import extension_of, is_local, package_of
+from operators.introspection.unpickling import fill, same
+
+# What pickling raises for an object that cannot be sent.
+FAILURES = (pickle.PicklingError, TypeError, ValueError, AttributeError)
+_PLACE = ("__package__", "__path__", "__file__")
+_LEFT_BEHIND = ("__builtins__", "__loader__", "__spec__")
+
+
+def dumps(content: object, code: Iterable[Any]) -> bytes:
+    """The user's modules go by value, with today's globals: a worker may have others, or none.
+
+    If one holds what cannot be sent, only those that lie beside the functions in `code` do.
+    """
+    every, beside = sendable_modules(code)
+    with contextlib.suppress(*FAILURES):
+        return dumps_with(content, every)
+    return dumps_with(content, beside)
+
+
+def sendable_modules(code: Iterable[Any]) -> tuple[list[ModuleType], list[ModuleType]]:
+    """The user's modules, and those of them that lie beside the functions in `code`."""
+    local, folders = _local_modules(), set(map(_folder_of, code))
+    beside = [module for module, file in local.items() if folders & set(file.parents)]
+    # A package with compiled parts would not know copies of its own classes.
+    compiled = _packages_with_extensions({package_of(module.__name__) for module in local})
+    others = [m for m in local if m not in beside and package_of(m.__name__) not in compiled]
+    return beside + others, beside
+
+
+def dumps_with(content: object, by_value: Collection[ModuleType]) -> bytes:
+    import cloudpickle
+
+    shells = {id(module): _Call(ModuleType, module.__name__) for module in by_value}
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, value: Any) -> Any:
+            if shell := shells.get(id(value)):
+                scope = {k: v for k, v in vars(value).items() if k not in _LEFT_BEHIND}
+                return same, (shell,), scope, None, None, fill
+            if type(value) is not CPUDispatcher:
+                return super().reducer_override(value)
+            # A process keeps each Numba function that it has received, and goes by this name.
+            states = value._reduce_states()
+            states["uuid"] += fingerprint(value)
+            return custom_reduce(CPUDispatcher, states)
+
+    with _by_value(by_value), io.BytesIO() as stream:
+        pickler = Pickler(stream)
+        # cloudpickle would part a module from its functions' globals, so that `model.K = 2` in an
+        # objective never reached `model.run()`.
+        for module in by_value:
+            place = {key: vars(module)[key] for key in _PLACE if key in vars(module)}
+            pickler.globals_ref[id(vars(module))] = _Call(fill, shells[id(module)], place)
+        pickler.dump(content)
+        return stream.getvalue()
+
+
+class _Call:
+    """It is unpickled as the result of a call, once however often it is met."""
+
+    def __init__(self, function: Any, *arguments: Any) -> None:
+        self.call = function, arguments
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.call
+
+
+def _local_modules() -> dict[ModuleType, Path]:
+    found = {}
+    for name, module in list(sys.modules.items()):
+        file = vars(module).get("__file__") if type(module) is ModuleType else None
+        is_python = isinstance(file, str) and file.endswith(".py")
+        if is_python and is_local(module) and module.__name__ == name:
+            found[module] = Path(str(file)).resolve()
+    return found
+
+
+def _packages_with_extensions(packages: set[str]) -> set[str]:
+    inside = (name for name in list(sys.modules) if package_of(name) in packages)
+    return {package_of(name) for name in inside if extension_of(name)}
+
+
+def _folder_of(function: Any) -> Path:
+    while isinstance(function, functools.partial):
+        function = function.func
+    module = sys.modules.get(getattr(function, "__module__", ""))
+    code = getattr(inspect.unwrap(function), "__code__", None)
+    # Code typed into a notebook has no file, and imports its helpers from the working folder.
+    file = getattr(module, "__file__", None) or getattr(code, "co_filename", None)
+    return Path(file).resolve().parent if file and Path(file).is_file() else Path.cwd().resolve()
+
+
+@contextlib.contextmanager
+def _by_value(modules: Collection[ModuleType]) -> Iterator[None]:
+    import cloudpickle
+
+    already = cloudpickle.list_registry_pickle_by_value()
+    added = [module for module in modules if module.__name__ not in already]
+    for module in added:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in added:
+            cloudpickle.unregister_pickle_by_value(module)

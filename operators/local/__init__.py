@@ -1,0 +1,1 @@
+"""Local searches: quasi-Newton descent, SQP and coordinate sweeps."""

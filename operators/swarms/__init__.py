@@ -1,0 +1,1 @@
+"""Particle swarms, and the algorithms that are modelled on animals or societies."""
