@@ -189,7 +189,7 @@ class State(PopulationRegisters, RunRegisters):
         return below_at(self.random, 0, count)
 
     @method
-    def uniforms(self, low: float = 0.0, high: float = 1.0) -> Uniforms:
+    def uniforms(self, low: float = 0.0, high: float = 1.0) -> Any:
         """A fresh table `u[i, j]` of 31-bit random numbers between `low` and `high`.
 
         `j` must be below `dim`. Loops that read a table vectorise.
@@ -199,7 +199,7 @@ class State(PopulationRegisters, RunRegisters):
         return Uniforms(bits_at(self.random), self.column_keys, step, middle)
 
     @method
-    def normals(self) -> Normals:
+    def normals(self) -> Any:
         """A fresh table `z[i, j]` of standard normal numbers."""
         return Normals(self.uniforms(0.0, 1.0), self.uniforms(0.0, 1.0))
 

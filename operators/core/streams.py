@@ -56,7 +56,7 @@ class Uniforms(NamedTuple):
     step: float
     middle: float
 
-    def __getitem__(self, at: tuple[Any, Any]) -> float:  # type: ignore[override]
+    def __getitem__(self, at: tuple[int, int]) -> float:  # type: ignore[override]
         row = bits_at(self.counter + np.uint64(at[0]) * GAMMA)
         return _scaled(odd_product(row, self.columns[np.uint64(at[1])]), self.step, self.middle)
 
@@ -67,7 +67,7 @@ class Normals(NamedTuple):
     radii: Any
     angles: Any
 
-    def __getitem__(self, at: tuple[Any, Any]) -> float:  # type: ignore[override]
+    def __getitem__(self, at: tuple[int, int]) -> float:  # type: ignore[override]
         return normal_of(self.radii[at], self.angles[at])
 
 
