@@ -9,6 +9,7 @@ import composer
 from composer.engine.limits import Limits
 from composer.engine.running.run import Run
 from composer.engine.space import read_space
+from composer.engine.specification import Specification
 from composer.engine.steps.executor import Signal
 from composer.recipes.loading import read_recipe
 
@@ -90,7 +91,7 @@ class Table:
         recipe = {"params": {"population": len(x)}, "start": [*START, *start], "step": steps}
         bounds = [(-box, box)] * x.shape[1] if np.isscalar(box) else box
         limits = Limits(max_iterations=iterations)
-        self.run = Run(read_recipe(recipe), read_space(bounds), limits, seed, x)
+        self.run = Run(read_recipe(recipe), Specification(read_space(bounds)), limits, seed, x)
         self.state = self.run.state
         self.state.whole_batches = True
         self._advance()

@@ -144,7 +144,7 @@ class _Watcher:
     def judge_points(self, points: Reals) -> None:
         if not ((points >= self.space.low) & (points <= self.space.high)).all():
             raise _Broken("a point left the box. Do not write to state.low or state.high.")
-        if not np.array_equal(points, self.space.evaluated(points)):
+        if not np.array_equal(points, self.run.decode(points)):
             raise _Broken("an integer variable got a fraction.")
         last = self.run.snapshot()
         with np.errstate(all="ignore"):

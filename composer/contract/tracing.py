@@ -18,6 +18,7 @@ from composer.engine.building.writer import Writer
 from composer.engine.limits import Limits
 from composer.engine.running.run import Run
 from composer.engine.space import read_points
+from composer.engine.specification import Specification
 from composer.engine.steps.control import Indices
 from composer.engine.steps.executor import KEEP_FLAG, Signal
 from composer.problems.model import Problem
@@ -90,9 +91,10 @@ def digest_of(recipe: Recipe, problem: Problem, limits: Limits, seed: int, kind:
     parts = read_constraints([corner] * kind.constraints, None, space.dim, Naming())
     constraints, x0 = Constraints(parts, space, Naming()), read_points(None, space)
     options: dict[str, Any] = {"problem": problem, "checked": True, "writer": _Tracer}
-    options["noisy"] = kind.noisy
-    run = Run(recipe, space, limits, seed, x0, rules=constraints.rules(), **options)
+    spec = Specification(space, constraints.rules(), noisy=kind.noisy)
+    run = Run(recipe, spec, limits, seed, x0, **options)
     job = Job(run, constraints, Naming(), Failures())
+    run.state.direct = not parts
     while (signal := run.advance()) < Signal.EVALUATIONS:
         if signal == Signal.NEEDS_VALUES:
             job.prepare()

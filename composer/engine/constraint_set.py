@@ -18,7 +18,7 @@ class Matrix(NamedTuple):
 
 
 @attrs.frozen(eq=False)
-class Rules:
+class ConstraintSet:
     """Each array has an entry for each value of the constraints, which holds from low to high."""
 
     sizes: tuple[int | None, ...]
@@ -42,7 +42,12 @@ class Rules:
         return np.flatnonzero(np.repeat(known, [size or 0 for size in self.sizes]))
 
 
+def excesses(values: Reals, low: Reals, high: Reals) -> Reals:
+    """How far each value lies outside its limits; below 0 inside them."""
+    with np.errstate(invalid="ignore"):
+        return np.fmax(low - values, values - high)
+
+
 def largest_excess(values: Reals, low: Reals, high: Reals) -> float:
     """The most by which any value lies outside its limits. NaN is passed over."""
-    with np.errstate(invalid="ignore"):
-        return float(np.fmax.reduce(np.fmax(low - values, values - high), initial=0.0))
+    return float(np.fmax.reduce(excesses(values, low, high), initial=0.0))

@@ -52,15 +52,6 @@ class Space:
         """The points as operators would see them."""
         return points if self.logs is None else np.log(points, out=points.copy(), where=self.logs)
 
-    def evaluated(self, points: Reals) -> Reals:
-        """A copy of the operators' points as the objective would see them."""
-        points = points.copy()
-        if self.logs is not None:
-            np.exp(points, out=points, where=self.logs)
-        if self.whole is not None:
-            np.rint(points, out=points, where=self.whole)
-        return points if self.whole is self.logs is None else np.clip(points, *self.ends())
-
 
 def _floats(value: Any, what: str, mend: str) -> Reals:
     try:

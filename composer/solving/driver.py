@@ -12,8 +12,7 @@ from composer.engine.running.run import Run
 from composer.engine.steps.executor import DONE, PREPARED, Signal
 from composer.errors import shown, warn
 from composer.solving.checkpointer import Keeper
-from composer.solving.evaluators.planning import Loop, dispatch
-from composer.solving.evaluators.serial import Source
+from composer.solving.evaluators.planning import Plan, plan_calls
 from composer.solving.job import Job
 
 # Each is shown the run at first, and whenever it comes back to Python: for progress and plots.
@@ -34,14 +33,21 @@ def drive(
     keeper: Keeper | None = None,
     elapsed: int = 0,
 ) -> Result:
-    source, loop = dispatch(job, fun, args, vectorized, workers, keeper is not None)
-    with contextlib.closing(source):
-        return _Driver(job, source, loop, keeper).drive(callback, elapsed)
+    plan = plan_calls(job, fun, args, vectorized, workers, keeper is not None)
+    with contextlib.closing(plan.source):
+        return Driver(job, plan, keeper).drive(callback, elapsed)
 
 
-class _Driver:
-    def __init__(self, job: Job, source: Source, loop: Loop | None, keeper: Keeper | None) -> None:
-        self.job, self.source, self.loop, self.keeper = job, source, loop, keeper
+class Driver:
+    """Advances a job and gets its values, as a plan says."""
+
+    def __init__(self, job: Job, plan: Plan, keeper: Keeper | None = None) -> None:
+        self.job, self.source, self.loop, self.keeper = job, plan.source, plan.loop, keeper
+        job.compiled_preparation = plan.preparation
+        job.run.state.whole_batches = plan.whole_batches
+        job.run.state.direct = plan.direct
+        if plan.direct:
+            job.run.marks[:] = DONE
         self.is_timed = job.run.limits.max_time is not None
 
     def drive(self, callback: Callback | None, elapsed: int) -> Result:
@@ -54,7 +60,7 @@ class _Driver:
         try:
             if self.loop and run.state.batch_status == PREPARED:
                 job.measure_for(np.inf)  # A checkpoint may hold trials that lack constraints.
-            while (signal := self._step()) < _OVER:
+            while (signal := self.step()) < _OVER:
                 for onlooker in onlookers:
                     onlooker(run)
                 if signal == _ITERATED and callback is not None and run.state.nit:
@@ -69,7 +75,8 @@ class _Driver:
             raise
         return job.result()
 
-    def _step(self) -> int:
+    def step(self) -> int:
+        """Advance the run, evaluate some of the trials that then wait, and return the signal."""
         job, is_due = self.job, self.keeper is not None and self.keeper.is_due
         if is_due or not self.loop:
             if (signal := job.advance()) != _NEEDS_VALUES:

@@ -89,7 +89,7 @@ class Job:
 
     def past(self, signal: int) -> int:
         """A noisy run is not over when its search is."""
-        goes_on = signal >= _OVER and self.run.noisy and reevaluation.go_on(self.run)
+        goes_on = signal >= _OVER and self.run.spec.noisy and reevaluation.go_on(self.run)
         return Signal.PAUSED if goes_on else signal
 
     @property
@@ -208,18 +208,23 @@ class Job:
 
     def take_readings(self, rows: Integers, found: list[Readings]) -> None:
         """Of the late constraints, for these trials and perhaps more."""
-        run, constraints, sizes = self.run, self.constraints, list(self.constraints.sizes)
+        run, constraints = self.run, self.constraints
         try:
             tables = [readings.table()[: len(rows)] for readings in found]
         finally:
-            if constraints.sizes != sizes and (rules := constraints.rules()):
-                widen(run, rules)
+            self.fit_constraints()
         values, marks = run.state.trial_constraints, np.full(len(rows), DONE)
         for readings, table in zip(found, tables, strict=True):
             values[rows, constraints.columns(readings.number)] = table
             if failed := [k for k in readings.failed if k < len(rows)]:
                 run.state.trial_funs[rows[failed]], marks[failed] = math.nan, UNJUDGED
         run.marks[rows] = marks
+
+    def fit_constraints(self) -> None:
+        """Move the run to a wider arena, if a constraint has just shown how many values it has."""
+        known = self.run.spec.constraints
+        if known and list(known.sizes) != self.constraints.sizes:
+            widen(self.run, self.constraints.rules())
 
     def measure_some(self) -> bool:
         """As many as take a moment, or all if one call serves them. False if none is waiting."""

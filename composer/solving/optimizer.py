@@ -79,7 +79,7 @@ class Optimizer:
     def _take(self, job: Job, constraints: Any, asked: bool) -> None:
         self._job, self._constraints, self._asked, self._settled = job, constraints, asked, False
         elapsed = job.run.elapsed
-        Compiled(job).speed_up_preparation()
+        job.compiled_preparation = Compiled(job).preparation()
         job.run.start_clock(elapsed)
         self._settle()
 

@@ -12,6 +12,7 @@ from composer.engine.checkpoints.checkpoint import Checkpoint, settings_of
 from composer.engine.limits import Limits, read_seed, whole_number
 from composer.engine.running.run import Run, check_size
 from composer.engine.space import Space, read_points, width_of
+from composer.engine.specification import Specification
 from composer.errors import InputError, shown, warn
 from composer.problems.model import Problem
 from composer.recipes.model import Recipe, substance_of
@@ -53,8 +54,12 @@ def new_job(
     stored: Checkpoint | None = None,
     checked: bool = False,
     writer: type[Writer] = Writer,
+    projecting: bool = True,
 ) -> Job:
-    """A `stored` run is carried on, if these arguments are those that began it."""
+    """Set up a job. A `stored` run is carried on, if these arguments are those that began it.
+
+    Unless it is `projecting`, equalities only judge the trials, and do not move them.
+    """
     is_drawn = not isinstance(seed, numbers.Real)
     seed = stored.header["seed"] if stored and is_drawn else read_seed(seed)
     if calling.problem:
@@ -65,11 +70,13 @@ def new_job(
     failures = Failures(calling.forgiving)
     if calling.problem:
         constraints, equality_tolerance = _add_own(calling.problem, constraints, equality_tolerance)
-    conditions = _read_conditions(constraints, equality_tolerance, space, naming, stored)
+    conditions = _read_conditions(
+        constraints, equality_tolerance, space, naming, stored, projecting
+    )
     conditions.survey(calling.vectorized, calling.compiled, failures)
-    options: dict[str, Any] = {"maximize": bool(maximize), "noisy": bool(noisy), "cache": cache}
-    options |= {"rules": conditions.rules(), "problem": calling.problem, "checked": checked}
-    run = Run(recipe, space, limits, seed, points, writer=writer, **options)
+    spec = Specification(space, conditions.rules(), bool(maximize), bool(noisy))
+    options: dict[str, Any] = {"problem": calling.problem, "checked": checked, "writer": writer}
+    run = Run(recipe, spec, limits, seed, points, cache=cache, **options)
     job = Job(run, conditions, naming, failures)
     if stored is None:
         return job
@@ -152,7 +159,12 @@ def _read_cache(cache: Any, noisy: bool) -> int:
 
 
 def _read_conditions(
-    given: Any, tolerance: Any, space: Space, naming: Naming, stored: Checkpoint | None
+    given: Any,
+    tolerance: Any,
+    space: Space,
+    naming: Naming,
+    stored: Checkpoint | None,
+    projecting: bool = True,
 ) -> Constraints:
     count = len(given) if isinstance(given, list | tuple) else int(given is not None)
     if stored and count != stored.header["constraints"]:
@@ -160,7 +172,8 @@ def _read_conditions(
             f"{stored.place}: the run has {stored.header['constraints']} constraints, and {count} "
             "are given. A file cannot hold functions, so pass the same ones as constraints=."
         )
-    conditions = Constraints(read_constraints(given, tolerance, space.dim, naming), space, naming)
+    parts = read_constraints(given, tolerance, space.dim, naming)
+    conditions = Constraints(parts, space, naming, projecting)
     if stored:
         conditions.take_sizes(stored.header["sizes"], stored.place)
         if stored.header["notes"]["constraints"] not in ("", conditions.limits_digest):

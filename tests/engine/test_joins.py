@@ -9,10 +9,11 @@ from support import batches_of, bits, islands
 
 import composer
 from composer.engine.building.program import Program
-from composer.engine.building.storage import Shape
+from composer.engine.building.storage import Sizes
 from composer.engine.building.writer import Writer
+from composer.engine.specification import Shape
 from composer.recipes.loading import read_recipe
-from operators.declaring.declaration import JOINS
+from operators.declaring.declaration import FUSED_OPERATORS
 
 RULES = st.sampled_from(["clip", "redraw", "midpoint", "reflect"])
 SCHEDULE = {"linear": [0.9, 0.1]}
@@ -32,8 +33,8 @@ SETTINGS = {
 
 
 def joins_in(recipe):
-    calls = Program(read_recipe(recipe), Shape(3)).calls.values()
-    return {call.operator for call in calls} & set(JOINS.values())
+    calls = Program(read_recipe(recipe), Shape(3), Sizes()).calls.values()
+    return {call.operator for call in calls} & set(FUSED_OPERATORS.values())
 
 
 def both_ways(recipe, bounds, params=None, seed=1):
@@ -66,7 +67,7 @@ def test_nor_does_it_for_some_members_or_on_an_island(recipe):
 
 
 def test_every_join_serves_a_built_in_recipe():
-    assert joins_in("de") | joins_in("pso") == set(JOINS.values())
+    assert joins_in("de") | joins_in("pso") == set(FUSED_OPERATORS.values())
 
 
 @pytest.mark.parametrize(

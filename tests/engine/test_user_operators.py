@@ -172,12 +172,12 @@ def test_the_checker_catches_a_faulty_operator(faulty, expected):
 
 def untyped(state, rate=0.5): ...
 def reserved(state, stage: int = 1): ...
-def keep_best(state): ...
+def evaluate(state): ...
 
 
 @pytest.mark.parametrize(
     ("function", "expected"),
-    [(untyped, "needs a type"), (reserved, "grammar"), (keep_best, "built-in")],
+    [(untyped, "needs a type"), (reserved, "grammar"), (evaluate, "engine's own step")],
 )
 def test_a_bad_declaration_is_refused(function, expected):
     with pytest.raises(ValueError, match=expected):

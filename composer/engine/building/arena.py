@@ -96,3 +96,9 @@ class Arena:
         for offset, array in self._arrays:
             block[offset : offset + array.size] = array.view(np.int64)
         return State(block)
+
+
+def write(state: State, span: Span, values: np.ndarray) -> None:
+    """Fill a span of a state's arena. Reals stay reals, and flags become integers."""
+    words = state.block[span.offset : span.offset + span.words]
+    words.view(np.float64 if values.dtype.kind == "f" else np.int64)[:] = values.ravel()

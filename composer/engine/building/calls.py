@@ -100,7 +100,7 @@ class Caller:
             if selects:
                 self._keep_leaders(step, FIND_LEADERS)
             if Effect.RANKS in operator.effects:
-                self._drop_leaders(step)
+                self.values_changed(step)
             return
         if self.draft.planting and self.draft.storage.planted.length:
             self._call_operator(control.plant_points, step, self.draft.storage.planted)
@@ -110,27 +110,28 @@ class Caller:
 
     def _evaluate_repaired(self, step: Step) -> None:
         storage, repaired = self.draft.storage, id(step) in self.needs.repaired
-        self._make_points(step)
+        self.decode(step)
         self.evaluate(step)
         if id(step) in self.needs.moving and (repaired or storage.shape.equalities):
             for name in sorted(self.needs.arrays.positions):
                 self.call(columns.follow_trials, step, self.population.array(f"column {name}"))
 
-    def _make_points(self, step: Step) -> None:
-        storage = self.draft.storage
-        if storage.shape.logs:
-            facts = storage.logs, storage.whole, *storage.ends, storage.given
-            self.call(control.undo_logarithms, step, *facts)
-        elif storage.shape.integers:
-            self.call(control.round_integers, step, storage.whole)
+    def decode(self, step: Step) -> None:
+        decoder = self.draft.storage.decoder
+        if decoder.step:
+            self.call(decoder.step, step, *decoder.arguments)
 
-    def share_level(self, guest: Self, step: Step) -> None:
-        """A guest that has no rule of its own for the constraints follows its host's."""
-        if self.relaxed and not guest.needs.relaxes:
-            guest.call(control.adopt_level, step, self.population.home + WORD["level"])
-            guest._drop_leaders(step)
+    def share_ranking(self, inner: Self, step: Step) -> None:
+        """Make a subpopulation rank as this one does, unless it has a ranking step of its own."""
+        if self.relaxed and not inner.needs.relaxes:
+            inner.call(control.adopt_level, step, self.population.home + WORD["level"])
+            inner.values_changed(step)
 
-    def _drop_leaders(self, step: Step) -> None:
+    def values_changed(self, step: Step) -> None:
+        """Write what must follow each step that may have ranked the population anew.
+
+        Whatever the engine keeps of earlier values is brought up to date here, and nowhere else.
+        """
         if parameters := self.needs.arrays.leaders:
             [ledger] = (self._argument(p, {}, step) for p in parameters if p.name == LEDGER)
             level = self.population.memory("", "leaders' level", Memory(1, shared=True), {})

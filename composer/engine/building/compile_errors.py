@@ -56,7 +56,8 @@ def _places_in_hand(error: Exception) -> list[Any]:
 def _mend(complaint: str) -> str:
     if found := re.search(r"Unknown attribute '(\w+)' of type \w*State", complaint):
         methods = (name for name, value in vars(State).items() if callable(value))
-        names = [name for name in (*State.__annotations__, *methods) if not name.startswith("_")]
+        names = [name for name in methods if not name.startswith("_")]
+        names += re.findall(r"^ {8}(\w+): ", State.__doc__ or "", re.M)  # Its public attributes.
         return f'The state has no "{found[1]}". {suggest(found[1], names)}'
     if complaint.startswith("KeyError"):
         return f"Check the name {complaint.removeprefix('KeyError: ')} against the memory's fields."

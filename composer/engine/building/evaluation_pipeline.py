@@ -4,16 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from composer.engine.building.arena import Span
+from composer.engine.building.arena import write
 from composer.engine.building.storage import LEADERS, Storage
-from composer.engine.constraint_set import Rules
+from composer.engine.constraint_set import ConstraintSet
 from composer.engine.space import Space
 from composer.engine.steps.evaluation import screen_trials, take_in
 from composer.engine.steps.projection import project_trials
+from operators.core.outcomes import raw_width
 from operators.core.state import State
 from operators.declaring.declaration import Operator
 
-# A row of the cache is a point's hash, its value and its constraints.
+# A row of the cache is a point's hash, and then its raw outcome.
 HASH_WORDS = 2
 # What the recheck of a noisy run knows of each finalist, and of itself.
 TALLY = np.dtype(
@@ -28,16 +29,17 @@ class Desk:
 
     def __init__(self, storage: Storage) -> None:
         self.storage, self.arena, shape = storage, storage.arena, storage.shape
+        cached = storage.sizes.cached
         self.steps: dict[str, Operator] = {}
         self.spans: dict[str, Any] = {}
-        if shape.constrained or shape.logs or shape.noisy or shape.remembered:
+        if shape.constraints is not None or shape.logs or shape.noisy or cached:
             self._lay_out_intake()
         if shape.screened or shape.equalities:
             self._lay_out_screen()
         if shape.equalities:
             self._lay_out_projection()
-        if shape.remembered:
-            storage.reserve("", "cache", shape.remembered, HASH_WORDS + 1 + shape.constraints)
+        if cached:
+            storage.reserve("", "cache", cached, HASH_WORDS + raw_width(storage.constraint_count))
             storage.reserve("", "cache's count", 1)
 
     def _reserve(self, names: str, *shape: int, saved: bool = False) -> None:
@@ -53,7 +55,7 @@ class Desk:
 
     def _lay_out_intake(self) -> None:
         shape, trials = self.storage.shape, self.storage.most_trials
-        count = shape.constraints
+        count = self.storage.constraint_count
         self._reserve("constraint_low constraint_high tolerances projected kept", count)
         self._reserve("units best_constraints", count, saved=True)
         self._reserve("landed", trials, saved=True)
@@ -68,10 +70,9 @@ class Desk:
             self.storage.record("race", RACE, 1)
 
     def _lay_out_screen(self) -> None:
-        shape = self.storage.shape
-        self._reserve("linear", shape.constraints)
-        self._reserve("starts", shape.constraints + 1)
-        self._reserve("columns entries", shape.entries)
+        self._reserve("linear", self.storage.constraint_count)
+        self._reserve("starts", self.storage.constraint_count + 1)
+        self._reserve("columns entries", self.storage.shape.entries)
         self._add("screen", screen_trials)
 
     def _lay_out_projection(self) -> None:
@@ -87,12 +88,14 @@ class Desk:
         self._reserve("moving", trials + 1)
         self.arena.set(
             probes=self.arena.reserve(trials, dim, per_variable=True),
-            probe_values=self.arena.reserve(trials, storage.shape.constraints),
+            probe_values=self.arena.reserve(trials, storage.constraint_count),
         )
-        low, high = storage.ends
-        self._add("projection", project_trials, low=low, high=high, logs=storage.logs)
+        decoder = storage.decoder
+        self._add(
+            "projection", project_trials, low=decoder.low, high=decoder.high, logs=decoder.is_log
+        )
 
-    def fill(self, state: State, space: Space, rules: Rules) -> None:
+    def fill(self, state: State, space: Space, rules: ConstraintSet) -> None:
         """Write one run's constraints into its state."""
         ranges = np.diff(space.widened(), axis=0)[0] * space.movable
         facts = {"constraint_low": rules.low, "constraint_high": rules.high, "ranges": ranges}
@@ -105,9 +108,3 @@ class Desk:
     def restart_projection(self, state: State) -> None:
         moving = self.spans["moving"]
         state.block[moving.offset + moving.words - 1] = 0
-
-
-def write(state: State, span: Span, values: np.ndarray) -> None:
-    """Reals stay reals, and flags become integers."""
-    words = state.block[span.offset : span.offset + span.words]
-    words.view(np.float64 if values.dtype.kind == "f" else np.int64)[:] = values.ravel()

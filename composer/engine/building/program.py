@@ -8,8 +8,9 @@ from composer.engine.building.calls import Draft
 from composer.engine.building.compile_errors import compile_failure
 from composer.engine.building.evaluation_pipeline import Desk
 from composer.engine.building.parallel_compiling import compile_built_ins
-from composer.engine.building.storage import Population, Shape, Storage
+from composer.engine.building.storage import Population, Sizes, Storage
 from composer.engine.building.writer import Writer
+from composer.engine.specification import Shape
 from composer.engine.steps import columns, control
 from composer.engine.steps import executor as codes
 from composer.engine.steps.state_methods import services_for
@@ -21,12 +22,14 @@ from composer.recipes.values import Values
 class Program:
     """Laying one out compiles nothing; `link` then fills in the operators' addresses."""
 
-    def __init__(self, recipe: Recipe, shape: Shape, writer: type[Writer] = Writer) -> None:
+    def __init__(
+        self, recipe: Recipe, shape: Shape, sizes: Sizes, writer: type[Writer] = Writer
+    ) -> None:
         self.recipe, self.arena = recipe, Arena()
-        self.storage = Storage(self.arena, shape)
+        self.storage = Storage(self.arena, shape, sizes)
         code = Assembly(self.arena)
         draft = Draft(code, self.storage, Values(recipe.params, shape.dim))
-        needs = analyse(recipe, shape.dim, shape.left_out)
+        needs = analyse(recipe, shape.dim, sizes.left_out)
         writer(draft, Population(self.storage, needs, None)).whole_run()
 
         self.calls = code.calls

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from composer.engine.building.arena import Arena, Span
+from composer.engine.building.decoder import Decoder
+from composer.engine.specification import Shape
 from composer.engine.steps.executor import HISTORY_ROWS
 from composer.recipes.checks.arrays import shape_of
 from composer.recipes.checks.flow import Needs
@@ -18,6 +20,7 @@ from operators.core.layout import (
     Carried,
     padded,
 )
+from operators.core.outcomes import outcome_arrays
 from operators.core.parameters import Column, Memory, Record, Scratch
 from operators.declaring.signatures import record_dtype
 
@@ -25,25 +28,13 @@ from operators.declaring.signatures import record_dtype
 LEADERS = 64
 
 
-class Shape(NamedTuple):
-    """What a program depends on, apart from its recipe."""
+class Sizes(NamedTuple):
+    """What a program depends on, apart from its recipe and the shape of its problem."""
 
-    dim: int
     planted: int = 0
-    integers: bool = False
-    logs: bool = False
-    noisy: bool = False
-    remembered: int = 0
-    """The most points whose values are kept, to spare their evaluation."""
-    constrained: bool = False
-    constraints: int = 0
-    """The constraints' values, as far as their number is known."""
-    equalities: int = 0
-    """Those of them that the trials are moved onto."""
-    entries: int = 0
-    """The entries of the linear constraints' matrices that are not zero."""
-    screened: bool = False
-    """Whether any is linear, or keeps points from the objective."""
+    """The number of points in `x0`."""
+    cached: int = 0
+    """The most points that the evaluation cache holds."""
     left_out: frozenset[str] = frozenset()
     """The addresses of the steps that are for other runs."""
 
@@ -55,9 +46,10 @@ class Storage:
     then what the array is: "x", "column velocity", "2.1: cursor".
     """
 
-    def __init__(self, arena: Arena, shape: Shape) -> None:
-        self.arena, self.shape, self.dim = arena, shape, shape.dim
-        dim = shape.dim
+    def __init__(self, arena: Arena, shape: Shape, sizes: Sizes) -> None:
+        self.arena, self.shape, self.sizes = arena, shape, sizes
+        self.dim = dim = shape.dim
+        self.constraint_count = shape.constraints or 0
         self.saved: dict[str, Span] = {}
         self.records: dict[str, np.dtype[Any]] = {}
         """The fields of those that have fields."""
@@ -68,15 +60,11 @@ class Storage:
             arena.set(**{name: self.reserve("", name, HISTORY_ROWS)})
         best = self.reserve("", "best_point", dim) if shape.logs else self.saved["best_x"]
         arena.set(best_point=best)
-        self.whole = self.reserve("", "whole", dim * shape.integers)
+        self.decoder = Decoder(arena, shape, sizes.planted)
+        self.saved["whole"] = self.decoder.is_integer
         nominee = self.reserve("", "nominee", dim) if shape.noisy else arena.reserve(dim)
         arena.set(integers=arena.reserve(dim), nominee=nominee)
-        self.planted = self.reserve("", "planted", shape.planted, dim)
-        self.given = arena.reserve(shape.planted * shape.logs, dim)
-        """The planted points as the objective will see them, where there are logarithms."""
-        spans = (arena.reserve(dim * bool(shape.logs or shape.equalities)) for _ in range(3))
-        self.logs, *self.ends = spans
-        """Which variables go by their logarithms, and the least and most that each may be."""
+        self.planted = self.reserve("", "planted", sizes.planted, dim)
 
     @property
     def most_trials(self) -> int:
@@ -96,7 +84,7 @@ class Storage:
         for population in self.populations:
             population.finish()
         members = max(population.capacity for population in self.populations)
-        work, rows = members + self.most_trials + 1, max(padded(self.dim), self.shape.constraints)
+        work, rows = members + self.most_trials + 1, max(padded(self.dim), self.constraint_count)
         for name in ("work_order", "work_merge", "work_pending", "work_values"):
             arena.set(**{name: arena.reserve(work)})
         buckets = (1 + BUCKETS_EACH) * work
@@ -128,7 +116,9 @@ class Population:
         self.address = needs.population.address
         self.capacity, dim = needs.members, storage.dim
         shape = storage.shape
-        self.trial_capacity = trials = max(needs.trials + shape.planted, LEADERS * shape.noisy)
+        self.trial_capacity = trials = needs.trials + storage.sizes.planted
+        if shape.noisy:
+            self.trial_capacity = trials = max(trials, LEADERS)
         self.home = self.arena.new_home()
         self.words = self.home if storage.populations else 0
         """Where its words lie at first: the run begins in its own population."""
@@ -144,14 +134,10 @@ class Population:
         self._fields(x=(self.capacity, dim), trials=(trials, dim))
         self._fields(parents=(trials,), disowned=(trials,))
         self._carry(self.array("x"), self.array("trials"), NO_COLUMN)
-        for name in ("values", "funs", "violations"):
-            self._fields(**{name: (self.capacity,), f"trial_{name}": (trials,)})
+        for name, entry in outcome_arrays(shape.constraints).items():
+            self._fields(**{name: (self.capacity, *entry), f"trial_{name}": (trials, *entry)})
             self._carry(self.array(name), self.array(f"trial_{name}"), NO_COLUMN)
-        if shape.constrained:
-            count = shape.constraints
-            self._fields(constraints=(self.capacity, count), trial_constraints=(trials, count))
-            self._carry(self.array("constraints"), self.array("trial_constraints"), NO_COLUMN)
-        if shape.integers or shape.logs:
+        if storage.decoder.step:
             self._fields(points=(trials, dim))
         else:
             self.set(points=self.array("trials"))
@@ -209,7 +195,7 @@ class Population:
     def memory(self, address: str, name: str, memory: Memory, bound: Mapping[str, Any]) -> Span:
         sizes = {"dim": self.storage.dim, "population": self.capacity}
         sizes |= {"trials": self.trial_capacity}
-        shape = shape_of(memory, {"constraints": self.storage.shape.constraints, **bound, **sizes})
+        shape = shape_of(memory, {"constraints": self.storage.constraint_count, **bound, **sizes})
         rows = memory.per_variable and len(shape) == 2
         if isinstance(memory, Scratch):
             return self.arena.reserve(*shape, per_variable=rows)

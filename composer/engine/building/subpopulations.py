@@ -9,11 +9,12 @@ import attrs
 from composer.engine.building.arena import Span
 from composer.engine.building.assembly import Assembly
 from composer.engine.building.storage import Population
-from composer.engine.steps import islands, local_search, migration
+from composer.engine.steps import islands, local_search
 from composer.recipes.binding import Migration, lead_of, migration_of, search_of, turns_of
 from composer.recipes.populations import founders_of
 from composer.recipes.steps import Step, in_sequence
 from composer.recipes.values import Values
+from operators.core.outcomes import packed_width
 from operators.declaring.declaration import Operator
 
 
@@ -40,7 +41,7 @@ class Host(Protocol):
     def notes(self, step: Step, name: str, *shape: int) -> Span: ...
     def call(self, operator: Operator, step: Step, *arguments: Any, least: int = 0) -> None: ...
     def begin(self) -> None: ...
-    def share_level(self, guest: Self, step: Step) -> None: ...
+    def share_ranking(self, guest: Self, step: Step) -> None: ...
     def follow_schedules(self) -> None: ...
     def sequence(self, steps: Sequence[Step]) -> None: ...
 
@@ -65,7 +66,7 @@ class Archipelago:
 
 
 def _parcel_width(host: Host) -> int:
-    return host.values.dim + migration.EXTRAS + host.population.storage.shape.constraints
+    return host.values.dim + packed_width(host.population.storage.constraint_count)
 
 
 def archipelago_of(host: Host, step: Step) -> Archipelago:
@@ -88,7 +89,7 @@ def _visit(
     step = group.step.children[number]
     island = host.guest(step)
     host.call(islands.enter_island, step, island.population.home, group.shares[number], is_new)
-    host.share_level(island, step)
+    host.share_ranking(island, step)
     yield island
     island.call(islands.leave_island, step, host.population.home, iterations)
 
@@ -174,7 +175,7 @@ def search(host: Host, step: Step) -> None:
     current.box = guest.population.box
     arguments = best, current.widths, settings.evaluations, settings.radius
     host.call(local_search.open_search, step, guest.population.home, *arguments)
-    host.share_level(guest, step)
+    host.share_ranking(guest, step)
     guest.follow_schedules()
     guest.begin()
     guest.call(local_search.join_search, step, best, least=1)

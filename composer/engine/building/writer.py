@@ -58,7 +58,7 @@ class Writer(Caller):
         self.code.rows[self.next_iteration(1)][1] = top
         self.draft.recheck = self.code.next
         if self.draft.storage.shape.noisy:
-            self._make_points(self.phase)
+            self.decode(self.phase)
             self.draft.evaluations[RECHECK] = self.code.emit(codes.EVALUATE)
             self.code.emit(codes.END)
 

@@ -18,13 +18,15 @@ import numpy as np
 from composer.documents import check_format
 from composer.engine.checkpoints import upgrades
 from composer.engine.checkpoints.contents import Tables, contents_of, fill, tables_of
-from composer.engine.constraint_set import Rules
+from composer.engine.constraint_set import ConstraintSet
 from composer.engine.limits import Limits
 from composer.engine.running.run import Run
 from composer.engine.space import Space, read_points, read_space
+from composer.engine.specification import Specification
 from composer.errors import InputError
+from composer.plugins import preferring_built_in
 from composer.recipes.loading import read_recipe
-from composer.recipes.model import Recipe
+from composer.recipes.model import Recipe, users_operators
 from composer.version import VERSION
 
 FORMAT = 3
@@ -36,21 +38,22 @@ def _sealed(body: bytes) -> bytes:
 
 
 def settings_of(run: Run) -> dict[str, Any]:
-    space = run.space
+    spec, space, rules = run.spec, run.space, run.spec.constraints
     return {
         "name": run.recipe.name,
         "recipe": run.recipe.to_dict(),
+        "users_operators": [operator.name.lower() for operator in users_operators(run.recipe)],
         "bounds": np.column_stack([space.low, space.high]).tolist(),
         "integrality": None if space.whole is None else space.whole.tolist(),
         "logs": None if space.logs is None else space.logs.tolist(),
         "x0": run.x0.tolist() or None,
         "limits": attrs.asdict(run.limits),
         "seed": run.seed,
-        "maximize": run.maximize,
-        "noisy": run.noisy,
+        "maximize": spec.maximize,
+        "noisy": spec.noisy,
         "cache": run.cache,
-        "constraints": len(run.rules.sizes) if run.rules else 0,
-        "unit": run.rules.unit if run.rules else 0.0,
+        "constraints": len(rules.sizes) if rules else 0,
+        "unit": rules.unit if rules else 0.0,
     }
 
 
@@ -98,20 +101,28 @@ class Checkpoint:
             self.space: Space = attrs.evolve(space, logs=logs and np.array(logs, dtype=bool))
 
     def recipe(self) -> Recipe:
+        """The run's recipe, in which each name means the kind of operator that it meant then."""
+        own = upgrades.users_operators_in(self.header)
         try:
-            return attrs.evolve(read_recipe(self.header["recipe"]), name=self.header["name"])
+            with preferring_built_in(except_for=own):
+                recipe = read_recipe(self.header["recipe"])
+            found = [operator.name.lower() for operator in users_operators(recipe)]
+            for name in self.header.get("users_operators", ()):
+                if name not in found:
+                    raise InputError(f'its "{name}" was your own operator, not the built-in one.')
         except InputError as error:
             raise InputError(
                 f"{self.place}: {error} Import your operators before loading."
             ) from None
+        return attrs.evolve(recipe, name=self.header["name"])
 
-    def restore(self, recipe: Recipe, rules: Rules | None, **options: Any) -> Run:
+    def restore(self, recipe: Recipe, rules: ConstraintSet | None, **options: Any) -> Run:
         """`options` are those of a run that a checkpoint does not hold."""
         with _as_damage(self.place):
             header, arrays = self.header, dict(self.arrays)
             limits, x0 = Limits(**header["limits"]), read_points(header["x0"], self.space)
-            options |= {name: header[name] for name in ("maximize", "noisy", "cache")}
-            run = Run(recipe, self.space, limits, header["seed"], x0, rules=rules, **options)
+            spec = Specification(self.space, rules, header["maximize"], header["noisy"])
+            run = Run(recipe, spec, limits, header["seed"], x0, cache=header["cache"], **options)
             if header["format"] == 1:
                 header, arrays = upgrades.from_format_1(header, arrays, run.program, tables_of(run))
             if header["format"] <= 2:

@@ -8,9 +8,10 @@ change, and a run can move to a wider arena when it learns how many values its c
 import math
 from typing import Any
 
+import attrs
 import numpy as np
 
-from composer.engine.constraint_set import Rules
+from composer.engine.constraint_set import ConstraintSet
 from composer.engine.running.run import Run
 from composer.engine.steps import control
 from composer.engine.steps.executor import BUSY, OFFERED, WANTED
@@ -43,10 +44,10 @@ def contents_of(run: Run) -> tuple[dict[str, Any], Tables]:
     # Threads may be finishing trials. One that is marked as finished by now has its values.
     marks = run.marks.copy()[:, None]
     marks[(marks == OFFERED) | (marks == BUSY)] = WANTED
-    state, program = run.state, run.program
+    state, program, constraints = run.state, run.program, run.spec.constraints
     populations = program.storage.populations
     facts = {
-        "sizes": list(run.rules.sizes) if run.rules else [],
+        "sizes": list(constraints.sizes) if constraints else [],
         "elapsed": run.elapsed,
         "place": {row: address for address, row in program.evaluations.items()}.get(state.pc),
         "turn": next(each.address for each in populations if each.home == state.home),
@@ -59,21 +60,21 @@ def contents_of(run: Run) -> tuple[dict[str, Any], Tables]:
     return facts, tables_of(run) | {"marks": marks}
 
 
-def widen(run: Run, rules: Rules) -> None:
+def widen(run: Run, rules: ConstraintSet | None) -> None:
     """Carry on under rules that know the sizes of more constraints."""
-    old, contents = run.state, contents_of(run)
-    run.start_afresh(rules)
-    fill(run, *contents, "a run")
-    run.state.reports_iterations = old.reports_iterations
-    run.state.whole_batches = old.whole_batches
-    run.state.pause_at = old.pause_at
+    wider = run.copy()  # So that Ctrl-C cannot leave the run half filled.
+    wider.start_afresh(attrs.evolve(run.spec, constraints=rules))
+    fill(wider, *contents_of(run), "a run")
+    for option in ("reports_iterations", "whole_batches", "units_given", "pause_at"):
+        setattr(wider.state, option, getattr(run.state, option))
+    run.take_state_of(wider)
 
 
 def fill(run: Run, facts: dict[str, Any], saved: Tables, place: str) -> None:
     """Put these contents in a run that has not begun. A register that they lack stays as it is."""
     tables, state, program = tables_of(run), run.state, run.program
-    if run.rules and list(run.rules.sizes) != facts["sizes"]:
-        saved = _widened(saved, tables, run.rules, run.rules.columns_of(facts["sizes"]))
+    if (rules := run.spec.constraints) and list(rules.sizes) != facts["sizes"]:
+        saved = _widened(saved, tables, rules, rules.columns_of(facts["sizes"]))
     forms = [{name: _form(table) for name, table in side.items()} for side in (tables, saved)]
     if forms[0] != forms[1]:
         raise InputError(
@@ -103,7 +104,7 @@ def _form(table: np.ndarray) -> object:
     return table.shape, {name: table.dtype[name] for name in table.dtype.names or ()}
 
 
-def _widened(saved: Tables, wanted: Tables, rules: Rules, columns: Integers) -> Tables:
+def _widened(saved: Tables, wanted: Tables, rules: ConstraintSet, columns: Integers) -> Tables:
     """Wherever an array holds the constraints, they end its rows, or itself if it is one column."""
     tables, added = dict(saved), len(rules.low) - len(columns)
     for name, table in wanted.items():

@@ -9,6 +9,7 @@ that is carried on from them still does, since its members were ranked so.
 
 import collections
 import math
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ import numpy as np
 from composer.engine.building.program import Program
 from composer.engine.checkpoints.contents import Tables
 from composer.engine.steps.executor import OPENED
+from composer.recipes.loading import list_recipes
+from operators.declaring.declaration import USERS_OPERATORS
 
 _EVALUATE_IN_1 = "1"
 # What format 1 did not have, with the values that leave a run as it was.
@@ -43,6 +46,16 @@ def later_settings(header: dict[str, Any]) -> dict[str, Any]:
     }
     unknown = {"sizes": [None] * count, "unit": 1.0, "notes": notes, "version": ""}
     return header | unknown | {"logs": None, "noisy": False, "cache": 0}
+
+
+def users_operators_in(header: dict[str, Any]) -> Collection[str]:
+    """The names in a checkpoint's recipe that may mean a user's operator.
+
+    Releases 1.0 and 1.1 did not list them. A built-in recipe has none.
+    """
+    if "users_operators" in header:
+        return header["users_operators"]
+    return () if header["name"].partition(":")[0] in list_recipes() else USERS_OPERATORS
 
 
 def with_later_arrays(old: Tables, wanted: Tables) -> Tables:

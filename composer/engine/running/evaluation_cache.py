@@ -10,6 +10,7 @@ import numpy as np
 from composer.engine.building.evaluation_pipeline import HASH_WORDS
 from composer.engine.running.run import Run
 from composer.engine.steps.executor import BARRED, RECALLED, WANTED
+from operators.core.outcomes import raw_outcomes, set_raw_outcomes
 from operators.core.state import Integers
 
 
@@ -40,19 +41,21 @@ class Recall:
     def exchange(self, marks: Integers) -> None:
         """Once all are finished: give the repeats their values, and remember the others'."""
         state, ring, count = self.run.state, self.run.table("cache"), self._count
-        funs, constraints = state.trial_funs, state.trial_constraints
         new = {key: t for t, key in self._hashed(marks < BARRED)}
+        outcomes = raw_outcomes(state, slice(state.first, state.last))
         for t, key in self._hashed(marks == RECALLED):
-            if key in new:
-                funs[t], constraints[t] = funs[new[key]], constraints[new[key]]
-            else:
-                row = ring[self.slots[key], HASH_WORDS:]
-                funs[t], constraints[t] = row[0], row[1:]
+            known = (
+                outcomes[new[key] - state.first]
+                if key in new
+                else ring[self.slots[key], HASH_WORDS:]
+            )
+            outcomes[t - state.first] = known
+        set_raw_outcomes(state, slice(state.first, state.last), outcomes)
         for key, t in new.items():
             if key not in self.slots:
                 slot = int(count[0] % len(ring))
                 self.slots.pop(ring[slot, :HASH_WORDS].tobytes(), None)
                 ring[slot, :HASH_WORDS] = np.frombuffer(key)
-                ring[slot, HASH_WORDS], ring[slot, HASH_WORDS + 1 :] = funs[t], constraints[t]
+                ring[slot, HASH_WORDS:] = outcomes[t - state.first]
                 self.slots[key] = slot
                 count[0] += 1

@@ -15,6 +15,7 @@ from composer.engine.building.writer import RECHECK
 from composer.engine.result import Answer
 from composer.engine.running.run import Run, recheck_allowance
 from composer.engine.steps.executor import NO_LIMIT, Signal
+from operators.core.outcomes import RAW_CONSTRAINTS, RAW_FUN, raw_outcomes
 from operators.core.state import Reals
 
 _RACE_SHARE, _MOST_FINALISTS = 0.6, 32
@@ -55,7 +56,7 @@ def go_on(run: Run) -> bool:
 
 def answer(run: Run) -> Answer | None:
     """The finalist that leads, once any has been evaluated."""
-    if not run.noisy or run.table("race")["stage"][0] == Stage.SEARCHING:
+    if not run.spec.noisy or run.table("race")["stage"][0] == Stage.SEARCHING:
         return None
     if run.state.halt:
         _tally(run)
@@ -96,7 +97,7 @@ def _finalists(run: Run) -> Reals:
     centroids = [(leaders[:count] / len(leaders[:count])).sum(axis=0) for count in _CENTROIDS]
     nominees = [run.state.nominee] * run.state.nominated
     points = np.clip([*nominees, leaders[0], *centroids, *leaders[1:]], *run.space.widened())
-    _, firsts = np.unique(run.space.evaluated(points), axis=0, return_index=True)
+    _, firsts = np.unique(run.decode(points), axis=0, return_index=True)
     return points[np.sort(firsts)]
 
 
@@ -120,11 +121,12 @@ def _tally(run: Run) -> None:
     """Take in the evaluated trials, with Welford's running means. Failures are left out."""
     state, dim, [race] = run.state, run.space.dim, run.table("race")
     tallies, finalists = run.table("tallies"), run.table("finalists")
-    for t in np.flatnonzero(np.isfinite(state.trial_funs[: state.evaluated])):
+    outcomes = raw_outcomes(state, slice(state.evaluated))
+    for t in np.flatnonzero(np.isfinite(outcomes[:, RAW_FUN])):
         tally, row = tallies[state.parents[t]], finalists[state.parents[t]]
         if race["stage"] == Stage.CHOSEN:
             race["stage"], tally["draws"] = Stage.MEASURING, 0
-        fun, constraints = state.trial_funs[t], state.trial_constraints[t]
+        fun, constraints = outcomes[t, RAW_FUN], outcomes[t, RAW_CONSTRAINTS:]
         if tally["draws"] == 0:
             row[:] = np.concatenate([state.trials[t], state.points[t], constraints])
             tally["mean"], tally["squares"], tally["violation"] = fun, 0.0, 0.0

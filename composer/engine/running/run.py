@@ -1,6 +1,7 @@
 """One run: a program's state, with the means to start it, step it and stop it."""
 
 import copy
+import functools
 import math
 import time
 from collections.abc import Iterator
@@ -10,14 +11,13 @@ import attrs
 import numpy as np
 
 from composer.engine.building.arena import Arena
-from composer.engine.building.evaluation_pipeline import write
+from composer.engine.building.decoder import RowDecoder
 from composer.engine.building.program import Program
-from composer.engine.building.storage import Population, Shape
+from composer.engine.building.storage import Population, Sizes
 from composer.engine.building.writer import Writer
-from composer.engine.constraint_set import Rules
 from composer.engine.limits import Limits
 from composer.engine.result import Snapshot
-from composer.engine.space import Space
+from composer.engine.specification import Shape, Specification
 from composer.engine.steps.executor import (
     DONE,
     NO_LIMIT,
@@ -32,10 +32,11 @@ from composer.machine import check_memory
 from composer.recipes.checks.validation import own_limit
 from composer.recipes.model import Recipe, remembered, users_operators
 from composer.recipes.populations import left_out_of
-from composer.recipes.run_conditions import Occasion
 from operators.compiler.entries import enter
 from operators.compiler.lowering.clock import CLOCK
 from operators.core.layout import POPULATION_WORDS
+from operators.core.outcomes import raw_outcomes, set_raw_outcomes
+from operators.core.ranking import target_value
 from operators.core.state import Reals, State
 
 # How long compiled code runs before Python gets to see a Ctrl-C, in nanoseconds.
@@ -52,14 +53,15 @@ class CompiledObjective(Protocol):
 def check_size(recipe: Recipe, dim: int) -> None:
     """Refuse a run that cannot fit, before anything of its size is made."""
     if dim >= _MANY_VARIABLES:
-        _fitting_program(recipe, Shape(dim, left_out=left_out_of(recipe, Occasion(dim))), Writer)
+        left_out = left_out_of(recipe, Shape(dim).conditions(math.inf))
+        _fitting_program(recipe, Shape(dim), Sizes(left_out=left_out), Writer)
 
 
-def _fitting_program(recipe: Recipe, shape: Shape, writer: type[Writer]) -> Program:
+def _fitting_program(recipe: Recipe, shape: Shape, sizes: Sizes, writer: type[Writer]) -> Program:
     place = f"{recipe.name} with {shape.dim:,} variables"
     mend, beside = "Use fewer variables, or lower the population.", _WORDS_BESIDE * shape.dim
     check_memory(beside, place, mend)  # Laying out an equation makes a few rows.
-    program = Program(recipe, shape, writer)
+    program = Program(recipe, shape, sizes, writer)
     check_memory(program.arena.words + beside, place, mend)
     return program
 
@@ -67,11 +69,12 @@ def _fitting_program(recipe: Recipe, shape: Shape, writer: type[Writer]) -> Prog
 def _linked_program(
     recipe: Recipe,
     shape: Shape,
+    sizes: Sizes,
     problem: CompiledObjective | None,
     checked: bool,
     writer: type[Writer],
 ) -> Program:
-    program = _fitting_program(recipe, shape, writer)
+    program = _fitting_program(recipe, shape, sizes, writer)
     program.link(checked, lambda: problem and problem.attach(Arena(), checked))
     if problem is not None:
         problem.attach(program.arena, checked)
@@ -85,98 +88,81 @@ def recheck_allowance(evaluations: int) -> int:
 
 
 class Run:
+    """One run of a recipe on a problem. `advance` returns whenever it needs values.
+
+    `problem` is a built-in objective, whose compiled code is then linked into the program.
+    """
+
     def __init__(
         self,
         recipe: Recipe,
-        space: Space,
+        spec: Specification,
         limits: Limits,
         seed: int,
         x0: Reals,
         *,
-        maximize: bool = False,
-        rules: Rules | None = None,
-        noisy: bool = False,
         cache: int = 0,
         problem: CompiledObjective | None = None,
         checked: bool = False,
         writer: type[Writer] = Writer,
     ) -> None:
-        """`advance` asks for values, unless there is a `problem` with no rules and no `cache`."""
         if not limits.has_budget:
-            own = own_limit(recipe, space.dim)
+            own = own_limit(recipe, spec.space.dim)
             limits = attrs.evolve(
                 limits, max_iterations=own.iterations, max_evaluations=own.evaluations
             )
-        self.recipe, self.space, self.limits, self.seed, self.x0 = recipe, space, limits, seed, x0
-        self.maximize, self.noisy, self.cache = maximize, noisy, cache
+        self.recipe, self.limits, self.seed, self.x0, self.cache = recipe, limits, seed, x0, cache
         self.problem, self.checked, self.writer = problem, checked, writer
         self.is_broken = False
         """Whether one of its steps has raised an exception."""
-        self.start_afresh(rules)
+        self.start_afresh(spec)
 
-    def start_afresh(self, rules: Rules | None) -> None:
-        self.rules, recipe = rules, self.recipe
-        plan = (self._shape(), self.problem, self.checked, self.writer)
-        key = (plan, *(operator.edition for operator in users_operators(recipe)))
-        self.program = remembered(recipe, key, lambda: _linked_program(recipe, *plan))
+    def start_afresh(self, spec: Specification) -> None:
+        """Replace the program and the state by those of a run of `spec` that has not begun."""
+        self.spec, self.space = spec, spec.space
+        recipe, shape, budget = self.recipe, spec.shape, self.limits.max_evaluations
+        left_out = left_out_of(recipe, shape.conditions(budget or math.inf))
+        sizes = Sizes(len(self.x0), min(self.cache, budget or self.cache), left_out)
+        layout = (shape, sizes, self.problem, self.checked, self.writer)
+        key = (layout, *(operator.edition for operator in users_operators(recipe)))
+        self.program = remembered(recipe, key, lambda: _linked_program(recipe, *layout))
         self.entry = execute.entry(self.checked)
         state = self.state = self.program.arena.new_state()
         self.marks = state.trial_status
         self._write_space()
-        if rules is not None:
-            self.program.desk.fill(state, self.space, rules)
+        if spec.constraints is not None:
+            state.constrained = True
+            self.program.desk.fill(state, self.space, spec.constraints)
         state.random, state.noise = np.random.SeedSequence(self.seed).generate_state(2, np.uint64)
-        state.sign = -1.0 if self.maximize else 1.0
-        state.constrained = rules is not None
-        state.direct = self.problem is not None and rules is None and not self.cache
+        state.sign = spec.sign
         self._write_limits()
         self.start_clock()
 
-    def _shape(self) -> Shape:
-        space, rules = self.space, self.rules
-        kinds = space.whole is not None, space.logs is not None
-        remembered = min(self.cache, self.limits.max_evaluations or self.cache)
-        budget = self.limits.max_evaluations or math.inf
-        occasion = Occasion(space.dim, budget, rules is not None, kinds[0], self.noisy)
-        left_out = left_out_of(self.recipe, occasion)
-        shape = Shape(space.dim, len(self.x0), *kinds, self.noisy, remembered, left_out=left_out)
-        if rules is None:
-            return shape
-        return shape._replace(
-            constrained=True,
-            constraints=len(rules.low),
-            equalities=int(rules.projected.sum()),
-            entries=len(rules.matrix.entries),
-            screened=bool(rules.kept.any() or rules.linear.any()),
-        )
+    @functools.cached_property
+    def decode(self) -> RowDecoder:
+        return RowDecoder(self.space)
 
     def _write_space(self) -> None:
-        state, space, storage = self.state, self.space, self.program.storage
-        state.low[:], state.high[:] = space.widened()
+        state, space = self.state, self.space
+        self.program.storage.decoder.fill(state, space, self.x0)
         if space.whole is not None:
-            self.array("whole")[:] = space.whole
             state.integers[:] = space.whole if space.logs is None else space.whole & ~space.logs
         if len(self.x0):
             self.array("planted")[:] = space.searched(self.x0).ravel()
-        if storage.logs.words:
-            for span, end in zip(storage.ends, space.ends(), strict=True):
-                write(state, span, end)
-        if space.logs is not None:
-            write(state, storage.logs, space.logs.astype(float))
-            write(state, storage.given, self.x0)
 
     def _write_limits(self) -> None:
-        """A noisy search leaves some of its evaluations and its time to the recheck."""
-        state, limits = self.state, self.limits
+        """Set the limits. A noisy search leaves some evaluations and time to the re-evaluation."""
+        state, limits, noisy = self.state, self.limits, self.spec.noisy
         budget = _register(limits.max_evaluations)
-        budget -= recheck_allowance(budget) if self.noisy and budget < NO_LIMIT else 0
+        if noisy and budget < NO_LIMIT:
+            budget -= recheck_allowance(budget)
         state.budget = state.stop = state.max_evaluations = budget
         state.max_iterations = _register(limits.max_iterations)
         state.max_stall = _register(limits.stall)
-        state.max_time = self.nanoseconds(0.9 if self.noisy else 1.0)
-        # Neither NaN nor an infeasible point may count as reaching the target.
-        most = 1.797e308 if self.rules is None else 1e200
-        state.target = math.nan if limits.target is None else min(state.sign * limits.target, most)
+        state.max_time = self.nanoseconds(0.9 if noisy else 1.0)
+        state.target = math.nan
+        if limits.target is not None:
+            state.target = target_value(self.spec.sign * limits.target, bool(state.constrained))
 
     def nanoseconds(self, share: float) -> int:
         """A share of `max_time`, as its register holds it."""
@@ -216,6 +202,13 @@ class Run:
             self.trace(error)
             raise
 
+    def submit(self, rows: Reals) -> None:
+        """Make these rows the only trials, and go back to the start of the program."""
+        state = self.state
+        state.pc = state.batch_status = state.told = state.evaluated = 0
+        state.trial_count = len(rows)
+        state.trials[:] = rows
+
     def trace(self, error: Exception, objective: str = "the objective") -> None:
         """Compiled code leaves no traceback, so say which step an exception came from."""
         if self.state.pc in self.program.calls:
@@ -241,8 +234,12 @@ class Run:
         state, marks = self.state, self.marks[self.state.first : self.state.last]
         marks[marks == VALUED] = UNJUDGED
         rows = state.first + np.flatnonzero((marks >= DONE) & (marks != RECALLED))
-        arrays = [state.trials, state.points, state.parents, state.trial_funs, self.marks]
-        arrays += [state.trial_constraints, self.array("landed")] if self.rules else []
+        set_raw_outcomes(
+            state, slice(state.first, state.first + len(rows)), raw_outcomes(state, rows)
+        )
+        arrays = [state.trials, state.points, state.parents, self.marks]
+        if state.constrained:
+            arrays.append(self.array("landed"))
         for array, moved in [(array, array[rows]) for array in arrays]:
             array[state.first : state.first + len(rows)] = moved
         state.told = len(rows)
@@ -255,14 +252,19 @@ class Run:
         twin.marks = twin.state.trial_status
         return twin
 
+    def take_state_of(self, other: Self) -> None:
+        """Go on with another run's specification, program and state in place of its own."""
+        self.spec, self.program = other.spec, other.program
+        self.state, self.marks = other.state, other.marks
+
     def snapshot(self) -> Snapshot:
         state, populations = self.state, self.program.storage.populations
         best = (state.best_point.copy(), float(state.best_fun), state.nfev, state.nit)
         if len(populations) == 1:
-            return Snapshot(*best, self.space.evaluated(state.x), state.funs.copy())
+            return Snapshot(*best, self.decode(state.x), state.funs.copy())
         states = [self.state_of(each) for each in self._living(populations[0])]
         x, funs = (np.concatenate([getattr(s, name) for s in states]) for name in ("x", "funs"))
-        return Snapshot(*best, self.space.evaluated(x), funs)
+        return Snapshot(*best, self.decode(x), funs)
 
     def give_turn(self, population: Population) -> None:
         block = self.state.block

@@ -73,7 +73,7 @@ def _history(run: Run) -> Reals:
 
 def _worst_violation(run: Run, answer: Answer, measure: Callable[[Reals], float] | None) -> float:
     state = run.state
-    if not run.rules or not state.nfev + state.uncounted:
+    if not state.constrained or not state.nfev + state.uncounted:
         return 0.0
     if answer.violation == math.inf:
         return math.inf
@@ -86,7 +86,7 @@ def _verdict(run: Run, answer: Answer, maxcv: float) -> tuple[int, str]:
     state = run.state
     status, message = _STOPS[state.halt]
     message = message.format(run.limits)
-    if run.noisy and state.nfev:
+    if run.spec.noisy and state.nfev:
         if state.halt == Signal.EVALUATIONS and state.nfev != run.limits.max_evaluations:
             message = "The search used its evaluations, and no leader could be evaluated again."
         message = message.replace("Reached the target", "One draw reached the target")

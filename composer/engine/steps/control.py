@@ -192,41 +192,15 @@ def plant_points(state: State, x0: Table) -> None:
 
 
 @declare
-def round_integers(state: State, whole: Vector) -> None:
-    """Make the points that the objective sees. The trials stay real, so small steps add up."""
-    trials, points, low, high = state.trials, state.points, state.outer_low, state.outer_high
-    for t in range(state.evaluated, state.trial_count):
-        for j in range(state.dim):
-            rounded = clamp(np.rint(trials[t, j]), np.ceil(low[j]), np.floor(high[j]))
-            points[t, j] = rounded if whole[j] else trials[t, j]
-
-
-@declare
-def undo_logarithms(
-    state: State, logs: Vector, whole: Vector, low: Vector, high: Vector, x0: Table
-) -> None:
-    """The same where variables are searched by their logarithms. Ends and `x0` stay exact."""
-    trials, points = state.trials, state.points
-    planted = len(x0) if state.nfev + state.uncounted == 0 else 0
-    for t in range(state.evaluated, state.trial_count):
-        for j in range(state.dim):
-            value, is_whole = trials[t, j], len(whole) > 0 and whole[j] != 0.0
-            if logs[j]:
-                is_low, is_high = value <= state.outer_low[j], value >= state.outer_high[j]
-                value = low[j] if is_low else high[j] if is_high else math.exp(value)
-                value = x0[t, j] if t < planted else value
-            points[t, j] = clamp(np.rint(value) if is_whole else value, low[j], high[j])
-
-
-@declare
 def adopt_level(state: State, host_level: int) -> None:
-    """Relax the constraints as far as the host has, whose level is at this word."""
+    """Rank this population with its host's epsilon level, which lies at this word."""
     if state.level != state.arena[host_level]:
         state.relax(state.arena[host_level])
 
 
 @declare
 def drop_leaders(state: State, ledger: Table, level: Vector) -> None:
-    """The values of an equation's leaders hold only for the level at which they were found."""
+    """Forget the best points that equations keep, if they were ranked with another level."""
     if state.level != level[0]:
-        level[0], ledger[COUNT, 0] = state.level, 0.0
+        level[0] = state.level
+        ledger[COUNT, 0] = 0.0

@@ -17,17 +17,15 @@ from composer.engine.steps.violations import (
     LANDED,
     ROUNDING,
     STRANDED,
+    UNIT_SAMPLE,
     excess_of,
     product,
     tolerance_of,
 )
 from operators.core.marks import exact, helper
-from operators.core.ranking import evaluated_violation, plain_value, ranked_value, skipped_violation
+from operators.core.ranking import evaluated_violation, ranked_value, skipped_violation
 from operators.core.state import Reals, State, copy, is_same
 from operators.declaring.declaration import declare
-
-# The units come from at most so many points.
-_SAMPLE = 64
 
 
 class Judge(NamedTuple):
@@ -96,7 +94,7 @@ def take_in(
 ) -> None:
     """`record`, for a run with constraints, logarithms, noise or a cache."""
     judge = Judge(tolerances, projected, kept, units, landed)
-    is_first_batch = state.nfev + state.uncounted == state.evaluated
+    is_first_batch = not state.units_given and state.nfev + state.uncounted == state.evaluated
     if is_first_batch and state.last == state.trial_count:
         find_units(state, judge, openings)
         forget_results(state)
@@ -105,18 +103,16 @@ def take_in(
     for t in range(first, state.last):
         mark, is_first = state.trial_status[t], state.nfev + state.uncounted == 0
         count_trial(state, t, mark)
-        signed = state.sign * state.trial_funs[t]
-        state.trial_values[t] = value = plain_value(signed)
+        fun, violation = state.trial_funs[t], 0.0
         if state.constrained:
             violation = violation_of(state, judge, t, mark, not is_first_batch)
             state.trial_violations[t] = violation
-            state.trial_values[t] = ranked_value(state, state.trial_funs[t], violation, state.level)
-            value = ranked_value(state, state.trial_funs[t], violation, 0.0)
+        state.trial_values[t] = ranked_value(state, fun, violation, state.level)
+        value = ranked_value(state, fun, violation, 0.0)
         if value <= state.best_value and is_new_best(state, t, value, is_first):
             note_best(state, t, value, state.nfev)
             if state.best_violation != 0.0:
                 state.infeasible_at = state.nfev
-            copy(state.best_constraints, state.trial_constraints[t])
             if logs:
                 copy(state.best_x, state.trials[t])
             state.uncounted_streak = 0
@@ -167,7 +163,7 @@ def find_units(state: State, judge: Judge, openings: Reals) -> None:
     sizes = state.work_values
     for k in range(state.constraint_count):
         count = 0
-        for t in range(max(state.last - _SAMPLE, 0), state.last):
+        for t in range(max(state.last - UNIT_SAMPLE, 0), state.last):
             is_projected = judge.projected[k] != 0
             value = openings[t, k] if is_projected else state.trial_constraints[t, k]
             sizes[count] = abs(excess_of(state, k, value))

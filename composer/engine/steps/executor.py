@@ -8,6 +8,7 @@ import numpy as np
 from operators.compiler.lowering.clock import now
 from operators.core.intrinsics import call, no_vectors, rarely
 from operators.core.marks import exact, helper
+from operators.core.outcomes import copy_to_best
 from operators.core.ranking import plain_value
 from operators.core.state import State, copy, skip_draws
 from operators.core.streams import below_at
@@ -103,8 +104,7 @@ def is_new_best(state: State, t: Any, value: float, is_first: bool) -> bool:
 
 @helper
 def note_best(state: State, t: Any, value: float, evaluations: int) -> None:
-    state.best_value = value
-    state.best_fun, state.best_violation = state.trial_funs[t], state.trial_violations[t]
+    copy_to_best(state, t, value)
     state.improved_at = state.nit + state.looping
     copy(state.best_point, state.points[t])
     if evaluations == 0:

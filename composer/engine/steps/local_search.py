@@ -3,7 +3,6 @@
 from composer.engine.steps.control import Vector
 from composer.engine.steps.executor import NO_LIMIT, STUCK, draw_column_keys
 from composer.engine.steps.migration import (
-    EXTRAS,
     make_new,
     pack,
     return_to,
@@ -13,6 +12,7 @@ from composer.engine.steps.migration import (
     welcome,
 )
 from operators.core.maths import clamp
+from operators.core.outcomes import pack_trial
 from operators.core.state import State, copy
 from operators.declaring.declaration import declare, switching
 
@@ -54,10 +54,7 @@ def track_search(state: State, best: Vector, widths: Vector, low: Vector, high: 
             found, lowest = t, state.trial_values[t]
     if found >= 0:
         copy(best, state.trials[found])
-        best[dim] = lowest
-        best[dim + 1] = state.trial_funs[found]
-        best[dim + 2] = state.trial_violations[found]
-        copy(best[dim + EXTRAS :], state.trial_constraints[found])
+        pack_trial(state, found, best[dim:])
         for j in range(dim):
             bottom, top = state.outer_low[j], state.outer_high[j]
             low[j] = clamp(min(best[j] - 0.5 * widths[j], top - widths[j]), bottom, best[j])

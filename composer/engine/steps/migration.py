@@ -1,16 +1,13 @@
 """Passing from one population to another, and carrying members between them.
 
-A member travels as a row of a parcel: its point, then its value, its objective, its violation and
-its constraints.
+A member travels as a row of a migrant buffer: its point, and then its packed outcome.
 """
 
 from composer.engine.steps.executor import forget
 from operators.core.layout import POPULATION_WORDS
 from operators.core.marks import helper
-from operators.core.ranking import ranked_value
+from operators.core.outcomes import pack_member, packed_value, unpack_member
 from operators.core.state import ARRIVED, Reals, State, copy, is_same, notify_columns
-
-EXTRAS = 3
 
 
 @helper
@@ -37,18 +34,12 @@ def return_to(state: State, host: int) -> None:
 @helper
 def pack(state: State, member: int, row: Reals) -> None:
     copy(row, state.x[member])
-    row[state.dim] = state.values[member]
-    row[state.dim + 1] = state.funs[member]
-    row[state.dim + 2] = state.violations[member]
-    copy(row[state.dim + EXTRAS :], state.constraints[member])
+    pack_member(state, member, row[state.dim :])
 
 
 @helper
 def value_of(state: State, row: Reals) -> float:
-    """It may come from a population that relaxes the constraints more, or less."""
-    if state.constrained:
-        return ranked_value(state, row[state.dim + 1], row[state.dim + 2], state.level)
-    return row[state.dim]
+    return packed_value(state, row[state.dim :])
 
 
 @helper
@@ -60,10 +51,7 @@ def is_at(state: State, member: int, row: Reals) -> bool:
 def settle(state: State, member: int, row: Reals) -> None:
     """Replace a member outright."""
     copy(state.x[member], row)
-    state.values[member] = value_of(state, row)
-    state.funs[member] = row[state.dim + 1]
-    state.violations[member] = row[state.dim + 2]
-    copy(state.constraints[member], row[state.dim + EXTRAS :])
+    unpack_member(state, member, row[state.dim :])
     if state.column_update_entry:
         notify_columns(state, ARRIVED, member, -1)
 

@@ -8,6 +8,8 @@ from composer.engine.constraint_set import Matrix
 from operators.core.marks import exact
 from operators.core.state import Reals, State
 
+# A constraint's unit comes from at most this many points.
+UNIT_SAMPLE = 64
 # An equality holds within this, or within this share of its size if that is below 1.
 TOLERANCE = 1e-6
 # It always holds within this share of its terms, since rounding allows little better.
@@ -38,11 +40,7 @@ def tolerance_of(state: State, k: int, given: float, unit: float) -> float:
     """0 for an inequality. `unit` is the constraint's usual size, or 0 while that is unknown."""
     if state.constraint_low[k] != state.constraint_high[k]:
         return 0.0
-    return equality_tolerance(abs(state.constraint_low[k]), given, unit)
-
-
-@exact
-def equality_tolerance(limit: float, given: float, unit: float) -> float:
     if given == given:
         return given
+    limit = abs(state.constraint_low[k])
     return max(TOLERANCE * min(1.0, unit, limit if limit else 1.0), ROUNDING * limit)

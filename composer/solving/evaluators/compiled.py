@@ -250,18 +250,19 @@ class Compiled:
     def final_mark(self) -> int:
         return DONE if self.has_late else VALUED
 
-    def speed_up_preparation(self) -> None:
-        """For a job whose objective is called from Python."""
+    def preparation(self) -> Callable[[], None] | None:
+        """Projection and screening in compiled code, if the constraints allow that and need it."""
         job, constraints = self.job, self.job.constraints
-        if self.has_early and (constraints.equalities or constraints.guards):
-            kit = self.kit(())._replace(late=())
-            prepare = ready(_from_python(self.prepare()), 0, kit)
+        if not self.has_early or not (constraints.equalities or constraints.guards):
+            return None
+        kit = self.kit(())._replace(late=())
+        prepare = ready(_from_python(self.prepare()), 0, kit)
 
-            def preparation() -> None:
-                job.restart_projection()
-                prepare(job.run.state.address, kit)
+        def preparation() -> None:
+            job.restart_projection()
+            prepare(job.run.state.address, kit)
 
-            job.compiled_preparation = preparation
+        return preparation
 
 
 def _are_compiled(constraints: Constraints, numbers: list[int]) -> bool:

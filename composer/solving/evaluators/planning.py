@@ -3,9 +3,9 @@
 import functools
 import numbers
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
-from composer.engine.steps.executor import DONE, OPENED, PREPARED, VALUED, Signal
+from composer.engine.steps.executor import OPENED, PREPARED, VALUED, Signal
 from composer.errors import InputError, shown, warn
 from composer.machine import core_count
 from composer.solving.evaluators.compiled import Compiled, Kit, looper, ready, server
@@ -23,6 +23,21 @@ from operators.introspection.identity import identify
 Loop = Callable[[], int]
 
 
+class Plan(NamedTuple):
+    """How a job's objective is called. `Driver` puts it into effect."""
+
+    source: Source
+    """What gets the values when Python asks for them."""
+    loop: Loop | None = None
+    """A faster stand-in for the driver's own steps, where there is one."""
+    whole_batches: bool = True
+    """Whether a batch waits all at once, and not in slices between which the clock is read."""
+    direct: bool = False
+    """Whether the executor calls a built-in problem itself, and never asks for values."""
+    preparation: Callable[[], None] | None = None
+    """Compiled projection and screening, for `@njit` constraints beside a Python objective."""
+
+
 def read_workers(workers: Any) -> Any:
     """A count, or a `map`."""
     if callable(workers) or hasattr(workers, "map"):
@@ -38,27 +53,22 @@ def read_workers(workers: Any) -> Any:
     return int(workers)
 
 
-def dispatch(
-    job: Job, fun: Any, args: tuple[Any, ...], vectorized: bool, workers: Any, is_kept: bool
-) -> tuple[Source, Loop | None]:
-    """A source of values, and a loop that stands in for the driver's own steps, if one can.
+def plan_calls(
+    job: Job, fun: Any, args: tuple[Any, ...], vectorized: bool, workers: Any, checkpointed: bool
+) -> Plan:
+    """Choose the fastest way to call this objective. The run itself is left as it is.
 
-    A run that `is_kept` in a checkpoint can be saved only while it waits for values.
+    A `checkpointed` run must stop to wait for values, since it can be saved only then.
     """
-    parts = job.constraints.parts
-    if job.run.problem and parts and parts[0].is_returned and not (job.recall or is_kept):
-        # A design, with no constraints but those that it works out with its value.
-        job.run.state.direct = True
-        job.run.marks[:] = DONE
-    if is_kept:
-        job.run.state.direct = False
-    if job.run.state.direct:
-        job.run.state.whole_batches = False
-        return Source(job), job.run.advance
-    code, is_problem = Compiled(job), job.run.problem is not None
+    parts, is_problem = job.constraints.parts, job.run.problem is not None
+    # A design's own constraints come last, so it has no others if the first is returned.
+    needs_only_objective = not job.recall and (not parts or parts[0].is_returned)
+    if is_problem and needs_only_objective and not checkpointed:
+        return Plan(Source(job), job.run.advance, whole_batches=False, direct=True)
+    code = Compiled(job)
     can_loop = code.has_early and code.has_late and not job.recall and not INTERPRETING
     if is_problem and can_loop:
-        return Source(job), _serial_loop(job, code, None, ())
+        return _compiled_plan(job, code, None, ())
     is_jitted = is_compiled(fun) and not is_problem
     if is_jitted and job.naming:
         raise InputError(
@@ -69,19 +79,18 @@ def dispatch(
     if is_jitted and _suits_threads(job, fun, workers):
         workers = min(workers, core_count())
         if workers > 1 and not vectorized:
-            return _team(job, code, fun, args, workers, can_loop)
+            return _threaded_plan(job, code, fun, args, workers, can_loop)
         if workers > 1:
-            code.speed_up_preparation()
-            return Pieces(job, fun, [args, *(copied(args) for _ in range(workers - 1))]), None
+            copies = [args, *(copied(args) for _ in range(workers - 1))]
+            return Plan(Pieces(job, fun, copies), preparation=code.preparation())
     if is_jitted and workers == 1 and can_loop and not vectorized:
-        return Source(job), _serial_loop(job, code, fun, args)
-    code.speed_up_preparation()
+        return _compiled_plan(job, code, fun, args)
+    preparation = code.preparation()
     source = Source(job) if is_problem else _python_source(job, fun, args, vectorized, workers)
-    is_plain = not (job.constraints.parts or job.recall or is_kept or job.run.limits.max_time)
-    if not is_plain or not isinstance(source, Local):
-        return source, None
-    job.run.state.whole_batches = vectorized
-    return source, source.shortcut
+    is_plain = not (parts or job.recall or checkpointed or job.run.limits.max_time)
+    if is_plain and isinstance(source, Local):
+        return Plan(source, source.shortcut, whole_batches=vectorized)
+    return Plan(source, preparation=preparation)
 
 
 def _fits_compiled_code(job: Job, fun: Any, args: tuple[Any, ...], workers: Any) -> bool:
@@ -123,25 +132,24 @@ def _python_source(
     return Batches(job, call) if vectorized else Calls(job, call)
 
 
-def _serial_loop(job: Job, code: Compiled, fun: Any, args: tuple[Any, ...]) -> Loop:
-    job.run.state.whole_batches = False
-    return _loop(job, code, fun, server(code.answer(fun)), code.kit(args), None)
+def _compiled_plan(job: Job, code: Compiled, fun: Any, args: tuple[Any, ...]) -> Plan:
+    loop = _loop(job, code, fun, server(code.answer(fun)), code.kit(args), None)
+    return Plan(Source(job), loop, whole_batches=False)
 
 
-def _team(
+def _threaded_plan(
     job: Job, code: Compiled, fun: Any, args: tuple[Any, ...], count: int, can_loop: bool
-) -> tuple[Source, Loop | None]:
+) -> Plan:
     kits = [code.kit(args), *(code.kit(args, copied) for _ in range(count - 1))]
     team = Team(job, code, fun, kits)
     try:
         if can_loop:
-            return team, _loop(job, code, fun, team.lead, team.kit, team)
-        code.speed_up_preparation()
+            return Plan(team, _loop(job, code, fun, team.lead, team.kit, team))
         team.compile_alone()
+        return Plan(team, preparation=code.preparation())
     except BaseException:
         team.close()
         raise
-    return team, None
 
 
 def _loop(job: Job, code: Compiled, fun: Any, serve: Any, kit: Kit, team: Team | None) -> Loop:

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from composer.engine.constraint_set import Matrix, Rules, largest_excess
+from composer.engine.building.decoder import RowDecoder
+from composer.engine.constraint_set import ConstraintSet, Matrix, largest_excess
 from composer.engine.conversion import detached, unwrapped
 from composer.engine.space import Space
 from composer.errors import InputError, ShapeError, shown
@@ -27,8 +28,10 @@ _SURVEY_POINTS = 20
 class Constraints:
     """Constraints go by their numbers. Those with functions fall into three groups."""
 
-    def __init__(self, parts: list[Constraint], space: Space, naming: Naming) -> None:
-        self.parts, self.space, self.naming = parts, space, naming
+    def __init__(
+        self, parts: list[Constraint], space: Space, naming: Naming, projecting: bool = True
+    ) -> None:
+        self.parts, self.space, self.naming, self.projecting = parts, space, naming, projecting
         self.sizes = [part.size for part in parts]
         self.layouts = [Layout.POINT] * len(parts)
         self.tallies: list[Integers] = []
@@ -45,7 +48,8 @@ class Constraints:
         self.returned = next((n for n, part in enumerate(parts) if part.is_returned), None)
 
     def _projected(self, part: Constraint) -> np.ndarray:
-        return (part.lower == part.upper) & self.space.movable.any() & (not part.is_returned)
+        can_project = self.projecting and self.space.movable.any() and not part.is_returned
+        return (part.lower == part.upper) & can_project
 
     @property
     def has_loops(self) -> bool:
@@ -95,7 +99,7 @@ class Constraints:
     def survey_points(self, count: int) -> Reals:
         low, high = self.space.widened()
         shares = np.random.default_rng(0).uniform(0.1, 0.9, (count, len(low)))
-        return self.space.evaluated(low + shares * (high - low))
+        return RowDecoder(self.space)(low + shares * (high - low))
 
     def _call(self, number: int, layout: Layout, x: Reals) -> Any:
         part: Any = self.parts[number]
@@ -162,7 +166,7 @@ class Constraints:
         numbers = [[array.astype(float).tolist() for array in arrays] for arrays in facts]
         return hashlib.sha256(repr((numbers, self.returned)).encode()).hexdigest()[:32]
 
-    def rules(self) -> Rules | None:
+    def rules(self) -> ConstraintSet | None:
         """As far as the sizes are known."""
         if not self.parts:
             return None
@@ -172,7 +176,7 @@ class Constraints:
             return np.concatenate([np.resize(fact(part), size or 0) for part, size in pairs])
 
         low = joined(lambda part: part.lower)
-        return Rules(
+        return ConstraintSet(
             sizes=tuple(self.sizes),
             low=low,
             high=joined(lambda part: part.upper),

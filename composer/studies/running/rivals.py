@@ -1,6 +1,8 @@
-"""Running an outside optimiser: its calls are counted, and cut off at the budget."""
+"""Running an outside optimiser. Its points go through the engine as a recipe's trials do.
 
-from __future__ import annotations
+So the same code decodes them, calls the objective, counts the calls, judges the constraints and
+keeps the best point and the history.
+"""
 
 import contextlib
 import math
@@ -8,43 +10,88 @@ import os
 import random
 import threading
 from collections.abc import Iterator
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
+import attrs
 import numpy as np
 
+from composer.engine.building.writer import Writer
+from composer.engine.constraint_set import ConstraintSet, excesses
 from composer.engine.result import Result
-from composer.engine.steps.executor import HISTORY_GROWTH
+from composer.engine.steps.executor import BARRED, Signal
+from composer.engine.steps.violations import UNIT_SAMPLE, tolerance_of
 from composer.errors import InputError
-from composer.studies.planning.model import Task
+from composer.recipes.loading import read_recipe
+from composer.recipes.model import Recipe
+from composer.solving.driver import Driver
 from composer.studies.planning.rivals import Rival
-from composer.studies.running.gauge import Gauge
 from operators.core.state import Reals
 
 # An optimiser that takes no constraints sees this, times 1 plus the violation, where they break.
 PENALTY = 1e15
-_REMEMBERED = 10_000
+_REMEMBERED, _ROWS_AT_ONCE = 10_000, 64
 _ELSEWHERE = "an optimiser's calls cannot be counted in another process. Give it one worker."
+_MESSAGES = ("", " It found no finite value.", " It found no feasible point.")
 
 
 class BudgetSpent(BaseException):
-    """It is no `Exception`, so that an optimiser's own handlers let it through."""
+    """Ends a rival's run. It is no `Exception`, so that an optimiser's handlers let it through."""
 
 
-class Meter:
-    """The objective as a rival gets it. It keeps the best point itself."""
+class RivalWriter(Writer):
+    """Writes a program that only evaluates the trials that Python has put in the state."""
 
-    def __init__(self, gauge: Gauge, budget: int, penalising: bool) -> None:
-        self._gauge, self._budget, self._penalising = gauge, budget, penalising
-        self._low, self._high = gauge.space.widened()
+    def whole_run(self) -> None:
+        self.decode(self.phase)
+        self.evaluate(self.phase)
+        self.next_iteration(0)
+
+
+def rival_recipe() -> Recipe:
+    """A recipe for `RivalWriter`. Its steps never run, and only make room for the trials."""
+    return read_recipe("random_search", {"population": _ROWS_AT_ONCE})
+
+
+class BudgetedObjective:
+    """The objective and the constraints as a rival gets them, cut off at the budget."""
+
+    def __init__(self, driver: Driver, budget: int, penalising: bool) -> None:
+        self._driver, self._job, self._run = driver, driver.job, driver.job.run
+        self._budget, self._penalising = budget, penalising
+        self._low, self._high = self._run.space.widened()
         self._lock, self._process = threading.Lock(), os.getpid()
-        self._known: dict[bytes, Reals] = {}
+        self._excesses: dict[bytes, Reals] = {}
+        """What the latest points break the constraints by."""
         self._unclaimed: dict[bytes, float] = {}
-        """The values of points that were paid for when their constraints were asked for."""
-        self._history: list[tuple[int, float]] = []
-        self._due = 0.0
-        self._best, self._x = (math.inf, math.inf), np.full(len(self._low), math.nan)
-        self._maxcv = math.inf
-        self.nfev = 0
+        """The values of points that were evaluated when their constraints were asked for."""
+        self._run.state.reports_iterations = True
+        self._set_units()
+        # A skipped point must be counted before the next enters the history.
+        is_screened = any(part.kept.any() for part in self._job.constraints.parts)
+        self._rows_at_once = 1 if is_screened else _ROWS_AT_ONCE
+
+    def _set_units(self) -> None:
+        """Find the equalities' units, and so their tolerances, from points all over the box.
+
+        A recipe's first batch gives them, but a rival's may be one point that is nearly feasible.
+        """
+        constraints, units = self._job.constraints, dict[int, Any]()
+        for number, part in enumerate(constraints.parts):
+            if not (part.lower == part.upper).any():
+                continue
+            units[number] = 1.0
+            if not part.is_returned and math.isnan(part.tolerance):
+                points = constraints.survey_points(UNIT_SAMPLE)
+                table = np.array([constraints.values_at(number, x) for x in points])
+                units[number] = np.nan_to_num(np.median(abs(table - part.lower), axis=0), nan=1.0)
+        self._job.fit_constraints()
+        for number, unit in units.items():
+            self._run.array("units")[constraints.columns(number)] = unit
+            self._run.state.units_given = True
+
+    @property
+    def nfev(self) -> int:
+        return self._run.state.nfev
 
     @property
     def bounds(self) -> list[tuple[float, float]]:
@@ -55,8 +102,7 @@ class Meter:
         rows, is_single = self._rows(x)
         with self._lock:
             if self._unclaimed:
-                keys = [row.tobytes() for row in rows]
-                paid = (self._unclaimed.pop(key, None) for key in keys)
+                paid = (self._unclaimed.pop(row.tobytes(), None) for row in rows)
                 pairs = zip(paid, rows, strict=True)
                 values = [self._spend(row[None])[0] if old is None else old for old, row in pairs]
             else:
@@ -64,18 +110,18 @@ class Meter:
         return values[0] if is_single else np.array(values)
 
     def constraints(self, x: Any) -> Reals:
-        """Each holds where it is <= 0. A point's value and constraints cost one evaluation."""
+        """The constraints, which hold where <= 0. With the value, they cost one evaluation."""
         rows, is_single = self._rows(x)
-        excesses = []
+        found = []
         with self._lock:
             for row in rows:
-                if (key := row.tobytes()) not in self._known:
+                if (key := row.tobytes()) not in self._excesses:
                     [self._unclaimed[key]] = self._spend(row[None])
-                excesses.append(self._known[key].copy())
-        return excesses[0] if is_single else np.array(excesses)
+                found.append(self._excesses[key].copy())
+        return found[0] if is_single else np.array(found)
 
     def _rows(self, x: Any) -> tuple[Reals, bool]:
-        """A point outside the box is moved onto it."""
+        """The points as rows within the bounds, and whether a single point was given."""
         points, dim = np.asarray(x, dtype=np.float64), len(self._low)
         if os.getpid() != self._process:
             raise InputError(_ELSEWHERE)
@@ -87,59 +133,58 @@ class Meter:
         return np.fmin(np.fmax(points.reshape(-1, dim), self._low), self._high), points.ndim < 2
 
     def _spend(self, rows: Reals) -> list[float]:
-        allowed = rows[: self._budget - self.nfev]
-        points, values = self._gauge.space.evaluated(allowed), []
-        if len(allowed):
-            funs, excesses = self._gauge.measure(points)
-            excesses = np.where(np.isnan(excesses), math.inf, excesses)
-            for row, point, fun, excess in zip(
-                allowed, points, funs.tolist(), excesses, strict=True
-            ):
-                values.append(self._take_in(row, point, fun, excess))
+        """Evaluate these rows as far as the budget allows, and return what the rival is told."""
+        allowed, values = rows[: self._budget - self.nfev], []
+        for first in range(0, len(allowed), self._rows_at_once):
+            values += self._evaluate(allowed[first : first + self._rows_at_once])
         if len(allowed) < len(rows):
             raise BudgetSpent
         return values
 
-    def _take_in(self, row: Reals, point: Reals, fun: float, excess: Reals) -> float:
-        """Gives what the optimiser is told."""
-        self.nfev += 1
-        fun = math.inf if math.isnan(fun) else fun
-        violation = float(excess[excess > 0].sum()) if excess.size else 0.0
-        if excess.size and not self._penalising:
-            self._known[row.tobytes()] = excess
-            if len(self._known) > _REMEMBERED:
-                self._unclaimed.pop(oldest := next(iter(self._known)), None)
-                del self._known[oldest]
-        if fun < math.inf and (violation, fun) < self._best:
-            self._best, self._x = (violation, fun), point
-            self._maxcv = float(excess.max(initial=0.0))
-            self._note()
-        return PENALTY * (1 + min(violation, 1e100)) if violation and self._penalising else fun
+    def _evaluate(self, rows: Reals) -> list[float]:
+        self._run.submit(rows)
+        while self._driver.step() < Signal.ITERATED:
+            pass
+        state = self._run.state
+        state.trial_count = len(rows)  # The end of the iteration has cleared the trials.
+        funs = [math.inf if math.isnan(fun) else fun for fun in state.trial_funs.tolist()]
+        if self._run.spec.constraints is None:
+            return funs
+        table = self._excess_table(self._run.spec.constraints)
+        if self._penalising:
+            totals = (float(excess[excess > 0].sum()) for excess in table)
+            pairs = zip(totals, funs, strict=True)
+            return [PENALTY * (1 + min(total, 1e100)) if total else fun for total, fun in pairs]
+        for row, excess in zip(rows, table, strict=True):
+            self._excesses[row.tobytes()] = excess
+            if len(self._excesses) > _REMEMBERED:
+                self._unclaimed.pop(oldest := next(iter(self._excesses)), None)
+                del self._excesses[oldest]
+        return funs
 
-    def _note(self) -> None:
-        """The history is thinned as a run's is."""
-        violation, fun = self._best
-        if violation:
-            return
-        if self.nfev < self._due:
-            self._history.pop()
-        else:
-            self._due = self.nfev * HISTORY_GROWTH
-        self._history.append((self.nfev, fun))
+    def _excess_table(self, constraints: ConstraintSet) -> Reals:
+        """A row for each trial of what it breaks each constraint by, in the user's own units."""
+        state = self._run.state
+        table = excesses(state.trial_constraints, constraints.low, constraints.high)
+        if state.units_given:
+            pairs = enumerate(zip(constraints.tolerances, self._run.array("units"), strict=True))
+            table -= [tolerance_of(state, k, given, unit) for k, (given, unit) in pairs]
+        if self._run.marks[0] != BARRED:
+            return np.where(np.isnan(table), math.inf, table)
+        # A skipped point costs a rival an evaluation, and its other constraints are not called.
+        state.nfev += 1
+        state.uncounted = state.uncounted_streak = 0
+        return np.where(np.isnan(table), np.where(constraints.kept, math.inf, 0.0), table)
 
-    def result(self, seed: int) -> Result:
-        (violation, fun), problem = self._best, self._gauge.problem
-        status = 1 if not math.isfinite(fun) else 2 if violation else 0
-        messages = ("", "It found no finite value.", "It found no feasible point.")
-        message = f"The optimiser made {self.nfev:,} evaluations. {messages[status]}".strip()
-        history = self._history
-        history += [(self.nfev, fun)] * bool(history and history[-1][0] < self.nfev)
-        x = problem.rounded(self._x) if problem else self._x
-        x = x if np.isnan(x).any() else self._gauge.naming.point(x)
-        facts = self.nfev, 0, status == 0, status, message, self._maxcv, seed
-        return Result(x, fun, *facts, np.array(history, dtype=float).reshape(-1, 2))
+    def result(self) -> Result:
+        self._run.submit(np.empty((0, len(self._low))))  # An exception may have left some waiting.
+        self._run.stop(Signal.CALLBACK)
+        result = self._job.result()
+        status = result.status if math.isfinite(result.fun) else 1
+        message = f"The optimiser made {self.nfev:,} evaluations.{_MESSAGES[status]}"
+        return attrs.evolve(result, success=status == 0, status=status, message=message)
 
-    def __deepcopy__(self, _: object) -> Meter:
+    def __deepcopy__(self, _: object) -> Self:
         return self
 
     def __reduce__(self) -> NoReturn:
@@ -148,7 +193,7 @@ class Meter:
 
 @contextlib.contextmanager
 def _seeded(seed: int) -> Iterator[None]:
-    """Many optimisers draw from Python's or NumPy's shared generator."""
+    """Seed Python's and NumPy's shared generators for a while. Many optimisers draw from them."""
     states = random.getstate(), np.random.get_state()
     random.seed(seed)
     np.random.seed(seed % 2**32)
@@ -159,17 +204,18 @@ def _seeded(seed: int) -> Iterator[None]:
         np.random.set_state(states[1])
 
 
-def run_rival(rival: Rival, task: Task, budget: int, seed: int) -> Result:
-    meter = Meter(Gauge(task, seed), budget, not rival.takes_constraints)
+def run_rival(rival: Rival, driver: Driver, budget: int) -> Result:
+    """Run a rival on a job that was made with `rival_recipe` and `RivalWriter`."""
+    objective, run = BudgetedObjective(driver, budget, not rival.takes_constraints), driver.job.run
     given = dict(rival.params)
     if rival.takes_constraints:
-        given["constraints"] = meter.constraints if task.card.constrained else None
-    with _seeded(seed):
+        given["constraints"] = objective.constraints if run.spec.constraints else None
+    with _seeded(run.seed):
         try:
-            rival.function(meter.fun, meter.bounds, budget, seed, **given)
+            rival.function(objective.fun, objective.bounds, budget, run.seed, **given)
         except BudgetSpent:
             pass
         except Exception:
-            if meter.nfev < budget:  # A library in C++ may wrap what ended its run.
+            if objective.nfev < budget:  # A library in C++ may wrap what ended its run.
                 raise
-    return meter.result(seed)
+    return objective.result()

@@ -1,0 +1,62 @@
+"""What kind of problem a run solves. The rest of the engine learns that only from here."""
+
+from typing import NamedTuple
+
+import attrs
+
+from composer.engine.constraint_set import ConstraintSet
+from composer.engine.space import Space
+from composer.recipes.run_conditions import Occasion
+
+
+class Shape(NamedTuple):
+    """The part of a specification that decides a program's layout.
+
+    Problems of one shape share a program, and differ only in the numbers in its arena.
+    """
+
+    dim: int
+    integers: bool = False
+    logs: bool = False
+    noisy: bool = False
+    constraints: int | None = None
+    """The number of the constraints' values that are known so far; None with no constraints."""
+    equalities: int = 0
+    """How many of them the trials are projected onto."""
+    entries: int = 0
+    """How many entries of the linear constraints' matrices are not zero."""
+    screened: bool = False
+    """Whether any constraint is linear, or keeps points from the objective."""
+
+    def conditions(self, evaluations: float) -> Occasion:
+        """What a step's `for` can test, in a run with this budget."""
+        constrained = self.constraints is not None
+        return Occasion(self.dim, evaluations, constrained, self.integers, self.noisy)
+
+
+@attrs.frozen(eq=False)
+class Specification:
+    """A problem apart from its functions: the space, the constraints, the sign and the noise."""
+
+    space: Space
+    constraints: ConstraintSet | None = None
+    maximize: bool = False
+    noisy: bool = False
+
+    @property
+    def sign(self) -> float:
+        """The factor that makes the objective one to minimise."""
+        return -1.0 if self.maximize else 1.0
+
+    @property
+    def shape(self) -> Shape:
+        space, constraints = self.space, self.constraints
+        shape = Shape(space.dim, space.whole is not None, space.logs is not None, self.noisy)
+        if constraints is None:
+            return shape
+        return shape._replace(
+            constraints=len(constraints.low),
+            equalities=int(constraints.projected.sum()),
+            entries=len(constraints.matrix.entries),
+            screened=bool(constraints.kept.any() or constraints.linear.any()),
+        )

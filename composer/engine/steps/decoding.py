@@ -1,0 +1,47 @@
+"""Decoding the rows that operators search into the points that the objective sees.
+
+The trials themselves stay as they are, so that small steps of an integer can add up.
+"""
+
+import math
+
+import numpy as np
+
+from composer.engine.steps.control import Table, Vector
+from operators.core.maths import clamp
+from operators.core.state import State, nearest_integer
+from operators.declaring.declaration import declare
+
+
+@declare
+def round_integers(state: State, is_integer: Vector) -> None:
+    """Decode the pending trials of a space that has integers, and no logarithms."""
+    trials, points, low, high = state.trials, state.points, state.outer_low, state.outer_high
+    for t in range(state.evaluated, state.trial_count):
+        for j in range(state.dim):
+            integer = nearest_integer(trials[t, j], low[j], high[j])
+            points[t, j] = integer if is_integer[j] else trials[t, j]
+
+
+@declare
+def undo_logarithms(
+    state: State, is_log: Vector, is_integer: Vector, low: Vector, high: Vector, x0: Table
+) -> None:
+    """Decode the pending trials of a space that has logarithms. Bounds and `x0` stay exact."""
+    trials, points = state.trials, state.points
+    is_first_batch = state.nfev + state.uncounted == 0
+    for t in range(state.evaluated, state.trial_count):
+        for j in range(state.dim):
+            value = trials[t, j]
+            if is_log[j]:
+                if is_first_batch and t < len(x0):
+                    value = x0[t, j]
+                elif value <= state.outer_low[j]:
+                    value = low[j]
+                elif value >= state.outer_high[j]:
+                    value = high[j]
+                else:
+                    value = math.exp(value)
+            if len(is_integer) and is_integer[j]:
+                value = np.rint(value)
+            points[t, j] = clamp(value, low[j], high[j])
