@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from composer.solving.minimize import minimize
     from composer.solving.optimizer import Optimizer
     from composer.studies.api import ablate, audit, load_results, study
+    from composer.studies.bias import Audit, Contrast, Drift
+    from composer.studies.outcome import StudyResult
     from operators.core.parameters import (
         Column,
         Memory,
@@ -35,16 +37,20 @@ if TYPE_CHECKING:
         TrialColumn,
     )
     from operators.core.state import State
-    from operators.declaring.declaration import operator
+    from operators.declaring.declaration import Operator, operator
 
 __all__ = [
+    "Audit",
     "Choice",
     "Column",
+    "Contrast",
+    "Drift",
     "InputError",
     "Integer",
     "Log",
     "Memory",
     "NonNegative",
+    "Operator",
     "Optimizer",
     "PerMember",
     "PerTrial",
@@ -57,6 +63,7 @@ __all__ = [
     "Returned",
     "Snapshot",
     "State",
+    "StudyResult",
     "TrialColumn",
     "ablate",
     "audit",
@@ -84,7 +91,9 @@ _HOMES = {
     "composer.recipes.loading": "list_recipes load_recipe",
     "composer.recipes.model": "Recipe",
     "composer.studies.api": "ablate audit load_results study",
-    "operators.declaring.declaration": "operator",
+    "composer.studies.bias": "Audit Contrast Drift",
+    "composer.studies.outcome": "StudyResult",
+    "operators.declaring.declaration": "Operator operator",
     "operators.core.parameters": (
         "Column Memory NonNegative PerMember PerTrial Probability Range TrialColumn"
     ),

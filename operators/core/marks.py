@@ -17,7 +17,7 @@ _followers: list[Follower] = []
 
 
 def follow(follower: Follower) -> None:
-    """Tell `follower` of every function that has been marked, or will be."""
+    """Call `follower` for every function that has been marked, or will be."""
     _followers.append(follower)
     for function, mark in _marked:
         follower(function, mark)
@@ -36,12 +36,12 @@ def helper(function: F) -> F:
 
 
 def exact(function: F) -> F:
-    """A helper whose arithmetic keeps the order in which it is written."""
+    """Mark a helper whose arithmetic keeps the order in which it is written."""
     return _mark(function, "exact")
 
 
 def settled(function: F) -> F:
-    """A helper that is optimised on its own, by Numba's usual steps, before it is inlined.
+    """Mark a helper that is optimised on its own, by Numba's usual steps, before it is inlined.
 
     That is slow, but the order of its arithmetic, and so its last digits, stay as they have been.
     """
@@ -54,7 +54,7 @@ def method(function: F) -> F:
 
 
 def apart(function: F) -> F:
-    """A long function of the state alone. It is compiled once, and called by a register's entry."""
+    """Mark a long function of the state alone, which is compiled once and called by its address."""
     return _mark(function, "apart")
 
 

@@ -11,9 +11,12 @@ from operators.core.state import Reals
 # A length: a number, "dim", "population", the name of one of the operator's integer parameters,
 # or a function of a mapping that holds all of those.
 Extent = int | str | Callable[[Mapping[str, Any]], int]
+# A new entry of a column: a number, or the two ends of a uniform draw.
+Start = float | tuple[float, float]
 
 
 def measure(extent: Extent, sizes: Mapping[str, Any]) -> int:
+    """The length that an extent stands for, given the sizes that it may name."""
     if isinstance(extent, str):
         return int(sizes[extent])
     return extent if isinstance(extent, int) else int(extent(sizes))
@@ -21,7 +24,26 @@ def measure(extent: Extent, sizes: Mapping[str, Any]) -> int:
 
 @attrs.frozen
 class Range:
-    """The values that a number may take, both ends included."""
+    """The values that an operator's parameter may take. Loading refuses a recipe with another.
+
+    `Probability` is `Annotated[float, Range(0, 1)]`, and `NonNegative` has `Range(0)`.
+
+    Args:
+        low: The least value, which is allowed.
+        high: The greatest value, which is allowed.
+
+    Example:
+        >>> import composer
+        >>> from typing import Annotated
+        >>> @composer.operator
+        ... def shrink(state, factor: Annotated[float, composer.Range(0, 2)] = 1.0):
+        ...     for t in state.pending():
+        ...         state.trials[t] *= factor
+        >>> step = {"op": "shrink", "factor": 3}
+        >>> composer.load_recipe({"extends": "de", "replace": {"crossover": step}})
+        Traceback (most recent call last):
+        composer.errors.InputError: ...factor...
+    """
 
     low: float = -math.inf
     high: float = math.inf
@@ -29,12 +51,50 @@ class Range:
 
 @attrs.frozen
 class PerMember(Range):
-    """A real parameter read as `parameter[member]`: a recipe gives a number, or a column."""
+    """A real parameter that an operator reads as `parameter[member]`.
+
+    A recipe gives one number for all the members, a column, or a distribution to draw from.
+
+    Args:
+        low: The least value, which is allowed.
+        high: The greatest value, which is allowed.
+
+    Example:
+        >>> import composer, numpy as np
+        >>> from typing import Annotated
+        >>> @composer.operator
+        ... def jump(state, reach: Annotated[np.ndarray, composer.PerMember(0, 1)] = 0.1):
+        ...     for i in state.members:
+        ...         state.propose(i)[:] = state.x[i] + reach[i] * state.normal()
+        >>> step = {"op": "jump", "reach": {"uniform": [0.01, 0.5]}}
+        >>> composer.load_recipe({"extends": "de", "replace": {"mutation": step}}).stages()
+        ('mutation', 'crossover', 'evaluation', 'selection')
+    """
 
 
 @attrs.frozen
 class PerTrial(PerMember):
-    """The same, read as `parameter[trial]`: the trial's own entry, or else its partner's."""
+    """A real parameter that an operator reads as `parameter[trial]`.
+
+    A recipe gives it as it gives a `PerMember`. A trial gets its own entry of a column if it has
+    one, and otherwise its partner's.
+
+    Args:
+        low: The least value, which is allowed.
+        high: The greatest value, which is allowed.
+
+    Example:
+        >>> import composer, numpy as np
+        >>> from typing import Annotated
+        >>> @composer.operator
+        ... def jitter(state, size: Annotated[np.ndarray, composer.PerTrial(0)] = 0.1):
+        ...     for t in state.pending():
+        ...         state.trials[t, 0] += size[t] * state.normal()
+        >>> step = {"op": "jitter"}
+        >>> recipe = composer.load_recipe({"extends": "de", "replace": {"crossover": step}})
+        >>> jitter in recipe.operators()
+        True
+    """
 
 
 def for_all(value: float) -> Reals:
@@ -66,19 +126,38 @@ def _check_start(column: "Column", _: object, start: object) -> None:
 class Column:
     """An array with an entry, or a row, for each member. It follows the member wherever it goes.
 
-    Operators that give a column the same name share it. A new member's entry starts as a number,
-    as its "point" or as its "value". What an equation sets it to is kept within `allowed`; if that
-    is None, no equation may set it.
+    A column has the name of its parameter, and operators that use the same name share it.
+
+    Args:
+        per_variable: Whether a member has a row, with an entry for each variable.
+        start: A new member's entry: a number, its "value", or its "point" if it has a row.
+        allowed: What an equation sets it to is kept within this. With None, no equation may set it.
+
+    Raises:
+        ValueError: If `start` does not fit `per_variable`, or a name is given.
+
+    Example:
+        >>> import composer, numpy as np
+        >>> from typing import Annotated
+        >>> @composer.operator
+        ... def slow_down(state, reach: Annotated[np.ndarray, composer.Column(start=1.0)]):
+        ...     for i in state.members:
+        ...         reach[i] *= 0.9
+        ...         state.propose(i)[:] = state.x[i] + reach[i] * state.normal()
+        >>> step = {"op": "slow_down"}
+        >>> recipe = composer.load_recipe({"extends": "de", "replace": {"mutation": step}})
+        >>> slow_down in recipe.operators()
+        True
     """
 
     per_variable: bool = False
-    start: Any = attrs.field(default=0.0, validator=_check_start)
+    start: Start | str = attrs.field(default=0.0, validator=_check_start)
     allowed: Range | None = attrs.field(default=Range(), repr=False, kw_only=True)
 
 
 @attrs.frozen
 class Position(Column):
-    """Where a member is now, which its best point need not be.
+    """The column of where each member is now, which its best point need not be.
 
     Once an operator that takes it has proposed trials, it becomes the point that is evaluated for
     the member. It also goes wherever the member is moved.
@@ -88,7 +167,7 @@ class Position(Column):
     start: float | str = "point"
 
 
-def _as_start(start: Any) -> Any:
+def _as_start(start: Start) -> Start:
     return start if isinstance(start, tuple) else float(start)
 
 
@@ -97,11 +176,33 @@ class TrialColumn:
     """The trials' side of the column called `name`, whose shape and start it must repeat.
 
     A trial starts with its parent's entry, and the member takes the trial's if the trial is kept.
+
+    Args:
+        name: The column's name.
+        per_variable: Whether a trial has a row, with an entry for each variable.
+        start: The entry of a trial that has no parent.
+
+    Raises:
+        ValueError: If `start` is no number.
+
+    Example:
+        >>> import composer, numpy as np
+        >>> from typing import Annotated
+        >>> Sigma = Annotated[np.ndarray, composer.TrialColumn("sigma", start=1.0)]
+        >>> @composer.operator
+        ... def self_adapt(state, trial_sigma: Sigma):
+        ...     for t in state.pending():
+        ...         trial_sigma[t] *= np.exp(0.3 * state.normal())
+        ...         state.trials[t, 0] += trial_sigma[t] * state.normal()
+        >>> step = {"op": "self_adapt"}
+        >>> recipe = composer.load_recipe({"extends": "de", "replace": {"crossover": step}})
+        >>> self_adapt in recipe.operators()
+        True
     """
 
     name: str
     per_variable: bool = False
-    start: Any = attrs.field(default=0.0, converter=_as_start)
+    start: Start = attrs.field(default=0.0, converter=_as_start)
 
 
 class Clipping:
@@ -113,10 +214,33 @@ class Clipping:
 
 @attrs.frozen(init=False)
 class Memory:
-    """What lasts from call to call: an array, or with no lengths the fields of a class.
+    """An operator's own data, which lasts from call to call: an array, or the fields of a class.
 
-    It is zero at first and again after a restart, unless it is `lasting`. Each step has its own,
-    unless it is `shared` by name with other operators. An `optional` one may stay zero.
+    It is zero at first, and checkpoints save it.
+
+    Args:
+        *shape: An array's one or two lengths: numbers, "dim", "population", or names of the
+            operator's integer parameters. Give none for a class.
+        shared: Whether operators that use the same name share it. Otherwise each step has its own.
+        lasting: Whether it outlasts a restart, which otherwise clears it.
+        integer: Whether the array holds integers.
+        optional: Whether it may stay zero, with no warning that no step writes it.
+
+    Raises:
+        ValueError: If there are more than two lengths.
+
+    Example:
+        >>> import composer, numpy as np
+        >>> from typing import Annotated
+        >>> @composer.operator
+        ... def drift(state, trend: Annotated[np.ndarray, composer.Memory("dim")]):
+        ...     trend[:] = 0.9 * trend + 0.1 * state.best_x
+        ...     for t in state.pending():
+        ...         state.trials[t] += 0.1 * (state.best_x - trend)
+        >>> step = {"op": "drift"}
+        >>> recipe = composer.load_recipe({"extends": "de", "replace": {"crossover": step}})
+        >>> drift in recipe.operators()
+        True
     """
 
     shape: tuple[Extent, ...]
