@@ -1,1 +1,1 @@
-"""What a store means: runs -> `Analysis` -> findings, tables and figures -> files."""
+"""A study's report: stored runs -> `Analysis` -> findings, tables and figures -> files."""

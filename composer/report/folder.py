@@ -1,10 +1,7 @@
 """Writes a study's report into its folder."""
 
-from __future__ import annotations
-
 import contextlib
 import os
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +12,6 @@ from composer.errors import warn
 from composer.report.analysis.rows import run_columns, run_rows
 from composer.report.analysis.study import Analysis, analyse, summary_rows
 from composer.report.analysis.traces import diversity_rows, stage_rows
-from composer.report.figures.drawing import Plot
 from composer.report.formats.document import to_document
 from composer.report.formats.latex import to_latex
 from composer.report.formats.markdown import to_markdown
@@ -28,8 +24,11 @@ from composer.results.store import Store
 
 
 def write_report(store: Store, folder: Path, **display: Any) -> Analysis:
-    """`display` replaces the study's own axes or formats of figures."""
-    outline = _displayed(store.outline(), {key: each for key, each in display.items() if each})
+    """Write the report of the store's latest study into `folder`, and return its analysis.
+
+    `display` replaces the study's own `x_axis`, `y_axis` or `figures`.
+    """
+    outline = _with_display(store.outline(), {key: each for key, each in display.items() if each})
     _write_runs(store, outline, folder)
     analysis = analyse(store, outline)
     _write_analysis(analysis, folder)
@@ -40,9 +39,14 @@ def write_report(store: Store, folder: Path, **display: Any) -> Analysis:
     return analysis
 
 
-def _displayed(outline: Outline, display: dict[str, Any]) -> Outline:
-    """A study's own ablation saves its chief figures with the study's."""
-    ablation = outline.ablation and _displayed(outline.ablation, display | {"figures": ()})
+def _with_display(outline: Outline, display: dict[str, Any]) -> Outline:
+    """Return the outline with other settings for its figures.
+
+    The study's own ablation saves no figures, since its chief ones are saved with the study's.
+    """
+    ablation = outline.ablation
+    if ablation:
+        ablation = _with_display(ablation, display | {"figures": ()})
     criteria = attrs.evolve(outline.criteria, **display)
     return attrs.evolve(outline, criteria=criteria, ablation=ablation)
 
@@ -63,24 +67,20 @@ def _write_analysis(analysis: Analysis, folder: Path) -> None:
             _write(folder / name, to_csv(list(rows[0]), rows))
         else:
             _remove_outdated(folder / name)
-    overview = sections(analysis)
-    tables = all_tables(analysis, overview)
+    contents = sections(analysis)
+    tables = all_tables(analysis, contents)
     _write(folder / "tables.md", to_markdown(tables))
     _write(folder / "tables.tex", to_latex(tables))
-    _write(folder / "report.tex", to_document(analysis, overview))
-    _write(folder / "report.html", to_html(analysis, overview))
-    _export_figures(all_plots(analysis, overview), folder, analysis.outline.criteria.figures)
-
-
-def _export_figures(plots: list[Plot], folder: Path, formats: Iterable[str]) -> None:
-    for file_format in formats:
+    _write(folder / "report.tex", to_document(analysis, contents))
+    _write(folder / "report.html", to_html(analysis, contents))
+    for file_format in analysis.outline.criteria.figures:
         (folder / "figures").mkdir(exist_ok=True)
-        for plot in plots:
+        for plot in all_plots(analysis, contents):
             _replace(folder / "figures" / f"{plot.name}.{file_format}", plot.render(file_format))
 
 
 def _remove_outdated(path: Path) -> None:
-    """An earlier study's sheet must not pass for this one's. A user's own file stays."""
+    """Delete an earlier study's CSV file, which could pass for this one's. A user's file stays."""
     with contextlib.suppress(OSError):
         if path.read_bytes().startswith((b"recipe,problem,dim,", b"part,other_part,")):
             path.unlink()
@@ -91,7 +91,10 @@ def _write(path: Path, text: str) -> None:
 
 
 def _replace(path: Path, data: bytes) -> None:
-    """Windows cannot replace a file that a program has open, which must not cost the others."""
+    """Replace a file, or warn if a program has it open.
+
+    Windows cannot replace an open file, which must not stop the other files from being written.
+    """
     try:
         write_atomically(path, data)
     except PermissionError:

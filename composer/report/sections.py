@@ -1,6 +1,4 @@
-"""What a report holds and in what order, for the page, the LaTeX and the files of tables."""
-
-from __future__ import annotations
+"""The sections of a report and their order, for the page, the LaTeX and the files of tables."""
 
 from collections.abc import Iterable, Iterator
 
@@ -12,7 +10,7 @@ from composer.report.figures import performance, ranks
 from composer.report.figures.drawing import Plot
 from composer.report.tables import overview, paper
 from composer.report.tables import parts as part_tables
-from composer.report.tables.overview import Table
+from composer.report.tables.table import Table
 from composer.report.text.findings import describe_friedman, findings
 
 Item = str | Table | Plot
@@ -21,17 +19,23 @@ ABLATION_FOLDER = "ablation"
 
 @attrs.frozen
 class Section:
+    """A heading with its paragraphs, tables and figures."""
+
     title: str
     items: tuple[Item, ...]
 
 
 def sections(analysis: Analysis) -> list[Section]:
-    """Those on the study as a whole. Each problem's own figure and table follow them."""
-    constrained = (contest for contest in analysis.contests if contest.problem.constrained)
+    """Return the sections on the study as a whole. Each problem's figure and table follow them.
+
+    To add a section, add its title and items to `contents`. An item that is None is dropped, and so
+    is a section with no items.
+    """
+    constrained = (each for each in analysis.contests if each.problem.constrained)
     is_factorial = bool(analysis.outline.factors)
-    tests = "Tests across problems" if analysis.contests[1:] else "Ranks"
+    tests = "Tests across problems" if len(analysis.contests) > 1 else "Ranks"
     contents: dict[str, Iterable[Item | None]] = {
-        "What each part does": _effects(analysis) if analysis.is_ablation else (),
+        "What each part does": _effects(analysis) if analysis.outline.is_ablation else (),
         "Results": () if is_factorial else paper.mean_tables(analysis),
         tests: () if is_factorial else _tests(analysis),
         "Best designs": () if is_factorial else map(paper.design_table, constrained),
@@ -39,23 +43,22 @@ def sections(analysis: Analysis) -> list[Section]:
         "How the search goes": _traces(analysis),
         "Ablation": _own_ablation(analysis.ablation) if analysis.ablation else (),
         "Audit": _audits(analysis),
-        "Time to reach a target": _targets(analysis),
+        "Time to reach a target": [performance.ecdf_plot(analysis)],
     }
     found = (Section(title, tuple(filter(None, items))) for title, items in contents.items())
     return [section for section in found if section.items]
 
 
 def all_tables(analysis: Analysis, shown: list[Section]) -> list[Table]:
-    shared = [item for section in shown for item in section.items if isinstance(item, Table)]
-    return [
-        *shared,
-        overview.median_table(analysis),
-        *map(overview.contest_table, analysis.contests),
-    ]
+    """Return the tables for tables.md and tables.tex."""
+    tables = [item for section in shown for item in section.items if isinstance(item, Table)]
+    tables.append(overview.median_table(analysis))
+    return tables + [overview.comparison_table(each) for each in analysis.contests]
 
 
 def all_plots(analysis: Analysis, shown: list[Section]) -> list[Plot]:
-    plots = [*performance.contest_plots(analysis), ranks.rank_plot(analysis)]
+    """Return the plots for the folder of figures, one of each name."""
+    plots = [*performance.comparison_plots(analysis), ranks.rank_plot(analysis)]
     plots += [item for section in shown for item in section.items if isinstance(item, Plot)]
     return list({plot.name: plot for plot in plots}.values())
 
@@ -69,17 +72,19 @@ def _traces(analysis: Analysis) -> list[Item | None]:
 
 
 def _tests(analysis: Analysis) -> Iterator[Item | None]:
+    """Yield the signed-rank tables, and each ranking's test, figure and table."""
     yield from paper.signed_rank_tables(analysis)
     for position, ranking in enumerate(analysis.rankings):
         if ranking.p is not None:
             yield describe_friedman(ranking, ranking.p)
             yield ranks.difference_plot(ranking, position)
-        elif not position and len(ranking.mean_ranks) > 1:
+        elif position == 0 and len(ranking.mean_ranks) > 1:
             yield ranks.rank_plot(analysis)
         yield overview.ranking_table(analysis, ranking)
 
 
 def _own_ablation(ablation: Analysis) -> Iterator[Item | None]:
+    """Yield a summary of the ablation that belongs to a study."""
     yield " ".join(findings(ablation))
     for item in (*_effects(ablation), *_traces(ablation)):
         yield attrs.evolve(item, name=f"ablation-{item.name}") if isinstance(item, Plot) else item
@@ -90,14 +95,3 @@ def _audits(analysis: Analysis) -> Iterator[Item]:
     for audit in analysis.outline.audits:
         yield " ".join(audit.findings)
         yield paper.audit_table(audit)
-
-
-def _targets(analysis: Analysis) -> Iterator[Item]:
-    is_unknown = any(contest.problem.minimum is None for contest in analysis.contests)
-    caption = (
-        "The share of 51 target errors, from 100 down to 1e-8, that runs have reached, over all "
-        "problems."
-        + " Where the minimum is unknown, the best value in the study stands for it."
-        * is_unknown
-    )
-    yield attrs.evolve(performance.ecdf_plot(analysis), caption=caption)

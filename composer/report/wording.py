@@ -1,6 +1,4 @@
-"""Numbers and lists as a reader wants to see them."""
-
-from __future__ import annotations
+"""Formats numbers and lists for sentences and tables."""
 
 import math
 import unicodedata
@@ -10,7 +8,7 @@ MISSING = "-"
 
 
 def number(value: float | None, digits: int = 3) -> str:
-    """A number to so many significant digits. An infinite statistic comes from failed runs."""
+    """Format a number to so many significant digits. Infinity, from failed runs, is "failed"."""
     if value is None or math.isnan(value):
         return MISSING
     if math.isinf(value):
@@ -19,28 +17,30 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{mantissa}e{int(exponent)}" if exponent else mantissa
 
 
-def whole(value: float | None) -> str:
+def integer(value: float | None) -> str:
+    """Format a number as an integer, with commas between the thousands."""
     return MISSING if value is None or math.isnan(value) else f"{value:,.0f}"
 
 
 def percent(share: float | None) -> str:
-    """A whole percentage that says 0% or 100% only when it is exactly so."""
+    """Format a share as an integer percentage, which is 0% or 100% only when exactly so."""
     if share is None:
         return MISSING
     return f"{share:.0%}" if share in (0, 1) else f"{min(max(share, 0.01), 0.99):.0%}"
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, such as "1 run" or "2 runs"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:
-    """Names joined by commas and "and", cut short with a count of the rest."""
+    """Join names with commas and "and". A long list ends with a count of the rest."""
     shown = [*names[: most - 1], f"{len(names) - most + 1} more"] if len(names) > most else names
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def one_line(text: str) -> str:
-    """`text` without the line breaks and control codes that would break a table or a terminal."""
+    """Remove the line breaks and control codes that would break a table or a terminal."""
     kept = (" " if unicodedata.category(each) in ("Cc", "Cs") else each for each in text)
     return " ".join("".join(kept).split())

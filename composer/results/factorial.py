@@ -1,7 +1,5 @@
 """Two-level designs, and the main effects and interactions that they measure."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
 
@@ -13,27 +11,29 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 MOST_IN_FULL = 5
-# These take 512 combinations.
+# A design for this many factors has 512 combinations.
 MOST_FACTORS = 21
 
 
 @attrs.frozen
 class Estimate:
+    """An effect with its confidence interval."""
+
     value: float
     low: float
     high: float
 
     @property
     def sign(self) -> int:
-        """0 if the interval holds 0."""
+        """The effect's direction: 1 or -1, or 0 if the interval holds 0."""
         return (self.low > 0) - (self.high < 0)
 
 
 def design(count: int) -> Flags:
-    """A row for each combination, true where a part is present. The first has them all.
+    """Return a row for each combination of `count` parts, true where a part is present.
 
-    Many parts get a fraction of resolution V (Sanchez and Sanchez, 2005), in which no main effect
-    or interaction of two parts can be mistaken for another.
+    The first row has all parts. Many parts get a fraction of resolution V (Sanchez and Sanchez,
+    2005), in which no main effect or interaction of two parts can be mistaken for another.
     """
     columns = [2**k for k in range(count)] if count <= MOST_IN_FULL else _sparse_columns(count)
     rows = np.arange(2 ** max(columns, default=0).bit_length())
@@ -42,7 +42,7 @@ def design(count: int) -> Flags:
 
 
 def _sparse_columns(count: int) -> list[int]:
-    """Each is the least number that is no exclusive or of up to three before it."""
+    """Return Walsh indices, each the least that is no exclusive or of up to three before it."""
     columns: list[int] = []
     while len(columns) < count:
         trios = itertools.product([0, *columns], repeat=3)
@@ -52,18 +52,16 @@ def _sparse_columns(count: int) -> list[int]:
 
 
 def contrasts(present: Flags) -> dict[tuple[int, ...], Floats]:
-    """For each part and each pair, the weights of the combinations that give its effect.
+    """Return the weights of the combinations that give the effect of each part and each pair.
 
     A main effect is the change when the part is removed, averaged over the others. An interaction
     is how much removing one changes the effect of removing the other. Where combinations are
     missing, these come from least squares, and those that the rest cannot tell apart are left out.
     """
-    absent, count = 0.5 - present, present.shape[1]
+    absent = 0.5 - present
+    parts = range(present.shape[1])
     columns: dict[tuple[int, ...], Floats] = {(): np.ones(len(present))}
-    for term in (
-        *itertools.combinations(range(count), 1),
-        *itertools.combinations(range(count), 2),
-    ):
+    for term in (*itertools.combinations(parts, 1), *itertools.combinations(parts, 2)):
         column = absent[:, term].prod(axis=1)
         if np.linalg.matrix_rank(np.array([*columns.values(), column])) > len(columns):
             columns[term] = column
@@ -71,18 +69,19 @@ def contrasts(present: Flags) -> dict[tuple[int, ...], Floats]:
     return {term: row for term, row in zip(columns, weights, strict=True) if term}
 
 
-def estimates(weights: Sequence[Floats], responses: Floats, miss: float) -> list[Estimate]:
-    """`responses` has a row for each combination and a column for each seed.
+def estimates(weights: Sequence[Floats], responses: Floats, alpha: float) -> list[Estimate]:
+    """Return the effect of each row of `weights`, with an interval at the level `alpha`.
 
-    Each seed gives every effect once, so Student's interval needs no equal variances. Each interval
-    misses its effect with the chance `miss`.
+    `responses` has a row for each combination and a column for each seed. Each seed gives every
+    effect once, so Student's interval needs no equal variances.
     """
     from scipy import stats
 
-    by_seed, seeds = np.array(weights) @ (responses - responses[0]), responses.shape[1]
+    seeds = responses.shape[1]
+    by_seed = np.array(weights) @ (responses - responses[0])
     by_seed[abs(by_seed) < 1e-9] = 0.0
-    means, reach = by_seed.mean(axis=1), np.full(len(by_seed), np.inf)
+    margins = np.full(len(by_seed), np.inf)
     if seeds > 2:
-        reach = stats.t.isf(miss / 2, seeds - 1) * stats.sem(by_seed, axis=1)
-    pairs = zip(means.tolist(), reach.tolist(), strict=True)
-    return [Estimate(mean, mean - half, mean + half) for mean, half in pairs]
+        margins = stats.t.isf(alpha / 2, seeds - 1) * stats.sem(by_seed, axis=1)
+    pairs = zip(by_seed.mean(axis=1).tolist(), margins.tolist(), strict=True)
+    return [Estimate(mean, mean - margin, mean + margin) for mean, margin in pairs]

@@ -22,38 +22,37 @@ MOST_LEVELS = 30
 FEW_ROWS, MOST_CELLS = 30, 1_000
 
 
-def tied_rank_sum_p(levels: Counts, size: int, usual: float) -> float:
-    """Twice the smaller tail of the rank sum of the first `size` levels, given their ties.
+def tied_rank_sum_p(levels: Counts, size: int, scipy_p: float) -> float:
+    """Return twice the smaller tail of the rank sum of the first `size` levels, given their ties.
 
-    `usual` is SciPy's p-value, which stands where there are none.
+    `scipy_p` is SciPy's p-value, which is returned if there are no ties.
     """
     counts = np.bincount(levels)
     if counts.max() == 1:
-        return usual
+        return scipy_p
     scores = 2 * np.cumsum(counts) - counts  # Twice each level's mean rank, less one.
     own = levels[:size] if 2 * size <= levels.size else levels[size:]
     observed, drawn = int(scores[own].sum()), own.size
-    if (tails := _exact_tails(counts, scores, drawn, observed)) is not None:
-        return min(1.0, 2 * min(tails))
+    if (exact := _exact_p(counts, scores, drawn, observed)) is not None:
+        return exact
     if counts.size > MOST_LEVELS:
-        return usual
+        return scipy_p
     sums = np.random.default_rng(SEED).multivariate_hypergeometric(counts, drawn, DRAWS) @ scores
     beyond = min(int((sums <= observed).sum()), int((sums >= observed).sum()))
     sampled = min(1.0, 2 * (beyond + 1) / (DRAWS + 1))
-    return sampled if beyond else min(sampled, usual)
+    return sampled if beyond else min(sampled, scipy_p)
 
 
-def _exact_tails(
-    counts: Counts, scores: Counts, drawn: int, observed: int
-) -> tuple[float, float] | None:
-    """The chances of a sum at most and at least `observed`; None if they would take too long.
+def _exact_p(counts: Counts, scores: Counts, drawn: int, observed: int) -> float | None:
+    """Return the exact two-sided p-value of the sum `observed`; None if that takes too long.
 
     Streitberg and Roehmel's shift algorithm counts the subsets of the values outside the largest
     tie by their size and sum. That tie then fills each subset up, so its size costs nothing.
     """
     tie = int(counts.argmax())
     others = np.repeat(np.delete(scores, tie), np.delete(counts, tie)) - scores[tie]
-    others //= (step := int(np.gcd.reduce(others)))
+    step = int(np.gcd.reduce(others))
+    others //= step
     most = min(drawn, others.size)
     low, high = int(others[:most].clip(max=0).sum()), int(others[-most:].clip(min=0).sum())
     width = high - low + 1
@@ -67,11 +66,11 @@ def _exact_tails(
     sizes = stats.hypergeom.pmf(np.arange(most + 1), counts.sum(), others.size, drawn)
     chances = sizes @ (ways / ways.sum(axis=1, keepdims=True))
     at = (observed - drawn * int(scores[tie])) // step - low
-    return float(chances[: at + 1].sum()), float(chances[at:].sum())
+    return min(1.0, 2 * float(min(chances[: at + 1].sum(), chances[at:].sum())))
 
 
 def signed_rank_p(ranks: NDArray[np.float64], smaller_sum: float) -> float:
-    """Twice the chance that random signs give a rank sum this small. SciPy's ignores ties."""
+    """Return twice the chance that random signs give so small a rank sum. SciPy's ignores ties."""
     halves = np.rint(2 * ranks).astype(int)
     chances = np.zeros(halves.sum() + 1)
     chances[0] = 1
@@ -81,7 +80,10 @@ def signed_rank_p(ranks: NDArray[np.float64], smaller_sum: float) -> float:
 
 
 def friedman_p(ranks: NDArray[np.float64]) -> float:
-    """Each row ranks the same columns. Exact or sampled for few rows, and else by chi-squared."""
+    """Return Friedman's p-value for rows that each rank the same columns.
+
+    The test is exact or sampled for few rows, and else by chi-squared.
+    """
     rows = ranks[np.ptp(ranks, axis=1) > 0]
     if len(rows) < 2:
         return 1.0

@@ -1,4 +1,8 @@
-"""What a store holds: plain data, readable without the recipes or problems that made it."""
+"""The records that a store holds: plain data, readable without the recipes or problems.
+
+`Outline` and the records inside it are stored as JSON under their fields' names. Never rename such
+a field, and give each new one a default.
+"""
 
 from __future__ import annotations
 
@@ -13,12 +17,12 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 
-def _words(given: Iterable[str]) -> tuple[str, ...]:
+def _to_tuple(given: Iterable[str]) -> tuple[str, ...]:
     return tuple(given)
 
 
 class Trace(NamedTuple):
-    """What a run did on its way."""
+    """The work of each stage of a run, and the population's diversity over time."""
 
     stages: dict[str, list[float]]
     """Each stage's evaluations, its new best points, and the decades of error that they gained."""
@@ -57,11 +61,11 @@ class RecipeCard:
     toml: str = ""
     change: str = ""
     settings: dict[str, Any] = attrs.field(factory=dict, hash=False)
-    """Its values in a grid, or whether it has each part of a factorial ablation."""
+    """The recipe's values in a grid, or whether it has each part of a factorial ablation."""
     grid: str = ""
-    """The name of that grid."""
+    """The name of the parameter grid that the recipe belongs to."""
     credit: str = ""
-    """What it is, where it comes from and its parameters, for a paper."""
+    """The recipe's description, source and parameters, for a paper."""
 
 
 @attrs.frozen
@@ -73,26 +77,32 @@ class ProblemCard:
     minimum: float | None = None
     centred: bool = False
     error_floor: float = 0.0
-    """Smaller errors count as 0."""
+    """The size below which an error counts as 0."""
     constrained: bool = False
     group: str = ""
-    """The heading of the table that it stands in."""
-    variables: tuple[str, ...] = attrs.field(default=(), converter=_words)
+    """The heading of the problem's table, such as a suite in one dimension."""
+    variables: tuple[str, ...] = attrs.field(default=(), converter=_to_tuple)
     options: dict[str, list[str]] = attrs.field(factory=dict, hash=False)
-    """Those of each variable that is a choice."""
+    """The options of each variable that is a choice."""
     formulation: str = ""
 
     @property
     def title(self) -> str:
         return f"{self.label} {self.dim}-D"
 
+    @property
+    def origin(self) -> float:
+        """The value that errors are measured from: the minimum, or 0 if that is unknown."""
+        return self.minimum or 0.0
+
     def floored(self, value: float) -> float:
+        """Return the minimum if `value` is within the error floor of it, and else `value`."""
         if self.minimum is not None and abs(value - self.minimum) < self.error_floor:
             return self.minimum
         return value
 
     def error_of(self, run: Run) -> float | None:
-        """An infeasible run has none."""
+        """Return a run's error; None if it failed or is infeasible, or the minimum is unknown."""
         if run.fun is None or self.minimum is None or run.violation:
             return None
         return self.floored(run.fun) - self.minimum
@@ -105,10 +115,10 @@ class Quote:
     mean: float
     deviation: float | None
     rounding: float
-    """By how much the mean may have been rounded in print."""
+    """The most by which the mean may have been rounded in print."""
 
 
-def _quotes(given: Iterable[Any]) -> tuple[Quote | None, ...]:
+def _to_quotes(given: Iterable[Any]) -> tuple[Quote | None, ...]:
     return tuple(Quote(**each) if isinstance(each, dict) else each for each in given)
 
 
@@ -118,7 +128,7 @@ class QuotedCard:
 
     label: str
     source: str
-    quotes: tuple[Quote | None, ...] = attrs.field(converter=_quotes)
+    quotes: tuple[Quote | None, ...] = attrs.field(converter=_to_quotes)
 
 
 @attrs.frozen
@@ -134,7 +144,7 @@ class AuditCard:
 
 @attrs.frozen
 class Criteria:
-    """How results are judged and drawn. Changing these changes the report, never the runs."""
+    """The settings for testing and drawing results. They change the report, never the runs."""
 
     reference: str
     tie_floor: float = 1e-12
@@ -143,12 +153,12 @@ class Criteria:
     rank_by: str = "median"
     x_axis: str = "log"
     y_axis: str = "log"
-    figures: tuple[str, ...] = attrs.field(default=(), converter=_words)
+    figures: tuple[str, ...] = attrs.field(default=(), converter=_to_tuple)
 
 
 @attrs.frozen
 class Outline:
-    """Which stored runs make up a study. `keys[p][r]` is the case of recipe r on problem p."""
+    """The index of a study's stored runs. `keys[p][r]` is the case of recipe r on problem p."""
 
     name: str
     recipes: tuple[RecipeCard, ...]
@@ -159,16 +169,29 @@ class Outline:
     description: str = ""
     notes: tuple[str, ...] = ()
     counts: tuple[tuple[int, ...], ...] = ()
-    """The runs of each case, as `keys` has them. Without these, each recipe's own number holds."""
+    """The number of runs of each case, indexed like `keys`. If empty, each recipe's `runs`."""
     quoted: tuple[QuotedCard, ...] = ()
     factors: tuple[str, ...] = ()
-    """In a factorial ablation, the parts that come and go."""
+    """The parts that a factorial ablation switches on and off."""
     ablation: Outline | None = None
     """An ablation that belongs to the study, and shares its store."""
     audits: tuple[AuditCard, ...] = ()
 
+    @property
+    def labels(self) -> list[str]:
+        """The recipes' labels, in order."""
+        return [card.label for card in self.recipes]
+
+    @property
+    def has_constraints(self) -> bool:
+        return any(problem.constrained for problem in self.problems)
+
+    @property
+    def is_ablation(self) -> bool:
+        return any(card.change for card in self.recipes)
+
     def cases(self, problem: int) -> Iterator[tuple[RecipeCard, str, range]]:
-        """Each recipe on the problem of this number, with its case's key and seeds."""
+        """Yield each recipe with its case's key and seeds, for the problem of this index."""
         counts = self.counts[problem] if self.counts else [card.runs for card in self.recipes]
         seeds = (range(self.seed, self.seed + count) for count in counts)
         return zip(self.recipes, self.keys[problem], seeds, strict=True)
@@ -182,7 +205,7 @@ class Outline:
 
     @classmethod
     def _from_fields(cls, fields: dict[str, Any]) -> Outline:
-        """Format 1 ends with the notes."""
+        """Build an outline from parsed JSON. Format 1 lacks the fields after `notes`."""
         ablation = fields.get("ablation")
         return cls(
             name=fields["name"],
@@ -196,7 +219,7 @@ class Outline:
             counts=tuple(map(tuple, fields.get("counts", ()))),
             quoted=tuple(QuotedCard(**card) for card in fields.get("quoted", ())),
             factors=tuple(fields.get("factors", ())),
-            ablation=ablation and cls._from_fields(ablation),
+            ablation=cls._from_fields(ablation) if ablation else None,
             audits=tuple(AuditCard(**card) for card in fields.get("audits", ())),
         )
 

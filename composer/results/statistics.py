@@ -1,7 +1,5 @@
 """Tests on final values. Lower is better, and a failed run is given as +inf."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 
@@ -13,6 +11,8 @@ from scipy import stats
 from composer.results.permutations import friedman_p, signed_rank_p, tied_rank_sum_p
 
 Floats = NDArray[np.float64]
+# The final values of each recipe's runs on each problem, as [problem][recipe].
+Samples = Sequence[Sequence[Floats]]
 
 # Near -12569.5 (Schwefel's minimum) neighbouring floats are already 2e-12 apart.
 ROUNDING_STEPS = 4
@@ -22,8 +22,11 @@ MOST_SIGNS = 200
 
 
 @attrs.frozen
-class Spread:
-    """The median counts a failed run as the worst; the others leave it out, or are NaN."""
+class Summary:
+    """Descriptive statistics of a sample. The fields' names are columns of summary.csv.
+
+    The median counts a failed run as the worst; the others leave it out, or are NaN.
+    """
 
     best: float
     median: float
@@ -33,24 +36,26 @@ class Spread:
 
 
 @attrs.frozen
-class Comparison:
-    """A sample against the reference. `a12` is the chance that its run beats the reference's."""
+class RankSumTest:
+    """A sample's test against the reference. The fields' names are columns of summary.csv."""
 
     a12: float
+    """The chance that a run of the sample beats a run of the reference."""
     p: float
     p_holm: float
     verdict: str
+    """The outcome for the sample: "win", "tie" or "loss"."""
 
 
-def describe(values: Floats) -> Spread:
+def describe(values: Floats) -> Summary:
     finite = values[np.isfinite(values)]
     if not finite.size:
-        return Spread(np.nan, np.inf, np.nan, np.nan, np.nan)
+        return Summary(np.nan, np.inf, np.nan, np.nan, np.nan)
     # Scaling by a power of two is exact, and keeps the squares of 1e-200 and 1e200 in range.
     exponent = int(np.frexp(np.abs(finite).max())[1])
     scaled = np.ldexp(finite, -exponent)
     deviation = np.std(scaled - scaled[0], ddof=1) if finite.size > 1 else np.nan
-    return Spread(
+    return Summary(
         best=float(finite.min()),
         median=float(np.ldexp(np.median(values / 2), 1)),
         mean=float(np.ldexp(scaled.mean(), exponent)),
@@ -60,7 +65,7 @@ def describe(values: Floats) -> Spread:
 
 
 def tied_levels(values: Floats, floor: float) -> NDArray[np.int64]:
-    """Whole numbers in the order of `values`, equal wherever neighbours differ by under `floor`."""
+    """Return integers in the order of `values`, equal where neighbours differ by under `floor`."""
     distinct, positions = np.unique(values, return_inverse=True)
     with np.errstate(invalid="ignore", over="ignore"):
         rounding = ROUNDING_STEPS * np.spacing(np.abs(distinct[:-1])) if floor else 0.0
@@ -69,7 +74,7 @@ def tied_levels(values: Floats, floor: float) -> NDArray[np.int64]:
 
 
 def rank_sum(sample: Floats, reference: Floats, floor: float) -> tuple[float, float]:
-    """Vargha and Delaney's A12 for `sample`, and the two-sided Mann-Whitney p-value."""
+    """Return Vargha and Delaney's A12 for `sample`, and the two-sided Mann-Whitney p-value."""
     levels = tied_levels(np.concatenate([sample, reference]), floor)
     if not levels.any():
         return 0.5, 1.0
@@ -79,23 +84,25 @@ def rank_sum(sample: Floats, reference: Floats, floor: float) -> tuple[float, fl
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """Holm's step-down adjustment, which SciPy does not offer."""
+    """Return the p-values after Holm's step-down adjustment, which SciPy does not offer."""
     order = np.argsort(p_values)
     raised = np.take(p_values, order) * np.arange(len(order), 0, -1)
     adjusted = np.minimum(1.0, np.maximum.accumulate(raised))
     return [float(p) for p in adjusted[np.argsort(order)]]
 
 
-def judge(tests: Sequence[tuple[float, float]], significance: float) -> list[Comparison]:
-    """Verdicts on tests, each an A12 and a p-value, as one family for Holm's correction."""
+def holm_verdicts(tests: Sequence[tuple[float, float]], significance: float) -> list[RankSumTest]:
+    """Judge tests, each an A12 and a p-value, as one family for Holm's correction."""
     return [
-        Comparison(a12, p, p_holm, verdict_of(a12 > 0.5, p_holm, significance))
+        RankSumTest(a12, p, p_holm, verdict_of(a12 > 0.5, p_holm, significance))
         for (a12, p), p_holm in zip(tests, holm([p for _, p in tests]), strict=True)
     ]
 
 
 def verdict_of(is_ahead: bool, p: float, significance: float) -> str:
-    return "tie" if p >= significance else "win" if is_ahead else "loss"
+    if p >= significance:
+        return "tie"
+    return "win" if is_ahead else "loss"
 
 
 def ranks_in_rows(levels: Floats) -> Floats:
@@ -103,16 +110,14 @@ def ranks_in_rows(levels: Floats) -> Floats:
 
 
 def friedman(medians: Floats, floor: float) -> tuple[Floats, float | None]:
-    """Ranks within each row (a problem), and Friedman's p-value where the test applies."""
+    """Return the ranks within each row (a problem), and Friedman's p-value if the test applies."""
     ranks = np.array([stats.rankdata(tied_levels(row, floor)) for row in medians])
     problems, recipes = ranks.shape
     return ranks, None if problems < 2 or recipes < 3 else friedman_p(ranks)
 
 
-def friedman_over_seeds(
-    values: Sequence[Sequence[Floats]], floors: Sequence[float]
-) -> float | None:
-    """The same test with a row for each seed, which holds the recipes' rank sums over the problems.
+def friedman_over_seeds(values: Samples, floors: Sequence[float]) -> float | None:
+    """Return Friedman's p-value with a row for each seed: the rank sums over the problems.
 
     `values[p][r]` are the runs of recipe r on problem p, where `floors[p]` is the tie floor.
     Problems share their seeds, so one lucky seed can win on many that are alike, while seeds are
@@ -122,21 +127,23 @@ def friedman_over_seeds(
     return None if sums is None else friedman_p(stats.rankdata(sums, axis=0).T)
 
 
-def rank_sums_by_seed(values: Sequence[Sequence[Floats]], floors: Sequence[float]) -> Floats | None:
-    """A row for each recipe and a column for each seed; None with too few seeds."""
+def rank_sums_by_seed(values: Samples, floors: Sequence[float]) -> Floats | None:
+    """Sum the recipes' ranks over the problems, separately for each seed.
+
+    Returns a row for each recipe and a column for each seed, or None with too few seeds.
+    """
     seeds = min(MOST_SEEDS, *(runs.size for row in values for runs in row))
     if seeds < FEWEST_SEEDS:
         return None
-    tables = (np.array([runs[:seeds] for runs in row]) for row in values)
-    levels = (
-        tied_levels(t.ravel(), own).reshape(t.shape) for t, own in zip(tables, floors, strict=True)
-    )
-    sums: Floats = np.sum([stats.rankdata(table, axis=0) for table in levels], axis=0)
+    sums = np.zeros((len(values[0]), seeds))
+    for row, floor in zip(values, floors, strict=True):
+        table = np.array([runs[:seeds] for runs in row])
+        sums += stats.rankdata(tied_levels(table.ravel(), floor).reshape(table.shape), axis=0)
     return sums
 
 
 def signed_rank(differences: Floats) -> tuple[float, float, float]:
-    """Wilcoxon's rank sums of the positive and the negative ones, and his two-sided p-value.
+    """Return Wilcoxon's rank sums of the positive and negative differences, and a two-sided p.
 
     Zeros are left out. An infinite difference has the highest rank.
     """
@@ -149,13 +156,13 @@ def signed_rank(differences: Floats) -> tuple[float, float, float]:
 
 
 def nemenyi(gaps: Floats, recipes: int, problems: int) -> Floats:
-    """The p-values of these gaps between mean ranks, which allow for comparing every pair."""
+    """Return the p-values of gaps between mean ranks, which allow for comparing every pair."""
     scaled = abs(gaps) / _rank_error(recipes, problems)
     return np.asarray(stats.studentized_range.sf(scaled, recipes, np.inf))
 
 
 def critical_difference(recipes: int, problems: int, significance: float) -> float:
-    """The least gap between mean ranks that Nemenyi's test calls significant."""
+    """Return the least gap between mean ranks that Nemenyi's test calls significant."""
     quantile = stats.studentized_range.isf(significance, recipes, np.inf)
     return float(quantile) * _rank_error(recipes, problems)
 

@@ -4,8 +4,6 @@ A *case* is one recipe on one problem with one budget, under a key that hashes a
 a case and a seed. An edit gives a new key, so old and new results cannot meet.
 """
 
-from __future__ import annotations
-
 import json
 import sqlite3
 import threading
@@ -27,9 +25,10 @@ APPLICATION_ID = int.from_bytes(b"MCmp")
 FLOATS = np.dtype("<f8")
 PAGE_OF_RUNS = 500
 ALL_SEEDS = range(2**63 - 1)
-# SQLite hears no Ctrl-C while it waits for a lock, so it waits in short tries.
-TRY_SECONDS, QUIET_SECONDS, LONGEST_WAIT_SECONDS = 0.2, 2.0, 120.0
-SET_ASIDE = "unsaved"
+# SQLite ignores Ctrl-C while it waits for a lock, so it waits in short tries.
+TRY_SECONDS = 0.2
+QUIET_SECONDS, LONGEST_WAIT_SECONDS = 2.0, 120.0
+FALLBACK_FOLDER = "unsaved"
 T = TypeVar("T")
 
 SCHEMA = f"""
@@ -76,10 +75,11 @@ class StoreBusyError(OSError):
 
 
 def _run_of(row: tuple[Any, ...]) -> Run:
-    _, seed, fun, nfev, nit, failure, seconds, version, x, history, *later = row
-    violation, trace = later or (0.0, None)
+    """Convert a row of the table `runs`, of either format, to a `Run`."""
+    _, seed, fun, nfev, nit, failure, seconds, version, x, history, *format_2 = row
+    violation, trace_json = format_2 or (0.0, None)
     arrays = np.frombuffer(x, FLOATS), np.frombuffer(history, FLOATS).reshape(-1, 2)
-    trace = trace and Trace(*json.loads(trace))
+    trace = Trace(*json.loads(trace_json)) if trace_json else None
     return Run(seed, fun, nfev, nit, *arrays, failure, seconds, version, violation, trace)
 
 
@@ -93,7 +93,7 @@ class Store:
                 f"{folder}: there is no {FILE_NAME} here. Give the folder that was a study's --out."
             )
         self.hurried = threading.Event()
-        """While it is set, nothing waits for another program's lock."""
+        """An event that, while set, stops all waiting for another program's lock."""
         self._lock = threading.RLock()
         self._outline: Outline | None = None
         # The rollback journal, unlike a write-ahead log, also works on a cluster's network disk.
@@ -117,14 +117,8 @@ class Store:
     def begin_study(self, outline: Outline, cases: Mapping[str, Provenance]) -> None:
         """Register a study's cases and make it the one that reports show."""
         rows = [
-            (
-                key,
-                json.dumps(case.recipe),
-                json.dumps(case.problem),
-                case.max_evaluations,
-                case.max_iterations,
-            )
-            for key, case in cases.items()
+            (key, json.dumps(c.recipe), json.dumps(c.problem), c.max_evaluations, c.max_iterations)
+            for key, c in cases.items()
         ]
         text = outline.to_json()
 
@@ -144,7 +138,7 @@ class Store:
                 np.asarray(run.x, FLOATS).tobytes(),
                 np.asarray(run.history, FLOATS).tobytes(),
                 run.violation,
-                run.trace and json.dumps(run.trace, separators=(",", ":")),
+                json.dumps(run.trace, separators=(",", ":")) if run.trace else None,
             )
             for key, run in runs
         ]
@@ -152,28 +146,32 @@ class Store:
         self._transact(lambda connection: connection.executemany(statement, rows))
 
     def set_aside(self, runs: Sequence[tuple[str, Run]]) -> None:
-        """Keep runs that another program's lock shuts out, in a store of their own."""
-        folder = Path(self.path or "").with_name(SET_ASIDE)
+        """Save runs in a fallback store, because another program has locked this one."""
+        folder = Path(self.path or "").with_name(FALLBACK_FOLDER)
         folder.mkdir(exist_ok=True)
         keys = [(key,) for key in {key for key, _ in runs}]
         statement = "INSERT OR IGNORE INTO cases VALUES (NULL, ?, '{}', '{}', NULL, NULL)"
-        with Store(folder, create=True) as aside:
-            aside._transact(lambda connection: connection.executemany(statement, keys))
-            aside.add_runs(runs)
+        with Store(folder, create=True) as fallback:
+            fallback._transact(lambda connection: connection.executemany(statement, keys))
+            fallback.add_runs(runs)
 
     def take_back_runs(self) -> None:
-        """Those that were set aside."""
-        if self.path is None or not (file := self.path.with_name(SET_ASIDE) / FILE_NAME).is_file():
+        """Move the fallback store's runs into this one, and delete the fallback store."""
+        file = Path(self.path or "").parent / FALLBACK_FOLDER / FILE_NAME
+        if self.path is None or not file.is_file():
             return
-        with Store(file.parent, create=True) as aside:
-            keys = set(aside.keys()) & set(self.keys())
-            self.add_runs((key, run) for key in keys for run in aside.runs(key, ALL_SEEDS))
+        with Store(file.parent, create=True) as fallback:
+            keys = set(fallback.keys()) & set(self.keys())
+            self.add_runs((key, run) for key in keys for run in fallback.runs(key, ALL_SEEDS))
         file.unlink()
         with suppress(OSError):
             file.parent.rmdir()
 
     def outline(self) -> Outline:
-        """The study that was started last. The answer stays, whatever others start later."""
+        """Return the outline of the study that was started last.
+
+        The answer is cached, so studies that other programs start later do not change it.
+        """
         if self._outline is not None:
             return self._outline
         rows = self._query("SELECT outline FROM studies ORDER BY id DESC LIMIT 1")
@@ -192,7 +190,7 @@ class Store:
         return Provenance(json.loads(recipe), json.loads(problem), *limits)
 
     def keys(self) -> list[str]:
-        """The keys of all cases, of any study."""
+        """Return the keys of all cases, of any study."""
         return [key for (key,) in self._query("SELECT key FROM cases")]
 
     def has_runs_by_other_than(self, version: str) -> bool:
@@ -204,26 +202,26 @@ class Store:
     def finished_seeds(
         self, key: str, *, with_failures: bool = True, traced: bool = False
     ) -> set[int]:
-        rows = self._query(
-            f"SELECT seed FROM runs WHERE case_id = {CASE_ID} AND (? OR failure IS NULL)"
-            + " AND (trace IS NOT NULL OR failure IS NOT NULL)" * traced,
-            key,
-            with_failures,
-        )
-        return {seed for (seed,) in rows}
+        """Return the seeds of a case's stored runs. If `traced`, successful runs need a trace."""
+        statement = f"SELECT seed FROM runs WHERE case_id = {CASE_ID} AND (? OR failure IS NULL)"
+        if traced:
+            statement += " AND (trace IS NOT NULL OR failure IS NOT NULL)"
+        return {seed for (seed,) in self._query(statement, key, with_failures)}
 
     def runs(self, key: str, seeds: range) -> Iterator[Run]:
-        """A case's runs in order of seed, read in pages so that a writer is never kept waiting."""
+        """Yield a case's runs in order of seed, in pages so that a writer is never kept waiting."""
+        statement = (
+            f"SELECT * FROM runs WHERE case_id = {CASE_ID} AND seed >= ? AND seed < ? "
+            "ORDER BY seed LIMIT ?"
+        )
         start = seeds.start
-        while rows := self._query(
-            "SELECT * FROM runs "
-            f"WHERE case_id = {CASE_ID} AND seed >= ? AND seed < ? ORDER BY seed LIMIT ?",
-            *(key, start, seeds.stop, PAGE_OF_RUNS),
-        ):
-            yield from map(_run_of, rows)
-            start = rows[-1][1] + 1
+        while rows := self._query(statement, key, start, seeds.stop, PAGE_OF_RUNS):
+            for run in map(_run_of, rows):
+                yield run
+            start = run.seed + 1
 
     def _check_format(self, create: bool) -> None:
+        """Refuse a file that is no store or is too new. If `create`, make or upgrade the tables."""
         [(tables,)] = self._query("SELECT count(*) FROM sqlite_master")
         if not tables and create:
             self._transact(lambda connection: connection.executescript(SCHEMA))
@@ -245,7 +243,9 @@ class Store:
         return self._transact(lambda connection: connection.execute(statement, values).fetchall())
 
     def _transact(self, action: Callable[[sqlite3.Connection], T]) -> T:
-        began, told = time.monotonic(), False
+        """Run `action` in a transaction, and retry while another program holds the lock."""
+        began = time.monotonic()
+        has_warned = False
         while True:
             try:
                 with self._lock, self._explaining_errors(), self._connection:
@@ -254,14 +254,15 @@ class Store:
                 waited = time.monotonic() - began
                 if self.hurried.is_set() or waited > LONGEST_WAIT_SECONDS:
                     raise
-                if waited > QUIET_SECONDS and not told:
-                    told = True
+                if waited > QUIET_SECONDS and not has_warned:
+                    has_warned = True
                     warn(f"{error} Waiting for it.")
                 # Readers, and this process's other threads, get a turn.
                 time.sleep(TRY_SECONDS / 4)
 
     @contextmanager
     def _explaining_errors(self) -> Iterator[None]:
+        """Convert SQLite's errors to ones that name the cause and the fix."""
         try:
             yield
         except sqlite3.OperationalError as error:
@@ -271,11 +272,11 @@ class Store:
                     f"{self.path}: another program has it locked, such as a database browser or a "
                     "notebook with a query half read. Close that, or read the query to its end."
                 ) from error
-            mend = "Check the disk's free space and the folder's permissions"
+            fix = "Check the disk's free space and the folder's permissions"
             if code.startswith("SQLITE_IOERR") and code.endswith("LOCK"):
-                mend = "This file system cannot lock files, so choose a folder on a local disk"
+                fix = "This file system cannot lock files, so choose a folder on a local disk"
             raise OSError(
-                f"{self.path}: {error}. The runs stored so far are safe. {mend}, then repeat the "
+                f"{self.path}: {error}. The runs stored so far are safe. {fix}, then repeat the "
                 "command."
             ) from error
         except sqlite3.DatabaseError as error:

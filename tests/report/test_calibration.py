@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import composer
-from composer.results.statistics import friedman, friedman_over_seeds, judge, rank_sum
+from composer.results.statistics import friedman, friedman_over_seeds, holm_verdicts, rank_sum
 
 FLOOR, LEVEL = 1e-12, 0.05
 
@@ -19,7 +19,9 @@ def scattered(generator, shape):
 
 
 def claims(values):
-    tests = judge([rank_sum(each, row[0], FLOOR) for row in values for each in row[1:]], LEVEL)
+    tests = holm_verdicts(
+        [rank_sum(each, row[0], FLOOR) for row in values for each in row[1:]], LEVEL
+    )
     return sum(test.verdict != "tie" for test in tests)
 
 

@@ -47,7 +47,7 @@ def test_removals_are_ranked_by_harm_and_an_idle_one_is_flagged(store_of):
     samples = {"all": LOW, "idle": LOW, "slight": LOW + 0.5, "vital": HIGH, "drag": LOW / 100}
     changes = {label: f"without {label}" for label in samples if label != "all"}
     analysis = analyse(store_of({"p": samples}, changes=changes))
-    assert [(each.standing.recipe.label, each.verdict) for each in rank_effects(analysis)] == [
+    assert [(each.results.label, each.verdict) for each in rank_effects(analysis)] == [
         ("vital", "worse"),
         ("slight", "no clear effect"),
         ("idle", "changes nothing"),
@@ -73,7 +73,7 @@ def test_what_could_mislead_a_reader_gets_a_caution(store_of, samples, options, 
 
 def test_an_unfinished_study_shows_only_the_problems_that_every_recipe_has_run(store_of):
     analysis = analyse(store_of({"p": {"a": LOW, "b": HIGH}, "q": {"a": LOW, "b": []}}))
-    assert [contest.problem.label for contest in analysis.contests] == ["p"]
+    assert [comparison.problem.label for comparison in analysis.contests] == ["p"]
     assert "30 of 40 runs are done" in cautions(analysis)[0]
 
 

@@ -4,6 +4,7 @@ import io
 import re
 from xml.etree import ElementTree
 
+import attrs
 import numpy as np
 import pytest
 from markdown_it import MarkdownIt
@@ -15,11 +16,13 @@ from composer.report.folder import write_report
 from composer.report.formats import latex
 from composer.report.formats.terminal import print_analysis
 from composer.report.tables.overview import median_table
+from composer.results.records import Criteria
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
 NAMES = ["<b>", "=1+1", "a_b%", "_$\\x$", "[/red]|*x*", "'); DROP TABLE runs; --"]
 VALUES = np.arange(1.0, 9)
+CRITERIA = Criteria("a")
 
 
 @pytest.fixture
@@ -75,16 +78,19 @@ def test_a_narrow_terminal_drops_columns_and_cuts_no_number(awkward):
 
 
 def test_an_error_of_zero_is_drawn_on_a_labelled_floor(store_of):
-    [contest] = analyse(store_of({"p": {"a": np.zeros(5), "b": VALUES}})).contests
-    convergence = performance.draw_contest(contest, 1e-12).axes[0]
+    [comparison] = analyse(store_of({"p": {"a": np.zeros(5), "b": VALUES}})).contests
+    convergence = performance.draw_comparison(comparison, CRITERIA).axes[0]
     assert convergence.lines[0].get_ydata()[-1] == -12
     assert convergence.get_yticklabels()[0].get_text() == "≤10⁻¹²"
-    assert performance.draw_contest(contest, 0.0).axes[0].get_yticklabels()[0].get_text() == "0"
+    convergence = performance.draw_comparison(attrs.evolve(comparison, floor=0.0), CRITERIA).axes[0]
+    assert convergence.get_yticklabels()[0].get_text() == "0"
 
 
 def test_a_curve_ends_where_its_recipe_stopped(store_of):
-    [contest] = analyse(store_of({"p": {"a": VALUES, "b": VALUES}}, spent={"b": 10_000})).contests
-    lines = performance.draw_contest(contest, 1e-12).axes[0].lines
+    [comparison] = analyse(
+        store_of({"p": {"a": VALUES, "b": VALUES}}, spent={"b": 10_000})
+    ).contests
+    lines = performance.draw_comparison(comparison, CRITERIA).axes[0].lines
     assert [line.get_xdata()[-1] for line in lines] == [2, 4]
 
 

@@ -37,7 +37,7 @@ def test_means_have_their_deviation_their_mark_and_the_best_in_bold(store_of):
 def test_a_mean_that_leaves_runs_out_is_never_the_best(store_of):
     analysis = analyse(store_of({"p": {"a": LOW + 100, "b": [*LOW[:9], np.inf]}}, rank_by="mean"))
     [[_, whole, partial], _] = paper.mean_tables(analysis)[0].rows
-    assert whole.strong and not partial.strong and "(90%)" in partial.rest
+    assert whole.bold and not partial.bold and "(90%)" in partial.suffix
     assert [cell.rank for cell in analysis.contests[0].cells] == [1, 2]
 
 
@@ -93,7 +93,7 @@ def test_the_critical_difference_is_drawn_between_its_label_and_the_axis(store_o
 def test_a_log_axis_of_under_two_decades_has_ticks_where_the_curves_end():
     axes = Figure().subplots()
     axes.plot(np.log10([4800, 100]))
-    Scale(1e-8).mark(axes.yaxis)
+    Scale(1e-8).set_ticks(axes.yaxis)
     assert {"100", "500", "2000"} <= {label.get_text() for label in axes.get_yticklabels()}
 
 
@@ -135,7 +135,7 @@ def test_factorial_intervals_hold_their_effects_as_often_as_they_say():
 
 def test_convergence_can_be_drawn_on_linear_axes(store_of):
     store = store_of({"p": {"a": LOW}}, x_axis="linear", y_axis="linear")
-    [curve] = performance.contest_plots(analyse(store))[0].draw().axes[0].lines
+    [curve] = performance.comparison_plots(analyse(store))[0].draw().axes[0].lines
     assert (curve.get_xdata()[-1], curve.get_ydata()[-1]) == (100, 5.5)
     assert np.diff(curve.get_xdata()).max() <= 2
 

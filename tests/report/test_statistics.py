@@ -8,13 +8,20 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from composer.report.analysis import curves
-from composer.results.statistics import describe, friedman, holm, judge, rank_sum, tied_levels
+from composer.results.statistics import (
+    describe,
+    friedman,
+    holm,
+    holm_verdicts,
+    rank_sum,
+    tied_levels,
+)
 
 FLOOR = 1e-12
 
 
 def verdict(samples, reference, floor=FLOOR):
-    return judge([rank_sum(each, reference, floor) for each in samples], 0.05)[0].verdict
+    return holm_verdicts([rank_sum(each, reference, floor) for each in samples], 0.05)[0].verdict
 
 
 def test_description_matches_hand_arithmetic():
@@ -109,7 +116,7 @@ def test_a_verdict_uses_the_corrected_p_value():
     reference = np.arange(4.0) + 10
     assert verdict([reference - 10], reference) == "win"
     assert verdict([reference - 10, reference], reference) == "tie"
-    on_two_problems = judge(
+    on_two_problems = holm_verdicts(
         [rank_sum(reference - 10, reference, FLOOR), rank_sum(reference, reference, FLOOR)], 0.05
     )
     assert on_two_problems[0].verdict == "tie"

@@ -1,11 +1,8 @@
 """Turns the histories of runs into curves against evaluations."""
 
-from __future__ import annotations
-
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from composer.results.statistics import Floats
 
 # The errors that COCO uses as targets: five to a decade, from 1e2 down to 1e-8.
 TARGETS = np.logspace(2, -8, 51)
@@ -13,20 +10,23 @@ POINTS_ON_A_CURVE = 80
 
 
 def evaluation_grid(longest: int, axis: str) -> Floats:
-    """Counts of evaluations that end on `longest`, evenly spaced on a log or a linear axis."""
+    """Return counts of evaluations up to `longest`, evenly spaced on a log or a linear axis."""
     spaced = np.geomspace if axis == "log" else np.linspace
     return np.unique(np.round(spaced(1, max(longest, 1), POINTS_ON_A_CURVE)))
 
 
 def best_so_far(history: Floats, grid: Floats) -> Floats:
-    """A run's best value at each count in `grid`: +inf before its first, its last after its end."""
+    """Return a run's best value at each count in `grid`.
+
+    It is +inf before the first entry, and stays at the last entry after the run's end.
+    """
     values = np.concatenate([[np.inf], history[:, 1]])
     values[~np.isfinite(values)] = np.inf
     return values[np.searchsorted(history[:, 0], grid, side="right")]
 
 
 def quartiles(curves: Floats) -> Floats:
-    """Rows for the lower quartile, median and upper quartile of the runs; NaN where unknown."""
+    """Return rows for the lower quartile, median and upper quartile; NaN where unknown."""
     with np.errstate(invalid="ignore", over="ignore"):
         ordered = np.sort(curves, axis=0)
         positions = np.array([0.25, 0.5, 0.75]) * (len(curves) - 1)
@@ -39,7 +39,6 @@ def quartiles(curves: Floats) -> Floats:
 
 
 def share_of_targets(errors: Floats) -> Floats:
-    """The share of (run, target) pairs reached in each column of `errors`."""
+    """Return the share of (run, target) pairs reached in each column of `errors`."""
     missed = np.searchsorted(TARGETS[::-1], errors, side="left")
-    shares: Floats = 1 - missed.mean(axis=0) / TARGETS.size
-    return shares
+    return 1 - missed.mean(axis=0) / TARGETS.size

@@ -1,13 +1,11 @@
 """The main effects and interactions of a factorial ablation."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
-from composer.report.analysis.comparisons import Contest
+from composer.report.analysis.comparisons import Comparison
 from composer.results import factorial
 from composer.results.factorial import Estimate
 from composer.results.records import Outline
@@ -23,35 +21,35 @@ class Term:
     time: Estimate
 
 
-def factorial_terms(outline: Outline, contests: Sequence[Contest]) -> list[Term]:
-    """The main effects and then the interactions, whose intervals all hold together."""
+def factorial_terms(outline: Outline, comparisons: Sequence[Comparison]) -> list[Term]:
+    """Return the main effects and then the interactions, with simultaneous intervals."""
     if not outline.factors:
         return []
     present = np.array([[card.settings[f] for f in outline.factors] for card in outline.recipes])
     weights = factorial.contrasts(present)
-    seeds = min(cell.sample.values.size for contest in contests for cell in contest.cells)
-    errors = np.mean([_log_errors(contest, seeds) for contest in contests], axis=0)
-    times = [[np.log10(cell.times)[:seeds] for cell in contest.cells] for contest in contests]
-    miss = outline.criteria.significance / (2 * len(weights))
-    of_errors, of_times = (
-        factorial.estimates(list(weights.values()), responses, miss)
-        for responses in (errors, np.mean(times, axis=0))
-    )
+    seeds = min(cell.sample.values.size for comparison in comparisons for cell in comparison.cells)
+    errors = np.mean([_log_errors(comparison, seeds) for comparison in comparisons], axis=0)
+    times = [[np.log10(cell.times)[:seeds] for cell in each.cells] for each in comparisons]
+    alpha = outline.criteria.significance / (2 * len(weights))
+    of_errors = factorial.estimates(list(weights.values()), errors, alpha)
+    of_times = factorial.estimates(list(weights.values()), np.mean(times, axis=0), alpha)
     names = (tuple(outline.factors[k] for k in term) for term in weights)
     terms = map(Term, names, of_errors, of_times)
     return sorted(terms, key=lambda t: (len(t.parts), -abs(t.error.value), -abs(t.time.value)))
 
 
-def _log_errors(contest: Contest, seeds: int) -> Floats:
-    """A run with no feasible value counts as ten times the worst error.
+def _log_errors(comparison: Comparison, seeds: int) -> Floats:
+    """Return the log10 errors, with a row for each combination and a column for each seed.
 
-    Without a known minimum, errors are measured from the best value, and the next one is the floor.
+    A run with no feasible value counts as ten times the worst error. Without a known minimum,
+    errors are measured from the best value, and the next one is the floor.
     """
-    values = np.array([cell.sample.values[:seeds] for cell in contest.cells])
-    known, minimum = np.isfinite(values), contest.problem.minimum
+    values = np.array([cell.sample.values[:seeds] for cell in comparison.cells])
+    known = np.isfinite(values)
     if not known.any():
         return np.zeros_like(values)
-    errors, floor = values - (values.min() if minimum is None else minimum), contest.floor
+    minimum, floor = comparison.problem.minimum, comparison.floor
+    errors = values - (values.min() if minimum is None else minimum)
     if minimum is None or not floor:
         floor = min(errors[known & (errors > floor)], default=1.0)
     logs = np.log10(np.maximum(errors, floor))

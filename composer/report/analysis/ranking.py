@@ -1,7 +1,5 @@
 """Tests across problems: Friedman's, Nemenyi's after it, and Wilcoxon's signed ranks."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Sequence
@@ -9,7 +7,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from composer.report.analysis.comparisons import Contest
+from composer.report.analysis.comparisons import Comparison
 from composer.results import statistics
 from composer.results.records import Outline
 from composer.results.statistics import Floats
@@ -20,48 +18,54 @@ MOST_RANKINGS = 4
 
 @attrs.frozen(eq=False, slots=False)
 class Ranking:
-    """Of the recipes, and of the quoted results that cover these problems. The best come first."""
+    """The mean ranks of the recipes, and of the quoted results that cover a set of problems."""
 
     mean_ranks: dict[str, float]
+    """The mean rank of each label, the best first."""
     problems: int
     p: float | None
+    """Friedman's p-value; None with too few problems or entries."""
     p_over_seeds: float | None
-    """The same test with a row for each seed. Quoted results have none."""
+    """Friedman's p-value with a row for each seed; None with quotes or too few seeds."""
     significance: float
     has_quotes: bool
 
     @property
     def differs(self) -> bool:
+        """Whether the ranks differ significantly, both over the problems and over the seeds."""
         tests = [self.p] if self.has_quotes else [self.p, self.p_over_seeds]
         return all(p is not None and p < self.significance for p in tests)
 
     @functools.cached_property
     def critical_difference(self) -> float:
-        counts = len(self.mean_ranks), self.problems
-        return statistics.critical_difference(*counts, self.significance)
+        """The least gap between mean ranks that Nemenyi's test calls significant."""
+        entries = len(self.mean_ranks)
+        return statistics.critical_difference(entries, self.problems, self.significance)
 
     def against(self, reference: str) -> dict[str, tuple[float, str]]:
-        """Nemenyi's p-value and verdict for each entry. None wins unless the ranks differ."""
+        """Return Nemenyi's p-value and verdict for each entry. All tie unless the ranks differ."""
         gaps = np.array(list(self.mean_ranks.values())) - self.mean_ranks[reference]
-        tests = zip(
-            self.mean_ranks, gaps, statistics.nemenyi(gaps, gaps.size, self.problems), strict=True
-        )
-        level = self.significance * self.differs
+        p_values = statistics.nemenyi(gaps, gaps.size, self.problems)
+        level = self.significance if self.differs else 0.0
         return {
-            label: (float(p), statistics.verdict_of(gap < 0, p, level)) for label, gap, p in tests
+            label: (float(p), statistics.verdict_of(gap < 0, p, level))
+            for label, gap, p in zip(self.mean_ranks, gaps, p_values, strict=True)
         }
 
     def cliques(self) -> list[tuple[int, int]]:
-        """The first and last places of each largest group that the test cannot tell apart."""
+        """Return the first and last index of each largest group that the test cannot tell apart."""
         ranks = np.array(list(self.mean_ranks.values()))
-        reach = self.critical_difference if self.differs else math.inf
-        lasts = (np.searchsorted(ranks, ranks + reach) - 1).tolist()
+        width = self.critical_difference if self.differs else math.inf
+        lasts = (np.searchsorted(ranks, ranks + width) - 1).tolist()
         return [(k, last) for k, last in enumerate(lasts) if last > k and last not in lasts[:k]]
 
 
 @attrs.frozen
 class SignedRanks:
-    """One entry's means against the reference's. `better` and `worse` are sums of ranks."""
+    """Wilcoxon's test of an entry's means against the reference's, over the problems.
+
+    `better` and `worse` are sums of ranks.
+    """
 
     label: str
     problems: int
@@ -70,89 +74,87 @@ class SignedRanks:
     p: float
     p_holm: float
     verdict: str
-    is_doubted: bool
-    """Whether it would be significant, but that the seeds do not bear it out."""
+    fails_over_seeds: bool
+    """Whether the test is significant over the problems, but not over the seeds."""
 
 
-def mean_ranks(contests: Sequence[Contest], by: str, labels: Sequence[str]) -> Floats:
-    levels = np.array([contest.levels(by, labels) for contest in contests])
-    means: Floats = statistics.ranks_in_rows(levels).mean(axis=0)
-    return means
+def mean_ranks(comparisons: Sequence[Comparison], by: str, labels: Sequence[str]) -> Floats:
+    """Return the entries' ranks by "median" or "mean", averaged over the problems."""
+    levels = np.array([comparison.levels(by, labels) for comparison in comparisons])
+    return statistics.ranks_in_rows(levels).mean(axis=0)
 
 
-def rankings(outline: Outline, contests: Sequence[Contest]) -> list[Ranking]:
-    """The first is over all problems."""
+def rankings(outline: Outline, comparisons: Sequence[Comparison]) -> list[Ranking]:
+    """Return the ranking over all problems, and then those over the problems that quotes cover."""
     covers = {
-        card.label: frozenset(k for k, each in enumerate(contests) if card.label in each.quotes)
+        card.label: frozenset(k for k, each in enumerate(comparisons) if card.label in each.quotes)
         for card in outline.quoted
     }
-    parts = dict.fromkeys([frozenset(range(len(contests))), *covers.values()])
-    largest = sorted(filter(None, parts), key=len, reverse=True)[:MOST_RANKINGS]
-    return [
-        _rank(
-            outline, [contests[k] for k in sorted(part)], [q for q in covers if covers[q] >= part]
-        )
-        for part in largest
-    ]
-
-
-def _rank(outline: Outline, contests: Sequence[Contest], quoted: list[str]) -> Ranking:
-    labels, criteria = [card.label for card in outline.recipes] + quoted, outline.criteria
-    levels = np.array([contest.levels(criteria.rank_by, labels) for contest in contests])
-    ranks, p = statistics.friedman(levels, 0.0)
-    over_seeds = None
-    if p is not None and not quoted:
-        scores = [[cell.sample.scores for cell in contest.cells] for contest in contests]
-        over_seeds = statistics.friedman_over_seeds(scores, [each.floor for each in contests])
-    ordered = sorted(zip(labels, ranks.mean(axis=0).tolist(), strict=True), key=lambda e: e[1])
-    return Ranking(dict(ordered), len(contests), p, over_seeds, criteria.significance, bool(quoted))
-
-
-def signed_ranks(outline: Outline, contests: Sequence[Contest]) -> list[SignedRanks]:
-    reference, level = outline.criteria.reference, outline.criteria.significance
-    labels = [card.label for card in outline.recipes]
-    means = [contest.means() for contest in contests]
-    gains = {
-        label: [
-            _gain(c, m[label], m[reference])
-            for c, m in zip(contests, means, strict=True)
-            if label in m
-        ]
-        for label in (*labels, *(card.label for card in outline.quoted))
-        if label != reference
-    }
-    tests = {
-        label: statistics.signed_rank(np.array(own)) for label, own in gains.items() if own[1:]
-    }
+    subsets = dict.fromkeys([frozenset(range(len(comparisons))), *covers.values()])
     found = []
-    for label, p_holm in zip(tests, statistics.holm([t[2] for t in tests.values()]), strict=True):
-        better, worse, p = tests[label]
-        verdict = statistics.verdict_of(better > worse, p_holm, level)
-        is_doubted = False
-        if verdict != "tie" and label in labels:
-            pair = labels.index(label), labels.index(reference)
-            is_doubted = _over_seeds(contests, pair, level / len(tests)) != verdict
-        verdict = "tie" if is_doubted else verdict
-        found.append(
-            SignedRanks(label, len(gains[label]), better, worse, p, p_holm, verdict, is_doubted)
-        )
+    for subset in sorted(filter(None, subsets), key=len, reverse=True)[:MOST_RANKINGS]:
+        quoted = [label for label in covers if covers[label] >= subset]
+        found.append(_rank(outline, [comparisons[k] for k in sorted(subset)], quoted))
     return found
 
 
-def _gain(contest: Contest, own: tuple[float, float], reference: tuple[float, float]) -> float:
-    """Having more runs with a value outweighs any difference of means."""
-    if own[0] != reference[0]:
-        return math.copysign(math.inf, reference[0] - own[0])
-    values = np.array([own[1], reference[1]]) + (contest.problem.minimum or 0.0)
-    return (
-        reference[1] - own[1] if statistics.tied_levels(values, contest.mean_floor).any() else 0.0
-    )
+def _rank(outline: Outline, comparisons: Sequence[Comparison], quoted: list[str]) -> Ranking:
+    criteria = outline.criteria
+    labels = outline.labels + quoted
+    levels = np.array([each.levels(criteria.rank_by, labels) for each in comparisons])
+    ranks, p = statistics.friedman(levels, 0.0)
+    over_seeds = None
+    if p is not None and not quoted:
+        scores = [[cell.sample.scores for cell in each.cells] for each in comparisons]
+        over_seeds = statistics.friedman_over_seeds(scores, [each.floor for each in comparisons])
+    ordered = sorted(zip(labels, ranks.mean(axis=0).tolist(), strict=True), key=lambda e: e[1])
+    level = criteria.significance
+    return Ranking(dict(ordered), len(comparisons), p, over_seeds, level, bool(quoted))
 
 
-def _over_seeds(contests: Sequence[Contest], pair: tuple[int, int], level: float) -> str:
-    """The verdict with an observation for each seed: on how many more problems it wins."""
-    scores = [[contest.cells[k].sample.scores for k in pair] for contest in contests]
-    sums = statistics.rank_sums_by_seed(scores, [contest.floor for contest in contests])
+def signed_ranks(outline: Outline, comparisons: Sequence[Comparison]) -> list[SignedRanks]:
+    """Test each recipe and quote with two or more means against the reference."""
+    reference, level = outline.criteria.reference, outline.criteria.significance
+    labels = outline.labels
+    gains: dict[str, list[float]] = {card.label: [] for card in outline.recipes + outline.quoted}
+    for comparison in comparisons:
+        means = comparison.means()
+        for label in means.keys() - {reference}:
+            gains[label].append(_gain(comparison, means[label], means[reference]))
+    tests = {k: statistics.signed_rank(np.array(own)) for k, own in gains.items() if len(own) > 1}
+    adjusted = statistics.holm([p for _, _, p in tests.values()])
+    found = []
+    for (label, (better, worse, p)), p_holm in zip(tests.items(), adjusted, strict=True):
+        verdict = statistics.verdict_of(better > worse, p_holm, level)
+        fails = False
+        if verdict != "tie" and label in labels:
+            pair = labels.index(label), labels.index(reference)
+            fails = _over_seeds(comparisons, pair, level / len(tests)) != verdict
+        verdict = "tie" if fails else verdict
+        problems = len(gains[label])
+        found.append(SignedRanks(label, problems, better, worse, p, p_holm, verdict, fails))
+    return found
+
+
+def _gain(comparison: Comparison, own: tuple[float, float], other: tuple[float, float]) -> float:
+    """Return by how much `own` beats `other`, both from `Comparison.means`; 0 if they tie.
+
+    Having more runs with a value outweighs any difference of means.
+    """
+    (missing, mean), (other_missing, other_mean) = own, other
+    if missing != other_missing:
+        return math.copysign(math.inf, other_missing - missing)
+    values = np.array([mean, other_mean]) + comparison.problem.origin
+    return other_mean - mean if statistics.tied_levels(values, comparison.mean_floor).any() else 0.0
+
+
+def _over_seeds(comparisons: Sequence[Comparison], pair: tuple[int, int], level: float) -> str:
+    """Return the signed-rank verdict on a pair of recipes, with an observation for each seed.
+
+    An observation is the number of problems won less the number lost.
+    """
+    scores = [[comparison.cells[k].sample.scores for k in pair] for comparison in comparisons]
+    sums = statistics.rank_sums_by_seed(scores, [comparison.floor for comparison in comparisons])
     if sums is None:
         return "tie"
     better, worse, p = statistics.signed_rank(sums[1] - sums[0])

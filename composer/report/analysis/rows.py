@@ -1,11 +1,9 @@
 """A study's runs as flat rows, for `runs.csv` and for pandas."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 
-from composer.results.records import Outline
+from composer.results.records import Outline, ProblemCard
 from composer.results.store import Store
 
 Row = dict[str, Any]
@@ -18,32 +16,38 @@ _TAKEN = """runs failed best median mean deviation worst minimum median_error me
     speed_p_holm speed_verdict quoted"""
 
 
+def case_columns(label: str, problem: ProblemCard) -> Row:
+    """Return the first columns of a row, which name its recipe and problem."""
+    return {"recipe": label, "problem": problem.label, "dim": problem.dim}
+
+
 def setting_columns(outline: Outline) -> dict[str, Row]:
-    """For each recipe's label, its values of every grid's parameters."""
+    """Return each recipe's values of all grids' parameters, by the recipe's label.
+
+    A parameter whose name another column has gets the prefix "param_".
+    """
     taken = {*_RUN_COLUMNS, *_FEASIBILITY, *_TAKEN.split()}
-    names = dict.fromkeys(name for card in outline.recipes for name in card.settings)
+    names = (name for card in outline.recipes for name in card.settings)
+    columns = {name: f"param_{name}" if name in taken else name for name in names}
     return {
-        card.label: {"param_" * (name in taken) + name: card.settings.get(name) for name in names}
+        card.label: {column: card.settings.get(name) for name, column in columns.items()}
         for card in outline.recipes
     }
 
 
 def run_columns(outline: Outline) -> list[str]:
-    is_constrained = any(problem.constrained for problem in outline.problems)
-    settings = setting_columns(outline)[outline.recipes[0].label]
-    return [*_RUN_COLUMNS, *(_FEASIBILITY * is_constrained), *settings]
+    """Return the headings of runs.csv."""
+    feasibility = _FEASIBILITY if outline.has_constraints else ()
+    return [*_RUN_COLUMNS, *feasibility, *setting_columns(outline)[outline.labels[0]]]
 
 
 def run_rows(store: Store, outline: Outline) -> Iterator[Row]:
-    """A row for each run. None holds a time, so repeating a study repeats its rows."""
+    """Yield a row for each run. No row holds a time, so repeating a study repeats its rows."""
     columns, settings = run_columns(outline), setting_columns(outline)
     for index, problem in enumerate(outline.problems):
         for recipe, key, seeds in outline.cases(index):
             for run in store.runs(key, seeds):
-                row = {
-                    "recipe": recipe.label,
-                    "problem": problem.label,
-                    "dim": problem.dim,
+                row = case_columns(recipe.label, problem) | {
                     "seed": run.seed,
                     "fun": run.fun,
                     "error": problem.error_of(run),

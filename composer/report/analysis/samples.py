@@ -1,7 +1,5 @@
 """The runs of one recipe on one problem, read from a store."""
 
-from __future__ import annotations
-
 import functools
 import hashlib
 import math
@@ -20,21 +18,29 @@ INFEASIBLE = 1e200
 
 @attrs.frozen(eq=False, slots=False)
 class Sample:
+    """The runs of one recipe on one problem, in order of seed."""
+
     values: Floats
-    """+inf where a run failed or is infeasible."""
+    """The final values, with +inf where a run failed or is infeasible."""
     scores: Floats
-    """What orders the runs: the feasible by value, the others by violation, and the failed last."""
+    """The runs' sort keys: the feasible by value, the others by violation, and the failed last."""
     evaluations: Floats
+    """The evaluations spent by each run that did not fail."""
     failures: Counter[str]
     versions: frozenset[str]
     digest: bytes
+    """A hash of the runs' best points and histories, to detect identical samples."""
     best: Run | None
-    """Among the feasible runs."""
+    """The best feasible run."""
     traces: tuple[Trace, ...]
 
     @functools.cached_property
     def median_score(self) -> float:
         return describe(self.scores).median
+
+    @property
+    def infeasible_runs(self) -> int:
+        return int(np.isinf(self.values).sum()) - self.failures.total()
 
     @property
     def feasible_share(self) -> float:
@@ -44,14 +50,16 @@ class Sample:
 def read_sample(runs: Iterable[Run], problem: ProblemCard) -> Sample:
     values, scores, evaluations, traces, versions = [], [], [], [], set()
     failures: Counter[str] = Counter()
-    digest, best, lowest = hashlib.sha256(), None, math.inf
+    digest = hashlib.sha256()
+    best, lowest = None, math.inf
     for run in runs:
         value = math.inf if run.fun is None or run.violation else problem.floored(run.fun)
         values.append(value)
         scores.append(_score(run, value) if problem.constrained else value)
         versions.add(run.version)
         digest.update(run.x.tobytes() + run.history.tobytes())
-        traces += [run.trace] if run.trace else []
+        if run.trace:
+            traces.append(run.trace)
         if value < lowest:
             best, lowest = run, value
         if run.failure is None:
@@ -63,6 +71,7 @@ def read_sample(runs: Iterable[Run], problem: ProblemCard) -> Sample:
 
 
 def _score(run: Run, value: float) -> float:
+    """Return a run's sort key on a constrained problem."""
     if run.violation:
         return 1e50 * INFEASIBLE * min(max(run.violation, 1e-40), 1e50)
     return value if math.isinf(value) else min(value, INFEASIBLE)

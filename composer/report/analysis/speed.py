@@ -1,8 +1,4 @@
-"""How soon runs reach the errors that most of them reach in the end."""
-
-from __future__ import annotations
-
-from collections.abc import Sequence
+"""Measures how soon runs reach the errors that most of them reach in the end."""
 
 import numpy as np
 
@@ -12,13 +8,12 @@ from composer.results.statistics import Floats
 TARGETS = 51
 
 
-def times_to_targets(
-    groups: Sequence[Sequence[Run]], minimum: float | None, least_error: float
-) -> list[Floats]:
-    """Each run's mean evaluations to reach some errors. A miss counts as the longest run.
+def times_to_targets(groups: list[list[Run]], minimum: float | None, floor: float) -> list[Floats]:
+    """Return each run's mean evaluations to reach the targets. A miss counts as the longest run.
 
-    The errors are log-spaced, from the median run's first to the one that three runs in four end
+    The targets are log-spaced, from the median run's first error to the one that 3 runs in 4 end
     below. They come from all the groups together, so that the times of equal groups are alike.
+    No target is an error under `floor`, which is relative if the minimum is unknown.
     """
     runs = [run for group in groups for run in group]
     ends = np.array([run.history[[0, -1], 1] if len(run.history) else [np.inf] * 2 for run in runs])
@@ -26,8 +21,9 @@ def times_to_targets(
     if not known.size:
         return [np.ones(len(group)) for group in groups]
     origin = known[:, 1].min() if minimum is None else minimum
-    first, last = np.median(known[:, 0]) - origin, np.quantile(known[:, 1], 0.75) - origin
-    last = max(last, least_error * (first if minimum is None else 1), 1e-300)
+    first = np.median(known[:, 0]) - origin
+    last = np.quantile(known[:, 1], 0.75) - origin
+    last = max(last, floor * (first if minimum is None else 1), 1e-300)
     targets = origin + np.geomspace(max(first, last), last, TARGETS)
     longest = max(run.nfev or 0 for run in runs)
 

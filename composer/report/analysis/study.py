@@ -10,37 +10,38 @@ import numpy as np
 
 from composer.errors import InputError
 from composer.report.analysis import curves
-from composer.report.analysis.comparisons import Cell, Contest, Speed, Standing
+from composer.report.analysis.comparisons import Cell, Comparison, RecipeResults, SpeedTest
 from composer.report.analysis.factorial_effects import Term, factorial_terms
 from composer.report.analysis.ranking import Ranking, SignedRanks, rankings, signed_ranks
-from composer.report.analysis.rows import Row, setting_columns
+from composer.report.analysis.rows import Row, case_columns, setting_columns
 from composer.report.analysis.samples import Sample, read_sample
 from composer.report.analysis.speed import times_to_targets
 from composer.results import statistics
-from composer.results.records import Outline, Quote, Run
-from composer.results.statistics import Comparison, Floats
+from composer.results.records import Outline, ProblemCard, Quote, Run
+from composer.results.statistics import Floats, RankSumTest
 from composer.results.store import Store
 
-# A recipe's tests against the reference on one problem: of its final values, and of its speed.
-Tests = tuple[Comparison | None, Speed | None]
+# The tests of final values and of speed against the reference, by problem's and recipe's index.
+Tests = dict[tuple[int, int], tuple[RankSumTest, SpeedTest | None]]
 
 
 @attrs.frozen(eq=False, slots=False)
 class Analysis:
-    """A whole study. It covers the problems on which every recipe has at least one run."""
+    """The results of a whole study, on the problems where every recipe has at least one run."""
 
     outline: Outline
-    contests: tuple[Contest, ...]
+    contests: tuple[Comparison, ...]
     grid: Floats
+    """The counts of evaluations at which the targets reached are counted, on all problems."""
     runs_done: int
     ablation: Analysis | None = None
+    """The analysis of the study's own ablation, if that has run."""
 
     @functools.cached_property
-    def standings(self) -> tuple[Standing, ...]:
-        return tuple(
-            Standing(recipe, tuple(contest.cells[column] for contest in self.contests))
-            for column, recipe in enumerate(self.outline.recipes)
-        )
+    def standings(self) -> tuple[RecipeResults, ...]:
+        """The cells of `comparisons`, grouped by recipe."""
+        columns = zip(*(each.cells for each in self.contests), strict=True)
+        return tuple(map(RecipeResults, self.outline.recipes, columns))
 
     @functools.cached_property
     def rankings(self) -> list[Ranking]:
@@ -60,35 +61,26 @@ class Analysis:
         return sum(len(seeds) for row in rows for *_, seeds in row)
 
     @property
-    def is_ablation(self) -> bool:
-        return _is_ablation(self.outline)
-
-    @property
     def all_failed(self) -> bool:
-        return not any(
-            cell.sample.evaluations.size for each in self.standings for cell in each.cells
-        )
+        return not any(c.sample.evaluations.size for each in self.standings for c in each.cells)
 
     @property
-    def ranking(self) -> list[Standing]:
+    def best_first(self) -> list[RecipeResults]:
+        """The recipes' results in order of mean rank, with ties broken by A12."""
         ranks = self.rankings[0].mean_ranks
-        return sorted(self.standings, key=lambda each: (ranks[each.recipe.label], -each.mean_a12))
+        return sorted(self.standings, key=lambda each: (ranks[each.label], -each.mean_a12))
 
     @property
-    def reference(self) -> Standing:
+    def reference(self) -> RecipeResults:
         return self.standings[_reference_of(self.outline)]
 
 
-def _is_ablation(outline: Outline) -> bool:
-    return any(card.change for card in outline.recipes)
-
-
 def _reference_of(outline: Outline) -> int:
-    return [card.label for card in outline.recipes].index(outline.criteria.reference)
+    return outline.labels.index(outline.criteria.reference)
 
 
 def analyse(store: Store, outline: Outline | None = None) -> Analysis:
-    """The study that was started last, unless another outline is given."""
+    """Analyse the study that was started last, unless another outline is given."""
     outline = outline or store.outline()
     if (analysis := _analyse(store, outline)) is None:
         raise InputError(
@@ -100,6 +92,7 @@ def analyse(store: Store, outline: Outline | None = None) -> Analysis:
 
 
 def _analyse(store: Store, outline: Outline) -> Analysis | None:
+    """Analyse one outline, without its ablation. Returns None if no problem is ready."""
     samples = [
         [read_sample(store.runs(key, seeds), problem) for _, key, seeds in outline.cases(index)]
         for index, problem in enumerate(outline.problems)
@@ -108,129 +101,126 @@ def _analyse(store: Store, outline: Outline) -> Analysis | None:
     if not ready:
         return None
     grid = curves.evaluation_grid(max(map(_longest, ready.values())), outline.criteria.x_axis)
-    tests = _test_against_reference(store, outline, ready)
-    contests = (_hold_contest(store, outline, k, row, tests[k], grid) for k, row in ready.items())
+    tests = _test_recipes(store, outline, ready)
+    comparisons = (_compare_on(store, outline, k, row, tests, grid) for k, row in ready.items())
     runs_done = sum(sample.values.size for row in samples for sample in row)
-    return Analysis(outline, tuple(contests), grid, runs_done)
+    return Analysis(outline, tuple(comparisons), grid, runs_done)
 
 
 def _longest(samples: list[Sample]) -> int:
+    """Return the most evaluations that any run spent."""
     return int(max(sample.evaluations.max(initial=1) for sample in samples))
 
 
 def _floor(outline: Outline, index: int) -> float:
+    """Return the difference below which two values on a problem tie."""
     return max(outline.criteria.tie_floor, outline.problems[index].error_floor)
 
 
 def _runs_on(store: Store, outline: Outline, index: int, samples: list[Sample]) -> list[list[Run]]:
-    """Those that the samples hold: a study that is running may have stored more since."""
+    """Read again the runs that the samples hold. A running study may have stored more since."""
     pairs = zip(outline.cases(index), samples, strict=True)
     return [list(store.runs(key, seeds))[: own.values.size] for (_, key, seeds), own in pairs]
 
 
 def _times(outline: Outline, index: int, groups: list[list[Run]]) -> list[Floats]:
-    problem = outline.problems[index]
+    """Return each run's mean evaluations to reach the targets on a problem."""
     least = max(outline.criteria.success_threshold, _floor(outline, index))
-    return times_to_targets(groups, problem.minimum, least)
+    return times_to_targets(groups, outline.problems[index].minimum, least)
 
 
-def _test_against_reference(
-    store: Store, outline: Outline, ready: dict[int, list[Sample]]
-) -> dict[int, list[Tests]]:
-    """An ablation's tests of speed belong to the same family as those of its final values."""
-    at, tests, ratios = _reference_of(outline), {}, {}
+def _test_recipes(store: Store, outline: Outline, ready: dict[int, list[Sample]]) -> Tests:
+    """Test each recipe against the reference on each problem, under one Holm correction.
+
+    An ablation's tests of speed belong to the same family as those of its final values.
+    """
+    reference = _reference_of(outline)
+    tests, ratios = {}, {}
     for index, row in ready.items():
-        runs = _runs_on(store, outline, index, row) if _is_ablation(outline) else []
-        for k in (k for k in range(len(row)) if k != at):
-            floor = _floor(outline, index)
-            tests[index, k, "end"] = statistics.rank_sum(row[k].scores, row[at].scores, floor)
+        runs = _runs_on(store, outline, index, row) if outline.is_ablation else []
+        floor = _floor(outline, index)
+        for k, own in enumerate(row):
+            if k == reference:
+                continue
+            tests[index, k, "end"] = statistics.rank_sum(own.scores, row[reference].scores, floor)
             if runs:
-                own, usual = _times(outline, index, [runs[k], runs[at]])
-                tests[index, k, "speed"] = statistics.rank_sum(own, usual, 0.0)
-                ratios[index, k] = float(np.median(own) / np.median(usual))
-    judged = statistics.judge(list(tests.values()), outline.criteria.significance)
+                times, usual = _times(outline, index, [runs[k], runs[reference]])
+                tests[index, k, "speed"] = statistics.rank_sum(times, usual, 0.0)
+                ratios[index, k] = float(np.median(times) / np.median(usual))
+    judged = statistics.holm_verdicts(list(tests.values()), outline.criteria.significance)
     verdicts = dict(zip(tests, judged, strict=True))
-    speeds = {key: Speed(ratio, verdicts[*key, "speed"]) for key, ratio in ratios.items()}
-    return {
-        index: [(verdicts.get((index, k, "end")), speeds.get((index, k))) for k in range(len(row))]
-        for index, row in ready.items()
-    }
+    speeds = {key: SpeedTest(ratio, verdicts[*key, "speed"]) for key, ratio in ratios.items()}
+    return {(i, k): (verdicts[i, k, "end"], speeds.get((i, k))) for i, k, _ in tests}
 
 
-def _hold_contest(
-    store: Store,
-    outline: Outline,
-    index: int,
-    samples: list[Sample],
-    tests: list[Tests],
-    shared: Floats,
-) -> Contest:
+def _compare_on(
+    store: Store, outline: Outline, index: int, row: list[Sample], tests: Tests, study_grid: Floats
+) -> Comparison:
+    """Build the comparison on the problem of this index, from a row of each recipe's sample."""
     problem, criteria = outline.problems[index], outline.criteria
-    grid = curves.evaluation_grid(_longest(samples), criteria.x_axis)
-    origin = problem.minimum or 0.0
-    best_found = min(float(sample.values.min()) for sample in samples)
-    goal = best_found if problem.minimum is None and math.isfinite(best_found) else origin
-    both_grids, cells = np.concatenate([grid, shared]), []
-    times = outline.factors and _times(outline, index, _runs_on(store, outline, index, samples))
-    for k, ((recipe, key, seeds), sample) in enumerate(
-        zip(outline.cases(index), samples, strict=True)
-    ):
+    grid = curves.evaluation_grid(_longest(row), criteria.x_axis)
+    best_found = min(float(sample.values.min()) for sample in row)
+    goal = best_found if problem.minimum is None and math.isfinite(best_found) else problem.origin
+    both_grids = np.concatenate([grid, study_grid])
+    times = [np.empty(0)] * len(row)
+    if outline.factors:
+        times = _times(outline, index, _runs_on(store, outline, index, row))
+    cells = []
+    for k, (recipe, key, seeds) in enumerate(outline.cases(index)):
         runs = store.runs(key, seeds)
         progress = np.array([curves.best_so_far(run.history, both_grids) for run in runs])
-        errors = sample.values - origin
+        errors = row[k].values - problem.origin
         success_rate = float(np.mean(errors <= criteria.success_threshold))
-        cells.append(
-            Cell(
-                recipe=recipe,
-                sample=sample,
-                errors=statistics.describe(errors),
-                success_rate=None if problem.minimum is None else success_rate,
-                comparison=tests[k][0],
-                quartiles=curves.quartiles(progress[:, : grid.size] - origin),
-                targets_reached=curves.share_of_targets(progress[:, grid.size :] - goal),
-                speed=tests[k][1],
-                times=times[k] if times else np.empty(0),
-            )
+        test, speed = tests.get((index, k), (None, None))
+        cell = Cell(
+            recipe=recipe,
+            sample=row[k],
+            errors=statistics.describe(errors),
+            success_rate=None if problem.minimum is None else success_rate,
+            test=test,
+            quartiles=curves.quartiles(progress[:, : grid.size] - problem.origin),
+            targets_reached=curves.share_of_targets(progress[:, grid.size :] - goal),
+            speed=speed,
+            times=times[k],
         )
+        cells.append(cell)
     quotes = {card.label: quote for card in outline.quoted if (quote := card.quotes[index])}
-    of_means = max(criteria.tie_floor, problem.error_floor / max(s.values.size for s in samples))
-    contest = Contest(problem, tuple(cells), grid, _floor(outline, index), of_means, quotes)
-    ranks = _ranks_on(contest, outline)
-    ranked = (attrs.evolve(cell, rank=ranks[cell.recipe.label]) for cell in cells)
-    return attrs.evolve(contest, cells=tuple(ranked))
+    mean_floor = max(criteria.tie_floor, problem.error_floor / max(s.values.size for s in row))
+    unranked = Comparison(problem, tuple(cells), grid, _floor(outline, index), mean_floor, quotes)
+    ranks = _ranks_on(unranked, criteria.rank_by)
+    ranked = (attrs.evolve(cell, rank=ranks[cell.label]) for cell in cells)
+    return attrs.evolve(unranked, cells=tuple(ranked))
 
 
-def _ranks_on(contest: Contest, outline: Outline) -> dict[str, float]:
-    labels = [*(card.label for card in outline.recipes), *contest.quotes]
-    ranks = statistics.ranks_in_rows(contest.levels(outline.criteria.rank_by, labels))
-    return dict(zip(labels, ranks.tolist(), strict=True))
+def _ranks_on(comparison: Comparison, by: str) -> dict[str, float]:
+    ranks = statistics.ranks_in_rows(comparison.levels(by, comparison.labels))
+    return dict(zip(comparison.labels, ranks.tolist(), strict=True))
 
 
 def summary_rows(analysis: Analysis) -> list[Row]:
-    """A row for each recipe and quote on each problem. A number that does not exist is None."""
-    outline, rows = analysis.outline, []
+    """Return the rows of summary.csv: one for each recipe and quote on each problem.
+
+    A number that does not exist is None.
+    """
+    outline = analysis.outline
     settings = setting_columns(outline)
-    for contest in analysis.contests:
-        own = [_summarise(analysis, contest, c) | settings[c.recipe.label] for c in contest.cells]
-        ranks = _ranks_on(contest, outline) if contest.quotes else {}
-        rows += own + [
-            dict.fromkeys(own[0]) | _quote_row(contest, label, quote) | {"rank": ranks[label]}
-            for label, quote in contest.quotes.items()
-        ]
+    rows: list[Row] = []
+    for comparison in analysis.contests:
+        problem = comparison.problem
+        rows += [_cell_row(outline, problem, c) | settings[c.label] for c in comparison.cells]
+        for label, quote in comparison.quotes.items():
+            rank = _ranks_on(comparison, outline.criteria.rank_by)[label]
+            rows.append(dict.fromkeys(rows[0]) | _quote_row(problem, label, quote, rank))
     return [
         {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
         for row in rows
     ]
 
 
-def _summarise(analysis: Analysis, contest: Contest, cell: Cell) -> Row:
-    problem, outline = contest.problem, analysis.outline
+def _cell_row(outline: Outline, problem: ProblemCard, cell: Cell) -> Row:
     known = problem.minimum is not None
-    untested = dict.fromkeys(attrs.fields_dict(Comparison))
-    row = {
-        "recipe": cell.recipe.label,
-        "problem": problem.label,
-        "dim": problem.dim,
+    untested = dict.fromkeys(attrs.fields_dict(RankSumTest))
+    row = case_columns(cell.label, problem) | {
         "runs": cell.sample.values.size,
         "failed": cell.sample.failures.total(),
         **attrs.asdict(statistics.describe(cell.sample.values)),
@@ -241,26 +231,26 @@ def _summarise(analysis: Analysis, contest: Contest, cell: Cell) -> Row:
         "targets_reached": float(cell.targets_reached[-1]),
         "evaluations": cell.evaluations,
         "rank": cell.rank,
-        **(attrs.asdict(cell.comparison) if cell.comparison else untested),
+        **(attrs.asdict(cell.test) if cell.test else untested),
     }
-    if any(each.constrained for each in outline.problems):
+    if outline.has_constraints:
         row["feasible_share"] = cell.sample.feasible_share
-    if analysis.is_ablation:
-        row["speed_ratio"] = cell.speed and cell.speed.ratio
-        row["speed_p_holm"] = cell.speed and cell.speed.comparison.p_holm
-        row["speed_verdict"] = cell.speed and cell.speed.comparison.verdict
-    return row | ({"quoted": False} if outline.quoted else {})
+    if outline.is_ablation:
+        speed = cell.speed
+        row["speed_ratio"] = speed.ratio if speed else None
+        row["speed_p_holm"] = speed.test.p_holm if speed else None
+        row["speed_verdict"] = speed.test.verdict if speed else None
+    if outline.quoted:
+        row["quoted"] = False
+    return row
 
 
-def _quote_row(contest: Contest, label: str, quote: Quote) -> Row:
-    problem = contest.problem
-    return {
-        "recipe": label,
-        "problem": problem.label,
-        "dim": problem.dim,
-        "mean": quote.mean + (problem.minimum or 0.0),
+def _quote_row(problem: ProblemCard, label: str, quote: Quote, rank: float) -> Row:
+    return case_columns(label, problem) | {
+        "mean": quote.mean + problem.origin,
         "deviation": quote.deviation,
         "minimum": problem.minimum,
         "mean_error": None if problem.minimum is None else quote.mean,
+        "rank": rank,
         "quoted": True,
     }

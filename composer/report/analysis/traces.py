@@ -1,13 +1,11 @@
-"""What the traces of a recipe's runs say: its diversity, and the work of each of its stages."""
-
-from __future__ import annotations
+"""Summaries of traced runs: the population's diversity, and the work of each stage."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from composer.report.analysis.comparisons import Cell
-from composer.report.analysis.rows import Row
+from composer.report.analysis.rows import Row, case_columns
 from composer.report.analysis.study import Analysis
 from composer.results.statistics import Floats
 
@@ -16,7 +14,7 @@ SHARES = np.linspace(0.02, 1, 50)
 
 
 def stage_totals(cells: Sequence[Cell]) -> dict[str, Floats]:
-    """Each stage's evaluations, new best points and decades gained, in the mean run."""
+    """Return each stage's mean evaluations, new best points and decades gained in a run."""
     traces = [trace for cell in cells for trace in cell.sample.traces]
     stages = traces[0].stages if traces else ()
     totals = {
@@ -27,13 +25,14 @@ def stage_totals(cells: Sequence[Cell]) -> dict[str, Floats]:
 
 
 def diversity_of(cells: Sequence[Cell]) -> Floats | None:
-    """The median over the runs at each of `SHARES`; None if none was traced."""
+    """Return the runs' median diversity at each of `SHARES`; None if no run was traced."""
     tables = [np.array(t.diversity).T for cell in cells for t in cell.sample.traces if t.diversity]
     curves = [np.interp(SHARES * counts[-1], counts, spreads) for counts, spreads in tables]
     return np.median(curves, axis=0) if curves else None
 
 
 def stage_rows(analysis: Analysis) -> Iterator[Row]:
+    """Yield the rows of stages.csv."""
     for cell, names in _cells(analysis):
         for stage, (evaluations, bests, decades) in stage_totals([cell]).items():
             numbers = {"evaluations": evaluations, "improvements": bests, "decades": decades}
@@ -41,6 +40,7 @@ def stage_rows(analysis: Analysis) -> Iterator[Row]:
 
 
 def diversity_rows(analysis: Analysis) -> Iterator[Row]:
+    """Yield the rows of diversity.csv."""
     for cell, names in _cells(analysis):
         if (curve := diversity_of([cell])) is not None:
             for share, spread in zip(SHARES.round(2).tolist(), curve.tolist(), strict=True):
@@ -48,7 +48,7 @@ def diversity_rows(analysis: Analysis) -> Iterator[Row]:
 
 
 def _cells(analysis: Analysis) -> Iterator[tuple[Cell, Row]]:
-    for contest in analysis.contests:
-        for cell in contest.cells:
-            problem = contest.problem
-            yield cell, {"recipe": cell.recipe.label, "problem": problem.label, "dim": problem.dim}
+    """Yield each cell with the columns that identify it."""
+    for comparison in analysis.contests:
+        for cell in comparison.cells:
+            yield cell, case_columns(cell.label, comparison.problem)

@@ -1,8 +1,7 @@
 """A picture of one run: its population over the contours, or its convergence."""
 
-from __future__ import annotations
-
 import io
+import math
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -19,7 +18,7 @@ from composer.engine.result import Result, Snapshot
 from composer.engine.running.run import Run
 from composer.errors import InputError
 from composer.problems.model import Problem
-from composer.report.figures.drawing import COLOURS, STYLE, Plot, mark_evaluations
+from composer.report.figures.drawing import COLOURS, STYLE, Plot, label_evaluations
 from composer.report.figures.scales import Scale
 from operators.core.state import Reals
 
@@ -28,11 +27,15 @@ PANELS, MOST_FRAMES = 6, 40
 # A frame is kept after each such growth in iterations, so a long run needs few.
 GROWTH = 1.1
 # Points along each side of the contours' grid. A user's objective may be slow.
-SIDE, OWN_SIDE = 241, 61
+BUILT_IN_SIDE, USER_SIDE = 241, 61
 
 
 class Film:
-    """Watches a run, and draws it afterwards."""
+    """The picture of `run --plot`: it records frames during a run, and is drawn afterwards.
+
+    With two variables it shows the population, as panels or as a GIF. With any other number it
+    shows the convergence curve.
+    """
 
     def __init__(self, path: Path, dim: int) -> None:
         allowed = FORMATS if dim == 2 else FORMATS[:-1]
@@ -42,14 +45,17 @@ class Film:
             )
         if not path.parent.is_dir():
             raise InputError(f"--plot {path}: there is no folder {path.parent}. Make it first.")
-        self.path, self.flat = path, dim == 2
+        self.path = path
+        self.is_2d = dim == 2
         self.frames: list[Snapshot] = []
         self.run: Run | None = None
 
     def watch(self, run: Run) -> None:
-        self.run, run.state.reports_iterations = run, self.flat
+        """Record a frame if one is due. The run's driver calls this whenever the run pauses."""
+        self.run = run
+        run.state.reports_iterations = self.is_2d
         due = self.frames[-1].nit * GROWTH + 0.5 if self.frames else 0
-        if self.flat and run.state.looping and run.state.nit >= due:
+        if self.is_2d and run.state.looping and run.state.nit >= due:
             self.frames.append(run.snapshot())
 
     def save(
@@ -62,50 +68,51 @@ class Film:
         vectorized: bool,
         maximize: bool,
     ) -> None:
+        """Draw the picture, and write it to its file."""
         kind = self.path.suffix.lower()[1:]
         known = fun if isinstance(fun, Problem) and not maximize else None
-        if self.run is None or not self.flat:
+        if self.run is None or not self.is_2d:
             draw = partial(_draw_convergence, title, result, known.minimum if known else None)
             write_atomically(self.path, Plot("", draw).render(kind))
             return
         frames = [frame for frame in self.frames if frame.nit < result.nit] + [self.run.snapshot()]
-        ground = _Ground(fun, box, vectorized, maximize, known.argmin if known else None)
+        contours = _Contours(fun, box, vectorized, maximize, known.argmin if known else None)
         if kind == "gif":
-            data = _animation(title, ground, _spread(frames, MOST_FRAMES))
+            data = _draw_gif(title, contours, _pick_frames(frames, MOST_FRAMES))
         else:
-            data = Plot("", partial(_draw_frames, title, ground, _spread(frames, PANELS))).render(
-                kind
-            )
+            draw = partial(_draw_frames, title, contours, _pick_frames(frames, PANELS))
+            data = Plot("", draw).render(kind)
         write_atomically(self.path, data)
 
 
-def _spread(frames: list[Snapshot], count: int) -> list[Snapshot]:
-    """The start, and then frames at even ratios of iterations: most happens early."""
+def _pick_frames(frames: list[Snapshot], count: int) -> list[Snapshot]:
+    """Pick the start, and then frames at even ratios of iterations: most change comes early."""
     spent = np.log1p([frame.nit for frame in frames])
     picks = {int(np.abs(spent - at).argmin()) for at in np.linspace(0, spent[-1], count)}
     return [frames[k] for k in sorted(picks)]
 
 
-class _Ground:
+class _Contours:
     """The objective on a grid, as ranks, so that contours show at every scale of values."""
 
     def __init__(
         self, fun: Any, box: list[Any], vectorized: bool, maximize: bool, optimum: Reals | None
     ) -> None:
-        side = SIDE if isinstance(fun, Problem) else OWN_SIDE
+        side = BUILT_IN_SIDE if isinstance(fun, Problem) else USER_SIDE
         self.axes = [np.linspace(low, high, side) for low, high in box]
         points = np.stack(np.meshgrid(*self.axes), axis=-1).reshape(-1, 2)
         at_once = vectorized or isinstance(fun, Problem)
         values = np.array(fun(points) if at_once else [fun(point) for point in points], dtype=float)
         _, ranks = np.unique(-values if maximize else values, return_inverse=True)
-        self.ranks, self.optimum = ranks.reshape(side, side) / max(ranks.max(), 1), optimum
+        self.ranks = ranks.reshape(side, side) / max(ranks.max(), 1)
+        self.optimum = optimum
 
     def draw(self, axes: Axes, frame: Snapshot) -> None:
+        """Draw the contours, with a frame's members and best point on them."""
         axes.contourf(*self.axes, self.ranks, np.linspace(0, 1, 13), cmap="Blues_r", alpha=0.75)
         marks: dict[str, Any] = {"linestyle": "", "clip_on": False, "markeredgecolor": "black"}
-        axes.plot(
-            *frame.population.T, "o", ms=4.5, mew=0.6, color="white", label="members", **marks
-        )
+        members = frame.population.T
+        axes.plot(*members, "o", ms=4.5, mew=0.6, color="white", label="members", **marks)
         axes.plot(*frame.x, "D", ms=6, color=COLOURS[4], label="best so far", **marks)
         if self.optimum is not None:
             marks |= {"markeredgecolor": COLOURS[1], "fillstyle": "none"}
@@ -115,27 +122,29 @@ class _Ground:
         axes.set_box_aspect(1)
 
 
-def _draw_frames(title: str, ground: _Ground, frames: list[Snapshot]) -> Figure:
+def _draw_frames(title: str, contours: _Contours, frames: list[Snapshot]) -> Figure:
     columns = min(len(frames), 3)
-    rows = -(-len(frames) // columns)
-    figure = Figure(figsize=(max(3.2 * columns, 5), 3.3 * rows + 0.9 + 1.2 * (columns == 1)))
+    rows = math.ceil(len(frames) / columns)
+    extra_height = 1.2 if columns == 1 else 0.0
+    figure = Figure(figsize=(max(3.2 * columns, 5), 3.3 * rows + 0.9 + extra_height))
     for position, frame in enumerate(frames, 1):
-        ground.draw(figure.add_subplot(rows, columns, position), frame)
+        contours.draw(figure.add_subplot(rows, columns, position), frame)
     figure.suptitle(f"{title} (darker is better)")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
 
 
-def _animation(title: str, ground: _Ground, frames: list[Snapshot]) -> bytes:
-    images, output = [], io.BytesIO()
+def _draw_gif(title: str, contours: _Contours, frames: list[Snapshot]) -> bytes:
+    images = []
     with matplotlib.style.context(["default", STYLE]):
         for frame in frames:
-            _draw_frames(title, ground, [frame]).savefig(still := io.BytesIO(), dpi=90)
+            still = io.BytesIO()
+            _draw_frames(title, contours, [frame]).savefig(still, dpi=90)
             images.append(Image.open(still).convert("RGB"))
-    durations = [300] * (len(images) - 1) + [2000]
-    images[0].save(
-        output, "GIF", save_all=True, append_images=images[1:], duration=durations, loop=0
-    )
+    first, *later = images
+    durations = [300] * len(later) + [2000]
+    output = io.BytesIO()
+    first.save(output, "GIF", save_all=True, append_images=later, duration=durations, loop=0)
     return output.getvalue()
 
 
@@ -145,8 +154,8 @@ def _draw_convergence(title: str, result: Result, minimum: float | None) -> Figu
     counts, values = result.history[:, 0], result.history[:, 1] - (minimum or 0.0)
     logarithmic = minimum is not None or not np.any(values < 0)
     scale = Scale.for_errors(values, 0.0) if logarithmic else Scale(None)
-    axes.plot(np.log10(counts), scale.place(values), drawstyle="steps-post", color=COLOURS[0])
+    axes.plot(np.log10(counts), scale.transform(values), drawstyle="steps-post", color=COLOURS[0])
     axes.set(title=title, ylabel="best value" if minimum is None else "error of the best value")
-    scale.mark(axes.yaxis)
-    mark_evaluations(axes)
+    scale.set_ticks(axes.yaxis)
+    label_evaluations(axes)
     return figure

@@ -1,6 +1,7 @@
-"""What all figures share. They are drawn without pyplot, so a user's own plots are untouched."""
+"""The style and helpers that all figures share.
 
-from __future__ import annotations
+Figures are drawn without pyplot, so a user's own plots are untouched.
+"""
 
 import io
 import re
@@ -22,8 +23,8 @@ from composer.report.wording import one_line
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222", "#8c6d31")
 DASHES = ("solid", "dashed", "dotted", "dashdot")
 WIDTH = 10.0
-INCHES_A_LINE = 0.14
-LETTERS_A_LINE = 34
+INCHES_PER_LINE = 0.14
+LETTERS_PER_LINE = 34
 STYLE: dict[str, Any] = {
     "text.parse_math": False,
     "svg.fonttype": "none",
@@ -40,18 +41,22 @@ STYLE: dict[str, Any] = {
     "figure.constrained_layout.use": True,
     "savefig.dpi": 150,
 }
+LEGEND: dict[str, Any] = {"loc": "outside right center", "handlelength": 3, "labelspacing": 0.35}
+# Without a date in them, equal figures are equal files.
 UNDATED: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
 @attrs.frozen
 class Plot:
-    """A figure not yet drawn, so that fifty of them are never in memory together."""
+    """A figure that is drawn on demand, so that fifty of them are never in memory together."""
 
     name: str
+    """The name of the figure's file, without its ending. It must be unique in a report."""
     draw: Callable[[], Figure]
     caption: str = ""
 
     def render(self, file_format: str) -> bytes:
+        """Draw the figure, and return it as the bytes of an "svg", "pdf" or "png" file."""
         output = io.BytesIO()
         with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
             if file_format == "svg":
@@ -61,8 +66,8 @@ class Plot:
         return output.getvalue()
 
 
-def mark_evaluations(axes: Axes, kind: str = "log") -> None:
-    """On a log axis, the logarithms themselves have been drawn."""
+def label_evaluations(axes: Axes, kind: str = "log") -> None:
+    """Label the x axis as evaluations. On a log axis, the data must be logarithms already."""
     axes.set_xlabel("evaluations")
     if kind == "log":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -72,20 +77,25 @@ def mark_evaluations(axes: Axes, kind: str = "log") -> None:
     axes.grid()
 
 
-def pen_of(position: int) -> dict[str, Any]:
-    lap, colour = divmod(position, len(COLOURS))
-    return {"color": COLOURS[colour], "linestyle": DASHES[lap % len(DASHES)], "linewidth": 1.5}
+def line_style(position: int) -> dict[str, Any]:
+    """Return the colour and dashes of the curve at this position in a legend."""
+    cycle, colour = divmod(position, len(COLOURS))
+    return {"color": COLOURS[colour], "linestyle": DASHES[cycle % len(DASHES)], "linewidth": 1.5}
 
 
 def wrapped(label: str, change: str = "") -> str:
+    """Wrap a label into short lines. An ablation's `change` follows, unless the label says it."""
     parts = [label] if change in label else [label, change]
-    return "\n".join(textwrap.fill(one_line(part), LETTERS_A_LINE, max_lines=3) for part in parts)
+    return "\n".join(textwrap.fill(one_line(part), LETTERS_PER_LINE, max_lines=3) for part in parts)
 
 
 def file_name(title: str) -> str:
+    """Reduce a title to characters that are safe in a file's name."""
     return re.sub(r"[^a-z0-9]+", "-", title.lower())[:80].strip("-")
 
 
-def height_for(labels: list[str], least: float = 3.7) -> float:
+def figure_for(labels: list[str], least_height: float = 3.7) -> Figure:
+    """Return an empty figure that is tall enough to list these labels."""
     lines = max(label.count("\n") + 1 for label in labels)
-    return max(least, 0.9 + (0.06 + INCHES_A_LINE * lines) * len(labels))
+    height = 0.9 + (0.06 + INCHES_PER_LINE * lines) * len(labels)
+    return Figure(figsize=(WIDTH, max(least_height, height)))

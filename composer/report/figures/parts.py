@@ -1,8 +1,7 @@
 """The figures that explain: sensitivity to parameters, factorial effects and diversity."""
 
-from __future__ import annotations
-
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,75 +11,73 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from composer.report.analysis.comparisons import Standing
+from composer.report.analysis.comparisons import RecipeResults
 from composer.report.analysis.factorial_effects import Term
 from composer.report.analysis.ranking import mean_ranks
 from composer.report.analysis.study import Analysis
 from composer.report.analysis.traces import SHARES, diversity_of
-from composer.report.figures.drawing import (
-    COLOURS,
-    WIDTH,
-    Plot,
-    file_name,
-    height_for,
-    pen_of,
-    wrapped,
-)
+from composer.report.figures import drawing
+from composer.report.figures.drawing import COLOURS, Plot, figure_for, line_style, wrapped
 from composer.report.figures.scales import Scale
 from composer.report.wording import listed, number
 from composer.results.statistics import Floats
 
-MOST_PANELS, MOST_NUMBERED_CELLS, MOST_TERMS, LEAST_DIVERSITY = 6, 150, 28, 1e-16
+MOST_PANELS, MOST_NUMBERED_CELLS, MOST_TERMS = 6, 150, 28
+LEAST_DIVERSITY = 1e-16
 
 
 class Surface(NamedTuple):
-    """A grid's results, as heights on `scale`. Lower is better."""
+    """The response surface of a parameter grid, as heights on `scale`. Lower is better."""
 
     settings: list[dict[str, str]]
     heights: Floats
     bands: Floats | None
+    """The lower and upper quartiles, if the heights are medians."""
     scale: Scale
     measure: str
     text: Callable[[float], str]
+    """The function that formats a height."""
 
     def levels(self, name: str) -> list[str]:
+        """Return the values that a parameter takes, in the grid's order."""
         return list(dict.fromkeys(each[name] for each in self.settings))
 
     def mean_at(self, heights: Floats, wanted: dict[str, str]) -> float:
+        """Return the mean of `heights` over the grid's points that have the `wanted` settings."""
         return float(heights[[wanted.items() <= each.items() for each in self.settings]].mean())
 
 
 def sensitivity_plots(analysis: Analysis) -> list[Plot]:
-    grids: dict[str, list[Standing]] = {}
-    for each in (each for each in analysis.standings if each.recipe.grid):
-        grids.setdefault(each.recipe.grid, []).append(each)
+    """Return a plot of the results against the parameters, for each grid of the study."""
+    grids: dict[str, list[RecipeResults]] = {}
+    for each in analysis.standings:
+        if each.recipe.grid:
+            grids.setdefault(each.recipe.grid, []).append(each)
     plots: list[Plot] = []
-    for name, members in grids.items():
-        for keys, group in itertools.groupby(members, lambda each: tuple(each.recipe.settings)):
+    for name, recipes in grids.items():
+        for keys, group in itertools.groupby(recipes, lambda each: tuple(each.recipe.settings)):
             surface = _surface(analysis, list(group))
             if varied := [key for key in keys if len(surface.levels(key)) > 1]:
-                others = ", averaged over the other parameters" * (len(varied) > 2)
-                plots.append(
-                    Plot(
-                        f"sensitivity-{len(plots) + 1}-{file_name(name)}",
-                        partial(draw_sensitivity, name, surface, varied),
-                        f"The {surface.measure} of {name} against {listed(varied)}{others}.",
-                    )
-                )
+                others = ", averaged over the other parameters" if len(varied) > 2 else ""
+                caption = f"The {surface.measure} of {name} against {listed(varied)}{others}."
+                stem = f"sensitivity-{len(plots) + 1}-{drawing.file_name(name)}"
+                plots.append(Plot(stem, partial(draw_sensitivity, name, surface, varied), caption))
     return plots
 
 
-def _surface(analysis: Analysis, members: list[Standing]) -> Surface:
-    settings = [{k: str(v) for k, v in each.recipe.settings.items()} for each in members]
-    if len(contests := analysis.contests) > 1:
-        labels = [each.recipe.label for each in members]
-        ranks = mean_ranks(contests, analysis.outline.criteria.rank_by, labels)
-        measure = f"mean rank over {len(contests)} problems"
+def _surface(analysis: Analysis, recipes: list[RecipeResults]) -> Surface:
+    """Return a grid's mean ranks over several problems, or its medians on a single problem."""
+    settings = [{k: str(v) for k, v in each.recipe.settings.items()} for each in recipes]
+    comparisons = analysis.contests
+    if len(comparisons) > 1:
+        labels = [each.label for each in recipes]
+        ranks = mean_ranks(comparisons, analysis.outline.criteria.rank_by, labels)
+        measure = f"mean rank over {len(comparisons)} problems"
         return Surface(settings, ranks, None, Scale(None), measure, "{:.1f}".format)
-    finals = np.array([each.cells[0].quartiles[:, -1] for each in members]).T
-    is_error = contests[0].problem.minimum is not None
-    scale = Scale.for_errors(finals.ravel(), contests[0].floor) if is_error else Scale(None)
-    lower, median, upper = scale.place(finals)
+    finals = np.array([each.cells[0].quartiles[:, -1] for each in recipes]).T
+    is_error = comparisons[0].problem.minimum is not None
+    scale = Scale.for_errors(finals.ravel(), comparisons[0].floor) if is_error else Scale(None)
+    lower, median, upper = scale.transform(finals)
 
     def text(height: float) -> str:
         if scale.floor is None:
@@ -92,10 +89,12 @@ def _surface(analysis: Analysis, members: list[Standing]) -> Surface:
 
 
 def draw_sensitivity(name: str, surface: Surface, varied: list[str]) -> Figure:
+    """Draw a line if one parameter varies, and else a heat map for each pair of them."""
     pairs = list(itertools.combinations(varied, 2))[:MOST_PANELS]
-    columns = min(max(len(pairs), 1), 3)
-    rows = -(-max(len(pairs), 1) // columns)
-    figure = Figure(figsize=(WIDTH, 3.6 * rows))
+    count = max(len(pairs), 1)
+    columns = min(count, 3)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(drawing.WIDTH, 3.6 * rows))
     panels = figure.subplots(rows, columns, squeeze=False).ravel()
     figure.suptitle(f"{name}: {surface.measure}", x=0.01, ha="left", fontsize=10.5)
     if not pairs:
@@ -111,19 +110,20 @@ def draw_sensitivity(name: str, surface: Surface, varied: list[str]) -> Figure:
 
 
 def _draw_line(axes: Axes, surface: Surface, name: str) -> None:
-    """The values stand evenly, in the order in which the grid lists them."""
+    """Draw the results against one parameter, with its values evenly spaced."""
     levels = surface.levels(name)
 
     def line(heights: Floats) -> list[float]:
         return [surface.mean_at(heights, {name: level}) for level in levels]
 
-    axes.plot(line(surface.heights), marker="o", **pen_of(0))
+    axes.plot(line(surface.heights), marker="o", **line_style(0))
+    axes.set(xlabel=name, ylabel=surface.measure)
     if surface.bands is not None:
         low, high = map(line, surface.bands)
         axes.fill_between(range(len(levels)), low, high, color=COLOURS[0], alpha=0.16, linewidth=0)
+        axes.set_ylabel(f"{surface.measure} and quartiles")
     _name_ticks(axes.xaxis, levels)
-    axes.set(xlabel=name, ylabel=surface.measure + " and quartiles" * (surface.bands is not None))
-    surface.scale.mark(axes.yaxis)
+    surface.scale.set_ticks(axes.yaxis)
     axes.grid()
 
 
@@ -146,12 +146,15 @@ def _draw_heat(axes: Axes, surface: Surface, across: str, up: str) -> Any:
 
 
 def _name_ticks(axis: Any, levels: list[str]) -> None:
-    step = -(-len(levels) // 16)
+    step = math.ceil(len(levels) / 16)
     axis.set_ticks(range(0, len(levels), step), list(map(wrapped, levels[::step])))
 
 
 def effect_plot(analysis: Analysis) -> Plot | None:
-    """Of many interactions it shows the largest."""
+    """Return the plot of a factorial ablation's effects.
+
+    Of many interactions it shows the largest.
+    """
     terms = analysis.factorial_terms[:MOST_TERMS]
     caption = "What removing each part does, and each pair beyond that, with intervals."
     return Plot("effects", partial(draw_effects, terms), caption) if terms else None
@@ -159,13 +162,12 @@ def effect_plot(analysis: Analysis) -> Plot | None:
 
 def draw_effects(terms: Sequence[Term]) -> Figure:
     labels = [wrapped(" \N{MULTIPLICATION SIGN} ".join(term.parts)) for term in terms]
-    figure = Figure(figsize=(WIDTH, height_for(labels, least=2.2)))
+    figure = figure_for(labels, least_height=2.2)
     panels = figure.subplots(1, 2, sharey=True)
-    for axes, name, title in zip(
-        panels, ("error", "time"), ("Final error", "Evaluations"), strict=True
-    ):
+    responses = {"Final error": [t.error for t in terms], "Evaluations": [t.time for t in terms]}
+    for axes, (title, estimates) in zip(panels, responses.items(), strict=True):
         axes.axvline(0, color="#566070", linewidth=0.8)
-        for row, estimate in enumerate(getattr(term, name) for term in terms):
+        for row, estimate in enumerate(estimates):
             colour = {1: COLOURS[1], -1: COLOURS[2], 0: "#8a93a0"}[estimate.sign]
             axes.plot([estimate.low, estimate.high], [row, row], color=colour, linewidth=1.6)
             axes.plot(estimate.value, row, "o", color=colour, markersize=4.5)
@@ -177,8 +179,9 @@ def draw_effects(terms: Sequence[Term]) -> Figure:
 
 
 def diversity_plot(analysis: Analysis) -> Plot | None:
+    """Return the plot of the population's diversity; None if no run was traced."""
     shown = [analysis.reference] if analysis.outline.factors else analysis.standings
-    found = [(k, each.recipe.label, diversity_of(each.cells)) for k, each in enumerate(shown)]
+    found = [(k, each.label, diversity_of(each.cells)) for k, each in enumerate(shown)]
     curves = [(k, label, curve) for k, label, curve in found if curve is not None]
     caption = (
         "The members' mean distance from their centre, as a share of the box's diagonal: "
@@ -189,12 +192,14 @@ def diversity_plot(analysis: Analysis) -> Plot | None:
 
 def draw_diversity(curves: Sequence[tuple[int, str, Floats]]) -> Figure:
     labels = [wrapped(label) for _, label, _ in curves]
-    figure = Figure(figsize=(WIDTH, height_for(labels, least=3.2)))
-    axes, scale = figure.subplots(), Scale.for_errors(SHARES, LEAST_DIVERSITY)
-    lines = [axes.plot(SHARES, scale.place(curve), **pen_of(k))[0] for k, _, curve in curves]
+    figure = figure_for(labels, least_height=3.2)
+    axes = figure.subplots()
+    scale = Scale.for_errors(SHARES, LEAST_DIVERSITY)
+    for position, _, curve in curves:
+        axes.plot(SHARES, scale.transform(curve), **line_style(position))
     axes.set(xlim=(0, 1), xlabel="share of the run", ylabel="diversity", title="Diversity")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    scale.mark(axes.yaxis)
+    scale.set_ticks(axes.yaxis)
     axes.grid()
-    figure.legend(lines, labels, loc="outside right center", handlelength=3, labelspacing=0.35)
+    figure.legend(axes.lines, labels, **drawing.LEGEND)
     return figure

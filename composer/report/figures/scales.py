@@ -18,6 +18,7 @@ LARGEST_DRAWN = 1e300
 
 
 def power_of_ten(exponent: float) -> str:
+    """Format ten to this power as a tick's label."""
     if exponent != round(exponent):
         return number(10**exponent)
     return "10" + str(round(exponent)).translate(SUPERSCRIPTS)
@@ -25,24 +26,28 @@ def power_of_ten(exponent: float) -> str:
 
 @attrs.frozen
 class Scale:
-    """Logarithmic down to `floor`, where every smaller value is drawn. Linear with no floor."""
+    """The scale of an axis: logarithmic down to `floor`, or linear if that is None.
+
+    Every value below the floor is drawn at the floor.
+    """
 
     floor: float | None
     floor_label: str = ""
 
     @classmethod
     def for_errors(cls, errors: Floats, tie_floor: float) -> Scale:
+        """Return a log scale whose floor is the tie floor, or else lies below every error but 0."""
         if tie_floor:
             return cls(tie_floor, f"≤{power_of_ten(round(math.log10(tie_floor), 9))}")
         smallest = errors[errors > 0].min(initial=1.0)
         return cls(10.0 ** max(math.floor(math.log10(smallest)) - 1, -323), "0")
 
-    def place(self, values: Floats) -> Floats:
-        """Positions on the axis. NaN, which is not drawn, for a value that is not finite."""
+    def transform(self, values: Floats) -> Floats:
+        """Return positions on the axis. A value that is not finite gets NaN, and is not drawn."""
         known = np.where(np.isfinite(values), values.clip(-LARGEST_DRAWN, LARGEST_DRAWN), np.nan)
         return known if self.floor is None else np.log10(np.maximum(known, self.floor))
 
-    def mark(self, axis: Axis) -> None:
+    def set_ticks(self, axis: Axis) -> None:
         """Put ticks on an axis whose data has been drawn."""
         low, high = axis.get_view_interval()
         if self.floor is None:

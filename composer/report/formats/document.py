@@ -1,7 +1,5 @@
 """The report as a LaTeX document: a draft of a paper's experimental section."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from composer.report.analysis.study import Analysis
@@ -9,7 +7,7 @@ from composer.report.figures import performance
 from composer.report.figures.drawing import Plot
 from composer.report.formats.latex import WIDE_PAGE, escape, typeset
 from composer.report.sections import Item, Section
-from composer.report.tables.overview import Table
+from composer.report.tables.table import Table
 from composer.report.text.cautions import cautions
 from composer.report.text.findings import findings
 from composer.report.text.method import method
@@ -25,11 +23,11 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \begin{document}"""
 
 
-def to_document(analysis: Analysis, overview: list[Section]) -> str:
-    return "\n\n".join(_blocks(analysis, overview)) + "\n"
+def to_document(analysis: Analysis, sections: list[Section]) -> str:
+    return "\n\n".join(_blocks(analysis, sections)) + "\n"
 
 
-def _blocks(analysis: Analysis, overview: list[Section]) -> Iterator[str]:
+def _blocks(analysis: Analysis, sections: list[Section]) -> Iterator[str]:
     outline = analysis.outline
     yield _PREAMBLE
     yield rf"\section{{{escape(outline.name)}}}"
@@ -47,10 +45,10 @@ def _blocks(analysis: Analysis, overview: list[Section]) -> Iterator[str]:
     has_figures = "pdf" in outline.criteria.figures
     if not has_figures:
         yield "% Write the report with --figures pdf to have its figures here."
-    convergence = Section("Convergence", tuple(performance.contest_plots(analysis)))
-    for section in (*overview, convergence):
+    convergence = Section("Convergence", tuple(performance.comparison_plots(analysis)))
+    for section in (*sections, convergence):
         if items := [each for each in section.items if has_figures or not isinstance(each, Plot)]:
-            room = r"\needroom" * isinstance(items[0], Table)
+            room = r"\needroom" if isinstance(items[0], Table) else ""
             yield rf"{room}\subsection{{{escape(section.title)}}}"
             yield from map(_block, items)
     yield r"\end{document}"

@@ -1,25 +1,25 @@
 """Tables as LaTeX, for a document that loads booktabs and longtable."""
 
-from __future__ import annotations
-
 import itertools
 import textwrap
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from composer.report.tables.overview import Entry, Table
+import attrs
+
+from composer.report.tables.table import Entry, Table
 from composer.report.wording import one_line
 
 
-class Room(NamedTuple):
-    """A table that needs more is set in parts, which repeat the names."""
+class PageWidth(NamedTuple):
+    """The most that fits across a page. A wider table is set in parts, which repeat the names."""
 
     letters: int
     number_columns: int
 
 
 # An A4 page with LaTeX's own margins, and with margins of 2 cm.
-PLAIN_PAGE, WIDE_PAGE = Room(82, 6), Room(116, 11)
+PLAIN_PAGE, WIDE_PAGE = PageWidth(82, 6), PageWidth(116, 11)
 FEWEST_ROWS_ON_A_PAGE = 8
 NAME_LETTERS, HEADING_LETTERS, GAP = 36, 12, 2
 ESCAPES = str.maketrans(
@@ -51,28 +51,26 @@ def to_latex(tables: Iterable[Table]) -> str:
     return "\n\n".join([r"% Needs \usepackage{booktabs,longtable}", *map(typeset, tables)]) + "\n"
 
 
-def typeset(table: Table, room: Room = PLAIN_PAGE) -> str:
-    return "\n\n".join("\n".join(_lines(part, table.is_wide)) for part in _split(table, room))
+def typeset(table: Table, page: PageWidth = PLAIN_PAGE) -> str:
+    """Return a table as one longtable, or as several if it is too wide for the page."""
+    return "\n\n".join("\n".join(_lines(part, table.is_wide)) for part in _split(table, page))
 
 
-def _split(table: Table, room: Room) -> Iterator[Table]:
-    names, widths = table.text_columns, _widths(table)
+def _split(table: Table, page: PageWidth) -> Iterator[Table]:
+    """Yield parts of a table that each fit the page, and have at least one column of numbers."""
+    widths = _widths(table)
+    names = table.text_columns
     start = names
     while start < len(widths):
-        sums = itertools.accumulate(widths[start:][: room.number_columns])
-        stop = start + max(1, sum(total + sum(widths[:names]) <= room.letters for total in sums))
-        yield Table(
-            table.title if start == names else f"{table.title.partition('. ')[0]} (continued)",
-            table.headings[:names] + table.headings[start:stop],
-            tuple(row[:names] + row[start:stop] for row in table.rows),
-            names,
-            table.footers,
-        )
+        sums = itertools.accumulate(widths[start:][: page.number_columns])
+        stop = start + max(1, sum(total + sum(widths[:names]) <= page.letters for total in sums))
+        title = table.title if start == names else f"{table.title.partition('. ')[0]} (continued)"
+        yield attrs.evolve(table.select([*range(names), *range(start, stop)]), title=title)
         start = stop
 
 
 def _widths(table: Table) -> list[int]:
-    """In letters, with the gap to the next column."""
+    """Return each column's width in letters, with the gap to the next column."""
 
     def lines(column: int) -> Iterator[str]:
         yield from _wrapped(table.headings[column], column < table.text_columns)
@@ -80,7 +78,7 @@ def _widths(table: Table) -> list[int]:
             if column < table.text_columns:
                 yield from _wrapped(entry.text, True)
             else:
-                yield from (entry.text, entry.rest) if table.is_wide else (entry.whole,)
+                yield from (entry.text, entry.suffix) if table.is_wide else (entry.full_text,)
 
     return [GAP + max(map(len, lines(column))) for column in range(len(table.headings))]
 
@@ -91,6 +89,7 @@ def _wrapped(text: str, is_name: bool) -> list[str]:
 
 
 def _lines(table: Table, is_stacked: bool) -> Iterator[str]:
+    """Yield the lines of a longtable. If `is_stacked`, each suffix goes under its text."""
     names = table.text_columns
     columns = "l" * names + "r" * (len(table.headings) - names)
     headings = (
@@ -109,8 +108,8 @@ def _lines(table: Table, is_stacked: bool) -> Iterator[str]:
         cells = (_cell(entry, k < names, is_stacked) for k, entry in enumerate(row))
         # A star forbids a page break, which no table should have near either of its ends.
         is_near_an_end = min(position + 1, len(table.rows) - position - 1) < FEWEST_ROWS_ON_A_PAGE
-        yield " & ".join(cells) + r" \\" + "*" * is_near_an_end
-        if is_stacked and any(entry.rest for entry in row):
+        yield " & ".join(cells) + (r" \\*" if is_near_an_end else r" \\")
+        if is_stacked and any(entry.suffix for entry in row):
             yield r"\addlinespace[2pt]"
     yield r"\bottomrule"
     yield r"\end{longtable}}"
@@ -119,16 +118,15 @@ def _lines(table: Table, is_stacked: bool) -> Iterator[str]:
 def _cell(entry: Entry, is_name: bool, is_stacked: bool) -> str:
     if is_name:
         return _stack(map(escape, _wrapped(entry.text, True)), "t", "l")
-    text = rf"\textbf{{{escape(entry.text)}}}" if entry.strong else escape(entry.text)
-    lines = [text, *filter(None, [escape(entry.rest)])]
+    text = rf"\textbf{{{escape(entry.text)}}}" if entry.bold else escape(entry.text)
+    lines = [text, *filter(None, [escape(entry.suffix)])]
     return _stack(lines, "t", "r") if is_stacked else " ".join(lines)
 
 
 def _stack(lines: Iterable[str], anchor: str, side: str) -> str:
+    """Return lines one above another, within one cell."""
     first, *others = lines
+    if not others:
+        return first
     body = r" \\ ".join([first, *others])
-    return (
-        rf"\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{body}\end{{tabular}}"
-        if others
-        else first
-    )
+    return rf"\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{body}\end{{tabular}}"

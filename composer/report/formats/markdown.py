@@ -1,10 +1,8 @@
 """Tables as GitHub-flavoured Markdown."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 
-from composer.report.tables.overview import Entry, Table
+from composer.report.tables.table import Entry, Table
 from composer.report.wording import one_line
 
 ESCAPES = str.maketrans({special: "\\" + special for special in "\\`*_[]<>|&~$#"})
@@ -28,7 +26,7 @@ def _lines(table: Table) -> Iterator[str]:
 
 
 def _cell(entry: Entry) -> str:
-    return f"**{escape(entry.whole)}**" if entry.strong else escape(entry.whole)
+    return f"**{escape(entry.full_text)}**" if entry.bold else escape(entry.full_text)
 
 
 def _row(cells: Iterable[str]) -> str:

@@ -1,7 +1,5 @@
 """The report as one HTML page that needs no other file."""
 
-from __future__ import annotations
-
 import base64
 
 import jinja2
@@ -29,9 +27,11 @@ def to_html(analysis: Analysis, sections: list[Section]) -> str:
     )
     environment.filters.update(embedded=_embed, counted=counted)
     environment.tests.update(plot=lambda item: isinstance(item, Plot))
-    contests = analysis.contests
+    comparisons = analysis.contests
+    plots = performance.comparison_plots(analysis)
+    tables = map(overview.comparison_table, comparisons)
     return environment.get_template("page.html").render(
-        analysis=analysis,
+        runs_done=analysis.runs_done,
         outline=analysis.outline,
         findings=findings(analysis),
         cautions=cautions(analysis),
@@ -39,15 +39,11 @@ def to_html(analysis: Analysis, sections: list[Section]) -> str:
         versions=versions(analysis),
         sections=sections,
         medians=overview.median_table(analysis),
-        problems=zip(
-            contests,
-            performance.contest_plots(analysis),
-            map(overview.contest_table, contests),
-            strict=True,
-        ),
-        folded=len(contests) > MOST_OPEN_PROBLEMS or bool(analysis.outline.factors),
+        problems=list(zip(comparisons, plots, tables, strict=True)),
+        folded=len(comparisons) > MOST_OPEN_PROBLEMS or bool(analysis.outline.factors),
     )
 
 
 def _embed(plot: Plot) -> str:
+    """Return a plot as an SVG data URL."""
     return "data:image/svg+xml;base64," + base64.b64encode(plot.render("svg")).decode()

@@ -1,7 +1,5 @@
 """Rows as CSV that a spreadsheet opens without running anything."""
 
-from __future__ import annotations
-
 import csv
 import io
 from collections.abc import Iterable, Sequence
@@ -14,10 +12,11 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 def to_csv(columns: Sequence[str], rows: Iterable[Row]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_defuse, columns))
-    writer.writerows([_defuse(row[column]) for column in columns] for row in rows)
+    writer.writerow(map(_escape_formula, columns))
+    writer.writerows([_escape_formula(row[column]) for column in columns] for row in rows)
     return text.getvalue()
 
 
-def _defuse(value: object) -> object:
+def _escape_formula(value: object) -> object:
+    """Put a quote before text that a spreadsheet would run as a formula."""
     return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value

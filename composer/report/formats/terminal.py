@@ -1,15 +1,14 @@
 """A study's outcome in the terminal."""
 
-from __future__ import annotations
-
 from rich import box
 from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
 from composer.report.analysis.study import Analysis
-from composer.report.tables.overview import Entry, Table, contest_table, ranking_table
+from composer.report.tables.overview import comparison_table, ranking_table
 from composer.report.tables.parts import effect_table
+from composer.report.tables.table import Entry, Table
 from composer.report.text.cautions import cautions
 from composer.report.text.findings import findings
 from composer.report.wording import number, one_line
@@ -17,7 +16,7 @@ from composer.report.wording import number, one_line
 MOST_DETAILED_ROWS = 30
 COLOURS = {"win": "green", "loss": "red", "": ""}
 # Left out in this order until a table fits: a number that is cut short would mislead.
-SPARE_COLUMNS = (
+OPTIONAL_COLUMNS = (
     *("deviation", "A12", "best", "mean", "targets", "worst", "p (Nemenyi)", "p (Holm)"),
     "success",
 )
@@ -25,18 +24,18 @@ UNLIMITED_WIDTH = 10_000
 
 
 def print_analysis(analysis: Analysis, console: Console) -> None:
-    """The tables, then the findings, so that those are what stays on the screen."""
+    """Print the tables and then the findings, so that the findings stay on the screen."""
     several = len(analysis.contests) > 1
     is_short = len(analysis.contests) * (len(analysis.standings) + 3) <= MOST_DETAILED_ROWS
     if (is_short or not several) and not analysis.outline.factors:
-        for contest in analysis.contests:
-            print_table(contest_table(contest), console)
+        for comparison in analysis.contests:
+            print_table(comparison_table(comparison), console)
     if effects := effect_table(analysis):
         print_table(effects, console)
     elif several:
-        print_table(ranking_table(analysis), console)
+        print_table(ranking_table(analysis, analysis.rankings[0]), console)
     threshold = number(analysis.outline.criteria.success_threshold)
-    if any(contest.problem.minimum is not None for contest in analysis.contests):
+    if any(comparison.problem.minimum is not None for comparison in analysis.contests):
         console.print(Text(f"A success is an error of at most {threshold}.\n", style="dim"))
     print_sentences(findings(analysis), console)
     for caution in cautions(analysis):
@@ -44,16 +43,18 @@ def print_analysis(analysis: Analysis, console: Console) -> None:
 
 
 def print_sentences(sentences: list[str], console: Console) -> None:
+    """Print sentences, the first in bold."""
     for position, sentence in enumerate(sentences):
         console.print(Text(one_line(sentence), style="" if position else "bold"))
 
 
 def print_table(table: Table, console: Console) -> None:
-    roomy = console.options.update_width(UNLIMITED_WIDTH)
-    for spare in SPARE_COLUMNS:
-        if console.measure(_draw(table), options=roomy).maximum <= console.width:
+    """Print a table, without as many optional columns as the console's width requires."""
+    unlimited = console.options.update_width(UNLIMITED_WIDTH)
+    for heading in OPTIONAL_COLUMNS:
+        if console.measure(_draw(table), options=unlimited).maximum <= console.width:
             break
-        table = table.without({spare})
+        table = table.without({heading})
     console.print(Text(one_line(table.title), style="bold"))
     console.print(_draw(table))
     console.print()
@@ -72,4 +73,5 @@ def _draw(table: Table) -> RichTable:
 
 
 def _styled(entry: Entry) -> Text:
-    return Text(one_line(entry.whole), style="bold" if entry.strong else COLOURS[entry.tone])
+    style = "bold" if entry.bold else COLOURS[entry.highlight]
+    return Text(one_line(entry.full_text), style=style)

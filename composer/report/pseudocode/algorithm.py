@@ -52,17 +52,25 @@ _PHRASES = {
     "follow_descent": "Go on with the descent, and move the member to any better point.",
     "rest": "Do nothing.",
 }
+# The line that ends a block of each of these kinds.
+_LAST_LINES = {
+    "restart": "Make the population anew, as at its start.",
+    "finish": "End the phase with this iteration.",
+    "refine": "Let the best point found replace that member if it is better.",
+}
+# The symbols, numbers and signs in an operator's summary that are set as mathematics.
 _TERM = r"\b[xM]_\w+|\b[xvUXRWN]\b|\b\d+(?:\.\d+)?\b|\+?=|[+/^|]|(?<= )-(?= )"
 
 
 def recipe_as_latex(recipe: Recipe) -> str:
-    whole = outline(recipe)
-    texts = [text for step in walk([whole]) if step.equation for text in step.equation.texts]
+    """Return a recipe as LaTeX that compiles alone, or as an input of a paper."""
+    root = outline(recipe)
+    texts = [text for step in walk([root]) if step.equation for text in step.equation.texts]
     names = {name.id for text in texts for name, is_called in text.names if not is_called}
     notation = Notation(recipe.params, names)
     title = prose(recipe.description or _name_of(recipe))
     parts = [
-        *_floats(title, _Listing(notation).of(whole)),
+        *_floats(title, _Listing(notation).lines_for(root)),
         _settings(recipe, notation),
         _key(notation),
         *_credits(recipe),
@@ -75,27 +83,27 @@ def _name_of(recipe: Recipe) -> str:
 
 
 def _floats(title: str, lines: Sequence[str]) -> Iterator[str]:
+    """Yield the lines as `algorithm` floats, one for each page."""
     pages: list[list[str]] = [[]]
     for line in lines:
         if sum(max(len(each), _LINE) for each in pages[-1]) > _PAGE and r"\End" not in line:
             pages.append([])
         pages[-1].append(line)
     for page in pages:
-        is_first, is_last = page is pages[0], page is pages[-1]
-        yield "\n".join(
-            [
-                r"\begin{algorithm}[H]",
-                *[rf"\caption{{{title}}}"] * is_first,
-                r"\begin{algorithmic}[1]" + r"\algrestore{recipe}" * (not is_first),
-                *page,
-                r"\algstore{recipe}" * (not is_last) + r"\end{algorithmic}",
-                r"\end{algorithm}",
-            ]
-        )
+        opening, closing = r"\begin{algorithmic}[1]", r"\end{algorithmic}"
+        if page is pages[0]:
+            opening = f"\\caption{{{title}}}\n{opening}"
+        else:
+            opening += r"\algrestore{recipe}"
+        if page is not pages[-1]:
+            closing = r"\algstore{recipe}" + closing
+        yield "\n".join([r"\begin{algorithm}[H]", opening, *page, closing, r"\end{algorithm}"])
 
 
 def _settings(recipe: Recipe, notation: Notation) -> str:
-    used, value = params_used(recipe), notation.value
+    """Return the table of parameters, initial values and the budget."""
+    used = params_used(recipe)
+    value = notation.value
     rows = [
         (prose(name), f"${notation.parameter(name)}$", value(given))
         for name, given in recipe.params.items()
@@ -106,8 +114,10 @@ def _settings(recipe: Recipe, notation: Notation) -> str:
             sign = value({"column": name}) if kind == "column" else symbol(name)
             first = notation.name(start) if start in ("x", "value") else value(start)
             rows.append((f"{prose(name)}, at first", f"${sign}$", first))
-    unit = "iterations" if recipe.max_evaluations is None else "evaluations"
-    rows.append((f"budget, in {unit}", "", value(getattr(recipe, f"max_{unit}"))))
+    if recipe.max_evaluations is None:
+        rows.append(("budget, in iterations", "", value(recipe.max_iterations)))
+    else:
+        rows.append(("budget, in evaluations", "", value(recipe.max_evaluations)))
     return "\n".join(
         [
             r"\begin{table}[H]\centering",
@@ -123,6 +133,7 @@ def _settings(recipe: Recipe, notation: Notation) -> str:
 
 
 def _key(notation: Notation) -> str:
+    """Return the paragraph that explains the symbols used so far."""
     entries = "; ".join(f"${sign}$: {meaning}" for sign, meaning in notation.key.items())
     return rf"\noindent\textbf{{Notation.}} Points are combined by coordinate. {entries}."
 
@@ -135,30 +146,36 @@ def _credits(recipe: Recipe) -> Iterator[str]:
 
 
 class _Listing:
+    """Writes a recipe's steps as lines of `algpseudocode`."""
+
     def __init__(self, notation: Notation) -> None:
-        self.notation, self.depth = notation, 0
+        self.notation = notation
+        self.depth = 0
         self.lines: list[str] = []
         self.in_subset = False
         self.stage = ""
-        """A name that waits for the next line."""
+        """The stage's name, which goes on the next line that is written."""
 
-    def of(self, whole: Step) -> list[str]:
-        self.steps(whole.start or ())
+    def lines_for(self, root: Step) -> list[str]:
+        self.steps(root.start or ())
         with self.block("While", "the budget lasts"):
-            self.steps(whole.children)
-        self.say(r"\textbf{return} the best point evaluated")
+            self.steps(root.children)
+        self.add_line(r"\textbf{return} the best point evaluated")
         return self.lines
 
     def math(self, value: Any) -> str:
         return f"${self.notation.value(value)}$"
 
-    def say(self, text: str) -> None:
-        name, self.stage = rf"\textit{{{self.stage}:}} " * bool(self.stage), ""
+    def add_line(self, text: str) -> None:
+        name = rf"\textit{{{self.stage}:}} " if self.stage else ""
+        self.stage = ""
         self.lines.append(rf"{'  ' * self.depth}\Step{{{self.depth}}}{{{name}{text}}}")
 
     @contextlib.contextmanager
     def block(self, kind: str, head: str) -> Iterator[None]:
-        name, self.stage = rf" \Comment{{{self.stage}}}" * bool(self.stage), ""
+        """Put the lines written inside this context in a For, If or While block."""
+        name = rf" \Comment{{{self.stage}}}" if self.stage else ""
+        self.stage = ""
         self.lines.append(rf"{'  ' * self.depth}\{kind}{{{head}}}{name}")
         self.depth += 1
         yield
@@ -171,7 +188,8 @@ class _Listing:
 
     def step(self, step: Step) -> None:
         if step.only_for:
-            with self.block("If", f"the run is of this kind{self.listed(dict(step.only_for))}"):
+            conditions = self.in_brackets(dict(step.only_for))
+            with self.block("If", f"the run is of this kind{conditions}"):
                 self.step(attrs.evolve(step, only_for={}))
             return
         self.stage = ", ".join(filter(None, (self.stage, _stage_of(step))))
@@ -180,27 +198,26 @@ class _Listing:
         if step.equation:
             self.equation(step, step.equation)
         elif step.kind == "op":
-            self.say(self.operator(step))
+            self.add_line(self.operator(step))
         elif step.kind == "founding":
-            self.say("Each island makes its own members.")
+            self.add_line("Each island makes its own members.")
         elif step.kind == "steps":
             self.steps(step.children)
         elif step.kind == "population":
-            self.population(step)
+            self.start(step, "it has no members of its own yet")
+            with self.block("For", "each of its iterations"):
+                self.steps(step.children)
         elif step.kind in ("alternate", "choose", "adapt", "phases", "islands"):
             self.branches(step)
         else:
             with self.block(*self.heading(step)):
                 self.steps(step.children)
-                if step.kind == "restart":
-                    self.say("Make the population anew, as at its start.")
-                if step.kind == "finish":
-                    self.say("End the phase with this iteration.")
-                if step.kind == "refine":
-                    self.say("Let the best point found replace that member if it is better.")
+                if step.kind in _LAST_LINES:
+                    self.add_line(_LAST_LINES[step.kind])
         self.in_subset = outer
 
     def heading(self, step: Step) -> tuple[str, str]:
+        """Return the kind of block that holds a step's children, and the text of its first line."""
         if step.condition:
             return "While" if step.kind == "while" else "If", self.condition(step.condition)
         if step.kind == "repeat":
@@ -209,7 +226,8 @@ class _Listing:
             return "If", f"the iteration, from 1, is a multiple of {self.math(step.head)}"
         if step.kind == "each":
             return "For", "each member in turn, which alone is then in play"
-        settings, which = dict(step.settings), self.notation.word_for(step.head)
+        settings = dict(step.settings)
+        which = self.notation.resolve(step.head)
         members = f"the {self.math(which)} member"
         if "share" in settings:
             members = f"the {self.math(which)} share {self.math(settings.pop('share'))} of all"
@@ -219,13 +237,14 @@ class _Listing:
             members = "all members"
         if step.kind == "on":
             return "For", f"{members}, with no others in play"
-        return "For", f"a local search about {members}{self.listed(settings)}"
+        return "For", f"a local search about {members}{self.in_brackets(settings)}"
 
     def branches(self, step: Step) -> None:
+        """Write a step that shares the run among its children, with a block for each."""
         count = len(step.children)
         for number, child in enumerate(step.children, 1):
             word = "chance" if step.kind == "choose" else "share"
-            facts = self.listed({word: child.weight, "least evaluations": child.min_evaluations})
+            facts = {word: child.weight, "least evaluations": child.min_evaluations}
             kind, head = {
                 "alternate": ("If", f"it is turn {number} of {count}"),
                 "choose": ("For", f"the members that draw branch {number} of {count}"),
@@ -233,36 +252,33 @@ class _Listing:
                 "phases": ("If", f"the run is in phase {number} of {count}"),
                 "islands": ("For", f"island {number} of {count}, in its turn"),
             }[step.kind]
-            with self.block(kind, head + facts):
+            with self.block(kind, head + self.in_brackets(facts)):
                 if step.kind == "phases":
                     self.start(child, "the phase has just begun")
                 self.step(child)
         if "turns" in step.settings:
-            self.say(f"The turns go by {self.math(step.settings['turns'])}.")
+            self.add_line(f"The turns go by {self.math(step.settings['turns'])}.")
         if "lead" in step.settings:
-            lead = self.math(step.settings["lead"])
-            self.say(f"An island that lowers the best value gets up to {lead} times its share.")
+            cap = self.math(step.settings["lead"])
+            self.add_line(f"An island that lowers the best value gets up to {cap} times its share.")
         if "migrate" in step.settings:
             how = self.math(step.settings["migrate"])
-            self.say(f"Copy each island's best members to its neighbours ({how}).")
+            self.add_line(f"Copy each island's best members to its neighbours ({how}).")
 
     def start(self, step: Step, when: str) -> None:
+        """Write a subpopulation's own start, if it has one, under the condition `when`."""
         if step.start:
-            with self.block("If", when + self.listed({"population": step.population})):
+            with self.block("If", when + self.in_brackets({"population": step.population})):
                 self.steps(step.start)
 
-    def population(self, step: Step) -> None:
-        self.start(step, "it has no members of its own yet")
-        with self.block("For", "each of its iterations"):
-            self.steps(step.children)
-
-    def listed(self, settings: dict[str, Any]) -> str:
+    def in_brackets(self, settings: dict[str, Any]) -> str:
+        """Return the settings that are not None as a list in brackets, if there are any."""
         given = {key: value for key, value in settings.items() if value is not None}
         pairs = ", ".join(f"{prose(key)}: {self.math(value)}" for key, value in given.items())
-        return f" ({pairs})" * bool(pairs)
+        return f" ({pairs})" if pairs else ""
 
     def operator(self, step: Step) -> str:
-        """Its summary, with each number's symbol in place of its parameter's name."""
+        """Return an operator's summary, with each number's symbol for its parameter's name."""
         operator = operator_of(step)
         given = {key.lower(): value for key, value in step.settings.items()}
         settable = [each for each in operator.parameters if each.settable]
@@ -281,6 +297,7 @@ class _Listing:
         written = []
         for number, piece in enumerate(pieces):
             if number % 2 == 0:
+                # The brackets stop `prose` from stripping the spaces at either end.
                 written.append(prose(f"({piece.replace('`', '')})")[1:-1])
             elif (name := piece.strip("`")) in numbers:
                 written.append(self.math(settings[name]))
@@ -288,10 +305,12 @@ class _Listing:
                 written.append(f"${self.term(piece)}$")
         mentioned = {piece.strip("`") for piece in pieces[1::2]}
         rest = {name: value for name, value in settings.items() if name not in mentioned}
-        rest |= {name: self.notation.word_for(rest[name]) for name in rest if name not in numbers}
-        return "".join(written).replace("$$", "").removesuffix(".") + self.listed(rest) + "."
+        rest |= {name: self.notation.resolve(rest[name]) for name in rest if name not in numbers}
+        sentence = "".join(written).replace("$$", "").removesuffix(".")
+        return f"{sentence}{self.in_brackets(rest)}."
 
     def term(self, piece: str) -> str:
+        """Return one match of `_TERM` as mathematics."""
         if piece == "N":
             return self.notation.built_in("population")
         if piece[0] == "x" and piece[2:] in words.PLAIN_ENDINGS:
@@ -302,48 +321,59 @@ class _Listing:
         return {"^": r"\hat{\ }", "+=": r"\mathrel{+}="}.get(piece, piece.replace("_", r"\_"))
 
     def condition(self, step: Step) -> str:
+        """Return the text of a condition, which is an operator or an equation."""
         if step.equation is None:
             text = self.operator(step).removesuffix(".")
             is_question = text.startswith("Whether")
             return text.removeprefix("Whether").lstrip(", ") if is_question else f"``{text}''"
-        *lines, test = self.lines_of(step, step.equation.body)
+        *lines, test = self.equation_lines(step, step.equation.body)
         return f"${test}$" + "".join(f", with ${line}$" for line in lines)
 
-    def lines_of(self, step: Step, text: Text, given: bool = True) -> list[str]:
+    def equation_lines(self, step: Step, text: Text, given: bool = True) -> list[str]:
+        """Return an equation's assignments and then its result, as mathematics.
+
+        If `given`, the values that the step gives to the equation come first.
+        """
         notation = self.notation
         formula = _formula_of(step)
         notation.columns = {p.column for p in formula.parameters if p.kind == "column"}
         is_reduced = any(re.search("_over_[mt]", name.id.lower()) for name, _ in text.names)
         notation.indexed = formula.meaning.own_names if is_reduced else ()
         if any(isinstance(p.declared, Position) for p in formula.parameters):
-            notation.noted(
-                notation.name("position"), "moves to each point evaluated for its member"
-            )
+            position = notation.name("position")
+            notation.add_to_key(position, "moves to each point evaluated for its member")
         values = values_given(step) if given else {}
         lines = [rf"{symbol(name)} \gets {notation.value(value)}" for name, value in values.items()]
         memories = {p.name for p in formula.parameters if p.kind == "memory"}
         for target, tree in text.assignments:
             is_shared = ast.unparse(target).partition("[")[0].lower() in memories
-            once = r" \quad\text{(once for all)}" * is_shared
-            lines.append(rf"{notation.piece(target)} \gets {notation.line(tree)}{once}")
-        return lines + ([notation.line(text.result)] if text.result else [])
+            once = r" \quad\text{(once for all)}" if is_shared else ""
+            lines.append(rf"{notation.tex(target)} \gets {notation.right_side(tree)}{once}")
+        if text.result:
+            lines.append(notation.right_side(text.result))
+        return lines
 
     def equation(self, step: Step, equation: Equation) -> None:
-        lines, notation = self.lines_of(step, equation.body), self.notation
-        member, trial, result = notation.name("x"), "", equation.body.result
-        meaning = _formula_of(step).meaning
-        if equation.role == words.PROPOSE or meaning.subjects != "members":
-            trial = notation.name("trial")
+        """Write an equation step as a loop over the members or the trials."""
+        notation = self.notation
+        lines = self.equation_lines(step, equation.body)
+        result = equation.body.result
+        is_over_members = _formula_of(step).meaning.subjects == "members"
+        is_proposal = equation.role == words.PROPOSE
+        member = notation.name("x")
+        trial = notation.name("trial") if is_proposal or not is_over_members else ""
         if result and equation.role != words.ACCEPT:
-            new = r"\text{a new trial }" * (equation.role == words.PROPOSE)
+            new = r"\text{a new trial }" if is_proposal else ""
             lines[-1] = rf"{new}{trial} \gets {lines[-1]}"
-            lines = lines[:-1] if isinstance(result, ast.Name) and result.id == "trial" else lines
-        head = f"each trial ${trial}$"
-        if meaning.subjects == "members":
-            head = f"each member ${member}$" + " in play" * self.in_subset
-        head += ", except that member's," * equation.for_others
+            if isinstance(result, ast.Name) and result.id == "trial":
+                lines.pop()
+        head = f"each member ${member}$" if is_over_members else f"each trial ${trial}$"
+        if is_over_members and self.in_subset:
+            head += " in play"
+        if equation.for_others:
+            head += ", except that member's,"
         if equation.when:
-            head += f" with ${self.lines_of(step, equation.when, given=False)[0]}$"
+            head += f" with ${self.equation_lines(step, equation.when, given=False)[0]}$"
         with contextlib.ExitStack() as blocks:
             if equation.for_others:
                 other = notation.name("x_other")
@@ -351,9 +381,9 @@ class _Listing:
             blocks.enter_context(self.block("For", head))
             test = lines.pop() if equation.role == words.ACCEPT else None
             for line in lines:
-                self.say(f"${line}$")
+                self.add_line(f"${line}$")
             if test:
-                self.say(rf"\textbf{{if}} ${test}$ \textbf{{then}} ${member} \gets {trial}$")
+                self.add_line(rf"\textbf{{if}} ${test}$ \textbf{{then}} ${member} \gets {trial}$")
 
 
 def _formula_of(step: Step) -> Formula:
@@ -366,4 +396,5 @@ def _stage_of(step: Step) -> str:
 
 
 def _plain(default: Any) -> Any:
+    """Return a parameter's default as a recipe would spell it."""
     return default.name.lower() if isinstance(default, enum.Enum) else default

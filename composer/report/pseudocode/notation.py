@@ -14,6 +14,7 @@ _GREEK = {
     *("lambda", "mu", "nu", "xi", "pi", "rho", "sigma", "tau", "upsilon", "phi", "chi", "psi"),
     *("omega", "Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega"),
 }
+# The LaTeX command for each Greek letter and sign. Unicode spells lambda as "lamda".
 _COMMANDS = {
     unicodedata.lookup(
         f"GREEK {'SMALL' if name.islower() else 'CAPITAL'} LETTER {name.replace('mbd', 'md')}"
@@ -31,7 +32,7 @@ _SYMBOLS = {
     "index": ("i", "a member's number"),
     "value": ("f", "the objective"),
 }
-_WALLS = {"low": "min", "high": "max"}
+_BOUNDS = {"low": "min", "high": "max"}
 # An ending's subscript, and what the key says of the point that has it.
 _ENDINGS = {
     **{letter: (letter, "a random other member, each letter another") for letter in words.LETTERS},
@@ -50,6 +51,7 @@ _CALLED_ENDINGS = {
     "at": "member $k$, counted round",
     "best_ever": "the $k$th best point so far",
 }
+# A random draw's symbol, its default arguments, and what the key says of it.
 _DRAWS = {
     "uniform": (r"\mathcal{U}", ("0", "1"), "a uniform draw"),
     "normal": (r"\mathcal{N}", ("0", "1"), "a normal draw, by its mean and deviation"),
@@ -58,7 +60,7 @@ _DRAWS = {
     "integer": (r"\mathcal{I}", (), "a random whole number, both ends included"),
     "choice": (r"\mathrm{choice}", (), "one of its arguments, at random"),
 }
-_FENCES = {
+_DELIMITERS = {
     "abs": (r"\lvert ", r"\rvert "),
     "length": (r"\lVert ", r"\rVert "),
     "floor": (r"\lfloor ", r"\rfloor "),
@@ -66,8 +68,8 @@ _FENCES = {
 }
 _SPELLED = {"log": r"\ln", "log10": r"\log_{10}", "log2": r"\log_2", "gamma": r"\Gamma"}
 
-# How tightly a piece binds.
-_CHOICE, _OR, _AND, _TEST, _SUM, _PRODUCT, _POWER, _ATOM = range(8)
+# The precedence of expressions, from the loosest to the tightest.
+_CONDITIONAL, _OR, _AND, _TEST, _SUM, _PRODUCT, _POWER, _ATOM = range(8)
 _SIGNS: dict[type, tuple[str, int]] = {
     ast.Add: ("+", _SUM),
     ast.Sub: ("-", _SUM),
@@ -88,67 +90,82 @@ _SHORT, _ONE_LINE = 12, 22
 
 
 def symbol(name: str) -> str:
-    """Such as `\\mu_{F}` for mu_F, or `c_{1}` for c1."""
+    """Return the symbol of a name, such as `\\mu_{F}` for mu_F or `c_{1}` for c1."""
     found = re.fullmatch(r"([^\W\d_]+)(?:_?(\d+)|_(\w+))?", name)
-    if not found or (found[3] and len(found[1]) > 2 and found[1] not in _GREEK):
+    if not found:
         return _word(name)
-    below = found[2] or (found[3] and _word(found[3]))
-    return _word(found[1]) + f"_{{{below}}}" * bool(below)
+    stem, digits, suffix = found.groups()
+    if digits:
+        return f"{_word(stem)}_{{{digits}}}"
+    if suffix and (len(stem) <= 2 or stem in _GREEK):
+        return f"{_word(stem)}_{{{_word(suffix)}}}"
+    return _word(name)
 
 
 def _word(word: str) -> str:
+    """Return a word as a Greek letter, a single letter or italic text."""
     if (spelled := _COMMANDS.get(word, word)) in _GREEK:
         return f"{{\\{spelled}}}"
     return word if re.fullmatch("[A-Za-z]", word) else rf"\textit{{{prose(word)}}}"
 
 
 def prose(text: str) -> str:
-    """pdfTeX knows Greek letters and these signs only as mathematics."""
+    """Escape text for LaTeX. Greek letters and some signs become mathematics, as pdfTeX needs."""
     parts = (rf"\ensuremath{{\{_COMMANDS[c]}}}" if c in _COMMANDS else c for c in escape(text))
     return "".join(parts)
 
 
 def numeral(number: float) -> str:
+    """Return a number as mathematics, with a power of ten or with spaces between the thousands."""
     digits, _, power = repr(number).partition("e")
     if power:
-        return f"{digits} \\cdot " * (digits != "1") + f"10^{{{int(power)}}}"
+        factor = "" if digits == "1" else rf"{digits} \cdot "
+        return f"{factor}10^{{{int(power)}}}"
     return re.sub(r"(?<=\d)(?=(\d{3})+$)", r"\\,", digits) if number >= 10_000 else digits
 
 
 class Notation:
-    """`names` are the recipe's own. A built-in name is spelled out if one has its symbol."""
+    """Writes one recipe's values and equations as LaTeX, and collects a key to the symbols.
+
+    `names` are the recipe's own. A built-in name is spelled out if one of those has its symbol.
+    """
 
     def __init__(self, params: Mapping[str, Any], names: Iterable[str]) -> None:
-        self.given, self.params = params, {name.lower(): name for name in params}
+        self.params = params
+        self.spellings = {name.lower(): name for name in params}
         self.taken = {symbol(name) for name in (*params, *names)}
         self.key: dict[str, str] = {}
         self.columns: Collection[str] = ()
-        """Those of the equation in hand, in lower case."""
+        """The columns of the current equation, in lower case."""
         self.indexed: Collection[str] = ()
-        """Its intermediate values that need a member's number."""
-        self.drawing = "ij"
+        """The current equation's intermediate values that need a member's index."""
+        self.draw_indices = 2
+        """The indices under a random draw: 2 for member and coordinate, 1 for member, or 0."""
 
     def built_in(self, name: str) -> str:
+        """Return the symbol of a built-in name, and add it to the key."""
         short, meaning = _SYMBOLS[name]
         sign = symbol(name if symbol(short) in self.taken else short)
-        return self.noted(sign, meaning)
+        return self.add_to_key(sign, meaning)
 
-    def noted(self, sign: str, meaning: str) -> str:
+    def add_to_key(self, sign: str, meaning: str) -> str:
+        """Add a symbol to the key unless it is there, and return the symbol."""
         self.key.setdefault(sign, meaning)
         return sign
 
     def parameter(self, name: str) -> str:
-        name = self.params.get(name.lower(), name)
+        """Return the symbol of one of the recipe's parameters."""
+        name = self.spellings.get(name.lower(), name)
         return self.built_in(name) if name == "population" else symbol(name)
 
-    def word_for(self, value: Any) -> Any:
-        """What a choice or a flag is set to, if it names a parameter."""
-        name = self.params.get(value.lower()) if isinstance(value, str) else None
-        return self.given[name] if name else value
+    def resolve(self, value: Any) -> Any:
+        """Return the value of the parameter that a choice or a flag names, or else `value`."""
+        name = self.spellings.get(value.lower()) if isinstance(value, str) else None
+        return self.params[name] if name else value
 
     def value(self, value: Any) -> str:
-        """Anything that a recipe may give as a value."""
-        if isinstance(value, str) and value.lower() in self.params:
+        """Write anything that a recipe may give as a value."""
+        if isinstance(value, str) and value.lower() in self.spellings:
             return self.parameter(value)
         if isinstance(value, str | bool):
             return rf"\text{{{prose(str(value).lower())}}}"
@@ -163,15 +180,17 @@ class Notation:
         if "column" in table:
             return f"{{{symbol(table['column'])}}}_{{{self.built_in('index')}}}"
         if "uniform" in table:
-            return self.noted(r"\mathcal{U}", _DRAWS["uniform"][2]) + self.value(table["uniform"])
+            sign, _, meaning = _DRAWS["uniform"]
+            return self.add_to_key(sign, meaning) + self.value(table["uniform"])
         for curve in table.keys() & {"linear", "geometric", "wave"}:
             ends = table[curve]
             span = r" \to ".join(map(self.value, ends if isinstance(ends, list) else [ends]))
-            cycles = rf" \times {self.value(table.get('cycles', 1))}" * (curve == "wave")
+            cycles = rf" \times {self.value(table.get('cycles', 1))}" if curve == "wave" else ""
             return rf"({span} \text{{, {curve}}}{cycles})"
         return self.size(table)
 
     def size(self, table: Mapping[str, Any]) -> str:
+        """Write a size that grows with the dimension, or any other table as a list of pairs."""
         dim = self.built_in("dim") if table.keys() & {"per_dim", "per_log_dim"} else ""
         units = {"base": "", "per_dim": rf"\,{dim}", "per_log_dim": rf"\ln {dim}"}
         terms = [self.value(table[key]) + unit for key, unit in units.items() if key in table]
@@ -181,71 +200,75 @@ class Notation:
         total = " + ".join(terms)
         return rf"\min({total}, {self.value(table['max'])})" if "max" in table else total
 
-    def line(self, tree: ast.expr) -> str:
-        """A whole right-hand side, which alone may be a table of cases."""
+    def right_side(self, tree: ast.expr) -> str:
+        """Write a whole right-hand side, which alone may be a table of cases."""
         cases = []
-        while parts := _choice_in(tree):
-            cases.append(parts[:2])
-            tree = parts[2]
-        widest = max([_size(tree), *(_size(result) for _, result in cases)])
+        while parts := _conditional_parts(tree):
+            test, result, tree = parts
+            cases.append((test, result))
         if not cases:
-            return self.piece(tree)
+            return self.tex(tree)
+        widest = max(_size(tree), *(_size(result) for _, result in cases))
         if widest + max(_size(test) for test, _ in cases) > _ONE_LINE:
-            rows = [rf"{self.piece(b, _OR)} \text{{ if }} {self.piece(a, _OR)}" for a, b in cases]
-            return r"\text{,}\allowbreak\text{ else }".join([*rows, self.piece(tree)])
-        rows = [rf"{self.piece(b)} & \text{{if }} {self.piece(a)}" for a, b in cases]
-        rows.append(rf"{self.piece(tree)} & \text{{otherwise}}")
+            rows = [rf"{self.tex(b, _OR)} \text{{ if }} {self.tex(a, _OR)}" for a, b in cases]
+            return r"\text{,}\allowbreak\text{ else }".join([*rows, self.tex(tree)])
+        rows = [rf"{self.tex(b)} & \text{{if }} {self.tex(a)}" for a, b in cases]
+        rows.append(rf"{self.tex(tree)} & \text{{otherwise}}")
         return r"\begin{cases} " + r" \\{} ".join(rows) + r" \end{cases}"
 
-    def piece(self, tree: ast.expr, least: int = _CHOICE) -> str:
-        """In brackets, unless it binds at least so tightly."""
-        text, binding = self.bound(tree)
-        return text if binding >= least else f"({text})"
+    def tex(self, tree: ast.expr, least: int = _CONDITIONAL) -> str:
+        """Write an expression, in brackets if its precedence is below `least`."""
+        text, precedence = self.with_precedence(tree)
+        return text if precedence >= least else f"({text})"
 
-    def bound(self, tree: ast.expr) -> tuple[str, int]:
-        piece = self.piece
-        if parts := _choice_in(tree):
-            test, yes, no = (piece(part, _OR) for part in parts)
-            return rf"{yes} \text{{ if }} {test} \allowbreak\text{{ else }} {no}", _CHOICE
+    def with_precedence(self, tree: ast.expr) -> tuple[str, int]:
+        """Write an expression, and return its precedence with the text."""
+        tex = self.tex
+        if parts := _conditional_parts(tree):
+            test, yes, no = (tex(part, _OR) for part in parts)
+            return rf"{yes} \text{{ if }} {test} \allowbreak\text{{ else }} {no}", _CONDITIONAL
         match tree:
             case ast.Constant(int() | float() as number):
                 return numeral(number + 0), _PRODUCT if "e" in repr(number + 0) else _ATOM
             case ast.Name(name):
                 return self.name(name), _ATOM
-            case ast.Subscript(whole, place):
-                return f"{piece(whole)}[{piece(place)}]", _ATOM
+            case ast.Subscript(array, index):
+                return f"{tex(array)}[{tex(index)}]", _ATOM
             case ast.BinOp(a, ast.Pow(), b):
-                return f"{{{piece(a, _ATOM)}}}^{{{piece(b)}}}", _POWER
+                return f"{{{tex(a, _ATOM)}}}^{{{tex(b)}}}", _POWER
             case ast.BinOp(a, ast.FloorDiv(), b):
-                return rf"\lfloor {piece(a, _PRODUCT)} / {piece(b, _POWER)} \rfloor ", _ATOM
+                return rf"\lfloor {tex(a, _PRODUCT)} / {tex(b, _POWER)} \rfloor ", _ATOM
             case ast.BinOp(a, ast.Div(), b) if _suits_fraction(a) and _suits_fraction(b):
-                return rf"\frac{{{piece(a)}}}{{{piece(b)}}}", _POWER
+                return rf"\frac{{{tex(a)}}}{{{tex(b)}}}", _POWER
             case ast.BinOp(a, sign, b):
-                written, binding = _SIGNS[type(sign)]
+                written, precedence = _SIGNS[type(sign)]
                 is_plain = all(isinstance(getattr(n, "op", sign), ast.Mult) for n in (a, tree))
-                left = _POWER if binding == _PRODUCT and not is_plain else binding
-                return f"{piece(a, left)} {written} {piece(b, binding + 1)}", binding
+                left = _POWER if precedence == _PRODUCT and not is_plain else precedence
+                return f"{tex(a, left)} {written} {tex(b, precedence + 1)}", precedence
             case ast.UnaryOp(ast.Not(), a):
-                return rf"\lnot {piece(a, _ATOM)}", _TEST
+                return rf"\lnot {tex(a, _ATOM)}", _TEST
             case ast.UnaryOp(sign, a):
-                return "-" * isinstance(sign, ast.USub) + piece(a, _PRODUCT), _SUM
+                minus = "-" if isinstance(sign, ast.USub) else ""
+                return minus + tex(a, _PRODUCT), _SUM
             case ast.BoolOp(sign, operands):
-                written, binding = _SIGNS[type(sign)]
-                return f" {written} ".join(piece(each, _TEST) for each in operands), binding
+                written, precedence = _SIGNS[type(sign)]
+                return f" {written} ".join(tex(each, _TEST) for each in operands), precedence
             case ast.Compare(a, signs, others):
                 pairs = zip(signs, others, strict=True)
-                rest = (f"{_SIGNS[type(sign)][0]} {piece(b, _SUM)}" for sign, b in pairs)
-                return " ".join([piece(a, _SUM), *rest]), _TEST
+                rest = (f"{_SIGNS[type(sign)][0]} {tex(b, _SUM)}" for sign, b in pairs)
+                return " ".join([tex(a, _SUM), *rest]), _TEST
         assert isinstance(tree, ast.Call)
-        return self.call(_callee(tree), tree)
+        return self.call(tree)
 
     def name(self, name: str) -> str:
+        """Write a name of an equation, such as `x_best`, `low` or a parameter."""
         lower = name.lower()
         base, ending = ("x", "trial") if lower == "trial" else words.parted(lower)
         if lower in self.columns:
             base, ending = lower, ""
-        if lower in _WALLS:
-            return self.noted(rf"\mathbf{{x}}_{{\{_WALLS[lower]}}}", f"the {lower} end of the box")
+        if lower in _BOUNDS:
+            sign = rf"\mathbf{{x}}_{{\{_BOUNDS[lower]}}}"
+            return self.add_to_key(sign, f"the {lower} end of the box")
         if lower in ("pi", "inf"):
             return r"\pi " if lower == "pi" else r"\infty "
         if lower in _SYMBOLS and lower != "value":
@@ -257,38 +280,43 @@ class Notation:
         spelled = name[len("trial_") :] if ending == "trial" else name[: len(base)]
         if ending not in _ENDINGS:
             return self.attribute(base, spelled, self.built_in("index"), ending == "trial")
-        below, meaning = _ENDINGS[ending]
-        self.noted(rf"\mathbf{{x}}_{{{'a' if ending in words.LETTERS else below}}}", meaning)
+        subscript, meaning = _ENDINGS[ending]
+        example = "a" if ending in words.LETTERS else subscript
+        self.add_to_key(rf"\mathbf{{x}}_{{{example}}}", meaning)
         if base == "value" and ending in ("mean", "std"):
-            return f"{self.built_in('value')}_{{{below}}}"
-        return self.attribute(base, spelled, below)
+            return f"{self.built_in('value')}_{{{subscript}}}"
+        return self.attribute(base, spelled, subscript)
 
-    def attribute(self, base: str, spelled: str, below: str, of_trial: bool = False) -> str:
+    def attribute(self, base: str, spelled: str, subscript: str, of_trial: bool = False) -> str:
+        """Write the point, the value or a column of the member or trial with this subscript."""
         if base not in ("x", "value"):
-            if of_trial:
-                self.noted("'", "marks what a trial carries, and hands on if it is kept")
-            return f"{{{symbol(spelled)}}}" + "'" * of_trial + f"_{{{below}}}"
+            meaning = "marks what a trial carries, and hands on if it is kept"
+            prime = self.add_to_key("'", meaning) if of_trial else ""
+            return f"{{{symbol(spelled)}}}{prime}_{{{subscript}}}"
         own = self.built_in("index")
-        self.noted(rf"\mathbf{{x}}_{{{own}}}", "a member")
+        self.add_to_key(rf"\mathbf{{x}}_{{{own}}}", "a member")
         if of_trial:
-            self.noted(rf"\mathbf{{u}}_{{{own}}}", "its trial")
-        point = rf"\mathbf{{{'u' if of_trial else 'x'}}}_{{{below}}}"
+            self.add_to_key(rf"\mathbf{{u}}_{{{own}}}", "its trial")
+        point = rf"\mathbf{{{'u' if of_trial else 'x'}}}_{{{subscript}}}"
         return point if base == "x" else f"{self.built_in('value')}({point})"
 
-    def call(self, lower: str, tree: ast.Call) -> tuple[str, int]:
-        arguments = [*tree.args, *(word.value for word in tree.keywords)]
+    def call(self, tree: ast.Call) -> tuple[str, int]:
+        """Write a function call, and return its precedence with the text."""
+        lower = _callee(tree)
         if lower in ("once", "shared"):
-            outer, self.drawing = self.drawing, self.drawing[: lower == "once"]
-            found, self.drawing = self.bound(arguments[0]), outer
+            outer = self.draw_indices
+            self.draw_indices = min(outer, 1) if lower == "once" else 0
+            found = self.with_precedence(tree.args[0] if tree.args else tree.keywords[0].value)
+            self.draw_indices = outer
             return found
-        given = list(map(self.piece, tree.args))
-        given += [rf"\text{{{word.arg} }} {self.piece(word.value)}" for word in tree.keywords]
+        given = list(map(self.tex, tree.args))
+        given += [rf"\text{{{word.arg} }} {self.tex(word.value)}" for word in tree.keywords]
         inner = r",\allowbreak ".join(given)
         base, ending = words.parted(lower)
         if lower in _DRAWS:
-            return self.draw(lower, given, is_plain=not tree.keywords), _ATOM
-        if lower in _FENCES:
-            return inner.join(_FENCES[lower]), _ATOM
+            return self.draw(lower, given, with_defaults=not tree.keywords), _ATOM
+        if lower in _DELIMITERS:
+            return inner.join(_DELIMITERS[lower]), _ATOM
         if lower == "sqrt" and _size(tree) <= _ONE_LINE:
             return rf"\sqrt{{{inner}}}", _ATOM
         if lower in words.REDUCTIONS:
@@ -298,37 +326,41 @@ class Notation:
             return f"{sign}_{{{over}}}({inner})", _POWER
         if ending:
             label = rf"\mathrm{{{ending.removeprefix('best_')}}}"
-            self.noted(rf"\mathbf{{x}}_{{{label}(k)}}", _CALLED_ENDINGS[ending])
+            self.add_to_key(rf"\mathbf{{x}}_{{{label}(k)}}", _CALLED_ENDINGS[ending])
             spelled = ast.unparse(tree.func)[: len(base)]
             return self.attribute(base, spelled, f"{label}({inner})"), _ATOM
         return _SPELLED.get(lower, rf"\operatorname{{{lower}}}") + f"({inner})", _ATOM
 
-    def draw(self, name: str, given: list[str], is_plain: bool) -> str:
+    def draw(self, name: str, given: list[str], with_defaults: bool) -> str:
+        """Write a random draw, with indices that say how often it is drawn afresh."""
         sign, defaults, meaning = _DRAWS[name]
         member, coordinate = self.built_in("index"), self.built_in("coordinate")
-        self.noted(
+        self.add_to_key(
             f"{member}{coordinate}",
             "under a draw, says that it is fresh for each member and coordinate, "
             f"${member}$ alone for each member, and neither that it is one number for all",
         )
-        below = "".join((member, coordinate)[: len(self.drawing)])
-        arguments = ", ".join([*given, *defaults[len(given) :] * is_plain])
-        return f"{self.noted(sign, meaning)}_{{{below}}}({arguments})"
+        subscript = "".join((member, coordinate)[: self.draw_indices])
+        if with_defaults:
+            given = [*given, *defaults[len(given) :]]
+        return f"{self.add_to_key(sign, meaning)}_{{{subscript}}}({', '.join(given)})"
 
 
 def _callee(tree: ast.Call) -> str:
     return ast.unparse(tree.func).lower()
 
 
-def _choice_in(tree: ast.expr) -> tuple[ast.expr, ...]:
-    """The test and the two results, if it is a choice."""
+def _conditional_parts(tree: ast.expr) -> tuple[ast.expr, ...]:
+    """Return the test and the two results of an `if` or a `where`; else an empty tuple."""
     if isinstance(tree, ast.IfExp):
         return tree.test, tree.body, tree.orelse
-    is_where = isinstance(tree, ast.Call) and _callee(tree) == "where" and not tree.keywords
-    return tuple(tree.args) if isinstance(tree, ast.Call) and is_where else ()
+    if isinstance(tree, ast.Call) and _callee(tree) == "where" and not tree.keywords:
+        return tuple(tree.args)
+    return ()
 
 
 def _size(tree: ast.expr) -> int:
+    """Count the nodes of an expression."""
     return sum(isinstance(node, ast.expr) for node in ast.walk(tree))
 
 

@@ -1,14 +1,11 @@
-"""What a reader must know before trusting a study."""
+"""Warnings that a reader must see before trusting a study."""
 
-from __future__ import annotations
-
-import math
 from collections import Counter
 
 import numpy as np
 
 from composer.report.analysis.study import Analysis
-from composer.report.wording import counted, listed, whole
+from composer.report.wording import counted, integer, listed
 from composer.results.statistics import rank_sum
 
 UNEQUAL_SPENDING = 1.05
@@ -16,24 +13,23 @@ ROUNDED_MINIMUM = 1e-6
 
 
 def cautions(analysis: Analysis) -> list[str]:
+    """Return a sentence or two for each thing that could mislead. Each check finds one or none."""
     checks = (_unfinished, _failed, _infeasible, _too_few_runs, _unequal, _centred)
     found = [check(analysis) for check in (*checks, _below_minimum, _quoted, _versions)]
     own = [*filter(None, found), *analysis.outline.notes]
     if analysis.ablation:
-        return own + [f"In the ablation: {c}" for c in cautions(analysis.ablation) if c not in own]
-    return own + ["The ablation has not run yet."] * bool(analysis.outline.ablation)
+        own += [f"In the ablation: {c}" for c in cautions(analysis.ablation) if c not in own]
+    elif analysis.outline.ablation:
+        own.append("The ablation has not run yet.")
+    return own
 
 
 def _infeasible(analysis: Analysis) -> str | None:
-    counts = {
-        each.recipe.label: sum(math.isinf(v) for cell in each.cells for v in cell.sample.values)
-        - each.failures.total()
-        for each in analysis.standings
-    }
-    if not (culprits := [label for label, count in counts.items() if count]):
+    counts = {r.label: sum(c.sample.infeasible_runs for c in r.cells) for r in analysis.standings}
+    if not (labels := [label for label, count in counts.items() if count]):
         return None
     return (
-        f"{counted(sum(counts.values()), 'run')} of {listed(culprits)} found no feasible point. "
+        f"{counted(sum(counts.values()), 'run')} of {listed(labels)} found no feasible point. "
         "Such a run ranks below every feasible one, and is left out of the means."
     )
 
@@ -52,11 +48,11 @@ def _quoted(analysis: Analysis) -> str | None:
 def _unfinished(analysis: Analysis) -> str | None:
     if analysis.runs_done == analysis.runs_planned:
         return None
+    shown = len(analysis.contests)
     problems = counted(len(analysis.outline.problems), "problem")
     return (
         f"The study is unfinished: {analysis.runs_done:,} of {analysis.runs_planned:,} runs are "
-        f"done, and {len(analysis.contests)} of {problems} can be shown. "
-        "Repeat its command to do the rest."
+        f"done, and {shown} of {problems} can be shown. Repeat its command to do the rest."
     )
 
 
@@ -64,9 +60,9 @@ def _failed(analysis: Analysis) -> str | None:
     causes: Counter[str] = sum((each.failures for each in analysis.standings), Counter())
     if not causes:
         return None
-    culprits = listed([each.recipe.label for each in analysis.standings if each.failures])
+    labels = listed([each.label for each in analysis.standings if each.failures])
     return (
-        f"{counted(causes.total(), 'run')} of {culprits} failed, and a failed run ranks worst. "
+        f"{counted(causes.total(), 'run')} of {labels} failed, and a failed run ranks worst. "
         f"The commonest cause: {causes.most_common(1)[0][0]}"
     )
 
@@ -79,7 +75,9 @@ def _too_few_runs(analysis: Analysis) -> str | None:
     runs = min(counts.values())
     # The p-value when every run of one recipe beats every run of the other.
     least = rank_sum(np.arange(float(runs)), runs + np.arange(float(usual)), 0.0)[1]
-    tests = len(counts) * len(analysis.contests) * (1 + analysis.is_ablation)
+    tests = len(counts) * len(analysis.contests)
+    if analysis.outline.is_ablation:
+        tests *= 2  # Speed is tested too.
     if tests * least < analysis.outline.criteria.significance:
         return None
     fewest = min(runs, usual)
@@ -87,19 +85,20 @@ def _too_few_runs(analysis: Analysis) -> str | None:
 
 
 def _unequal(analysis: Analysis) -> str | None:
+    """Report the problem on which the recipes' evaluations differ most, if they differ much."""
     gaps = []
-    for contest in analysis.contests:
-        cells = [cell for cell in contest.cells if cell.evaluations > 0]
+    for comparison in analysis.contests:
+        cells = [cell for cell in comparison.cells if cell.evaluations > 0]
         cells.sort(key=lambda cell: cell.evaluations)
         if cells and cells[-1].evaluations > UNEQUAL_SPENDING * cells[0].evaluations:
-            gaps.append((contest, cells[0], cells[-1]))
+            gaps.append((cells[-1].evaluations / cells[0].evaluations, comparison, cells))
     if not gaps:
         return None
-    contest, least, most = max(gaps, key=lambda gap: gap[2].evaluations / gap[1].evaluations)
+    _, comparison, (least, *_, most) = max(gaps, key=lambda gap: gap[0])
     return (
-        f"The recipes did not spend equal evaluations: on {contest.problem.title}, a run of "
-        f"{most.recipe.label} spent {whole(most.evaluations)} and a run of {least.recipe.label} "
-        f"{whole(least.evaluations)}."
+        f"The recipes did not spend equal evaluations: on {comparison.problem.title}, a run of "
+        f"{most.label} spent {integer(most.evaluations)} and a run of {least.label} "
+        f"{integer(least.evaluations)}."
     )
 
 
@@ -113,18 +112,13 @@ def _centred(analysis: Analysis) -> str | None:
 
 
 def _below_minimum(analysis: Analysis) -> str | None:
-    titles = [
-        contest.problem.title
-        for contest in analysis.contests
-        if (minimum := contest.problem.minimum) is not None
-        and any(
-            error < -ROUNDED_MINIMUM * max(1, abs(minimum))
-            for error in (
-                *(cell.errors.best for cell in contest.cells),
-                *(quote.mean for quote in contest.quotes.values()),
-            )
-        )
-    ]
+    titles = []
+    for comparison in analysis.contests:
+        minimum = comparison.problem.minimum
+        errors = [cell.errors.best for cell in comparison.cells]
+        errors += [quote.mean for quote in comparison.quotes.values()]
+        if minimum is not None and any(e < -ROUNDED_MINIMUM * max(1, abs(minimum)) for e in errors):
+            titles.append(comparison.problem.title)
     if not titles:
         return None
     return f"Results lie below the stated minimum of {listed(titles)}, so some errors are negative."
@@ -136,5 +130,6 @@ def _versions(analysis: Analysis) -> str | None:
 
 
 def versions(analysis: Analysis) -> list[str]:
+    """Return the versions of metacomposer that made the runs."""
     cells = (cell for each in analysis.standings for cell in each.cells)
     return sorted({version for cell in cells for version in cell.sample.versions})

@@ -1,6 +1,4 @@
-"""How a report's numbers were made, in paragraphs fit for a paper."""
-
-from __future__ import annotations
+"""The report's section on its method, in paragraphs fit for a paper."""
 
 from collections.abc import Iterator
 
@@ -9,10 +7,11 @@ from composer.report.wording import listed, number
 
 
 def method(analysis: Analysis) -> list[str]:
+    """Return paragraphs on the runs, on the tests and on any ablation."""
     paragraphs = [_runs(analysis), _tests(analysis)]
-    paragraphs += [
-        _parts(each) for each in (analysis, analysis.ablation) if each and each.is_ablation
-    ]
+    for each in (analysis, analysis.ablation):
+        if each and each.outline.is_ablation:
+            paragraphs.append(_ablation(each))
     return [" ".join(sentences) for sentences in paragraphs]
 
 
@@ -24,15 +23,16 @@ def _runs(analysis: Analysis) -> Iterator[str]:
         f"error is at most {number(outline.criteria.success_threshold)}."
     )
     floors: dict[float, dict[str, None]] = {}
-    for problem in (problem for problem in outline.problems if problem.error_floor):
-        floors.setdefault(problem.error_floor, {})[problem.group or problem.label] = None
+    for problem in outline.problems:
+        if problem.error_floor:
+            floors.setdefault(problem.error_floor, {})[problem.group or problem.label] = None
     for floor, names in floors.items():
         yield f"Errors and differences under {number(floor)} count as 0 on: {listed(list(names))}."
     yield (
         "A failed run counts as the worst in medians, tests and ranks, and is left out of the "
         "other statistics."
     )
-    if any(problem.constrained for problem in outline.problems):
+    if outline.has_constraints:
         yield (
             "So is an infeasible run, which ranks by its largest violation, after every feasible "
             "run. Where some runs are left out of a mean, the share that remains is in brackets, "
@@ -49,7 +49,7 @@ def _tests(analysis: Analysis) -> Iterator[str]:
         f"run beats a run of {criteria.reference}. Differences under "
         f"{number(criteria.tie_floor)} are ties. Ranks are of {criteria.rank_by}s."
     )
-    if analysis.signed_ranks and not analysis.is_ablation:
+    if analysis.signed_ranks and not analysis.outline.is_ablation:
         yield (
             "Across problems, Wilcoxon's signed-rank test compares the means, with Holm's "
             "correction, and Friedman's test the ranks, followed by Nemenyi's. Since the problems "
@@ -62,7 +62,7 @@ def _tests(analysis: Analysis) -> Iterator[str]:
         )
 
 
-def _parts(ablation: Analysis) -> Iterator[str]:
+def _ablation(ablation: Analysis) -> Iterator[str]:
     yield (
         "A run's speed is its mean number of evaluations to reach 51 log-spaced errors, from the "
         "median run's first to the one that three runs in four end below; a miss counts as the "
@@ -70,7 +70,7 @@ def _parts(ablation: Analysis) -> Iterator[str]:
     )
     if factors := ablation.outline.factors:
         yield (
-            f"The ablation runs {len(ablation.standings)} of the {2 ** len(factors):,} "
+            f"The ablation runs {len(ablation.outline.recipes)} of the {2 ** len(factors):,} "
             f"combinations of {len(factors)} parts. Its effects are on the logarithms of the error "
             "and of that number, averaged over the problems. Their intervals are Student's over "
             "the seeds, with Bonferroni's correction."
