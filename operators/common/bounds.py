@@ -12,6 +12,8 @@ from operators.declaring.declaration import operator
 
 
 class Rule(IntEnum):
+    """How `repair` moves a coordinate that is out of bounds."""
+
     CLIP = 0
     REDRAW = 1
     MIDPOINT = 2
@@ -24,11 +26,15 @@ def is_within(value: float, low: float, high: float) -> bool:
 
 
 @helper
-def bring_back(state: State, strays: Integers, rule: Rule) -> None:
-    """Repair these trials. Some may have strayed only in their padding, and draw nothing."""
+def repair_trials(state: State, flagged: Integers, rule: Rule) -> None:
+    """Bring the flagged trials into the box.
+
+    A trial that is out of bounds only in its padding is skipped, and draws no random number.
+    """
     low, high = state.low, state.high
-    for t in strays:
-        trial, parent, inside = state.trials[np.uint64(t)], state.parents[np.uint64(t)], 0
+    for t in flagged:
+        trial, parent = state.trials[np.uint64(t)], state.parents[np.uint64(t)]
+        inside = 0
         for j in range(state.dim):
             inside += is_within(trial[j], low[j], high[j])
         if inside == state.dim:
@@ -39,7 +45,7 @@ def bring_back(state: State, strays: Integers, rule: Rule) -> None:
                 drawn = clamp(low[j] + (high[j] - low[j]) * u[t, j], low[j], high[j])
                 trial[j] = select(is_within(trial[j], low[j], high[j]), trial[j], drawn)
             continue
-        # The other rules go from the wall some share of the way to another point.
+        # The other rules go from the bound some share of the way to another point.
         other, share = low, 0.0
         if rule == Rule.REFLECT:
             other, share = trial, -1.0
@@ -47,23 +53,26 @@ def bring_back(state: State, strays: Integers, rule: Rule) -> None:
             other, share = state.x[parent], 0.5
         for j in range(state.dim):
             value, bottom, top = trial[j], low[j], high[j]
-            wall, drawn = select(value < bottom, bottom, top), bottom + (top - bottom) * u[t, j]
-            mended = select(value != value, drawn, wall + share * (other[j] - wall))
-            trial[j] = select(is_within(value, bottom, top), value, clamp(mended, bottom, top))
+            bound, drawn = select(value < bottom, bottom, top), bottom + (top - bottom) * u[t, j]
+            fixed = select(value != value, drawn, bound + share * (other[j] - bound))
+            trial[j] = select(is_within(value, bottom, top), value, clamp(fixed, bottom, top))
 
 
 @operator
 def repair(state: State, bounds: Rule = Rule.CLIP) -> None:
-    """Bring stray coordinates into the box, as `evaluate` always does first.
+    """Bring out-of-bounds coordinates into the box, as `evaluate` always does first.
 
-    `clip` moves one to the wall, `redraw` anywhere, `midpoint` halfway from the parent to the
-    wall, and `reflect` as far inside as it was outside, at most to the other wall. NaN is redrawn.
+    `clip` moves one to the bound, `redraw` anywhere, `midpoint` halfway from the parent to the
+    bound, and `reflect` as far inside as it was outside, at most to the other bound. NaN is
+    redrawn.
     """
-    low, high, trials, strays, count = state.low, state.high, state.trials, state.work_pending, 0
+    low, high, trials = state.low, state.high, state.trials
+    flagged, count = state.work_pending, 0
     for t in range(state.evaluated, state.trial_count):
         trial, outside = trials[np.uint64(t)], 0
         for j in whole_vectors(np.uint64(state.dim)):
             outside += not is_within(trial[j], low[j], high[j])
-        strays[np.uint64(count)] = t
+        # The list grows without a branch, for speed: an entry stays only if the count moves on.
+        flagged[np.uint64(count)] = t
         count += outside > 0
-    bring_back(state, strays[:count], bounds)
+    repair_trials(state, flagged[:count], bounds)

@@ -1,4 +1,4 @@
-"""How a point's value weighs against its violation. Without these, feasibility comes first."""
+"""Weighing a point's value against its violation. By default, feasibility comes first."""
 
 import math
 from typing import Annotated
@@ -10,6 +10,8 @@ from operators.declaring.declaration import operator
 
 
 class Relaxation:
+    """The first epsilon level, and whether it has been measured."""
+
     known: bool
     first_level: float
 

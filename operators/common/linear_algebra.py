@@ -19,6 +19,7 @@ def dot(a: Reals, b: Reals) -> float:
 
 @helper
 def add(target: Reals, amount: float, source: Reals) -> None:
+    """Add `amount` times `source` to `target`."""
     for j in range(len(target)):
         target[j] += amount * source[j]
 
@@ -31,6 +32,7 @@ def scale(row: Reals, factor: float) -> None:
 
 @helper
 def combine(amounts: Reals, rows: Reals, total: Reals) -> None:
+    """Set `total` to the sum of the rows, each times its amount."""
     for j in range(len(total)):
         total[j] = 0.0
     for i in range(len(amounts)):
@@ -39,26 +41,32 @@ def combine(amounts: Reals, rows: Reals, total: Reals) -> None:
 
 @helper
 def cholesky(matrix: Reals, size: int, floor: float) -> bool:
-    """In place, below the diagonal. False if a direction has had to be left out of solutions."""
+    """Overwrite the lower triangle with its Cholesky factor, and return whether all pivots held.
+
+    A pivot that falls to `floor` times its diagonal entry becomes infinite, which leaves its
+    direction out of solutions.
+    """
     is_definite = True
     for i in range(size):
         row = matrix[i]
         for j in range(i):
             row[j] = (row[j] - dot(matrix[j, :j], row)) / matrix[j, j]
-        left = row[i] - dot(row[:i], row)
-        is_definite &= left > floor * abs(row[i])
-        row[i] = math.sqrt(left) if left > floor * abs(row[i]) else math.inf
+        pivot = row[i] - dot(row[:i], row)
+        is_definite &= pivot > floor * abs(row[i])
+        row[i] = math.sqrt(pivot) if pivot > floor * abs(row[i]) else math.inf
     return is_definite
 
 
 @helper
 def solve_lower(factor: Reals, vector: Reals) -> None:
+    """Solve L y = vector in place, where L is the lower triangle of `factor`."""
     for i in range(len(vector)):
         vector[i] = (vector[i] - dot(factor[i, :i], vector)) / factor[i, i]
 
 
 @helper
 def solve(factor: Reals, vector: Reals) -> None:
+    """Solve L L^T x = vector in place, where L is the lower triangle of `factor`."""
     solve_lower(factor, vector)
     for i in range(len(vector) - 1, -1, -1):
         vector[i] /= factor[i, i]

@@ -15,6 +15,8 @@ Wheel = Annotated[Reals, Scratch(lambda sizes: sizes["population"] + sizes["tria
 
 
 class Weights(IntEnum):
+    """How a roulette turns values into weights. `pick_by_roulette` has the formulas."""
+
     INVERSE = 0
     RANK = 1
     LINEAR = 2
@@ -28,13 +30,14 @@ def weigh(state: State, values: Reals, rule: int, weights: Reals) -> None:
     if rule == Weights.RANK:
         order, rank = state.order(values), 0
         for k in range(count):
-            rank = rank if values[order[k]] == values[order[rank]] else k
+            rank = rank if values[order[k]] == values[order[rank]] else k  # Ties share a rank.
             weights[order[k]] = count - rank
         return
     lowest, highest = _HUGE, -_HUGE
     for k in range(count):
         weights[k] = value = min(max(values[k], -_HUGE), _HUGE)
-        lowest, highest = min(lowest, value), max(highest, value if value < _HUGE else -_HUGE)
+        lowest = min(lowest, value)
+        highest = max(highest, value) if value < _HUGE else highest
     for k in range(count):
         value = weights[k]
         if rule == Weights.INVERSE:
@@ -48,7 +51,7 @@ def weigh(state: State, values: Reals, rule: int, weights: Reals) -> None:
 
 @helper
 def propose_copy(state: State, member: int) -> None:
-    """A loop over `dim` runs in whole vectors, which is quicker than `copy`."""
+    """Propose a copy of a member. A loop over `dim` runs in whole vectors, unlike `copy`."""
     trial, own = state.propose(member), state.x[member]
     for j in range(state.dim):
         trial[j] = own[j]
@@ -62,10 +65,10 @@ def copy_members(state: State) -> None:
         propose_copy(state, i)
 
 
-@having(Effect.PROPOSES_COPIES)
+@having(Effect.PROPOSES_COPIES | Effect.SUBTRACTS_VALUES)
 @operator
 def pick_by_roulette(state: State, wheel: Wheel, weights: Weights = Weights.INVERSE) -> None:
-    """Propose copies of members drawn by roulette, one for each member in play.
+    """Propose copies of members drawn by roulette, one for each active member.
 
     The weights are `inverse`, 1 / (1 + f - f_min); `rank`, n down to 1; `linear`, f_max - f; or
     `fitness`, the bee colony's 1 / (1 + f), and 1 + |f| below zero.
@@ -75,11 +78,12 @@ def pick_by_roulette(state: State, wheel: Wheel, weights: Weights = Weights.INVE
     for i in range(1, size):
         wheel[i] += wheel[i - 1]
     for _ in range(len(state.members)):
-        ball, picked = state.uniform() * wheel[size - 1], 0
-        left = size
+        drawn = state.uniform() * wheel[size - 1]
+        # A binary search, without a branch for speed.
+        picked, left = 0, size
         while left > 1:
             half = left // 2
-            picked += half * (wheel[picked + half - 1] <= ball)
+            picked += half * (wheel[picked + half - 1] <= drawn)
             left -= half
         propose_copy(state, picked)
 
@@ -87,7 +91,7 @@ def pick_by_roulette(state: State, wheel: Wheel, weights: Weights = Weights.INVE
 @having(Effect.PROPOSES_COPIES)
 @operator
 def pick_by_tournament(state: State, entrants: Annotated[int, Range(1, 1000)] = 2) -> None:
-    """Propose copies of tournament winners, one for each member in play."""
+    """Propose copies of tournament winners, one for each active member."""
     values = state.values
     for _ in range(len(state.members)):
         winner = state.below(state.size)
@@ -97,6 +101,7 @@ def pick_by_tournament(state: State, entrants: Annotated[int, Range(1, 1000)] = 
         propose_copy(state, winner)
 
 
+@having(Effect.SUBTRACTS_VALUES)
 @operator
 def keep_by_roulette(state: State, wheel: Wheel, weights: Weights = Weights.INVERSE) -> None:
     """Keep the best of the members and trials, and draw the others by roulette.

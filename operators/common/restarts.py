@@ -1,4 +1,4 @@
-"""When to start afresh, and with how many members."""
+"""Deciding when to restart, and with how many members."""
 
 import math
 from typing import Annotated
@@ -9,13 +9,15 @@ from operators.core.state import Reals, State
 from operators.declaring.declaration import having, operator
 from operators.declaring.effects import Effect
 
+Patience = Annotated[int, Range(1)]
+Lows = Annotated[Reals, Memory(4)]
+# The entries of the record: whether it is filled, its two lows, and the calls since a new low.
+FILLED, LOWEST_BEST, LOWEST_MEAN, CALLS = range(4)
 
+
+@having(Effect.STORES_VALUES | Effect.SUBTRACTS_VALUES)
 @operator
-def has_stalled(
-    state: State,
-    record: Annotated[Reals, Memory(4)],
-    patience: Annotated[int, Range(1)] = 100,
-) -> bool:
+def has_stalled(state: State, record: Lows, patience: Patience = 100) -> bool:
     """Whether, in `patience` calls, neither the best value nor the mean has been a new low.
 
     A restart clears its record.
@@ -23,30 +25,31 @@ def has_stalled(
     best, mean = state.values[state.best()], 0.0
     for i in range(state.size):
         mean += min(state.values[i], 1e308) / state.size
-    if record[0] == 0.0 or best < record[1] or mean < record[2]:
-        record[1] = min(best, record[1]) if record[0] else best
-        record[2] = min(mean, record[2]) if record[0] else mean
-        record[0], record[3] = 1.0, 0.0
+    if record[FILLED] == 0.0 or best < record[LOWEST_BEST] or mean < record[LOWEST_MEAN]:
+        record[LOWEST_BEST] = min(best, record[LOWEST_BEST]) if record[FILLED] else best
+        record[LOWEST_MEAN] = min(mean, record[LOWEST_MEAN]) if record[FILLED] else mean
+        record[FILLED], record[CALLS] = 1.0, 0.0
     else:
-        record[3] += 1.0
-    return record[3] >= patience
+        record[CALLS] += 1.0
+    return record[CALLS] >= patience
 
 
+@having(Effect.STORES_VALUES | Effect.SUBTRACTS_VALUES)
 @operator
 def has_converged(
     state: State,
     streak: Annotated[Reals, Memory(1)],
     tolerance: NonNegative = 1e-13,
     margin: NonNegative = 0.0,
-    patience: Annotated[int, Range(1)] = 5,
+    patience: Patience = 5,
 ) -> bool:
     """Whether the members have agreed for `patience` calls in a row.
 
     They agree if their points are within `tolerance` of each range, or their values within
     `tolerance` of their size, or within `margin` of the gap to the best value ever found.
     """
-    best, worst, x = state.best(), state.worst(), state.x
-    lowest, spread = state.values[best], state.values[worst] - state.values[best]
+    x, best = state.x, state.best()
+    lowest, spread = state.values[best], state.values[state.worst()] - state.values[best]
     agree = spread <= max(tolerance * abs(lowest), margin * (lowest - state.best_value))
     if not agree or math.isinf(spread):
         apart = 0
@@ -56,7 +59,7 @@ def has_converged(
             if apart:
                 break
         agree = apart == 0
-    streak[0] = (streak[0] + 1.0) * agree
+    streak[0] = streak[0] + 1.0 if agree else 0.0
     return streak[0] >= patience
 
 
@@ -74,12 +77,15 @@ def plan_restart(
     The small ones get `small_share` times the evaluations of the growing ones; 0 gives IPOP. Put it
     among the steps of a `restart`.
     """
-    large, small, counted, was_small, growth = ledger[0], ledger[1], ledger[2], ledger[3], ledger[4]
+    # The evaluations of the growing and of the small populations, those at the last restart, that
+    # restart's kind, and the growing population's factor.
+    large, small, counted, was_small, growth = ledger
     if state.restarts == 0:
         large, small, growth = 0.0, 0.0, 1.0
+    elif was_small:
+        small += state.evaluations - counted
     else:
-        spent = state.evaluations - counted
-        large, small = large + spent * (1.0 - was_small), small + spent * was_small
+        large += state.evaluations - counted
     is_small = small < small_share * large
     if is_small:
         state.growth = exp(state.uniform() ** 2 * log(max(0.5 * growth, 1.0)))

@@ -4,25 +4,26 @@ from typing import Annotated
 
 import numpy as np
 
+from operators.common.starts import MemberCount, Picks
 from operators.core.intrinsics import rarely
 from operators.core.marks import helper
-from operators.core.parameters import Column, Count, Memory, PopulationSize, Scratch
+from operators.core.parameters import Column, Count, Memory, Scratch
 from operators.core.state import Integers, Reals, State, extreme_active
 from operators.declaring.declaration import having, operator
 from operators.declaring.effects import Effect
 
-Picks = Annotated[Integers, Scratch("trials", integer=True)]
 Chosen = Annotated[Integers, Scratch(lambda sizes: sizes["population"] + 1, integer=True)]
+JoinedAt = Annotated[Reals, Column(allowed=None)]
 
 
 @operator
 def keep_better(state: State, hopefuls: Picks, ties: bool = False) -> None:
     """Let each trial replace its parent if it is better, or with `ties` as good.
 
-    A trial with no parent challenges the worst member in play.
+    A trial with no parent challenges the worst active member.
     """
     values, trial_values, parents = state.values, state.trial_values, state.parents
-    # Sifting them first, with no branch, spares the processor a wrong guess at each success.
+    # Listing the candidates first, without a branch, avoids a misprediction at each success.
     count = 0
     for t in range(len(trial_values)):
         hopefuls[np.uint64(count)] = t
@@ -38,7 +39,7 @@ def keep_better(state: State, hopefuls: Picks, ties: bool = False) -> None:
 
 @helper
 def take_better(state: State) -> float:
-    """Move the best member in play to the best trial if that is better, and give its value."""
+    """Move the best active member to the best trial if that is better, and return its value."""
     member, values = extreme_active(state, 1.0), state.trial_values
     for t in range(len(values)):
         if values[t] < state.values[member]:
@@ -48,7 +49,10 @@ def take_better(state: State) -> float:
 
 @operator
 def replace_parents(state: State) -> None:
-    """Let each trial replace its parent, better or not; one with none, the worst in play."""
+    """Let each trial replace its parent, better or not.
+
+    A trial with no parent replaces the worst active member.
+    """
     for t in range(len(state.trial_values)):
         parent = state.parents[t]
         state.replace(parent if parent >= 0 else extreme_active(state, -1.0), t)
@@ -57,12 +61,9 @@ def replace_parents(state: State) -> None:
 
 @operator
 def replace_oldest(
-    state: State,
-    joined_at: Annotated[Reals, Column(allowed=None)],
-    times: Annotated[Reals, Scratch("population")],
-    passed: Picks,
+    state: State, joined_at: JoinedAt, times: Annotated[Reals, Scratch("population")], passed: Picks
 ) -> None:
-    """Let each trial that is as good as its parent replace the oldest member in play.
+    """Let each trial that is as good as its parent replace the oldest active member.
 
     The members are then the latest successes. A trial with no parent must match its partner.
     """
@@ -94,6 +95,7 @@ def keep_trials(state: State, chosen: Chosen, elite: Count = 0) -> None:
     """
     old = min(max(elite, state.wanted - state.evaluated), state.size, state.wanted)
     new, count = min(state.wanted - old, state.evaluated), 0
+    # `old` and `new` count the members and trials still wanted, without a branch for speed.
     for k in state.order(state.pool()):
         is_member = k < state.size
         chosen[np.uint64(count)] = k
@@ -105,9 +107,7 @@ def keep_trials(state: State, chosen: Chosen, elite: Count = 0) -> None:
 @having(Effect.SHRINKS)
 @operator
 def shrink_population(
-    state: State,
-    initial: Annotated[Integers, Memory(1, integer=True)],
-    final: Annotated[int, PopulationSize()] = 4,
+    state: State, initial: Annotated[Integers, Memory(1, integer=True)], final: MemberCount = 4
 ) -> None:
     """Drop the worst members, so that their number falls linearly to `final` by the end."""
     if initial[0] == 0:

@@ -1,4 +1,4 @@
-"""Points from sequences that are not random, to start from."""
+"""Starting points from chaotic and low-discrepancy sequences."""
 
 import math
 from enum import IntEnum
@@ -6,16 +6,19 @@ from typing import Annotated
 
 import numpy as np
 
-from operators.common.starts import count_or_population
+from operators.common.starts import at_share, count_or_population
 from operators.core.marks import helper
 from operators.core.parameters import Count, Scratch
 from operators.core.state import Integers, State
 from operators.declaring.declaration import operator
 
 _BITS = 40
+Directions = Annotated[Integers, Scratch(_BITS, integer=True)]
 
 
 class Map(IntEnum):
+    """A chaotic map. `sample_chaotic` has the formulas."""
+
     LOGISTIC = 0
     TENT = 1
     CIRCLE = 2
@@ -41,13 +44,11 @@ def sample_chaotic(state: State, count: Count = 0, map: Map = Map.LOGISTIC) -> N
             elif t > first:
                 z = (z + 0.2 - math.sin(2.0 * math.pi * z) / (4.0 * math.pi)) % 1.0
             z = z if 0.0 < z < 1.0 else state.uniform()  # Rounding can end on a fixed point.
-            state.trials[t, j] = state.low[j] + (state.high[j] - state.low[j]) * z
+            state.trials[t, j] = at_share(state, j, z)
 
 
 @operator(proposes=count_or_population)
-def sample_sobol(
-    state: State, directions: Annotated[Integers, Scratch(_BITS, integer=True)], count: Count = 0
-) -> None:
+def sample_sobol(state: State, directions: Directions, count: Count = 0) -> None:
     """Propose the first `count` points of a Sobol sequence, with a random digital shift.
 
     Its first direction numbers are drawn at random, as Jaeckel (2002) proposes.
@@ -61,8 +62,7 @@ def sample_sobol(
         polynomial = next_primitive(polynomial)
         digits = state.below(2**_BITS)
         for k in range(count):
-            share = (digits + 0.5) * 2.0**-_BITS
-            state.trials[first + k, j] = state.low[j] + (state.high[j] - state.low[j]) * share
+            state.trials[first + k, j] = at_share(state, j, (digits + 0.5) * 2.0**-_BITS)
             changed = 0  # In Gray's code, one bit changes from each number to the next.
             while k >> changed & 1:
                 changed += 1
@@ -71,12 +71,13 @@ def sample_sobol(
 
 @helper
 def degree_of(polynomial: int) -> int:
-    """A polynomial over the integers modulo 2 has its coefficients in its bits."""
+    """Return the degree of a polynomial over GF(2), whose coefficients are its bits."""
     return int(np.log2(polynomial + 0.5))
 
 
 @helper
 def fill_directions(state: State, polynomial: int, directions: Integers) -> None:
+    """Fill in one variable's direction numbers: the first at random, the rest by recurrence."""
     degree = degree_of(polynomial)
     for k in range(_BITS):
         if degree == 0 or k < degree:
@@ -90,7 +91,10 @@ def fill_directions(state: State, polynomial: int, directions: Integers) -> None
 
 @helper
 def next_primitive(polynomial: int) -> int:
-    """One is primitive if the powers of x first return to 1 after all 2^degree - 1 remainders."""
+    """Return the next primitive polynomial.
+
+    A polynomial is primitive if, modulo it, the powers of x first return to 1 at 2^degree - 1.
+    """
     while True:
         polynomial += 2
         period = rest = 2 ** degree_of(polynomial) - 1
@@ -108,6 +112,7 @@ def next_primitive(polynomial: int) -> int:
 
 @helper
 def power_of_x(exponent: int, modulus: int) -> int:
+    """Return the polynomial x^exponent modulo `modulus`, by repeated squaring."""
     degree, power = degree_of(modulus), 1
     for bit in range(degree, -1, -1):
         square = 0

@@ -4,60 +4,65 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any
 
+from operators.core.marks import helper
 from operators.core.maths import exp, log
 from operators.core.parameters import Count, PopulationSize, Probability, Range, Scratch
 from operators.core.state import Integers, State, copy
 from operators.declaring.declaration import operator
 
+MemberCount = Annotated[int, PopulationSize()]
+Picks = Annotated[Integers, Scratch("trials", integer=True)]
+Radius = Annotated[float, Range(1e-15, 1)]
+
 
 def count_or_population(sizes: Mapping[str, Any]) -> int:
+    """Return how many trials a sampler proposes: its `count`, or if that is 0 a population."""
     return sizes["count"] or sizes["population"]
+
+
+@helper
+def at_share(state: State, j: int, share: float) -> float:
+    """Return the coordinate that lies this share of the way along variable `j`'s range."""
+    return state.low[j] + (state.high[j] - state.low[j]) * share
 
 
 @operator(proposes=count_or_population)
 def sample_uniform(state: State, count: Count = 0) -> None:
     """Propose `count` points drawn uniformly from the box; 0 means a whole population."""
-    count = count or state.wanted
     low, high, u = state.low, state.high, state.uniforms()
-    for k in range(count):
+    for k in range(count or state.wanted):
         trial = state.propose(-1)
         for j in range(state.dim):
             trial[j] = low[j] + (high[j] - low[j]) * u[k, j]
 
 
 @operator(proposes=count_or_population)
-def sample_latin(
-    state: State, strata: Annotated[Integers, Scratch("trials", integer=True)], count: Count = 0
-) -> None:
+def sample_latin(state: State, strata: Picks, count: Count = 0) -> None:
     """Propose a Latin hypercube of `count` points: one in each slice of each variable's range."""
     count, first = count or state.wanted, state.trial_count
     for k in range(count):
         state.propose(-1)
         strata[k] = k
-    low, high, trials = state.low, state.high, state.trials
     for j in range(state.dim):
         for k in range(count):
             other = k + state.below(count - k)
             strata[k], strata[other] = strata[other], strata[k]
-            share = (strata[k] + state.uniform()) / count
-            trials[first + k, j] = low[j] + (high[j] - low[j]) * share
+            state.trials[first + k, j] = at_share(state, j, (strata[k] + state.uniform()) / count)
 
 
 @operator(proposes=1)
 def recall_best(state: State) -> None:
     """Propose the best point ever evaluated, so that a fresh population can begin from it."""
-    trial, low, high = state.propose(-1), state.low, state.high
+    trial = state.propose(-1)
     copy(trial, state.best_x)
     if state.nfev == 0:
         for j in range(state.dim):
-            trial[j] = low[j] + (high[j] - low[j]) * state.uniform()
+            trial[j] = at_share(state, j, state.uniform())
 
 
 @operator
 def fit_population(
-    state: State,
-    evaluations: Annotated[float, Range(1)] = 500.0,
-    fewest: Annotated[int, PopulationSize()] = 10,
+    state: State, evaluations: Annotated[float, Range(1)] = 500.0, fewest: MemberCount = 10
 ) -> None:
     """Start with at most one member for each `evaluations` that are left, and at least `fewest`.
 
@@ -69,11 +74,7 @@ def fit_population(
 
 @operator(proposes=count_or_population)
 def sample_near_best(
-    state: State,
-    count: Count = 0,
-    least: Annotated[float, Range(1e-15, 1)] = 0.01,
-    most: Annotated[float, Range(1e-15, 1)] = 0.3,
-    few: Probability = 0.5,
+    state: State, count: Count = 0, least: Radius = 0.01, most: Radius = 0.3, few: Probability = 0.5
 ) -> None:
     """Propose `count` points about the best ever evaluated, for a hop into another basin.
 

@@ -73,8 +73,8 @@ def cross_blend(state: State, rate: Rate = for_all(0.8), reach: Size = for_all(0
 def redraw_coordinates(state: State, rate: Rate = for_all(1.0)) -> None:
     """With probability `rate`, draw a coordinate of each trial anew from its whole range."""
     trials, low, high = state.trials, state.low, state.high
-    ball, u = state.uniforms(), state.uniforms()
+    coin, u = state.uniforms(), state.uniforms()
     for t in state.pending():
         trial, chance = trials[t], rate[t]
         for j in range(state.dim):
-            trial[j] = select(ball[t, j] < chance, low[j] + (high[j] - low[j]) * u[t, j], trial[j])
+            trial[j] = select(coin[t, j] < chance, low[j] + (high[j] - low[j]) * u[t, j], trial[j])

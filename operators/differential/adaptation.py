@@ -10,17 +10,21 @@ from operators.core.maths import clamp, cos_pi, sin_pi
 from operators.core.parameters import Column, Memory, PerMember, Range, Scratch, for_all
 from operators.core.state import Integers, Reals, State
 from operators.core.streams import normal_of
-from operators.declaring.declaration import operator
+from operators.declaring.declaration import having, operator
+from operators.declaring.effects import Effect
 
 _MOST_SLOTS = 100
+SCALE, RATE = range(2)
 Control = Annotated[Reals, Column(start=0.5, allowed=Range(0, 1))]
 # A row is a mean scale and a mean rate. A scale of 0 marks a slot that has not been filled.
-Successes = Annotated[Reals, Memory(_MOST_SLOTS, 2, shared=True, optional=True)]
+History = Annotated[Reals, Memory(_MOST_SLOTS, 2, shared=True, optional=True)]
+Index = Annotated[Integers, Memory(1, integer=True)]
 Slots = Annotated[int, Range(1, _MOST_SLOTS)]
 
 
 @exact
 def cauchy(mean: float, u: float) -> float:
+    """Return the Cauchy number of width 0.1 about `mean` that the uniform number `u` stands for."""
     return mean + 0.1 * sin_pi(u - 0.5) / cos_pi(u - 0.5)
 
 
@@ -29,7 +33,7 @@ def draw_controls(
     state: State,
     scale: Control,
     rate: Control,
-    successes: Successes,
+    successes: History,
     draws: Annotated[Reals, Scratch(5, "population")],
     slots: Slots = 6,
     first_scale: Annotated[Reals, PerMember(0.01, 1)] = for_all(0.5),
@@ -44,7 +48,9 @@ def draw_controls(
     # The numbers are drawn first, so that the arithmetic can take several members at once.
     for k in range(len(members)):
         slot, i = successes[np.uint64(state.below(slots))], np.uint64(members[k])
-        mean, rates[k] = (slot[0], slot[1]) if slot[0] else (first_scale[i], first_rate[i])
+        mean, rates[k] = (
+            (slot[SCALE], slot[RATE]) if slot[SCALE] else (first_scale[i], first_rate[i])
+        )
         u = state.uniform()
         while rarely(u * mean < 0.032) and not cauchy(mean, u) > 0.0:  # 0.032 > 0.1 / pi
             u = state.uniform()
@@ -57,14 +63,10 @@ def draw_controls(
         scale[np.uint64(members[k])], rate[np.uint64(members[k])] = scales[k], rates[k]
 
 
+@having(Effect.SUBTRACTS_VALUES)
 @operator
 def learn_controls(
-    state: State,
-    scale: Control,
-    rate: Control,
-    successes: Successes,
-    cursor: Annotated[Integers, Memory(1, integer=True)],
-    slots: Slots = 6,
+    state: State, scale: Control, rate: Control, successes: History, cursor: Index, slots: Slots = 6
 ) -> None:
     """Remember the Lehmer means of the scales and rates that improved, weighted by their gains.
 
@@ -80,4 +82,5 @@ def learn_controls(
             rates, rate_squares = rates + gain * rate[i], rate_squares + gain * rate[i] ** 2
     if scales > 0.0:
         slot, cursor[0] = successes[cursor[0]], (cursor[0] + 1) % slots
-        slot[0], slot[1] = scale_squares / scales, rate_squares / rates if rates > 0.0 else 0.0
+        slot[SCALE] = scale_squares / scales
+        slot[RATE] = rate_squares / rates if rates > 0.0 else 0.0

@@ -13,6 +13,8 @@ from operators.declaring.declaration import having, operator
 from operators.declaring.effects import Effect
 
 Scale = Annotated[Reals, PerMember(0, 2)]
+# The archive's size in populations, its points, and their number.
+Ratio = Annotated[float, Range(0, 3)]
 Archive = Annotated[
     Reals, Memory(lambda sizes: 3 * sizes["population"], "dim", shared=True, optional=True)
 ]
@@ -21,12 +23,13 @@ Archived = Annotated[Integers, Memory(1, shared=True, integer=True, optional=Tru
 
 @helper
 def others(state: State, i: int) -> tuple[np.uint64, ...]:
+    """Draw three members that differ from each other and from `i`."""
     return others_at(skip_draws(state, 3), 0, i, state.size)
 
 
 @helper
 def others_at(draws: np.uint64, k: int, i: int, size: int) -> tuple[np.uint64, ...]:
-    """The kth three random members that differ from each other and from `i`.
+    """Return the kth triple of distinct members other than `i`, from the reserved `draws`.
 
     Each is drawn from those that are left, then stepped over the ones that are taken. With only
     three members the third is out of range, and must not be used.
@@ -75,6 +78,7 @@ def mutate_away_from_worst(state: State, scale: Scale = for_all(0.5)) -> None:
 
 @exact
 def toward_best(x: float, scale: float, x_p: float, x_b: float, x_c: float) -> float:
+    """Return one coordinate of a current-to-pbest mutant, summed in a fixed order."""
     return x + scale * ((x_p + x_b) - (x + x_c))
 
 
@@ -96,32 +100,30 @@ def mutate_pbest(
         b, c = state.below(size - 1), state.below(size - 2 + archived[0])
         c += c >= b
         b, c = b + (b >= i), c + (c >= i)
-        trial, f, other = state.propose(i), scale[i], x[c] if c < size else archive[c - size]
+        trial, f = state.propose(i), scale[i]
+        x_c = x[c] if c < size else archive[c - size]
         for j in range(state.dim):
-            trial[j] = toward_best(x[i, j], f, x[p, j], x[b, j], other[j])
+            trial[j] = toward_best(x[i, j], f, x[p, j], x[b, j], x_c[j])
 
 
 @operator
 def archive_parents(
-    state: State,
-    archive: Archive,
-    archived: Archived,
-    ratio: Annotated[float, Range(0, 3)] = 2.6,
-    evenly: bool = False,
+    state: State, archive: Archive, archived: Archived, ratio: Ratio = 2.6, evenly: bool = False
 ) -> None:
     """Keep the members that their trials beat, for `mutate_pbest`. Put it before selection.
 
     The archive holds `ratio` times the population; beyond that, random entries make way. With
-    `evenly`, the newcomers are as likely to be dropped as those entries are.
+    `evenly`, new entries are as likely to be dropped as those entries are.
     """
-    trial_values, parents, room = state.trial_values, state.parents, int(ratio * state.size + 0.5)
+    trial_values, parents = state.trial_values, state.parents
+    room = int(ratio * state.size + 0.5)
     while archived[0] > room:
         archived[0] -= 1
         copy(archive[state.below(archived[0] + 1)], archive[archived[0]])
     offered = archived[0]
-    for t in range(len(trial_values) if room else 0):
+    for t in range(len(trial_values)):
         i = parents[t]
-        if i >= 0 and trial_values[t] < state.values[i]:
+        if room and i >= 0 and trial_values[t] < state.values[i]:
             slot = offered if offered < room else state.below(offered + 1 if evenly else room)
             if slot < room:
                 copy(archive[slot], state.x[i])

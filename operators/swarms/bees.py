@@ -17,7 +17,7 @@ def count_failures(state: State, failures: Failures) -> None:
     for t in range(len(trial_values)):
         i = parents[t]
         if i >= 0:
-            failures[i] = (failures[i] + 1.0) * (trial_values[t] >= values[i])
+            failures[i] = failures[i] + 1.0 if trial_values[t] >= values[i] else 0.0
 
 
 @having(Effect.PROPOSES_COPIES)
@@ -25,15 +25,15 @@ def count_failures(state: State, failures: Failures) -> None:
 def abandon_member(state: State, failures: Failures, limit: Count = 100) -> bool:
     """Propose a copy of the member with the most failures, if it has more than `limit`.
 
-    It is true if it has, and that member's count starts again. If the trial is kept, so do all
-    its columns.
+    As a condition, it is true if there is such a member. That member's count starts again, and so
+    do all its columns if the trial is kept.
     """
-    tired, most = -1, float(limit)
+    abandoned, most = -1, float(limit)
     for i in state.members:
         if failures[i] > most:
-            tired, most = i, failures[i]
-    if tired >= 0:
-        copy(state.propose(tired), state.x[tired])
+            abandoned, most = i, failures[i]
+    if abandoned >= 0:
+        copy(state.propose(abandoned), state.x[abandoned])
         state.disown(state.trial_count - 1)
-        failures[tired] = 0.0
-    return tired >= 0
+        failures[abandoned] = 0.0
+    return abandoned >= 0

@@ -7,17 +7,20 @@ from operators.core.maths import clamp
 from operators.core.parameters import Column, PerMember, Range, Scratch, for_all
 from operators.core.state import Integers, Reals, State
 from operators.core.streams import stretched
-from operators.declaring.declaration import operator
+from operators.declaring.declaration import having, operator
+from operators.declaring.effects import Effect
 
 _HUGE = 1e290
 Empire = Annotated[Reals, Column(allowed=None)]
 Rulers = Annotated[Integers, Scratch("population", integer=True)]
 Costs = Annotated[Reals, Scratch("population")]
+Share = Annotated[float, Range(0, 1)]
+Reach = Annotated[Reals, PerMember(0)]
 
 
 @helper
 def find_rulers(state: State, empire: Reals, rulers: Integers) -> None:
-    """Each empire's best member, or -1 if it has none."""
+    """Fill `rulers` with each empire's best member, or -1 if it has none."""
     for e in range(len(rulers)):
         rulers[e] = -1
     for i in range(state.size):
@@ -28,11 +31,12 @@ def find_rulers(state: State, empire: Reals, rulers: Integers) -> None:
 
 @helper
 def draw_by_power(state: State, rulers: Integers, costs: Reals) -> int:
-    """An empire, in proportion to how far its cost is below the highest; evenly if none is."""
-    highest, total, count, drawn = -_HUGE, 0.0, 0, 0
+    """Draw an empire in proportion to how far its cost is below the highest; evenly if none is."""
+    highest = -_HUGE
     for e in range(len(rulers)):
         if rulers[e] >= 0:
             highest = max(highest, costs[e])
+    total, count, drawn = 0.0, 0, 0
     for e in range(len(rulers)):
         if rulers[e] >= 0:
             total, count = total + (highest - costs[e]), count + 1
@@ -41,6 +45,7 @@ def draw_by_power(state: State, rulers: Integers, costs: Reals) -> int:
     return drawn
 
 
+@having(Effect.SUBTRACTS_VALUES)
 @operator
 def found_empires(
     state: State, empire: Empire, rulers: Rulers, costs: Costs, count: Annotated[int, Range(1)] = 8
@@ -57,10 +62,7 @@ def found_empires(
 
 @operator(least=2)
 def assimilate_colonies(
-    state: State,
-    empire: Empire,
-    rulers: Rulers,
-    reach: Annotated[Reals, PerMember(0)] = for_all(2.0),
+    state: State, empire: Empire, rulers: Rulers, reach: Reach = for_all(2.0)
 ) -> None:
     """Propose x + reach U (imperialist - x) for each colony, with a fresh U for each coordinate."""
     find_rulers(state, empire, rulers)
@@ -73,14 +75,10 @@ def assimilate_colonies(
                 trial[j] = x[i, j] + u[i, j] * (x[ruler, j] - x[i, j])
 
 
+@having(Effect.SUBTRACTS_VALUES)
 @operator
 def annex_colony(
-    state: State,
-    empire: Empire,
-    rulers: Rulers,
-    costs: Costs,
-    colonies: Costs,
-    weight: Annotated[float, Range(0, 1)] = 0.1,
+    state: State, empire: Empire, rulers: Rulers, costs: Costs, colonies: Costs, weight: Share = 0.1
 ) -> None:
     """Give the weakest empire's worst member to an empire drawn by power.
 
@@ -88,7 +86,7 @@ def annex_colony(
     colonies loses its imperialist, and falls.
     """
     find_rulers(state, empire, rulers)
-    values, weakest, lost = state.values, int(empire[0]), -1
+    values = state.values
     for e in range(len(rulers)):
         costs[e] = colonies[e] = 0.0
     for i in range(state.size):
@@ -100,6 +98,7 @@ def annex_colony(
         if rulers[e] >= 0:
             own = clamp(values[rulers[e]], -_HUGE, _HUGE)
             costs[e] = 0.5 * (own + weight * (costs[e] if colonies[e] else own))
+    weakest, lost = int(empire[0]), -1
     for e in range(len(rulers)):
         weakest = e if rulers[e] >= 0 and costs[e] > costs[weakest] else weakest
     for i in range(state.size):

@@ -6,10 +6,12 @@ from typing import Annotated
 from operators.common.picking import Weights, weigh
 from operators.core.parameters import PerMember, Scratch, for_all
 from operators.core.state import Reals, State
-from operators.declaring.declaration import operator
+from operators.declaring.declaration import having, operator
+from operators.declaring.effects import Effect
 from operators.swarms.particles import Velocity
 
 
+@having(Effect.SUBTRACTS_VALUES)
 @operator
 def move_by_gravity(
     state: State,
@@ -28,8 +30,8 @@ def move_by_gravity(
         total += masses[i]
     ranking = state.order(state.values)
     for i in state.members:
-        here, speed, row = state.x[i], velocity[i], i * (size + 1)
-        strength = gravity[i]
+        here, speed, strength = state.x[i], velocity[i], gravity[i]
+        row = i * (size + 1)  # Of the random table: one row for the inertia, and one for each pull.
         for j in range(state.dim):
             speed[j] *= u[row, j]
         for k in ranking[: max(int(top[i] * size + 0.5), 1)]:

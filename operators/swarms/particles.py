@@ -13,29 +13,39 @@ from operators.core.maths import clamp, select
 from operators.core.parameters import Clipping, Column, PerMember, Position, Scratch, for_all
 from operators.core.state import Reals, Row, State, copy
 from operators.core.streams import stretched
-from operators.declaring.declaration import operator
+from operators.declaring.declaration import having, operator
+from operators.declaring.effects import Effect
 
 Here = Annotated[Reals, Position()]
 Velocity = Annotated[Reals, Column(per_variable=True)]
 WorstPoint = Annotated[Reals, Column(per_variable=True, start="point")]
 WorstValue = Annotated[Reals, Column(start="value")]
 Pull = Annotated[Reals, PerMember(0)]
+Clip = Annotated[bool, Clipping()]
 Box = Annotated[Reals, Scratch(3, "dim")]
 
 
 class Neighbours(IntEnum):
+    """The swarm's topology: whose points a particle steers by."""
+
     GLOBAL = 0
     RING = 1
 
 
 class Direction(IntEnum):
+    """The sign of a pull."""
+
     TOWARD = 1
     AWAY = -1
 
 
 @helper
 def leader(state: State, i: int, ring: bool, overall: int, values: Reals, sign: float) -> int:
-    """The member that `i` looks to; on the ring, the lowest `sign * values` within one place."""
+    """Return the member that `i` steers by.
+
+    That is `overall`, or on a ring the one with the lowest `sign * values` of `i` and its two
+    neighbours.
+    """
     if not ring:
         return overall
     left, right = i - 1 if i > 0 else state.size - 1, i + 1 if i + 1 < state.size else 0
@@ -45,6 +55,7 @@ def leader(state: State, i: int, ring: bool, overall: int, values: Reals, sign: 
 
 @exact
 def pulled(speed: float, u: float, to_own: float, w: float, to_shared: float) -> float:
+    """Return speed + u to_own + w to_shared, rounded alike in plain and fused operators."""
     return multiply_add(w, to_shared, multiply_add(u, to_own, speed))
 
 
@@ -62,10 +73,14 @@ def steer(
     ring: bool,
     direction: int,
 ) -> None:
-    """v += personal U (own point - x) + social U (leader's point - x), times `direction`."""
+    """v += personal U (own point - x) + social U (leader's point - x), times `direction`.
+
+    The leader has the lowest `sign * values` in the neighbourhood.
+    """
     first, second = state.uniforms(0.0, 1.0 * direction), state.uniforms(0.0, 1.0 * direction)
     # A plain number is one word for all members, who then make one run with the same tables.
-    k, run = 0, 1 if personal.strides[0] or social.strides[0] else state.member_count
+    run = 1 if personal.strides[0] or social.strides[0] else state.member_count
+    k = 0
     while k < state.member_count:
         u = stretched(first, personal[state.members[k]])
         w = stretched(second, social[state.members[k]])
@@ -79,7 +94,7 @@ def steer(
 
 @helper
 def set_limits(state: State, box: Row, clip: bool, limit: float) -> None:
-    """The rows of `box` are the lowest and highest position, and the highest speed."""
+    """Fill the rows of `box` with the lowest and highest position, and the highest speed."""
     low, high, slack = state.low, state.high, 0.0 if clip else math.inf
     bottom, top, fastest = box[0], box[1], box[2]
     for j in range(state.dim):
@@ -89,6 +104,7 @@ def set_limits(state: State, box: Row, clip: bool, limit: float) -> None:
 
 @helper
 def turn_back(state: State, position: Row, velocity: Row) -> None:
+    """Reverse and halve the velocity in each coordinate that is out of bounds."""
     low, high = state.low, state.high
     for i in state.members:
         here, speed = position[i], velocity[i]
@@ -125,6 +141,7 @@ def steer_by_best(
     steer(state, position, velocity, x, values, 1.0, best, personal, social, ring, direction)
 
 
+@having(Effect.STORES_VALUES)
 @operator
 def steer_by_worst(
     state: State,
@@ -141,7 +158,8 @@ def steer_by_worst(
 
     The worst points are those that `remember_worst` keeps.
     """
-    points, values, worst, ring = worst_point, worst_value, 0, neighbours == Neighbours.RING
+    points, values, ring = worst_point, worst_value, neighbours == Neighbours.RING
+    worst = 0
     for i in range(state.size):
         worst = i if values[i] > values[worst] else worst
     steer(state, position, velocity, points, values, -1.0, worst, personal, social, ring, direction)
@@ -152,7 +170,7 @@ def move_particles(
     state: State,
     position: Here,
     velocity: Velocity,
-    clip: Annotated[bool, Clipping()],
+    clip: Clip,
     box: Box,
     factor: Annotated[Reals, PerMember(0)] = for_all(1.0),
     limit: Annotated[Reals, PerMember(0, 1000)] = for_all(0.2),
@@ -162,11 +180,12 @@ def move_particles(
     The particle ends at the point that is evaluated for it, after any change or repair. Unless
     `bounds` clips, a coordinate that leaves the box turns back at half its speed.
     """
-    bottom, top, fastest, most = box[0], box[1], box[2], -1.0
+    bottom, top, fastest = box[0], box[1], box[2]
+    box_limit = -1.0
     for i in state.members:
-        if rarely(limit[i] != most):
-            most = limit[i]
-            set_limits(state, box, clip, most)
+        if rarely(limit[i] != box_limit):
+            box_limit = limit[i]
+            set_limits(state, box, clip, box_limit)
         trial, here, speed, share = state.propose(i), position[i], velocity[i], factor[i]
         for j in range(state.dim):
             v = clamp(speed[j], -fastest[j], fastest[j])
@@ -176,6 +195,7 @@ def move_particles(
         turn_back(state, position, velocity)
 
 
+@having(Effect.STORES_VALUES)
 @operator
 def remember_worst(state: State, worst_point: WorstPoint, worst_value: WorstValue) -> None:
     """Keep each member's worst trial so far."""

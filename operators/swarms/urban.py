@@ -9,29 +9,41 @@ from operators.core.marks import helper
 from operators.core.maths import clamp
 from operators.core.parameters import Memory, NonNegative, PerMember, Range, Scratch, for_all
 from operators.core.state import Integers, Reals, State, copy
-from operators.declaring.declaration import operator
+from operators.declaring.declaration import having, operator
+from operators.declaring.effects import Effect
 
 Adventurers = Annotated[Reals, Memory("population", "dim", shared=True)]
 AdventurerCount = Annotated[Integers, Memory(1, shared=True, integer=True)]
 # Citizens beyond the first, so that a city nobody founded has one.
 Crowds = Annotated[Reals, Memory("population", shared=True, optional=True)]
 Radii = Annotated[Reals, Memory("population", "dim", shared=True)]
+Growth = Annotated[Sequence[float], Range(-1e6, 1e6)]
+# What `scatter_citizens` keeps between batches: the cities' points and members in order of rank,
+# and a cursor of the current rank, its citizens so far, and the number of cities.
+Centres = Annotated[Reals, Memory("population", "dim")]
+Cities = Annotated[Integers, Memory("population", integer=True)]
+Cursor = Annotated[Integers, Memory(3, integer=True)]
 
 
 class Form(IntEnum):
+    """The equation by which adventurers move. `move_adventurers` has the three."""
+
     PAPER = 0
     AUTHORS = 1
     UNBIASED = 2
 
 
 class Shape(IntEnum):
+    """The shape of a city's area."""
+
     SQUARE = 0
     CIRCLE = 1
     RECTANGLE = 2
 
 
 @helper
-def place(state: State, adventurers: Reals, adventurer_count: Integers) -> None:
+def add_adventurers(state: State, adventurers: Reals, adventurer_count: Integers) -> None:
+    """Start an adventurer in each city that has not had one."""
     for i in range(adventurer_count[0], state.size):
         copy(adventurers[i], state.x[i])
     adventurer_count[0] = state.size
@@ -46,7 +58,7 @@ def found_cities(
     citizens: Annotated[Sequence[float], Range(1, 1e6)] = (1,),
 ) -> None:
     """Put an adventurer in each city, and give each rank its `citizens`; the last entry repeats."""
-    place(state, adventurers, adventurer_count)
+    add_adventurers(state, adventurers, adventurer_count)
     for rank in range(len(crowds)):
         crowds[rank] = citizens[min(rank, len(citizens) - 1)] - 1.0
 
@@ -67,7 +79,7 @@ def move_adventurers(
     sum. `authors` is X = (R X + k (1 - R) A) / (k + 1), with A the cities' mean weighted by their
     citizens, and one R for all adventurers.
     """
-    place(state, adventurers, adventurer_count)
+    add_adventurers(state, adventurers, adventurer_count)
     x, low, high, u = state.x, state.low, state.high, state.uniforms()
     copy(anchor, x[state.best()])
     if form == Form.AUTHORS:
@@ -80,7 +92,8 @@ def move_adventurers(
     for i in state.members:
         weight = k[i]
         own, drawn = (1.0, weight) if form == Form.AUTHORS else (weight, 1.0)
-        trial, here, row = state.propose(-1), adventurers[i], 0 if form == Form.AUTHORS else i
+        row = 0 if form == Form.AUTHORS else i
+        trial, here = state.propose(-1), adventurers[i]
         for j in range(state.dim):
             stay, go = own * u[row, j], drawn * (1.0 - u[row, j])
             divisor = stay + go if form == Form.UNBIASED else weight + 1.0
@@ -89,11 +102,7 @@ def move_adventurers(
 
 @operator
 def avoid_cities(
-    state: State,
-    crowds: Crowds,
-    radii: Radii,
-    shape: Shape = Shape.SQUARE,
-    growth: Annotated[Sequence[float], Range(-1e6, 1e6)] = (0,),
+    state: State, crowds: Crowds, radii: Radii, shape: Shape = Shape.SQUARE, growth: Growth = (0,)
 ) -> None:
     """Drop each trial that lies inside a city, whose citizens then change by its rank's `growth`.
 
@@ -116,6 +125,7 @@ def avoid_cities(
                 break
 
 
+@having(Effect.SUBTRACTS_VALUES)
 @operator
 def wave_radii(
     state: State,
@@ -137,23 +147,19 @@ def wave_radii(
     wave = height * (math.cos(phase) + 1.0) / (state.iteration + 1.0) ** decay
     values, low, high = state.values, state.low, state.high
     ranking, u = state.order(values), state.uniforms()
-    capital, each = values[ranking[0]], int(shape == Shape.RECTANGLE)
+    capital = values[ranking[0]]
     for rank in range(state.size):
         gap = 0.0 if values[ranking[rank]] == capital else values[ranking[rank]] - capital
         reach = wave * (math.atan2(gap, abs(capital)) + 0.5) / (crowds[rank] + 1.0)
         radius = radii[rank]
         for j in range(state.dim):
-            radius[j] = reach * u[rank, j * each] * (0.1 * (high[j] - low[j]) if relative else 1.0)
+            drawn = u[rank, j if shape == Shape.RECTANGLE else 0]
+            radius[j] = reach * drawn * (0.1 * (high[j] - low[j]) if relative else 1.0)
 
 
 @operator(proposes=lambda sizes: max(sizes["population"], 128))
 def scatter_citizens(
-    state: State,
-    crowds: Crowds,
-    radii: Radii,
-    centres: Annotated[Reals, Memory("population", "dim")],
-    cities: Annotated[Integers, Memory("population", integer=True)],
-    cursor: Annotated[Integers, Memory(3, integer=True)],
+    state: State, crowds: Crowds, radii: Radii, centres: Centres, cities: Cities, cursor: Cursor
 ) -> bool:
     """Propose each city's citizens, uniformly within its radius; true while it has proposed some.
 

@@ -58,8 +58,8 @@ def test_pbest_moves_toward_one_of_the_top_members():
     for trials in proposing(op("mutate_pbest", scale=0.5, top=0.375), x=x).batches(10):
         for i, trial in enumerate(trials):
             pairs = list(itertools.permutations(set(range(8)) - {i}, 2))
-            leads = 2 * trial - x[i] - np.array([x[b] - x[c] for b, c in pairs])
-            fitting = {p for p in range(8) if np.isclose(leads, x[p]).all(axis=1).any()}
+            implied = 2 * trial - x[i] - np.array([x[b] - x[c] for b, c in pairs])
+            fitting = {p for p in range(8) if np.isclose(implied, x[p]).all(axis=1).any()}
             assert fitting & {0, 1, 2}
             leaders.add(min(fitting))
     assert leaders == {0, 1, 2}

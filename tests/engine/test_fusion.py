@@ -1,4 +1,4 @@
-"""Steps that the engine takes in one pass give the same bits as they do in turn."""
+"""Steps that the engine fuses into one pass produce the same bits as they do in turn."""
 
 import warnings
 
@@ -32,20 +32,23 @@ SETTINGS = {
 }
 
 
-def joins_in(recipe):
+def fused_in(recipe):
     calls = Program(read_recipe(recipe), Shape(3), Sizes()).calls.values()
     return {call.operator for call in calls} & set(FUSED_OPERATORS.values())
 
 
 def both_ways(recipe, bounds, params=None, seed=1):
-    """A new dict each time, since a loaded recipe remembers its programs."""
+    """Return the bits and the batches of a run with fusion, and of one without.
+
+    The recipe is loaded from a dict each time, since a loaded recipe remembers its programs.
+    """
     table = {"extends": recipe} if isinstance(recipe, str) else recipe
     outcomes = []
-    for may_join in (True, False):
+    for may_fuse in (True, False):
         with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(action="ignore"):
-            patch.setattr(Writer, "may_join", may_join)
+            patch.setattr(Writer, "may_join", may_fuse)
             recipe = composer.load_recipe(table, params)
-            assert bool(joins_in(recipe)) == may_join
+            assert bool(fused_in(recipe)) == may_fuse
             batches, result = batches_of(recipe, bounds=bounds, seed=seed, max_iterations=12)
         outcomes.append((bits(result), [batch.tobytes() for batch in batches]))
     return outcomes
@@ -53,21 +56,21 @@ def both_ways(recipe, bounds, params=None, seed=1):
 
 @pytest.mark.parametrize("name", SETTINGS)
 @given(data=st.data(), dim=st.sampled_from([1, 3, 4, 9, 30]), seed=st.integers(0, 99))
-def test_a_join_changes_no_bit(name, data, dim, seed):
+def test_fusion_changes_no_bit(name, data, dim, seed):
     shared = {"bounds": RULES, "population": st.integers(4, 40)}
     params = data.draw(st.fixed_dictionaries(SETTINGS[name] | shared))
-    joined, in_turn = both_ways(name, [(0.2, 3)] * dim, params, seed)
-    assert joined == in_turn
+    fused, in_turn = both_ways(name, [(0.2, 3)] * dim, params, seed)
+    assert fused == in_turn
 
 
 @pytest.mark.parametrize("recipe", ["hppso", "de_pso", SOME_MEMBERS, islands("de", "pso")])
-def test_nor_does_it_for_some_members_or_on_an_island(recipe):
-    joined, in_turn = both_ways(recipe, [(-5, 5)] * 5)
-    assert joined == in_turn
+def test_fusion_changes_no_bit_for_some_members_or_on_an_island(recipe):
+    fused, in_turn = both_ways(recipe, [(-5, 5)] * 5)
+    assert fused == in_turn
 
 
-def test_every_join_serves_a_built_in_recipe():
-    assert joins_in("de") | joins_in("pso") == set(FUSED_OPERATORS.values())
+def test_every_fused_operator_serves_a_built_in_recipe():
+    assert fused_in("de") | fused_in("pso") == set(FUSED_OPERATORS.values())
 
 
 @pytest.mark.parametrize(
@@ -79,8 +82,8 @@ def test_every_join_serves_a_built_in_recipe():
     ],
     ids=["a number for each member", "trials that wait", "a step between"],
 )
-def test_steps_that_a_join_would_get_wrong_are_taken_in_turn(change):
-    assert not joins_in({"extends": "de", **change})
+def test_steps_that_fusion_would_get_wrong_are_taken_in_turn(change):
+    assert not fused_in({"extends": "de", **change})
 
 
 def test_too_few_members_are_told_by_the_recipes_own_operator():
