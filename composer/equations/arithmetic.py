@@ -1,4 +1,4 @@
-"""The operations that equations come to, and what one instruction does.
+"""The operations that equations are made of, and the code that runs one instruction.
 
 An instruction works on rows of the arena: the points of a block of members, or one row that holds a
 number for each of them. An operand is a table of its rows' offsets, so members and trials are used
@@ -19,7 +19,8 @@ from operators.core.maths import cos, exp, log, select, sin
 from operators.core.state import Reals, State
 from operators.core.streams import normal_of, uniform_at
 
-_ = ROW
+_ = ROW  # In a kernel or a pattern: the next operand.
+# The kernel of each operation from COPY to CLAMP, in their order.
 _SINGLE = (
     *((same, _), (first, _), (drawn, _), (offset, (np.add, _, (np.multiply, _, _)))),
     *((f, _, _) for f in (np.add, np.subtract, np.multiply, np.divide, np.minimum, np.maximum)),
@@ -29,11 +30,11 @@ _SINGLE = (
 )
 # SPREAD fills a row with one number, and DRAW_ROW with uniform ones. LOCATE tabulates a + b c.
 COPY, SPREAD, DRAW_ROW, LOCATE, ADD, SUBTRACT, MULTIPLY, DIVIDE, MINIMUM, MAXIMUM = range(10)
-LESS, AT_MOST, EQUAL, ABSOLUTE, ROOT, FLOOR, ROUND, WHERE = range(10, 18)
-CLAMP = 18  # NaN becomes the lower end.
+# CLAMP turns NaN into the lower end.
+LESS, AT_MOST, EQUAL, ABSOLUTE, ROOT, FLOOR, ROUND, WHERE, CLAMP = range(10, 19)
 
 _GAP, _PRODUCT, _EACH, _DRAW = (SUBTRACT, _, _), (MULTIPLY, _, _), (SPREAD, _), (DRAW_ROW, _)
-# What papers often write is one instruction, the longest first. Each operation still rounds.
+# Common patterns that run as one instruction, the longest first. Each operation still rounds.
 FUSED: tuple[tuple[Any, ...], ...] = (
     (WHERE, (MAXIMUM, (LESS, _DRAW, _), (EQUAL, _, _EACH)), _, _),
     *((WHERE, test, _, _) for test in ((LESS, _DRAW, _), (LESS, _, _), (EQUAL, _, _))),
@@ -47,10 +48,12 @@ FUSED: tuple[tuple[Any, ...], ...] = (
 FIRST_FUSED = len(_SINGLE)
 KERNELS = FIRST_FUSED + len(FUSED)
 
-DRAW = KERNELS  # A uniform number in (0, 1), which depends only on the site and on the operand.
-LOAD, STORE = KERNELS + 1, KERNELS + 2  # Read or write word a + b c.
+# DRAW is a uniform number in (0, 1), which depends only on the site and on the operand. LOAD and
+# STORE read and write word a + b c.
+DRAW, LOAD, STORE = range(KERNELS, KERNELS + 3)
 SUM_OF_ROW, MINIMUM_OF_ROW, MAXIMUM_OF_ROW, NORMAL = range(KERNELS + 3, KERNELS + 7)
-# These have a quick form for ordinary arguments. The others, and the rest, go to the C library.
+ROW_REDUCTIONS = {ADD: SUM_OF_ROW, MINIMUM: MINIMUM_OF_ROW, MAXIMUM: MAXIMUM_OF_ROW}
+# The next six have a quick form for ordinary arguments. All else goes to the C library.
 SINE, COSINE, EXPONENTIAL, LOGARITHM, POWER, MODULO = range(NORMAL + 1, NORMAL + 7)
 TANGENT, ARCSINE, ARCCOSINE, ARCTANGENT, SINH, COSH, TANH = range(MODULO + 1, MODULO + 8)
 ASINH, ACOSH, ATANH, GAMMA, ERF = range(TANH + 1, TANH + 6)
@@ -63,6 +66,7 @@ _TINY, _HUGE = sys.float_info.min, sys.float_info.max
 
 
 def _kernel_of(tree: object) -> object:
+    """Return a fused pattern with each operation replaced by its function."""
     return (_SINGLE[tree[0]][0], *map(_kernel_of, tree[1:])) if isinstance(tree, tuple) else tree
 
 
@@ -71,7 +75,11 @@ run_kernel = kernel_runner((*_SINGLE, *map(_kernel_of, FUSED)))
 
 @exact
 def run_other(state: State, at: int, rows: int, width: int, seed: np.uint64) -> None:
-    """An instruction that is no kernel."""
+    """Run the instruction at word `at`, which is not a kernel.
+
+    Here and below, `m` is the arena, `n` the width, `d` the offset of a result's row, and `a`, `b`
+    and `c` those of its operands.
+    """
     m, words, n = state.arena, state.arena_bits[at:], np.uint64(width)
     operation, site, tables = words[0], words[SITE], state.arena_bits
     for r in range(rows):
@@ -87,7 +95,7 @@ def run_other(state: State, at: int, rows: int, width: int, seed: np.uint64) -> 
             for j in range(n):
                 m[np.uint64(int(m[a + j] + m[b + j] * m[c + j]))] = m[d + j]
         elif operation <= MAXIMUM_OF_ROW:
-            m[d] = _fold(operation, m, a, n)
+            m[d] = _reduce_row(operation, m, a, n)
         elif operation > MODULO or not _apply_quickly(operation, m, d, a, b, n):
             for j in range(n):
                 if operation > MODULO or m[d + j] != m[d + j]:
@@ -95,14 +103,15 @@ def run_other(state: State, at: int, rows: int, width: int, seed: np.uint64) -> 
 
 
 @exact
-def _fold(operation: int, m: Reals, a: np.uint64, n: np.uint64) -> float:
-    """NaN if any entry is, as in NumPy."""
+def _reduce_row(operation: int, m: Reals, a: np.uint64, n: np.uint64) -> float:
+    """Return a row's sum, minimum or maximum; NaN if any entry is, as in NumPy."""
     if operation == SUM_OF_ROW:
         total = 0.0
         for j in range(n):
             total += m[a + j]
         return total
-    sign, lowest = 1.0 if operation == MINIMUM_OF_ROW else -1.0, math.inf
+    sign = 1.0 if operation == MINIMUM_OF_ROW else -1.0
+    lowest = math.inf
     for j in range(n):
         lowest = lowest if (lowest < sign * m[a + j]) | (lowest != lowest) else sign * m[a + j]
     return sign * lowest
@@ -112,7 +121,10 @@ def _fold(operation: int, m: Reals, a: np.uint64, n: np.uint64) -> float:
 def _apply_quickly(
     operation: int, m: Reals, d: np.uint64, a: np.uint64, b: np.uint64, n: np.uint64
 ) -> bool:
-    """It leaves NaN where it would not be accurate, and says whether it has left none."""
+    """Apply a vectorised form, and return whether it served for every entry.
+
+    It leaves NaN where it would not be accurate.
+    """
     if operation == NORMAL:
         for j in whole_vectors(n):
             m[d + j] = normal_of(m[a + j], m[b + j])
@@ -139,10 +151,10 @@ def _apply_quickly(
             x, y = m[a + j], m[b + j]
             is_plain = (x == np.floor(x)) & (y == np.floor(y)) & (abs(x) + abs(y) < 1e7)
             m[d + j] = select(is_plain, x - y * np.floor(x / y), math.nan)
-    left = 0
+    missing = 0
     for j in range(n):
-        left += m[d + j] != m[d + j]
-    return left == 0
+        missing += m[d + j] != m[d + j]
+    return missing == 0
 
 
 @exact
@@ -152,6 +164,7 @@ def _quick_log(x: float) -> float:
 
 @exact
 def _by_library(operation: int, x: float, y: float) -> float:
+    """Apply an operation to one entry, by the C library."""
     if operation == SINE:
         return np.sin(x)
     if operation == COSINE:

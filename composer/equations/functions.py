@@ -7,7 +7,7 @@ from collections.abc import Callable
 from composer.equations import arithmetic as op
 from composer.equations.graph import Node, Operand
 
-# Gives a fresh uniform number or point in (0, 1).
+# A function that returns a fresh uniform number or point in (0, 1).
 Draw = Callable[[], Node]
 
 
@@ -28,11 +28,12 @@ def floor(a: Node) -> Node:
 
 
 def over_coordinates(operation: int, a: Node) -> Node:
-    return a.graph.node(operation, a.graph.as_point(a), each=a.is_each)
+    """Reduce a point to a number by ADD, MINIMUM or MAXIMUM."""
+    return a.graph.node(op.ROW_REDUCTIONS[operation], a.graph.as_point(a), each=a.is_each)
 
 
 def length(a: Node) -> Node:
-    return over_coordinates(op.SUM_OF_ROW, a * a) ** 0.5
+    return over_coordinates(op.ADD, a * a) ** 0.5
 
 
 FUNCTIONS: dict[str, Callable[..., Node]] = {
@@ -70,14 +71,14 @@ def normal(draw: Draw, mean: Operand = 0, deviation: Operand = 1) -> Node:
 
 
 def cauchy(draw: Draw, centre: Operand = 0, scale: Operand = 1, above: Node | None = None) -> Node:
-    """With `above`, as if it were drawn again until it is."""
+    """Draw a Cauchy number; with `above`, from the part of the distribution above that."""
     lowest = -math.pi / 2 if above is None else ((above - centre) / scale).apply(op.ARCTANGENT)
     angle = uniform(draw, lowest, math.pi / 2)
     return angle.apply(op.SINE) / angle.apply(op.COSINE) * scale + centre
 
 
 def levy(draw: Draw, beta: Operand = 1.5) -> Node:
-    """By Mantegna's method (1994)."""
+    """Draw a Levy step by Mantegna's method (1994)."""
     u, v = normal(draw), normal(draw)
     beta = u.graph.node_of(beta)
     top = (1 + beta).apply(op.GAMMA) * (beta * (math.pi / 2)).apply(op.SINE)
@@ -91,9 +92,9 @@ def integer(draw: Draw, low: Node, high: Node) -> Node:
 
 
 def choice(draw: Draw, a: Node, b: Node, *more: Node) -> Node:
-    ball = draw() * (2 + len(more))
+    drawn = draw() * (2 + len(more))
     for number, option in enumerate((b, *more), 1):
-        a = (ball < number).where(a, option)
+        a = (drawn < number).where(a, option)
     return a
 
 

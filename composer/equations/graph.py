@@ -1,6 +1,6 @@
 """An equation as a graph of operations, in which equal parts are one node."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import attrs
@@ -9,22 +9,31 @@ from composer.equations import arithmetic as op
 
 # What a node can be, besides an operation of `arithmetic`. The detail says which one.
 CONSTANT = -1
-FACT = -2  # One of the machine's facts.
+FACT = -2  # One of the machine's facts, by name.
 SUBJECT = -3  # The member, trial or key of each subject.
 VALUE, ROW, OFFSET, PITCH, LENGTH = range(-8, -3)  # Of a named parameter or array.
 OVER_MEMBERS, OVER_TRIALS = -9, -10  # ADD, MINIMUM or MAXIMUM over all of them.
 
-_COMPARISONS = (op.LESS, op.AT_MOST, op.EQUAL)
+COMPARISONS = (op.LESS, op.AT_MOST, op.EQUAL)
 _NEUTRAL = {op.ADD: 0, op.SUBTRACT: 0, op.MULTIPLY: 1, op.DIVIDE: 1}
+
+
+def _methods(operation: int) -> tuple[Callable[["Node", "Operand"], "Node"], ...]:
+    """Return the method of a binary operator, and its reflection."""
+    return lambda a, b: a.apply(operation, b), lambda a, b: a.graph.apply(operation, b, a)
 
 
 @attrs.define(eq=False)
 class Node:
-    """A number or a point; for each subject, or one for all."""
+    """A number or a point, either for each subject or shared by all.
+
+    The subjects are the members or the trials that a step runs for. Python's operators on nodes
+    build new nodes.
+    """
 
     graph: "Graph" = attrs.field(repr=False)
     number: int
-    """It is greater than those of its operands."""
+    """The order of its creation, which is after that of its operands."""
     operation: int
     operands: tuple["Node", ...]
     detail: Any
@@ -33,25 +42,12 @@ class Node:
     of_trial: bool
     """Whether it depends on a subject's trial."""
 
-    def __add__(self, other: "Operand") -> "Node":
-        return self.graph.apply(op.ADD, self, other)
-
-    def __sub__(self, other: "Operand") -> "Node":
-        return self.graph.apply(op.SUBTRACT, self, other)
-
-    def __rsub__(self, other: float) -> "Node":
-        return self.graph.apply(op.SUBTRACT, other, self)
-
-    def __mul__(self, other: "Operand") -> "Node":
-        return self.graph.apply(op.MULTIPLY, self, other)
-
-    __radd__, __rmul__ = __add__, __mul__
-
-    def __truediv__(self, other: "Operand") -> "Node":
-        return self.graph.apply(op.DIVIDE, self, other)
-
-    def __rtruediv__(self, other: float) -> "Node":
-        return self.graph.apply(op.DIVIDE, other, self)
+    __add__, __radd__ = _methods(op.ADD)
+    __sub__, __rsub__ = _methods(op.SUBTRACT)
+    __mul__, __rmul__ = _methods(op.MULTIPLY)
+    __truediv__, __rtruediv__ = _methods(op.DIVIDE)
+    __lt__, __gt__ = _methods(op.LESS)
+    __le__, __ge__ = _methods(op.AT_MOST)
 
     def __neg__(self) -> "Node":
         return self.graph.constant(-self.detail) if self.operation == CONSTANT else self * -1
@@ -60,29 +56,18 @@ class Node:
         exponent = self.graph.node_of(other)
         if exponent.is_constant(0.5):
             return self.apply(op.ROOT)
-        if exponent.is_constant(2, 3, 4):
-            square = self * self
-            return square if exponent.detail == 2 else square * (self, square)[exponent.detail == 4]
+        if exponent.is_constant(2):
+            return self * self
+        if exponent.is_constant(3, 4):
+            return self**2 * (self if exponent.detail == 3 else self**2)
         return self.apply(op.POWER, exponent)
-
-    def __lt__(self, other: "Operand") -> "Node":
-        return self.apply(op.LESS, other)
-
-    def __le__(self, other: "Operand") -> "Node":
-        return self.apply(op.AT_MOST, other)
-
-    def __gt__(self, other: "Operand") -> "Node":
-        return self.graph.apply(op.LESS, other, self)
-
-    def __ge__(self, other: "Operand") -> "Node":
-        return self.graph.apply(op.AT_MOST, other, self)
 
     def equals(self, other: "Operand") -> "Node":
         return self.apply(op.EQUAL, other)
 
     def truth(self) -> "Node":
-        """1 or 0."""
-        return self if self.operation in _COMPARISONS else self.equals(0).equals(0)
+        """Return 1 where this node is not 0, and 0 elsewhere."""
+        return self if self.operation in COMPARISONS else self.equals(0).equals(0)
 
     def where(self, if_true: "Operand", if_false: "Operand") -> "Node":
         return self.apply(op.WHERE, if_true, if_false)
@@ -98,6 +83,8 @@ Operand = Node | float
 
 
 class Graph:
+    """The nodes of one equation. Equal nodes are made only once."""
+
     def __init__(self) -> None:
         self._nodes: dict[tuple[Any, ...], Node] = {}
 
@@ -110,6 +97,7 @@ class Graph:
         each: bool = False,
         of_trial: bool = False,
     ) -> Node:
+        """Return the node with this operation, operands and shape, making it if it is new."""
         key = (operation, operands, detail, point, each)
         if (found := self._nodes.get(key)) is None:
             of_trial = of_trial or (each and any(operand.of_trial for operand in operands))
@@ -123,15 +111,13 @@ class Graph:
         return operand if isinstance(operand, Node) else self.constant(operand)
 
     def apply(self, operation: int, *operands: Operand) -> Node:
-        """An operation on entries, with the shape that its operands have between them."""
+        """Return an elementwise operation's node, with its operands broadcast to one shape."""
         nodes = [self.node_of(operand) for operand in operands]
         if operation in (op.ADD, op.MULTIPLY) and nodes[0].operation == CONSTANT:
             nodes.reverse()
         if operation in _NEUTRAL and nodes[1].is_constant(_NEUTRAL[operation]):
             return nodes[0]
-        point = each = False
-        for node in nodes:
-            point, each = point or node.is_point, each or node.is_each
+        point, each = any(node.is_point for node in nodes), any(node.is_each for node in nodes)
         if point and each:
             nodes = [self.as_point(node) if node.is_each else node for node in nodes]
         return self.node(operation, *nodes, point=point, each=each)
@@ -139,39 +125,36 @@ class Graph:
     def as_point(self, node: Node) -> Node:
         return node if node.is_point else self.node(op.SPREAD, node, point=True, each=node.is_each)
 
-    def place(self, array: str, index: Operand) -> tuple[Node, Node, Node]:
+    def address(self, array: str, index: Operand) -> tuple[Node, Node, Node]:
+        """Return the offset, index and pitch that locate an array's entry or row."""
         offset, pitch = self.node(OFFSET, detail=array), self.node(PITCH, detail=array)
         return offset, self.node_of(index), pitch
 
-    def entry(self, array: str, index: Operand, point: bool) -> Node:
-        """An array's number or row. If `index` is a point, each coordinate has its own."""
-        offset, index, pitch = self.place(array, index)
+    def entry(self, array: str, index: Operand, point: bool = False) -> Node:
+        """Return an array's number or row. If `index` is a point, each coordinate has its own."""
+        offset, index, pitch = self.address(array, index)
         if point and index.is_point:
-            return self.apply(op.LOAD, offset + (self.coordinate() - 1), index, pitch)
-        if point:
+            offset += self.node(ROW, detail="coordinate", point=True) - 1
+        elif point:
             return self.row_at(offset, index, pitch)
         return self.apply(op.LOAD, offset, index, pitch)
 
-    def row_at(self, *place: Node) -> Node:
-        """Rows for each subject are used where they lie, and a shared one is copied."""
-        located = self.node(op.LOCATE, *place, point=True, each=any(n.is_each for n in place))
+    def row_at(self, *address: Node) -> Node:
+        """Return the row at an address: in place for each subject, or a copy if it is shared."""
+        located = self.node(op.LOCATE, *address, point=True, each=any(n.is_each for n in address))
         return located if located.is_each else located.apply(op.COPY)
 
-    def coordinate(self) -> Node:
-        return self.node(ROW, detail="coordinate", point=True)
-
-    def store(self, array: str, index: Operand, value: Node, point: bool) -> Node:
-        """A node that writes an array's number or row: a STORE whose first operand is the value."""
-        place = self.place(array, index)
-        each = place[1].is_each
+    def store(self, array: str, index: Operand, value: Node, point: bool = False) -> Node:
+        """Return a STORE that writes an array's number or row. Its first operand is the value."""
+        address, each = self.address(array, index), self.node_of(index).is_each
         if point:
-            target = self.node(op.LOCATE, *place, point=True, each=each)
+            target = self.node(op.LOCATE, *address, point=True, each=each)
             return self.node(op.STORE, self.as_point(value), target, point=True, each=each)
-        return self.node(op.STORE, value, *place, each=each)
+        return self.node(op.STORE, value, *address, each=each)
 
 
 def reached(roots: Iterable[Node], only_each: bool = False) -> list[Node]:
-    """The roots and all that they need, in an order in which they can be worked out."""
+    """Return the roots and all the nodes that they need, each after its operands."""
     found, waiting = set(), list(roots)
     while waiting:
         node = waiting.pop()

@@ -1,30 +1,34 @@
-"""The best points that a population's members have held, for `x_best_ever`."""
+"""The leaders: the best points that a population's members have held, for `x_best_ever`."""
 
 import math
 
 from operators.core.marks import helper
 from operators.core.state import Reals, State, copy, is_same
 
-# The rows of their ledger: their values in order, the row of each one's point, each member's value
-# when it was last looked at, that of its last trial, and one that opens with the number of leaders.
+# The rows of the leaders' table: their values in order, the row of each one's point, each member's
+# value when it was last seen, the value of its last trial, and the number of leaders (in entry 0).
 VALUES, ROWS, SEEN, OFFERED, COUNT = range(5)
-LEDGER_ROWS = 5
-# As many are kept as an equation names by a number up to this. Otherwise, as there are members.
+TABLE_ROWS = 5
+# Up to this rank, only as many leaders are kept as equations name. Beyond it, one for each member.
 MOST_NAMED = 10
 
 
 @helper
-def note_trials(state: State, ledger: Reals) -> None:
-    """A member that is found at its trial's value has arrived, even if at a point that is known."""
-    for t in range(state.evaluated if state.size else 0):
-        ledger[OFFERED, state.partner(t)] = state.trial_values[t]
+def note_trials(state: State, table: Reals) -> None:
+    """Record the value of each member's trial, before a selection.
+
+    A member that has that value afterwards has moved, even if to a point that is already a leader.
+    """
+    if state.size:
+        for t in range(state.evaluated):
+            table[OFFERED, state.partner(t)] = state.trial_values[t]
 
 
 @helper
-def note_leaders(state: State, points: Reals, ledger: Reals) -> int:
-    """Take in the members, and give the number of leaders. An earlier point wins a tie."""
-    values, rows, seen, count = ledger[VALUES], ledger[ROWS], ledger[SEEN], int(ledger[COUNT, 0])
-    offered = ledger[OFFERED]
+def note_leaders(state: State, points: Reals, table: Reals) -> int:
+    """Merge the members into the leaders, and return their number. An earlier point wins a tie."""
+    values, rows, seen, offered = table[VALUES], table[ROWS], table[SEEN], table[OFFERED]
+    count = int(table[COUNT, 0])
     if count == 0:
         for k in range(len(rows)):
             rows[k], seen[k], offered[k] = k, math.nan, math.nan
@@ -32,38 +36,39 @@ def note_leaders(state: State, points: Reals, ledger: Reals) -> int:
     count = min(count, room)
     for i in range(state.size):
         value = state.values[i]
-        has_arrived = value == offered[i]
+        has_moved = value == offered[i]
         offered[i] = math.nan
-        if (value == seen[i] and not has_arrived) or (count == room and value >= values[count - 1]):
+        if (value == seen[i] and not has_moved) or (count == room and value >= values[count - 1]):
             continue
         seen[i] = value
-        place = _place_for(values, count, value)
-        if has_arrived or not _is_known(state, points, ledger, place, i):
+        rank = _rank_for(values, count, value)
+        if has_moved or not _is_known(state, points, table, rank, i):
             count = min(count + 1, room)
             row = rows[count - 1]
-            for k in range(count - 1, place, -1):
+            for k in range(count - 1, rank, -1):
                 values[k], rows[k] = values[k - 1], rows[k - 1]
-            values[place], rows[place] = value, row
+            values[rank], rows[rank] = value, row
             copy(points[int(row)], state.x[i])
-    ledger[COUNT, 0] = count
+    table[COUNT, 0] = count
     return count
 
 
 @helper
-def _place_for(values: Reals, end: int, value: float) -> int:
-    """How many leaders are as good."""
-    place = 0
-    while place < end:
-        middle = (place + end) // 2
-        place, end = (middle + 1, end) if values[middle] <= value else (place, middle)
-    return place
+def _rank_for(values: Reals, end: int, value: float) -> int:
+    """Return how many of the first `end` leaders are at least as good, by binary search."""
+    rank = 0
+    while rank < end:
+        middle = (rank + end) // 2
+        rank, end = (middle + 1, end) if values[middle] <= value else (rank, middle)
+    return rank
 
 
 @helper
-def _is_known(state: State, points: Reals, ledger: Reals, place: int, member: int) -> bool:
-    for k in range(place - 1, -1, -1):
-        if ledger[VALUES, k] != state.values[member]:
+def _is_known(state: State, points: Reals, table: Reals, rank: int, member: int) -> bool:
+    """Return whether the member's point is one of the leaders that tie with it."""
+    for k in range(rank - 1, -1, -1):
+        if table[VALUES, k] != state.values[member]:
             break
-        if is_same(state.x[member], points[int(ledger[ROWS, k])]):
+        if is_same(state.x[member], points[int(table[ROWS, k])]):
             return True
     return False

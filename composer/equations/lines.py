@@ -1,9 +1,9 @@
-"""What a step's lines come to: the values that they set, and the result of the last."""
+"""Reading a step's lines into its meaning: the values that they set, and the last one's result."""
 
 import ast
 
 from composer.equations import arithmetic as op
-from composer.equations import vocabulary as words
+from composer.equations import vocabulary as vocab
 from composer.equations.expressions import Reader
 from composer.equations.graph import Node
 from composer.equations.model import Equation, Meaning, Scope, Variable
@@ -14,125 +14,128 @@ _FOR_ALL = "Reduce it, as by max_over_members(...), or draw within shared(...)."
 
 
 def meaning_of(equation: Equation, scope: Scope) -> Meaning:
-    return _Lines(equation, scope).whole()
+    """Return what an equation computes in this scope. Raises `InputError` for a mistake in it."""
+    return _LineReader(equation, scope).read_step()
 
 
-class _Lines(Reader):
-    def whole(self) -> Meaning:
+class _LineReader(Reader):
+    """Adds assignments and a step's result to the reader of expressions."""
+
+    def read_step(self) -> Meaning:
         graph, meaning, role = self.graph, self.meaning, self.equation.role
         # Made first, so that the last operation can write straight to it.
         graph.entry("trials", self.members.trial, point=True)
         if self.equation.when:
-            if self.text.assignments:
-                raise self.text.fault(self.text.assignments[0][0], "`when` sets nothing. Use ==.")
-            meaning.filter = graph.store("verdicts", self.key, self.verdict(), point=False)
+            if self.text.targets:
+                raise self.error(self.text.targets[0], "`when` sets nothing. Use ==.")
+            meaning.filter = [graph.store("tests", self.members.key, self.test())]
         self.text = self.equation.body
-        lines = {}
         for target, tree in self.text.assignments:
             self.assign(target, self.read(tree))
-            lines[getattr(target, "id", "")] = target
         self.finish(role)
         self.commit()
-        if role == words.CHANGE:
+        if role == vocab.CHANGE:
             meaning.subjects = "pending"
-        elif role == words.ACCEPT or (role == words.UPDATE and self.mentions_trials):
+        elif role == vocab.ACCEPT or (role == vocab.UPDATE and self.mentions_trials):
             meaning.subjects = "evaluated"
-        self.members.need(role == words.ACCEPT or self.equation.for_others)
-        mend = "Use it, remove it, or list it in [columns] or [memory] to keep it."
+        self.members.need(1 if role == vocab.ACCEPT or self.equation.for_others else 0)
+        fix = "Use it, remove it, or list it in [columns] or [memory] to keep it."
         meaning.remarks = [
-            self.text.pointing_at(lines[name], f'"{name}" is set and never used. {mend}')
+            self.text.pointing_at(self.unused[name], f'"{name}" is set and never used. {fix}')
             for name in self.named
-            if name not in self.used
+            if name in self.unused
         ]
         return meaning
 
     def finish(self, role: str) -> None:
+        """Read the last line, and store the result that this role needs."""
         graph, text, main = self.graph, self.text, self.meaning.main
-        if role == words.UPDATE:
+        if role == vocab.UPDATE:
             if text.result:
-                raise text.fault(text.result, "`update` has no result. Write name = ... here.")
-            if not self.set and not self.slots:
-                mend = "List what it should keep in [columns] or [memory]."
-                raise text.fault(text.assignments[-1][0], f"this step keeps nothing. {mend}")
-        elif role in (words.ACCEPT, words.CONDITION):
-            verdict = self.verdict()
-            if role == words.CONDITION and verdict.is_each:
+                raise self.error(text.result, "`update` has no result. Write name = ... here.")
+            if not self.assigned and not self.slots:
+                fix = "List what it should keep in [columns] or [memory]."
+                raise self.error(text.targets[-1], f"this step keeps nothing. {fix}")
+        elif role == vocab.ACCEPT:
+            main.append(graph.store("tests", self.members.key, self.test()))
+        elif role == vocab.CONDITION:
+            if (test := self.test()).is_each:
                 assert text.result
-                mend = f"{_FOR_ALL} To pick members, give a step `when`."
-                raise text.fault(text.result, f"this differs between members. {mend}")
-            main.append(
-                graph.store("verdicts", self.key if role == words.ACCEPT else 0, verdict, False)
-            )
-        elif text.result or "trial" in self.set:
-            point = self.read(text.result) if text.result else self.set["trial"]
+                fix = f"{_FOR_ALL} To pick members, give a step `when`."
+                raise self.error(text.result, f"this differs between members. {fix}")
+            main.append(graph.store("tests", 0, test))
+        elif text.result or "trial" in self.assigned:
+            point = self.read(text.result) if text.result else self.assigned["trial"]
             main.append(graph.store("trials", self.members.trial, point, point=True))
         else:
-            raise text.fault(
-                text.assignments[-1][0], "no line gives the trial. End with its point."
-            )
+            raise self.error(text.targets[-1], "no line gives the trial. End with its point.")
 
-    def verdict(self) -> Node:
+    def test(self) -> Node:
+        """Read the last line as a test, which must be a number."""
         if self.text.result is None:
-            raise self.text.fault(self.text.assignments[-1][0], "end with a test, such as a < b.")
-        verdict = self.read(self.text.result)
-        if verdict.is_point:
-            raise self.text.fault(self.text.result, f"this differs between coordinates. {_ONCE}")
-        return verdict
+            raise self.error(self.text.targets[-1], "end with a test, such as a < b.")
+        test = self.read(self.text.result)
+        if test.is_point:
+            raise self.error(self.text.result, f"this differs between coordinates. {_ONCE}")
+        return test
 
     def assign(self, target: ast.Name | ast.Subscript, value: Node) -> None:
+        """Set a list's entry, a column, a memory, the trial or an intermediate value."""
         if isinstance(target, ast.Subscript):
-            array, variable, place = self.place_in_list(target)
+            array, variable, index = self.subscript(target)
             if variable.kind == "parameter":
-                raise self.text.fault(target, "a parameter cannot be set. List it in [memory].")
-            self.check_shape(target, place, variable)
-            value = self.fitted(target, value, self.in_list(array, place), variable)
-            self.slots.setdefault(array, []).append((place, value))
+                raise self.error(target, "a parameter cannot be set. List it in [memory].")
+            self.check_shape(target, index, variable)
+            value = self.fitted(target, value, self.in_list(array, index), variable)
+            self.slots.setdefault(array, []).append((index, value))
             return
         lower, role = target.id.lower(), self.equation.role
-        base, ending = words.parted(lower)
+        base, ending = vocab.parted(lower)
         found = self.scope.variables.get(lower)
         if found and found.kind != "parameter":
             self.variable(target)
             if found.is_list:
-                raise self.text.fault(target, f'"{target.id}" is a list. Set {target.id}[1], say.')
-            old = self.set.get(lower) or self.stored(lower, found)
-            self.set[lower] = self.fitted(target, value, old, found, lower)
-        elif ending == "trial" and base not in words.ATTRIBUTES and self.is_attribute(base):
-            reads = set(self.meaning.reads)
-            old = self.set.get(lower) or self.of_trial(target, base)
+                raise self.error(target, f'"{target.id}" is a list. Set {target.id}[1], say.')
+            old = self.assigned.get(lower) or self.stored(lower, found)
+            self.assigned[lower] = self.fitted(target, value, old, found, lower)
+        elif ending == "trial" and base not in vocab.ATTRIBUTES and self.is_attribute(base):
+            reads = set(self.meaning.reads)  # To fall back on the old entry is no read.
+            old = self.assigned.get(lower) or self.of_trial(target, base)
             self.meaning.reads = reads
-            self.set[lower] = self.fitted(target, value, old, self.scope.variables[base], base)
-        elif target.id == "trial" and role in (words.PROPOSE, words.CHANGE):
-            self.set["trial"] = value
-        elif words.is_built_in(target.id):
-            mend = (
-                "A member moves when its trial is kept." if lower == "x" else "Pick another name."
-            )
-            raise self.text.fault(target, f'"{target.id}" is built in, and cannot be set. {mend}')
+            self.assigned[lower] = self.fitted(target, value, old, self.scope.variables[base], base)
+        elif target.id == "trial" and role in (vocab.PROPOSE, vocab.CHANGE):
+            self.assigned["trial"] = value
+        elif vocab.is_built_in(target.id):
+            fix = "A member moves when its trial is kept." if lower == "x" else "Pick another name."
+            raise self.error(target, f'"{target.id}" is built in, and cannot be set. {fix}')
         elif self.spellings.get(lower) == target.id != self.scope.parameters.get(lower, target.id):
             parameter = self.scope.parameters[lower]
             message = f'"{target.id}" is used above, where it means the parameter "{parameter}".'
-            raise self.text.fault(target, f"{message} Move this line up.")
+            raise self.error(target, f"{message} Move this line up.")
         elif found and self.spellings.get(lower) == target.id:
-            mend = "To change it for good, list it in [memory] instead; or else pick another name."
-            raise self.text.fault(target, f'"{target.id}" is a parameter, which stays. {mend}')
+            fix = "To change it for good, list it in [memory] instead; or else pick another name."
+            raise self.error(target, f'"{target.id}" is a parameter, which stays. {fix}')
         else:
-            self.named[target.id] = value
-            self.meaning.own_names |= {target.id} if value.is_each else set()
-            self.used.discard(target.id)
+            self.named[target.id], self.unused[target.id] = value, target
+            if value.is_each:
+                self.meaning.own_names.add(target.id)
 
     def check_shape(self, target: ast.expr, value: Node, variable: Variable) -> None:
+        """Refuse a value that does not fit the variable's shape."""
         if value.is_each and not variable.is_each:
-            raise self.text.fault(target, f"a memory is one for all members. {_FOR_ALL}")
+            raise self.error(target, f"a memory is one for all members. {_FOR_ALL}")
         if value.is_point and not variable.is_point and not variable.may_grow:
-            raise self.text.fault(target, f"this holds a number, and is set to a point. {_ONCE}")
+            raise self.error(target, f"this holds a number, and is set to a point. {_ONCE}")
 
     def fitted(
         self, target: ast.expr, value: Node, old: Node, variable: Variable, name: str = ""
     ) -> Node:
-        """NaN would stay for good, and an operator counts on the range of what it reads."""
+        """Return the value to store: `old` in place of NaN, and within the variable's range.
+
+        NaN would stay for good, and an operator counts on the range of what it reads.
+        """
         if variable.allowed is None:
-            raise self.text.fault(target, "only its operators may set this. Pick another name.")
+            raise self.error(target, "only its operators may set this. Pick another name.")
         self.check_shape(target, value, variable)
         if value.is_point and not variable.is_point:
             self.meaning.grown.add(name)
@@ -142,36 +145,34 @@ class _Lines(Reader):
         return value.apply(op.CLAMP, variable.allowed.low, variable.allowed.high)
 
     def commit(self) -> None:
-        """Every subject sees the others' columns as they were, so new ones wait in a stage."""
+        """Add the nodes that write the columns and memories that the lines have set.
+
+        Every subject sees the others' columns as they were, so new entries wait in a buffer.
+        """
         graph, meaning, variables = self.graph, self.meaning, self.scope.variables
-        results = {name: value for name, value in self.set.items() if name != "trial"}
-        for name, value in list(results.items()):
-            if (
-                self.equation.role == words.PROPOSE
-                and name in variables
-                and variables[name].on_trials
-            ):
-                results.setdefault(f"trial_{name}", value)
+        key = self.members.key
+        results = {name: value for name, value in self.assigned.items() if name != "trial"}
+        if self.equation.role == vocab.PROPOSE:
+            # A new trial gets its member's new entry, unless a line has set its own.
+            for name in [n for n in results if n in variables and variables[n].on_trials]:
+                results.setdefault(f"trial_{name}", results[name])
         for name, value in results.items():
             base = name if name in variables else name.removeprefix("trial_")
-            variable, index = (
-                variables[base],
-                self.members.own if name == base else self.members.trial,
-            )
-            array = f"{'trial ' * (name != base)}{variable.kind} {base}"
+            variable = variables[base]
+            array = f"{variable.kind} {base}" if name == base else f"trial column {base}"
             point = variable.is_point or value.is_point
             meaning.writes.add(array)
             if variable.kind == "memory":
                 meaning.main.append(value)
                 meaning.commit.append(graph.store(array, 0, value, point))
                 continue
-            meaning.staged[stage := f"new {array}"] = point
-            meaning.main.insert(0, graph.store(stage, self.key, value, point))
-            meaning.commit.append(
-                graph.store(array, index, graph.entry(stage, self.key, point), point)
-            )
+            meaning.buffers[buffer := f"new {array}"] = point
+            meaning.main.insert(0, graph.store(buffer, key, value, point))
+            row = self.members.own if name == base else self.members.trial
+            meaning.commit.append(graph.store(array, row, graph.entry(buffer, key, point), point))
         for array, slots in self.slots.items():
             meaning.writes.add(array)
-            for place, _ in slots:
-                meaning.main += [place, value := self.in_list(array, place)]
-                meaning.commit.append(graph.store(array, place, value, point=False))
+            for index, _ in slots:
+                value = self.in_list(array, index)
+                meaning.main += [index, value]
+                meaning.commit.append(graph.store(array, index, value))

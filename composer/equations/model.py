@@ -1,4 +1,4 @@
-"""What a step says in equations, what its names may stand for, and what it comes to."""
+"""The data types of an equation: its text, the names in its scope, and its meaning."""
 
 import ast
 import functools
@@ -8,13 +8,15 @@ from typing import Literal
 import attrs
 
 from composer.equations import vocabulary
-from composer.equations.graph import Node
+from composer.equations.graph import Node, reached
 from composer.equations.syntax import Text
 from operators.core.parameters import Range
 
 
 @attrs.frozen(slots=False)
 class Equation:
+    """A step's equation as written: its role, its body and its `when` filter."""
+
     role: str
     body: Text
     when: Text | None = None
@@ -33,21 +35,21 @@ class Equation:
             own = set()
             for name, is_called in text.names:
                 lower = name.id.lower()
+                is_function = is_called and lower in vocabulary.CALLS
                 if isinstance(name.ctx, ast.Store):
                     own.add(name.id)
-                elif not (name.id in own or vocabulary.is_built_in(lower)) and not (
-                    is_called and lower in vocabulary.CALLS
-                ):
+                elif not (name.id in own or vocabulary.is_built_in(lower) or is_function):
                     free.setdefault(lower, name.id)
         return free
 
     @functools.cached_property
     def assigned(self) -> frozenset[str]:
-        """In lower case."""
+        """The names that its body sets, in lower case."""
         names = (name for name, _ in self.body.names if isinstance(name.ctx, ast.Store))
         return frozenset(name.id.lower() for name in names)
 
     def first_use(self, name: str) -> tuple[Text, ast.Name]:
+        """Return the text and the node in which a name first stands."""
         return next((text, n) for text in self.texts for n, _ in text.names if n.id == name)
 
     def __reduce__(self) -> tuple[type["Equation"], tuple[object, ...]]:
@@ -61,46 +63,55 @@ class Variable:
     kind: Literal["parameter", "column", "memory"]
     is_point: bool = False
     is_each: bool = False
+    """Whether each member has its own."""
     is_list: bool = False
     allowed: Range | None = attrs.field(factory=Range)
-    """What it may be set to; None if an equation may not set it."""
+    """The range that it may be set within; None if an equation may not set it."""
     for_trials: bool = False
     """Whether trials could carry it."""
     on_trials: bool = False
-    """Whether they do."""
+    """Whether trials do carry it."""
     may_grow: bool = False
     """Whether it becomes a point if it is set to one."""
 
 
 @attrs.frozen
 class Scope:
-    """By their names in lower case."""
+    """The names that an equation can see, all in lower case."""
 
     variables: Mapping[str, Variable]
+    """The parameters, columns and memories that this step may use."""
     parameters: Mapping[str, str]
     """All the recipe's parameters, as they are spelled."""
-    elsewhere: Mapping[str, Variable]
+    of_population: Mapping[str, Variable]
     """All the population's columns and memories."""
     set_by_steps: frozenset[str]
-    """The names that any of its equations sets."""
+    """The names that any of the population's equations sets."""
 
 
 @attrs.define
 class Meaning:
-    """Graphs whose roots store the step's results. Arrays go by names such as "column sigma"."""
+    """What an equation computes, as the roots of a graph, and what it uses.
+
+    Arrays go by names such as "column sigma".
+    """
 
     subjects: Literal["members", "pending", "evaluated"] = "members"
-    filter: Node | None = None
+    """What the equation runs for: the active members, or the pending or evaluated trials."""
+    filter: list[Node] = attrs.field(factory=list)
+    """The root that stores the result of `when`, if there is one."""
     main: list[Node] = attrs.field(factory=list)
+    """The roots that compute the step's results."""
     commit: list[Node] = attrs.field(factory=list)
-    """These set the columns and the memory, once nothing is left to read them."""
+    """The roots that set the columns and memories, once nothing is left to read them."""
     reads: set[str] = attrs.field(factory=set)
     writes: set[str] = attrs.field(factory=set)
-    staged: dict[str, bool] = attrs.field(factory=dict)
-    """The arrays in which columns wait for that, and whether each holds points."""
+    buffers: dict[str, bool] = attrs.field(factory=dict)
+    """The buffers that hold new columns until the commit, and whether each holds points."""
     grown: set[str] = attrs.field(factory=set)
     """The columns and memories that were taken for numbers, and are set to points."""
     least: int = 0
+    """The smallest population that it can work with."""
     leaders: float = 0
     """How many of the best points ever it needs; infinite if as many as there are members."""
     draws: int = 0
@@ -109,5 +120,10 @@ class Meaning:
     chances: set[str] = attrs.field(factory=set)
     """The parameters that it compares with a plain uniform draw."""
     ranges: dict[str, Range] = attrs.field(factory=dict)
-    """Of the parameters that have one."""
+    """The range that a parameter must lie in, where its use sets one."""
     remarks: list[str] = attrs.field(factory=list)
+    """Warnings for the recipe's author."""
+
+    def nodes(self) -> list[Node]:
+        """Return every node that the step computes, each after its operands."""
+        return reached([*self.filter, *self.main, *self.commit])

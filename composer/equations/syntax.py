@@ -4,21 +4,23 @@ import ast
 import copy
 import re
 import warnings
+from typing import Any
 
 from composer.errors import InputError
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 100
 
+_TOO_DEEP = f"nested deeper than {MAX_NESTING} levels. Name some of its parts on lines above."
 _SHOWN = 76  # Characters of a line that an error quotes.
-# What a paper's PDF or a word processor gives. One character stands for one, so columns hold.
+# What a paper's PDF or a word processor gives. Each becomes one character, so columns hold.
 _PASTED = str.maketrans(
     dict.fromkeys("\u2212\u2013\u2014", "-")
     | dict.fromkeys("\u00d7\u00b7\u22c5\u2217", "*")
     | dict.fromkeys("\t\u00a0\u2009\u202f\u3000\u200b\ufeff", " ")
 )
 _STRAY = re.compile(r"[^\w \n+\-*/%<>=!(),.\[\];]")
-_MENDS = {
+_FIXES = {
     "^": "Write ** for a power.",
     "&": 'Write "and".',
     "|": 'Write "or", or abs(...).',
@@ -41,7 +43,7 @@ _SIGNS = (
 
 
 class Text:
-    """Some lines. Each of `assignments` sets a name, and `result` is a last line that sets none."""
+    """An equation's parsed lines: its `assignments`, and a last bare line as its `result`."""
 
     def __init__(self, text: str, place: str) -> None:
         self.text, self.place = text.rstrip(), place
@@ -54,9 +56,10 @@ class Text:
         self.assignments: list[tuple[ast.Name | ast.Subscript, ast.expr]] = []
         self.result: ast.expr | None = None
         self.names: list[tuple[ast.Name, bool]] = []
-        """Each in the order of evaluation, and whether it is being called."""
+        """Each name in the order of evaluation, and whether it is being called."""
         for statement in self._parse():
-            self._take(statement)
+            self._add(statement)
+        self.targets = [target for target, _ in self.assignments]
         if not self.assignments and self.result is None:
             raise InputError(f'{place}: it is empty. Write an equation, such as "x + normal()".')
 
@@ -70,26 +73,27 @@ class Text:
         return Text, (self.text, self.place)
 
     def fault(self, node: ast.AST, message: str) -> InputError:
+        """Return an error whose message points at a node."""
         return InputError(self.pointing_at(node, message))
 
     def pointing_at(self, node: ast.AST, message: str) -> str:
+        """Return the message with its place, the node's line, and carets under the node."""
         return self._pointing(*self._span(node), message)
 
-    def _span(self, node: ast.AST) -> tuple[int, int, int]:
-        """The node's first line, and its columns there. `ast` counts those in bytes."""
-        place = vars(node)
-        raw = self.lines[place["lineno"] - 1].encode(errors="replace")
-        end = place["end_col_offset"] if place["end_lineno"] == place["lineno"] else len(raw)
-        return place["lineno"], len(raw[: place["col_offset"]].decode()), len(raw[:end].decode())
+    def _span(self, node: Any) -> tuple[int, int, int]:
+        """Return the node's first line, and its columns there. `ast` counts those in bytes."""
+        raw = self.lines[node.lineno - 1].encode(errors="replace")
+        end = node.end_col_offset if node.end_lineno == node.lineno else len(raw)
+        return node.lineno, len(raw[: node.col_offset].decode()), len(raw[:end].decode())
 
     def _pointing(self, number: int, first: int, last: int, message: str) -> str:
         line = "".join(c if c.isprintable() else "?" for c in self.lines[number - 1])
         begin = max(min(first - _SHOWN // 2, len(line) - _SHOWN), 0)
-        lead = "..." * (begin > 0)
-        quoted = lead + line[begin : begin + _SHOWN] + "..." * (begin + _SHOWN < len(line))
-        carets = "^" * max(min(last, begin + _SHOWN) - first, 1)
-        place = self.place + f", line {number}" * (sum(map(bool, self.lines)) > 1)
-        return f"{place}: {message}\n    {quoted}\n    {' ' * (len(lead) + first - begin)}{carets}"
+        prefix, end = "..." if begin > 0 else "", begin + _SHOWN
+        quoted = prefix + line[begin:end] + ("..." if end < len(line) else "")
+        carets = " " * (len(prefix) + first - begin) + "^" * max(min(last, end) - first, 1)
+        place = f"{self.place}, line {number}" if sum(map(bool, self.lines)) > 1 else self.place
+        return f"{place}: {message}\n    {quoted}\n    {carets}"
 
     def _parse(self) -> list[ast.stmt]:
         code = [line.partition("#")[0] for line in self.lines]
@@ -108,13 +112,13 @@ class Text:
             raise InputError(self._pointing(longest + 1, 0, _SHOWN, _TOO_DEEP)) from None
 
     def _screen(self, code: list[str]) -> None:
-        """Python's parser gets only the characters of arithmetic, and few brackets."""
+        """Refuse stray characters and deep brackets, before Python's parser sees them."""
         depth = 0
         for number, line in enumerate(code, 1):
             if stray := _STRAY.search(line):
-                mend = _MENDS.get(stray[0], "Remove it.")
+                fix = _FIXES.get(stray[0], "Remove it.")
                 sign = f'"{stray[0]}"' if stray[0].isprintable() else f"U+{ord(stray[0]):04X}"
-                message = f"{sign} has no meaning in an equation. {mend}"
+                message = f"{sign} has no meaning in an equation. {fix}"
                 raise InputError(self._pointing(number, *stray.span(), message))
             if depth == 0 and re.match(r"[+*/]|- ", line) and any(code[: number - 1]):
                 message = "this does not carry on the line above. Put the whole in brackets."
@@ -124,7 +128,8 @@ class Text:
                 if depth > MAX_NESTING:
                     raise InputError(self._pointing(number, *bracket.span(), _TOO_DEEP))
 
-    def _take(self, statement: ast.stmt) -> None:
+    def _add(self, statement: ast.stmt) -> None:
+        """Check a line, and record it and its names."""
         if self.result is not None:
             raise self.fault(self.result, "only the last line may be bare. Write name = ... here.")
         match statement:
@@ -135,8 +140,8 @@ class Text:
             case ast.AugAssign(ast.Name() | ast.Subscript() as target, sign, value):
                 read = copy.copy(target)
                 read.ctx = ast.Load()
-                whole = ast.copy_location(ast.BinOp(read, sign, value), statement)
-                self.assignments.append((target, whole))
+                expanded = ast.copy_location(ast.BinOp(read, sign, value), statement)
+                self.assignments.append((target, expanded))
             case _:
                 raise self.fault(statement, "this is no equation. Write one name = ... on a line.")
         for tree in [self.result] if self.result else reversed(self.assignments[-1]):
@@ -147,7 +152,7 @@ class Text:
             self.names += [(name, name in called) for name in names]
 
     def _checked(self, tree: ast.expr) -> list[ast.AST]:
-        """All its nodes but the signs."""
+        """Check a tree level by level, and return all its nodes but the signs."""
         nodes: list[ast.AST] = []
         level: list[ast.AST] = [tree]
         for _ in range(MAX_NESTING + 1):
@@ -161,6 +166,7 @@ class Text:
         raise self.fault(level[0], _TOO_DEEP)
 
     def _check(self, node: ast.AST, signs: list[ast.AST]) -> None:
+        """Refuse a node that equations lack, and restore a name's spelling from the text."""
         match node:
             case ast.Name():
                 number, first, last = self._span(node)
@@ -171,18 +177,16 @@ class Text:
                 raise self.fault(node, "this is no finite real number. Write one, or inf.")
             case ast.Call(callee) if not isinstance(callee, ast.Name):
                 raise self.fault(callee, "this is no function. Write * to multiply.")
-            case ast.Subscript(whole) if not isinstance(whole, ast.Name):
-                raise self.fault(whole, "this is no list. Write * to multiply, and round brackets.")
+            case ast.Subscript(base) if not isinstance(base, ast.Name):
+                raise self.fault(base, "this is no list. Write * to multiply, and round brackets.")
             case ast.List() | ast.Tuple():
                 raise self.fault(node, "an equation has no lists. Write f(a, b), (a + b) or 0.5.")
             case _ if not isinstance(node, _ALLOWED) or not all(type(s) in _SIGNS for s in signs):
                 raise self.fault(node, "an equation cannot do this. Use arithmetic and functions.")
 
 
-_TOO_DEEP = f"nested deeper than {MAX_NESTING} levels. Name some of its parts on lines above."
-
-
 def _explained(error: SyntaxError) -> str:
+    """Return the message for a syntax error, in an equation's terms."""
     if re.search("never closed|unmatched|does not match", error.msg):
         return "this bracket has no partner. Add one, or remove it."
     if "assign" in error.msg or "==" in error.msg:

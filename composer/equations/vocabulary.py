@@ -11,7 +11,7 @@ ROLES = (PROPOSE, CHANGE, ACCEPT, UPDATE)
 NUMBERS = ("progress", "iteration", "evaluations", "dim", "population", "pi", "inf")
 POINTS = ("low", "high", "coordinate")
 OF_TRIAL = ("trial", "trial_value")
-# Each of these, and each column, is the member's own; with one of the endings, it is another's.
+# An attribute or a column is the member's own; with one of the endings, it is another member's.
 ATTRIBUTES = ("x", "value", "rank", "index")
 LETTERS = tuple("abcde")
 PLAIN_ENDINGS = (*LETTERS, "best_ever", "best", "worst", "mean", "std", "other", "archive")
@@ -26,7 +26,10 @@ _ENDING = re.compile(rf"(.+?)_({'|'.join(dict.fromkeys(PLAIN_ENDINGS + CALLED_EN
 
 
 def parted(name: str) -> tuple[str, str]:
-    """What a name such as "x_best" or "trial_sigma" would be of, and whose, or else ""."""
+    """Split a name into its base and its ending, which may be "".
+
+    "x_best" is ("x", "best"), and "trial_sigma" is ("sigma", "trial").
+    """
     if name.startswith("trial_"):
         return name.removeprefix("trial_"), "trial"
     found = _ENDING.fullmatch(name)
@@ -34,5 +37,5 @@ def parted(name: str) -> tuple[str, str]:
 
 
 def is_built_in(name: str) -> bool:
-    """`name` is in lower case."""
+    """Return whether a lower-case name is one that every equation can read."""
     return name in (*NUMBERS, *POINTS, *OF_TRIAL) or parted(name)[0] in ATTRIBUTES

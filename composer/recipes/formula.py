@@ -1,13 +1,16 @@
 """An equation described as an operator, so that loading can follow it as it does any other."""
 
+import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
 
-from composer.equations import vocabulary as words
-from composer.equations.leaders import LEDGER_ROWS
+from composer.equations import arithmetic as op
+from composer.equations import graph
+from composer.equations import vocabulary as vocab
+from composer.equations.leaders import TABLE_ROWS
 from composer.equations.machine import follow_equation
 from composer.equations.model import Equation, Meaning, Variable
 from operators.core.parameters import Column, Memory, PerMember, Position, Range, TrialColumn
@@ -17,31 +20,39 @@ from operators.declaring.signatures import Kind, Parameter
 from operators.declaring.usage import Usage
 from operators.differential.mutation import mutate_pbest
 
+# The memories that hold the leaders' points and their table. Checkpoints use these names.
 LEADERS, LEDGER = "best points ever", "their ledger"
 
 _EFFECTS_OF_ROLE = {
-    words.PROPOSE: Effect.PROPOSES,
-    words.CHANGE: Effect.CHANGES_PENDING,
-    words.ACCEPT: Effect.CLEARS_TRIALS | Effect.MOVES,
+    vocab.PROPOSE: Effect.PROPOSES,
+    vocab.CHANGE: Effect.CHANGES_PENDING,
+    vocab.ACCEPT: Effect.CLEARS_TRIALS | Effect.MOVES,
 }
+# The operations that pass on one of the numbers that they are given, unchanged.
+_SELECTING = {op.LOAD, op.SPREAD, op.COPY, op.WHERE, op.CLAMP, op.MINIMUM, op.MAXIMUM}
+_SELECTING |= {op.MINIMUM_OF_ROW, op.MAXIMUM_OF_ROW}
 
 
 @attrs.frozen(eq=False, slots=False, kw_only=True)
 class Formula(Operator):
-    """Its parameters are what its names stand for. All are run by `follow_equation`."""
+    """An equation as an operator, whose parameters are what its names stand for.
+
+    Every formula is run by `follow_equation`.
+    """
 
     equation: Equation
     meaning: Meaning
     settings: Mapping[str, Any]
     starts: Mapping[str, tuple[float, ...]]
-    """Of its memories."""
+    """The start of each of its memories."""
 
     @property
     def may_change_trials(self) -> bool:
-        return self.equation.role in (words.PROPOSE, words.CHANGE)
+        return self.equation.role in (vocab.PROPOSE, vocab.CHANGE)
 
-    @property
-    def effects(self) -> Effect:  # type: ignore[override]
+    @functools.cached_property
+    def effects(self) -> Effect:
+        """What the equation does, found from its role and its graph."""
         effects = _EFFECTS_OF_ROLE.get(self.equation.role, Effect.NONE)
         if self.least > 0:
             effects |= Effect.READS_POPULATION
@@ -49,43 +60,64 @@ class Formula(Operator):
             effects |= Effect.READS_EVALUATED
         if self.meaning.draws > 0:
             effects |= Effect.DRAWS
-        return effects
+        columns = (p for p in self.parameters if p.kind == "column")
+        kept_values = {array_name(p) for p in columns if p.declared.start == "value"}
+        if kept_values or self.meaning.leaders:
+            effects |= Effect.STORES_VALUES
+        arrays = {"values", "trial_values", "leaders' values", *kept_values}
+        return effects | _effects_on_values(self.meaning, arrays)
 
     @property
     def usage(self) -> Usage:
-        reads, writes = (
-            frozenset(map(_parameter_name, arrays))
-            for arrays in (self.meaning.reads, self.meaning.writes)
-        )
+        """The parameters that the equation reads and writes."""
+        reads = frozenset(map(_parameter_name, self.meaning.reads))
+        writes = frozenset(map(_parameter_name, self.meaning.writes))
         return Usage(reads, writes, self.may_change_trials)
 
 
+def _effects_on_values(meaning: Meaning, arrays: set[str]) -> Effect:
+    """Follow the objective values in `arrays` through the graph, and return what it does to them.
+
+    A value that is stored by a step with no column or memory to write is used as a trial or a test,
+    where its size matters.
+    """
+    effects, values = Effect.NONE, set[graph.Node]()
+    for node in meaning.nodes():
+        is_reduction = node.operation in (graph.OVER_MEMBERS, graph.OVER_TRIALS)
+        operation = node.detail[0] if is_reduction else node.operation
+        uses_value = not values.isdisjoint(node.operands) and operation not in graph.COMPARISONS
+        if node.detail in arrays or (uses_value and operation in _SELECTING):
+            values.add(node)
+        elif uses_value:
+            is_kept = operation == op.STORE and meaning.writes
+            effects |= Effect.STORES_VALUES if is_kept else Effect.SUBTRACTS_VALUES
+    return effects
+
+
 def _parameter_name(array: str) -> str:
-    *kind, name = array.split(" ")
-    return f"trial {name}" if kind[0] == "trial" else name
+    """Return the name of the parameter that holds one of the graph's arrays."""
+    name = array.rpartition(" ")[2]
+    return f"trial {name}" if array.startswith("trial ") else name
 
 
 def array_name(parameter: Parameter) -> str:
-    """What the graph calls one of a formula's parameters."""
-    if parameter.kind == "column":
-        return f"{'trial ' * isinstance(parameter.declared, TrialColumn)}column {parameter.column}"
-    return (
-        f"memory {parameter.name}"
-        if parameter.kind == "memory"
-        else f"parameter {parameter.name.lower()}"
-    )
+    """Return what the graph calls one of a formula's parameters."""
+    if isinstance(parameter.declared, TrialColumn):
+        return f"trial column {parameter.column}"
+    kind = "parameter" if parameter.settable else parameter.kind
+    return f"{kind} {parameter.name.lower()}"
 
 
 def leaders_memory(counts: Sequence[float]) -> tuple[Parameter, ...]:
-    """One for all the equations of a population."""
+    """Return the memories of the leaders, given how many each equation of a population needs."""
     named = int(max([1, *(count for count in counts if count < math.inf)]))
 
     def most(sizes: Mapping[str, Any]) -> int:
         return max(named, sizes["population"])
 
     points = Memory(most if math.inf in counts else named, "dim", shared=True)
-    ledger = Memory(LEDGER_ROWS, most, shared=True)
-    return Parameter(LEADERS, "memory", None, points), Parameter(LEDGER, "memory", None, ledger)
+    table = Memory(TABLE_ROWS, most, shared=True)
+    return Parameter(LEADERS, "memory", None, points), Parameter(LEDGER, "memory", None, table)
 
 
 def formula_of(
@@ -95,28 +127,32 @@ def formula_of(
     known: Mapping[str, tuple[Variable, Any]],
     leaders: tuple[Parameter, ...],
 ) -> Formula:
-    """`known` holds each column and memory of the population, with its start."""
+    """Describe an equation as an operator.
+
+    `values` holds the name, kind and setting of each parameter that it uses, `known` each column
+    and memory of the population with its start, and `leaders` the result of `leaders_memory`.
+    """
     arrays = sorted(meaning.reads | meaning.writes)
     parameters = []
     for name, kind, _ in values:
         allowed = PerMember() if kind == "per_member" else meaning.ranges.get(name.lower(), Range())
         parameters.append(Parameter(name, kind, None, allowed))
     parameters += [p for array in arrays for p in _parameters_for(array, known)]
-    memories = [array.partition(" ")[2] for array in arrays if array.startswith("memory ")]
     return Formula(
         follow_equation.function,
-        (*parameters, *leaders * bool(meaning.leaders)),
-        is_condition=equation.role == words.CONDITION,
+        (*parameters, *(leaders if meaning.leaders else ())),
+        is_condition=equation.role == vocab.CONDITION,
         least=meaning.least,
         proposes="population",
         equation=equation,
         meaning=meaning,
         settings={name: value for name, _, value in values},
-        starts={name: known[name][1] for name in memories},
+        starts={name: start for name, (_, start) in known.items() if f"memory {name}" in arrays},
     )
 
 
 def _parameters_for(array: str, known: Mapping[str, tuple[Variable, Any]]) -> Iterator[Parameter]:
+    """Yield the columns and memories that hold one of the graph's arrays."""
     kind, _, name = array.rpartition(" ")
     if kind == "archive":
         yield next(p for p in mutate_pbest.parameters if p.name == name)

@@ -1,4 +1,4 @@
-"""A mistake in an equation is refused at load, with a caret under it and a mend."""
+"""A mistake in an equation is refused at load, with a caret under it and a fix."""
 
 import builtins
 
@@ -25,7 +25,7 @@ def underlined(message):
 
 
 @pytest.mark.parametrize(
-    ("text", "place", "mend"),
+    ("text", "marked", "fix"),
     [
         ("x_bset + F * x", "x_bset", 'Did you mean "x_best"?'),
         ("x + unifrom()", "unifrom", 'Did you mean "uniform"?'),
@@ -60,10 +60,10 @@ def underlined(message):
         ("open('a')", "'", "no meaning"),
     ],
 )
-def test_the_caret_is_under_the_mistake(text, place, mend):
+def test_the_caret_is_under_the_mistake(text, marked, fix):
     message = refusal(mutating(text))
-    assert message.startswith("recipe, replace") and mend in message
-    assert underlined(message) == place
+    assert message.startswith("recipe, replace") and fix in message
+    assert underlined(message) == marked
 
 
 @pytest.mark.parametrize(

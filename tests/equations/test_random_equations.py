@@ -115,7 +115,7 @@ def table_for(lines, columns, x, seed):
 def test_a_random_equation_equals_numpys_on_the_same_draws(part, whole, shape, seed):
     x, members = 3 * scatter(*shape, seed), np.arange(shape[0])[:, None]
     sites = {f"d{k}": d for k, d in enumerate(leaves_of(("", part, whole))) if d in DRAWS}
-    # A draw depends only on the seed and on its place among the draws, so another step shows it.
+    # A draw depends only on the seed and on its position among the draws, so another step shows it.
     probe = table_for([*(f"{name} = {d}" for name, d in sites.items()), "x * F"], sites, x, seed)
     lines = ["f = F", f"part = {text_of(part)}", f"out = {text_of(whole)}", "out"]
     table = table_for(lines, ["out"], x, seed)
@@ -183,15 +183,15 @@ def slips(draw):
 @given(TEXTS | slips(), st.sampled_from(["propose", "change", "accept", "update", "if", "when"]))
 def test_random_text_loads_or_is_refused_with_a_caret(text, key):
     step = {"if": {"steps": [{"op": "rest"}]}, "when": {"propose": "x"}}.get(key, {}) | {key: text}
-    place = {"accept": "evaluation", "update": "evaluation"}.get(key, "mutation")
-    given = {"insert": [step | {"after": place}], "drop": ["selection"] * (key == "accept")}
+    stage = {"accept": "evaluation", "update": "evaluation"}.get(key, "mutation")
+    given = {"insert": [step | {"after": stage}], "drop": ["selection"] * (key == "accept")}
     try:
         recipe = load_recipe({"extends": "de", **given})
     except InputError as error:
         event("refused")
-        lead, *quoted = str(error).split("\n")
-        assert lead.startswith("recipe, insert 1") and len(str(error)) < 900
-        assert "it is empty" in lead or set(quoted[1].strip()) == {"^"}
+        prefix, *quoted = str(error).split("\n")
+        assert prefix.startswith("recipe, insert 1") and len(str(error)) < 900
+        assert "it is empty" in prefix or set(quoted[1].strip()) == {"^"}
     else:
         latex = recipe_as_latex(recipe)
         assert latex.count("{") == latex.count("}") and load_recipe(recipe.to_dict()) == recipe
