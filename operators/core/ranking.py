@@ -49,6 +49,11 @@ def was_skipped(violation: float) -> bool:
 
 
 @exact
+def infeasible_value(violation: float) -> float:
+    return 1e250 * min(max(violation, 1e-40), 1e57)
+
+
+@exact
 def ranked_value(state: Any, fun: float, violation: float, level: float) -> float:
     """The value of an outcome, with violations up to `level` counted as feasible."""
     value = plain_value(state.sign * fun)
@@ -58,7 +63,7 @@ def ranked_value(state: Any, fun: float, violation: float, level: float) -> floa
     if value == math.inf and not is_skipped:
         return math.inf
     if violation > level or is_skipped:
-        return 1e250 * min(max(violation, 1e-40), 1e57)
+        return infeasible_value(violation)
     return min(value, MAX_FEASIBLE_VALUE)
 
 

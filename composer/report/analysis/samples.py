@@ -11,9 +11,7 @@ import numpy as np
 
 from composer.results.records import ProblemCard, Run, Trace
 from composer.results.statistics import Floats, describe
-
-# On a constrained problem no feasible run scores more than this, and no infeasible one less.
-INFEASIBLE = 1e200
+from operators.core.ranking import MAX_FEASIBLE_VALUE, infeasible_value
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -73,5 +71,5 @@ def read_sample(runs: Iterable[Run], problem: ProblemCard) -> Sample:
 def _score(run: Run, value: float) -> float:
     """Return a run's sort key on a constrained problem."""
     if run.violation:
-        return 1e50 * INFEASIBLE * min(max(run.violation, 1e-40), 1e50)
-    return value if math.isinf(value) else min(value, INFEASIBLE)
+        return infeasible_value(min(run.violation, 1e50))  # Means of scores must not overflow.
+    return value if math.isinf(value) else min(value, MAX_FEASIBLE_VALUE)
