@@ -1,19 +1,38 @@
 """CMA-ES, after Hansen's tutorial (arXiv:1604.00772), in units of each variable's range.
 
-A triangular factor stands in for the matrix's square root (Krause, Arbones and Igel 2016), so no
-eigenvectors are needed. Above `MOST_FULL` variables the matrix is diagonal, and held in one row
-(Ros and Hansen 2008). Equation numbers are the tutorial's.
+The symbols and equation numbers are the tutorial's. The operators' parameters are checkpoint keys,
+and so keep their own names:
+
+    symbol   parameter    is
+    m        cma_mean     the mean
+    C        cma_matrix   the covariance matrix
+    U        cma_factor   its Cholesky factor
+    z        cma_normals  the samples from N(0, I), a row each
+    y        cma_steps    the steps, from N(0, C), a row each
+    sent     cma_sent     the trials x as they were sampled
+    p_c      path         the evolution path of C
+    p_sigma  sigma_path   the evolution path of the step size
+    y_w      shift        the weighted mean of the mu best steps
+    w        weights      the recombination weights, by rank
+
+These things differ from the tutorial:
+
+- The transpose of a Cholesky factor U, with U'U = C, stands in for BD (Krause, Arbones and Igel
+  2016). So no eigenvectors are needed, and z stands in for C^(-1/2) y.
+- Above `MOST_FULL` variables C and U are diagonal, and held in one row (Ros and Hansen 2008).
+- Samples are mirrored into the bounds, by `bend`.
+- (44) multiplies sigma by at most e, and (47) has no term delta(h_sigma).
 """
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
-from operators.common.linear_algebra import MOST_FULL
+from operators.common.linear_algebra import MOST_FULL, add, dot, scale
 from operators.core.marks import exact, helper
 from operators.core.maths import VERGE, bend, clamp, exp, log, unbend
 from operators.core.parameters import Memory, Range, Scratch
-from operators.core.state import Reals, Row, State, copy, extreme_active
+from operators.core.state import Reals, Row, State, copy, extreme_active, is_same
 from operators.declaring.declaration import having, operator
 from operators.declaring.effects import Effect
 from operators.gaussian.surrogate import Estimates, Model, Screened
@@ -23,51 +42,42 @@ def _matrix_rows(sizes: Mapping[str, Any]) -> int:
     return sizes["dim"] if sizes["dim"] <= MOST_FULL else 1
 
 
-Vector = Annotated[Reals, Memory("dim", shared=True)]
-Matrix = Annotated[Reals, Memory(_matrix_rows, "dim", shared=True)]
-Samples = Annotated[Reals, Memory("population", "dim", shared=True, lasting=True)]
+class Scalars:
+    """The numbers that CMA-ES keeps between generations. The names are checkpoint keys."""
 
-
-class Tally:
     sigma: float
+    """The step size; 0 until CMA-ES has begun."""
     updates: int
+    """g, the number of generations."""
     unfactored: float
-    """The learning that the factor has not yet taken in."""
+    """The sum of c_1 + c_mu over the updates of C since U was computed."""
     seen: float
     """The best value among the last samples and the members that they were drawn beside."""
 
 
-Cma = Annotated[Tally, Memory(shared=True)]
-
-
-class Rates(NamedTuple):
-    """The strategy's parameters for one number of trials."""
-
-    good: float
-    """The sum of the positive weights."""
-    bad: float
-    """That of the negative ones, less its sign."""
-    against: float
-    """How much the negative ones count."""
-    mu: float
-    sigma: float
-    path: float
-    one: float
-    rank_mu: float
+Cma = Annotated[Scalars, Memory(shared=True)]
+Vector = Annotated[Reals, Memory("dim", shared=True)]
+Matrix = Annotated[Reals, Memory(_matrix_rows, "dim", shared=True)]
+Samples = Annotated[Reals, Memory("population", "dim", shared=True, lasting=True)]
+EvolutionPath = Annotated[Reals, Memory("dim")]
+# m, C, U, z, y, p_c, p_sigma and y_w. Loading counts all that a tuple holds as both read and
+# written, so an array that is only read must stay out.
+Arrays = tuple[Reals, ...]
 
 
 @helper
 def is_full(state: State) -> bool:
+    """Whether C is a full matrix, and not only a diagonal."""
     return state.dim <= MOST_FULL
 
 
 @helper
 def diagonal_row(state: State, j: int) -> int:
-    """The row that holds the diagonal's entry for variable `j`."""
+    """Return the row of C or U that holds the diagonal's entry for variable `j`."""
     return j if is_full(state) else 0
 
 
-@having(Effect.ONLY_STARTS_FROM_MEMBERS)
+@having(Effect.ONLY_STARTS_FROM_MEMBERS | Effect.STORES_VALUES)
 @operator(proposes=lambda sizes: sizes["population"])
 def sample_cma(
     state: State,
@@ -80,48 +90,52 @@ def sample_cma(
     cma_sent: Samples,
     sigma: Annotated[float, Range(1e-15, 1)] = 0.2,
 ) -> None:
-    """Propose a population from N(mean, sigma^2 C), bent into the box.
+    """Propose a population from N(mean, sigma^2 C), mirrored into the bounds.
 
-    At first the mean is the best member in play, C is the identity, and `sigma` a share of each
-    range. The mean moves to any newcomer, such as a migrant, that beats the last samples.
+    At first the mean is the best active member, C is the identity, and `sigma` a share of each
+    range. The mean moves to any new member, such as a migrant, that beats the last samples.
     """
-    low, high, z = state.low, state.high, state.normals()
+    # Loading counts naming an array as reading it, so C, which is only written, gets no name.
+    m, U = cma_mean, cma_factor
+    low, high = state.low, state.high
+    normals = state.normals()
     best = extreme_active(state, 1.0)
     if cma.sigma == 0.0 or (cma.updates > 0 and state.values[best] < cma.seen):
         for j in range(state.dim):
-            cma_mean[j] = unbend(state.x[best, j], low[j], high[j])
+            m[j] = unbend(state.x[best, j], low[j], high[j])
     if cma.sigma == 0.0:
         cma.sigma = sigma * state.spread
         for j in range(state.dim):
-            cma_matrix[diagonal_row(state, j), j] = cma_factor[diagonal_row(state, j), j] = 1.0
+            cma_matrix[diagonal_row(state, j), j] = U[diagonal_row(state, j), j] = 1.0
     cma.seen = state.values[best]
     sigma = cma.sigma
     for k in range(state.wanted):
-        trial, normal, step, sent = state.propose(-1), cma_normals[k], cma_steps[k], cma_sent[k]
+        x, z, y, sent = state.propose(-1), cma_normals[k], cma_steps[k], cma_sent[k]
         for j in range(state.dim):
-            normal[j] = z[k, j]
-        shape_step(state, cma_factor, normal, step)
+            z[j] = normals[k, j]  # (38)
+        correlate(state, U, z, y)
         for j in range(state.dim):
-            moved = cma_mean[j] + sigma * step[j] * (high[j] - low[j])
-            sent[j] = trial[j] = bend(moved, low[j], high[j])
+            unbounded = m[j] + sigma * y[j] * (high[j] - low[j])  # (40)
+            sent[j] = x[j] = bend(unbounded, low[j], high[j])
 
 
 @helper
-def shape_step(state: State, factor: Row, normal: Row, step: Row) -> None:
-    """y = U'z (39)."""
+def correlate(state: State, U: Row, z: Row, y: Row) -> None:
+    """Set y = U'z, which is y = BDz (39)."""
     if not is_full(state):
-        deviations = factor[0]
+        D = U[0]
         for j in range(state.dim):
-            step[j] = deviations[j] * normal[j]
+            y[j] = D[j] * z[j]
         return
     for j in range(state.dim):
-        step[j] = 0.0
+        y[j] = 0.0
     for i in range(state.dim):
-        row, amount = factor[i], normal[i]
+        U_i, z_i = U[i], z[i]
         for j in range(state.dim):
-            step[j] += amount * row[j]
+            y[j] += z_i * U_i[j]
 
 
+@having(Effect.STORES_VALUES)
 @operator
 def update_cma(
     state: State,
@@ -132,8 +146,8 @@ def update_cma(
     cma_normals: Samples,
     cma_steps: Samples,
     cma_sent: Samples,
-    path: Annotated[Reals, Memory("dim")],
-    sigma_path: Annotated[Reals, Memory("dim")],
+    path: EvolutionPath,
+    sigma_path: EvolutionPath,
     shift: Annotated[Reals, Scratch("dim")],
     weights: Annotated[Reals, Scratch("population")],
     active: bool = True,
@@ -141,28 +155,14 @@ def update_cma(
     """Move the mean, step size and C toward the better half of the trials.
 
     If `active`, C also shrinks along the worse half. A trial counts as it was sampled, before it
-    was bent, unless another step has changed it.
+    was mirrored into the bounds, unless another step has changed it.
     """
-    count = min(len(state.trial_values), len(weights))
-    learn(
-        state,
-        cma,
-        state.trials,
-        state.trial_values[:count],
-        cma_sent,
-        cma_normals,
-        cma_steps,
-        cma_mean,
-        cma_matrix,
-        cma_factor,
-        path,
-        sigma_path,
-        shift,
-        weights[:count],
-        active,
-    )
+    es = (cma_mean, cma_matrix, cma_factor, cma_normals, cma_steps, path, sigma_path, shift)
+    w = weights[: len(state.trial_values)]
+    update(state, cma, es, w, state.trials, cma_sent, state.trial_values[: len(w)], active)
 
 
+@having(Effect.STORES_VALUES)
 @operator
 def update_cma_by_model(
     state: State,
@@ -176,31 +176,16 @@ def update_cma_by_model(
     cma_normals: Samples,
     cma_steps: Samples,
     cma_sent: Samples,
-    path: Annotated[Reals, Memory("dim")],
-    sigma_path: Annotated[Reals, Memory("dim")],
+    path: EvolutionPath,
+    sigma_path: EvolutionPath,
     shift: Annotated[Reals, Scratch("dim")],
     weights: Annotated[Reals, Scratch("population")],
     active: bool = True,
 ) -> None:
-    """As `update_cma`, from all the trials that `screen_by_model` saw, in the model's order."""
+    """Run `update_cma` on all the trials that `screen_by_model` saw, in the model's order."""
+    es = (cma_mean, cma_matrix, cma_factor, cma_normals, cma_steps, path, sigma_path, shift)
     count = model.screened
-    learn(
-        state,
-        cma,
-        model_trials,
-        model_estimates[:count],
-        cma_sent,
-        cma_normals,
-        cma_steps,
-        cma_mean,
-        cma_matrix,
-        cma_factor,
-        path,
-        sigma_path,
-        shift,
-        weights[:count],
-        active,
-    )
+    update(state, cma, es, weights[:count], model_trials, cma_sent, model_estimates[:count], active)
     # An estimate may be lower than any value, or higher than that of the trial itself.
     cma.seen = math.inf
     for value in state.pool():
@@ -208,204 +193,178 @@ def update_cma_by_model(
 
 
 @helper
-def learn(
-    state: State,
-    cma: Tally,
-    points: Reals,
-    values: Reals,
-    sent: Reals,
-    normals: Reals,
-    steps: Reals,
-    mean: Reals,
-    matrix: Reals,
-    factor: Reals,
-    path: Reals,
-    sigma_path: Reals,
-    shift: Reals,
-    weights: Reals,
-    active: bool,
+def update(
+    state: State, cma: Scalars, es: Arrays, w: Reals, x: Reals, sent: Reals, f: Reals, active: bool
 ) -> None:
-    """The arrays come one by one, so that loading can follow which are read and written."""
-    if len(weights) < 2 or cma.sigma == 0.0:
+    """Update the distribution from the trials x and their values f: (41) to (47).
+
+    `sent` holds the trials as they were sampled, and w is room for a weight for each.
+    """
+    if len(w) < 2 or cma.sigma == 0.0:
         return
-    ranking = state.order(values)
-    cma.seen = min(cma.seen, values[ranking[0]])
-    rates = weigh_ranks(state, weights, active)
-    fade(state, rates, matrix, sigma_path, shift)
-    for k in range(len(weights)):
-        t = ranking[k]
-        normal, step = normals[t], steps[t]
-        changed, square = compare(state, points[t], sent[t], normal)
-        if changed:
-            adopt(state, points[t], mean, cma.sigma, factor, normal, step)
-        weight = max(weights[k], 0.0) / rates.good
-        recombine(state, rates, weight, normal, step, shift, sigma_path)
-        if weights[k] < 0.0 and not changed:  # (46)
-            weight = rates.against * weights[k] / rates.bad * state.dim / max(square, 1e-30)
-        add_outer(state, matrix, rates.rank_mu * weight, step)
+    m, C, U, z, y, p_c, p_sigma, y_w = es
+    n = float(state.dim)
+    ranking = state.order(f)
+    cma.seen = min(cma.seen, f[ranking[0]])
     cma.updates += 1
-    length = path_length(state, sigma_path)
-    extend_path(state, rates, length, cma.updates, shift, path)
-    add_outer(state, matrix, rates.one, path)
-    move_mean(state, cma.sigma, shift, mean)
-    cma.sigma = next_sigma(state, rates, length, cma.sigma, matrix)
 
-    cma.unfactored += rates.one + rates.rank_mu
+    # The strategy parameters.
+    positive_sum, negative_sum, alpha_minus, mu_eff, c_1, c_mu = weigh_ranks(state, w, active)
+    c_sigma = (mu_eff + 2.0) / (n + mu_eff + 5.0)  # (55)
+    d_sigma = 1.0 + c_sigma + 2.0 * max(0.0, math.sqrt((mu_eff - 1.0) / (n + 1.0)) - 1.0)
+    c_c = (4.0 + mu_eff / n) / (n + 4.0 + 2.0 * mu_eff / n)  # (56)
+
+    # Selection and recombination. The same pass sums p_sigma, and leaves in w the weights for C.
+    y_w[:] = 0.0
+    scale(p_sigma, 1.0 - c_sigma)
+    normaliser = math.sqrt(c_sigma * (2.0 - c_sigma) * mu_eff)
+    for i in range(len(w)):
+        k = ranking[i]
+        is_as_sampled = is_same(x[k], sent[k])
+        if not is_as_sampled:
+            inject(state, x[k], m, cma.sigma, U, z[k], y[k])
+        if w[i] >= 0.0:  # One of the mu best.
+            w[i] = w_i = w[i] / positive_sum  # (53)
+            add(y_w, w_i, y[k])  # (41)
+            add(p_sigma, normaliser * w_i, z[k])  # (43)
+        elif is_as_sampled:  # (53) and (46)
+            w[i] = alpha_minus * w[i] / negative_sum * n / max(dot(z[k], z[k]), 1e-30)
+        else:
+            w[i] = 0.0
+    move_mean(state, cma.sigma, y_w, m)
+
+    # Step-size control. `norm` is |p_sigma| / chi_n, where chi_n is the expected |N(0, I)|.
+    chi_n_over_root_n = 1.0 - 1.0 / (4.0 * n) + 1.0 / (21.0 * n * n)
+    norm = math.sqrt(dot(p_sigma, p_sigma) / n) / chi_n_over_root_n
+    sigma = cma.sigma * exp(min(c_sigma / d_sigma * (norm - 1.0), 1.0))  # (44)
+
+    # Covariance matrix adaptation. h_sigma stalls p_c while the step size grows fast.
+    expected_norm = math.sqrt(1.0 - exp(2.0 * cma.updates * log(1.0 - c_sigma)))
+    h_sigma = norm < (1.4 + 2.0 / (n + 1.0)) * expected_norm
+    cumulate(state, p_c, 1.0 - c_c, math.sqrt(c_c * (2.0 - c_c) * mu_eff) * h_sigma, y_w)  # (45)
+    # The three terms of (47). The weights (53) sum to 1 - alpha_minus.
+    for j in range(len(C)):
+        scale(C[j], 1.0 - c_1 - c_mu * (1.0 - alpha_minus))
+    for i in range(len(w)):
+        add_outer(state, C, c_mu * w[i], y[ranking[i]])  # The rank-mu update.
+    add_outer(state, C, c_1, p_c)  # The rank-one update.
+
+    # No variable's standard deviation may exceed its range.
+    cma.sigma = clamp(sigma, 1e-290, 1.0 / math.sqrt(largest_variance(state, C)))
+    cma.unfactored += c_1 + c_mu
     if not is_full(state):
-        factorise_diagonal(matrix[0], factor[0])
-    elif cma.unfactored >= 0.5 / state.dim:
+        for j in range(state.dim):
+            U[0, j] = math.sqrt(C[0, j] if C[0, j] > 1e-200 else 1e-200)
+    elif cma.unfactored >= 0.5 / n:
         cma.unfactored = 0.0
-        factorise(state, matrix, factor)
+        factorise(state, C, U)
 
 
 @helper
-def weigh_ranks(state: State, weights: Reals, active: bool) -> Rates:
-    """Fill in the raw weights (49), and give the rates that follow from them (50 to 58)."""
-    count, n = len(weights), float(state.dim)
-    good = good_squares = bad = bad_squares = 0.0
-    for k in range(count):
-        weights[k] = w = log((count + 1.0) / (2.0 * (k + 1.0)))
-        good, good_squares = good + max(w, 0.0), good_squares + max(w, 0.0) ** 2
-        bad, bad_squares = bad - min(w, 0.0), bad_squares + min(w, 0.0) ** 2
-    mu = good**2 / good_squares
-    faster = 1.0 if is_full(state) else (n + 2.0) / 3.0
-    c_sigma = (mu + 2.0) / (n + mu + 5.0)
-    c_path = (4.0 + mu / n) / (n + 4.0 + 2.0 * mu / n)
-    c_one = faster * 2.0 / ((n + 1.3) ** 2 + mu)
-    c_mu = min(1.0 - c_one, faster * 2.0 * (mu - 1.75 + 1.0 / mu) / ((n + 2.0) ** 2 + mu))
-    against = min(1.0 + c_one / c_mu, 1.0 + 2.0 * bad**2 / bad_squares / (mu + 2.0))
-    against = active * min(against, (1.0 - c_one - c_mu) / (n * c_mu))
-    return Rates(good, bad, against, mu, c_sigma, c_path, c_one, c_mu)
+def weigh_ranks(state: State, w: Reals, active: bool) -> tuple[float, ...]:
+    """Fill w with the raw weights (49), and return the parameters that follow from them.
+
+    Those are the sum of the mu positive weights, that of the negative ones' absolute values,
+    alpha_minus (what (53) scales that second sum to), mu_eff, c_1 and c_mu.
+    """
+    n = float(state.dim)
+    positive = positive_squares = negative = negative_squares = 0.0
+    for i in range(len(w)):
+        w[i] = w_i = log((len(w) + 1.0) / (2.0 * (i + 1.0)))
+        positive += max(w_i, 0.0)
+        positive_squares += max(w_i, 0.0) ** 2
+        negative -= min(w_i, 0.0)
+        negative_squares += min(w_i, 0.0) ** 2
+    mu_eff = positive**2 / positive_squares
+    # A diagonal has fewer entries to learn, so it may learn faster.
+    speedup = 1.0 if is_full(state) else (n + 2.0) / 3.0
+    c_1 = speedup * 2.0 / ((n + 1.3) ** 2 + mu_eff)  # (57)
+    c_mu = speedup * 2.0 * (mu_eff - 1.75 + 1.0 / mu_eff) / ((n + 2.0) ** 2 + mu_eff)
+    c_mu = min(1.0 - c_1, c_mu)  # (58)
+    alpha_mu = 1.0 + c_1 / c_mu  # (50)
+    alpha_mu_eff = 1.0 + 2.0 * negative**2 / negative_squares / (mu_eff + 2.0)  # (51)
+    alpha_posdef = (1.0 - c_1 - c_mu) / (n * c_mu)  # (52)
+    alpha_minus = min(alpha_mu, alpha_mu_eff, alpha_posdef) if active else 0.0
+    return positive, negative, alpha_minus, mu_eff, c_1, c_mu
 
 
 @helper
-def fade(state: State, rates: Rates, matrix: Row, sigma_path: Row, shift: Row) -> None:
-    """The first terms of (43) and (47): what is left of the past."""
-    decay, kept = 1.0 - rates.one - rates.rank_mu * (1.0 - rates.against), 1.0 - rates.sigma
-    for i in range(len(matrix)):
-        row = matrix[i]
-        for j in range(state.dim):
-            row[j] *= decay
+def inject(state: State, x: Reals, m: Reals, sigma: float, U: Reals, z: Reals, y: Reals) -> None:
+    """Set the y and z that would have given x, a point that another operator made.
+
+    Both are cut to a length that is likely for a sample.
+    """
+    low, high = state.low, state.high
     for j in range(state.dim):
-        sigma_path[j] *= kept
-        shift[j] = 0.0
-
-
-@helper
-def compare(state: State, trial: Row, sent: Row, normal: Row) -> tuple[int, float]:
-    """How many coordinates have changed since a trial was sampled, and |z|^2."""
-    changed, square = 0, 0.0
-    for j in range(state.dim):
-        changed += trial[j] != sent[j]
-        square += normal[j] ** 2
-    return changed, square
-
-
-@helper
-def adopt(
-    state: State, trial: Reals, mean: Reals, sigma: float, factor: Reals, normal: Reals, step: Reals
-) -> None:
-    """The step that would have given a point that another operator made, cut to a likely length."""
-    low, high, square = state.low, state.high, 0.0
-    for j in range(state.dim):
-        width, distance = high[j] - low[j], unbend(trial[j], low[j], high[j]) - mean[j]
-        step[j] = normal[j] = clamp(distance / width / sigma, -1e30, 1e30) if width else 0.0
+        width, distance = high[j] - low[j], unbend(x[j], low[j], high[j]) - m[j]
+        y[j] = z[j] = clamp(distance / width / sigma, -1e30, 1e30) if width else 0.0
+    # Solve U'z = y by forward substitution.
+    z_squared = 0.0
     for i in range(state.dim):
-        normal[i] = amount = clamp(normal[i] / factor[diagonal_row(state, i), i], -1e100, 1e100)
-        square += amount**2
-        for j in range(i + 1, state.dim if is_full(state) else 0):
-            normal[j] -= amount * factor[i, j]
-    share = min(1.0, (math.sqrt(state.dim) + 2.0) / math.sqrt(square + 1e-300))
-    for j in range(state.dim):
-        step[j], normal[j] = share * step[j], share * normal[j]
+        z[i] = z_i = clamp(z[i] / U[diagonal_row(state, i), i], -1e100, 1e100)
+        z_squared += z_i**2
+        if is_full(state):
+            for j in range(i + 1, state.dim):
+                z[j] -= z_i * U[i, j]
+    share = min(1.0, (math.sqrt(state.dim) + 2.0) / math.sqrt(z_squared + 1e-300))
+    scale(y, share)
+    scale(z, share)
 
 
 @helper
-def recombine(
-    state: State, rates: Rates, weight: float, normal: Row, step: Row, shift: Row, sigma_path: Row
-) -> None:
-    """One trial's part of the mean's shift (41), and of the step size's path (43)."""
-    push = math.sqrt(rates.sigma * (2.0 - rates.sigma) * rates.mu)
-    for j in range(state.dim):
-        shift[j] += weight * step[j]
-        sigma_path[j] += push * weight * normal[j]
-
-
-@exact
-def add_outer(state: State, matrix: Row, weight: float, vector: Row) -> None:
-    """C += weight v v', a term of (47)."""
-    if not is_full(state):
-        variances = matrix[0]
-        for j in range(state.dim):
-            variances[j] += weight * vector[j] * vector[j]
-        return
-    for i in range(state.dim):
-        row, other = matrix[i], vector[i]
-        for j in range(state.dim):
-            row[j] += weight * vector[j] * other
-
-
-@helper
-def path_length(state: State, sigma_path: Row) -> float:
-    """The path's length, over that of a standard normal vector."""
-    n, square = float(state.dim), 0.0
-    for j in range(state.dim):
-        square += sigma_path[j] ** 2
-    return math.sqrt(square / n) / (1.0 - 1.0 / (4.0 * n) + 1.0 / (21.0 * n * n))
-
-
-@helper
-def extend_path(
-    state: State, rates: Rates, length: float, updates: int, shift: Row, path: Row
-) -> None:
-    """The matrix's path (45). It pauses while the step size grows fast."""
-    warmed = math.sqrt(1.0 - exp(2.0 * updates * log(1.0 - rates.sigma)))
-    steady = length < (1.4 + 2.0 / (state.dim + 1.0)) * warmed
-    push, kept = math.sqrt(rates.path * (2.0 - rates.path) * rates.mu) * steady, 1.0 - rates.path
-    for j in range(state.dim):
-        path[j] = kept * path[j] + push * shift[j]
-
-
-@helper
-def move_mean(state: State, sigma: float, shift: Row, mean: Row) -> None:
-    """(42), no further than the mirrors of `bend`."""
+def move_mean(state: State, sigma: float, y_w: Row, m: Row) -> None:
+    """Add sigma y_w to m (42), going no further than the mirrors of `bend`."""
     low, high = state.low, state.high
     for j in range(state.dim):
         width = high[j] - low[j]
-        moved, slack = mean[j] + sigma * shift[j] * width, VERGE * width
-        mean[j] = clamp(moved, low[j] - slack, high[j] + slack)
+        moved, slack = m[j] + sigma * y_w[j] * width, VERGE * width
+        m[j] = clamp(moved, low[j] - slack, high[j] + slack)
 
 
 @helper
-def next_sigma(state: State, rates: Rates, length: float, sigma: float, matrix: Row) -> float:
-    """(44), at most so large that the widest variable's deviation is its range."""
-    damping = 1.0 + rates.sigma
-    damping += 2.0 * max(0.0, math.sqrt((rates.mu - 1.0) / (state.dim + 1.0)) - 1.0)
-    grown, widest = sigma * exp(min(rates.sigma / damping * (length - 1.0), 1.0)), 1e-300
+def cumulate(state: State, path: Row, kept: float, weight: float, step: Row) -> None:
+    """Scale an evolution path by `kept`, and add a weighted step."""
     for j in range(state.dim):
-        widest = max(widest, matrix[diagonal_row(state, j), j])
-    return clamp(grown, 1e-290, 1.0 / math.sqrt(widest))
+        path[j] = kept * path[j] + weight * step[j]
 
 
-@helper
-def factorise(state: State, matrix: Row, factor: Row) -> None:
-    """Cholesky's U, with U'U = C. A direction that rounding has lost gets a small variance."""
-    for i in range(state.dim):
-        copy(factor[i], matrix[i])
-    for k in range(state.dim):
-        row, floor = factor[k], max(1e-15 * matrix[k, k], 1e-200)
-        pivot = math.sqrt(row[k] if row[k] > floor else floor)
-        scale = (row[k] > floor) / pivot
+@exact
+def add_outer(state: State, C: Row, weight: float, v: Row) -> None:
+    """Add weight v v' to C: a term of (47)."""
+    if not is_full(state):
+        variances = C[0]
         for j in range(state.dim):
-            row[j] *= scale * (j > k)
-        for below in range(k + 1, state.dim):
-            amount, other = row[below], factor[below]
-            for j in range(state.dim):
-                other[j] -= amount * row[j]
-        row[k] = pivot
+            variances[j] += weight * v[j] * v[j]
+        return
+    for i in range(state.dim):
+        C_i, v_i = C[i], v[i]
+        for j in range(state.dim):
+            C_i[j] += weight * v[j] * v_i
 
 
 @helper
-def factorise_diagonal(variances: Row, deviations: Row) -> None:
-    for j in range(len(variances)):
-        deviations[j] = math.sqrt(variances[j] if variances[j] > 1e-200 else 1e-200)
+def largest_variance(state: State, C: Row) -> float:
+    """Return the largest entry on the diagonal of C, which is never 0."""
+    largest = 1e-300
+    for j in range(state.dim):
+        largest = max(largest, C[diagonal_row(state, j), j])
+    return largest
+
+
+@helper
+def factorise(state: State, C: Row, U: Row) -> None:
+    """Compute the Cholesky factor U. A direction that rounding has lost gets a small variance."""
+    for i in range(state.dim):
+        copy(U[i], C[i])
+    for k in range(state.dim):
+        U_k, floor = U[k], max(1e-15 * C[k, k], 1e-200)
+        pivot = math.sqrt(U_k[k] if U_k[k] > floor else floor)
+        # Masks replace branches, so that the loops run over whole rows and vectorise.
+        inverse = (U_k[k] > floor) / pivot
+        for j in range(state.dim):
+            U_k[j] *= inverse * (j > k)
+        for i in range(k + 1, state.dim):
+            U_ki, U_i = U_k[i], U[i]
+            for j in range(state.dim):
+                U_i[j] -= U_ki * U_k[j]
+        U_k[k] = pivot

@@ -1,9 +1,13 @@
-"""What a descent by `probe_sqp` knows, and how it measures slopes and learns curvature.
+"""The state of a descent by `probe_sqp`, its finite differences and its BFGS update.
 
-A *place* is a point, then its objective, then its constraints. The *frame* has a row for each
-direction, which says how the place changes along it. The directions are scaled and turned so that
-the Lagrangian's curvature is the identity in them, which makes them a factor of BFGS's inverse
-Hessian. Slopes are measured along them, and so stay accurate in a narrow valley.
+The symbols are those of Nocedal and Wright, Numerical Optimization.
+
+An *extended point* is a point followed by its raw outcome (see `outcomes.py`), with the objective
+times the sign, so that lower is better. The matrix Z has a row for each of a set of conjugate
+directions, which holds the derivative of the extended point along that direction. The directions
+are scaled and rotated so that the Lagrangian's Hessian is the identity in them. So they are a
+factor of BFGS's inverse Hessian, H = Z'Z. Derivatives are measured along them, and so stay accurate
+in a narrow valley.
 """
 
 import math
@@ -13,10 +17,13 @@ from typing import NamedTuple
 from operators.common.linear_algebra import add, combine, dot, scale
 from operators.core.marks import helper
 from operators.core.maths import clamp
+from operators.core.outcomes import RAW_FUN, pack_raw_trial
 from operators.core.state import Reals, State, copy, extreme_active
 
 
 class Stage(IntEnum):
+    """What the descent does next."""
+
     IDLE = 0
     MEASURING = 1
     SEARCHING = 2
@@ -24,250 +31,290 @@ class Stage(IntEnum):
     ENDED = 4
 
 
-class Progress:
+class Scalars:
+    """The numbers that the descent keeps between calls. The names are checkpoint keys."""
+
     stage: Stage
     count: int
-    """The directions: one for each variable that can move by any amount."""
+    """The number of directions: one for each variable that is neither an integer nor fixed."""
     walled: int
-    """How many of them, the first, each lead one variable off its wall."""
+    """The number of active bounds. The first directions each move one variable off its bound."""
     steps: int
+    """k, the number of steps taken."""
     failures: int
-    """The searches in a row that have found nothing."""
+    """The number of line searches in a row that have found nothing."""
     central: bool
-    """Whether each direction gets two probes, which tell its curvature too."""
+    """Whether each direction gets two probes, which measure its curvature too."""
     is_rough: bool
-    """Whether the values are noisy or rounded, so that only long probes tell the slopes."""
+    """Whether the values are noisy or rounded, so that the difference steps must be long."""
     reach: float
-    """The last step's length in the frame; 0 until the frame has a scale."""
+    """|s|, the last step's length in the basis Z; 0 until Z has a scale."""
     radius: float
-    """How far the next step may go at first, in the variables' sizes."""
+    """Delta, how far the next step may go at first, in the variables' scales."""
     stride: float
-    """The length of the latest steps, as a share of the ranges."""
+    """The average length of the latest steps, as a share of the ranges."""
     pace: float
-    """What they have gained, on average."""
+    """The average decrease of the merit function in the latest steps."""
     lowest: float
     """The best member's value, when the descent last saw it."""
     merit: float
-    """At the origin. The rest are of the line search."""
+    """phi(0), the merit function at x. This field and the rest belong to the line search."""
     slope: float
+    """phi'(0), the directional derivative of the merit function."""
     length: float
+    """alpha, the step length to try next."""
     longest: float
+    """alpha_max, the longest step length that may be tried."""
     tries: int
+    """The number of step lengths tried."""
     best_length: float
+    """The alpha with the lowest merit so far; 0 if none has beaten phi(0)."""
     best_merit: float
+    """phi at that alpha."""
 
 
-class Walk(NamedTuple):
-    """The first three are places. The last three have an entry for each direction."""
+class Iterate(NamedTuple):
+    """The vectors that the descent keeps between calls: the rows of `sqp_notes`, in their order.
 
-    origin: Reals
-    found: Reals
-    """The best on the line."""
-    change: Reals
-    """What a whole step should add to the origin."""
-    sizes: Reals
+    The first six have an entry for each of an extended point's, and the rest for each direction.
+    """
+
+    x: Reals
+    """The current point."""
+    x_next: Reals
+    """The best point of the line search."""
+    p: Reals
+    """The search direction: what a full step should add to x."""
+    scales: Reals
     """Each variable's scale, and how far inside its limits each constraint is aimed."""
-    weights: Reals
-    """Of the Lagrangian."""
+    multipliers: Reals
+    """The Lagrangian's weights: 0 for a variable, 1 for the objective, -lambda for a constraint."""
     penalties: Reals
-    step: Reals
-    slopes: Reals
-    """The Lagrangian's, before the step."""
-    nudges: Reals
+    """mu, each constraint's penalty parameter in the merit function."""
+    s: Reals
+    """The step, in the basis Z."""
+    gradient: Reals
+    """The Lagrangian's gradient before the step, in the basis Z."""
+    epsilon: Reals
+    """The difference step along each direction."""
 
 
 @helper
-def walk_of(rows: Reals, count: int) -> Walk:
-    step, slopes, nudges = rows[6][:count], rows[7][:count], rows[8][:count]
-    return Walk(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], step, slopes, nudges)
+def iterate_of(rows: Reals, count: int) -> Iterate:
+    """Name the rows of `sqp_notes`, for a descent with `count` directions."""
+    s, gradient, epsilon = rows[6][:count], rows[7][:count], rows[8][:count]
+    return Iterate(rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], s, gradient, epsilon)
 
 
 @helper
-def extent(state: State, walk: Walk, direction: Reals) -> float:
-    """The most that it moves any variable, in that variable's size."""
+def objective(state: State, row: Reals) -> float:
+    """Return the objective's entry of an extended point, or of a direction."""
+    return row[state.dim + RAW_FUN]
+
+
+@helper
+def scaled_norm(state: State, iterate: Iterate, direction: Reals) -> float:
+    """Return the most that a direction moves any variable, in that variable's scale."""
     most = 0.0
     for j in range(state.dim):
-        most = max(most, abs(direction[j]) / walk.sizes[j])
+        most = max(most, abs(direction[j]) / iterate.scales[j])
     return most
 
 
 @helper
-def probe(state: State, origin: Reals, length: float, direction: Reals) -> None:
+def probe(state: State, x: Reals, alpha: float, direction: Reals) -> None:
+    """Propose x + alpha * direction, clipped to the bounds."""
     trial, low, high = state.propose(extreme_active(state, 1.0)), state.low, state.high
     for j in range(len(trial)):
-        trial[j] = clamp(origin[j] + length * direction[j], low[j], high[j])
+        trial[j] = clamp(x[j] + alpha * direction[j], low[j], high[j])
 
 
 @helper
-def read_place(state: State, t: int, place: Reals) -> None:
-    copy(place, state.trials[t])
-    place[state.dim] = state.sign * state.trial_funs[t]
-    copy(place[state.dim + 1 :], state.trial_constraints[t])
+def read_trial(state: State, t: int, point: Reals) -> None:
+    """Write an evaluated trial as an extended point."""
+    copy(point, state.trials[t])
+    pack_raw_trial(state, t, point[state.dim :])
+    point[state.dim + RAW_FUN] *= state.sign
 
 
 @helper
-def follows_surface(state: State) -> bool:
+def needs_projection(state: State) -> bool:
     """Whether the run must move the trials onto its equalities.
 
     If the user has given each a tolerance, they are narrow bands, and the descent uses their width.
     """
-    count = 0
     for k in range(state.constraint_count):
-        count += state.projected[k] and not state.tolerances[k] > 0.0
-    return count > 0
+        if state.projected[k] and not state.tolerances[k] > 0.0:
+            return True
+    return False
 
 
 @helper
-def part_from_walls(state: State, sqp: Progress, frame: Reals, walk: Walk) -> None:
-    """Give each variable that is on a wall a direction of its own, and none of the others."""
+def isolate_active_bounds(state: State, sqp: Scalars, Z: Reals, iterate: Iterate) -> None:
+    """Give each variable at an active bound a direction of its own, and no part in the others."""
     sqp.walled = 0
     for j in range(state.dim):
-        below, above = walk.origin[j] - state.low[j], state.high[j] - walk.origin[j]
+        below, above = iterate.x[j] - state.low[j], state.high[j] - iterate.x[j]
         is_free = below + above > 0.0 and not state.integers[j]
-        if is_free and min(below, above) <= 1e-10 * walk.sizes[j] and sqp.walled < len(frame):
-            own = frame[sqp.walled]
-            for i in range(sqp.walled + 1, len(frame)):
-                if frame[i, j]:
-                    turn(frame, walk, sqp.walled, i, j)
-            length = max(abs(own[j]), 1e-8 * walk.sizes[j] * extent(state, walk, own))
-            for k in range(state.dim):
-                own[k] = 0.0
+        if is_free and min(below, above) <= 1e-10 * iterate.scales[j] and sqp.walled < len(Z):
+            own = Z[sqp.walled]
+            for i in range(sqp.walled + 1, len(Z)):
+                if Z[i, j]:
+                    rotate(Z, iterate, sqp.walled, i, j)
+            length = max(abs(own[j]), 1e-8 * iterate.scales[j] * scaled_norm(state, iterate, own))
+            own[: state.dim] = 0.0
             own[j] = length if below < above else -length
             sqp.walled += 1
 
 
 @helper
-def turn(frame: Reals, walk: Walk, a: int, b: int, j: int) -> None:
-    """Givens's rotation of two directions, after which only the first moves variable `j`."""
-    length = math.hypot(frame[a, j], frame[b, j])
-    c, s = frame[a, j] / length, frame[b, j] / length
-    for k in range(len(walk.origin)):
-        frame[a, k], frame[b, k] = (
-            c * frame[a, k] + s * frame[b, k],
-            c * frame[b, k] - s * frame[a, k],
-        )
-    for row in (walk.step, walk.slopes):
-        row[a], row[b] = c * row[a] + s * row[b], c * row[b] - s * row[a]
-    frame[b, j] = 0.0
+def rotate(Z: Reals, iterate: Iterate, a: int, b: int, j: int) -> None:
+    """Apply a Givens rotation to directions `a` and `b`, so that only `a` moves variable `j`."""
+    length = math.hypot(Z[a, j], Z[b, j])
+    cos, sin = Z[a, j] / length, Z[b, j] / length
+    for k in range(len(iterate.x)):
+        Z[a, k], Z[b, k] = cos * Z[a, k] + sin * Z[b, k], cos * Z[b, k] - sin * Z[a, k]
+    for row in (iterate.s, iterate.gradient):
+        row[a], row[b] = cos * row[a] + sin * row[b], cos * row[b] - sin * row[a]
+    Z[b, j] = 0.0
 
 
 @helper
-def probe_frame(state: State, sqp: Progress, frame: Reals, walk: Walk) -> None:
-    part_from_walls(state, sqp, frame, walk)
-    origin = walk.origin
-    for i in range(len(frame)):
-        nudge = nudge_for(sqp, abs(origin[state.dim]), extent(state, walk, frame[i]))
-        for j in range(state.dim if i >= sqp.walled else 0):
-            room = min(origin[j] - state.low[j], state.high[j] - origin[j])
-            nudge = room / abs(frame[i, j]) if nudge * abs(frame[i, j]) > room else nudge
-        walk.nudges[i] = nudge
-        for side in range(1 + sqp.central):
-            probe(state, origin, (second_side(sqp, i) if side else 1.0) * nudge, frame[i])
-    if is_first(sqp):
-        probe(state, origin, 2.0 * walk.nudges[0], frame[0])
+def probe_differences(state: State, sqp: Scalars, Z: Reals, iterate: Iterate) -> None:
+    """Propose the points for a finite difference along each direction, within the bounds."""
+    isolate_active_bounds(state, sqp, Z, iterate)
+    x = iterate.x
+    for i in range(len(Z)):
+        epsilon = difference_step(sqp, abs(objective(state, x)), scaled_norm(state, iterate, Z[i]))
+        if i >= sqp.walled:
+            for j in range(state.dim):
+                room = min(x[j] - state.low[j], state.high[j] - x[j])
+                if epsilon * abs(Z[i, j]) > room:
+                    epsilon = room / abs(Z[i, j])
+        iterate.epsilon[i] = epsilon
+        probe(state, x, epsilon, Z[i])
+        if sqp.central:
+            probe(state, x, second_side(sqp, i) * epsilon, Z[i])
+    if tests_roughness(sqp):
+        probe(state, x, 2.0 * iterate.epsilon[0], Z[0])
 
 
 @helper
-def nudge_for(sqp: Progress, value: float, size: float) -> float:
-    """A small part of the last step, yet enough to stand out from the value's rounding."""
+def difference_step(sqp: Scalars, f: float, norm: float) -> float:
+    """Return epsilon for a direction of this scaled norm, where the objective's size is f.
+
+    It is a small part of the last step, yet enough to stand out from the objective's rounding.
+    """
     if sqp.reach == 0.0:
-        return (0.01 if sqp.is_rough else 1e-8) / size
+        return (0.01 if sqp.is_rough else 1e-8) / norm
     if sqp.is_rough:
-        return min(0.5 * sqp.reach, 0.1 / size)
+        return min(0.5 * sqp.reach, 0.1 / norm)
     if sqp.central:
-        return clamp(max(0.01 * sqp.reach, 1e-5 * math.sqrt(value)), 1e-12 / size, 1e-4 / size)
-    return clamp(max(1e-3 * sqp.reach, 4e-8 * math.sqrt(value)), 1e-13 / size, 3e-7 / size)
+        return clamp(max(0.01 * sqp.reach, 1e-5 * math.sqrt(f)), 1e-12 / norm, 1e-4 / norm)
+    return clamp(max(1e-3 * sqp.reach, 4e-8 * math.sqrt(f)), 1e-13 / norm, 3e-7 / norm)
 
 
 @helper
-def second_side(sqp: Progress, i: int) -> float:
+def second_side(sqp: Scalars, i: int) -> float:
+    """Return the multiple of epsilon for the second probe. An active bound has only one side."""
     return 2.0 if i < sqp.walled else -1.0
 
 
 @helper
-def is_first(sqp: Progress) -> bool:
+def tests_roughness(sqp: Scalars) -> bool:
+    """Whether these are the descent's first probes, which have one more for `seems_rough`."""
     return sqp.reach == 0.0 and not sqp.central
 
 
 @helper
-def seems_rough(state: State, sqp: Progress, walk: Walk) -> bool:
+def seems_rough(state: State, sqp: Scalars, x: Reals) -> bool:
     """Whether most of the first probes changed nothing, or the three on one line are far off it."""
-    funs, base, flat, largest = state.trial_funs, state.sign * walk.origin[state.dim], 0, 0.0
+    funs, fun_at_x = state.trial_funs, state.sign * objective(state, x)
+    flat, largest = 0, 0.0
     for fun in funs[: sqp.count]:
-        flat += fun == base
-        largest = max(largest, abs(fun - base))
+        flat += fun == fun_at_x
+        largest = max(largest, abs(fun - fun_at_x))
     is_flat = 2 * flat > sqp.count and not state.constraint_count
-    return is_flat or abs(funs[sqp.count] - 2.0 * funs[0] + base) > 0.02 * largest
+    return is_flat or abs(funs[sqp.count] - 2.0 * funs[0] + fun_at_x) > 0.02 * largest
 
 
 @helper
-def measure(
-    state: State, sqp: Progress, frame: Reals, walk: Walk, bends: Reals, rows: Reals
+def measure_derivatives(
+    state: State, sqp: Scalars, Z: Reals, iterate: Iterate, curvatures: Reals, work: Reals
 ) -> None:
-    """Fill in the frame's slopes, and with two probes each the Lagrangian's curvatures."""
-    origin, first, second, sides = walk.origin, rows[0], rows[1], 1 + sqp.central
+    """Fill in the derivatives in Z, and with two probes each the Lagrangian's curvatures."""
+    x, first, second = iterate.x, work[0], work[1]
+    sides = 1 + sqp.central
     # Trials that have been moved onto equalities show which way the surface runs.
-    known = 0 if follows_surface(state) else state.dim
-    for i in range(len(frame)):
-        read_place(state, sides * i, first)
-        read_place(state, sides * i + sides - 1, second)
-        bends[i], nudge, side = 0.0, walk.nudges[i], second_side(sqp, i)
-        for k in range(known, len(origin)):
-            slope, other = (first[k] - origin[k]) / nudge, (second[k] - origin[k]) / (side * nudge)
+    known = 0 if needs_projection(state) else state.dim
+    for i in range(len(Z)):
+        read_trial(state, sides * i, first)
+        read_trial(state, sides * i + sides - 1, second)
+        curvatures[i] = 0.0
+        epsilon, side = iterate.epsilon[i], second_side(sqp, i)
+        for k in range(known, len(x)):
+            slope, other = (first[k] - x[k]) / epsilon, (second[k] - x[k]) / (side * epsilon)
             if sqp.central and math.isfinite(other):
-                bends[i] += walk.weights[k] * 2.0 * (slope - other) / ((1.0 - side) * nudge)
+                weight = iterate.multipliers[k]
+                curvatures[i] += weight * 2.0 * (slope - other) / ((1.0 - side) * epsilon)
                 slope = (other - side * slope) / (1.0 - side) if math.isfinite(slope) else other
-            frame[i, k] = slope if math.isfinite(slope) else 0.0
+            Z[i, k] = slope if math.isfinite(slope) else 0.0
 
 
 @helper
-def stretch(frame: Reals, walk: Walk, bends: Reals, i: int, factor: float) -> None:
-    scale(frame[i], factor)
-    bends[i] *= factor**2
-    walk.slopes[i] *= factor
-    walk.step[i] /= factor
-    walk.nudges[i] /= factor
+def stretch(Z: Reals, iterate: Iterate, curvatures: Reals, i: int, factor: float) -> None:
+    """Lengthen direction `i` by a factor, and convert all that is measured along it."""
+    scale(Z[i], factor)
+    curvatures[i] *= factor**2
+    iterate.gradient[i] *= factor
+    iterate.s[i] /= factor
+    iterate.epsilon[i] /= factor
 
 
 @helper
-def learn_curvature(sqp: Progress, frame: Reals, walk: Walk, bends: Reals, rows: Reals) -> None:
-    """BFGS in product form, with Powell's damping.
+def update(sqp: Scalars, Z: Reals, iterate: Iterate, curvatures: Reals, work: Reals) -> None:
+    """Apply the BFGS update to Z, in product form and with Powell's damping.
 
-    It mends too long a frame in a few steps, and too short a one only slowly. So a step that met
-    less curvature than it expected first lengthens all the directions (Al-Baali 1998).
+    In the basis Z the Hessian B is the identity, so Bs is s. BFGS corrects directions that are too
+    long in a few steps, and those that are too short only slowly. So a step that met less curvature
+    than it expected first lengthens all the directions (Al-Baali 1998).
     """
-    step, gap, along = walk.step, rows[0][: len(frame)], rows[1]
-    if not dot(step[: sqp.walled], step) < 1e-4 * dot(step, step):
+    s, y, Zs = iterate.s, work[0][: len(Z)], work[1]
+    # The update leaves out the active bounds, so a step that ran into one is of no use.
+    if not dot(s[: sqp.walled], s) < 1e-4 * dot(s, s):
         return
-    for i in range(len(frame)):
-        gap[i] = (dot(walk.weights, frame[i]) - walk.slopes[i]) * (i >= sqp.walled)
-        step[i] *= i >= sqp.walled
-    square, curvature = dot(step, step), dot(step, gap)
-    if not math.isfinite(curvature):
+    for i in range(len(Z)):
+        is_free = i >= sqp.walled
+        y[i] = (dot(iterate.multipliers, Z[i]) - iterate.gradient[i]) * is_free
+        s[i] *= is_free
+    sBs, sy = dot(s, s), dot(s, y)
+    if not math.isfinite(sy):
         return
-    factor = math.sqrt(clamp(square / curvature, 1.0, 1e4))
-    for i in range(len(frame)):
-        stretch(frame, walk, bends, i, factor)
-        gap[i] *= factor
-    square /= factor**2
-    if curvature < 0.2 * square:
-        kept = 0.8 * square / (square - curvature)
-        scale(gap, kept)
-        add(gap, 1.0 - kept, step)
-        curvature = 0.2 * square
-    combine(step, frame, along)
-    for i in range(len(frame)):
-        share = step[i] / math.sqrt(square) / math.sqrt(curvature) - gap[i] / curvature
-        add(frame[i], share, along)
-        bends[i] += share * (2.0 * gap[i] + share * curvature)
+    factor = math.sqrt(clamp(sBs / sy, 1.0, 1e4))
+    for i in range(len(Z)):
+        stretch(Z, iterate, curvatures, i, factor)
+        y[i] *= factor
+    sBs /= factor**2
+    if sy < 0.2 * sBs:
+        theta = 0.8 * sBs / (sBs - sy)
+        scale(y, theta)
+        add(y, 1.0 - theta, s)
+        sy = 0.2 * sBs
+    combine(s, Z, Zs)
+    for i in range(len(Z)):
+        share = s[i] / math.sqrt(sBs) / math.sqrt(sy) - y[i] / sy
+        add(Z[i], share, Zs)
+        curvatures[i] += share * (2.0 * y[i] + share * sy)
 
 
 @helper
-def fit_lengths(state: State, sqp: Progress, frame: Reals, walk: Walk, bends: Reals) -> None:
-    """Make each measured curvature 1, and no direction absurdly long."""
-    for i in range(len(frame)):
-        bend, factor = bends[i], 1.0
-        blur = 1e-15 * abs(walk.origin[state.dim]) / walk.nudges[i] ** 2
-        if sqp.central and (abs(bend) > blur or not sqp.is_rough) and math.isfinite(bend):
-            factor = clamp(1.0 / math.sqrt(max(abs(bend), blur)), 1e-4 if bend > blur else 1.0, 1e4)
-        scale(frame[i], min(factor, 1e3 / extent(state, walk, frame[i])))
+def normalise(state: State, sqp: Scalars, Z: Reals, iterate: Iterate, curvatures: Reals) -> None:
+    """Scale the directions so that each measured curvature is 1, and none is absurdly long."""
+    for i in range(len(Z)):
+        B_ii, factor = curvatures[i], 1.0
+        # The curvature that the objective's rounding alone could cause.
+        noise = 1e-15 * abs(objective(state, iterate.x)) / iterate.epsilon[i] ** 2
+        if sqp.central and (abs(B_ii) > noise or not sqp.is_rough) and math.isfinite(B_ii):
+            least = 1e-4 if B_ii > noise else 1.0
+            factor = clamp(1.0 / math.sqrt(max(abs(B_ii), noise)), least, 1e4)
+        scale(Z[i], min(factor, 1e3 / scaled_norm(state, iterate, Z[i])))

@@ -1,74 +1,95 @@
 """Quasi-Newton descent from the best member: L-BFGS with finite differences.
 
-Slopes and directions are in units of each variable's range. Differences are one-sided until a line
-search fails, and central from then on; the descent ends when a line search fails with those too.
+The symbols are those of Nocedal and Wright, Numerical Optimization: x is the current point, g its
+gradient, p the search direction, and alpha the step length. A correction pair is a step s and the
+change y of the gradient over it.
+
+Gradients and directions are in units of each variable's range. Differences are one-sided until a
+line search fails, and central from then on; the descent ends when one fails with those too.
 """
 
 import math
 from enum import IntEnum
 from typing import Annotated
 
-from operators.common.linear_algebra import add, dot
+from operators.common.linear_algebra import add, dot, scale
 from operators.core.marks import helper
 from operators.core.maths import clamp
 from operators.core.parameters import Column, Count, Memory, Probability, Scratch
 from operators.core.state import Reals, Row, State, copy, extreme_active, is_same
-from operators.declaring.declaration import operator
+from operators.declaring.declaration import having, operator
+from operators.declaring.effects import Effect
 
-PAIRS, BATCH, MOST_TRIES = 40, 64, 12
+# m, the number of correction pairs that are kept.
+PAIRS = 40
+# The most variables whose derivatives one batch of trials measures.
+BATCH = 64
+MOST_TRIES = 12
+# The difference steps, as shares of a range.
 FORWARD_STEP, CENTRAL_STEP = 3e-9, 1e-8
-
-Vector = Annotated[Reals, Memory("dim", shared=True)]
-Pairs = Annotated[Reals, Memory(PAIRS, "dim")]
-# Where the last descent came to rest, and the value at which each member's did.
-Resting = Annotated[Reals, Memory("dim", shared=True, lasting=True)]
-Rested = Annotated[Reals, Column(start=math.inf)]
 
 
 class Stage(IntEnum):
+    """What the descent does next."""
+
     IDLE = 0
     MEASURING = 1
     SEARCHING = 2
     FINISHED = 3
 
 
-class Descent:
+class Scalars:
+    """The numbers that the descent keeps between calls. The names are checkpoint keys."""
+
     stage: Stage
     member: int
+    """The member that descends."""
     cursor: int
-    """The first variable whose slope is still to be measured."""
+    """The first variable whose derivative is still to be measured."""
     central: bool
+    """Whether the differences are central."""
     stored: int
-    """The pairs of a move and a turn of the slopes that have been stored."""
+    """The number of correction pairs ever stored. The newest overwrites the oldest."""
     value: float
-    """The value at the origin."""
+    """f(x), the value at the current point."""
     unit: float
-    """Values are divided by the first, so that products of slopes stay in range."""
+    """The size of the first value. Values are divided by it, so that products stay in range."""
     slope: float
-    """The slope along the direction."""
+    """g'p, the directional derivative; 0 if there is no step to make a correction pair from."""
     length: float
+    """alpha, the step length to try next."""
     tries: int
+    """The number of step lengths that this line search has tried."""
     began: int
-    """The evaluations made before this descent."""
+    """The number of evaluations made before this descent."""
     steps: int
+    """k, the number of steps taken."""
 
 
-class Rest:
+class LastEnd:
+    """What is known of earlier descents, through restarts. The name is a checkpoint key."""
+
     known: bool
+    """Whether any has converged. If so, `descent_end` holds the last one's point."""
 
 
-Ledger = Annotated[Descent, Memory(shared=True)]
+Descent = Annotated[Scalars, Memory(shared=True)]
+SharedVector = Annotated[Reals, Memory("dim", shared=True)]
+Vector = Annotated[Reals, Memory("dim")]
+Pairs = Annotated[Reals, Memory(PAIRS, "dim")]
 
 
+@having(Effect.STORES_VALUES)
 @operator(least=1, proposes=2 * BATCH)
 def probe_descent(
     state: State,
-    descent: Ledger,
-    descent_origin: Vector,
-    descent_direction: Vector,
-    descent_rest: Annotated[Rest, Memory(shared=True, lasting=True)],
-    descent_end: Resting,
-    descent_value: Rested,
+    descent: Descent,
+    descent_origin: SharedVector,
+    descent_direction: SharedVector,
+    descent_rest: Annotated[LastEnd, Memory(shared=True, lasting=True)],
+    descent_end: Annotated[Reals, Memory("dim", shared=True, lasting=True)],
+    # The value at which each member's descent converged.
+    descent_value: Annotated[Reals, Column(start=math.inf)],
     most_steps: Count = 200,
     budget: Probability = 0.5,
 ) -> bool:
@@ -76,15 +97,21 @@ def probe_descent(
 
     Use it as the condition of a `while` that evaluates and runs `follow_descent`. A descent takes
     at most `most_steps` steps, and at most the share `budget` of the evaluations that are left.
-    None begins where one has come to rest.
+    None begins where one has converged.
     """
+    x, p = descent_origin, descent_direction
     if descent.stage == Stage.IDLE:
         best = extreme_active(state, 1.0)
         if state.values[best] == descent_value[best]:
             return False
         if descent_rest.known and is_same(state.x[best], descent_end):
             return False
-        begin_descent(descent, best, state.evaluations)
+        descent.stage = Stage.MEASURING
+        descent.member = best
+        descent.began = state.evaluations
+        descent.central = False
+        descent.cursor = descent.stored = descent.steps = 0
+        descent.unit = descent.slope = 0.0
     member = min(descent.member, state.size - 1)
     if descent.stage == Stage.FINISHED:
         descent_rest.known = True
@@ -92,164 +119,172 @@ def probe_descent(
         copy(descent_end, state.x[member])
         descent.stage = Stage.IDLE
     elif descent.stage == Stage.MEASURING and descent.cursor == 0:
-        copy(descent_origin, state.x[member])
+        copy(x, state.x[member])
         descent.value = state.values[member]
         cost = state.evaluations - descent.began + 2 * (state.dim + 1)
-        too_dear = cost > budget * (state.max_evaluations - descent.began)
-        if too_dear or descent.steps >= most_steps or math.isinf(descent.value):
+        too_expensive = cost > budget * (state.max_evaluations - descent.began)
+        if too_expensive or descent.steps >= most_steps or math.isinf(descent.value):
             descent.stage = Stage.IDLE
     if descent.stage == Stage.SEARCHING:
-        probe_line(state, member, descent_origin, descent_direction, descent.length)
+        probe_line(state, member, x, p, descent.length)
     elif descent.stage == Stage.MEASURING:
-        probe_slopes(state, member, descent_origin, descent.cursor, descent.central)
+        probe_differences(state, member, x, descent.cursor, descent.central)
     return descent.stage != Stage.IDLE
 
 
 @helper
-def begin_descent(descent: Descent, member: int, evaluations: int) -> None:
-    descent.stage = Stage.MEASURING
-    descent.member = member
-    descent.began = evaluations
-    descent.central = False
-    descent.cursor = descent.stored = descent.steps = 0
-    descent.unit = descent.slope = 0.0
-
-
-@helper
-def probe_line(state: State, member: int, origin: Row, direction: Row, length: float) -> None:
+def probe_line(state: State, member: int, x: Row, p: Row, alpha: float) -> None:
+    """Propose x + alpha p, clipped to the bounds."""
     trial, low, high = state.propose(member), state.low, state.high
     for j in range(state.dim):
-        moved = origin[j] + length * direction[j] * (high[j] - low[j])
-        trial[j] = clamp(moved, low[j], high[j])
+        trial[j] = clamp(x[j] + alpha * p[j] * (high[j] - low[j]), low[j], high[j])
 
 
 @helper
-def probe_slopes(state: State, member: int, origin: Row, first: int, central: bool) -> None:
+def probe_differences(state: State, member: int, x: Row, first: int, central: bool) -> None:
+    """Propose the points for the finite differences of one batch of variables, from `first` on."""
     low, high = state.low, state.high
     for j in range(first, min(first + BATCH, state.dim)):
-        nudge = (CENTRAL_STEP if central else FORWARD_STEP) * (high[j] - low[j])
-        nudge = -nudge if origin[j] + nudge > high[j] else nudge
+        epsilon = (CENTRAL_STEP if central else FORWARD_STEP) * (high[j] - low[j])
+        if x[j] + epsilon > high[j]:
+            epsilon = -epsilon
         for side in range(1 + central):
             trial = state.propose(member)
-            copy(trial, origin)
-            trial[j] = clamp(origin[j] + (1 - 2 * side) * nudge, low[j], high[j])
+            copy(trial, x)
+            trial[j] = clamp(x[j] + (1 - 2 * side) * epsilon, low[j], high[j])
 
 
+@having(Effect.STORES_VALUES | Effect.SUBTRACTS_VALUES)
 @operator
 def follow_descent(
     state: State,
-    descent: Ledger,
-    descent_origin: Vector,
-    descent_direction: Vector,
-    slopes: Annotated[Reals, Memory("dim")],
-    last_slopes: Annotated[Reals, Memory("dim")],
-    last_origin: Annotated[Reals, Memory("dim")],
+    descent: Descent,
+    descent_origin: SharedVector,
+    descent_direction: SharedVector,
+    slopes: Vector,
+    last_slopes: Vector,
+    last_origin: Vector,
     moves: Pairs,
     turns: Pairs,
     shares: Annotated[Reals, Scratch(PAIRS)],
 ) -> None:
     """Learn from the trials of `probe_descent`, and move the member to any better point."""
-    low, high, origin, direction = state.low, state.high, descent_origin, descent_direction
+    x, p, g = descent_origin, descent_direction, slopes
+    x_last, g_last, s, y = last_origin, last_slopes, moves, turns
+    low, high = state.low, state.high
     if descent.stage == Stage.SEARCHING and len(state.trial_values):
         search_line(state, descent)
     elif descent.stage == Stage.MEASURING:
         descent.unit = descent.unit or clamp(abs(descent.value), 1e-150, 1e308)
-        measure_slopes(state, descent, origin, slopes)
+        measure_gradient(state, descent, x, g)
         if descent.cursor == 0:
-            curvature = take_differences(state, origin, slopes, last_origin, last_slopes)
+            curvature = correction_pair(state, x, g, x_last, g_last)
             if descent.slope < 0.0 and curvature > 0.0:
-                copy(moves[descent.stored % PAIRS], last_origin)
-                copy(turns[descent.stored % PAIRS], last_slopes)
+                copy(s[descent.stored % PAIRS], x_last)
+                copy(y[descent.stored % PAIRS], g_last)
                 descent.stored += 1
+            # From here on g holds minus the gradient, with 0 at each active bound.
             for j in range(state.dim):
-                last_origin[j], last_slopes[j] = origin[j], slopes[j]
-                walled = origin[j] >= high[j] if slopes[j] < 0.0 else origin[j] <= low[j]
-                direction[j] = slopes[j] = 0.0 if walled else -slopes[j]
-            two_loops(direction, moves, turns, descent.stored, shares)
+                x_last[j], g_last[j] = x[j], g[j]
+                is_active = x[j] >= high[j] if g[j] < 0.0 else x[j] <= low[j]
+                p[j] = g[j] = 0.0 if is_active else -g[j]
+            two_loop_recursion(p, s, y, descent.stored, shares)
+            # A variable at an active bound stays there. The mask spares a vector loop a branch.
             for j in range(state.dim):
-                direction[j] *= slopes[j] != 0.0
-            begin_search(descent, -dot(slopes, direction))
+                p[j] *= g[j] != 0.0
+            begin_search(descent, -dot(g, p))
     state.clear_trials()
 
 
 @helper
-def measure_slopes(state: State, descent: Descent, origin: Reals, slopes: Reals) -> None:
+def measure_gradient(state: State, descent: Scalars, x: Reals, g: Reals) -> None:
+    """Fill in one batch of the gradient's entries, and move the cursor on."""
     trials, values = state.trials, state.trial_values
     first, sides = descent.cursor, 1 + descent.central
     for k in range(min(len(values) // sides, state.dim - first)):
         j, t = first + k, sides * k
-        other, value = (
-            (trials[t + 1, j], values[t + 1]) if sides == 2 else (origin[j], descent.value)
-        )
-        run = (trials[t, j] - other) / (state.high[j] - state.low[j])
-        slope = (values[t] - value) / descent.unit / run
-        slopes[j] = slope if abs(slope) < 1e100 else 0.0
+        if descent.central:
+            x_other, f_other = trials[t + 1, j], values[t + 1]
+        else:
+            x_other, f_other = x[j], descent.value
+        distance = (trials[t, j] - x_other) / (state.high[j] - state.low[j])
+        derivative = (values[t] - f_other) / descent.unit / distance
+        g[j] = derivative if abs(derivative) < 1e100 else 0.0
     descent.cursor = first + BATCH if first + BATCH < state.dim else 0
 
 
 @helper
-def take_differences(state: State, origin: Row, slopes: Row, move: Row, turn: Row) -> float:
-    """Turn the last origin and slopes into the changes since then, and give their product."""
-    low, high, curvature = state.low, state.high, 0.0
+def correction_pair(state: State, x: Row, g: Row, s: Row, y: Row) -> float:
+    """Replace the last point in s and its gradient in y by their changes, and return s'y.
+
+    A variable that has not moved gets a y of 0, by a mask, so that the loop vectorises.
+    """
+    low, high = state.low, state.high
+    curvature = 0.0
     for j in range(state.dim):
-        moved = (origin[j] - move[j]) / (high[j] - low[j]) if high[j] > low[j] else 0.0
-        move[j], turn[j] = moved, (slopes[j] - turn[j]) * (moved != 0.0)
-        curvature += moved * turn[j]
+        s_j = (x[j] - s[j]) / (high[j] - low[j]) if high[j] > low[j] else 0.0
+        s[j], y[j] = s_j, (g[j] - y[j]) * (s_j != 0.0)
+        curvature += s_j * y[j]
     return curvature
 
 
 @helper
-def begin_search(descent: Descent, slope: float) -> None:
+def begin_search(descent: Scalars, slope: float) -> None:
+    """Begin a line search with this directional derivative, which fails unless that is negative."""
     descent.stage = Stage.SEARCHING
     descent.slope = slope
     descent.length = 1.0
     descent.tries = 0
     if not -math.inf < slope < 0.0:
-        give_up(descent)
+        fail(descent)
 
 
 @helper
-def search_line(state: State, descent: Descent) -> None:
-    """Take in one try along the direction, and choose the next length or end the search."""
+def search_line(state: State, descent: Scalars) -> None:
+    """Read one trial, and choose the next alpha by quadratic interpolation, or end the search."""
     member, value = min(descent.member, state.size - 1), state.trial_values[0]
     descent.tries += 1
     improved = value < state.values[member]
     if improved:
         state.replace(member, 0)
-    # The lowest point of the parabola that has the known value and slope, in lengths.
-    fall = -descent.slope * descent.length
-    bend = (value - descent.value) / descent.unit + fall
-    ratio = clamp(0.5 * fall / bend, 0.05, 8.0) if bend > 0.0 else 8.0
+    # The minimum of the parabola that has the known values and slope, as a multiple of alpha.
+    decrease = -descent.slope * descent.length
+    curvature = (value - descent.value) / descent.unit + decrease
+    ratio = clamp(0.5 * decrease / curvature, 0.05, 8.0) if curvature > 0.0 else 8.0
     descent.length *= ratio if improved else min(ratio, 0.5)
     moved = state.values[member] < descent.value
     if moved and (not improved or 0.8 < ratio < 1.25 or descent.tries >= MOST_TRIES):
         descent.stage = Stage.MEASURING
         descent.steps += 1
     elif descent.tries >= MOST_TRIES:
-        give_up(descent)
+        fail(descent)
 
 
 @helper
-def give_up(descent: Descent) -> None:
+def fail(descent: Scalars) -> None:
+    """End a failed line search, and go on with central differences or end the descent."""
     descent.stage = Stage.FINISHED if descent.central else Stage.MEASURING
     descent.central = True
     descent.slope = 0.0
 
 
 @helper
-def two_loops(direction: Reals, moves: Reals, turns: Reals, stored: int, shares: Reals) -> None:
-    """Multiply `direction` by the inverse Hessian that the stored pairs imply (Nocedal 1980)."""
+def two_loop_recursion(q: Reals, s: Reals, y: Reals, stored: int, alpha: Reals) -> None:
+    """Multiply q by the inverse Hessian that the stored pairs imply (Nocedal 1980).
+
+    Dividing by s'y stands for multiplying by rho. The first inverse Hessian is gamma times the
+    identity, where gamma is the largest s'y / y'y of any pair.
+    """
     count, newest = min(stored, PAIRS), (stored - 1) % PAIRS
     for age in range(count):
-        k = (newest - age) % PAIRS
-        shares[k] = dot(moves[k], direction) / dot(moves[k], turns[k])
-        add(direction, -shares[k], turns[k])
-    scale = 0.0
-    for k in range(count):
-        scale = max(scale, dot(moves[k], turns[k]) / dot(turns[k], turns[k]))
-    scale = scale if count else 0.2 / math.sqrt(dot(direction, direction))
-    for j in range(len(direction)):
-        direction[j] *= scale
+        i = (newest - age) % PAIRS
+        alpha[i] = dot(s[i], q) / dot(s[i], y[i])
+        add(q, -alpha[i], y[i])
+    gamma = 0.0
+    for i in range(count):
+        gamma = max(gamma, dot(s[i], y[i]) / dot(y[i], y[i]))
+    scale(q, gamma if count else 0.2 / math.sqrt(dot(q, q)))
     for age in range(count - 1, -1, -1):
-        k = (newest - age) % PAIRS
-        add(direction, shares[k] - dot(turns[k], direction) / dot(moves[k], turns[k]), moves[k])
+        i = (newest - age) % PAIRS
+        beta = dot(y[i], q) / dot(s[i], y[i])
+        add(q, alpha[i] - beta, s[i])

@@ -1,7 +1,8 @@
 """Descent by sequential quadratic programming, with BFGS and finite differences.
 
-Each step minimises a quadratic model within the walls and the linearised constraints, and searches
-along that line by an exact penalty (Powell 1978). `frames.py` has the model.
+Each step minimises a quadratic model within the bounds and the linearised constraints, and searches
+along that direction on an exact l1 merit function (Powell 1978). `bfgs_factor.py` has the model,
+and explains the symbols, the extended points and the directions Z.
 """
 
 import math
@@ -12,28 +13,15 @@ from operators.common.linear_algebra import MOST_FULL, combine, dot, scale
 from operators.common.selection import take_better
 from operators.core.marks import helper
 from operators.core.maths import clamp
+from operators.core.outcomes import RAW_CONSTRAINTS, RAW_FUN, pack_raw_member, raw_width
 from operators.core.parameters import Count, Memory, NonNegative, Range, Scratch
 from operators.core.ranking import MAX_FEASIBLE_VALUE
 from operators.core.state import Integers, Reals, State, copy, extreme_active
-from operators.declaring.declaration import operator
-from operators.local.bfgs_factor import (
-    Progress,
-    Stage,
-    Walk,
-    extent,
-    fit_lengths,
-    follows_surface,
-    is_first,
-    learn_curvature,
-    measure,
-    probe,
-    probe_frame,
-    read_place,
-    seems_rough,
-    stretch,
-    walk_of,
-)
-from operators.local.quadratic_program import Working, move_within
+from operators.declaring.declaration import having, operator
+from operators.declaring.effects import Effect
+from operators.local import bfgs_factor as bfgs
+from operators.local.bfgs_factor import Iterate, Scalars, Stage, iterate_of, objective, scaled_norm
+from operators.local.quadratic_program import WorkingSet, solve_qp
 
 MOST_TRIES, MOST_ROUGH_TRIES = 10, 4
 
@@ -43,72 +31,80 @@ def _directions(sizes: Mapping[str, Any]) -> int:
 
 
 def _limits(sizes: Mapping[str, Any]) -> int:
+    """Return the most constraints in a working set, with the one that is being added."""
     return _directions(sizes) + 1
 
 
 def _width(sizes: Mapping[str, Any]) -> int:
-    return sizes["dim"] + 1 + sizes["constraints"]
+    """Return the length of an extended point."""
+    return sizes["dim"] + raw_width(sizes["constraints"])
 
 
-Sqp = Annotated[Progress, Memory(shared=True)]
-Frame = Annotated[Reals, Memory(_directions, _width, shared=True)]
-Notes = Annotated[Reals, Memory(len(Walk._fields), _width, shared=True)]
+Sqp = Annotated[Scalars, Memory(shared=True)]
+Directions = Annotated[Reals, Memory(_directions, _width, shared=True)]
+IterateRows = Annotated[Reals, Memory(len(Iterate._fields), _width, shared=True)]
 
 
+@having(Effect.STORES_VALUES | Effect.SUBTRACTS_VALUES)
 @operator(proposes=lambda sizes: 2 * _directions(sizes) + 1, least=1)
-def probe_sqp(state: State, sqp: Sqp, sqp_frame: Frame, sqp_notes: Notes) -> bool:
+def probe_sqp(state: State, sqp: Sqp, sqp_frame: Directions, sqp_notes: IterateRows) -> bool:
     """Propose the points that a descent from the best member needs next; false after each step.
 
     Use it as the condition of a `while` that evaluates and runs `follow_sqp`. It uses the
-    constraints' values, leaves integers as they are, and takes long probes where values are noisy
-    or rounded. Once it has ended, it begins again from any better member. It does nothing above 200
-    variables, where `probe_descent` serves.
+    constraints' values, leaves integers as they are, and takes long difference steps where values
+    are noisy or rounded. Once it has ended, it begins again from any better member. It does nothing
+    above 200 variables, where `probe_descent` serves.
     """
     best = extreme_active(state, 1.0)
     if sqp.stage == Stage.IDLE or (sqp.stage == Stage.ENDED and state.values[best] < sqp.lowest):
-        begin(state, sqp, sqp_frame, walk_of(sqp_notes, state.dim), best)
-    walk, stage = walk_of(sqp_notes, sqp.count), sqp.stage
-    if stage == Stage.MEASURING:
-        probe_frame(state, sqp, sqp_frame[: sqp.count], walk)
-    elif stage == Stage.SEARCHING:
-        probe(state, walk.origin, sqp.length, walk.change)
+        begin(state, sqp, sqp_frame, iterate_of(sqp_notes, state.dim), best)
+    Z, iterate = sqp_frame[: sqp.count], iterate_of(sqp_notes, sqp.count)
+    if sqp.stage == Stage.MEASURING:
+        bfgs.probe_differences(state, sqp, Z, iterate)
+    elif sqp.stage == Stage.SEARCHING:
+        bfgs.probe(state, iterate.x, sqp.length, iterate.p)
     else:
-        sqp.stage = Stage.MEASURING if stage == Stage.STEPPED else stage
+        if sqp.stage == Stage.STEPPED:
+            sqp.stage = Stage.MEASURING
         return False
-    state.unprojected = not follows_surface(state)
+    state.unprojected = not bfgs.needs_projection(state)
     return True
 
 
 @helper
-def begin(state: State, sqp: Progress, frame: Reals, walk: Walk, member: int) -> None:
-    """A variable that is far smaller than its range is taken to be of about its own size."""
-    dim = state.dim
-    copy(walk.origin, state.x[member])
-    walk.origin[dim] = state.sign * state.funs[member]
-    copy(walk.origin[dim + 1 :], state.constraints[member])
-    for k in range(len(walk.origin)):
-        walk.weights[k], walk.penalties[k] = k == dim, 0.0
-        for i in range(len(frame)):
-            frame[i, k] = 0.0
+def begin(state: State, sqp: Scalars, Z: Reals, iterate: Iterate, member: int) -> None:
+    """Begin a descent at a member, with a direction along each variable that is free."""
+    x, fun = iterate.x, state.dim + RAW_FUN
+    copy(x, state.x[member])
+    pack_raw_member(state, member, x[state.dim :])
+    x[fun] *= state.sign
+    for k in range(len(x)):
+        iterate.multipliers[k] = iterate.penalties[k] = 0.0
+        for i in range(len(Z)):
+            Z[i, k] = 0.0
+    iterate.multipliers[fun] = 1.0
     sqp.count = sqp.steps = sqp.failures = 0
     sqp.central = sqp.is_rough = False
     sqp.reach = sqp.stride = sqp.pace = 0.0
     sqp.lowest = state.values[member]
-    for j in range(dim):
+    for j in range(state.dim):
         width = state.high[j] - state.low[j]
-        walk.sizes[j], walk.step[j] = min(width, 100.0 * (abs(walk.origin[j]) or 1.0)) or 1.0, 0.0
-        if width > 0.0 and not state.integers[j] and len(frame):
-            frame[sqp.count, j] = walk.sizes[j]
+        # A variable that is far smaller than its range is taken to be of about its own size.
+        iterate.scales[j] = min(width, 100.0 * (abs(x[j]) or 1.0)) or 1.0
+        iterate.s[j] = 0.0
+        if width > 0.0 and not state.integers[j] and len(Z):
+            Z[sqp.count, j] = iterate.scales[j]
             sqp.count += 1
-    sqp.stage = Stage.MEASURING if sqp.count and math.isfinite(walk.origin[dim]) else Stage.ENDED
+    sqp.stage = Stage.MEASURING if sqp.count and math.isfinite(x[fun]) else Stage.ENDED
 
 
+@having(Effect.STORES_VALUES | Effect.SUBTRACTS_VALUES)
 @operator(least=1)
 def follow_sqp(
     state: State,
     sqp: Sqp,
-    sqp_frame: Frame,
-    sqp_notes: Notes,
+    sqp_frame: Directions,
+    sqp_notes: IterateRows,
     rows: Annotated[Reals, Scratch(6, _width)],
     limits: Annotated[Integers, Scratch(_limits, integer=True)],
     basis: Annotated[Reals, Scratch(_limits, _directions)],
@@ -124,31 +120,32 @@ def follow_sqp(
     `boldness`. The descent ends after `most_steps`, or when its steps gain less than `margin` of
     its gap to the best value ever found.
     """
-    walk, frame = walk_of(sqp_notes, sqp.count), sqp_frame[: sqp.count]
+    Z, iterate = sqp_frame[: sqp.count], iterate_of(sqp_notes, sqp.count)
+    # The helpers use the first five rows as work space. The last holds the curvatures, and once
+    # those have been used the working set's multipliers.
+    curvatures = multipliers = rows[5]
+    probes = len(Z) * (1 + sqp.central) + bfgs.tests_roughness(sqp)
     sqp.lowest = take_better(state)
     if sqp.stage == Stage.SEARCHING and state.evaluated:
-        search_line(state, sqp, walk, rows[0])
+        search_line(state, sqp, iterate, rows[0])
         gap = sqp.lowest - state.best_value
         is_behind = sqp.steps > 3 and sqp.pace < margin * gap and gap < MAX_FEASIBLE_VALUE
         if sqp.stage == Stage.STEPPED and (sqp.steps >= most_steps or is_behind):
             sqp.stage = Stage.ENDED
-    elif sqp.stage != Stage.MEASURING or state.evaluated != len(frame) * (
-        1 + sqp.central
-    ) + is_first(sqp):
+    elif sqp.stage != Stage.MEASURING or state.evaluated != probes:
         sqp.stage = Stage.ENDED
-    elif is_first(sqp) and seems_rough(state, sqp, walk):
+    elif bfgs.tests_roughness(sqp) and bfgs.seems_rough(state, sqp, iterate.x):
         sqp.is_rough = sqp.central = True
         sqp.stage = Stage.STEPPED
     else:
-        bends = rows[5]
-        measure(state, sqp, frame, walk, bends, rows)
+        bfgs.measure_derivatives(state, sqp, Z, iterate, curvatures, rows)
         if sqp.reach == 0.0:
-            set_scales(state, frame, walk, bends, 1.0 if sqp.is_rough else boldness)
+            calibrate(state, Z, iterate, curvatures, 1.0 if sqp.is_rough else boldness)
             sqp.reach, sqp.radius = 1e-300, radius
         elif not sqp.failures:
-            learn_curvature(sqp, frame, walk, bends, rows)
-        fit_lengths(state, sqp, frame, walk, bends)
-        aim(state, sqp, frame, walk, Working(limits, rows[5], basis, parts), rows)
+            bfgs.update(sqp, Z, iterate, curvatures, rows)
+        bfgs.normalise(state, sqp, Z, iterate, curvatures)
+        find_direction(state, sqp, Z, iterate, WorkingSet(limits, multipliers, basis, parts), rows)
     state.clear_trials()
 
 
@@ -159,151 +156,177 @@ def has_descended(state: State, sqp: Sqp) -> bool:
 
 
 @helper
-def set_scales(state: State, frame: Reals, walk: Walk, bends: Reals, boldness: float) -> None:
-    """Steps close in on a limit from outside, so they aim a little within it."""
-    first, steepest = state.dim + 1, 0.0
+def calibrate(state: State, Z: Reals, iterate: Iterate, curvatures: Reals, boldness: float) -> None:
+    """Set the constraints' margins and the first inverse Hessian, from the first derivatives.
+
+    Steps close in on a constraint's limit from outside, so they aim a little within it.
+    """
+    first = state.dim + RAW_CONSTRAINTS
     for k in range(state.constraint_count):
-        low, high, terms = state.constraint_low[k], state.constraint_high[k], 0.0
-        for i in range(len(frame)):
-            terms += abs(frame[i, first + k])
+        low, high = state.constraint_low[k], state.constraint_high[k]
+        norm = 0.0
+        for i in range(len(Z)):
+            norm += abs(Z[i, first + k])
         slack = state.tolerances[k] if low == high and state.tolerances[k] > 0.0 else 0.0
-        slack = math.inf if state.projected[k] and follows_surface(state) else slack
-        walk.sizes[first + k] = min(1e-12 * terms, 0.25 * (high - low) + 0.5 * slack) - slack
-    for i in range(len(frame)):
-        steepest = max(steepest, abs(frame[i, state.dim]))
-    for i in range(len(frame)):
-        stretch(frame, walk, bends, i, math.sqrt(boldness / (steepest or 1.0)))
+        if state.projected[k] and bfgs.needs_projection(state):
+            slack = math.inf
+        iterate.scales[first + k] = min(1e-12 * norm, 0.25 * (high - low) + 0.5 * slack) - slack
+    steepest = 0.0
+    for i in range(len(Z)):
+        steepest = max(steepest, abs(objective(state, Z[i])))
+    for i in range(len(Z)):
+        bfgs.stretch(Z, iterate, curvatures, i, math.sqrt(boldness / (steepest or 1.0)))
 
 
 @helper
-def room_of(state: State, walk: Walk, k: int, value: float) -> tuple[float, float]:
-    """The least and the most that may be added to the constraint at `k` of a place."""
-    own, margin = k - state.dim - 1, walk.sizes[k]
-    return state.constraint_low[own] + margin - value, state.constraint_high[own] - margin - value
+def allowed_change(state: State, iterate: Iterate, k: int, c: float) -> tuple[float, float]:
+    """Return the least and the most that may be added to c, the constraint at entry `k`."""
+    own, margin = k - state.dim - RAW_CONSTRAINTS, iterate.scales[k]
+    return state.constraint_low[own] + margin - c, state.constraint_high[own] - margin - c
 
 
 @helper
-def penalty_of(state: State, walk: Walk, place: Reals) -> float:
+def penalty_of(state: State, iterate: Iterate, point: Reals) -> float:
+    """Return the merit function's penalty term at an extended point; infinity if it has a NaN."""
     total = 0.0
-    for k in range(state.dim + 1, len(place)):
-        least, most = room_of(state, walk, k, place[k])
-        total += walk.penalties[k] * max(least, -most, 0.0) if place[k] == place[k] else math.inf
+    for k in range(state.dim + RAW_CONSTRAINTS, len(point)):
+        c = point[k]
+        lower, upper = allowed_change(state, iterate, k, c)
+        total += iterate.penalties[k] * max(lower, -upper, 0.0) if c == c else math.inf
     return total
 
 
 @helper
-def aim(
-    state: State, sqp: Progress, frame: Reals, walk: Walk, working: Working, rows: Reals
+def find_direction(
+    state: State, sqp: Scalars, Z: Reals, iterate: Iterate, W: WorkingSet, work: Reals
 ) -> None:
-    """Choose the line. Constraints that cannot all be mended in one step are mended in part."""
-    dim, origin, least, most, count = state.dim, walk.origin, rows[3], rows[4], -1
-    for j in range(dim):
+    """Solve the quadratic subproblem for the search direction p, and begin the line search.
+
+    If the linearised constraints are inconsistent, only a part of each violation is removed.
+    """
+    x, s = iterate.x, iterate.s
+    lower, upper = work[3], work[4]
+    for j in range(state.dim):
         # A constraint's linear model holds only nearby.
-        radius = sqp.radius * walk.sizes[j] if state.constraint_count else math.inf
-        least[j] = clamp(state.low[j] - origin[j], -radius, 0.0)
-        most[j] = clamp(state.high[j] - origin[j], 0.0, radius)
-    least[dim], most[dim] = -math.inf, math.inf
+        radius = sqp.radius * iterate.scales[j] if state.constraint_count else math.inf
+        lower[j] = clamp(state.low[j] - x[j], -radius, 0.0)
+        upper[j] = clamp(state.high[j] - x[j], 0.0, radius)
+    fun = state.dim + RAW_FUN
+    lower[fun], upper[fun] = -math.inf, math.inf
     for part in (1.0, 0.25, 0.06, 0.015, 0.004, 0.0):
-        for k in range(dim + 1, len(origin)):
-            below, above = room_of(state, walk, k, origin[k])
-            least[k], most[k] = min(below, part * below), max(above, part * above)
-        for i in range(len(frame)):
-            walk.step[i] = -frame[i, dim]
-        count = move_within(walk.step, frame, least, most, working, rows)
+        for k in range(state.dim + RAW_CONSTRAINTS, len(x)):
+            below, above = allowed_change(state, iterate, k, x[k])
+            lower[k], upper[k] = min(below, part * below), max(above, part * above)
+        # The Hessian is the identity, so s is the feasible step nearest to minus the gradient.
+        for i in range(len(Z)):
+            s[i] = -Z[i, fun]
+        count = solve_qp(s, Z, lower, upper, W, work)
         if count >= 0:
             break
-    combine(walk.step, frame, walk.change)
-    weigh(state, frame, walk, working, count)
-    open_search(state, sqp, walk, least, most)
+    combine(s, Z, iterate.p)
+    update_multipliers(state, Z, iterate, W, count)
+    begin_search(state, sqp, iterate, lower, upper)
     if count < 0 or not -math.inf < sqp.slope < 0.0:
         fail(sqp)
 
 
 @helper
-def weigh(state: State, frame: Reals, walk: Walk, working: Working, count: int) -> None:
-    """Take the new multipliers, and keep each penalty above its own."""
-    first = state.dim + 1
-    for k in range(first, len(walk.weights)):
-        walk.weights[k] = 0.0
+def update_multipliers(state: State, Z: Reals, iterate: Iterate, W: WorkingSet, count: int) -> None:
+    """Take the subproblem's multipliers, and update the penalties and the Lagrangian's gradient.
+
+    Each penalty parameter stays above its constraint's multiplier.
+    """
+    multipliers, penalties = iterate.multipliers, iterate.penalties
+    first = state.dim + RAW_CONSTRAINTS
+    multipliers[first:] = 0.0
     for a in range(count):
-        limit = working.limits[a]
-        if abs(limit) > first:
-            walk.weights[abs(limit) - 1] = -working.weights[a] if limit > 0 else working.weights[a]
-    for k in range(first, len(walk.weights)):
-        weight = abs(walk.weights[k])
-        walk.penalties[k] = max(1.2 * weight, 0.5 * (walk.penalties[k] + weight))
-    for i in range(len(frame)):
-        walk.slopes[i] = dot(walk.weights, frame[i])
+        k = abs(W.limits[a]) - 1
+        if k >= first:
+            multipliers[k] = -W.multipliers[a] if W.limits[a] > 0 else W.multipliers[a]
+    for k in range(first, len(multipliers)):
+        size = abs(multipliers[k])
+        penalties[k] = max(1.2 * size, 0.5 * (penalties[k] + size))
+    for i in range(len(Z)):
+        iterate.gradient[i] = dot(multipliers, Z[i])
 
 
 @helper
-def open_search(state: State, sqp: Progress, walk: Walk, least: Reals, most: Reals) -> None:
-    dim, change, size = state.dim, walk.change, extent(state, walk, walk.change)
+def begin_search(state: State, sqp: Scalars, iterate: Iterate, lower: Reals, upper: Reals) -> None:
+    """Set phi(0), phi'(0), and the first and the longest step length along p."""
+    x, p = iterate.x, iterate.p
+    norm = scaled_norm(state, iterate, p)
     sqp.longest = 1e6
-    for k in range(len(change)):
-        walk.found[k] = walk.origin[k] + change[k]
-        if abs(change[k]) > 1e-9 * size * (walk.sizes[k] if k < dim else 0.0):
-            room = most[k] if change[k] > 0.0 else least[k]
-            sqp.longest = min(sqp.longest, max(room / change[k], 1.0))
-    penalty = penalty_of(state, walk, walk.origin)
-    sqp.merit = sqp.best_merit = walk.origin[dim] + penalty
-    sqp.slope = change[dim] + penalty_of(state, walk, walk.found) - penalty
-    sqp.length, sqp.best_length = min(1.0, sqp.radius / size), 0.0
+    for k in range(len(p)):
+        iterate.x_next[k] = x[k] + p[k]
+        if abs(p[k]) > 1e-9 * norm * (iterate.scales[k] if k < state.dim else 0.0):
+            room = upper[k] if p[k] > 0.0 else lower[k]
+            sqp.longest = min(sqp.longest, max(room / p[k], 1.0))
+    penalty = penalty_of(state, iterate, x)
+    sqp.merit = sqp.best_merit = objective(state, x) + penalty
+    sqp.slope = objective(state, p) + penalty_of(state, iterate, iterate.x_next) - penalty
+    sqp.length, sqp.best_length = min(1.0, sqp.radius / norm), 0.0
     sqp.tries = 0
     sqp.stage = Stage.SEARCHING
 
 
 @helper
-def search_line(state: State, sqp: Progress, walk: Walk, place: Reals) -> None:
-    """Take in one try, and choose the next length by a parabola, or end the search."""
-    read_place(state, 0, place)
-    merit, length = place[state.dim] + penalty_of(state, walk, place), sqp.length
-    merit = merit if math.isfinite(merit) else math.inf
-    improved = merit < sqp.best_merit
+def search_line(state: State, sqp: Scalars, iterate: Iterate, point: Reals) -> None:
+    """Read one trial, and choose the next alpha by quadratic interpolation, or end the search."""
+    bfgs.read_trial(state, 0, point)
+    alpha, phi = sqp.length, objective(state, point) + penalty_of(state, iterate, point)
+    phi = phi if math.isfinite(phi) else math.inf
+    improved = phi < sqp.best_merit
     if improved:
-        sqp.best_merit, sqp.best_length = merit, length
-        copy(walk.found, place)
+        sqp.best_merit, sqp.best_length = phi, alpha
+        copy(iterate.x_next, point)
     else:
-        sqp.longest = 0.7 * length
-    fall = -sqp.slope * length
-    bend = merit - sqp.merit + fall
-    ratio = clamp(0.5 * fall / bend, 0.1, 8.0) if bend > 0.0 else 8.0
-    sqp.length = min(length * ratio, sqp.longest)
+        sqp.longest = 0.7 * alpha
+    decrease = -sqp.slope * alpha
+    curvature = phi - sqp.merit + decrease
+    ratio = clamp(0.5 * decrease / curvature, 0.1, 8.0) if curvature > 0.0 else 8.0
+    sqp.length = min(alpha * ratio, sqp.longest)
     sqp.tries += 1
-    is_spent = sqp.tries >= (MOST_ROUGH_TRIES if sqp.is_rough else MOST_TRIES)
-    if sqp.best_length and (is_spent or not improved or abs(sqp.length / length - 1.0) < 0.25):
-        take_step(state, sqp, walk)
-    elif is_spent or (not improved and fall < 1e-16 * abs(sqp.merit)):
-        sqp.stride = sqp.stride or length * share_of_ranges(state, walk.change)
+    is_last = sqp.tries >= (MOST_ROUGH_TRIES if sqp.is_rough else MOST_TRIES)
+    if sqp.best_length and (is_last or not improved or abs(sqp.length / alpha - 1.0) < 0.25):
+        take_step(state, sqp, iterate)
+    elif is_last or (not improved and decrease < 1e-16 * abs(sqp.merit)):
+        sqp.stride = sqp.stride or alpha * share_of_ranges(state, iterate.p)
         fail(sqp)
 
 
 @helper
-def share_of_ranges(state: State, change: Reals) -> float:
+def share_of_ranges(state: State, p: Reals) -> float:
+    """Return the most that p moves any variable, as a share of that variable's range."""
     most = 0.0
     for j in range(state.dim):
-        most = max(most, abs(change[j]) / ((state.high[j] - state.low[j]) or 1.0))
+        most = max(most, abs(p[j]) / ((state.high[j] - state.low[j]) or 1.0))
     return most
 
 
 @helper
-def take_step(state: State, sqp: Progress, walk: Walk) -> None:
-    copy(walk.origin, walk.found)
-    scale(walk.step, sqp.best_length)
-    moved, gain = sqp.best_length * share_of_ranges(state, walk.change), sqp.merit - sqp.best_merit
-    sqp.reach = math.sqrt(dot(walk.step, walk.step)) + 1e-300
-    sqp.radius = 4.0 * sqp.best_length * extent(state, walk, walk.change)
+def take_step(state: State, sqp: Scalars, iterate: Iterate) -> None:
+    """Move x to the best point of the line search."""
+    alpha, p, s = sqp.best_length, iterate.p, iterate.s
+    copy(iterate.x, iterate.x_next)
+    scale(s, alpha)
+    moved = alpha * share_of_ranges(state, p)
+    decrease = sqp.merit - sqp.best_merit
+    sqp.reach = math.sqrt(dot(s, s)) + 1e-300
+    sqp.radius = 4.0 * alpha * scaled_norm(state, iterate, p)
     sqp.stride = math.sqrt((sqp.stride or moved) * moved)
-    sqp.pace = 0.5 * (sqp.pace + gain)
+    sqp.pace = 0.5 * (sqp.pace + decrease)
     sqp.steps += 1
-    if gain > 1e-14 * abs(sqp.merit):
-        sqp.stage, sqp.central, sqp.failures = Stage.STEPPED, sqp.is_rough, 0
+    if decrease > 1e-14 * abs(sqp.merit):
+        sqp.stage = Stage.STEPPED
+        sqp.central = sqp.is_rough
+        sqp.failures = 0
     else:
         fail(sqp)
 
 
 @helper
-def fail(sqp: Progress) -> None:
+def fail(sqp: Scalars) -> None:
+    """Count a failed line search, and go on with central differences or end the descent."""
     sqp.failures += 1
     sqp.stage = Stage.ENDED if sqp.failures > 2 or sqp.is_rough else Stage.STEPPED
     sqp.central = True

@@ -1,8 +1,11 @@
 """A global search along each variable's own line through the best member.
 
-Each line is searched by Brent-STEP (Baudis and Posik 2015): by turns at the foot of the lowest
-parabola, and in the gap where a new low would need the least curvature. The lines' best points are
-put together, which solves a separable problem.
+Each line is searched by Brent-STEP (Baudis and Posik 2015): in turn at the minimum of the lowest
+parabola, and in the gap where a new best value would need the least curvature. The lines' best
+points are combined, which solves a separable problem.
+
+In the helpers, `xs` are the sorted coordinates that are known on variable `j`'s line, and `values`
+begins with their values.
 """
 
 import math
@@ -13,45 +16,55 @@ from operators.common.selection import take_better
 from operators.core.marks import helper
 from operators.core.parameters import Count, Memory, Range
 from operators.core.state import Integers, Reals, State, copy, extreme_active, rounded
-from operators.declaring.declaration import operator
+from operators.declaring.declaration import having, operator
+from operators.declaring.effects import Effect
 
-MOST_ROUNDS, BATCH = 250, 64
-# Differences of values stay finite.
+MOST_ROUNDS = 250
+# The most lines that one batch of trials searches.
+BATCH = 64
+# Values are capped at this, so that their differences stay finite.
 _HIGHEST = 1e300
 
 
 class Stage(IntEnum):
+    """What the sweep does next. It begins by testing whether the problem is separable."""
+
     IDLE = 0
     TESTING = 1
     SWEEPING = 2
     ENDED = 3
 
 
-class Tally:
+class Scalars:
+    """The numbers that the sweep keeps between calls. The names are checkpoint keys."""
+
     stage: Stage
     rounds: int
+    """The number of finished rounds. A round tries one point on each line."""
     gained_at: int
-    """The last round in which any line fell."""
+    """The last round in which any line's best value fell."""
     cursor: int
     """The line at which the next batch begins."""
     lines: int
-    """How many the waiting trials lie on. One more may put the lines' best points together."""
+    """The number of lines with a waiting trial. One more trial may combine their best points."""
     value: float
-    """At the origin."""
+    """The value at the origin, through which all the lines pass."""
     promised: float
-    """What that last trial would gain if the problem were separable."""
+    """The gain that the combined trial would make if the problem were separable."""
     is_coupled: bool
+    """Whether the last combined trial showed that the problem is not separable."""
     lowest: float
     """The best member's value, when the sweep last saw it."""
 
 
-Sweep = Annotated[Tally, Memory(shared=True)]
+Sweep = Annotated[Scalars, Memory(shared=True)]
 # The points that are known on each line, in order.
 Lines = Annotated[Reals, Memory("dim", MOST_ROUNDS + 1, shared=True)]
 Counts = Annotated[Integers, Memory("dim", shared=True, integer=True)]
 Probed = Annotated[Integers, Memory(BATCH, shared=True, integer=True)]
 
 
+@having(Effect.STORES_VALUES | Effect.SUBTRACTS_VALUES)
 @operator(proposes=BATCH + 1, least=1)
 def probe_sweep(
     state: State,
@@ -75,36 +88,41 @@ def probe_sweep(
     if sweep.stage == Stage.IDLE or (
         sweep.stage == Stage.ENDED and state.values[best] < sweep.lowest
     ):
-        sweep.stage, sweep.value = Stage.TESTING, min(state.values[best], _HIGHEST)
+        sweep.stage = Stage.TESTING
+        sweep.value = min(state.values[best], _HIGHEST)
         sweep.rounds = sweep.gained_at = sweep.cursor = 0
         for j in range(state.dim):
             origin[j] = sweep_places[j, 0] = rounded(state, j, state.x[best, j])
             sweep_values[j, 0], sweep_counts[j] = sweep.value, 1
         probe_halves(state, best, origin)
         return True
-    is_spent = sweep.rounds >= (min(rounds, coupled_rounds) if sweep.is_coupled else rounds)
-    is_spent |= sweep.rounds - sweep.gained_at >= patience or sweep.stage == Stage.ENDED
+    is_over = sweep.rounds >= (min(rounds, coupled_rounds) if sweep.is_coupled else rounds)
+    is_over |= sweep.rounds - sweep.gained_at >= patience or sweep.stage == Stage.ENDED
     sweep.lines = 0
     if sweep.cursor == 0 and 0 < sweep.rounds == sweep.gained_at and sweep.stage != Stage.ENDED:
-        trial, sweep.promised = state.propose(best), 0.0
+        # The last round gained, so combine the lines' best points.
+        trial = state.propose(best)
+        sweep.promised = 0.0
         for j in range(state.dim):
-            k = lowest(sweep_values[j, : sweep_counts[j]])
+            k = argmin(sweep_values[j, : sweep_counts[j]])
             gain = sweep.value - sweep_values[j, k]
             trial[j] = sweep_places[j, k] if gain > 0.0 else origin[j]
             sweep.promised += gain
-    for j in range(sweep.cursor, 0 if is_spent else state.dim):
-        place = next_place(state, j, sweep_places[j, : sweep_counts[j]], sweep_values[j])
-        if place == place:
+    for j in range(sweep.cursor, state.dim):
+        if is_over or sweep.lines == BATCH:
+            break
+        x = next_coordinate(state, j, sweep_places[j, : sweep_counts[j]], sweep_values[j])
+        if x == x:
             trial = state.propose(best)
             copy(trial, origin)
-            trial[j], sweep_lines[sweep.lines] = place, j
+            trial[j] = x
+            sweep_lines[sweep.lines] = j
             sweep.lines += 1
-        if sweep.lines == BATCH:
-            break
-    if not sweep.lines and (is_spent or sweep.cursor == 0):
+    if not sweep.lines and (is_over or sweep.cursor == 0):
         sweep.stage = Stage.ENDED
     elif not sweep.lines:
-        sweep.cursor, sweep.rounds = 0, sweep.rounds + 1
+        sweep.cursor = 0
+        sweep.rounds += 1
     return state.trial_count > first
 
 
@@ -118,7 +136,8 @@ def probe_halves(state: State, member: int, origin: Reals) -> None:
 
 
 @helper
-def lowest(values: Reals) -> int:
+def argmin(values: Reals) -> int:
+    """Return the index of the first lowest value. NumPy's own takes half a second to compile."""
     found = 0
     for k in range(len(values)):
         found = k if values[k] < values[found] else found
@@ -126,51 +145,60 @@ def lowest(values: Reals) -> int:
 
 
 @helper
-def next_place(state: State, j: int, places: Reals, values: Reals) -> float:
-    """NaN if the line has no new point."""
+def next_coordinate(state: State, j: int, xs: Reals, values: Reals) -> float:
+    """Return the coordinate to try next on a line, its ends first; NaN if there is no new one."""
     low, high = rounded(state, j, state.low[j]), rounded(state, j, state.high[j])
-    if places[0] > low or places[-1] < high:
-        return low if places[0] - low > high - places[-1] else high
-    best, found = values[lowest(values[: len(places)])], math.nan
-    if len(places) % 2:
-        found = lowest_foot(state, j, places, values, best - 1e-15 * abs(best))
-    return found if found == found else easiest_gap(state, j, places, values, best)
+    if xs[0] > low or xs[-1] < high:
+        return low if xs[0] - low > high - xs[-1] else high
+    best, found = values[argmin(values[: len(xs)])], math.nan
+    if len(xs) % 2:
+        found = brent_step(state, j, xs, values, best - 1e-15 * abs(best))
+    return found if found == found else least_curvature_step(state, j, xs, values, best)
 
 
 @helper
-def lowest_foot(state: State, j: int, places: Reals, values: Reals, target: float) -> float:
-    """Of the parabolas through three neighbours of which the middle one is lowest."""
+def brent_step(state: State, j: int, xs: Reals, values: Reals, target: float) -> float:
+    """Return the coordinate of the lowest minimum of any parabola; NaN if none is below `target`.
+
+    Each parabola passes through three neighbours of which the middle one is lowest.
+    """
     found = math.nan
-    for k in range(1, len(places) - 1):
+    for k in range(1, len(xs) - 1):
         if values[k - 1] >= values[k] <= values[k + 1]:
-            left, right = places[k] - places[k - 1], places[k + 1] - places[k]
+            left, right = xs[k] - xs[k - 1], xs[k + 1] - xs[k]
             fall, rise = (values[k - 1] - values[k]) / left, (values[k + 1] - values[k]) / right
             shift = 0.5 * (fall * right - rise * left) / (fall + rise)
-            foot = values[k] - shift**2 * (fall + rise) / (left + right)
-            place = rounded(state, j, places[k] + shift)
-            if foot < target and place != places[k] and places[k - 1] < place < places[k + 1]:
-                found, target = place, foot
+            minimum = values[k] - shift**2 * (fall + rise) / (left + right)
+            x = rounded(state, j, xs[k] + shift)
+            if minimum < target and x != xs[k] and xs[k - 1] < x < xs[k + 1]:
+                found, target = x, minimum
     return found
 
 
 @helper
-def easiest_gap(state: State, j: int, places: Reals, values: Reals, best: float) -> float:
-    """A point near its middle, but not at it, so that two sweeps differ."""
+def least_curvature_step(state: State, j: int, xs: Reals, values: Reals, best: float) -> float:
+    """Return a coordinate in the gap where a new best value would need the least curvature, or NaN.
+
+    It is near the gap's middle, but not at it, so that two sweeps differ.
+    """
     typical = 0.0
-    for value in values[: len(places)]:
-        typical += math.sqrt(value - best) / len(places)
-    split, depth = 0.4 + 0.2 * state.uniform(), 1e-4 * typical**2 + 1e-300
-    found, easiest, before = math.nan, math.inf, math.sqrt(values[0] - best + depth)
-    for k in range(1, len(places)):
-        after, gap = math.sqrt(values[k] - best + depth), places[k] - places[k - 1]
+    for value in values[: len(xs)]:
+        typical += math.sqrt(value - best) / len(xs)
+    split = 0.4 + 0.2 * state.uniform()
+    depth = 1e-4 * typical**2 + 1e-300
+    found, easiest = math.nan, math.inf
+    before = math.sqrt(values[0] - best + depth)
+    for k in range(1, len(xs)):
+        after, gap = math.sqrt(values[k] - best + depth), xs[k] - xs[k - 1]
         if before + after < easiest * gap:
-            place = rounded(state, j, places[k - 1] + split * gap)
-            if places[k - 1] < place < places[k]:
-                found, easiest = place, (before + after) / gap
+            x = rounded(state, j, xs[k - 1] + split * gap)
+            if xs[k - 1] < x < xs[k]:
+                found, easiest = x, (before + after) / gap
         before = after
     return found
 
 
+@having(Effect.STORES_VALUES | Effect.SUBTRACTS_VALUES)
 @operator(least=1)
 def follow_sweep(
     state: State,
@@ -184,20 +212,23 @@ def follow_sweep(
     values, combined = state.trial_values, len(state.trial_values) - sweep.lines
     sweep.lowest = take_better(state)
     if sweep.stage == Stage.TESTING and len(values) == 3:
-        sweep.stage, sweep.promised = Stage.SWEEPING, 2.0 * sweep.value - values[0] - values[1]
-        sweep.is_coupled = breaks_promise(sweep, values[2])
+        sweep.stage = Stage.SWEEPING
+        sweep.promised = 2.0 * sweep.value - values[0] - values[1]
+        sweep.is_coupled = misses_prediction(sweep, values[2])
     elif sweep.stage == Stage.SWEEPING and sweep.lines and 0 <= combined <= 1:
         if combined:
-            sweep.is_coupled = breaks_promise(sweep, values[0])
+            sweep.is_coupled = misses_prediction(sweep, values[0])
         for t in range(combined, len(values)):
             j, value = sweep_lines[t - combined], min(values[t], _HIGHEST)
-            places, known, k = sweep_places[j], sweep_values[j], sweep_counts[j]
-            best = known[lowest(known[:k])]
+            xs, known, k = sweep_places[j], sweep_values[j], sweep_counts[j]
+            best = known[argmin(known[:k])]
             if value < best - 1e-14 * abs(best):
                 sweep.gained_at = sweep.rounds + 1
-            while k and places[k - 1] > state.trials[t, j]:
-                places[k], known[k], k = places[k - 1], known[k - 1], k - 1
-            places[k], known[k] = state.trials[t, j], value
+            # Insert the new point in order.
+            while k and xs[k - 1] > state.trials[t, j]:
+                xs[k], known[k] = xs[k - 1], known[k - 1]
+                k -= 1
+            xs[k], known[k] = state.trials[t, j], value
             sweep_counts[j] += 1
         sweep.cursor = (sweep_lines[-1] + 1) % state.dim if sweep.lines == BATCH else 0
         sweep.rounds += sweep.cursor == 0
@@ -207,7 +238,8 @@ def follow_sweep(
 
 
 @helper
-def breaks_promise(sweep: Tally, value: float) -> bool:
+def misses_prediction(sweep: Scalars, value: float) -> bool:
+    """Whether a combined trial's value differs from the one that separability predicts."""
     miss = abs(sweep.value - sweep.promised - value)
     return not miss <= 1e-9 * abs(sweep.promised) + 1e-13 * abs(sweep.value)
 

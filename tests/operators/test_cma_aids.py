@@ -6,12 +6,12 @@ from support import batches_of, bowl, op
 
 import composer
 
-TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
+ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
 BOX = [(-5, 5)] * 6
 
 
 def valley(points):
-    return ((points - 1) @ TURN) ** 2 @ np.logspace(0, 6, 6)
+    return ((points - 1) @ ROTATION) ** 2 @ np.logspace(0, 6, 6)
 
 
 def cost(recipe, function=valley):

@@ -6,9 +6,9 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint, minimize
 from support import Recorder, batches_of, bowl
 
 import composer
-from operators.local.quadratic_program import Working, move_within
+from operators.local.quadratic_program import WorkingSet, solve_qp
 
-TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
+ROTATION = np.linalg.qr(np.random.default_rng(0).normal(size=(6, 6)))[0]
 
 
 def descend(function, bounds, budget, **options):
@@ -16,12 +16,12 @@ def descend(function, bounds, budget, **options):
     return composer.minimize(function, bounds, **options)
 
 
-def nearest(point, normals, least, most):
+def nearest(point, normals, lower, upper):
     size, point = len(point), point.copy()
     tables = np.zeros((size + 1, size)), np.zeros((size + 1, size + 1))
-    working = Working(np.zeros(size + 1, int), np.zeros(size + 1), *tables)
+    working = WorkingSet(np.zeros(size + 1, int), np.zeros(size + 1), *tables)
     with np.errstate(all="ignore"):
-        count = move_within(point, normals, least, most, working, np.zeros((3, len(least))))
+        count = solve_qp(point, normals, lower, upper, working, np.zeros((3, len(lower))))
     return point, count
 
 
@@ -29,12 +29,12 @@ def nearest(point, normals, least, most):
 def test_the_nearest_point_within_limits_is_the_one_that_scipy_finds(seed):
     random = np.random.default_rng(seed)
     start, normals = 5 * random.normal(size=4), random.normal(size=(4, 9))
-    least, most = -random.uniform(0.1, 2, 9), random.uniform(0.1, 2, 9)
-    limits = LinearConstraint(normals.T, least, most)
+    lower, upper = -random.uniform(0.1, 2, 9), random.uniform(0.1, 2, 9)
+    limits = LinearConstraint(normals.T, lower, upper)
     expected = minimize(
         lambda z: (z - start) @ (z - start), 0 * start, constraints=limits, tol=1e-12
     )
-    assert nearest(start, normals, least, most)[0] == pytest.approx(expected.x, abs=1e-5)
+    assert nearest(start, normals, lower, upper)[0] == pytest.approx(expected.x, abs=1e-5)
 
 
 def test_limits_that_contradict_are_reported():
@@ -44,11 +44,11 @@ def test_limits_that_contradict_are_reported():
 
 def test_a_descent_crosses_a_valley_whose_condition_is_a_trillion():
     weights = np.logspace(0, 12, 6)
-    found = descend(lambda x: (((x - 1) @ TURN) ** 2) @ weights, [(-5, 5)] * 6, 600)
+    found = descend(lambda x: (((x - 1) @ ROTATION) ** 2) @ weights, [(-5, 5)] * 6, 600)
     assert found.x == pytest.approx(np.ones(6), abs=1e-6)
 
 
-def test_a_descent_ends_on_the_walls_that_hold_it_and_nowhere_else():
+def test_a_descent_ends_on_the_bounds_that_hold_it_and_nowhere_else():
     wish = np.array([7, -9, 0.3, 4.999999, 0, -2])
     found = descend(lambda x: ((x - wish) ** 2).sum() + (x[2] - 0.3) * x[4], [(-5, 5)] * 6, 200)
     assert found.x == pytest.approx(wish.clip(-5, 5), abs=3e-7)
@@ -92,8 +92,8 @@ def test_a_borrowed_search_rests_until_there_is_a_better_member(lender, stage):
     lent = {"from": lender, "use": stage, "with": {}}
     recipe = {"extends": "random_search", "params": {"population": 9}, "insert": [lent]}
     batches_of(recipe, function, max_iterations=310)
-    turn = np.flatnonzero(np.array(sizes) == 9)[299]
-    assert set(sizes[turn - 50 : turn]) == {9} and sizes[turn + 1] != 9
+    switch = np.flatnonzero(np.array(sizes) == 9)[299]
+    assert set(sizes[switch - 50 : switch]) == {9} and sizes[switch + 1] != 9
 
 
 def test_a_sweep_solves_a_separable_problem_with_many_basins_in_more_variables_than_a_batch():
