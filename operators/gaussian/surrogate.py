@@ -12,61 +12,77 @@ from operators.common.linear_algebra import add, cholesky, dot, solve, solve_low
 from operators.core.marks import helper
 from operators.core.maths import clamp
 from operators.core.parameters import Memory, Probability, Scratch
+from operators.core.ranking import MAX_FEASIBLE_VALUE
 from operators.core.sorting import rank_of
 from operators.core.state import Integers, Reals, State, copy
-from operators.declaring.declaration import operator
+from operators.declaring.declaration import having, operator
+from operators.declaring.effects import Effect
 
 MOST_MODELLED = 30
+# Values from this size up are left out: they could overflow in a fit, or mean an infeasible point.
+MAX_MODELLED_VALUE = min(1e150, MAX_FEASIBLE_VALUE)
 # The model is judged by how it ranks so many of the latest points.
 JUDGED = 15
 # After so many bad fits in a row, it is fitted ever more seldom.
 PATIENCE = 6
 # A long run saves work: the next fit waits for a 150th of all its points, or a tenth of those held.
-STALE = 150
+REFIT_DIVISOR = 150
 
 
 def _variables(sizes: Mapping[str, Any]) -> int:
+    """Return the number of variables in the model."""
     return sizes["dim"] if sizes["dim"] <= MOST_MODELLED else 0
 
 
 def _terms(sizes: Mapping[str, Any]) -> int:
+    """Return the number of terms in a full quadratic."""
     return (_variables(sizes) + 1) * (_variables(sizes) + 2) // 2
 
 
-def _room(sizes: Mapping[str, Any]) -> int:
+def _capacity(sizes: Mapping[str, Any]) -> int:
+    """Return the number of evaluated points that are held for fitting."""
     return max(2 * _terms(sizes), 20)
 
 
-class Tally:
+class Status:
+    """The model's counters. The names are checkpoint keys."""
+
     stored: int
+    """The number of points ever stored. The newest overwrites the oldest."""
     terms: int
-    """How many the model has; 0 while there is none."""
+    """The number of terms in the model; 0 while there is none."""
     saved: float
     """The share of the next trials to drop."""
     screened: int
-    """How many trials there were before the last screening."""
+    """The number of trials before the last screening."""
     has_foot: bool
+    """Whether the model has just been fitted, and has a minimum."""
     doubts: int
-    """The fits in a row that have ranked badly."""
+    """The number of fits in a row that have ranked badly."""
     rest: int
-    """The calls to let pass before the next fit."""
+    """The number of calls to let pass before the next fit."""
     fitted: int
-    """How many were stored at the last fit."""
+    """The value of `stored` at the last fit."""
 
 
-Model = Annotated[Tally, Memory(shared=True)]
+Model = Annotated[Status, Memory(shared=True)]
 Axes = Annotated[Reals, Memory(lambda sizes: _variables(sizes) + 2, _variables, shared=True)]
 Coefficients = Annotated[Reals, Memory(_terms, shared=True)]
 Screened = Annotated[Reals, Memory("population", "dim", shared=True, lasting=True)]
 Estimates = Annotated[Reals, Memory("population", shared=True)]
-Places = Annotated[Integers, Memory("population", shared=True, integer=True)]
+# For each trial that is left, its index before the screening.
+Indices = Annotated[Integers, Memory("population", shared=True, integer=True)]
 
 
 class Fit(NamedTuple):
+    """The model's arrays."""
+
     axes: Reals
-    """A triangular factor of the points' covariance, then their mean, then the model's foot."""
+    """A Cholesky factor of the points' covariance, then their mean, then the model's minimum."""
     coefficients: Reals
+    """The coefficient of each term, in the order of `expand`."""
     row: Reals
+    """Work space for one point's terms."""
 
 
 @operator
@@ -77,23 +93,25 @@ def screen_by_model(
     model_coefficients: Coefficients,
     model_trials: Screened,
     model_estimates: Estimates,
-    model_places: Places,
+    model_places: Indices,
     row: Annotated[Reals, Scratch(_terms)],
     inject: bool = True,
 ) -> None:
     """Drop the trials that the model of `fit_model` ranks worst: the more, the better it has done.
 
-    With `inject`, the last trial first moves to the model's lowest point. It drops at most four
+    With `inject`, the last trial first moves to the model's minimum. It drops at most four
     fifths, and none above 30 variables.
     """
-    pending, first = state.pending(), state.evaluated
-    count = len(pending)
-    is_whole = count == state.trial_count - first and count <= len(model_places)
-    model.screened = count = count * is_whole
+    first = state.evaluated
+    count = len(state.pending())
+    # A batch is screened either whole or not at all.
+    if count != state.trial_count - first or count > len(model_places):
+        count = 0
+    model.screened = count
     if count and inject and model.has_foot:
-        foot, trial = model_axes[-1], state.trials[first + count - 1]
-        for j in range(len(foot)):
-            trial[j] = clamp(foot[j], state.low[j], state.high[j])
+        minimum, trial = model_axes[-1], state.trials[first + count - 1]
+        for j in range(len(minimum)):
+            trial[j] = clamp(minimum[j], state.low[j], state.high[j])
     for k in range(count):
         copy(model_trials[k], state.trials[first + k])
         model_places[k] = k
@@ -110,23 +128,30 @@ def screen_by_model(
 
 @helper
 def expand(axes: Reals, point: Reals, row: Reals) -> None:
-    """As many of the point's terms as the row holds: 1, each z, their squares, their products."""
+    """Write as many of a point's terms as the row holds: 1, each z, their squares and products.
+
+    z is the point in the coordinates in which the fitted points are uncorrelated.
+    """
     dim = axes.shape[1]
-    row[0], z = 1.0, row[1 : dim + 1]
+    row[0] = 1.0
+    z = row[1 : dim + 1]
     for j in range(dim):
         z[j] = point[j] - axes[dim, j]
     solve_lower(axes, z)
-    for j in range(dim if len(row) > dim + 1 else 0):
-        row[dim + 1 + j] = z[j] ** 2 - 1.0
+    if len(row) > dim + 1:
+        for j in range(dim):
+            row[dim + 1 + j] = z[j] ** 2 - 1.0
     k = 2 * dim + 1
-    for i in range(dim if len(row) > k else 0):
-        for j in range(i):
-            row[k + j] = z[i] * z[j]
-        k += i
+    if len(row) > k:
+        for i in range(dim):
+            for j in range(i):
+                row[k + j] = z[i] * z[j]
+            k += i
 
 
 @helper
-def predict(model: Tally, fit: Fit, point: Reals) -> float:
+def predict(model: Status, fit: Fit, point: Reals) -> float:
+    """Return the model's value at a point, or infinity if that is NaN."""
     row = fit.row[: model.terms]
     expand(fit.axes, point, row)
     value = dot(row, fit.coefficients)
@@ -134,11 +159,13 @@ def predict(model: Tally, fit: Fit, point: Reals) -> float:
 
 
 @helper
-def estimate(model: Tally, fit: Fit, trials: Reals, estimates: Reals) -> None:
+def estimate(model: Status, fit: Fit, trials: Reals, estimates: Reals) -> None:
+    """Predict the value of each screened trial."""
     for k in range(model.screened):
         estimates[k] = predict(model, fit, trials[k])
 
 
+@having(Effect.STORES_VALUES | Effect.SUBTRACTS_VALUES)
 @operator
 def fit_model(
     state: State,
@@ -147,65 +174,74 @@ def fit_model(
     model_coefficients: Coefficients,
     model_trials: Screened,
     model_estimates: Estimates,
-    model_places: Places,
-    points: Annotated[Reals, Memory(_room, _variables)],
-    values: Annotated[Reals, Memory(_room)],
+    model_places: Indices,
+    points: Annotated[Reals, Memory(_capacity, _variables)],
+    values: Annotated[Reals, Memory(_capacity)],
     row: Annotated[Reals, Scratch(_terms)],
-    design: Annotated[Reals, Scratch(lambda sizes: _terms(sizes) + 1, _room)],
+    design: Annotated[Reals, Scratch(lambda sizes: _terms(sizes) + 1, _capacity)],
     gram: Annotated[Reals, Scratch(_terms, _terms)],
-    order: Annotated[Integers, Scratch(_room, integer=True)],
+    order: Annotated[Integers, Scratch(_capacity, integer=True)],
     agreement: Probability = 0.85,
 ) -> None:
     """Fit the model of `screen_by_model` to the latest trials. Put it before the selection.
 
     It is trusted while its ranking of them has a Kendall's tau of `agreement` or more.
     """
-    trial_values, fit = state.trial_values, Fit(model_axes, model_coefficients, row)
-    for t in range(len(trial_values) if state.dim <= MOST_MODELLED else 0):
-        if abs(trial_values[t]) < 1e150:
+    trial_values = state.trial_values
+    fit = Fit(model_axes, model_coefficients, row)
+    for t in range(len(trial_values)):
+        if state.dim <= MOST_MODELLED and abs(trial_values[t]) < MAX_MODELLED_VALUE:
             copy(points[model.stored % len(values)], state.trials[t])
             values[model.stored % len(values)] = trial_values[t]
             model.stored += 1
     count = min(model.stored, len(values))
-    is_fresh = model.stored - model.fitted < min(model.stored // STALE, count // 10)
-    model.rest, model.has_foot = max(model.rest - 1, 0), False
+    is_fresh = model.stored - model.fitted < min(model.stored // REFIT_DIVISOR, count // 10)
+    model.rest = max(model.rest - 1, 0)
+    model.has_foot = False
     if count > state.dim + 2 and model.rest == 0 and not is_fresh:
         used = choose_points(model, fit, values[:count], order)
-        find_axes(points, used, model_axes)
-        regress(model, fit, points, values, used, design, gram)
-        is_trusted = concordance(model, fit, points, values, design[0]) >= agreement
-        model.has_foot = model.terms > state.dim + 1 and find_foot(model, fit, gram)
-        model.doubts, model.fitted = 0 if is_trusted else model.doubts + 1, model.stored
-        model.rest = max(model.doubts - PATIENCE, 0) * (count == len(values))
+        fit_axes(points, used, model_axes)
+        regress(model.terms, fit, points, values, used, design, gram)
+        is_trusted = kendall_tau(model, fit, points, values, design[0]) >= agreement
+        model.has_foot = model.terms > state.dim + 1 and find_minimum(model, fit, gram)
+        model.doubts = 0 if is_trusted else model.doubts + 1
+        model.fitted = model.stored
+        if count == len(values):
+            model.rest = max(model.doubts - PATIENCE, 0)
     change = 0.5 if model.terms and not model.doubts else 2.0
     model.saved = 1.0 - clamp((1.0 - model.saved) * change, 0.2, 1.0)
+    # `update_cma_by_model` gets estimates if any trial was dropped, and otherwise the true values.
     before = len(trial_values) - model.screened
     if before < 0:
         estimate(model, fit, model_trials, model_estimates)
-    for k in range(model.screened if before >= 0 else 0):
-        model_estimates[model_places[k]] = trial_values[before + k]
+    else:
+        for k in range(model.screened):
+            model_estimates[model_places[k]] = trial_values[before + k]
 
 
 @helper
-def choose_points(model: Tally, fit: Fit, values: Reals, order: Integers) -> Integers:
-    """The better three quarters, best first, or more if the terms need them."""
+def choose_points(model: Status, fit: Fit, values: Reals, order: Integers) -> Integers:
+    """Return the points to fit, best first, and set the number of terms that they allow.
+
+    They are the better three quarters, or more if the terms need them.
+    """
     for i in range(len(values)):
         order[rank_of(values, i)] = i
     count = clamp(1.1 * len(fit.row) + 1.0, 0.75 * len(values), len(values))
     dim = fit.axes.shape[1]
     model.terms = dim + 1
     for terms in (2 * dim + 1, len(fit.row)):
-        model.terms = terms if int(count) >= 1.1 * terms else model.terms
+        if int(count) >= 1.1 * terms:
+            model.terms = terms
     return order[: int(count)]
 
 
 @helper
-def find_axes(points: Reals, used: Integers, axes: Reals) -> None:
+def fit_axes(points: Reals, used: Integers, axes: Reals) -> None:
+    """Compute the mean of the used points, and the Cholesky factor of their covariance."""
     dim = axes.shape[1]
     mean, offset = axes[dim], axes[dim + 1]
-    for i in range(dim + 1):
-        for j in range(dim):
-            axes[i, j] = 0.0
+    axes[: dim + 1] = 0.0
     for k in used:
         add(mean, 1.0 / len(used), points[k])
     for k in used:
@@ -218,10 +254,10 @@ def find_axes(points: Reals, used: Integers, axes: Reals) -> None:
 
 @helper
 def regress(
-    model: Tally, fit: Fit, points: Reals, values: Reals, used: Integers, design: Reals, gram: Reals
+    terms: int, fit: Fit, points: Reals, values: Reals, used: Integers, design: Reals, gram: Reals
 ) -> None:
-    """Least squares, with weights from 20 for the best point down to 1."""
-    terms, count = model.terms, len(used)
+    """Fit the coefficients by least squares, with weights from 20 for the best point down to 1."""
+    count = len(used)
     row, coefficients = fit.row[:terms], fit.coefficients[:terms]
     for k in range(count):
         weight = 20.0 - 19.0 * k / count
@@ -238,30 +274,34 @@ def regress(
 
 
 @helper
-def concordance(model: Tally, fit: Fit, points: Reals, values: Reals, guesses: Reals) -> float:
-    """Kendall's tau between the latest values and the model's."""
-    count, total = min(JUDGED, model.stored), 0.0
+def kendall_tau(model: Status, fit: Fit, points: Reals, values: Reals, predictions: Reals) -> float:
+    """Return Kendall's tau between the latest values and the model's."""
+    count = min(JUDGED, model.stored)
+    total = 0.0
     for a in range(count):
         k = (model.stored - 1 - a) % len(values)
-        guesses[a] = predict(model, fit, points[k])
+        predictions[a] = predict(model, fit, points[k])
         for b in range(a):
             gap = values[k] - values[(model.stored - 1 - b) % len(values)]
-            total += (1.0 if (gap > 0.0) == (guesses[a] > guesses[b]) else -1.0) * (gap != 0.0)
+            if gap != 0.0:
+                total += 1.0 if (gap > 0.0) == (predictions[a] > predictions[b]) else -1.0
     return 2.0 * total / (count * (count - 1))
 
 
 @helper
-def find_foot(model: Tally, fit: Fit, hessian: Reals) -> bool:
-    """The model's lowest point, if it has one."""
-    axes, coefficients, dim = fit.axes, fit.coefficients, fit.axes.shape[1]
+def find_minimum(model: Status, fit: Fit, hessian: Reals) -> bool:
+    """Write the model's stationary point in the axes' last row. Return whether it is a minimum."""
+    axes, coefficients = fit.axes, fit.coefficients
+    dim = axes.shape[1]
     z, k = fit.row[:dim], 2 * dim + 1
     for i in range(dim):
-        z[i], hessian[i, i] = -coefficients[1 + i], 2.0 * coefficients[dim + 1 + i]
+        z[i] = -coefficients[1 + i]
+        hessian[i, i] = 2.0 * coefficients[dim + 1 + i]
         for j in range(i):
             hessian[i, j] = coefficients[k + j] if k + j < model.terms else 0.0
         k += i
-    is_bowl = cholesky(hessian, dim, 1e-12)
+    is_convex = cholesky(hessian, dim, 1e-12)
     solve(hessian, z)
     for i in range(dim):
         axes[dim + 1, i] = axes[dim, i] + dot(axes[i, :i], z) + (axes[i, i] * z[i] if z[i] else 0.0)
-    return is_bowl
+    return is_convex

@@ -24,24 +24,24 @@ def test_trials_have_the_members_weighted_mean_and_widened_covariance(dim):
     assert trials.mean(axis=0) == pytest.approx(np.average(members, 0, weights), abs=0.02)
 
 
-@pytest.mark.parametrize("whole", [0, 1])
-def test_a_real_variable_makes_up_for_the_rounding_of_an_integer(whole):
+@pytest.mark.parametrize("integer", [0, 1])
+def test_a_real_variable_makes_up_for_the_rounding_of_an_integer(integer):
     def valley(points):
         return np.abs(points[:, 0] - points[:, 1])
 
     recipe = {"extends": "eda", "params": {"population": 12, "samples": 30}, "drop": ["restarts"]}
-    options = {"integrality": np.arange(2) == whole, "max_iterations": 60}
+    options = {"integrality": np.arange(2) == integer, "max_iterations": 60}
     last = batches_of(recipe, valley, [(0, 20)] * 2, **options)[0][-1]
-    assert np.median(valley(last)) < 0.01 and len(set(last[:, whole])) > 5
+    assert np.median(valley(last)) < 0.01 and len(set(last[:, integer])) > 5
 
 
-def test_it_finds_the_one_whole_point_in_a_narrow_turned_valley_where_cmaes_does_not():
+def test_it_finds_the_one_integer_point_in_a_narrow_rotated_valley_where_cmaes_does_not():
     def solved(recipe, seed):
         draws = np.random.default_rng(seed)
-        turn, centre = np.linalg.qr(draws.normal(size=(8, 8)))[0], draws.integers(2, 10, 8)
+        rotation, centre = np.linalg.qr(draws.normal(size=(8, 8)))[0], draws.integers(2, 10, 8)
 
         def valley(points):
-            return ((points - centre) @ turn) ** 2 @ np.logspace(0, 6, 8)
+            return ((points - centre) @ rotation) ** 2 @ np.logspace(0, 6, 8)
 
         options = {"integrality": np.arange(8) >= 2, "target": 0.5, "max_evaluations": 20_000}
         return batches_of(recipe, valley, [(0, 12)] * 8, seed, **options)[1].fun < 0.5
