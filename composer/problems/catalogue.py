@@ -1,21 +1,17 @@
-"""Problems and suites by name."""
+"""Looking up the built-in problems and suites by name."""
 
 import functools
 import os
 import re
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from composer.engine.limits import whole_number
 from composer.engine.space import read_space
 from composer.errors import InputError, naming_keywords, shown, suggest
 from composer.machine import check_memory
-from composer.problems.definition import (
-    FUNCTIONS,
-    LAST_INSTANCE,
-    MOST_BBOB_DIMS,
-    Definition,
-    all_functions,
-)
+from composer.problems.definition import LAST_INSTANCE, MOST_BBOB_DIMS, Definition, all_functions
 from composer.problems.model import Problem
 
 # "name", or "name/dim" where the dimension is not the usual one.
@@ -42,13 +38,14 @@ SUITE_NAMES = tuple(_SUITES)
 
 
 def _key(name: object) -> str:
-    """Names match whatever their case and punctuation: "Schwefel 2.22" is schwefel_2_22."""
+    """Return a name without its case and punctuation, so "Schwefel 2.22" finds schwefel_2_22."""
     return re.sub(r"[\s_.\-]", "", str(name).lower())
 
 
 @functools.cache
-def _spelled(with_suites: bool) -> dict[str, str]:
-    return {_key(name): name for name in all_functions(with_suites)}
+def _by_key(with_suites: bool) -> dict[str, tuple[str, Definition]]:
+    """Return each function's listed name and its definition, by the `_key` of that name."""
+    return {_key(name): (name, each) for name, each in all_functions(with_suites).items()}
 
 
 def problem_names() -> list[str]:
@@ -56,10 +53,10 @@ def problem_names() -> list[str]:
 
 
 def definition_of(name: object) -> tuple[str, Definition]:
-    """With its name as we spell it."""
-    if (found := _spelled(False).get(_key(name)) or _spelled(True).get(_key(name))) is None:
+    """Return a problem's name as it is listed, and its definition."""
+    if (found := _by_key(False).get(_key(name)) or _by_key(True).get(_key(name))) is None:
         raise InputError(f"no problem {shown(name)}. {suggest(name, problem_names())}")
-    return found, FUNCTIONS[found]
+    return found
 
 
 @naming_keywords
@@ -69,57 +66,74 @@ def problem(
     *,
     shift: int | None = None,
     rotate: int | None = None,
-    bounds: Any = None,
+    bounds: ArrayLike | None = None,
     instance: int | None = None,
     data: str | os.PathLike[str] | None = None,
 ) -> Problem:
-    """A built-in test problem, with its usual number of variables unless `dim` is given.
+    """Return a built-in test problem.
 
-    `shift` is a seed that moves the optimum to a random place in the middle 80% of each range;
-    `rotate` is one that turns the function about its optimum. `bounds` replaces the box: one
-    (low, high) pair for all variables, or a pair for each. `instance` picks one of a BBOB
-    function's instances, from 1. `data` is a folder of the CEC organisers' files.
+    Args:
+        name: The problem's name, in any case and punctuation. `metacomposer list problems` prints
+            them all.
+        dim: The number of variables. By default, the problem's usual number.
+        shift: A seed that moves the optimum to a random point in the middle 80% of each range.
+        rotate: A seed that rotates the function about its optimum.
+        bounds: Other bounds: one (low, high) pair for all variables, or a pair for each.
+        instance: Which instance of a BBOB function, from 1.
+        data: A folder of the CEC organisers' files. By default, the folder in the environment
+            variable METACOMPOSER_CEC_DATA, or else the files of the package minionpy.
+
+    Returns:
+        The problem, which can be called on a point or passed to `minimize`.
+
+    Raises:
+        InputError: If there is no such problem, if it does not take one of these arguments, or if
+            its CEC files are missing or damaged.
+
+    Example:
+        >>> import composer
+        >>> rastrigin = composer.problem("rastrigin", 2, shift=1)
+        >>> rastrigin.bounds
+        [(-5.12, 5.12), (-5.12, 5.12)]
+        >>> rastrigin.minimum, rastrigin.centred
+        (0.0, False)
     """
-    found, definition = definition_of(name)
-    dim = whole_number(
-        definition.dim if dim is None else dim, f"{found}: dim", definition.least_dim
-    )
+    name, definition = definition_of(name)
+    dim = whole_number(definition.dim if dim is None else dim, f"{name}: dim", definition.least_dim)
     if definition.dims and dim not in definition.dims:
         sizes = " or ".join(map(str, definition.dims))
-        raise InputError(f"{found} has {sizes} variables, not {dim}. Change dim, or leave it out.")
-    words, place = dim * (16 if rotate is None else 4 * dim), f"{found} with {dim:,} variables"
-    check_memory(words, place, "Use fewer variables.")
-    shift, rotate = (
-        None if seed is None else whole_number(seed, f"{found}: the seed of {what}", 0)
-        for what, seed in (("shift", shift), ("rotate", rotate))
-    )
+        raise InputError(f"{name} has {sizes} variables, not {dim}. Change dim, or leave it out.")
+    words = dim * (16 if rotate is None else 4 * dim)
+    check_memory(words, f"{name} with {dim:,} variables", "Use fewer variables.")
+    shift = None if shift is None else whole_number(shift, f"{name}: the seed of shift", 0)
+    rotate = None if rotate is None else whole_number(rotate, f"{name}: the seed of rotate", 0)
     if (shift, rotate) != (None, None) and not definition.movable:
         cause = "its minimum holds only inside its own box"
+        if definition.member:
+            cause = "its suite has done that"
         raise InputError(
-            f"{found} cannot be shifted or rotated: "
-            f"{'its suite has done that' if definition.member else cause}. "
-            "Leave shift and rotate out."
+            f"{name} cannot be shifted or rotated: {cause}. Leave shift and rotate out."
         )
-    box = None
-    if bounds is not None:
-        one_pair = isinstance(bounds, list | tuple) and not any(
-            hasattr(b, "__len__") for b in bounds
-        )
-        space = read_space([bounds] * dim if one_pair else bounds, dim=dim)
-        if space.dim != dim:
-            raise InputError(f"{found}: bounds have {space.dim} pairs. Give one, or {dim}.")
-        box = tuple(zip(space.low.tolist(), space.high.tolist(), strict=True))
-    placing = None
-    if found.startswith("cec"):
-        placing = definition.member.read(dim, data)
-    elif data is not None:
-        raise InputError(f"{found} reads no files; only CEC's functions do. Leave data out.")
+    box = None if bounds is None else _read_box(name, dim, bounds)
+    placing = definition.member.read(dim, data) if name.startswith("cec") else None
+    if data is not None and placing is None:
+        raise InputError(f"{name} reads no files; only CEC's functions do. Leave data out.")
     folder = None if data is None else os.path.abspath(os.path.expanduser(data))
-    instance = _read_instance(found, dim, instance)
-    return Problem(found, dim, shift, rotate, box, instance, placing, folder)
+    instance = _read_instance(name, dim, instance)
+    return Problem(name, dim, shift, rotate, box, instance, placing, folder)
+
+
+def _read_box(name: str, dim: int, given: Any) -> tuple[tuple[float, float], ...]:
+    """Return a (low, high) pair for each variable, from one pair for all or a pair for each."""
+    one_pair = isinstance(given, list | tuple) and not any(hasattr(b, "__len__") for b in given)
+    space = read_space([given] * dim if one_pair else given, dim=dim)
+    if space.dim != dim:
+        raise InputError(f"{name}: bounds have {space.dim} pairs. Give one, or {dim}.")
+    return tuple(zip(space.low.tolist(), space.high.tolist(), strict=True))
 
 
 def _read_instance(name: str, dim: int, given: Any) -> int | None:
+    """Return the checked number of a BBOB instance, or None for any other problem."""
     if not name.startswith("bbob"):
         if given is not None:
             raise InputError(f"{name} has no instances; only BBOB's functions do. Leave it out.")
@@ -134,11 +148,12 @@ def _read_instance(name: str, dim: int, given: Any) -> int | None:
 
 
 def suite_named(name: object) -> str | None:
+    """Return a suite's name as it is listed, or None if there is no such suite."""
     return next((known for known in _SUITES if _key(known) == _key(name)), None)
 
 
 def members_of(name: str) -> list[tuple[str, int | None, Any]]:
-    """Each member's name, and its dimension and bounds where those are not the usual ones."""
+    """Return each member's name, dimension and bounds, with None for the usual ones."""
     if (found := suite_named(name)) is None:
         raise InputError(f"no suite {shown(name)}. {suggest(name, _SUITES)}")
     entries = (entry.partition("/") for entry in _SUITES[found].split())
@@ -149,9 +164,23 @@ def members_of(name: str) -> list[tuple[str, int | None, Any]]:
 def suite(
     name: str, dim: int | None = None, *, data: str | os.PathLike[str] | None = None
 ) -> list[Problem]:
-    """A suite's problems, in its order. `dim` is for those whose size is free.
+    """Return the problems of a benchmark suite, in the suite's order.
 
-    The suites are "cec2017", "cec2022", "bbob", "designs", "hus", "karaboga_akay" and "aho".
+    Args:
+        name: One of "cec2017", "cec2022", "bbob", "designs", "hus", "karaboga_akay" and "aho".
+        dim: The number of variables, for the problems whose size is free. The rest keep theirs.
+        data: A folder of the CEC organisers' files, as for `problem`.
+
+    Returns:
+        The problems, with the sizes and bounds that the suite's paper uses.
+
+    Raises:
+        InputError: If there is no such suite, or `problem` refuses one of its problems.
+
+    Example:
+        >>> import composer
+        >>> [(each.name, each.dim) for each in composer.suite("aho", dim=5)][:3]
+        [('ackley', 5), ('beale', 2), ('bohachevsky_1', 2)]
     """
     return [
         problem(each, dim if dim and is_resizable(each) else own, bounds=box, data=data)
@@ -160,6 +189,6 @@ def suite(
 
 
 def is_resizable(name: str) -> bool:
-    """Whether it takes the dimension that is asked of a whole suite or study."""
-    definition = FUNCTIONS[name]
+    """Return whether a problem takes the dimension that is asked of a whole suite or study."""
+    _, definition = definition_of(name)
     return definition.dims is None or definition.member is not None

@@ -1,4 +1,4 @@
-"""Constrained engineering designs. Each gives its cost, and its constraints, which must be <= 0."""
+"""Constrained engineering designs. Each returns its cost and constraints, which must be <= 0."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""A function of one point, compiled as the objective of a run's waiting trials."""
+"""Compiling a function of one point into an entry that evaluates a run's waiting trials."""
 
 import functools
 from typing import Any
@@ -17,15 +17,21 @@ from operators.core.marks import exact, helper
 from operators.core.state import Reals, State, copy
 from operators.core.streams import uniform_at
 
-_VECTOR, _MATRIX = types.float64[::1], types.float64[:, ::1]
+VECTOR, MATRIX = types.float64[::1], types.float64[:, ::1]
 _POINTS = WORD["points"]
-# So many points are taken at a time: one long vector of them, or fewer of many variables.
-_MOST, _FEWEST, _MANY_VARIABLES = LONG * LANES, 8, 64
+# A block holds one long vector of points, or fewer if the points have many variables.
+_LARGE_BLOCK, _SMALL_BLOCK, _MANY_VARIABLES = LONG * LANES, 8, 64
+
+
+@functools.cache
+def compile_entry(function: Any, checked: bool, *kinds: Any) -> int:
+    """Compile a function of the state and arguments of these Numba types, and return its entry."""
+    return entry_of(function, (CHECKED_STATE if checked else STATE, *kinds), built_in=True)
 
 
 @helper
 def _shift(state: State, first: int, count: int, centres: Reals, add: bool, out: Reals) -> None:
-    """x - moved optimum, and with `add` the function's own optimum too."""
+    """Write x - moved optimum to `out`, plus the function's own optimum if `add` is set."""
     moved, own = centres[0], centres[1]
     for r in range(count):
         x, row = state.points[np.uint64(first + r)], out[r]
@@ -35,24 +41,30 @@ def _shift(state: State, first: int, count: int, centres: Reals, add: bool, out:
 
 @exact
 def _offset(x: float, moved: float, own: float) -> float:
+    """Return own + (x - moved), in that order, so that the moved optimum maps exactly."""
     return own + (x - moved)
 
 
 @helper
-def _move(state: State, first: int, count: int, centres: Reals, turn: Reals, work: Reals) -> None:
-    """The first block of `work` becomes own optimum + (x - moved optimum) turn."""
+def _move(state: State, first: int, count: int, centres: Reals, matrix: Reals, work: Reals) -> None:
+    """Write own optimum + (x - moved optimum) matrix to the first block of `work`.
+
+    An empty matrix means no rotation.
+    """
     block = len(work) // 3
     out, between = work[:block], work[block:]
-    _shift(state, first, count, centres, len(turn) == 0, between if len(turn) else out)
-    for r in range(0, count if len(turn) else 0, 4):
-        if count - r > 2:
-            multiply_rows(between, turn, centres[1], out, r, 4)
-        else:
-            multiply_rows(between, turn, centres[1], out, r, 2)
+    _shift(state, first, count, centres, len(matrix) == 0, between if len(matrix) else out)
+    if len(matrix):
+        for r in range(0, count, 4):
+            if count - r > 2:
+                multiply_rows(between, matrix, centres[1], out, r, 4)
+            else:
+                multiply_rows(between, matrix, centres[1], out, r, 2)
 
 
 @helper
 def _add_noise(state: State) -> None:
+    """Add uniform noise to the waiting trials' values, keyed by the number of the evaluation."""
     funs = state.trial_funs[state.first : state.last]
     for k in range(len(funs)):
         funs[k] += uniform_at(state.noise, state.nfev + state.uncounted + k)
@@ -60,7 +72,12 @@ def _add_noise(state: State) -> None:
 
 @functools.cache
 def function_entry(name: str, moved: bool, checked: bool) -> int:
-    """It takes `work` for three blocks of rows: as a table, as rows of `dim`, and as one array."""
+    """Compile a test function, and return the address of its entry.
+
+    `moved` is for a shifted or rotated problem. The entry takes the two optima, the rotation, and a
+    work area of three blocks of rows in three views: as a table, as rows of `dim`, and as one
+    array.
+    """
     definition = FUNCTIONS[name]
     function, finish, noisy = definition.function, definition.finish, definition.noisy
     term = definition.term
@@ -74,14 +91,14 @@ def function_entry(name: str, moved: bool, checked: bool) -> int:
             _add_noise(state)
 
     def by_blocks(
-        state: State, centres: Reals, turn: Reals, work: Reals, rows: Reals, flat: Reals
+        state: State, centres: Reals, rotation: Reals, work: Reals, rows: Reals, flat: Reals
     ) -> None:
         block, pitch = len(work) // 3, work.shape[1]
-        values, others = stack_vector(_MOST), stack_vector(_MOST)
+        values, others = stack_vector(_LARGE_BLOCK), stack_vector(_LARGE_BLOCK)
         for first in range(state.first, state.last, block):
             count = min(state.last - first, block)
             if moved:
-                _move(state, first, count, centres, turn, work)
+                _move(state, first, count, centres, rotation, work)
             if term is not None:
                 given = flat if moved else state.arena[state.arena_bits[_POINTS] + first * pitch :]
                 terms = flat[2 * block * pitch :]
@@ -104,14 +121,14 @@ def function_entry(name: str, moved: bool, checked: bool) -> int:
 
     batch: Any = by_blocks if moved or term else one_by_one
     batch.__name__ = name
-    kinds = _MATRIX, _MATRIX, _MATRIX, Rows(types.float64), _VECTOR
-    return entry_of(batch, (CHECKED_STATE if checked else STATE, *kinds), built_in=True)
+    return compile_entry(batch, checked, MATRIX, MATRIX, MATRIX, Rows(types.float64), VECTOR)
 
 
 def lay_out_function(arena: Arena, name: str, centres: Reals, rotation: Reals) -> int:
-    """The slot of `function_entry`'s arguments."""
-    pitch = padded(dim := centres.shape[1])
-    block = _MOST if dim <= _MANY_VARIABLES else _FEWEST
+    """Put the arguments of `function_entry` in an arena, and return their slot."""
+    dim = centres.shape[1]
+    pitch = padded(dim)
+    block = _LARGE_BLOCK if dim <= _MANY_VARIABLES else _SMALL_BLOCK
     tables = (np.pad(each, [(0, 0), (0, pitch - dim)]) for each in (centres, rotation))
     work = arena.reserve(3 * block if len(centres) or FUNCTIONS[name].term else 0, pitch)
     views = work, work._replace(third=dim), Span(work.offset, work.words)
@@ -119,23 +136,28 @@ def lay_out_function(arena: Arena, name: str, centres: Reals, rotation: Reals) -
 
 
 @exact
-def on_step(value: float, step: float) -> float:
+def round_to_step(value: float, step: float) -> float:
+    """Round a value to a multiple of `step`, unless that is 0."""
     return np.rint(value / step) * step if step else value
 
 
 @functools.cache
 def design_entry(name: str, checked: bool) -> int:
-    """A design's constraints come after any of the user's."""
+    """Compile a design, and return the address of its entry.
+
+    The entry writes the design's constraints after any of the user's.
+    """
     function = FUNCTIONS[name].function
 
     def batch(state: State, steps: Reals, work: Reals) -> None:
         for t in range(state.first, state.last):
             for j in range(len(work)):
-                work[j] = on_step(state.points[t, j], steps[j])
+                work[j] = round_to_step(state.points[t, j], steps[j])
             state.trial_funs[t], values = function(work)
             first = state.constraint_count - len(values)
-            for k in range(len(values) if first >= 0 else 0):
-                state.trial_constraints[t, first + k] = values[k]
+            if first >= 0:
+                for k in range(len(values)):
+                    state.trial_constraints[t, first + k] = values[k]
 
     batch.__name__ = name
-    return entry_of(batch, (CHECKED_STATE if checked else STATE, _VECTOR, _VECTOR), built_in=True)
+    return compile_entry(batch, checked, VECTOR, VECTOR)

@@ -1,18 +1,20 @@
-"""A test function at one size and position, ready for compiled code."""
+"""`Problem`: a test function at one size and position, ready for compiled code."""
 
 import functools
 import itertools
 import threading
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from composer.engine.building.arena import Arena
 from composer.engine.space import Space, read_space
 from composer.errors import InputError
 from composer.problems.definition import FUNCTIONS, Definition
-from composer.problems.entries import design_entry, function_entry, lay_out_function, on_step
+from composer.problems.entries import design_entry, function_entry, lay_out_function, round_to_step
 from operators.compiler.entries import enter
 from operators.core.state import Reals
 from operators.introspection.identity import identify
@@ -24,23 +26,46 @@ if TYPE_CHECKING:
 
 @attrs.frozen(slots=False)
 class Problem:
-    """A compiled test problem. Get one from `problem`; call it on a point or on rows of points."""
+    """A compiled test problem. Get one from `problem` or `suite`.
 
+    Call it on a point or on rows of points, or pass it to `minimize`, which needs no bounds for it.
+
+    Attributes:
+        name: The test function's name.
+        dim: The number of variables.
+        shift: The seed that moved the optimum, or None.
+        rotate: The seed that rotated the function about its optimum, or None.
+        instance: The number of a BBOB function's instance, or None.
+        folder: The folder of CEC data that the user named, or None.
+        bounds: A (low, high) pair for each variable.
+        minimum: The lowest value, noise aside.
+        argmin: A point at which the value is `minimum`, or None if none is known.
+        scalable: Whether the function takes any number of variables.
+        movable: Whether the function takes `shift` and `rotate`.
+        centred: Whether the optimum lies at the centre of the bounds.
+
+    Example:
+        >>> import composer
+        >>> sphere = composer.problem("sphere", 2)
+        >>> sphere([3, 4])
+        25.0
+        >>> sphere([[0, 0], [1, 2]]).tolist()
+        [0.0, 5.0]
+    """
+
+    # A pickle holds these fields by position, so their order is a stored format.
     name: str
     dim: int
     shift: int | None = None
-    """The seed that placed the optimum, if it has been moved."""
     rotate: int | None = None
-    """The seed that turned the function about its optimum, if it has been turned."""
     _box: tuple[tuple[float, float], ...] | None = attrs.field(default=None, repr=False)
     instance: int | None = attrs.field(default=None, repr=False)
-    """Which of a BBOB function's instances it is."""
     _placing: "Placing | None" = attrs.field(default=None, repr=False)
     folder: str | None = attrs.field(default=None, repr=False, eq=False)
-    """Where its CEC data came from, if the user has said."""
 
     @property
     def definition(self) -> Definition:
+        """The facts about the test function. For internal use."""
         return FUNCTIONS[self.name]
 
     @functools.cached_property
@@ -54,22 +79,20 @@ class Problem:
 
     @property
     def minimum(self) -> float:
-        """The lowest value there is, noise aside."""
+        """The lowest value, noise aside."""
         if self.definition.member:
             return self._pipeline.minimum
         return self.definition.minimum(self.dim)
 
     @property
     def argmin(self) -> Reals | None:
-        """A point that gives the minimum, where one is known."""
+        """A point at which the value is `minimum`, or None if none is known."""
         if self.definition.member:
             return self._pipeline.argmin.copy()
         if self.shift is None:
             return self.definition.argmin(self.dim)
-        low, high = self.space.low, self.space.high
-        return low + (high - low) * np.random.default_rng([1, self.shift]).uniform(
-            0.1, 0.9, self.dim
-        )
+        shares = np.random.default_rng([1, self.shift]).uniform(0.1, 0.9, self.dim)
+        return self.space.low + (self.space.high - self.space.low) * shares
 
     @property
     def scalable(self) -> bool:
@@ -83,27 +106,33 @@ class Problem:
 
     @property
     def centred(self) -> bool:
-        """Whether the optimum lies at the centre of the box."""
+        """Whether the optimum lies at the centre of the bounds."""
         best, low, high = self.argmin, self.space.low, self.space.high
         return best is not None and bool((abs(2 * best - low - high) <= 1e-9 * (high - low)).all())
 
     @functools.cached_property
     def space(self) -> Space:
+        """The bounds as the engine takes them. For internal use."""
         return read_space(self._box or self.definition.bounds(self.dim))
 
     def fingerprint(self) -> str:
-        """A hash of the function's code, its box and its position."""
+        """Return the hash under which runs on this problem are stored.
+
+        Returns:
+            A hash of the function's code, its bounds, its shift and its rotation, in hexadecimal.
+        """
         definition = self.definition
-        place = (self.space.low, self.space.high, self.shift, self.rotate)
-        terms = [definition.term] * bool(definition.term)
-        code = definition.function, definition.finish, definition.noisy, *terms
+        position = (self.space.low, self.space.high, self.shift, self.rotate)
         if definition.member:
-            data = self._placing and attrs.astuple(self._placing)
-            return identify(self.name, self._pipeline.digest(), place, data).digest
-        return identify(self.name, code, place, *definition.steps).digest
+            data = attrs.astuple(self._placing) if self._placing else None
+            return identify(self.name, self._pipeline.digest(), position, data).digest
+        terms = [definition.term] if definition.term else []
+        code = definition.function, definition.finish, definition.noisy, *terms
+        return identify(self.name, code, position, *definition.steps).digest
 
     @functools.cached_property
     def _motion(self) -> tuple[Reals, Reals]:
+        """The moved and the original optimum as rows, and the rotation; each empty if unused."""
         centres, rotation = np.empty((0, self.dim)), np.empty((0, self.dim))
         if self.shift is not None or self.rotate is not None:
             centres = np.array([self.argmin, self.definition.argmin(self.dim)])
@@ -114,7 +143,10 @@ class Problem:
         return centres, rotation
 
     def attach(self, arena: Arena, checked: bool) -> tuple[int, int]:
-        """Make this the objective of the runs that `arena` plans."""
+        """Make this the objective of an arena's runs, and return its entry and slot.
+
+        For internal use.
+        """
         if self.definition.member:
             entry, slot = self._pipeline.lay_out(arena, checked)
         elif self.definition.constraints:
@@ -131,64 +163,92 @@ class Problem:
         return np.zeros(self.dim) + (self.definition.steps or 0.0)
 
     def rounded(self, x: Reals) -> Reals:
-        """The point that it evaluates when it is given this one."""
-        return np.array(list(map(on_step, x, self._steps))) if self.definition.steps else x
+        """Return the point that is evaluated for `x`. Some designs have discrete variables.
+
+        Args:
+            x: A point.
+
+        Returns:
+            The point with each discrete variable rounded to its step, or `x` if there is none.
+        """
+        return np.array(list(map(round_to_step, x, self._steps))) if self.definition.steps else x
 
     @functools.cached_property
-    def _calls(self) -> Any:
-        return itertools.count()
+    def _evaluator(self) -> "_Evaluator":
+        return _Evaluator(self, itertools.count())
 
-    @functools.cached_property
-    def _benches(self) -> threading.local:
-        return threading.local()
-
-    def _measured(self, x: Any) -> tuple[Any, Reals]:
+    def _evaluate(self, x: ArrayLike) -> tuple[float | Reals, Reals]:
+        """Return the value and the constraints of a point, or those of each row."""
         points = np.asarray(x, dtype=np.float64)
         if points.ndim not in (1, 2) or points.shape[-1] != self.dim:
             raise InputError(
                 f"{self.name} got shape {points.shape}. Give {self.dim} numbers, or rows of them."
             )
-        own = vars(self._benches)
-        bench = own.get("bench") or own.setdefault("bench", Bench(self))
-        values, constraints = bench.measure(points.reshape(-1, self.dim), next(self._calls))
+        values, constraints = self._evaluator.evaluate(points.reshape(-1, self.dim))
         return (float(values[0]), constraints[0]) if points.ndim == 1 else (values, constraints)
 
-    def __call__(self, x: Any) -> Any:
-        return self._measured(x)[0]
+    def __call__(self, x: ArrayLike) -> float | Reals:
+        """Evaluate the objective.
 
-    def constraints(self, x: Any) -> Reals:
-        """A design's constraints at a point, or at rows of points. Each holds where it is <= 0."""
-        return self._measured(x)[1]
+        Args:
+            x: A point of `dim` numbers, or rows of such points.
+
+        Returns:
+            A float for a point, or an array with a value for each row.
+
+        Raises:
+            InputError: If `x` has another shape.
+        """
+        return self._evaluate(x)[0]
+
+    def constraints(self, x: ArrayLike) -> Reals:
+        """Evaluate a design's constraints. Each holds where its value is <= 0.
+
+        Args:
+            x: A point of `dim` numbers, or rows of such points.
+
+        Returns:
+            The value of each constraint, in a row for each point if `x` has rows. A problem with
+            no constraints returns an empty array.
+
+        Raises:
+            InputError: If `x` has another shape.
+        """
+        return self._evaluate(x)[1]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem, attrs.astuple(self, recurse=False)
 
 
-class Bench:
-    """An arena with only what a problem needs, for calls from one Python thread."""
+class _Evaluator(threading.local):
+    """Evaluates a problem for calls from Python, in an arena with only what the problem needs.
 
-    def __init__(self, problem: Problem) -> None:
+    Each thread gets an arena of its own. All share `calls`, whose count seeds a noisy function.
+    """
+
+    def __init__(self, problem: Problem, calls: Iterator[int]) -> None:
         arena, dim, count = Arena(), problem.dim, problem.definition.constraints
         rows = 1 + 1024 // dim
-        arena.set(dim=dim, trial_count=rows)
-        arena.set(
-            points=arena.reserve(rows, dim, per_variable=True), trial_funs=arena.reserve(rows)
-        )
+        arena.set(dim=dim, points=arena.reserve(rows, dim, per_variable=True))
+        arena.set(trial_count=rows, trial_funs=arena.reserve(rows))
         arena.set(constraint_count=count, trial_constraints=arena.reserve(rows, count))
-        self._call = problem.attach(arena, checked=False)
+        self._calls = calls
+        self._objective = problem.attach(arena, checked=False)
         state = self._state = arena.new_state()
         self._arrays = state.points, state.trial_funs, state.trial_constraints
 
-    def measure(self, points: Reals, noise: int) -> tuple[Reals, Reals]:
-        """Their values and their constraints. `noise` seeds a noisy function."""
-        state, (room, funs, held) = self._state, self._arrays
-        values, constraints = np.empty(len(points)), np.empty((len(points), held.shape[1]))
-        state.noise = np.uint64(noise)
-        for first in range(0, len(points), len(room)):
-            rows = slice(first, first + len(room))
+    def evaluate(self, points: Reals) -> tuple[Reals, Reals]:
+        """Return the values and the constraints of rows of points."""
+        state = self._state
+        batch, funs, batch_constraints = self._arrays
+        values = np.empty(len(points))
+        constraints = np.empty((len(points), batch_constraints.shape[1]))
+        state.noise = np.uint64(next(self._calls))
+        for first in range(0, len(points), len(batch)):
+            rows = slice(first, first + len(batch))
             state.last = count = len(points[rows])
             state.nfev = first
-            room[:count] = points[rows]
-            enter(state, *self._call)
-            values[rows], constraints[rows] = funs[:count], held[:count]
+            batch[:count] = points[rows]
+            enter(state, *self._objective)
+            values[rows], constraints[rows] = funs[:count], batch_constraints[:count]
         return values, constraints

@@ -1,4 +1,8 @@
-"""Test functions of any number of variables."""
+"""Test functions of any number of variables.
+
+The code of a test function and of its helpers, local names included, is hashed into the key of
+users' stored runs. The first paragraph of its docstring is its description in listings and reports.
+"""
 
 import math
 
@@ -144,7 +148,7 @@ def rosenbrock(x: Reals) -> float:
 
 @exact
 def _from_one(value: float) -> float:
-    """Kept apart so that reordering cannot move the 1 into the sum, where it would swamp it."""
+    """Return value - 1. Apart, the 1 cannot be reordered into a sum that it would swamp."""
     return value - 1.0
 
 
@@ -173,6 +177,7 @@ def rastrigin(x: Reals, terms: Reals) -> float:
 
 @exact
 def ackley_of(squares: float, cosines: float, dim: int) -> float:
+    """Return Ackley's function from the sum of squares and the sum of cosines."""
     funnel = 20.0 * (1.0 - exp(-0.2 * math.sqrt(squares / dim)))
     return funnel + math.e * (1.0 - exp(cosines / dim - 1.0))
 
@@ -199,6 +204,7 @@ def griewank(x: Reals) -> float:
 
 @settled
 def _penalty(x: Reals, edge: float) -> float:
+    """Return the sum of 100 (|x_j| - edge)^4 over the variables that lie beyond `edge`."""
     total = 0.0
     for j in range(len(x)):
         beyond = abs(x[j]) - edge

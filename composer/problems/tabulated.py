@@ -13,7 +13,7 @@ from operators.core.state import Reals
 
 
 def _by_variable(table: Reals) -> Reals:
-    """Transposed, so that a loop over the terms reads neighbouring numbers and vectorises."""
+    """Transpose a table, so that a loop over the terms reads adjacent numbers and vectorises."""
     return np.ascontiguousarray(table.T)
 
 

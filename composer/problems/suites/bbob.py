@@ -1,8 +1,12 @@
-"""The 24 noiseless BBOB functions (Hansen, Finck, Ros and Auger, 2009), in their notation."""
+"""The 24 noiseless BBOB functions (Hansen, Finck, Ros and Auger, 2009), in their notation.
+
+Each function here adds the steps of one of them to an `Instance`. Its name is its description.
+"""
 
 import functools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +20,15 @@ _SCHWEFEL_OPTIMUM = 4.2096874637
 
 
 class Instance(Pipeline):
-    """A function under construction, with the pieces that most are made of."""
+    """A BBOB instance's pipeline, with the transformations that most functions are made of.
+
+    `ramp` runs from 0 at the first variable to 1 at the last. `r` and `q` are the rotations R and
+    Q.
+    """
 
     def __init__(self, number: int, dim: int, instance: int) -> None:
-        # Two functions share their instances with the ones before them.
-        self.seed = number - (number in (4, 18)) + 10_000 * instance
+        # f4 and f18 share their instances with f3 and f17.
+        self.seed = (number - 1 if number in (4, 18) else number) + 10_000 * instance
         self.ramp = np.arange(dim) / (dim - 1)
         super().__init__(dim, draws.lowest_value(self.seed), draws.optimum(dim, self.seed))
 
@@ -33,36 +41,39 @@ class Instance(Pipeline):
         return draws.rotation(self.dim, self.seed)
 
     def scales(self, condition: float) -> Reals:
-        """The diagonal of Lambda."""
+        """Return the diagonal of Lambda for a condition number."""
         return np.array([condition ** (0.5 * share) for share in self.ramp.tolist()])
 
-    def stretched(self, condition: float) -> Reals:
-        """Lambda Q."""
+    def lambda_q(self, condition: float) -> Reals:
+        """Return the matrix Lambda Q."""
         return self.scales(condition)[:, None] * self.q
 
-    def twisted(self, condition: float) -> Reals:
-        """R Lambda Q."""
-        return np.einsum("ik,kj->ij", self.r, self.stretched(condition))
+    def r_lambda_q(self, condition: float) -> Reals:
+        """Return the matrix R Lambda Q."""
+        return np.einsum("ik,kj->ij", self.r, self.lambda_q(condition))
 
     def centred(self) -> Block:
+        """Add the step x - x_opt."""
         return self.shifted(self.argmin)
 
     def rotated(self) -> Block:
-        return self.turn(self.centred(), self.r)
+        """Add the steps R (x - x_opt)."""
+        return self.transform(self.centred(), self.r)
 
     def oscillated(self, z: Block) -> Block:
-        """T_osz."""
+        """Add the steps of T_osz."""
         return self.each(maps.swing, z, self.each(maps.log_size, z))
 
     def skewed(self, z: Block, beta: float) -> Block:
-        """T_asy."""
+        """Add the steps of T_asy."""
         return self.each(maps.skew, z, self.each(maps.log_size, z, beta * self.ramp))
 
     def add_squares(self, z: Block, scales: Reals) -> None:
+        """Add the sum of (scale z)^2 to the value."""
         self.add(self.each(maps.times, z, scales), scalable.sphere)
 
     def penalise(self, weight: float) -> None:
-        """f_pen."""
+        """Add `weight` times f_pen to the value."""
         self.add(self.each(maps.excess_squared, self.shifted(0), 5), weight=weight)
 
 
@@ -91,15 +102,15 @@ def linear_slope(f: Instance) -> None:
 
 
 def attractive_sector(f: Instance) -> None:
-    z = f.turn(f.centred(), np.sign(f.argmin)[:, None] * f.twisted(10))
+    z = f.transform(f.centred(), np.sign(f.argmin)[:, None] * f.r_lambda_q(10))
     squares = f.summed(f.each(maps.times_if_positive, z, 100), scalable.sphere)
     f.add(f.power(f.oscillated(squares), 0.9))
 
 
 def step_ellipsoid(f: Instance) -> None:
-    """As in ioh, whose lowest step is flat. COCO's has a slope of 1e-5."""
-    z = f.each(maps.stepped, f.turn(f.centred(), f.stretched(10)), 10)
-    f.add(f.turn(z, f.scales(100)[:, None] * f.r), scalable.sphere, 0.1)
+    """Build f7 as in ioh, whose lowest step is flat. COCO's has a slope of 1e-5."""
+    z = f.each(maps.stepped, f.transform(f.centred(), f.lambda_q(10)), 10)
+    f.add(f.transform(z, f.scales(100)[:, None] * f.r), scalable.sphere, 0.1)
     f.penalise(1)
 
 
@@ -110,9 +121,10 @@ def rosenbrock(f: Instance) -> None:
 
 
 def _rotated_valleys(f: Instance) -> Block:
+    """Add the steps for the terms of the rotated Rosenbrock function, and set its optimum."""
     factor = max(1, math.sqrt(f.dim) / 8)
     f.argmin = 0.5 * f.q.sum(axis=0) / factor
-    return f.pairs(maps.valley, f.turn(f.shifted(0), factor * f.q, 0.5))
+    return f.pairs(maps.valley, f.transform(f.shifted(0), factor * f.q, 0.5))
 
 
 def rotated_rosenbrock(f: Instance) -> None:
@@ -129,12 +141,12 @@ def discus(f: Instance) -> None:
 
 def bent_cigar(f: Instance) -> None:
     f.argmin = draws.optimum(f.dim, f.seed + 1_000_000)
-    z = f.turn(f.skewed(f.rotated(), 0.5), np.where(f.ramp, 1e3, 1)[:, None] * f.r)
+    z = f.transform(f.skewed(f.rotated(), 0.5), np.where(f.ramp, 1e3, 1)[:, None] * f.r)
     f.add(z, scalable.sphere)
 
 
 def sharp_ridge(f: Instance) -> None:
-    f.add(f.turn(f.centred(), f.twisted(10)), terms.sharp_ridge)
+    f.add(f.transform(f.centred(), f.r_lambda_q(10)), terms.sharp_ridge)
 
 
 def different_powers(f: Instance) -> None:
@@ -142,18 +154,22 @@ def different_powers(f: Instance) -> None:
 
 
 def rastrigin(f: Instance) -> None:
-    f.add(f.each(maps.rastrigin, f.turn(f.skewed(f.oscillated(f.rotated()), 0.2), f.twisted(10))))
+    f.add(
+        f.each(
+            maps.rastrigin, f.transform(f.skewed(f.oscillated(f.rotated()), 0.2), f.r_lambda_q(10))
+        )
+    )
 
 
 def weierstrass(f: Instance) -> None:
-    z = f.turn(f.oscillated(f.rotated()), f.twisted(0.01))
+    z = f.transform(f.oscillated(f.rotated()), f.r_lambda_q(0.01))
     mean = f.summed(f.each(maps.short_weierstrass, z), weight=1 / f.dim)
     f.add(f.each(maps.times, f.each(maps.times, mean, mean), mean), weight=10)
     f.penalise(10 / f.dim)
 
 
 def schaffer_f7(f: Instance, condition: float = 10) -> None:
-    f.add(shared.schaffer_f7(f, f.turn(f.skewed(f.rotated(), 0.5), f.stretched(condition))))
+    f.add(shared.schaffer_f7(f, f.transform(f.skewed(f.rotated(), 0.5), f.lambda_q(condition))))
     f.penalise(10)
 
 
@@ -170,13 +186,16 @@ def schwefel(f: Instance) -> None:
     signs = np.where(draws.uniforms(f.dim, f.seed) < 0.5, -1, 1)
     f.argmin = 0.5 * _SCHWEFEL_OPTIMUM * signs
     coupling = (np.eye(f.dim) + 0.25 * np.eye(f.dim, k=-1)) * 2 * signs
-    z = f.turn(f.centred(), 100 * f.scales(10)[:, None] * coupling, 100 * _SCHWEFEL_OPTIMUM)
+    z = f.transform(f.centred(), 100 * f.scales(10)[:, None] * coupling, 100 * _SCHWEFEL_OPTIMUM)
     f.add(f.each(maps.schwefel, z, 418.9828872724339), weight=0.01 / f.dim)
     f.add(f.each(maps.excess_squared, z, 500), weight=0.01)
 
 
 def _gallagher(f: Instance, count: int, first_condition: float, reach: float) -> None:
-    """The highest peak has the least of some quadratics, which are multiplied out."""
+    """Build Gallagher's function with `count` peaks, each within `reach` of the origin.
+
+    The highest peak at a point is that with the least of some quadratics, which are multiplied out.
+    """
     order = np.argsort(draws.uniforms(count - 1, f.seed))
     conditions = [first_condition, *(1000 ** (k / (count - 2)) for k in order.tolist())]
     heights = [10, *(1.1 + 8 * k / (count - 2) for k in range(count - 1))]
@@ -187,9 +206,9 @@ def _gallagher(f: Instance, count: int, first_condition: float, reach: float) ->
     f.argmin = peaks[0] = 0.8 * peaks[0]
     centres = np.einsum("ik,pk->pi", f.q, peaks - f.argmin)
     constants = [math.log(10 / each) for each in heights] + (steepness * centres**2).sum(axis=1)
-    z = f.turn(f.centred(), f.q)
-    curves = f.turn(f.each(maps.times, z, z), steepness, constants)
-    depths = f.each(maps.plus, curves, f.turn(z, -2 * steepness * centres))
+    z = f.transform(f.centred(), f.q)
+    curves = f.transform(f.each(maps.times, z, z), steepness, constants)
+    depths = f.each(maps.plus, curves, f.transform(z, -2 * steepness * centres))
     highest = f.each(maps.exponential, f.summed(depths, terms.least, -1), -10)
     gap = f.oscillated(f.each(maps.plus, highest, 10))
     f.add(f.each(maps.times, gap, gap))
@@ -205,7 +224,7 @@ def gallagher_21(f: Instance) -> None:
 
 
 def katsuura(f: Instance) -> None:
-    f.add(shared.katsuura(f, f.turn(f.centred(), f.twisted(100))))
+    f.add(shared.katsuura(f, f.transform(f.centred(), f.r_lambda_q(100))))
     f.penalise(1)
 
 
@@ -214,7 +233,7 @@ def lunacek(f: Instance) -> None:
     f.argmin = 1.25 * signs
     z = f.each(maps.times, f.centred(), 2 * signs)
     f.add(z, terms.two_funnels)
-    f.add(f.each(maps.ripple, f.turn(z, f.twisted(100)), 10))
+    f.add(f.each(maps.ripple, f.transform(z, f.r_lambda_q(100)), 10))
     f.penalise(1e4)
 
 
@@ -227,8 +246,21 @@ FUNCTIONS: tuple[Callable[[Instance], None], ...] = (
 )
 
 
+class Function(NamedTuple):
+    """The BBOB function of this number, from 1."""
+
+    number: int
+
+    @property
+    def summary(self) -> str:
+        return f"BBOB's {FUNCTIONS[self.number - 1].__name__.replace('_', ' ')}."
+
+    def build(self, dim: int, instance: int | None, _placing: None) -> Pipeline:
+        return _built(self.number, dim, instance or 1)
+
+
 @functools.lru_cache(maxsize=32)
-def build(number: int, dim: int, instance: int) -> Pipeline:
+def _built(number: int, dim: int, instance: int) -> Pipeline:
     function = Instance(number, dim, instance)
     FUNCTIONS[number - 1](function)
     return function

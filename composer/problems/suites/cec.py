@@ -11,12 +11,13 @@ import numpy as np
 
 from composer.problems import scalable
 from composer.problems.suites import maps, shared, terms
-from composer.problems.suites.cec_files import Placing
+from composer.problems.suites.cec_files import Folder, Placing, read_placing
 from composer.problems.suites.pipeline import Block, Pipeline
-from operators.core.state import Integers, Reals
+from operators.core.state import Reals
 
 
 def _cigar(count: int) -> Reals:
+    """Return the bent cigar's scale for each variable."""
     return np.array([1.0, *[1e3] * (count - 1)])
 
 
@@ -50,7 +51,10 @@ def _griewank_rosenbrock(line: Pipeline, z: Block) -> Block:
 
 
 class Basic(NamedTuple):
-    """`term(steps(offset + scale * z))`. The scale may depend on the number of variables."""
+    """A basic function, computed as `term(steps(offset + scale * z))`.
+
+    The scale may be a function of the number of variables.
+    """
 
     term: Callable[..., float] = terms.total
     scale: Any = 1.0
@@ -104,6 +108,7 @@ def _hybrid(names: str, *shares: float) -> Hybrid:
 def _composition(
     functions: Any, sigmas: Any, weights: Any, biases: Any = None, unrotated: int | None = None
 ) -> list[Part]:
+    """Return a composition's parts. `unrotated` is the index of a part that is not rotated."""
     functions = functions.split(", ") if isinstance(functions, str) else functions
     biases = biases or range(0, 100 * len(sigmas), 100)
     facts = zip(functions, sigmas, weights, biases, strict=True)
@@ -168,6 +173,8 @@ _MINIMA_2022 = (300, 400, 600, 800, 900, 1800, 2000, 2200, 2300, 2400, 2600, 270
 
 
 class Function(NamedTuple):
+    """A function of a competition. Only a composition has more than one part."""
+
     year: int
     number: int
     minimum: float
@@ -175,27 +182,61 @@ class Function(NamedTuple):
 
     @property
     def is_shuffled(self) -> bool:
+        """Whether the function is a hybrid or is made of hybrids, which shuffle the variables."""
         return isinstance(self.parts[0].function, dict)
 
     @property
     def dims(self) -> tuple[int, ...]:
-        """Those for which the organisers' code runs."""
+        """The numbers of variables for which the organisers' code runs."""
         if self.year == 2022:
             return (10, 20) if self.is_shuffled else (2, 10, 20)
-        lacking = {2} if self.is_shuffled or self.number in (21, 22) else set()
-        lacking |= {20} if self.is_shuffled and self.number != 20 else set()
-        return tuple(dim for dim in (2, 10, 20, 30, 50, 100) if dim not in lacking)
+        if self.is_shuffled and self.number != 20:
+            return (10, 30, 50, 100)
+        if self.number in (20, 21, 22):
+            return (10, 20, 30, 50, 100)
+        return (2, 10, 20, 30, 50, 100)
 
     @property
     def summary(self) -> str:
         first = self.parts[0].function
         if len(self.parts) == 1:
-            return f"hybrid of {', '.join(first)}" if self.is_shuffled else str(first)
+            form = f"hybrid of {', '.join(first)}" if self.is_shuffled else first
+            return f"CEC {self.year}'s {form}."
         names = ["three hybrids"] if self.is_shuffled else [str(p.function) for p in self.parts]
-        return f"composition of {', '.join(names)}"
+        return f"CEC {self.year}'s composition of {', '.join(names)}."
+
+    def read(self, dim: int, data: Folder) -> Placing:
+        """Read the function's shifts, rotations and shuffles for this dimension."""
+        return read_placing(data, self.year, self.number, dim, len(self.parts), self.is_shuffled)
+
+    def build(self, dim: int, _instance: None, placing: Placing) -> Pipeline:
+        """Return the function's pipeline, given its shifts, rotations and shuffles."""
+        argmin = placing.shifts[0]
+        if self.parts[0].function == "offset Levy":
+            argmin = argmin + np.linalg.solve(placing.rotations[0], np.ones(dim))
+        is_composition = len(self.parts) > 1
+        # After its result, a composition has two sums for each part, as `kernels.blend` reads them.
+        sums = 1 + 2 * len(self.parts) if is_composition else 1
+        line = Pipeline(dim, self.minimum, argmin, sums)
+        for k, part in enumerate(self.parts):
+            to = 2 * k + 1 if is_composition else 0
+            y = line.shifted(placing.shifts[k])
+            rotation = placing.rotations[k] if part.rotated else np.eye(dim)
+            if isinstance(part.function, dict):
+                shuffled = rotation[placing.shuffles[k]]
+                _add_hybrid(line, y, part.function, shuffled, placing.shifts[k], to)
+            else:
+                _add_part(line, y, part, rotation, placing.shifts[k], to)
+            if is_composition:
+                line.add(y, scalable.sphere, to=to + 1)
+        if is_composition:
+            sigmas, biases = np.array([(part.sigma, part.bias) for part in self.parts], float).T
+            line.blend(2 * dim * sigmas**2, biases.copy())
+        return line
 
 
 def functions() -> list[Function]:
+    """Return the functions of both years, in order."""
     years = {2017: (_2017, range(100, 3001, 100)), 2022: (_2022, _MINIMA_2022)}
     return [
         Function(year, number, minimum, form if isinstance(form, list) else [Part(form)])
@@ -204,63 +245,36 @@ def functions() -> list[Function]:
     ]
 
 
-def build(function: Function, placing: Placing) -> Pipeline:
-    argmin, dim = placing.shifts[0], placing.shifts.shape[1]
-    if function.parts[0].function == "offset Levy":
-        argmin = argmin + np.linalg.solve(placing.rotations[0], np.ones(dim))
-    is_blend = len(function.parts) > 1
-    line = Pipeline(dim, function.minimum, argmin, 1 + 2 * len(function.parts) * is_blend)
-    for k, part in enumerate(function.parts):
-        shift, to = placing.shifts[k], (2 * k + 1) * is_blend
-        y = line.shifted(shift)
-        rotation = placing.rotations[k] if part.rotated else np.eye(dim)
-        if isinstance(part.function, dict):
-            _add_hybrid(line, y, part.function, rotation, placing.shuffles[k], shift, to)
-        else:
-            _add_whole(line, y, part, rotation, shift, to)
-        if is_blend:
-            line.add(y, scalable.sphere, to=to + 1)
-    if is_blend:
-        sigmas, biases = np.array([(part.sigma, part.bias) for part in function.parts], float).T
-        line.blend(2 * dim * sigmas**2, biases.copy())
-    return line
-
-
-def _add_whole(
-    line: Pipeline, y: Block, part: Part, rotation: Reals, shift: Reals, to: int
-) -> None:
+def _add_part(line: Pipeline, y: Block, part: Part, rotation: Reals, shift: Reals, to: int) -> None:
+    """Add one basic function of all the shifted variables `y` to the sum numbered `to`."""
     if part.function == "Schaffer F7":  # The organisers rotate the point, and then do not use that.
         line.add(shared.schaffer_f7(line, y))
     elif part.function == "Lunacek":
         z = line.each(maps.times, y, np.where(shift < 0, -0.2, 0.2))
         line.add(z, terms.two_funnels)
-        line.add(_ripples(line, line.turn(z, rotation)))
+        line.add(_ripples(line, line.transform(z, rotation)))
     else:
         _add_basic(line, y, str(part.function), rotation, part.weight, to)
 
 
 def _add_hybrid(
-    line: Pipeline,
-    y: Block,
-    hybrid: Hybrid,
-    rotation: Reals,
-    shuffle: Integers,
-    shift: Reals,
-    to: int,
+    line: Pipeline, y: Block, hybrid: Hybrid, shuffled: Reals, shift: Reals, to: int
 ) -> None:
+    """Add a hybrid to the sum numbered `to`. `shuffled` is the rotation with its rows shuffled."""
     counts = [math.ceil(share * y.width) for share in hybrid.values()][:-1]
-    for name, rows in zip(hybrid, np.split(rotation[shuffle], np.cumsum(counts)), strict=True):
-        if name == "Schaffer F7":  # It reads the first variables, in place of its own.
-            rows = rotation[shuffle][: len(rows)]
+    for name, rows in zip(hybrid, np.split(shuffled, np.cumsum(counts)), strict=True):
+        if name == "Schaffer F7":  # The organisers' code gives it the first variables, not its own.
+            rows = shuffled[: len(rows)]
         if name == "Lunacek":
             rows = rows * np.where(shift[: len(rows), None] < 0, -1, 1)
         _add_basic(line, y, name, rows, 1.0, to)
 
 
 def _add_basic(line: Pipeline, y: Block, name: str, rows: Reals, weight: float, to: int) -> None:
+    """Add `weight` times a basic function of the product `rows` y to the sum numbered `to`."""
     term, scale, offset, steps, is_ring = _BASICS[name]
     rows = rows * (scale(len(rows))[:, None] if callable(scale) else scale)
-    z = line.turn(y, np.vstack([rows, rows[:1]]) if is_ring else rows, offset)
+    z = line.transform(y, np.vstack([rows, rows[:1]]) if is_ring else rows, offset)
     if name == "Lunacek":
         line.add(z, terms.two_funnels, to=to)
     line.add(steps(line, z) if steps else z, term, weight, to)

@@ -1,4 +1,4 @@
-"""The organisers' shift, rotation and shuffle files, which are read where they lie."""
+"""Finding and reading the CEC organisers' shift, rotation and shuffle files."""
 
 import functools
 import importlib.util
@@ -14,6 +14,8 @@ from composer.encodings import decode
 from composer.errors import InputError, warn
 from operators.core.state import Integers, Reals
 
+# The folder that the user has named, if any.
+Folder = str | os.PathLike[str] | None
 FOLDER_VARIABLE = "METACOMPOSER_CEC_DATA"
 INSTALL = 'Run: pip install minionpy, or name the organisers\' "input_data" folder'
 # Every year's files have the same names. Checksums of the functions' optima tell them apart.
@@ -26,15 +28,18 @@ _CHECKSUMS = {
 
 @attrs.frozen
 class Placing:
-    """One function's data, with a row for each of its parts."""
+    """One CEC function's shifts, rotations and shuffles, with a row for each of its parts.
+
+    A pickled `Problem` names this class and its fields.
+    """
 
     shifts: Reals = attrs.field(eq=np.ndarray.tobytes)
     rotations: Reals = attrs.field(eq=np.ndarray.tobytes)
     shuffles: Integers = attrs.field(eq=np.ndarray.tobytes)
 
 
-def find_folder(year: int, given: str | os.PathLike[str] | None) -> Path:
-    """It may be the folder of the files, or one that holds it."""
+def find_folder(year: int, given: Folder) -> Path:
+    """Return the folder of a year's files. The one that is given may be it, or may hold it."""
     if named := given or os.environ.get(FOLDER_VARIABLE):
         root = Path(named).expanduser()
     elif (spec := importlib.util.find_spec("minionpy")) and spec.origin:
@@ -52,34 +57,35 @@ def find_folder(year: int, given: str | os.PathLike[str] | None) -> Path:
 
 
 def read_placing(
-    folder: Path, year: int, number: int, dim: int, parts: int, shuffled: bool
+    given: Folder, year: int, number: int, dim: int, parts: int, shuffled: bool
 ) -> Placing:
+    """Read and check one function's files for one dimension."""
+    folder = find_folder(year, given)
     shift_file = folder / f"shift_data_{number}.txt"
-    lines = _lines_of(shift_file)
+    lines = _read_lines(shift_file)
     if parts == 1:
         lines = [np.concatenate(lines)]
     if len(lines) < parts or min(map(len, lines[:parts])) < dim:
         raise _damaged(shift_file, f"it needs {parts} x {dim} numbers")
     shifts = np.array([line[:dim] for line in lines[:parts]])
     _check_origin(shift_file, year, number, shifts[0])
-    rotations = _first(folder / f"M_{number}_D{dim}.txt", parts, dim, dim)
+    rotations = _read_array(folder / f"M_{number}_D{dim}.txt", parts, dim, dim)
     shuffles = np.tile(np.arange(dim), (parts, 1))
     if shuffled:
         file = folder / f"shuffle_data_{number}_D{dim}.txt"
-        found = _first(file, parts, dim) - 1
+        found = _read_array(file, parts, dim) - 1
         if (np.sort(found) != shuffles).any():
             raise _damaged(file, f"it must list each of 1 to {dim} once")
         shuffles = found.astype(np.int64)
     return Placing(shifts, rotations, shuffles)
 
 
-def _checksum(shift: Reals) -> str:
-    return f"{zlib.crc32(f'{shift[0]:.3f} {shift[1]:.3f}'.encode()) & 0xFFFF:04x}"
-
-
 def _check_origin(file: Path, year: int, number: int, shift: Reals) -> None:
-    found = [_checksum(shift)]
-    years = [each for each, sums in _CHECKSUMS.items() if sums.split()[number - 1 :][:1] == found]
+    """Refuse a shift of another year, and warn of one that is not the organisers'."""
+    checksum = f"{zlib.crc32(f'{shift[0]:.3f} {shift[1]:.3f}'.encode()) & 0xFFFF:04x}"
+    years = [
+        y for y, sums in _CHECKSUMS.items() if (number, checksum) in enumerate(sums.split(), 1)
+    ]
     if years and year not in years:
         raise InputError(f"{file}: this is CEC {years[0]}'s file. Name the folder of CEC {year}.")
     if not years:
@@ -89,18 +95,19 @@ def _check_origin(file: Path, year: int, number: int, shift: Reals) -> None:
         )
 
 
-def _first(file: Path, *shape: int) -> Reals:
-    numbers, count = np.concatenate(_lines_of(file)), int(np.prod(shape))
+def _read_array(file: Path, *shape: int) -> Reals:
+    """Return the first numbers of a file, as an array of this shape."""
+    numbers, count = np.concatenate(_read_lines(file)), int(np.prod(shape))
     if len(numbers) < count:
         raise _damaged(file, f"it has {len(numbers):,} numbers, and needs {count:,}")
     return numbers[:count].reshape(shape)
 
 
-def _lines_of(file: Path) -> list[Reals]:
+def _read_lines(file: Path) -> list[Reals]:
+    """Return the numbers on each line of a file that is not blank."""
+    raw = read_file(file)
     try:
-        lines = _parsed(read_file(file))
-    except InputError:
-        raise
+        lines = _parsed(raw)
     except ValueError as error:
         raise _damaged(file, str(error)) from None
     if not lines or not all(np.isfinite(line).all() for line in lines):

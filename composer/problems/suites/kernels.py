@@ -15,14 +15,17 @@ from operators.core.maths import exp
 from operators.core.state import Integers, Reals, State
 
 Kernel = Callable[..., None]
-# The points that go through each kernel together. It is a whole number of long vectors.
+# The number of points that go through a kernel together: a multiple of a long vector's length.
 BLOCK = 32
 
 
 def run_pipeline(
     state: State, span: Integers, calls: Integers, sums: Reals, minimum: float
 ) -> None:
-    """`calls` holds an entry and a slot for each step. They leave the errors in `sums[0]`."""
+    """Evaluate the waiting trials, by calling each step on one block of them at a time.
+
+    `calls` holds an entry and a slot for each step. The steps leave the errors in `sums[0]`.
+    """
     for first in range(state.first, state.last, BLOCK):
         span[0], span[1] = first, min(BLOCK, state.last - first)
         for k in range(len(sums)):
@@ -36,6 +39,7 @@ def run_pipeline(
 
 
 def shift(state: State, span: Integers, z: Reals, centre: Reals) -> None:
+    """Compute z = x - centre, where x is the block's trials."""
     for r in range(span[1]):
         point, out = state.points[np.uint64(span[0] + r)], z[r]
         for j in whole_vectors(np.uint64(state.dim)):
@@ -43,7 +47,7 @@ def shift(state: State, span: Integers, z: Reals, centre: Reals) -> None:
 
 
 def turn(_: State, span: Integers, x: Reals, z: Reals, matrix: Reals, offset: Reals) -> None:
-    """z = offset + x matrix. Spare rows cost less than taking the last ones singly."""
+    """Compute z = offset + x matrix. Spare rows cost less than taking the last ones singly."""
     for r in range(0, span[1], 8):
         if span[1] - r > 2:
             multiply_rows(x, matrix, offset, z, r, 8)
@@ -53,7 +57,7 @@ def turn(_: State, span: Integers, x: Reals, z: Reals, matrix: Reals, offset: Re
 
 @functools.cache
 def mapper(function: Callable[[float, float], float]) -> Kernel:
-    """z = function(x, y), number by number, over rows of this `pitch`."""
+    """Return a kernel that computes z = function(x, y) elementwise, over rows of `pitch`."""
 
     def each(_: State, span: Integers, pitch: int, x: Reals, y: Reals, z: Reals) -> None:
         for j in long_vectors(np.uint64(span[1] * pitch)):
@@ -65,7 +69,7 @@ def mapper(function: Callable[[float, float], float]) -> Kernel:
 
 @functools.cache
 def adder(term: Callable[[Reals], float]) -> Kernel:
-    """Adds `weight` times a term of each row to that row's sum."""
+    """Return a kernel that adds `weight` times a term of each row to that row's sum."""
 
     def add(_: State, span: Integers, z: Reals, width: int, sums: Reals, weight: float) -> None:
         for r in range(span[1]):
@@ -77,9 +81,10 @@ def adder(term: Callable[[Reals], float]) -> Kernel:
 
 
 def blend(_: State, span: Integers, sums: Reals, reaches: Reals, heights: Reals) -> None:
-    """A CEC composition: the mean of its parts, weighted by how near their optima are.
+    """Compute a CEC composition: the mean of its parts, weighted by how near their optima are.
 
     After the result, `sums` has two rows for each part: its value and its squared distance.
+    `reaches` holds each part's 2 dim sigma^2, and `heights` its bias.
     """
     for r in range(span[1]):
         total = weights = plain = 0.0

@@ -1,4 +1,4 @@
-"""What a pipeline does to each number. The second argument is a constant, or another number.
+"""The elementwise functions of a pipeline. The second argument is a constant or another element.
 
 Long formulas are cut into several maps, since short loops keep the processor busier.
 """
@@ -37,7 +37,7 @@ def root(value: float, factor: float) -> float:
 
 @exact
 def log_size(value: float, factor: float) -> float:
-    """factor log |value|, and very low for 0."""
+    """Return factor log |value|, with -1e9 for the logarithm of 0."""
     return factor * log(abs(value)) if value != 0.0 else -1e9 * factor
 
 
@@ -48,7 +48,7 @@ def exponential(value: float, factor: float) -> float:
 
 @exact
 def swing(value: float, size: float) -> float:
-    """What BBOB's T_osz makes of a value, given the logarithm of its size."""
+    """Return BBOB's T_osz of a value, given size = log |value|."""
     first = (10.0 / math.pi if value > 0.0 else 5.5 / math.pi) * size
     second = (7.9 / math.pi if value > 0.0 else 3.1 / math.pi) * size
     return value * polynomial(sin_pi(first) + sin_pi(second), _GENTLE)
@@ -56,24 +56,26 @@ def swing(value: float, size: float) -> float:
 
 @exact
 def skew(value: float, size: float) -> float:
-    """BBOB's T_asy, given beta times that logarithm."""
+    """Return BBOB's T_asy of a value, given size = beta log |value|."""
     return value * exp(size * math.sqrt(abs(value)) if value > 0.0 else 0.0)
 
 
 @exact
 def stepped(value: float, fine: float) -> float:
-    """Rounded to whole numbers, and near 0 to `fine` steps in each."""
+    """Round a value to an integer, or near 0 to a multiple of 1 / fine."""
     return np.floor(value + 0.5) if abs(value) > 0.5 else np.floor(fine * value + 0.5) / fine
 
 
 @exact
 def excess_squared(value: float, wall: float) -> float:
+    """Return the square of the distance by which |value| exceeds the bound `wall`."""
     excess = abs(value) - wall
     return excess * excess if excess > 0.0 else 0.0
 
 
 @exact
 def ripple(value: float, height: float) -> float:
+    """Return height (1 - cos(2 pi value))."""
     return height * (1.0 - cos_turns(value))
 
 
@@ -100,6 +102,7 @@ def schaffer_f6(square: float, _: float) -> float:
 
 @exact
 def valley(value: float, following: float) -> float:
+    """Return the term of Rosenbrock's function for two neighbouring variables."""
     return 100.0 * (value * value - following) ** 2 + (value - 1.0) ** 2
 
 
@@ -115,7 +118,7 @@ def schwefel(value: float, depth: float) -> float:
 
 @exact
 def mirrored_schwefel(value: float, share: float) -> float:
-    """CEC's: beyond 500 it is mirrored, and gains `share` times a penalty."""
+    """Return CEC's Schwefel term, which beyond 500 is mirrored and gains `share` of a penalty."""
     value += 420.9687462275036
     size = abs(value)
     mirrored = math.copysign(500.0 - (size - 500.0 * np.floor(size * 0.002)), value)
@@ -125,7 +128,10 @@ def mirrored_schwefel(value: float, share: float) -> float:
 
 @exact
 def katsuura(value: float, position: float) -> float:
-    """1 + position times the sum of 32 saws. Each tooth follows from the last, with no rounding."""
+    """Return 1 + position times the sum of 32 triangle waves.
+
+    Each wave follows from the last, with no rounding.
+    """
     tooth = abs(2.0 * value - np.rint(2.0 * value))
     total, share = 0.5 * tooth, 0.5
     for _ in range(31):
@@ -137,7 +143,7 @@ def katsuura(value: float, position: float) -> float:
 
 @exact
 def _six_waves(turns: float) -> float:
-    """The sum of (1 - cos(2 pi 3^k turns)) / 2^k for k below 6, by cubing a complex number."""
+    """Return the sum of (1 - cos(2 pi 3^k turns)) / 2^k for k < 6, by cubing a complex number."""
     cosine, sine = cos_pi(turns), sin_pi(turns)
     total, share = 0.0, 2.0
     for _ in range(6):
@@ -150,13 +156,16 @@ def _six_waves(turns: float) -> float:
 
 @exact
 def short_weierstrass(value: float, _: float) -> float:
-    """BBOB's 12 waves. As 3^k is odd, cos(2 pi 3^k (z + 1/2)) is minus cos(2 pi 3^k z)."""
+    """Return BBOB's Weierstrass term, of 12 waves.
+
+    As 3^k is odd, cos(2 pi 3^k (z + 1/2)) is minus cos(2 pi 3^k z).
+    """
     return _six_waves(value) + _six_waves(729.0 * value) / 64.0
 
 
 @exact
 def long_weierstrass(value: float, _: float) -> float:
-    """CEC's 21 waves."""
+    """Return CEC's Weierstrass term, of 21 waves."""
     last = 3.0**18 * value
     rest = ripple(last, 4.0) + ripple(3.0 * last, 2.0) + ripple(9.0 * last, 1.0)
     return short_weierstrass(value, _) + _six_waves(3.0**12 * value) / 2.0**12 + rest / 2.0**20

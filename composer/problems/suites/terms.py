@@ -1,4 +1,4 @@
-"""What a pipeline makes of a whole row, where none of our own problems serves."""
+"""The functions that reduce a pipeline's row to one number, besides those of `scalable`."""
 
 import math
 
@@ -12,7 +12,7 @@ from operators.core.state import Reals
 
 @exact
 def _less(value: float, other: float) -> float:
-    """Kept apart, so that reordering cannot move `other` into a sum that it would swamp."""
+    """Return value - other. Apart, `other` cannot be reordered into a sum that it would swamp."""
     return value - other
 
 
@@ -26,7 +26,10 @@ def total(z: Reals) -> float:
 
 @helper
 def least(z: Reals) -> float:
-    """Of numbers that are not negative, whose bits are in their order and compare in vectors."""
+    """Return the least absolute value.
+
+    The bits of such numbers are in their order, and integers can be compared in vectors.
+    """
     bits = np.int64(2**63 - 1)
     for j in range(len(z)):
         bits = min(bits, np.float64(abs(z[j])).view(np.int64))
@@ -44,7 +47,7 @@ def ackley(z: Reals) -> float:
 
 @helper
 def levy(z: Reals) -> float:
-    """Of w - 1. The organisers' ripple is sin(pi w + 1)."""
+    """Return Levy's function, where z = w - 1. The organisers' ripple is sin(pi w + 1)."""
     last = len(z) - 1
     result = sin_pi(z[0]) ** 2 + z[last] ** 2 * (1.0 + sin_pi(2.0 * z[last]) ** 2)
     for j in range(last):
@@ -54,6 +57,7 @@ def levy(z: Reals) -> float:
 
 @helper
 def _about_minus_one(z: Reals) -> tuple[float, float]:
+    """Return the sum of (z - 1)^2 and the sum of z - 1."""
     squares = plain = 0.0
     for j in range(len(z)):
         moved = _less(z[j], 1.0)
@@ -77,7 +81,7 @@ def hgbat(z: Reals) -> float:
 
 @helper
 def two_funnels(z: Reals) -> float:
-    """Lunacek's, measured from the floor of the deeper."""
+    """Return the lower of Lunacek's two funnels, with z measured from the deeper one's centre."""
     slope = 1.0 - 1.0 / (2.0 * math.sqrt(len(z) + 20.0) - 8.2)
     gap, near, far = 2.5 + math.sqrt(5.25 / slope), 0.0, 0.0
     for j in range(len(z)):
@@ -88,7 +92,7 @@ def two_funnels(z: Reals) -> float:
 
 @helper
 def slope(z: Reals) -> float:
-    """Flat beyond 0."""
+    """Return the sum of the positive coordinates."""
     result = 0.0
     for j in range(len(z)):
         result += z[j] if not z[j] < 0.0 else 0.0
@@ -97,7 +101,10 @@ def slope(z: Reals) -> float:
 
 @helper
 def sharp_ridge(z: Reals) -> float:
-    """Beyond 40 variables the ridge has one direction for each 40, as in COCO's later code."""
+    """Return BBOB's sharp ridge.
+
+    Beyond 40 variables the ridge has one direction for each 40, as in COCO's later code.
+    """
     along = (len(z) + 39) // 40
     ridge = 0.0
     for j in range(along):
