@@ -1,1 +1,1 @@
-"""The contract suite: the guarantees, tested on any recipe or operator."""
+"""The contract: the guarantees of docs/solving.md, tested on any recipe or operator."""

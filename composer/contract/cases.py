@@ -8,24 +8,25 @@ import numpy as np
 
 from operators.core.state import Reals
 
-Objective = Callable[[Reals], Reals]
-
 
 def _bowl(shares: Reals) -> Reals:
     return ((shares - 0.3) ** 2).sum(axis=1)
 
 
 def _with_holes(shares: Reals) -> Reals:
-    return np.where(shares[:, 0] > 0.7, np.nan, np.where(shares[:, 0] < 0.2, np.inf, _bowl(shares)))
+    return np.select([shares[:, 0] > 0.7, shares[:, 0] < 0.2], [np.nan, np.inf], _bowl(shares))
 
 
 @attrs.frozen
 class Case:
-    """`objective` takes rows of points, each coordinate as a share of its range."""
+    """One awkward problem, with the budget and the population to run it with.
+
+    `objective` takes rows of points, each coordinate as a share of its range.
+    """
 
     name: str
     bounds: list[tuple[float, float]] = attrs.field(factory=lambda: [(-3.0, 5.0)] * 3)
-    objective: Objective = _bowl
+    objective: Callable[[Reals], Reals] = _bowl
     budget: int = 1201
     population: int | None = 12
     """The size to ask for; a recipe that needs more gets the least that it takes."""

@@ -5,7 +5,7 @@ import functools
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from composer.contract.tracing import digest_of
+from composer.contract.run_digest import digest_of
 from composer.engine.limits import Limits
 from composer.errors import InputError
 from composer.problems.catalogue import problem
@@ -22,16 +22,17 @@ from operators.declaring.effects import Effect
 
 # A short run finds most influences. Restarts and scouts need long ones, and ties need plateaus.
 _SHORT, _LONG = 3_000, 300_000
-_TRIALS = (
+# The problem, the dimension and the budget of each run.
+_RUNS = (
     ("rastrigin", 3, _SHORT),
     ("rastrigin", 2, _LONG),
     ("rosenbrock", 10, _LONG),
     ("step", 5, _LONG),
     ("rastrigin", 10, _LONG),
 )
-# These are tried with constraints or integers too, for a recipe with a step that knows of them.
-_VARIED = (0, 2)
-_KNOWING = {
+# The runs at these indices are repeated with constraints or integers, if a step has these effects.
+_REPEATED = (0, 2)
+_EFFECTS_BY_FLAG = {
     "constraints": Effect.READS_CONSTRAINTS | Effect.RANKS,
     "integers": Effect.READS_INTEGERS,
 }
@@ -46,23 +47,24 @@ _CHANGES: tuple[Callable[[float], float], ...] = (
 
 
 class Influence:
-    """Tells whether other recipes evaluate the same points as this one."""
+    """A test of whether other recipes evaluate the same points as one recipe."""
 
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe
-        self._own = functools.cache(lambda *trial: self._digest(recipe, *trial))
-        plain = [(name, self._occasion(dim, most)) for name, dim, most in _TRIALS]
-        self._trials = [(seed, *trial) for seed, trial in enumerate(plain)]
-        for kind, effects in _KNOWING.items():
+        self._own_digest = functools.cache(functools.partial(self._digest, recipe))
+        plain = [(k, name, self._occasion(dim, most)) for k, (name, dim, most) in enumerate(_RUNS)]
+        self._runs = list(plain)
+        """The seed, the problem's name and the run conditions of each run."""
+        for flag, effects in _EFFECTS_BY_FLAG.items():
             if any(operator.effects & effects for operator in recipe.operators()):
-                flag: dict[str, Any] = {kind: True}
-                self._trials[1:1] = [
-                    (k, plain[k][0], plain[k][1]._replace(**flag)) for k in _VARIED
-                ]
+                change: dict[str, Any] = {flag: True}
+                runs = [(k, name, o._replace(**change)) for k, name, o in plain if k in _REPEATED]
+                self._runs[1:1] = runs
         for step in (step for step in walk(recipe.start + recipe.steps) if step.only_for):
             occasion = suited_to(step, self._occasion(3, _LONG // 10), recipe.params)
-            trial = 0, "quartic" if occasion.noisy else "rosenbrock", occasion
-            self._trials += [trial] * (trial not in self._trials)
+            run = 0, "quartic" if occasion.noisy else "rosenbrock", occasion
+            if run not in self._runs:
+                self._runs.append(run)
 
     def _occasion(self, dim: int, most: int) -> Occasion:
         return Occasion(dim, min(own_limit(self.recipe, dim).evaluations or most, most))
@@ -72,21 +74,23 @@ class Influence:
         return digest_of(recipe, problem(name, occasion.dim, shift=1), limits, seed, occasion)
 
     def differs(self, *others: Recipe) -> bool:
-        for trial in self._trials:
-            own = self._own(*trial)
+        """Return whether any of these recipes evaluates other points in any of the runs."""
+        for run in self._runs:
+            own = self._own_digest(*run)
             try:
-                if any(self._digest(other, *trial) != own for other in others):
+                if any(self._digest(other, *run) != own for other in others):
                     return True
             except Exception:  # What cannot run without a part is influenced by it.
                 return True
         return False
 
     def of_stage(self, stage: str) -> bool:
+        """Return whether a stage affects an evaluated point, or cannot be removed."""
         rest = without_stage(self.recipe, stage)
         return rest is None or self.differs(rest)
 
     def of_parameter(self, name: str) -> bool:
-        """True too if it can take no other value."""
+        """Return whether a parameter affects an evaluated point, or can take no other value."""
         others = []
         for value in _other_values(self.recipe, name):
             with contextlib.suppress(InputError):
@@ -97,7 +101,7 @@ class Influence:
 
 
 def idle_parts(recipe: Recipe) -> Iterator[str]:
-    """A sentence on each stage and parameter that never affects an evaluated point."""
+    """Yield a sentence on each stage and parameter that never affects an evaluated point."""
     recipe = with_named_blocks(recipe)
     influence = Influence(recipe)
     for name, step in parts_of(recipe).items():
@@ -116,21 +120,21 @@ def idle_parts(recipe: Recipe) -> Iterator[str]:
             )
 
 
-def _other_values(recipe: Recipe, name: str) -> Iterator[Any]:
+def _other_values(recipe: Recipe, name: str) -> list[Any]:
+    """Return values to try instead of a parameter's own. The recipe may refuse some."""
     value, others = recipe.params[name], []
+    if isinstance(value, bool):
+        return [not value]
     if isinstance(value, str):
         choices = [p for op in recipe.operators() for p in op.parameters if p.kind == "choice"]
         others = [option.name.lower() for choice in choices for option in choice.declared]
         others += ["best", "worst", "all", "ring", *TURNS]
-    if isinstance(value, bool):
-        yield not value
-        return
-    for other in (*others, *(_changed(value, change) for change in _CHANGES), 0, 0.5, 1, 4):
-        if other != value:
-            yield other
+    others += [*(_changed(value, change) for change in _CHANGES), 0, 0.5, 1, 4]
+    return [other for other in others if other != value]
 
 
 def _changed(value: Any, change: Callable[[float], float]) -> Any:
+    """Return a parameter's value with `change` applied to each number in it."""
     if isinstance(value, Mapping):
         return {key: _changed(item, change) for key, item in value.items()}
     if isinstance(value, list):

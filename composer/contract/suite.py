@@ -1,12 +1,13 @@
 """`check`: run a recipe on awkward problems, with bounds checks on, and watch what it does."""
 
+import contextlib
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from composer.contract.cases import CASES, Case
-from composer.contract.hosts import host_of
+from composer.contract.harness import recipe_around
 from composer.contract.influence import idle_parts
 from composer.engine.building.storage import full_name
 from composer.engine.checkpoints.checkpoint import Checkpoint
@@ -35,22 +36,42 @@ class _Broken(Exception):
 def check(subject: Operator | Source, params: Mapping[str, Any] | None = None) -> list[str]:
     """Test an operator or a recipe against the guarantees, with every index checked.
 
-    `params` sets its parameters. Gives the names of the cases that it passed, and raises
-    `InputError` at the first that it fails. A recipe also fails if one of its stages or parameters
-    never affects an evaluated point.
+    The subject runs on awkward problems, such as one with a single variable or only NaN values. An
+    operator runs as one step of a plain search.
+
+    Args:
+        subject: An operator, or a recipe in any form that `load_recipe` takes.
+        params: Values for the parameters of the operator or the recipe.
+
+    Returns:
+        The names of the cases that it passed, which are all of them.
+
+    Raises:
+        InputError: At the first case that fails, with the cause. A recipe also fails if one of its
+            stages or parameters never affects an evaluated point.
+
+    Example:
+        >>> import composer
+        >>> composer.check("random_search")[:2]
+        ['a plain bowl', '50 members in 2 variables']
     """
     if isinstance(subject, Operator):
-        recipe = host_of(subject, params or {})
+        recipe = recipe_around(subject, params or {})
     else:
         recipe = read_recipe(subject, params)
     for case in CASES:
         check_case(recipe, case)
-    if not isinstance(subject, Operator) and (dead := [*warnings_of(recipe), *idle_parts(recipe)]):
-        raise InputError("\n- ".join([f"{recipe.name} has parts that do nothing:", *dead]))
+    if not isinstance(subject, Operator) and (idle := [*warnings_of(recipe), *idle_parts(recipe)]):
+        raise InputError("\n- ".join([f"{recipe.name} has parts that do nothing:", *idle]))
     return [case.name for case in CASES]
 
 
 def check_case(recipe: Recipe, case: Case) -> None:
+    """Run a recipe on one case, and raise `InputError` if it breaks a guarantee.
+
+    A second run must evaluate the same points, although it is resumed from a checkpoint and finds
+    other numbers in its unused trials. If it does not, a third tells which of the two is the cause.
+    """
     sized = _resized(recipe, case)
     try:
         plain = _Watcher(sized, case).finish(resuming=False, high=False)
@@ -70,27 +91,27 @@ def check_case(recipe: Recipe, case: Case) -> None:
     except Exception as error:
         cause = str(error) if isinstance(error, _Broken) else f"{type(error).__name__}: {error}."
         notes = " ".join(getattr(error, "__notes__", ()))
-        mend = " Keep each index below its array's length." * isinstance(error, IndexError)
-        message = f"{recipe.name} fails with {case.name}: {cause} {notes}".strip() + mend
+        fix = " Keep each index below its array's length." if isinstance(error, IndexError) else ""
+        message = f"{recipe.name} fails with {case.name}: {cause} {notes}".strip() + fix
         raise InputError(message) from error
 
 
 def _resized(recipe: Recipe, case: Case) -> Recipe:
+    """Return the recipe with the case's population, or the next larger one that it takes."""
     if case.population is None:
         return recipe
     for size in (case.population, *(n for n in _POPULATIONS if n > case.population)):
-        try:
+        with contextlib.suppress(InputError):
             return read_recipe(recipe, {"population": size})
-        except InputError:
-            continue
     return recipe
 
 
 class _Watcher:
-    """Plays the objective of one run, and keeps all that it is shown."""
+    """One run of a case, which evaluates the objective itself and records every point."""
 
     def __init__(self, recipe: Recipe, case: Case) -> None:
-        self.case, self.space = case, read_space(case.bounds, case.integrality)
+        self.case = case
+        self.space = read_space(case.bounds, case.integrality)
         options = {"integrality": case.integrality, "maximize": case.maximize, "checked": True}
         options |= {"bounds": case.bounds, "constraints": case.constraints, "seed": 0}
         self.job = new_job(recipe, Limits(max_evaluations=case.budget), Calling(), **options)
@@ -101,11 +122,12 @@ class _Watcher:
         return self.job.run
 
     def values(self, points: Reals) -> Reals:
+        """Return the case's objective at rows of points."""
         low, width = self.space.low, self.space.high - self.space.low
         return self.case.objective((points - low) / np.where(width > 0, width, 1.0))
 
     def finish(self, resuming: bool, high: bool) -> bytes:
-        """Every point evaluated.
+        """Run to the end, check the guarantees, and return the bytes of all evaluated points.
 
         `resuming` saves and loads the run a third of the way through. Between iterations the unused
         trials are set to the `high` or the low corner, which no operator should ever see.
@@ -117,7 +139,8 @@ class _Watcher:
             if signal != Signal.NEEDS_VALUES:
                 continue
             if resuming and 3 * self.run.state.nfev >= self.case.budget:
-                stored, resuming = Checkpoint(self.job.to_bytes(), "a checkpoint"), False
+                resuming = False
+                stored = Checkpoint(self.job.to_bytes(), "a checkpoint")
                 with preferring(self.run.recipe.operators()):
                     self.job = loaded_job(stored, self.case.constraints, None, checked=True)
                 self.run.state.reports_iterations = True
@@ -128,6 +151,7 @@ class _Watcher:
         return points.tobytes()
 
     def evaluate(self) -> None:
+        """Evaluate and record the waiting trials."""
         job = self.job
         job.prepare()
         rows = job.rows(WANTED)
@@ -137,11 +161,13 @@ class _Watcher:
         job.settle()
 
     def fill_trials(self, corner: Reals) -> None:
+        """Overwrite every population's trials with this point."""
         for population in self.run.program.storage.populations:
             rows = self.run.array(full_name(population.address, "trials"))
             rows.reshape(population.trial_capacity, -1)[:, : self.space.dim] = corner
 
     def judge_points(self, points: Reals) -> None:
+        """Check the bounds and integers of the evaluated points, and the members' values."""
         if not ((points >= self.space.low) & (points <= self.space.high)).all():
             raise _Broken("a point left the box. Do not write to state.low or state.high.")
         if not np.array_equal(points, self.run.decode(points)):
@@ -156,7 +182,8 @@ class _Watcher:
             )
 
     def judge_result(self, result: Result, points: Reals) -> None:
-        if result.status == 4:
+        """Check that the result counts every evaluated point, and holds the best of them."""
+        if result.status == 4:  # The run ended because no step proposed a trial.
             raise _Broken("it stops evaluating. Make some step propose a trial in each iteration.")
         if not len(points) == result.nfev == self.case.budget:
             raise _Broken(f"{len(points)} evaluations were made, and {result.nfev} counted.")

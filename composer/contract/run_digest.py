@@ -1,4 +1,4 @@
-"""A run that sums up its evaluated points, with random numbers of their own for each step.
+"""A hash of the points that a run evaluates, with separate random numbers for each step.
 
 In a plain run, taking out a step that only wastes random numbers shifts those of all the others,
 and it would seem to matter.
@@ -37,12 +37,14 @@ from operators.declaring.declaration import Operator, declare
 
 @declare
 def reseed(state: State, key: int, calls: Indices) -> None:
+    """Start a random stream that depends only on the run, the step and its count of calls."""
     calls[0] += 1
     state.random = bits_at(bits_at(state.noise + np.uint64(key)) + np.uint64(calls[0]) * GAMMA)
 
 
 @declare
 def digest_points(state: State, digest: Indices) -> None:
+    """Mix the trials that are about to be evaluated into the hash."""
     total, first = np.uint64(digest[0]), state.evaluated
     for t in range(first, min(state.trial_count, first + state.stop - state.nfev)):
         for j in range(state.dim):
@@ -50,7 +52,9 @@ def digest_points(state: State, digest: Indices) -> None:
     digest[0] = total >> np.uint64(1)
 
 
-class _Tracer(Writer):
+class _DigestWriter(Writer):
+    """Writes a program that reseeds before each step, and hashes the trials that it evaluates."""
+
     may_join = False
 
     def __init__(self, draft: Draft, population: Population) -> None:
@@ -59,6 +63,7 @@ class _Tracer(Writer):
         self.sites = collections.Counter[str]()
 
     def reseed(self, what: str, step: Step) -> None:
+        """Write a call of `reseed`, with a key that stays the same if other steps are removed."""
         site = f"{what} {step.place.partition(', ')[2]}"
         self.sites[site] += 1
         key = zlib.crc32(f"{site} {self.sites[site]}".encode(errors="replace"))
@@ -82,19 +87,20 @@ class _Tracer(Writer):
 
 
 def digest_of(recipe: Recipe, problem: Problem, limits: Limits, seed: int, kind: Occasion) -> int:
-    """A hash of all the points that a run evaluates, in their order.
+    """Run a recipe, and return a hash of all the points that it evaluates, in their order.
 
-    With constraints, linear ones leave a corner of the box.
+    With constraints, linear ones leave only a corner of the box feasible.
     """
     space = attrs.evolve(problem.space, whole=np.arange(problem.dim) < 2 if kind.integers else None)
     corner = types.SimpleNamespace(lb=space.low + 0.8 * (space.high - space.low), ub=np.inf)
-    parts = read_constraints([corner] * kind.constraints, None, space.dim, Naming())
-    constraints, x0 = Constraints(parts, space, Naming()), read_points(None, space)
-    options: dict[str, Any] = {"problem": problem, "checked": True, "writer": _Tracer}
+    parts = read_constraints([corner] if kind.constraints else [], None, space.dim, Naming())
+    constraints = Constraints(parts, space, Naming())
+    x0 = read_points(None, space)
     spec = Specification(space, constraints.rules(), noisy=kind.noisy)
-    run = Run(recipe, spec, limits, seed, x0, **options)
+    run = Run(recipe, spec, limits, seed, x0, problem=problem, checked=True, writer=_DigestWriter)
     job = Job(run, constraints, Naming(), Failures())
-    run.state.direct = not parts
+    # `Driver` would compile a loop for the constraints, and re-evaluate after a noisy search.
+    run.state.direct = not kind.constraints
     while (signal := run.advance()) < Signal.EVALUATIONS:
         if signal == Signal.NEEDS_VALUES:
             job.prepare()

@@ -13,23 +13,24 @@ from composer.recipes.model import Recipe
 from operators.declaring.declaration import Operator
 from operators.declaring.signatures import Parameter
 
+# The prefix keeps these built-in, even if the operator under test has one of their names.
 _PROPOSE, _VARY = {"op": "composer.copy_members"}, {"op": "composer.step_coordinate"}
 _EVALUATE, _SELECT = {"op": "evaluate"}, {"op": "composer.keep_better"}
 
 
-def host_of(operator: Operator, settings: Mapping[str, Any]) -> Recipe:
-    """The operator at the first place in a plain search where it is accepted."""
+def recipe_around(operator: Operator, settings: Mapping[str, Any]) -> Recipe:
+    """Return a plain search with the operator at the first position where it is accepted."""
     needed = [p for p in operator.parameters if p.settable and p.default is None]
     step = {"op": operator.name, **{p.name: _some_value(p) for p in needed}, **settings}
-    search = [_PROPOSE, _VARY, _EVALUATE, _SELECT]
     layouts = [
-        [step, *search],
-        [_PROPOSE, step, *search[1:]],
-        [*search[:3], step, _SELECT],
-        [*search[:3], step],
+        [step, _PROPOSE, _VARY, _EVALUATE, _SELECT],
+        [_PROPOSE, step, _VARY, _EVALUATE, _SELECT],
+        [_PROPOSE, _VARY, _EVALUATE, step, _SELECT],
+        [_PROPOSE, _VARY, _EVALUATE, step],
         [step],
     ]
-    params, errors = {"population": max(operator.least, 12)}, []
+    params = {"population": max(operator.least, 12)}
+    errors = []
     for steps in layouts:
         try:
             with preferring([operator]):
@@ -44,6 +45,7 @@ def host_of(operator: Operator, settings: Mapping[str, Any]) -> Recipe:
 
 
 def _some_value(parameter: Parameter) -> Any:
+    """Return a valid value for a parameter that has no default."""
     if parameter.kind == "choice":
         return next(iter(parameter.declared))
     if parameter.kind == "flag":
