@@ -1,6 +1,4 @@
-"""An audit in the terminal."""
-
-from __future__ import annotations
+"""Printing an audit in the terminal."""
 
 from rich.console import Console
 

@@ -8,9 +8,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from composer.cli.options import Plugins, load_plugins
+from composer.cli.arguments import load_plugins
+from composer.cli.flags import Plugins
 
-# A row with no name is a heading.
+# The columns' headings come first. A later row with no name is the title of a group.
 Rows = Iterator[tuple[str, ...]]
 
 
@@ -37,7 +38,8 @@ def list_names(
         if name:
             table.add_row(Text(name, style="bold"), *map(Text, others))
         else:
-            table.add_row("", Text("\n" * bool(table.rows) + others[0].upper(), style="bold cyan"))
+            gap = "\n" if table.rows else ""
+            table.add_row("", Text(gap + others[0].upper(), style="bold cyan"))
     Console().print(table)
 
 
@@ -49,19 +51,23 @@ def _recipes() -> Rows:
     for family, recipes in by_family(map(load_recipe, list_recipes())).items():
         yield "", family
         for recipe in recipes:
-            variants = f"\nVariants: {', '.join(recipe.variants)}" * bool(recipe.variants)
+            variants = f"\nVariants: {', '.join(recipe.variants)}" if recipe.variants else ""
             yield recipe.name, recipe.description + variants
 
 
 def _operators() -> Rows:
-    from composer.plugins import all_operators
+    """Yield each operator by the name that a user's recipe must give it."""
+    from composer.plugins import BUILT_IN_PREFIX, all_operators
     from composer.recipes.description import EVALUATE, parameters_of
+    from operators.declaring.declaration import BUILT_IN_OPERATORS, USERS_OPERATORS
 
     yield "operator", "what it does, and its parameters"
     yield "evaluate", EVALUATE
-    for operator in all_operators():
-        lines = [f"  {line}" for line in parameters_of(operator)]
-        yield operator.name, "\n".join([operator.summary, *lines]).replace("`", "")
+    by_name = {operator.name: operator for operator in all_operators()}
+    for name in sorted(USERS_OPERATORS.keys() & BUILT_IN_OPERATORS):
+        by_name[BUILT_IN_PREFIX + name] = BUILT_IN_OPERATORS[name]
+    for name, operator in by_name.items():
+        yield name, "\n  ".join([operator.summary, *parameters_of(operator)]).replace("`", "")
 
 
 def _problems() -> Rows:

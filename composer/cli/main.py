@@ -41,17 +41,21 @@ def _app() -> App:
         version=VERSION,
         result_action="return_value",
     )
-    for place, (name, (home, summary)) in enumerate(_COMMANDS.items()):
-        app.command(f"composer.cli.{home}", name=name, help=summary, sort_key=place)
+    for position, (name, (home, summary)) in enumerate(_COMMANDS.items()):
+        app.command(f"composer.cli.{home}", name=name, help=summary, sort_key=position)
     return app
 
 
 def _with_values_joined(arguments: Sequence[str]) -> list[str]:
-    """Tie to --bounds the pairs, such as -5:5, that look like flags; let --plot stand alone."""
+    """Return the arguments with the values of --bounds and --plot joined to their flags.
+
+    Cyclopts would take a pair such as -5:5 for a flag, and would refuse --plot with no value.
+    """
     joined: list[str] = []
     for word, following in zip(arguments, [*arguments[1:], "-"], strict=False):
-        word += "=" * (word == "--plot" and following.startswith("-"))
-        if joined and joined[-1].startswith("--bounds") and re.match(r"[-+\[(]*\.?\d", word):
+        if word == "--plot" and following.startswith("-"):
+            joined.append("--plot=")
+        elif joined and joined[-1].startswith("--bounds") and re.match(r"[-+\[(]*\.?\d", word):
             joined[-1] += f"{'=' if joined[-1] == '--bounds' else ' '}{word}"
         else:
             joined.append(word)
@@ -64,17 +68,19 @@ def _fail(message: object) -> int:
 
 
 def _explained(error: OSError) -> str:
-    """Our own errors have no number, and carry their mend."""
+    """Return the message for an OSError. Our own have no number, and already name their fix."""
     if error.errno is None or (error.filename is None and error.errno not in _DISK_FAULTS):
         return str(error)
     place = f"{error.filename}: " if error.filename else ""
-    held = " If another program has it open, close that." * isinstance(error, PermissionError)
-    return f"{place}{error.strerror}. Check the path, its rights and free space.{held}"
+    message = f"{place}{error.strerror}. Check the path, its rights and free space."
+    if isinstance(error, PermissionError):
+        message += " If another program has it open, close that."
+    return message
 
 
 @contextlib.contextmanager
 def _plain_warnings() -> Iterator[None]:
-    """Print our warnings without a line of our source, and each about a recipe once."""
+    """Print our warnings without a line of our source, and each one about a recipe only once."""
     usual, shown = warnings.showwarning, set()
 
     def show(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
@@ -102,7 +108,7 @@ def _leave_quickly() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """The exit status is 2 for a user's mistake, and 130 after Ctrl-C."""
+    """Run a command, and return its exit status: 2 for a user's mistake, and 130 after Ctrl-C."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name must not crash an old terminal.
     if arguments is None:
@@ -114,16 +120,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with _plain_warnings():
             command(*bound.args, **bound.kwargs)
         sys.stdout.flush()
+    except UnusedCliTokensError as error:
+        fix = "Each value needs its flag, as in --problem sphere."
+        return _fail(f"{str(error).strip()} {fix} See --help.")
     except CycloptsError as error:
-        spare = " Each value needs its flag, as in --problem sphere." * isinstance(
-            error, UnusedCliTokensError
-        )
-        return _fail(f"{str(error).strip()}{spare} See --help.")
+        return _fail(f"{str(error).strip()} See --help.")
     except InputError as error:
         return _fail(error)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return 141  # A shell's status for a process that SIGPIPE has ended.
     except OSError as error:
         return _fail(_explained(error))
     except MemoryError:
@@ -136,5 +142,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("Interrupted.", file=sys.stderr)
         return 130
     except SystemExit as stop:
-        return stop.code if isinstance(stop.code, int) else 1 if stop.code else 0
+        return stop.code if isinstance(stop.code, int) else int(bool(stop.code))
     return 0

@@ -1,21 +1,17 @@
 """The command `new`."""
 
-from __future__ import annotations
-
 import os
 import string
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from cyclopts import Parameter
 
-from composer.cli.options import Flag, Plugins, load_plugins, short_name
+from composer.cli.arguments import load_plugins, short_name
+from composer.cli.flags import Flag, Plugins
 from composer.errors import InputError
 
-if TYPE_CHECKING:
-    from composer.recipes.model import Recipe
-
-# Those that a paper's recipe must face: the strongest of each kind here, and the two best known.
+# The rivals in a paper's study: the strongest recipe of each kind here, and the two best known.
 RIVALS = {"lsrtde": "L-SRTDE", "jso": "jSO", "lshade": "L-SHADE", "cmaes": "CMA-ES", "pso": "PSO"}
 _TEMPLATE = Path(__file__).with_name("paper.toml")
 
@@ -39,15 +35,13 @@ def new(
     paper
         Write a study for a paper instead: a suite, rivals, designs, an ablation and an audit.
     """
-    from composer.recipes.loading import load_recipe
-
     load_plugins(plugin)
     if paper:
         if not (subject := source or name):
             raise InputError("Say which recipe the paper is about, as in: new --paper my.toml")
         beside = Path(subject).with_name(f"{short_name(subject)}_paper")
         path = _toml_path(name if name and source else str(beside))
-        _write_new(path, _paper(subject, load_recipe(subject), path))
+        _write_new(path, _paper_text(subject, path))
         plugins = "".join(f" --plugin {each}" for each in plugin)
         print(
             f"Wrote {path}. For a first look: metacomposer study {path}{plugins} "
@@ -57,8 +51,8 @@ def new(
     elif name is None:
         raise InputError("Give the new recipe a name, as in: new my_hybrid --from de")
     else:
-        path, source = _toml_path(name), source or "de"
-        _write_new(path, _recipe(source, load_recipe(source), path))
+        path = _toml_path(name)
+        _write_new(path, _recipe_text(source or "de", path))
         print(f"Wrote {path}. Try: metacomposer run {path} --problem rastrigin --dim 10")
 
 
@@ -74,22 +68,24 @@ def _write_new(path: Path, text: str) -> None:
         raise InputError(f"{path}: it exists already. Choose another name, or delete it.") from None
 
 
-def _as_seen_from(path: Path, source: str, recipe: Recipe) -> str:
-    """The source as a file at this path must name it, in quotes."""
-    from composer.recipes.description import written
+def _as_seen_from(path: Path, source: str, name: str) -> str:
+    """Return the source of the recipe of this name, as a file at `path` must write it."""
     from composer.recipes.loading import list_recipes
 
-    if recipe.name.partition(":")[0] not in list_recipes():
-        source = os.path.join(".", os.path.relpath(source, path.parent))
-    return written(source)
+    if name.partition(":")[0] in list_recipes():
+        return source
+    return os.path.join(".", os.path.relpath(source, path.parent))
 
 
-def _recipe(source: str, base: Recipe, path: Path) -> str:
+def _recipe_text(source: str, path: Path) -> str:
+    """Return a recipe file that extends `source`, with its parameters and stages as comments."""
     from composer.recipes.description import written
+    from composer.recipes.loading import load_recipe
 
+    base = load_recipe(source)
     lines = [
         "format = 1",
-        f"extends = {_as_seen_from(path, source, base)}",
+        f"extends = {written(_as_seen_from(path, source, base.name))}",
         f"description = {written(f'{path.stem}, from {base.name}')}",
         "",
         "# Uncomment a value to change it.",
@@ -105,15 +101,18 @@ def _recipe(source: str, base: Recipe, path: Path) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _paper(source: str, recipe: Recipe, path: Path) -> str:
+def _paper_text(source: str, path: Path) -> str:
+    """Return the study file for a paper about the recipe `source`."""
     from composer.recipes.description import written
+    from composer.recipes.loading import load_recipe
     from composer.recipes.model import title_of
     from composer.studies.planning.budget import Effort
     from composer.studies.planning.study_file import load_ablation
 
+    recipe = load_recipe(source)
     label = title_of(recipe.name)
-    rivals = {name: shown for name, shown in RIVALS.items() if name != recipe.name}
-    rivals = {name: shown + " (built in)" * (shown == label) for name, shown in rivals.items()}
+    rivals = {k: f"{v} (built in)" if v == label else v for k, v in RIVALS.items()}
+    rivals.pop(recipe.name, None)
     ablation = "ablation = { factorial = false }"
     try:
         load_ablation(recipe, None, {"problems": "sphere"}, Effort())
@@ -122,13 +121,14 @@ def _paper(source: str, recipe: Recipe, path: Path) -> str:
     return string.Template(_TEMPLATE.read_text(encoding="utf-8")).substitute(
         title=written(f"Experiments with {label}"),
         label=written(label),
-        recipe=_as_seen_from(path, source, recipe),
+        recipe=written(_as_seen_from(path, source, recipe.name)),
         rivals="\n".join(f'    {{ recipe = "{k}", label = "{v}" }},' for k, v in rivals.items()),
         ablation=ablation,
     )
 
 
 def _mention_data() -> None:
+    """Print a note if the CEC 2017 files, which a paper's study needs, are missing."""
     from composer.problems.suites.cec_files import find_folder
 
     try:

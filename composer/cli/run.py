@@ -8,24 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from composer.cli.options import (
-    Box,
-    Constraints,
-    Equalities,
-    Flag,
-    Integers,
-    Json,
-    MaybeWhole,
-    Plugins,
-    Settings,
-    Whole,
-    integrality_of,
-    load_plugins,
-    parse_bounds,
-    parse_settings,
-    print_json,
-    short_name,
-)
+from composer.cli import arguments, flags
 from composer.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,32 +22,32 @@ def run(
     /,
     *,
     problem: str | None = None,
-    dim: MaybeWhole = None,
-    shift: MaybeWhole = None,
-    rotate: MaybeWhole = None,
-    instance: MaybeWhole = None,
+    dim: flags.MaybeInt = None,
+    shift: flags.MaybeInt = None,
+    rotate: flags.MaybeInt = None,
+    instance: flags.MaybeInt = None,
     objective: str | None = None,
-    bounds: Box = (),
-    integer: Integers = (),
-    constraint: Constraints = (),
-    equality: Equalities = (),
-    vectorized: Flag = False,
-    maximize: Flag = False,
-    seed: MaybeWhole = None,
+    bounds: flags.Bounds = (),
+    integer: flags.IntegerVariables = (),
+    constraint: flags.Constraints = (),
+    equality: flags.Equalities = (),
+    vectorized: flags.Flag = False,
+    maximize: flags.Flag = False,
+    seed: flags.MaybeInt = None,
     max_evaluations: float | None = None,
     max_iterations: float | None = None,
     max_time: float | None = None,
     target: float | None = None,
-    stall: MaybeWhole = None,
-    settings: Settings = (),
-    workers: Whole = 1,
+    stall: flags.MaybeInt = None,
+    settings: flags.Settings = (),
+    workers: flags.Int = 1,
     on_error: Literal["raise", "worst"] = "raise",
     checkpoint: str | None = None,
-    cache: Flag = False,
-    noisy: Flag = False,
-    plugin: Plugins = (),
+    cache: flags.Flag = False,
+    noisy: flags.Flag = False,
+    plugin: flags.Plugins = (),
     plot: str | None = None,
-    as_json: Json = False,
+    as_json: flags.Json = False,
 ) -> None:
     """Run a recipe on a problem, or on a function of your own.
 
@@ -121,19 +104,19 @@ def run(
     from composer.solving.driver import ONLOOKERS
     from composer.solving.minimize import minimize
 
-    load_plugins(plugin)
-    loaded = load_recipe(recipe, parse_settings(settings))
+    arguments.load_plugins(plugin)
+    loaded = load_recipe(recipe, arguments.parse_settings(settings))
     moves = {"shift": shift, "rotate": rotate, "instance": instance}
-    with _blaming_user_code(), contextlib.redirect_stdout(sys.stderr), Progress() as progress:
+    with _running_user_code(), contextlib.closing(Progress()) as progress:
         check_size(loaded, dim or 0)
-        fun, box = _choose(problem, objective, dim, bounds, moves)
+        fun, box = _objective_and_bounds(problem, objective, dim, bounds, **moves)
         name = getattr(fun, "name", None) or str(objective).rpartition(":")[2]
         film = None
         if plot is not None:
             from composer.report.figures.animation import Film
 
-            film = Film(Path(plot or f"{short_name(recipe)}-{name}.png"), len(box))
-        ONLOOKERS.set((progress.show, *([film.watch] if film else [])))
+            film = Film(Path(plot or f"{arguments.short_name(recipe)}-{name}.png"), len(box))
+        ONLOOKERS.set((progress.show, film.watch) if film else (progress.show,))
         limits: dict[str, Any] = {"max_evaluations": max_evaluations, "max_time": max_time}
         limits |= {"max_iterations": max_iterations, "target": target, "stall": stall}
         equalities = [{"type": "eq", "fun": load_function(name)} for name in equality]
@@ -144,7 +127,7 @@ def run(
             seed=seed,
             vectorized=vectorized,
             maximize=maximize,
-            integrality=integrality_of(integer, len(box)) if integer else None,
+            integrality=arguments.integrality_of(integer, len(box)) if integer else None,
             constraints=[*map(load_function, constraint), *equalities],
             workers=workers,
             on_error=on_error,
@@ -153,28 +136,28 @@ def run(
             noisy=noisy,
             **limits,
         )
-    title = f"{loaded.name} on {name}, {len(box)} variable{'s' * (len(box) > 1)}"
+    title = f"{loaded.name} on {name}, {len(box)} variable{'s' if len(box) > 1 else ''}"
     if as_json:
-        print_json(result.to_dict())
+        arguments.print_json(result.to_dict())
     else:
         _print_result(title, result, None if maximize else getattr(fun, "minimum", None))
     if result.interrupted:
         raise SystemExit(130)
     if film:
-        with _blaming_user_code(), contextlib.redirect_stdout(sys.stderr):
+        with _running_user_code():
             film.save(title, result, fun, box, vectorized=vectorized, maximize=maximize)
         print(f"Plot: {film.path}", file=sys.stderr)
     if not result.success:
         raise SystemExit(1)
 
 
-def _choose(
-    name: str | None,
-    objective: str | None,
-    dim: int | None,
-    bounds: tuple[str, ...],
-    moves: dict[str, Any],
+def _objective_and_bounds(
+    name: str | None, objective: str | None, dim: int | None, bounds: flags.Bounds, **moves: Any
 ) -> tuple[Callable[..., Any], list[Any]]:
+    """Return the objective and its bounds, from --problem (`name`) or else from --objective.
+
+    `moves` holds --shift, --rotate and --instance.
+    """
     from composer.engine.limits import whole_number
     from composer.plugins import load_function
     from composer.problems.catalogue import problem
@@ -184,7 +167,7 @@ def _choose(
             "Give one thing to optimise: --problem NAME (see `metacomposer list problems`), "
             "or --objective file.py:function with --bounds."
         )
-    box = parse_bounds(bounds) if bounds or objective else []
+    box = arguments.parse_bounds(bounds) if bounds or objective else []
     if name is not None:
         dim = len(box) if dim is None and len(box) > 1 else dim
         chosen = problem(name, dim, **moves, bounds=box[0] if len(box) == 1 else box or None)
@@ -201,13 +184,14 @@ def _choose(
 
 
 @contextlib.contextmanager
-def _blaming_user_code() -> Iterator[None]:
-    """An exception from the user's objective or operator is a message, and not a traceback."""
+def _running_user_code() -> Iterator[None]:
+    """Send what the user's code prints to stderr, and turn its exceptions into messages."""
     from composer.engine.result import Result
     from composer.plugins import blame, last_plugin_in
 
     try:
-        yield
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
     except Exception as error:
         if isinstance(best := getattr(error, "result", None), Result) and best.nfev:
             found = f"{best.fun:.10g} at {best.x.tolist()}"
@@ -223,7 +207,7 @@ def _blaming_user_code() -> Iterator[None]:
 
 def _print_result(title: str, result: Result, minimum: float | None) -> None:
     shown = ", ".join(f"{value:.7g}" for value in result.x[:_MOST_SHOWN])
-    more = ", ... (all with --json)" * (len(result.x) > _MOST_SHOWN)
+    more = ", ... (all with --json)" if len(result.x) > _MOST_SHOWN else ""
     known = "" if minimum is None else f"  (the minimum is {minimum:.10g})"
     print(f"{title}, seed {result.seed}")
     error = "" if result.stderr is None else f", with a standard error of {result.stderr:.2g}"

@@ -3,29 +3,9 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Any
 
-from cyclopts import Parameter
-
-from composer.cli.options import (
-    Box,
-    Constraints,
-    Equalities,
-    Flag,
-    Integers,
-    Json,
-    MaybeWhole,
-    Plugins,
-    Settings,
-    Whole,
-    Wholes,
-    integrality_of,
-    load_plugins,
-    parse_bounds,
-    parse_settings,
-    print_json,
-    short_name,
-)
+from composer.cli import arguments, flags
 from composer.errors import InputError
 
 if TYPE_CHECKING:
@@ -33,39 +13,24 @@ if TYPE_CHECKING:
     from composer.studies.planning.model import Study
     from composer.studies.running.runner import Execution
 
-Out = Annotated[
-    Path | None,
-    Parameter(help="The folder for the store and the report. By default results/NAME."),
-]
-Workers = Annotated[MaybeWhole, Parameter(help="How many cores to use. By default all.")]
-Scheduler = Annotated[str | None, Parameter(help="Run on the Dask scheduler at this address.")]
-RetryFailed = Annotated[Flag, Parameter(help="Do stored runs that failed again.")]
-Figures = Annotated[
-    tuple[Literal["pdf", "svg", "png"], ...],
-    Parameter(negative=(), show_default=False, help="Also save each figure in this format."),
-]
-Scale = Literal["log", "linear"] | None
-XAxis = Annotated[Scale, Parameter(help="The axis of evaluations in the plots; log by default.")]
-YAxis = Annotated[Scale, Parameter(help="The axis of errors in the plots; log by default.")]
-
 
 def study(
     file: str,
     /,
     *,
-    out: Out = None,
-    runs: MaybeWhole = None,
-    seed: MaybeWhole = None,
-    max_evaluations: MaybeWhole = None,
-    max_iterations: MaybeWhole = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    retry_failed: RetryFailed = False,
-    explain: Annotated[bool | None, Parameter(show_default=False)] = None,
-    figures: Figures = (),
-    x_axis: XAxis = None,
-    y_axis: YAxis = None,
-    plugin: Plugins = (),
+    out: flags.Out = None,
+    runs: flags.MaybeInt = None,
+    seed: flags.MaybeInt = None,
+    max_evaluations: flags.MaybeInt = None,
+    max_iterations: flags.MaybeInt = None,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    retry_failed: flags.RetryFailed = False,
+    explain: flags.Explain = None,
+    figures: flags.Figures = (),
+    x_axis: flags.XAxis = None,
+    y_axis: flags.YAxis = None,
+    plugin: flags.Plugins = (),
 ) -> None:
     """Compare recipes on problems, as a study file says, and write a report.
 
@@ -93,41 +58,41 @@ def study(
     from composer.studies.running.runner import Execution
 
     execution = Execution(workers, scheduler, retry_failed, progress=True)
-    load_plugins(plugin)
+    arguments.load_plugins(plugin)
     plan = load_study(file, Effort.given(runs, max_evaluations, max_iterations), seed)
     plan = plan if explain is None else attrs.evolve(plan, explain=explain)
-    display = {"figures": figures, "x_axis": x_axis, "y_axis": y_axis}
-    _conduct(plan, out or Path("results", Path(file).stem), execution, display)
+    folder = out or Path("results", Path(file).stem)
+    _run_and_report(plan, folder, execution, figures=figures, x_axis=x_axis, y_axis=y_axis)
 
 
 def ablate(
     recipe: str,
     /,
     *,
-    problem: Annotated[tuple[str, ...], Parameter(negative=(), show_default=False)] = (),
-    dim: Wholes = (),
-    shift: MaybeWhole = None,
-    rotate: MaybeWhole = None,
+    problem: flags.Words = (),
+    dim: flags.Ints = (),
+    shift: flags.MaybeInt = None,
+    rotate: flags.MaybeInt = None,
     objective: str | None = None,
-    bounds: Box = (),
-    integer: Integers = (),
-    constraint: Constraints = (),
-    equality: Equalities = (),
-    factorial: Flag = False,
-    explain: Annotated[bool | None, Parameter(show_default=False)] = None,
-    out: Out = None,
-    runs: MaybeWhole = None,
-    seed: Whole = 1,
-    max_evaluations: MaybeWhole = None,
-    max_iterations: MaybeWhole = None,
-    settings: Settings = (),
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    retry_failed: RetryFailed = False,
-    figures: Figures = (),
-    x_axis: XAxis = None,
-    y_axis: YAxis = None,
-    plugin: Plugins = (),
+    bounds: flags.Bounds = (),
+    integer: flags.IntegerVariables = (),
+    constraint: flags.Constraints = (),
+    equality: flags.Equalities = (),
+    factorial: flags.Flag = False,
+    explain: flags.Explain = None,
+    out: flags.Out = None,
+    runs: flags.MaybeInt = None,
+    seed: flags.Int = 1,
+    max_evaluations: flags.MaybeInt = None,
+    max_iterations: flags.MaybeInt = None,
+    settings: flags.Settings = (),
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+    retry_failed: flags.RetryFailed = False,
+    figures: flags.Figures = (),
+    x_axis: flags.XAxis = None,
+    y_axis: flags.YAxis = None,
+    plugin: flags.Plugins = (),
 ) -> None:
     """Find out which parts of a recipe matter, by removing each in turn.
 
@@ -163,12 +128,12 @@ def ablate(
     from composer.studies.running.runner import Execution
 
     execution = Execution(workers, scheduler, retry_failed, progress=True)
-    load_plugins(plugin)
+    arguments.load_plugins(plugin)
     given = {"shift": shift, "rotate": rotate, "dims": list(dim) or None}
     options = {key: value for key, value in given.items() if value is not None}
     problems: list[dict[str, Any]] = [_entry(name, options, len(problem)) for name in problem]
     if objective is not None:
-        box = parse_bounds(bounds)
+        box = arguments.parse_bounds(bounds)
         equalities = [{"function": name, "lower": 0, "upper": 0} for name in equality]
         own = {
             "objective": objective,
@@ -178,23 +143,30 @@ def ablate(
         }
         if integer:
             for size in dict.fromkeys(dim or [len(box)]):
-                problems.append(own | {"dims": size, "integrality": integrality_of(integer, size)})
+                problems.append(
+                    own | {"dims": size, "integrality": arguments.integrality_of(integer, size)}
+                )
         else:
             problems.append(own)
     elif constraint or equality or integer:
-        flag = "--constraint" if constraint else "--equality" if equality else "--integer"
+        used = {"--constraint": constraint, "--equality": equality, "--integer": integer}
+        flag = next(flag for flag, values in used.items() if values)
         raise InputError(f"{flag} belongs to an --objective of your own. Add that.")
     if not problems:
         raise InputError("Say what to ablate on: add such as --problem rastrigin --dim 10.")
     effort = Effort.given(runs, max_evaluations, max_iterations)
     setting = {"problems": problems, "seed": seed}
-    plan = load_ablation(recipe, parse_settings(settings), setting, effort, factorial, explain)
-    display = {"figures": figures, "x_axis": x_axis, "y_axis": y_axis}
-    _conduct(plan, out or Path("results", short_name(recipe)), execution, display)
+    params = arguments.parse_settings(settings)
+    plan = load_ablation(recipe, params, setting, effort, factorial, explain)
+    folder = out or Path("results", arguments.short_name(recipe))
+    _run_and_report(plan, folder, execution, figures=figures, x_axis=x_axis, y_axis=y_axis)
 
 
 def _entry(name: str, options: dict[str, Any], count: int) -> dict[str, Any]:
-    """Among several problems, a design keeps its own size and place."""
+    """Return a study file's entry for one of `count` problems.
+
+    Among several problems, a design keeps its own size and position, and takes no `options`.
+    """
     from composer.problems.catalogue import members_of
     from composer.studies.planning.problem_entries import entry_for_name
 
@@ -203,7 +175,12 @@ def _entry(name: str, options: dict[str, Any], count: int) -> dict[str, Any]:
 
 
 def report(
-    folder: Path, /, *, figures: Figures = (), x_axis: XAxis = None, y_axis: YAxis = None
+    folder: Path,
+    /,
+    *,
+    figures: flags.Figures = (),
+    x_axis: flags.XAxis = None,
+    y_axis: flags.YAxis = None,
 ) -> None:
     """Write a study's report again from its stored runs, even while it is running.
 
@@ -223,13 +200,13 @@ def audit(
     recipe: str,
     /,
     *,
-    dim: Whole = 10,
-    runs: Whole = 15,
-    seed: Whole = 1,
-    settings: Settings = (),
-    workers: Workers = None,
-    plugin: Plugins = (),
-    as_json: Json = False,
+    dim: flags.Int = 10,
+    runs: flags.Int = 15,
+    seed: flags.Int = 1,
+    settings: flags.Settings = (),
+    workers: flags.Workers = None,
+    plugin: flags.Plugins = (),
+    as_json: flags.Json = False,
 ) -> None:
     """Test whether a recipe's results come from a pull toward the centre of the box.
 
@@ -249,18 +226,19 @@ def audit(
     from composer.cli.audit import print_audit
     from composer.studies import api
 
-    load_plugins(plugin)
-    params = parse_settings(settings)
+    arguments.load_plugins(plugin)
+    params = arguments.parse_settings(settings)
     outcome = api.audit(
         recipe, dim=dim, params=params, runs=runs, seed=seed, workers=workers, progress=True
     )
     if as_json:
-        print_json(outcome.to_dict())
+        arguments.print_json(outcome.to_dict())
     else:
         print_audit(outcome, Console())
 
 
-def _conduct(plan: Study, folder: Path, execution: Execution, display: dict[str, Any]) -> None:
+def _run_and_report(plan: Study, folder: Path, execution: Execution, **display: Any) -> None:
+    """Do a study's missing runs, and write and print its report. Exit with 1 if all failed."""
     from composer.studies.auditing import with_audits
     from composer.studies.running.runner import claim_store, run_missing
 

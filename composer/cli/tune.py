@@ -2,24 +2,11 @@
 
 import importlib.util
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from cyclopts import Parameter
-
-from composer.cli.options import (
-    MaybeWhole,
-    Plugins,
-    Settings,
-    Whole,
-    Wholes,
-    load_plugins,
-    parse_settings,
-    short_name,
-)
-from composer.cli.studies import Workers
+from composer.cli.arguments import load_plugins, parse_settings, short_name
+from composer.cli.flags import Int, Ints, MaybeInt, Plugins, Settings, Words, Workers
 from composer.errors import InputError
-
-Names = Annotated[tuple[str, ...], Parameter(negative=(), show_default=False)]
 
 
 def tune(
@@ -28,14 +15,14 @@ def tune(
     *,
     space: Path | None = None,
     out: Path | None = None,
-    trials: Whole = 200,
+    trials: Int = 200,
     max_time: float | None = None,
-    problem: Names = (),
-    test_problem: Names = (),
-    dim: Wholes = (),
-    max_evaluations: MaybeWhole = None,
-    runs: MaybeWhole = None,
-    seed: MaybeWhole = None,
+    problem: Words = (),
+    test_problem: Words = (),
+    dim: Ints = (),
+    max_evaluations: MaybeInt = None,
+    runs: MaybeInt = None,
+    seed: MaybeInt = None,
     settings: Settings = (),
     workers: Workers = None,
     plugin: Plugins = (),
@@ -79,22 +66,24 @@ def tune(
     from composer.report.formats.terminal import print_analysis, print_sentences
     from composer.studies.running.runner import Execution, claim_store, run_missing
     from composer.tuning.plan import load_plan
-    from composer.tuning.scoring import winner
+    from composer.tuning.scoring import choose_winner
     from composer.tuning.search import search
     from composer.tuning.upgrade import plan_for
     from composer.tuning.winner import final_study, verdict, write_winner
 
     execution = Execution(workers, progress=True)
-    trials, max_time = whole_number(trials, "--trials", 1), Limits(max_time=max_time).max_time
+    trials = whole_number(trials, "--trials", 1)
+    max_time = Limits(max_time=max_time).max_time
     load_plugins(plugin)
     lists = {"problems": problem, "test_problems": test_problem, "dims": dim}
     flags: dict[str, Any] = {key: list(value) or None for key, value in lists.items()}
     flags |= {"max_evaluations": max_evaluations, "runs": runs, "seed": seed}
-    folder, params = out or Path("results", f"{short_name(recipe)}-tuned"), parse_settings(settings)
+    folder = out or Path("results", f"{short_name(recipe)}-tuned")
+    params = parse_settings(settings)
     plan = plan_for(folder, lambda: load_plan(load_recipe(recipe, params), space, flags))
     with claim_store(folder, execution.narrator) as store:
         journal = search(plan, folder, trials, max_time, execution)
-        path = write_winner(plan, journal, winner(plan, journal, execution).picks, folder)
+        path = write_winner(plan, journal, choose_winner(plan, journal, execution).picks, folder)
         run_missing(final_study(plan, path), store, execution)
         analysis = write_report(store, folder)
     console = Console()

@@ -17,10 +17,13 @@ from composer.recipes.steps import Step, declarations_of, walk
 from composer.recipes.values import Values
 from operators.core.parameters import Range
 
-# A number whose range is open goes this many times up and down.
+# A number whose range is wide or open is varied by up to this factor, up and down.
 REACH = 5
+# One use of a value by a step: the value as written, its kind, and the range or options allowed.
+_Use = tuple[Any, str, Any]
+_COUNT = "integer", Range(1)
 _SETTINGS = {
-    **dict.fromkeys(("every", "count", "evaluations"), ("integer", Range(1))),
+    **dict.fromkeys(("every", "count", "evaluations"), _COUNT),
     "share": ("real", SHARE),
     "radius": ("real", RADIUS),
     "lead": ("real", Range(1)),
@@ -28,22 +31,14 @@ _SETTINGS = {
 
 
 def derive_space(recipe: Recipe, dim: int) -> dict[str, Any]:
-    """Every parameter that a step takes directly, and every stage that can be dropped."""
+    """Return a search file's table for a recipe.
+
+    It has every parameter that a step takes directly, and every stage that can be dropped.
+    """
     values, params = Values(recipe.params, dim), {}
-    uses: list[tuple[Any, str, Any]] = [("population", "integer", Range(1))]
     used = params_used(recipe) - recipe.private
-    for step in walk(recipe.start + recipe.steps):
-        if step.kind == "op" and not step.equation:
-            declared = {p.name.lower(): p for p in operator_of(step).parameters}
-            uses += [(v, declared[k].kind, declared[k].declared) for k, v in step.settings.items()]
-        uses += [(step.head, "integer", Range(1))] * (step.kind in ("repeat", "every"))
-        uses += [(step.population, "integer", Range(1))] * (step.kind == "population")
-        if step.kind in ("on", "refine", "islands"):
-            uses += _settings_of(step, values)
-        kind = "share" if step.kind == "islands" else "real"
-        uses += [(child.weight, kind, Range(0, 1)) for child in step.children]
     # Equations take any number, so what other steps ask of a parameter comes first.
-    for word, kind, allowed in [*uses, *_uses_in_equations(recipe)]:
+    for word, kind, allowed in [*_uses_in_steps(recipe, values), *_uses_in_equations(recipe)]:
         name = values.spelled.get(word.lower()) if isinstance(word, str) else None
         is_new = name and name.lower() in used and name not in params
         if name and is_new and (axis := _axis(recipe, name, kind, allowed, values)):
@@ -51,7 +46,23 @@ def derive_space(recipe: Recipe, dim: int) -> dict[str, Any]:
     return {"params": params, "drop": [s for s in parts_of(recipe) if without_stage(recipe, s)]}
 
 
-def _uses_in_equations(recipe: Recipe) -> Iterator[tuple[Any, str, Any]]:
+def _uses_in_steps(recipe: Recipe, values: Values) -> Iterator[_Use]:
+    yield "population", *_COUNT
+    for step in walk(recipe.start + recipe.steps):
+        if step.kind == "op" and not step.equation:
+            by_name = {p.name.lower(): p for p in operator_of(step).parameters}
+            yield from ((v, by_name[k].kind, by_name[k].declared) for k, v in step.settings.items())
+        elif step.kind in ("repeat", "every"):
+            yield step.head, *_COUNT
+        elif step.kind == "population":
+            yield step.population, *_COUNT
+        elif step.kind in ("on", "refine", "islands"):
+            yield from _uses_in_settings(step, values)
+        kind = "share" if step.kind == "islands" else "real"
+        yield from ((child.weight, kind, SHARE) for child in step.children)
+
+
+def _uses_in_equations(recipe: Recipe) -> Iterator[_Use]:
     starts = [s for step in walk(recipe.start + recipe.steps) for *_, s in declarations_of(step)]
     tables = (start for start in starts if isinstance(start, Mapping))
     yield from ((table.get("size"), "integer", Range(1, MAX_SLOTS)) for table in tables)
@@ -63,7 +74,7 @@ def _uses_in_equations(recipe: Recipe) -> Iterator[tuple[Any, str, Any]]:
     yield from ((start, "real", Range()) for start in starts)
 
 
-def _settings_of(step: Step, values: Values) -> list[tuple[Any, str, Any]]:
+def _uses_in_settings(step: Step, values: Values) -> list[_Use]:
     settings = dict(step.settings)
     if step.kind == "on":
         settings.pop("count", None)  # Tuning folders hold searches that never varied it.
@@ -74,31 +85,34 @@ def _settings_of(step: Step, values: Values) -> list[tuple[Any, str, Any]]:
 
 
 def _axis(recipe: Recipe, name: str, kind: str, allowed: Any, values: Values) -> Any:
+    """Return a parameter's range or options as a search file writes them, or None if fixed."""
     if kind in ("choice", "flag"):
         return [False, True] if kind == "flag" else [option.name.lower() for option in allowed]
     value = recipe.params[name]
     if kind == "integer":
         value = values.integer(value, Range(), name)
-        low, high = max(value // REACH, int(allowed.low), 1), int(min(value * REACH, allowed.high))
-        while low < value and not _takes(recipe, name, low):
-            low += 1
-        return {"whole": [low, high], "log": True} if low < high else None
+        least = max(value // REACH, int(allowed.low), 1)
+        most = int(min(value * REACH, allowed.high))
+        while least < value and not _takes(recipe, name, least):
+            least += 1
+        return {"whole": [least, most], "log": True} if least < most else None
     if kind == "list" or not isinstance(value, int | float):
         return None
     if kind == "share":  # Islands' shares count against each other, and together may not pass 1.
-        ends = [value / REACH, min(value * REACH, 1.0)]
-        while ends[1] > 1.1 * value and not _takes(recipe, name, ends[1]):
-            ends[1] = 0.5 * (ends[1] + value)
+        low, high = value / REACH, min(value * REACH, 1.0)
+        while high > 1.1 * value and not _takes(recipe, name, high):
+            high = 0.5 * (high + value)
     elif allowed.high - allowed.low <= 4:
-        ends = [allowed.low if value < 0 else max(allowed.low, 0), allowed.high]
+        low, high = allowed.low if value < 0 else max(allowed.low, 0), allowed.high
     else:
-        ends = [max(value / REACH, allowed.low), min(value * REACH, allowed.high)]
-    if not (ends[0] < ends[1] < math.inf and all(_takes(recipe, name, end) for end in ends)):
-        return None
-    return {"real": ends, "log": ends[0] > 0}
+        low, high = max(value / REACH, allowed.low), min(value * REACH, allowed.high)
+    if low < high < math.inf and _takes(recipe, name, low) and _takes(recipe, name, high):
+        return {"real": [low, high], "log": low > 0}
+    return None
 
 
 def _takes(recipe: Recipe, name: str, value: float) -> bool:
+    """Return whether the recipe is valid with this value for a parameter."""
     try:
         read_recipe(recipe, {name: value})
     except InputError:

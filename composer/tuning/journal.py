@@ -22,7 +22,7 @@ FILE_NAME = "trials.json"
 
 @functools.cache
 def this_build() -> str:
-    """A hash of Python's version and of all our files, any of which may change a score."""
+    """Return a hash of the Python and NumPy versions and our files, which may change a score."""
     files = [file for package in OWN_PACKAGES for file in sorted((ROOT / package).rglob("*"))]
     texts = [file.read_bytes() for file in files if file.suffix in (".py", ".toml")]
     return fingerprint(sys.version_info[:2], np.__version__, VERSION, texts)
@@ -30,26 +30,32 @@ def this_build() -> str:
 
 @attrs.frozen
 class Trial:
-    """With no picks it is the starting recipe. With no score it could not run."""
+    """A scored candidate. This is Optuna's sense of the word, and not a trial point."""
 
     picks: dict[str, Any]
+    """The pick on each axis, by the axis's label. The starting recipe has none."""
     score: float | None
+    """The score, where lower is better, or None if the candidate could not run."""
 
 
 @attrs.define
 class Journal:
+    """The contents of trials.json. The first trial is the starting recipe."""
+
     path: Path
     search: str
-    """A hash of all that the scores depend on."""
+    """A hash of everything that the scores depend on."""
     trials: list[Trial] = attrs.field(factory=list)
     version: str = VERSION
-    """The release that scored them."""
+    """The release that scored the trials."""
     build: str = attrs.field(factory=this_build)
+    """The value of `this_build` when the trials were scored."""
     began: str = VERSION
     """The release with which the search began."""
 
     @classmethod
     def read(cls, folder: Path) -> "Journal | None":
+        """Return a folder's journal, or None if it has none."""
         path = folder / FILE_NAME
         if not path.exists():
             return None
@@ -57,16 +63,17 @@ class Journal:
             table = json.loads(path.read_bytes())
             check_format(table, FORMAT, str(path))
             trials = [Trial(**trial) for trial in table["trials"]]
-            scorer = table.get("version", "1.0.0"), table.get("build", "")
-            return cls(path, table["search"], trials, *scorer, table.get("began", scorer[0]))
+            version = table.get("version", "1.0.0")
+            build, began = table.get("build", ""), table.get("began", version)
+            return cls(path, table["search"], trials, version, build, began)
         except InputError:
             raise
         except (ValueError, LookupError, TypeError, AttributeError):
-            raise InputError(
-                f"{path}: it is damaged. Restore it, or choose another --out."
-            ) from None
+            message = f"{path}: it is damaged. Restore it, or choose another --out."
+            raise InputError(message) from None
 
     def add(self, trials: list[Trial]) -> None:
+        """Append trials, and write the file."""
         self.trials += trials
         table = {
             "format": FORMAT,
@@ -80,10 +87,11 @@ class Journal:
 
     @property
     def ranked(self) -> list[Trial]:
-        """Those that could run, best first."""
+        """The trials that could run, best first."""
         scored = (trial for trial in self.trials if trial.score is not None)
         return sorted(scored, key=lambda trial: trial.score or 0.0)
 
     @property
     def best(self) -> Trial:
+        """The trial with the best score, or the starting recipe if none could run."""
         return (self.ranked or self.trials)[0]

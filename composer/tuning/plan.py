@@ -1,4 +1,4 @@
-"""What a search is to do: its space, its training runs and the test that it never sees."""
+"""The plan of a search: its space, its training runs and the test that it never sees."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -33,7 +33,10 @@ _DEFAULTS = {
 
 
 def _moved(names: str, seed: int) -> list[dict[str, Any]]:
-    """All are shifted, so that a pull toward the centre wins nothing; every other one is turned."""
+    """Return a study file's entries for these problems, all shifted and every other one rotated.
+
+    With the shift, a pull toward the centre wins nothing.
+    """
     return [
         {"problem": name, "shift": seed, "rotate": seed if position % 2 else None}
         for position, name in enumerate(names.split())
@@ -48,7 +51,7 @@ TESTING = _moved(
 
 @attrs.frozen
 class Plan:
-    """Each study holds the starting recipe alone."""
+    """The plan of a search. Each of its two studies holds only the starting recipe."""
 
     space: SearchSpace
     training: Study
@@ -56,16 +59,21 @@ class Plan:
     anytime: bool
     """Whether a run is scored along its whole course, and not just at its end."""
     finalists: int
+    """The number of best candidates that are scored again to choose the winner."""
 
 
 def load_plan(base: Recipe, file: Path | None, flags: Mapping[str, Any]) -> Plan:
-    """`flags` holds keys of a search file, and replaces the file's own."""
+    """Return the plan that a search file gives, if there is one, for a starting recipe.
+
+    `flags` holds keys of a search file, and replaces the file's own.
+    """
     place, folder = (str(file), file.parent) if file else ("tune", Path())
     table = read_toml(file) if file else {}
     check_format(table, FORMAT, place)
     written = Fields(table, KEYS, place).values | Fields(flags, KEYS, place).values
     given = Fields(_DEFAULTS | written, KEYS, place)
-    seed, runs = given.whole("seed", 0) or 0, given.whole("runs", 1, 10_000) or 1
+    seed = given.whole("seed", 0) or 0
+    runs = given.whole("runs", 1, 10_000) or 1
 
     def study(key: str, usual: Any, **effort: Any) -> Study:
         shared = {name: given.values[name] for name in ("dims", "max_evaluations")}
@@ -77,17 +85,15 @@ def load_plan(base: Recipe, file: Path | None, flags: Mapping[str, Any]) -> Plan
     testing = study("test_problems", TESTING, runs=given.whole("test_runs", 1), seed=seed + runs)
     _check_problems(training, testing, place)
     varied = {key: written[key] for key in SPACE_KEYS if key in written}
-    space = SearchSpace(
-        base, varied or derive_space(base, training.tasks[0].card.dim), place, folder
-    )
+    varied = varied or derive_space(base, training.tasks[0].card.dim)
+    space = SearchSpace(base, varied, place, folder)
     space.check()
-    return Plan(
-        space, training, testing, given.flag("anytime"), given.whole("finalists", 1, 100) or 1
-    )
+    anytime = given.flag("anytime")
+    return Plan(space, training, testing, anytime, given.whole("finalists", 1, 100) or 1)
 
 
 def _fitted(usual: list[dict[str, Any]], given: Fields) -> list[dict[str, Any]]:
-    """Each of the usual problems, in those of the dimensions that it has."""
+    """Return the usual problems' entries, each with those of the given dimensions that it has."""
     dims = given.wholes("dims", 1, MOST_DIMS)
     least = {name: definition.least_dim for name, definition in all_functions().items()}
     entries = [each | {"dims": [d for d in dims if d >= least[each["problem"]]]} for each in usual]
@@ -95,6 +101,7 @@ def _fitted(usual: list[dict[str, Any]], given: Fields) -> list[dict[str, Any]]:
 
 
 def _check_problems(training: Study, testing: Study, place: str) -> None:
+    """Refuse a training problem that has no known minimum, or is also a test problem."""
     for task in training.tasks:
         if task.card.minimum is None:
             raise InputError(

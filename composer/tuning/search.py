@@ -5,14 +5,14 @@ import time
 from pathlib import Path
 
 import optuna
+from optuna.trial import create_trial
 
 from composer.errors import InputError, warn
 from composer.report.wording import counted
 from composer.studies.running.runner import Execution, doubt_about
 from composer.tuning.journal import FILE_NAME, Journal, this_build
 from composer.tuning.plan import Plan
-from composer.tuning.scoring import candidate, scored
-from composer.tuning.space import Picks
+from composer.tuning.scoring import candidate, score_picks
 from composer.tuning.upgrade import upgraded
 from operators.introspection.identity import identify
 
@@ -27,40 +27,38 @@ def search(
     deadline = time.monotonic() + (max_time or math.inf)
     journal = _open_journal(plan, folder, execution)
     if not journal.trials:
-        journal.add(scored(plan, [{}], execution))
-    done, narrator = len(journal.trials) - 1, execution.narrator
-    narrator.say(f"{counted(max(trials - done, 0), 'candidate')} to try, {done:,} already scored.")
+        journal.add(score_picks(plan, [{}], execution))
+    done = len(journal.trials) - 1
+    missing = max(trials - done, 0)
+    execution.narrator.say(f"{counted(missing, 'candidate')} to try, {done:,} already scored.")
     axes = {axis.label: axis.distribution for axis in plan.space.axes}
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    with narrator.counting(max(trials - done, 0), "candidates") as advance:
+    with execution.narrator.counting(missing, "candidates") as advance:
         while (left := trials + 1 - len(journal.trials)) > 0 and time.monotonic() < deadline:
-            # Made anew from the journal, so that a resumed search is the unbroken one.
+            # Optuna's study is made anew from the journal, so that resuming changes nothing.
             seed = (plan.training.seed * 1_000_003 + len(journal.trials)) % 2**32
             sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=3 * ROUND)
             study = optuna.create_study(sampler=sampler)
             worst = max((t.score for t in journal.trials if t.score is not None), default=0.0)
-            study.add_trials(
-                optuna.trial.create_trial(
-                    params=trial.picks,
-                    distributions=axes,
-                    value=worst + 1 if trial.score is None else trial.score,
-                )
-                for trial in journal.trials[1:]
-            )
+            for trial in journal.trials[1:]:
+                value = worst + 1 if trial.score is None else trial.score
+                study.add_trial(create_trial(params=trial.picks, distributions=axes, value=value))
             asked = [study.ask(axes).params for _ in range(min(ROUND, left))]
-            journal.add(scored(plan, asked, execution))
+            journal.add(score_picks(plan, asked, execution))
             advance(len(asked))
     return journal
 
 
 def _open_journal(plan: Plan, folder: Path, execution: Execution) -> Journal:
-    space, training = plan.space, plan.training
+    """Return the folder's journal, upgraded if need be, or a new one. Refuse another search's."""
+    space = plan.space
     ends = [(axis.label, axis.ends, axis.is_log, axis.options) for axis in space.axes]
-    cases = training.lay_out()[1]
+    _, cases = plan.training.lay_out()
     steps = [(a.label, pick) for a in space.axes if a.key != "params" for pick in a.ends]
     highest = {axis.label: axis.ends[-1] for axis in space.axes if axis.key == "params"}
-    code = [_fingerprint_of(plan, highest | {label: pick}) for label, pick in steps]
-    anytime = ["anytime"] * plan.anytime
+    recipes = [candidate(plan, highest | {label: pick}) for label, pick in steps]
+    code = [recipe.fingerprint() if recipe else None for recipe in recipes]
+    anytime = ["anytime"] if plan.anytime else []
     identity = identify(ends, [(case.key, case.seeds) for case in cases], code, *anytime).digest
     journal = Journal.read(folder) or Journal(folder / FILE_NAME, identity)
     if journal.build != this_build():
@@ -73,8 +71,3 @@ def _open_journal(plan: Plan, folder: Path, execution: Execution) -> Journal:
     if journal.trials and (caution := doubt_about(cases)):
         warn(caution)
     return journal
-
-
-def _fingerprint_of(plan: Plan, picks: Picks) -> str | None:
-    recipe = candidate(plan, picks)
-    return recipe.fingerprint() if recipe else None

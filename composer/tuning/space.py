@@ -5,12 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import attrs
-from optuna.distributions import (
-    BaseDistribution,
-    CategoricalDistribution,
-    FloatDistribution,
-    IntDistribution,
-)
+from optuna import distributions
 
 from composer.errors import InputError
 from composer.recipes.checks.validation import validated
@@ -21,16 +16,22 @@ from composer.recipes.steps import names_used
 from composer.studies.planning.fields import Fields
 
 SPACE_KEYS = ("params", "replace", "insert", "drop")
+# A candidate: its pick on each axis, by the axis's label.
 Picks = Mapping[str, Any]
+_Reals, _Integers = distributions.FloatDistribution, distributions.IntDistribution
 
 
 @attrs.frozen
 class Axis:
-    """One choice. It picks a number, or else an index into `options`, where None is "as it was"."""
+    """One dimension of a search space.
+
+    A pick on it is a number, or else an index into `options`, where None means no change. `key` is
+    one of `SPACE_KEYS`, and `name` names the parameter, the stage or the inserted step.
+    """
 
     key: str
     name: str
-    distribution: BaseDistribution
+    distribution: distributions.BaseDistribution
     options: tuple[Any, ...] = ()
 
     @property
@@ -44,16 +45,19 @@ class Axis:
     @property
     def ends(self) -> list[Any]:
         """The picks that show whether the axis can work at all."""
-        if isinstance(self.distribution, FloatDistribution | IntDistribution):
+        if isinstance(self.distribution, _Reals | _Integers):
             return [self.distribution.low, self.distribution.high]
         return list(range(len(self.options)))
 
 
 def _among(key: str, name: str, options: list[Any]) -> Axis:
-    return Axis(key, name, CategoricalDistribution(range(len(options))), tuple(options))
+    """Return an axis that picks one of these options."""
+    indices = distributions.CategoricalDistribution(range(len(options)))
+    return Axis(key, name, indices, tuple(options))
 
 
 def _read_param(name: str, given: Any, place: str) -> Axis:
+    """Return the axis that a search file gives for a parameter: a list of values or a range."""
     if isinstance(given, list) and given:
         return _among("params", name, given)
     forms = "Write { real = [low, high] }, { whole = [low, high] } or a list of values."
@@ -65,14 +69,17 @@ def _read_param(name: str, given: Any, place: str) -> Axis:
     numbers = (int,) if kinds == ["whole"] else (int, float)
     if len(ends) != 2 or not all(type(end) in numbers and abs(end) < 1e15 for end in ends):
         raise fields.error(f"it gives no range. {forms}")
-    low, high, log = *ends, fields.flag("log")
+    low, high = ends
+    log = fields.flag("log")
     if low > high or (log and low <= 0):
         raise fields.error(f"the range is {ends}. Put the lower end first, above 0 if it is log.")
-    kind = IntDistribution if kinds == ["whole"] else FloatDistribution
+    kind = _Integers if kinds == ["whole"] else _Reals
     return Axis("params", name, kind(low, high, log=log))
 
 
 class SearchSpace:
+    """The axes of a search file's table, and the candidates that picks on them make of `base`."""
+
     def __init__(self, base: Recipe, table: Mapping[str, Any], place: str, folder: Path) -> None:
         self.base, self.place, self.folder = base, place, folder
         params = table_of(table.get("params", {}), "params", place)
@@ -89,7 +96,7 @@ class SearchSpace:
             raise InputError(f"{place}: there is nothing to vary. Add [params] with a range.")
 
     def changes(self, picks: Picks) -> dict[str, Any]:
-        """What a file that extends the starting recipe would say."""
+        """Return the table of a file that extends the starting recipe by these picks."""
         table: dict[str, Any] = {}
         for axis in (axis for axis in self.axes if axis.label in picks):
             pick = picks[axis.label]
@@ -106,7 +113,7 @@ class SearchSpace:
         return ({"params": params} if params else {}) | table
 
     def recipe(self, picks: Picks) -> Recipe:
-        """`InputError` if these picks do not work together."""
+        """Return the recipe with these picks, or raise `InputError` if they do not fit."""
         return validated(attrs.evolve(self._apply(self.changes(picks)), name=self.place))
 
     def _apply(self, table: dict[str, Any]) -> Recipe:
@@ -119,14 +126,15 @@ class SearchSpace:
             raise InputError(f"{place}: {error}") from None
 
     def check(self) -> None:
-        """Refuse a slip now, which the search would only meet as candidates that fail."""
+        """Refuse an axis that cannot work, before the search meets it as failed candidates."""
         own = {name.lower() for name in self.base.params}
         params = [axis for axis in self.axes if axis.key == "params"]
         new = {axis.label: axis.ends[-1] for axis in params if axis.name.lower() not in own}
         used = set()
         for axis in self.axes:
             for pick in axis.ends:
-                self.recipe(picks := new | {axis.label: pick})
+                picks = new | {axis.label: pick}
+                self.recipe(picks)
                 used |= set(self.changes(picks).get("params", ()))
         for axis in params:
             if axis.name not in used:

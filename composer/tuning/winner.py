@@ -18,19 +18,24 @@ from composer.report.wording import counted, number
 from composer.studies.planning.model import Study
 from composer.tuning.journal import Journal
 from composer.tuning.plan import Plan
+from composer.tuning.shadowing import with_prefixes
 from composer.tuning.space import Picks
 
 FILE_NAME = "tuned.toml"
 
 
 def write_winner(plan: Plan, journal: Journal, picks: Picks, folder: Path) -> Path:
-    """A few lines on top of a built-in recipe where that says it all; else the whole recipe."""
+    """Write tuned.toml, and return its path.
+
+    The file extends the starting recipe if that gives the same recipe, and else holds all of it.
+    """
     space, path = plan.space, folder / FILE_NAME
     tried = counted(len(journal.trials) - 1, "candidate")
     description = f"{Path(space.base.name).name}, tuned: the best of {tried}"
     recipe = attrs.evolve(space.recipe(picks), description=description)
     head = {"format": FORMAT, "extends": space.base.name, "description": description}
-    short, text = tomli_w.dumps(head | space.changes(picks)), recipe.to_toml()
+    short = tomli_w.dumps(head | space.changes(picks))
+    text = with_prefixes(recipe).to_toml()
     with contextlib.suppress(InputError):
         if read_recipe(tomllib.loads(short), folder=folder).fingerprint() == recipe.fingerprint():
             text = short
@@ -39,6 +44,7 @@ def write_winner(plan: Plan, journal: Journal, picks: Picks, folder: Path) -> Pa
 
 
 def final_study(plan: Plan, path: Path) -> Study:
+    """Return the study that compares the recipe at `path` with the starting one."""
     [start] = plan.testing.contenders
     label = "tuned" if start.label != "tuned" else "tuned again"
     return attrs.evolve(
@@ -50,14 +56,18 @@ def final_study(plan: Plan, path: Path) -> Study:
 
 
 def verdict(analysis: Analysis) -> str:
-    """Over problems, by the sign test on significant wins and losses; on one, by its own test."""
+    """Return a sentence on whether the tuned recipe is better than the starting one.
+
+    Several problems are judged by the sign test on significant wins and losses, and one by its own
+    test.
+    """
     start, tuned = analysis.standings
     wins, losses, count = tuned.verdicts["win"], tuned.verdicts["loss"], len(analysis.contests)
     p = stats.binomtest(wins, wins + losses).pvalue if wins + losses else math.nan
     clear = wins != losses and (count == 1 or p < analysis.outline.criteria.significance)
     word = "better" if wins > losses else "worse"
     reading = f"significantly {word} than" if clear else "not shown to be better than"
-    test = f" (sign test, p = {number(p)})" * (count > 1 and wins + losses > 0)
+    test = f" (sign test, p = {number(p)})" if count > 1 and wins + losses else ""
     return (
         f"On {counted(count, 'unseen problem')}, the tuned recipe is {reading} "
         f"{start.recipe.label}: it wins on {wins} and loses on {losses}{test}."

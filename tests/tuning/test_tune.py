@@ -9,7 +9,7 @@ import composer
 from composer.studies.running.runner import Execution
 from composer.tuning.journal import Journal, Trial
 from composer.tuning.plan import load_plan
-from composer.tuning.scoring import scored, winner
+from composer.tuning.scoring import choose_winner, score_picks
 
 SMALL = "--dim 4 --max-evaluations 1500 --runs 1 --workers 1"
 
@@ -129,7 +129,7 @@ def test_a_choice_that_was_edited_with_an_upgrade_does_not_keep_its_score(tune, 
 def scores_of(recipe, picks, **keys):
     flags = {"problems": [{"problem": "sphere", "shift": 1}], "dims": 3} | keys
     plan = load_plan(composer.load_recipe(recipe), None, flags)
-    return plan, [trial.score for trial in scored(plan, picks, Execution(1, progress=False))]
+    return plan, [trial.score for trial in score_picks(plan, picks, Execution(1, progress=False))]
 
 
 def test_an_anytime_score_prefers_the_quicker_of_two_that_end_alike():
@@ -143,7 +143,7 @@ def test_an_anytime_score_prefers_the_quicker_of_two_that_end_alike():
 def test_a_lucky_score_wins_only_if_there_is_no_final(finalists, population, tmp_path):
     plan = scores_of("de", [], finalists=finalists)[0]
     trials = [Trial({"params population": 500}, -99.0), Trial({"params population": 20}, -5.0)]
-    chosen = winner(plan, Journal(tmp_path, "", trials), Execution(1, progress=False))
+    chosen = choose_winner(plan, Journal(tmp_path, "", trials), Execution(1, progress=False))
     assert chosen.picks == {"params population": population}
 
 
