@@ -1,13 +1,17 @@
 import contextlib
 import math
 import pickle
+import time
 
+import numba
 import numpy as np
 import pytest
 from scipy.optimize import NonlinearConstraint, differential_evolution
 
 import composer
 from composer import InputError
+from composer.studies.planning.study_file import load_study
+from composer.studies.running.solving import solve
 
 
 def study(rival, problem="sphere", **options):
@@ -116,6 +120,92 @@ def test_a_rival_is_judged_by_the_same_constraints_as_a_recipe():
     own["constraints"] = [{"type": "eq", "fun": lambda x: x[0] - x[1]}, kept]
     rows = study(prober, own, entry={"grid": {"offset": [1e-8, 1e-4]}}, runs=1).rows
     assert [(row["failure"], row["feasible"]) for row in rows] == [(None, True), (None, False)]
+
+
+def square(x):
+    return float(x @ x)
+
+
+def only_run(entry, problem, budget):
+    table = {"recipes": [entry], "problems": [problem], "runs": 1, "max_evaluations": budget}
+    return solve(load_study(table).lay_out()[1][0], 1)
+
+
+@pytest.mark.parametrize(("radius", "is_feasible"), [(0.5, True), (-0.1, False)])
+def test_a_rival_that_asks_for_a_recipes_points_gets_the_recipes_result(radius, is_feasible):
+    points = []
+
+    def noting(x):
+        points.append(x.copy())
+        return square(x)
+
+    def replay(fun, bounds, budget, seed):
+        for batch in np.reshape(points, (-1, 50, 2)):
+            fun(batch)
+
+    def limits(x):
+        return [abs(x[0] - 0.4) - radius, 1000 * (abs(x[1] + 0.3) - radius)]
+
+    problem = {"bounds": [[-1, 1]] * 2, "constraints": limits}
+    recipe = {"recipe": "random_search", "params": {"population": 50}}
+    ours = only_run(recipe, problem | {"objective": noting}, 200)
+    theirs = only_run(replay, problem | {"objective": square}, 200)
+    assert theirs.result.x.tolist() == ours.result.x.tolist()
+    assert theirs.violation == ours.violation and (ours.violation == 0) == is_feasible
+    assert theirs.history.tolist() == ours.history.tolist()
+    assert theirs.result.history.tolist() == ours.result.history.tolist()
+    if not is_feasible:
+        assert ours.result.x.tolist() != min(points, key=lambda x: sum(limits(x))).tolist()
+
+
+def test_an_inequality_in_one_function_with_an_equality_still_counts():
+    def prober(fun, bounds, budget, seed):
+        fun([[0.01, 0.9], [0.02, 0.0]])
+
+    both = NonlinearConstraint(lambda x: x, [0, -np.inf], [0, 0])
+    problem = {"objective": square, "bounds": [[-1, 1]] * 2, "constraints": both}
+    assert only_run(prober, problem, 9).result.x.tolist() == [0.02, 0.0]
+
+
+def test_a_skipped_point_costs_one_evaluation_and_gets_as_many_constraints_as_any():
+    evaluated, told = [], []
+
+    def noting(x):
+        evaluated.append(x[0])
+        return x[0]
+
+    def prober(fun, bounds, budget, seed, constraints):
+        told.extend(constraints([[-0.5], [0.75], [-0.25]]).tolist())
+        fun([[-0.5], [0.75], [-1.0], [0.5], [-0.75], [0.25]])
+
+    kept = NonlinearConstraint(lambda x: x[0], 0, np.inf, keep_feasible=True)
+    problem = {"objective": noting, "bounds": [[-1, 1]], "constraints": [lambda x: x[0] - 1, kept]}
+    run = only_run(prober, problem, 6)
+    assert told == [[0, 0.5], [-0.25, -0.75], [0, 0.25]]
+    assert evaluated == [0.75, 0.5] and run.result.nfev == 6
+    assert run.history.tolist() == [[2, 0.75], [5, 0.5], [6, 0.5]]
+
+
+def fragile(x):
+    if x[0] > 0.9:
+        raise ValueError("too far")
+    return x[0]
+
+
+def slow_and_fragile(x):
+    time.sleep(0.003)
+    return fragile(x)
+
+
+@pytest.mark.parametrize("objective", [fragile, slow_and_fragile, numba.njit(fragile)])
+def test_a_rival_goes_on_after_an_exception_and_the_call_that_raised_does_not_count(objective):
+    def stubborn(fun, bounds, budget, seed):
+        for points in ([1.0], [0.5], [[-1.0]] * 40 + [[1.0]], [[0.25], [0.75]], [1.0]):
+            with contextlib.suppress(ValueError):
+                fun(points)
+
+    run = only_run(stubborn, {"objective": objective, "bounds": [[-1, 1]]}, 100)
+    assert run.result.success and run.history.tolist() == [[1, 0.5], [2, 0.25], [3, 0.25]]
 
 
 def test_a_rival_searches_named_variables_as_numbers():

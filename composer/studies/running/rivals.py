@@ -1,7 +1,7 @@
-"""Running an outside optimiser. Its points go through the engine as a recipe's trials do.
+"""Runs a rival, which is an outside optimiser, with its points as the engine's trials.
 
-So the same code decodes them, calls the objective, counts the calls, judges the constraints and
-keeps the best point and the history.
+So the same code as for a recipe decodes them, calls the objective, counts the calls, judges the
+constraints and keeps the best point and the history.
 """
 
 import contextlib
@@ -29,8 +29,11 @@ from operators.core.state import Reals
 
 # An optimiser that takes no constraints sees this, times 1 plus the violation, where they break.
 PENALTY = 1e15
-_REMEMBERED, _ROWS_AT_ONCE = 10_000, 64
+# How many points' constraints are remembered.
+_REMEMBERED = 10_000
+_ROWS_AT_ONCE = 64
 _ELSEWHERE = "an optimiser's calls cannot be counted in another process. Give it one worker."
+# The ending of a result's message, by its status.
 _MESSAGES = ("", " It found no finite value.", " It found no feasible point.")
 
 
@@ -48,7 +51,7 @@ class RivalWriter(Writer):
 
 
 def rival_recipe() -> Recipe:
-    """A recipe for `RivalWriter`. Its steps never run, and only make room for the trials."""
+    """Return a recipe for `RivalWriter`, whose steps never run and only make room for trials."""
     return read_recipe("random_search", {"population": _ROWS_AT_ONCE})
 
 
@@ -59,12 +62,16 @@ class BudgetedObjective:
         self._driver, self._job, self._run = driver, driver.job, driver.job.run
         self._budget, self._penalising = budget, penalising
         self._low, self._high = self._run.space.widened()
+        self.bounds = list(zip(self._low.tolist(), self._high.tolist(), strict=True))
         self._lock, self._process = threading.Lock(), os.getpid()
         self._excesses: dict[bytes, Reals] = {}
-        """What the latest points break the constraints by."""
+        """The amounts by which the latest points break the constraints, keyed by the point."""
         self._unclaimed: dict[bytes, float] = {}
         """The values of points that were evaluated when their constraints were asked for."""
+        self._tolerances = np.empty(0)
         self._run.state.reports_iterations = True
+        # Slices follow the clock, which must not decide what counts of a batch that raises.
+        self._run.state.whole_batches = True
         self._set_units()
         # A skipped point must be counted before the next enters the history.
         is_screened = any(part.kept.any() for part in self._job.constraints.parts)
@@ -77,40 +84,36 @@ class BudgetedObjective:
         """
         constraints, units = self._job.constraints, dict[int, Any]()
         for number, part in enumerate(constraints.parts):
-            if not (part.lower == part.upper).any():
+            if not (part.lower == part.upper).any() or not math.isnan(part.tolerance):
                 continue
             units[number] = 1.0
-            if not part.is_returned and math.isnan(part.tolerance):
+            if not part.is_returned:
                 points = constraints.survey_points(UNIT_SAMPLE)
                 table = np.array([constraints.values_at(number, x) for x in points])
-                units[number] = np.nan_to_num(np.median(abs(table - part.lower), axis=0), nan=1.0)
+                medians = np.median(abs(excesses(table, part.lower, part.upper)), axis=0)
+                units[number] = np.where(np.isfinite(medians), medians, 1.0)
         self._job.fit_constraints()
         for number, unit in units.items():
             self._run.array("units")[constraints.columns(number)] = unit
             self._run.state.units_given = True
 
-    @property
-    def nfev(self) -> int:
-        return self._run.state.nfev
-
-    @property
-    def bounds(self) -> list[tuple[float, float]]:
-        return list(zip(self._low.tolist(), self._high.tolist(), strict=True))
-
     def fun(self, x: Any) -> Any:
-        """The value at a point, or the values at rows of points."""
+        """Return the value at a point, or the values at rows of points."""
         rows, is_single = self._rows(x)
         with self._lock:
             if self._unclaimed:
-                paid = (self._unclaimed.pop(row.tobytes(), None) for row in rows)
-                pairs = zip(paid, rows, strict=True)
-                values = [self._spend(row[None])[0] if old is None else old for old, row in pairs]
+                values = [self._claim(row) for row in rows]
             else:
                 values = self._spend(rows)
         return values[0] if is_single else np.array(values)
 
+    def _claim(self, row: Reals) -> float:
+        """Return a point's unclaimed value, or else evaluate the point."""
+        value = self._unclaimed.pop(row.tobytes(), None)
+        return self._spend(row[None])[0] if value is None else value
+
     def constraints(self, x: Any) -> Reals:
-        """The constraints, which hold where <= 0. With the value, they cost one evaluation."""
+        """Return the constraints, which hold where <= 0. With `fun`, they cost one evaluation."""
         rows, is_single = self._rows(x)
         found = []
         with self._lock:
@@ -121,7 +124,7 @@ class BudgetedObjective:
         return found[0] if is_single else np.array(found)
 
     def _rows(self, x: Any) -> tuple[Reals, bool]:
-        """The points as rows within the bounds, and whether a single point was given."""
+        """Return the points as rows within the bounds, and whether a single point was given."""
         points, dim = np.asarray(x, dtype=np.float64), len(self._low)
         if os.getpid() != self._process:
             raise InputError(_ELSEWHERE)
@@ -134,7 +137,8 @@ class BudgetedObjective:
 
     def _spend(self, rows: Reals) -> list[float]:
         """Evaluate these rows as far as the budget allows, and return what the rival is told."""
-        allowed, values = rows[: self._budget - self.nfev], []
+        allowed = rows[: self._budget - self._run.state.nfev]
+        values = []
         for first in range(0, len(allowed), self._rows_at_once):
             values += self._evaluate(allowed[first : first + self._rows_at_once])
         if len(allowed) < len(rows):
@@ -142,6 +146,7 @@ class BudgetedObjective:
         return values
 
     def _evaluate(self, rows: Reals) -> list[float]:
+        """Pass one batch through the engine, and return its values or their penalties."""
         self._run.submit(rows)
         while self._driver.step() < Signal.ITERATED:
             pass
@@ -158,30 +163,36 @@ class BudgetedObjective:
         for row, excess in zip(rows, table, strict=True):
             self._excesses[row.tobytes()] = excess
             if len(self._excesses) > _REMEMBERED:
-                self._unclaimed.pop(oldest := next(iter(self._excesses)), None)
+                oldest = next(iter(self._excesses))
+                self._unclaimed.pop(oldest, None)
                 del self._excesses[oldest]
         return funs
 
     def _excess_table(self, constraints: ConstraintSet) -> Reals:
-        """A row for each trial of what it breaks each constraint by, in the user's own units."""
+        """Return what each trial breaks each constraint by, in the user's own units."""
         state = self._run.state
-        table = excesses(state.trial_constraints, constraints.low, constraints.high)
-        if state.units_given:
+        if len(self._tolerances) != len(constraints.low):  # A constraint has shown its size.
             pairs = enumerate(zip(constraints.tolerances, self._run.array("units"), strict=True))
-            table -= [tolerance_of(state, k, given, unit) for k, (given, unit) in pairs]
+            self._tolerances = np.array([tolerance_of(state, k, *pair) for k, pair in pairs])
+        table = excesses(state.trial_constraints, constraints.low, constraints.high)
+        table -= self._tolerances
         if self._run.marks[0] != BARRED:
-            return np.where(np.isnan(table), math.inf, table)
+            return np.fmin(table, math.inf)  # NaN becomes infinity.
         # A skipped point costs a rival an evaluation, and its other constraints are not called.
         state.nfev += 1
         state.uncounted = state.uncounted_streak = 0
-        return np.where(np.isnan(table), np.where(constraints.kept, math.inf, 0.0), table)
+        table = np.where(np.isnan(table), np.where(constraints.kept, math.inf, 0.0), table)
+        # One that has never been called is taken to have one value, so that the width stays.
+        columns, sizes = self._job.constraints.columns, enumerate(constraints.sizes)
+        return np.insert(table, [columns(n).start for n, size in sizes if size is None], 0, axis=1)
 
     def result(self) -> Result:
+        """End the run, and return the best point that was evaluated."""
         self._run.submit(np.empty((0, len(self._low))))  # An exception may have left some waiting.
         self._run.stop(Signal.CALLBACK)
         result = self._job.result()
         status = result.status if math.isfinite(result.fun) else 1
-        message = f"The optimiser made {self.nfev:,} evaluations.{_MESSAGES[status]}"
+        message = f"The optimiser made {result.nfev:,} evaluations.{_MESSAGES[status]}"
         return attrs.evolve(result, success=status == 0, status=status, message=message)
 
     def __deepcopy__(self, _: object) -> Self:
@@ -194,19 +205,20 @@ class BudgetedObjective:
 @contextlib.contextmanager
 def _seeded(seed: int) -> Iterator[None]:
     """Seed Python's and NumPy's shared generators for a while. Many optimisers draw from them."""
-    states = random.getstate(), np.random.get_state()
+    python_state, numpy_state = random.getstate(), np.random.get_state()
     random.seed(seed)
     np.random.seed(seed % 2**32)
     try:
         yield
     finally:
-        random.setstate(states[0])
-        np.random.set_state(states[1])
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)
 
 
 def run_rival(rival: Rival, driver: Driver, budget: int) -> Result:
     """Run a rival on a job that was made with `rival_recipe` and `RivalWriter`."""
-    objective, run = BudgetedObjective(driver, budget, not rival.takes_constraints), driver.job.run
+    objective = BudgetedObjective(driver, budget, not rival.takes_constraints)
+    run = driver.job.run
     given = dict(rival.params)
     if rival.takes_constraints:
         given["constraints"] = objective.constraints if run.spec.constraints else None
@@ -216,6 +228,6 @@ def run_rival(rival: Rival, driver: Driver, budget: int) -> Result:
         except BudgetSpent:
             pass
         except Exception:
-            if objective.nfev < budget:  # A library in C++ may wrap what ended its run.
+            if run.state.nfev < budget:  # A library in C++ may wrap what ended its run.
                 raise
     return objective.result()
