@@ -1,1 +1,1 @@
-"""Many runs at once: study file -> `Study` -> batches on workers -> store."""
+"""Studies, which compare many runs: study file -> `Study` -> batches on workers -> store."""

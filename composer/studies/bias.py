@@ -1,26 +1,27 @@
-"""Measures whether a recipe owes its results to where the optimum lies."""
+"""Audits a recipe: measures whether it owes its results to where the optimum lies.
 
-from __future__ import annotations
+Centre bias shows in errors that grow when the optimum is shifted. Structural bias shows in where
+the runs end on a random objective.
+"""
 
 from typing import Any
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
-from scipy import stats
 
 from composer.engine.running.run import check_size
 from composer.errors import InputError
 from composer.problems.catalogue import problem
+from composer.problems.model import Problem
 from composer.recipes.model import Recipe
 from composer.report.wording import number, percent
 from composer.results.records import AuditCard, Criteria, Run
-from composer.results.statistics import rank_sum
 from composer.results.store import Store
 from composer.studies.planning.budget import Budget
 from composer.studies.planning.built_in import from_problem
 from composer.studies.planning.model import Contender, Study
 from composer.studies.running.runner import Execution, run_missing
+from operators.core.state import Reals
 
 # Each has its optimum at the origin, which is also the centre of its box.
 FUNCTIONS = ("sphere", "rastrigin", "ackley", "griewank", "schwefel_1_2")
@@ -28,7 +29,7 @@ SHIFTS = (1, 2, 3)
 # A strong recipe solves both forms in the end, so the short budget looks before it has.
 EVALUATIONS_PER_DIM = (200, 2_000)
 FLOOR = 1e-12
-TELLING_RATIO = 100.0
+BIASED_RATIO = 100.0
 SIGNIFICANCE = 0.01
 FEWEST_RUNS = 5
 NOISE_RUNS = 200
@@ -39,7 +40,23 @@ LEAST_LEAN = 0.02
 
 @attrs.frozen
 class Contrast:
-    """Median errors on one function with its optimum at the centre and moved away."""
+    """A recipe's errors on one function, with the optimum at the centre and shifted away.
+
+    Attributes:
+        problem: The function's name.
+        evaluations: The budget of each run.
+        centred_error: The median error with the optimum at the centre of the box.
+        moved_error: The median error with the optimum shifted.
+        ratio: `moved_error` over `centred_error`, with each taken as at least 1e-12.
+        p: The p-value of a rank-sum test between the two sets of errors.
+        favours_centre: Whether `ratio` is at least 100 and `p` is below 0.01.
+
+    Example:
+        >>> import composer
+        >>> first = composer.audit("de", dim=2, runs=5, workers=1).evidence[0]
+        >>> first.problem, first.evaluations
+        ('sphere', 400)
+    """
 
     problem: str
     evaluations: int
@@ -52,10 +69,19 @@ class Contrast:
 
 @attrs.frozen
 class Drift:
-    """Where the best points lie on a random objective over [0, 1] in each coordinate.
+    """A recipe's structural bias: where its best points lie on a random objective over [0, 1].
 
-    `shares` divides their coordinates among ten equal bins. `lean` is "origin", "centre",
-    "walls" or "none".
+    Attributes:
+        lean: Where they tend to lie: "origin", "centre", "walls" (at the bounds) or "none".
+        shares: The share of their coordinates in each of ten equal bins.
+        mean_position: The mean coordinate, which is 0.5 without bias.
+        mean_distance_from_centre: A coordinate's mean distance from 0.5; 0.25 without bias.
+
+    Example:
+        >>> import composer
+        >>> ends = composer.audit("de", dim=2, runs=5, workers=1).random_objective
+        >>> len(ends.shares), round(sum(ends.shares), 6)
+        (10, 1.0)
     """
 
     lean: str
@@ -66,7 +92,23 @@ class Drift:
 
 @attrs.frozen
 class Audit:
-    """The verdict on a recipe, with its evidence."""
+    """Whether a recipe favours the centre of the box, with the evidence. `audit` returns it.
+
+    Attributes:
+        recipe: The recipe's name.
+        dim: The number of variables.
+        runs: The number of runs for each function, position of the optimum and budget.
+        centre_biased: Whether most of the functions favour the centre, at either budget.
+        evidence: The errors on each of five functions, at each of two budgets.
+        random_objective: Where the runs end when the objective is pure noise.
+        findings: The conclusions in two sentences.
+
+    Example:
+        >>> import composer
+        >>> audit = composer.audit("de", dim=2, runs=5, workers=1)
+        >>> audit.to_dict()["recipe"], len(audit.evidence)
+        ('de', 10)
+    """
 
     recipe: str
     dim: int
@@ -77,23 +119,30 @@ class Audit:
 
     @property
     def findings(self) -> list[str]:
+        """A sentence on centre bias, and one on the random objective."""
         return [self._describe_bias(), self._describe_drift()]
 
     def to_dict(self) -> dict[str, Any]:
+        """Convert the audit to plain data, which JSON can hold.
+
+        Returns:
+            A dict of the attributes, in which each nested record is a dict too.
+        """
         return {**attrs.asdict(self), "findings": self.findings}
 
     def card(self, fingerprint: str = "") -> AuditCard:
+        """Return the form that a store keeps and a report shows. This method is not public."""
         evidence = list(map(attrs.asdict, self.evidence))
         return AuditCard(self.recipe, fingerprint, self.dim, self.findings, evidence)
 
     def _describe_bias(self) -> str:
-        telling = _most_telling(self.evidence)
+        strongest = _strongest(self.evidence)
         verdict = "is centre-biased" if self.centre_biased else "shows no centre bias"
-        ratio = number(float(np.median([contrast.ratio for contrast in telling])))
+        ratio = number(float(np.median([each.ratio for each in strongest])))
         return (
             f"{self.recipe} {verdict}: moving the optimum makes its error at least "
-            f"{TELLING_RATIO:g} times larger on {sum(each.favours_centre for each in telling)} of "
-            f"{len(telling)} functions (median ratio {ratio} at {telling[0].evaluations:,} "
+            f"{BIASED_RATIO:g} times larger on {_count_favouring(strongest)} of "
+            f"{len(strongest)} functions (median ratio {ratio} at {strongest[0].evaluations:,} "
             "evaluations)."
         )
 
@@ -112,38 +161,40 @@ class Audit:
 
 
 def measure_bias(recipe: Recipe, dim: int, runs: int, seed: int, execution: Execution) -> Audit:
+    """Run a recipe on centred, shifted and random objectives, and return its audit."""
     check_size(recipe, dim)
     problems = [problem(name, dim, shift=shift) for name in FUNCTIONS for shift in (None, *SHIFTS)]
     budgets = [each * dim for each in EVALUATIONS_PER_DIM]
     contenders = [Contender(str(each), recipe, runs, Budget(each)) for each in budgets]
     results = _run(contenders, problems, seed, execution)
-    # Indexed by function, placing of the optimum, budget and run.
     errors = np.array([[[run.fun for run in case] for case in row] for row in results], dtype=float)
     errors -= np.array([each.minimum for each in problems])[:, None, None]
+    # Indexed by function, shift (with none first), budget and run.
     errors = errors.reshape(len(FUNCTIONS), 1 + len(SHIFTS), len(budgets), runs)
     evidence = tuple(
         contrast(name, budget, errors[row, 0, column], errors[row, 1:, column].ravel())
         for column, budget in enumerate(budgets)
         for row, name in enumerate(FUNCTIONS)
     )
-    wanderer = Contender("noise", recipe, NOISE_RUNS, Budget(NOISE_EVALUATIONS))
-    [[ends]] = _run([wanderer], [problem("noise", dim)], seed, execution)
-    biased = 2 * sum(each.favours_centre for each in _most_telling(evidence)) > len(FUNCTIONS)
+    on_noise = Contender("noise", recipe, NOISE_RUNS, Budget(NOISE_EVALUATIONS))
+    [[ends]] = _run([on_noise], [problem("noise", dim)], seed, execution)
+    biased = 2 * _count_favouring(_strongest(evidence)) > len(FUNCTIONS)
     return Audit(recipe.name, dim, runs, biased, evidence, drift(np.array([e.x for e in ends])))
 
 
-def contrast(
-    name: str, evaluations: int, centred: NDArray[np.float64], moved: NDArray[np.float64]
-) -> Contrast:
+def contrast(name: str, evaluations: int, centred: Reals, moved: Reals) -> Contrast:
+    """Compare the errors on a centred function with those on its shifted forms."""
+    from composer.results.statistics import rank_sum
+
     centred_error, moved_error = float(np.median(centred)), float(np.median(moved))
     ratio = max(moved_error, FLOOR) / max(centred_error, FLOOR)
     _, p = rank_sum(centred, moved, FLOOR)
-    telling = ratio >= TELLING_RATIO and p < SIGNIFICANCE
-    return Contrast(name, evaluations, centred_error, moved_error, ratio, p, telling)
+    favours_centre = ratio >= BIASED_RATIO and p < SIGNIFICANCE
+    return Contrast(name, evaluations, centred_error, moved_error, ratio, p, favours_centre)
 
 
-def drift(points: NDArray[np.float64]) -> Drift:
-    """Judge a row of coordinates for each run. The observation is a run, not a coordinate."""
+def drift(points: Reals) -> Drift:
+    """Test the runs' best points for a lean. Each run is one observation, not each coordinate."""
     positions, distances = points.mean(axis=1), np.abs(points - 0.5).mean(axis=1)
     # Uniform points lie at 0.5 on average, and 0.25 from the centre.
     sideways, outward = _lean(positions - 0.5), _lean(distances - 0.25)
@@ -157,8 +208,10 @@ def drift(points: NDArray[np.float64]) -> Drift:
     return Drift(lean, shares, float(positions.mean()), float(distances.mean()))
 
 
-def _lean(offsets: NDArray[np.float64]) -> float:
-    """The mean offset, or 0 where it is too small to matter or could be chance."""
+def _lean(offsets: Reals) -> float:
+    """Return the mean offset, or 0 where it is too small to matter or could be chance."""
+    from scipy import stats
+
     mean = float(offsets.mean())
     if abs(mean) < LEAST_LEAN:
         return 0.0
@@ -166,17 +219,21 @@ def _lean(offsets: NDArray[np.float64]) -> float:
     return mean if certain else 0.0
 
 
-def _most_telling(evidence: tuple[Contrast, ...]) -> list[Contrast]:
-    """The contrasts at the budget where most favour the centre; the longer one if equal."""
+def _count_favouring(evidence: list[Contrast]) -> int:
+    return sum(each.favours_centre for each in evidence)
+
+
+def _strongest(evidence: tuple[Contrast, ...]) -> list[Contrast]:
+    """Return the evidence at the budget where most favours the centre; the longer one if equal."""
     budgets = sorted({each.evaluations for each in evidence}, reverse=True)
     groups = [[each for each in evidence if each.evaluations == budget] for budget in budgets]
-    return max(groups, key=lambda group: sum(each.favours_centre for each in group))
+    return max(groups, key=_count_favouring)
 
 
 def _run(
-    contenders: list[Contender], problems: list[Any], seed: int, execution: Execution
+    contenders: list[Contender], problems: list[Problem], seed: int, execution: Execution
 ) -> list[list[list[Run]]]:
-    """The runs of each contender on each problem, indexed by problem first."""
+    """Return the runs of each contender on each problem, indexed by problem first."""
     tasks = tuple(map(from_problem, problems))
     study = Study("audit", tuple(contenders), tasks, Criteria(contenders[0].label), seed)
     with Store(None, create=True) as store:

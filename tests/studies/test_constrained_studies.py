@@ -68,7 +68,7 @@ def test_an_infeasible_recipe_loses_however_low_its_values(tmp_path):
 
 def test_a_runs_history_begins_at_its_first_feasible_point():
     result = composer.study({"recipes": "de", "problems": [corner()]}, runs=3, max_evaluations=1500)
-    [[key]] = result._outline.keys
+    [[key]] = result._store.outline().keys
     for run in result._store.runs(key, range(1, 4)):
         assert run.history[0, 0] > 1 and (run.history[:, 1] >= 2 * 0.97).all()
 

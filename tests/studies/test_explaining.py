@@ -34,7 +34,7 @@ def test_a_trace_accounts_for_every_evaluation_and_changes_no_run(recipe):
 
 
 def test_a_program_that_is_not_traced_has_no_step_for_it(monkeypatch):
-    monkeypatch.setattr(tracing.Explainer, "__init__", None)
+    monkeypatch.setattr(tracing.TracingWriter, "__init__", None)
     assert solve(case_of("hide", explain=False), 1).result.success
 
 
@@ -56,7 +56,7 @@ def test_an_island_and_a_local_search_each_count_as_one_stage():
 
 
 def test_diversity_is_the_mean_distance_from_the_centre_over_the_diagonal():
-    outcome, seen = solve(case_of("de", "sphere"), 1), {}
+    solved, seen = solve(case_of("de", "sphere"), 1), {}
 
     def note(now):
         offsets = now.population - now.population.mean(axis=0)
@@ -64,15 +64,15 @@ def test_diversity_is_the_mean_distance_from_the_centre_over_the_diagonal():
 
     chosen = composer.problem("sphere", 4)
     composer.minimize(chosen, recipe="de", seed=1, max_evaluations=2503, callback=note)
-    counts, spreads = np.transpose(outcome.trace.diversity[:-1])
+    counts, spreads = np.transpose(solved.trace.diversity[:-1])
     assert len(counts) > 20 and spreads == pytest.approx([seen[n] for n in counts], rel=6e-3)
 
 
 def test_a_python_objective_with_names_and_constraints_is_traced_too():
     own = {"objective": lambda p: p["a"] + p["b"], "bounds": {"a": [0, 1], "b": {"log": [0.1, 9]}}}
-    outcome = solve(case_of("de", own | {"constraints": lambda p: [0.5 - p["a"]]}), 1)
-    assert sum(each[0] for each in outcome.trace.stages.values()) == 2503
-    assert outcome.trace.diversity[0][1] > 10 * outcome.trace.diversity[-1][1]
+    solved = solve(case_of("de", own | {"constraints": lambda p: [0.5 - p["a"]]}), 1)
+    assert sum(each[0] for each in solved.trace.stages.values()) == 2503
+    assert solved.trace.diversity[0][1] > 10 * solved.trace.diversity[-1][1]
 
 
 def test_the_demos_w1_ends_no_better_and_is_faster():

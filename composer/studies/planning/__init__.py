@@ -1,1 +1,1 @@
-"""From a study file to a checked `Study`."""
+"""Reading a study file into a checked `Study`."""

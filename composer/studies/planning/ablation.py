@@ -1,17 +1,11 @@
 """Turns a study of one recipe into a study of that recipe with parts removed."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import attrs
 
 from composer.errors import InputError
-from composer.recipes.composition.editing import (
-    with_frozen_schedules,
-    without_migration,
-    without_stage,
-)
+from composer.recipes.composition import editing
 from composer.recipes.loading import variant_of
 from composer.recipes.model import Recipe, title_of
 from composer.recipes.parts import parts_of
@@ -22,25 +16,27 @@ from composer.studies.planning.model import Contender, Study
 
 FROZEN = "with frozen schedules"
 # The parts that are no stages, and what removes each.
-_OTHER_PARTS = {"migrants": without_migration, "schedules": with_frozen_schedules}
+_OTHER_PARTS = {"migrants": editing.without_migration, "schedules": editing.with_frozen_schedules}
 
 
-def ablation_of(study: Study, whole: Contender, factorial: bool) -> Study:
-    """The ablation of one of a study's recipes, on the study's problems."""
-    recipe, notes = whole.composed, list(study.notes)
-    whole = attrs.evolve(whole, settings={}, grid="")
-    factors = _factors(recipe, notes) if factorial else []
+def ablation_of(study: Study, full: Contender, factorial: bool) -> Study:
+    """Return the ablation of one of a study's recipes, on the study's problems."""
+    recipe = full.require_recipe()
+    notes = list(study.notes)
+    full = attrs.evolve(full, settings={}, grid="")
+    factors = []
     if factorial:
-        contenders = tuple(_combinations(whole, factors, notes))
+        factors = _factors(recipe, notes)
+        contenders = tuple(_combinations(full, factors, notes))
     else:
-        contenders = _declared(whole) or (whole, *_derived(whole, notes))
+        contenders = _declared(full) or (full, *_derived(full, notes))
     if len(contenders) == 1:
         raise InputError(
             f"{recipe.name}: nothing can be removed, since it has no schedule and no stage "
             'that it can run without. Name its optional steps with stage = "...".'
         )
     return Study(
-        name=f"Ablation of {whole.label}",
+        name=f"Ablation of {full.label}",
         contenders=contenders,
         tasks=study.tasks,
         criteria=attrs.evolve(study.criteria, reference=contenders[0].label),
@@ -52,9 +48,12 @@ def ablation_of(study: Study, whole: Contender, factorial: bool) -> Study:
     )
 
 
-def _declared(whole: Contender) -> tuple[Contender, ...]:
-    """None fit a variant that already lacks what one of them would drop."""
-    recipe = whole.composed
+def _declared(full: Contender) -> tuple[Contender, ...]:
+    """Return the ablations that the recipe declares.
+
+    There are none for a variant that already lacks what one of them would drop.
+    """
+    recipe = full.require_recipe()
     try:
         variants = [variant_of(recipe, variant) for variant in recipe.ablations]
     except InputError:
@@ -63,20 +62,23 @@ def _declared(whole: Contender) -> tuple[Contender, ...]:
         raise
     changes = [_difference(recipe, each) if k else "" for k, each in enumerate(variants)]
     return tuple(
-        attrs.evolve(whole, label=title_of(each.name), recipe=each, change=change)
+        attrs.evolve(full, label=title_of(each.name), recipe=each, change=change)
         for each, change in zip(variants, changes, strict=True)
     )
 
 
-def _difference(whole: Recipe, ablated: Recipe) -> str:
-    before, after = (dict(named_stages(each.start + each.steps)) for each in (whole, ablated))
+def _difference(full: Recipe, ablated: Recipe) -> str:
+    """Return what a declared ablation lacks, in words such as "without crossover"."""
+    before, after = (dict(named_stages(each.start + each.steps)) for each in (full, ablated))
     if dropped := [stage for stage in before if stage not in after]:
-        return f"without {listed(_outermost(whole, dropped))}"
-    frozen = with_frozen_schedules(whole) is not None and with_frozen_schedules(ablated) is None
-    return FROZEN if frozen else f"as {title_of(ablated.name)}"
+        return f"without {listed(_outermost(full, dropped))}"
+    if editing.with_frozen_schedules(full) and not editing.with_frozen_schedules(ablated):
+        return FROZEN
+    return f"as {title_of(ablated.name)}"
 
 
 def _outermost(recipe: Recipe, stages: list[str]) -> list[str]:
+    """Return those of the stages that are not inside another of them."""
     steps = dict(named_stages(recipe.start + recipe.steps))
     inner = set()
     for stage in stages:
@@ -86,34 +88,36 @@ def _outermost(recipe: Recipe, stages: list[str]) -> list[str]:
 
 
 def _without_each_stage(recipe: Recipe, notes: list[str]) -> dict[str, Recipe]:
+    """Return the recipe without each stage that can be dropped, and add a note on the others."""
     ablated: dict[str, Recipe] = {}
     needed = []
     for stage, step in parts_of(recipe, with_start=True).items():
-        if (rest := without_stage(recipe, stage)) is None:
+        if (rest := editing.without_stage(recipe, stage)) is None:
             needed.append(stage)
-        # A search has a name by default, and may be all that the stage around it holds.
+        # A local search has a name by default, and may be all that the stage around it holds.
         elif step.kind != "refine" or rest not in ablated.values():
             ablated[stage] = rest
     if needed:
-        notes.append(
-            f"Not removed, since the rest cannot run alone: {listed(needed, len(needed))}."
-        )
+        names = listed(needed, len(needed))
+        notes.append(f"Not removed, since the rest cannot run alone: {names}.")
     return ablated
 
 
-def _derived(whole: Contender, notes: list[str]) -> Iterator[Contender]:
-    recipe = whole.composed
+def _derived(full: Contender, notes: list[str]) -> Iterator[Contender]:
+    """Yield the recipe without each of its parts in turn."""
+    recipe = full.require_recipe()
     ablated: dict[str, Recipe | None] = {
         f"without {stage}": rest for stage, rest in _without_each_stage(recipe, notes).items()
     }
-    ablated["without migrants"] = without_migration(recipe)
-    ablated[FROZEN] = with_frozen_schedules(recipe)
+    ablated["without migrants"] = editing.without_migration(recipe)
+    ablated[FROZEN] = editing.with_frozen_schedules(recipe)
     for change, rest in ablated.items():
         if rest is not None:
-            yield attrs.evolve(whole, label=f"{whole.label} {change}", recipe=rest, change=change)
+            yield attrs.evolve(full, label=f"{full.label} {change}", recipe=rest, change=change)
 
 
 def _factors(recipe: Recipe, notes: list[str]) -> list[str]:
+    """Return the parts that a factorial ablation varies."""
     stages = list(_without_each_stage(recipe, notes))
     factors = _outermost(recipe, stages)
     if inner := [stage for stage in stages if stage not in factors]:
@@ -128,17 +132,19 @@ def _factors(recipe: Recipe, notes: list[str]) -> list[str]:
     return factors
 
 
-def _combinations(whole: Contender, factors: list[str], notes: list[str]) -> Iterator[Contender]:
-    rows, unrunnable = design(len(factors)).tolist(), 0
+def _combinations(full: Contender, factors: list[str], notes: list[str]) -> Iterator[Contender]:
+    """Yield a contender for each row of the factorial design that can run."""
+    rows = design(len(factors)).tolist()
+    unrunnable = 0
     for row in rows:
         settings = dict(zip(factors, row, strict=True))
         absent = [name for name in factors if not settings[name]]
-        if (rest := _without(whole.composed, absent)) is None:
+        if (rest := _without(full.require_recipe(), absent)) is None:
             unrunnable += 1
             continue
         change = f"without {listed(absent, len(absent))}" if absent else ""
-        label = f"{whole.label} {change}".rstrip()
-        yield attrs.evolve(whole, label=label, recipe=rest, change=change, settings=settings)
+        label = f"{full.label} {change}".rstrip()
+        yield attrs.evolve(full, label=label, recipe=rest, change=change, settings=settings)
     if unrunnable:
         notes.append(
             f"Left out: {unrunnable} of the {len(rows)} combinations, which cannot run. The "
@@ -147,9 +153,10 @@ def _combinations(whole: Contender, factors: list[str], notes: list[str]) -> Ite
 
 
 def _without(recipe: Recipe, parts: list[str]) -> Recipe | None:
+    """Return the recipe without these parts, or None if the rest cannot run."""
     stages = parts_of(recipe, with_start=True)
-    if (rest := without_stage(recipe, *(part for part in parts if part in stages))) is None:
-        return None
-    for part in (part for part in parts if part not in stages):
-        rest = _OTHER_PARTS[part.removeprefix("all ")](rest) or rest
+    rest = editing.without_stage(recipe, *(part for part in parts if part in stages))
+    for part in parts:
+        if rest is not None and part not in stages:
+            rest = _OTHER_PARTS[part.removeprefix("all ")](rest) or rest
     return rest

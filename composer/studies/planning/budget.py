@@ -19,13 +19,14 @@ MOST_RUNS = 10_000_000
 
 @attrs.frozen
 class Budget:
-    """One limit. With none set, it stands for each recipe's own."""
+    """The limit of a run's length. With no field set, it stands for each recipe's own limit."""
 
     evaluations: int | None = None
     evaluations_per_dim: int | None = None
     iterations: int | None = None
 
     def of_recipe(self, recipe: Recipe | Rival) -> Budget:
+        """Return the budget that this means for a recipe. A rival needs one in evaluations."""
         if isinstance(recipe, Rival):
             if self.max_evaluations(1) is None:
                 raise InputError(
@@ -53,7 +54,7 @@ DEFAULT_BUDGET = Budget(evaluations_per_dim=10_000)
 
 
 def read_budget(fields: Fields) -> Budget | None:
-    """The budget that a table sets, if it sets one."""
+    """Return the budget that a table sets, if it sets one."""
     own = fields.flag("own_budget")
     given = [key for key in BUDGET_KEYS if key in fields and (own or key != "own_budget")]
     if len(given) > 1:
@@ -65,9 +66,7 @@ def read_budget(fields: Fields) -> Budget | None:
         if "per_dim" not in scaled:
             raise fields.wrong("max_evaluations", "a number, or such as { per_dim = 10000 }")
         return Budget(evaluations_per_dim=scaled.whole("per_dim", 1, 10**12))
-    return Budget(
-        evaluations=fields.whole("max_evaluations", 1), iterations=fields.whole("max_iterations", 1)
-    )
+    return Budget(fields.whole("max_evaluations", 1), iterations=fields.whole("max_iterations", 1))
 
 
 @attrs.frozen
@@ -85,12 +84,14 @@ class Effort:
     def given(
         cls, runs: int | None, max_evaluations: int | None, max_iterations: int | None
     ) -> Effort:
+        """Check and return the effort that a caller's options set."""
         table = {"runs": runs, "max_evaluations": max_evaluations, "max_iterations": max_iterations}
         return cls.read(Fields(table, table, "options"))
 
     def over(self, other: Effort) -> Effort:
+        """Return what this effort sets, with the other filling its gaps."""
         return Effort(self.runs or other.runs, self.budget or other.budget)
 
     def unless(self, other: Effort) -> Effort:
-        """What it sets and the other does not."""
+        """Return what this effort sets and the other does not."""
         return Effort(None if other.runs else self.runs, None if other.budget else self.budget)

@@ -1,6 +1,4 @@
-"""The constraints of a user's objective, as a study file writes them."""
-
-from __future__ import annotations
+"""Reads the constraints of a user's objective from a study file."""
 
 import math
 from collections.abc import Mapping
@@ -10,7 +8,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from composer.errors import InputError
 from composer.solving.inputs.constraint_forms import Returned, read_constraints
 from composer.solving.inputs.variables import read_variables
 from composer.studies.planning.fields import Fields
@@ -22,7 +19,7 @@ KEYS = (*SOURCES, "lower", "upper", "keep_feasible")
 
 @attrs.frozen(eq=False)
 class Nonlinear:
-    """With the attributes of SciPy's class, which takes long to import."""
+    """A stand-in for SciPy's `NonlinearConstraint`, which takes long to import."""
 
     fun: Any
     lb: Any
@@ -32,16 +29,18 @@ class Nonlinear:
 
 @attrs.frozen(eq=False)
 class Linear:
+    """A stand-in for SciPy's `LinearConstraint`."""
+
     A: np.ndarray
     lb: Any
     ub: Any
     keep_feasible: bool
 
 
-def read_conditions(
+def read_constraint_options(
     fields: Fields, box: Any, folder: Path | None
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The options for `minimize`, and those of them that a store can keep, as a file has them."""
+    """Return the options for `minimize`, and their written form if a store can keep it."""
     given = fields.values.get("constraints", [])
     entries = list(given) if isinstance(given, list | tuple) else [given]
     read = [_read(e, f"{fields.place}, constraint {k}", folder) for k, e in enumerate(entries, 1)]
@@ -49,17 +48,18 @@ def read_conditions(
     written: dict[str, Any] = {"constraints": [table for _, table in read]} if read else {}
     if (tolerance := fields.values.get("equality_tolerance")) is not None:
         options["equality_tolerance"] = written["equality_tolerance"] = tolerance
-    try:
+    with fields.placing_errors():
         space, naming = read_variables(box, None, None, 0)
         read_constraints(options.get("constraints"), tolerance, space.dim, naming)
-    except InputError as error:
-        raise fields.error(str(error)) from None
-    is_whole = all(table for _, table in read) and survives_json(written)
-    return options, written if is_whole else {}
+    is_storable = all(table for _, table in read) and survives_json(written)
+    return options, written if is_storable else {}
 
 
 def _read(entry: Any, place: str, folder: Path | None) -> tuple[Any, dict[str, Any] | None]:
-    """What `minimize` takes as it is stays so."""
+    """Return a constraint as `minimize` takes it, and its table if it can be written as one.
+
+    A constraint that is already in a form of `minimize` is left as it is.
+    """
     entry = {"function": entry} if isinstance(entry, str) else entry
     if not isinstance(entry, Mapping) or callable(entry.get("fun")):
         return entry, None

@@ -1,6 +1,4 @@
-"""A user's own objective as a study's task."""
-
-from __future__ import annotations
+"""Reads a user's own objective into a study's tasks."""
 
 from pathlib import Path
 from typing import Any
@@ -8,54 +6,46 @@ from typing import Any
 import attrs
 import numpy as np
 
-from composer.errors import InputError
 from composer.problems.model import Problem
 from composer.results.records import ProblemCard
 from composer.solving.inputs.variables import as_tables, has_kinds, read_kinds, read_variables
-from composer.studies.planning.constraints import read_conditions
+from composer.studies.planning.constraints import read_constraint_options
 from composer.studies.planning.fields import MOST_DIMS, Fields
 from composer.studies.planning.functions import name_of, named_function, survives_json
 from composer.studies.planning.model import Task
 from operators.compiler.stale_code import outdated
 from operators.introspection.identity import identify
 
-KEYS = (
-    *("objective", "label", "bounds", "dims", "minimum", "vectorized", "integrality", "args"),
-    *("constraints", "equality_tolerance"),
-)
+_OPTION_KEYS = ("vectorized", "integrality", "args", "constraints", "equality_tolerance")
+KEYS = ("objective", "label", "bounds", "dims", "minimum", *_OPTION_KEYS)
 
 
 def read_objective(fields: Fields, usual_dims: list[int], folder: Path | None) -> list[Task]:
+    """Return a task for each dimension of an `objective` entry."""
     function, source = named_function(fields, "objective", folder)
     label = fields.text("label") or name_of(function)
     minimum = fields.real("minimum")
     tasks = []
     for box in _read_boxes(fields, usual_dims):
         options = {"bounds": box, **_read_options(fields, len(box))}
-        recorded = {key: value for key, value in options.items() if _is_plain(value)}
-        recorded |= {"bounds": box} if has_kinds(box) and survives_json(box) else {}
-        conditions, written = read_conditions(fields, box, folder)
-        options |= conditions
-        recorded |= written
-        # Without its arguments the function cannot be called again from the store alone.
-        whole_source = source if len(recorded) == len(options) else None
+        stored = {key: value for key, value in options.items() if _is_plain(value)}
+        if has_kinds(box) and survives_json(box):
+            stored["bounds"] = box
+        constraint_options, written = read_constraint_options(fields, box, folder)
+        options |= constraint_options
+        stored |= written
+        # Without all its options the function cannot be called again from the store alone.
+        definition = {"objective": source if len(stored) == len(options) else None, **stored}
         identity = identify(function, sorted(options.items()))
-        if held := outdated(identity.jitted):
-            identity = attrs.evolve(identity, digest=identify(identity.digest, held).digest)
-        tasks.append(
-            Task(
-                card=_card(ProblemCard(label, len(box), minimum), function, options),
-                definition={"objective": whole_source, **recorded},
-                identity=identity,
-                objective=function,
-                options=options,
-                outdated=tuple(held),
-            )
-        )
+        if stale := outdated(identity.jitted):
+            identity = attrs.evolve(identity, digest=identify(identity.digest, stale).digest)
+        card = _card(ProblemCard(label, len(box), minimum), function, options)
+        tasks.append(Task(card, definition, identity, function, options, outdated=tuple(stale)))
     return tasks
 
 
 def _card(card: ProblemCard, function: Any, options: dict[str, Any]) -> ProblemCard:
+    """Add to a card whether the problem has constraints, and its named variables."""
     is_design = isinstance(function, Problem) and function.definition.constraints > 0
     named = options["bounds"] if isinstance(options["bounds"], dict) else {}
     choices = {name: kind["choice"] for name, kind in named.items() if "choice" in kind}
@@ -68,7 +58,10 @@ def _card(card: ProblemCard, function: Any, options: dict[str, Any]) -> ProblemC
 
 
 def _read_boxes(fields: Fields, usual_dims: list[int]) -> list[Any]:
-    """One pair of bounds serves every dimension asked for. Any others set the dimension."""
+    """Return the bounds for each dimension that is asked for.
+
+    A single pair serves every dimension, and any other bounds set the dimension.
+    """
     if "bounds" not in fields:
         raise fields.error('an objective needs "bounds". Add such as bounds = [[0, 1], [-5, 5]].')
     given, own_dims = fields.values["bounds"], fields.wholes("dims", 1, MOST_DIMS)
@@ -83,24 +76,21 @@ def _read_boxes(fields: Fields, usual_dims: list[int]) -> list[Any]:
 
 
 def _read_kinds(fields: Fields, given: Any) -> Any:
-    try:
+    """Check bounds that have names or kinds of variable, and return them as plain tables."""
+    with fields.placing_errors():
         read_variables(given, None, None, 0)
-    except InputError as error:
-        raise fields.error(str(error)) from None
     return as_tables(read_kinds(given))
 
 
 def _read_pairs(fields: Fields, given: Any) -> list[Any]:
-    wrong = fields.wrong("bounds", "[low, high] or a list of such pairs, finite, with low <= high")
     try:
         box = np.array(given, dtype=float)
     except (TypeError, ValueError, OverflowError):
-        raise wrong from None
-    if box.ndim not in (1, 2) or box.shape[-1] != 2 or not box.size:
-        raise wrong
-    if not np.isfinite(box).all() or np.any(box[..., 0] > box[..., 1]):
-        raise wrong
-    return box.tolist()
+        box = np.empty(0)
+    are_pairs = box.ndim in (1, 2) and box.shape[-1] == 2 and box.size > 0
+    if are_pairs and np.isfinite(box).all() and np.all(box[..., 0] <= box[..., 1]):
+        return box.tolist()
+    raise fields.wrong("bounds", "[low, high] or a list of such pairs, finite, with low <= high")
 
 
 def _read_options(fields: Fields, dim: int) -> dict[str, Any]:
@@ -117,6 +107,7 @@ def _read_options(fields: Fields, dim: int) -> dict[str, Any]:
 
 
 def _is_plain(value: object) -> bool:
+    """Return whether a value is text, a number, or nested lists of those."""
     if isinstance(value, list | tuple):
         return all(map(_is_plain, value))
     return isinstance(value, str | int | float)

@@ -1,7 +1,5 @@
 """Reads a study's `problems`, handing each entry to the reader of its kind."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, cast
@@ -26,7 +24,7 @@ KINDS = {
 
 
 def read_tasks(study: Fields, folder: Path | None) -> tuple[tuple[Task, ...], tuple[str, ...]]:
-    """The study's problems, and notes on those that could not be moved as asked."""
+    """Return the study's tasks, and notes on those that could not be moved as asked."""
     if "problems" not in study:
         raise study.error('there are no problems. Add such as problems = ["rastrigin"].')
     dims = study.wholes("dims", 1, MOST_DIMS)
@@ -35,7 +33,7 @@ def read_tasks(study: Fields, folder: Path | None) -> tuple[tuple[Task, ...], tu
     for position, entry in enumerate(study.several("problems"), 1):
         place = f"{study.place}, problem {position}"
         for task in read_entry(entry, place, dims, folder, unmoved):
-            task = _by_protocol(task, study)
+            task = _with_protocol(task, study)
             if not tasks.setdefault(task.card.title, task).is_same(task):
                 raise InputError(
                     f'{place}: two different problems are called "{task.card.title}". '
@@ -46,38 +44,40 @@ def read_tasks(study: Fields, folder: Path | None) -> tuple[tuple[Task, ...], tu
         for move, names in unmoved.items()
         if (distinct := list(dict.fromkeys(names)))
     )
-    return _told_apart(list(tasks.values())), notes
+    return _with_distinct_hashes(list(tasks.values())), notes
 
 
-def _by_protocol(task: Task, study: Fields) -> Task:
-    """A competition's runs, budget and error floor hold where the study says nothing."""
+def _with_protocol(task: Task, study: Fields) -> Task:
+    """Apply a competition's runs, budget and error floor, where the study sets none."""
     if (floor := study.real("error_floor", 0)) is not None:
         task = attrs.evolve(task, card=attrs.evolve(task.card, error_floor=floor))
-    if not task.compiled or not (protocol := cast(Problem, task.objective).definition.protocol):
+    protocol = cast(Problem, task.objective).definition.protocol if task.compiled else None
+    if not protocol:
         return task
     evaluations = (protocol.evaluations or {}).get(task.card.dim)
     usual = Effort(protocol.runs, Budget(evaluations) if evaluations else None)
     return attrs.evolve(task, effort=task.effort.over(usual.unless(Effort.read(study))))
 
 
-def _told_apart(tasks: list[Task]) -> tuple[Task, ...]:
-    """Objectives that hash alike may differ in a way that no hash sees, so their labels count."""
+def _with_distinct_hashes(tasks: list[Task]) -> tuple[Task, ...]:
+    """Add the label to the hash of objectives that hash alike, since they may still differ."""
     alike: dict[str, list[Task]] = {}
     for task in tasks:
         alike.setdefault(task.fingerprint, []).append(task)
 
-    def apart(task: Task) -> Task:
+    def distinct(task: Task) -> Task:
         if task.identity.unread or all(map(task.is_same, alike[task.fingerprint])):
             return task
         digest = f"{task.fingerprint} {task.card.label}"
         return attrs.evolve(task, identity=attrs.evolve(task.identity, digest=digest))
 
-    return tuple(map(apart, tasks))
+    return tuple(map(distinct, tasks))
 
 
 def read_entry(
     entry: Any, place: str, dims: list[int], folder: Path | None, unmoved: dict[str, list[str]]
 ) -> list[Task]:
+    """Return the tasks of one entry. `unmoved` gains the problems that a move does not suit."""
     if isinstance(entry, Problem):
         return [built_in.from_problem(entry)]
     if not isinstance(entry, str | Mapping):
@@ -103,7 +103,7 @@ def read_entry(
 
 
 def entry_for_name(name: str) -> dict[str, Any]:
-    """The table that a bare name stands for."""
+    """Return the table that a bare name stands for."""
     if (suite := suite_named(name)) == "bbob":
         return {"bbob": list(built_in.BBOB_FUNCTIONS)}
     return {"suite": suite} if suite else {"problem": name}

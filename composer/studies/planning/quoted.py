@@ -1,11 +1,8 @@
 """Reads a study's `quoted`: published means, matched to the study's problems."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from composer.errors import InputError
 from composer.problems.catalogue import problem_names
@@ -27,7 +24,7 @@ Found = dict[tuple[str, int], dict[str, tuple[Printed, Entry]]]
 def read_quoted(
     study: Fields, folder: Path | None, tasks: Sequence[Task], labels: list[str]
 ) -> tuple[tuple[QuotedCard, ...], list[str]]:
-    """The quoted algorithms, and notes on what was assumed or left out."""
+    """Return the quoted algorithms, and notes on what was assumed or left out."""
     cards: dict[str, QuotedCard] = {}
     notes: list[str] = []
     for position, entry in enumerate(study.several("quoted"), 1):
@@ -43,7 +40,7 @@ def read_quoted(
 
 
 def _joined(first: QuotedCard, second: QuotedCard, fields: Fields) -> QuotedCard:
-    """An algorithm's results may be spread over several files."""
+    """Join one algorithm's results from two files."""
     pairs = list(zip(first.quotes, second.quotes, strict=True))
     if any(a and b and a != b for a, b in pairs):
         raise fields.error(f'an earlier file has other means for "{first.label}". Rename one.')
@@ -52,19 +49,24 @@ def _joined(first: QuotedCard, second: QuotedCard, fields: Fields) -> QuotedCard
 
 
 def _key(name: str) -> str:
+    """Return a name in the form in which names are compared: lower-case letters and digits."""
     return re.sub(r"[\W_]", "", name.casefold())
 
 
 def _number_in(name: str) -> str | None:
+    """Return the number of a function that is named as in "F5", or else None."""
     found = _NUMBERED.fullmatch(name)
-    return found and (found[1] or found[2])
+    return (found[1] or found[2]) if found else None
 
 
 class _File:
+    """One file of published results, and the study's problems to match it with."""
+
     def __init__(
         self, fields: Fields, folder: Path | None, tasks: Sequence[Task], notes: list[str]
     ) -> None:
-        self.fields, self.notes, self.path = fields, notes, fields.path("file", folder)
+        self.fields, self.notes = fields, notes
+        self.path = fields.path("file", folder)
         self.problems = [task.card for task in tasks]
         self.names: dict[str, set[int]] = {}
         for k, task in enumerate(tasks):
@@ -74,11 +76,13 @@ class _File:
         self.built_in = set(map(_key, problem_names()))
 
     def _names_of(self, task: Task) -> list[str]:
-        """A problem that has been moved goes only by its whole label."""
-        name, names = str(task.definition.get("problem", "")), [_key(task.card.label)]
-        if member := re.fullmatch(r"(cec\d+|bbob)_f(\d+)", name):
-            is_meant = _key(self.fields.text("suite") or member[1]) == member[1]
-            names += [_key(name), *[f"f{member[2]}"] * is_meant]
+        """Return the names that a table may give a task. A moved problem has only its label."""
+        names = [_key(task.card.label)]
+        if member := re.fullmatch(r"(cec\d+|bbob)_f(\d+)", str(task.definition.get("problem"))):
+            suite, number = member.groups()
+            names.append(_key(member.string))
+            if _key(self.fields.text("suite") or suite) == suite:
+                names.append(f"f{number}")
         return names
 
     def _is_problem(self, cell: str) -> bool:
@@ -90,6 +94,7 @@ class _File:
         return InputError(f"{self.path}, line {entry.line}: {message}")
 
     def cards(self) -> list[QuotedCard]:
+        """Return a card for each algorithm in the file, with its means as errors if possible."""
         entries = entries_of(read_lines(self.path), self._is_problem, str(self.path))
         if unread := list({each.algorithm: None for each in entries if each.statistic == UNREAD}):
             self.notes.append(f"Columns of {self.path.name} that were not read: {listed(unread)}.")
@@ -99,24 +104,26 @@ class _File:
         measures = self._measures(found)
         quotes: dict[str, list[Quote | None]] = {}
         for (algorithm, k), numbers in found.items():
-            problem, (mean, entry) = self.problems[k], numbers[MEAN]
-            origin = (problem.minimum or 0.0) * ((entry.measure or measures[k]) == "value")
+            problem = self.problems[k]
+            mean, entry = numbers[MEAN]
             deviation = numbers[DEVIATION][0].value if DEVIATION in numbers else None
-            error = mean.value - origin
-            # A value that was rounded in print may lie a little below the minimum.
-            is_zero = -mean.rounding <= error < 0 or abs(error) < problem.error_floor
-            error = 0.0 if is_zero and problem.minimum is not None else error
+            error = mean.value
+            if problem.minimum is not None:
+                if (entry.measure or measures[k]) == "value":
+                    error -= problem.minimum
+                # A value that was rounded in print may lie a little below the minimum.
+                if -mean.rounding <= error < 0 or abs(error) < problem.error_floor:
+                    error = 0.0
             own = quotes.setdefault(algorithm, [None] * len(self.problems))
             own[k] = Quote(error, deviation, mean.rounding)
         source = self.fields.text("source") or self.path.name
         return [QuotedCard(f"{name} (quoted)", source, tuple(own)) for name, own in quotes.items()]
 
     def _refuse_renumbering(self, entries: list[Entry]) -> None:
+        """Refuse a table that numbers CEC 2017 otherwise than its organisers do."""
         numbers = {_number_in(each.problem) for each in entries}
-        groups = {
-            self.problems[k].group for name in numbers for k in self.names.get(f"f{name}", ())
-        }
-        is_2017 = any(group.startswith("CEC 2017") for group in groups)
+        named = (self.problems[k] for number in numbers for k in self.names.get(f"f{number}", ()))
+        is_2017 = any(problem.group.startswith("CEC 2017") for problem in named)
         if is_2017 and {"2", "29"} <= numbers and "30" not in numbers:
             raise InputError(
                 f"{self.path}: it has F2 and F29 but no F30, so it seems to number CEC 2017 from 1 "
@@ -124,39 +131,41 @@ class _File:
             )
 
     def _match(self, entries: list[Entry]) -> Found:
+        """Read the entries that belong to the study's problems, and add notes on the others."""
         mark = self.fields.word("decimal", (".", ",")) or decimal_mark(e.cell for e in entries)
         found: Found = {}
-        strangers, undimensioned = dict[str, None](), dict[str, None]()
+        unmatched, assumed_dims = dict[str, None](), dict[str, None]()
         for entry in entries:
             entry = entry._replace(dim=entry.dim or self.fields.whole("dim", 1, MOST_DIMS))
             if (k := self._problem_of(entry)) is None:
-                strangers[(entry.problem or "a blank") + f" {entry.dim}-D" * bool(entry.dim)] = None
+                title = entry.problem or "a blank"
+                unmatched[f"{title} {entry.dim}-D" if entry.dim else title] = None
                 continue
             if entry.dim is None and not self.problems[k].variables:
-                undimensioned[f"{self.problems[k].dim}-D"] = None
+                assumed_dims[f"{self.problems[k].dim}-D"] = None
             name = entry.algorithm or self.fields.text("label") or self.path.stem
             own = found.setdefault((name, k), {})
             numbers = self._numbers(entry, mark)
             for statistic, number in zip((entry.statistic, DEVIATION), numbers, strict=False):
-                earlier, place = own.setdefault(statistic, (number, entry))
+                earlier, first = own.setdefault(statistic, (number, entry))
                 if earlier.value != number.value:
                     raise self._error(
                         entry,
-                        f"{name} has another {statistic} for {entry.problem} on line {place.line}. "
+                        f"{name} has another {statistic} for {entry.problem} on line {first.line}. "
                         'Remove one, or tell them apart by an "algorithm" or "dim" column.',
                     )
         if not (found := {key: own for key, own in found.items() if MEAN in own}):
-            seen = f"; it names {listed(list(strangers))}" if strangers else ""
+            seen = f"; it names {listed(list(unmatched))}" if unmatched else ""
             raise InputError(
                 f"{self.path}: it holds no mean for a problem of this study{seen}. It needs a "
                 f'column of problems, such as "{self.problems[0].label}", and one for each '
                 "algorithm."
             )
-        if strangers:
-            rows = f"{counted(len(strangers), 'name')} in {self.path.name}"
-            self.notes.append(f"Left out, as no problem here: {rows}, {listed(list(strangers))}.")
-        if undimensioned:
-            taken = listed(list(undimensioned))
+        if unmatched:
+            rows = f"{counted(len(unmatched), 'name')} in {self.path.name}"
+            self.notes.append(f"Left out, as no problem here: {rows}, {listed(list(unmatched))}.")
+        if assumed_dims:
+            taken = listed(list(assumed_dims))
             self.notes.append(f"{self.path.name} gives no dimension, so it was taken for {taken}.")
         return found
 
@@ -169,6 +178,7 @@ class _File:
             raise self._error(entry, f'"{entry.cell}" cannot be read, since {error}.') from None
 
     def _problem_of(self, entry: Entry) -> int | None:
+        """Return the index of the problem that an entry belongs to, if the study has it."""
         key = _key(entry.problem)
         if key not in self.labels and (number := _number_in(entry.problem)):
             key = f"f{number}"
@@ -186,14 +196,17 @@ class _File:
             )
         return fitting[0] if fitting else None
 
-    def _measures(self, found: Found) -> dict[int, str]:
-        """Whether each problem's means are errors or values, where no heading says so."""
-        given: Any = self.fields.word("measure", ("error", "value"))
-        unsaid = [(self.problems[k], *own[MEAN]) for (_, k), own in found.items()]
-        unsaid = [each for each in unsaid if not each[2].measure]
-        doubtful = [each for each in unsaid if each[0].minimum and not each[0].constrained]
-        signs = {_sign(problem, mean) for problem, mean, _ in doubtful} - {None}
-        if not given and doubtful and len(signs) != 1:
+    def _measures(self, found: Found) -> list[str]:
+        """Return whether each problem's means are errors or values, where no heading says so."""
+        given = self.fields.word("measure", ("error", "value"))
+        means = [(self.problems[k], *own[MEAN]) for (_, k), own in found.items()]
+        doubtful = [
+            (problem, mean, entry)
+            for problem, mean, entry in means
+            if not entry.measure and problem.minimum and not problem.constrained
+        ]
+        evident = {_evident_measure(problem, mean) for problem, mean, _ in doubtful} - {None}
+        if not given and doubtful and len(evident) != 1:
             problem, _, entry = doubtful[0]
             raise self._error(
                 entry,
@@ -201,21 +214,16 @@ class _File:
                 f'{problem.minimum:g}. In the study, write quoted = {{ file = "{self.path.name}", '
                 'measure = "error" }, or "value".',
             )
-        for (_, k), own in found.items():
-            if self.problems[k].minimum is None and (own[MEAN][1].measure or given) == "error":
-                raise self._error(
-                    own[MEAN][1],
-                    f'it gives an error, and {self.problems[k].label} has no "minimum". Add that.',
-                )
-        usual = next(iter(signs), None) or "value"
-        return {
-            k: given or ("value" if problem.constrained else usual)
-            for k, problem in enumerate(self.problems)
-        }
+        for problem, _, entry in means:
+            if problem.minimum is None and (entry.measure or given) == "error":
+                message = f'it gives an error, and {problem.label} has no "minimum". Add that.'
+                raise self._error(entry, message)
+        usual = next(iter(evident), None) or "value"
+        return [given or ("value" if each.constrained else usual) for each in self.problems]
 
 
-def _sign(problem: ProblemCard, mean: Printed) -> str | None:
-    """No value lies below the minimum, and no error below 0."""
+def _evident_measure(problem: ProblemCard, mean: Printed) -> str | None:
+    """Return "value" for a mean below 0, "error" for one below the minimum, and else None."""
     if mean.value < 0:
         return "value"
     return "error" if mean.value + mean.rounding < 0.99 * (problem.minimum or 0.0) else None

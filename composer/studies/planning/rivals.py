@@ -1,6 +1,4 @@
-"""An outside optimiser as a study's entry."""
-
-from __future__ import annotations
+"""Reads a rival, which is an outside optimiser that a study compares with recipes."""
 
 import contextlib
 import functools
@@ -18,10 +16,11 @@ from operators.introspection.identity import Identity, identify
 
 @attrs.frozen(eq=False, slots=False)
 class Rival:
-    """It is called as `function(fun, bounds, budget, seed, **params)`."""
+    """An outside optimiser, which is called as `function(fun, bounds, budget, seed, **params)`."""
 
     function: Callable[..., Any]
     source: str | None
+    """The function as "file.py:function", or None if it was given as an object."""
     params: dict[str, Any]
 
     @property
@@ -42,20 +41,21 @@ class Rival:
         return identify("optimizer", self.function, sorted(self.params.items()))
 
     def listing(self) -> str:
+        """Return its parameters and its source code, for the report."""
         lines = [f"# {name} = {value!r}\n" for name, value in self.params.items()]
         with contextlib.suppress(OSError, TypeError):
             lines.append(inspect.getsource(self.function))
         return "".join(lines)
 
     def to_dict(self) -> dict[str, Any]:
-        """Without its parameters it cannot be called again from the store alone."""
-        is_whole = survives_json(self.params)
-        return (
-            {"optimizer": self.source, "params": self.params} if is_whole else {"optimizer": None}
-        )
+        """Return its stored form, which names no function if the parameters cannot be stored."""
+        if not survives_json(self.params):
+            return {"optimizer": None}
+        return {"optimizer": self.source, "params": self.params}
 
 
 def read_rival(fields: Fields, params: dict[str, Any], folder: Path | None) -> Rival:
+    """Load an entry's optimiser, and check that it can be called with these parameters."""
     rival = Rival(*named_function(fields, "optimizer", folder), params)
     try:
         given = {"constraints": None} if rival.takes_constraints else {}

@@ -1,7 +1,5 @@
 """Reads a study from a TOML file, a shipped study's name or a dict."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -37,7 +35,7 @@ StudySource = str | os.PathLike[str] | Mapping[str, Any]
 
 
 def shipped_studies() -> dict[str, Path]:
-    """The studies that can be run by name."""
+    """Return the file of each study that can be run by name."""
     return {path.stem: path for path in sorted((BUILT_IN / "studies").glob("*.toml"))}
 
 
@@ -50,28 +48,28 @@ def load_study(source: StudySource, forced: Effort | None = None, seed: int | No
 
     if isinstance(source, Mapping):
         return read_study(seeded(source), "study", "study", None, forced)
-    path = _find(source)
+    path = _find_file(source)
     return read_study(seeded(read_toml(path)), str(path), path.stem, path.parent, forced)
 
 
 def read_study(
     table: Mapping[str, Any], place: str, name: str, folder: Path | None, forced: Effort | None
 ) -> Study:
+    """Check a study's table. Relative paths start at `folder`, and `name` is its default title."""
+    lowered = {str(key).lower(): value for key, value in table.items()}
     # The format comes first: a newer file may well have keys that are unknown here.
-    check_format({str(key).lower(): value for key, value in table.items()}, FORMAT, place)
-    if {"extends", "step"} & {str(key).lower() for key in table}:
+    check_format(lowered, FORMAT, place)
+    if "extends" in lowered or "step" in lowered:
         raise InputError(f'{place}: this is a recipe. Name it in a study, under "recipes".')
     fields = Fields(table, KEYS, place)
     seed = fields.whole("seed", 0)
     contenders = read_contenders(fields, folder, Effort.read(fields), forced or Effort())
     tasks, notes = read_tasks(fields, folder)
-    try:
+    with fields.placing_errors():
         for contender in contenders:
             if isinstance(contender.recipe, Recipe):
                 check_size(contender.recipe, max(task.card.dim for task in tasks))
             contender.card(tasks)  # A problem's own budget may not suit it.
-    except InputError as error:
-        raise fields.error(str(error)) from None
     reference = _find_entry(fields, "reference", fields.text("reference"), contenders)
     quoted, remarks = read_quoted(fields, folder, tasks, [each.label for each in contenders])
     study = Study(
@@ -81,7 +79,7 @@ def read_study(
         criteria=_read_criteria(fields, reference.label, bool(quoted)),
         seed=1 if seed is None else seed,
         description=fields.text("description") or "",
-        notes=(*notes, *remarks, *_unaware_rivals(contenders, tasks)),
+        notes=(*notes, *remarks, *_penalty_notes(contenders, tasks)),
         explain=fields.flag("explain"),
         quoted=quoted,
         audited=_read_audited(fields, reference, contenders),
@@ -97,7 +95,7 @@ def load_ablation(
     factorial: bool = False,
     explain: bool | None = None,
 ) -> Study:
-    """`setting` holds a study file's keys for the problems and the seed."""
+    """Return a recipe's ablation. `setting` has a study file's keys for the problems and seed."""
     table = {"recipes": [take_recipe(source, params)], **setting}
     study = attrs.evolve(read_study(table, "ablate", "ablation", None, effort), explain=explain)
     return ablation_of(study, study.contenders[0], factorial)
@@ -117,56 +115,60 @@ def _read_criteria(fields: Fields, reference: str, has_quotes: bool) -> Criteria
     return Criteria(reference, **{key: each for key, each in given.items() if each is not None})
 
 
-def _unaware_rivals(contenders: Sequence[Contender], tasks: Sequence[Task]) -> list[str]:
-    rivals = [
-        c for c in contenders if isinstance(c.recipe, Rival) and not c.recipe.takes_constraints
-    ]
-    if not rivals or not any(task.card.constrained for task in tasks):
+def _penalty_notes(contenders: Sequence[Contender], tasks: Sequence[Task]) -> list[str]:
+    """Return a note if any rival gets a penalty instead of a task's constraints."""
+    rivals = {each.label: each.recipe for each in contenders if isinstance(each.recipe, Rival)}
+    labels = [label for label, rival in rivals.items() if not rival.takes_constraints]
+    if not labels or not any(task.card.constrained for task in tasks):
         return []
     return [
-        f"No constraints were passed to {listed([each.label for each in rivals])}. In their place, "
-        "an infeasible point got a huge value that grows with its violation."
+        f"No constraints were passed to {listed(labels)}. In their place, an infeasible point "
+        "got a huge value that grows with its violation."
     ]
 
 
 def _read_audited(
     fields: Fields, reference: Contender, contenders: Sequence[Contender]
 ) -> tuple[Contender, ...]:
-    if isinstance(given := fields.values.get("audit", False), bool):
-        audited = [reference] * given
-    else:
-        audited = [
-            _find_entry(fields, "audit", str(e), contenders) for e in fields.several("audit")
-        ]
-    try:
-        return tuple(attrs.evolve(each, recipe=each.composed) for each in audited)
-    except InputError as error:
-        raise fields.error(f"audit: {error}") from None
+    """Return the contenders that `audit` names. True means the reference."""
+    if (given := fields.values.get("audit", False)) is False:
+        return ()
+    audited = [reference]
+    if given is not True:
+        labels = map(str, fields.several("audit"))
+        audited = [_find_entry(fields, "audit", label, contenders) for label in labels]
+    with fields.placing_errors("audit: "):
+        for each in audited:
+            each.require_recipe()
+    return tuple(audited)
 
 
 def _read_ablation(
     fields: Fields, folder: Path | None, study: Study, reference: Contender
 ) -> Study | None:
-    if (given := fields.values.get("ablation", False)) is False:
+    """Return the ablation that the study asks for, if any."""
+    if (table := fields.values.get("ablation", False)) is False:
         return None
-    table = {} if given is True else {"recipe": given} if isinstance(given, str) else given
-    if not isinstance(table, Mapping):
+    if table is True:
+        table = {}
+    elif isinstance(table, str):
+        table = {"recipe": table}
+    elif not isinstance(table, Mapping):
         raise fields.wrong("ablation", "true, a label, or such as { factorial = true }")
     own = Fields(table, ("recipe", "factorial", "problems"), f"{fields.place}, ablation")
-    whole = _find_entry(own, "recipe", own.text("recipe") or reference.label, study.contenders)
+    full = _find_entry(own, "recipe", own.text("recipe") or reference.label, study.contenders)
     study = attrs.evolve(study, notes=(), explain=study.explain if "explain" in fields else None)
     if "problems" in own:
         narrowed = Fields(fields.values | {"problems": own.values["problems"]}, KEYS, own.place)
         tasks, notes = read_tasks(narrowed, folder)
         study = attrs.evolve(study, tasks=tasks, notes=notes)
     factorial = own.flag("factorial")
-    try:
-        return ablation_of(study, whole, factorial)
-    except InputError as error:
-        raise own.error(str(error)) from None
+    with own.placing_errors():
+        return ablation_of(study, full, factorial)
 
 
-def _find(source: object) -> Path:
+def _find_file(source: object) -> Path:
+    """Return the study file that a path or a shipped study's name means."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A study is a path, a name or a dict, not {source!r:.80}.")
     path, shipped = Path(source), shipped_studies()
@@ -176,15 +178,14 @@ def _find(source: object) -> Path:
         return shipped[name]
     if path.suffix or not shipped:
         raise InputError(f"{source}: there is no such study file. Check the path.")
-    raise InputError(
-        f'There is no study file or shipped study "{source}". {suggest(name, shipped)}'
-    )
+    hint = suggest(name, shipped)
+    raise InputError(f'There is no study file or shipped study "{source}". {hint}')
 
 
 def _find_entry(
     fields: Fields, key: str, wanted: str | None, contenders: Sequence[Contender]
 ) -> Contender:
-    """By its label, in which its file may be named by its path. The first, if none is wanted."""
+    """Return the contender with this label, in its short or long form, or the first for None."""
     if wanted is None:
         return contenders[0]
     labels = {label: each for each in contenders for label in (each.long_label, each.label)}

@@ -1,1 +1,1 @@
-"""From a file of published results, however it was saved or pasted, to plain entries."""
+"""Reading a table of published results, however it was saved or pasted, into plain entries."""

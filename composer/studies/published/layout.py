@@ -1,6 +1,4 @@
-"""Which algorithm, problem and statistic each number of a published table belongs to."""
-
-from __future__ import annotations
+"""Finds the algorithm, problem and statistic that each number of a published table belongs to."""
 
 import itertools
 import re
@@ -14,12 +12,14 @@ from composer.studies.published.sheet import Line
 
 # An UNREAD column has numbers, and a heading that says neither what they are nor to skip them.
 MEAN, DEVIATION, OTHER, UNREAD = "mean", "deviation", "other", "unread"
+# The headings of key columns, which say what a row is about.
 _KEYS = {
     "problem": r"(test |benchmark )?(problem|function|func?|fn?|benchmark)s?( name| no| id)?|no",
     "dim": r"d|dims?|dimensions?|dimensionality|variables",
     "algorithm": r"(algorithm|algo|alg|method|optimi[sz]er|solver|recipe|label|rival)s?( name)?",
     "statistic": r"stat|stats|statistics?|metrics?|measures?|index|criteri(on|a)|items?",
 }
+# The headings of columns that hold no results, and the cells of rows that only sum up.
 _ASIDES = r"optim(um|al)( value)?|f ?(min|opt|star)|bias|runs|n|type|year|source|notes?|evaluations"
 _TOTALS = r"(sub|grand )?totals?|sum|(mean|average|overall) rank"
 _STATISTICS = {
@@ -44,13 +44,15 @@ class Entry(NamedTuple):
 
 
 class _Heading(NamedTuple):
+    """What a column's heading, or a row's cell of statistics, says of its numbers."""
+
     algorithm: str
     statistic: str | None
     measure: str | None
 
 
 def split_dim(text: str) -> tuple[str, int | None]:
-    """The text without the dimension that it may name, as "F5 (30-D)" does."""
+    """Split a text such as "F5 (30-D)" into a name and a dimension, which may be None."""
     found = _DIM.search(text)
     if found is None:
         return text, None
@@ -62,11 +64,12 @@ def _words(cell: str) -> str:
 
 
 def _key_of(cell: str) -> str | None:
+    """Return the kind of key column that a heading names, if any."""
     return next((key for key, form in _KEYS.items() if re.fullmatch(form, _words(cell))), None)
 
 
 def _heading(cell: str) -> _Heading:
-    """Words such as "mean error" or "std" are taken off either end of the algorithm's name."""
+    """Read a heading, by taking words such as "mean error" off each end of the algorithm's name."""
     found, name = [], cell
     while True:
         for word, form in (_STATISTICS | _MEASURES).items():
@@ -79,41 +82,43 @@ def _heading(cell: str) -> _Heading:
         else:
             break
     measure = next((word for word in _MEASURES if word in found), None)
-    order = (OTHER, MEAN, DEVIATION)
-    statistic = next((word for word in order if word in found), measure and MEAN)
+    usual = MEAN if measure else None
+    statistic = next((word for word in (OTHER, MEAN, DEVIATION) if word in found), usual)
     return _Heading(name, statistic, measure if statistic == MEAN else None)
 
 
+def _says_only_mean(cell: str) -> bool:
+    algorithm, statistic, _ = _heading(cell)
+    return statistic == MEAN and not algorithm
+
+
 def entries_of(lines: list[Line], is_problem: Callable[[str], bool], place: str) -> list[Entry]:
-    """The problems may stand down the side or across the top."""
+    """Return the entries of a file's tables, whose problems run down the side or across the top."""
     if entries := list(_entries(lines, is_problem, place)):
         return entries
-    start = next(
-        (k for k, line in enumerate(lines) if any(map(is_problem, line.cells))), len(lines)
-    )
-    columns = itertools.zip_longest(*(line.cells for line in lines[start:]), fillvalue="")
-    turned = [Line(lines[start].number, list(cells)) for cells in columns]
-    if turned:
-        turned[0].cells[0] = "problem"
-    return list(_entries(turned, is_problem, place))
+    rows = list(itertools.dropwhile(lambda line: not any(map(is_problem, line.cells)), lines))
+    columns = itertools.zip_longest(*(line.cells for line in rows), fillvalue="")
+    transposed = [Line(rows[0].number, list(cells)) for cells in columns]
+    if transposed:
+        transposed[0].cells[0] = "problem"
+    return list(_entries(transposed, is_problem, place))
 
 
 def _entries(lines: list[Line], is_problem: Callable[[str], bool], place: str) -> Iterator[Entry]:
-    """Lines without numbers are titles and headings, and may begin a further table."""
+    """Yield each table's entries. Lines without numbers are titles or headings of the next one."""
     headings: list[Line] = []
     body: list[Line] = []
     dim = None
-    for line in [*lines, None]:
-        filled = [cell for cell in line.cells if cell] if line else []
+    for line in [*lines, Line(0, [])]:  # The empty line ends the last table.
+        filled = [cell for cell in line.cells if cell]
         is_body = len(filled) > 1 and (any(map(numbers_in, filled)) or is_problem(filled[0]))
-        if line and is_body and (headings or any(map(is_problem, filled))):
+        if is_body and (headings or any(map(is_problem, filled))):
             body.append(line)
             continue
         if body:
             yield from _Table(headings, body, is_problem, place).entries(dim)
         units = [cell for cell in filled if is_missing(cell) or re.fullmatch(r"[(\[].*[)\]]", cell)]
-        is_heading = len(filled) > max(len(units), 1) and not is_body
-        if line and is_heading:
+        if len(filled) > max(len(units), 1) and not is_body:
             headings = [line] if body else [*headings[-1:], line]
         if len(filled) == 1:
             dim = split_dim(filled[0])[1] or dim
@@ -121,6 +126,8 @@ def _entries(lines: list[Line], is_problem: Callable[[str], bool], place: str) -
 
 
 class _Table:
+    """One table: its key columns, such as the problems, and the headings of its other columns."""
+
     def __init__(
         self, headings: list[Line], body: list[Line], is_problem: Callable[[str], bool], place: str
     ) -> None:
@@ -137,8 +144,8 @@ class _Table:
         counts = [sum(is_problem(line.at(k)) for line in body) for k in columns]
         if max(counts) > (counts[self.keys["problem"]] if "problem" in self.keys else 0):
             self.keys["problem"] = counts.index(max(counts))
-        for k in (k for k in columns if k != self.keys.get("problem")):
-            if any(_heading(line.at(k))[:2] == ("", MEAN) for line in body):
+        for k in columns:
+            if k != self.keys.get("problem") and any(_says_only_mean(line.at(k)) for line in body):
                 self.keys["statistic"] = k
         if self.keys.get("algorithm") == self.keys.get("problem"):  # It heads the other columns.
             self.keys.pop("algorithm", None)
@@ -146,11 +153,15 @@ class _Table:
         self.columns = self._read_headings(rest, above[0] if above else Line(0, []))
 
     def _read_headings(self, columns: list[int], above: Line) -> dict[int, _Heading]:
-        """A line of statistics may stand under one of algorithms, whose cells were merged."""
-        found, over = {}, ""
+        """Return the heading of each of these columns that holds numbers.
+
+        A line of statistics may stand under one of algorithms, whose cells were merged.
+        """
+        found = {}
+        merged = ""
         for k in columns:
             cells = [line.at(k) for line in self.body]
-            over, own = above.at(k) or over, _heading(self.header.at(k))
+            merged = above.at(k) or merged
             if not any(map(numbers_in, cells)) or re.fullmatch(_ASIDES, _words(self.header.at(k))):
                 continue
             if not self.header.at(k):
@@ -161,8 +172,10 @@ class _Table:
                         "no heading. Name it, or put quotes around any number with a comma in it."
                     )
                 continue
-            found[k] = own._replace(algorithm=own.algorithm or over)
-        has_means, last = any(each.statistic == MEAN for each in found.values()), ""
+            own = _heading(self.header.at(k))
+            found[k] = own._replace(algorithm=own.algorithm or merged)
+        has_means = any(each.statistic == MEAN for each in found.values())
+        last = ""
         for k, (name, statistic, measure) in found.items():
             if has_means and not statistic:
                 statistic = UNREAD
@@ -173,31 +186,31 @@ class _Table:
         return found
 
     def entries(self, usual_dim: int | None) -> Iterator[Entry]:
-        """An empty problem, dimension or algorithm is the one above it."""
+        """Yield the table's entries. An empty problem, dimension or algorithm is the one above."""
+        if "problem" not in self.keys:
+            return
+        unnamed = OTHER if "statistic" in self.keys else MEAN
         said = dict.fromkeys(("problem", "dim", "algorithm"), "")
         spellings: dict[str, str] = {}
-        for line in self.body if "problem" in self.keys else ():
+        for line in self.body:
             if any(re.fullmatch(_TOTALS, _words(cell)) for cell in line.cells):
                 continue
             said = {key: line.at(self.keys.get(key)) or old for key, old in said.items()}
             name = said["algorithm"]
             name = spellings.setdefault(name.casefold().rstrip("."), name.rstrip("."))
-            problem, dim = split_dim(said["problem"])
+            problem, named_dim = split_dim(said["problem"])
             row = _heading(line.at(self.keys.get("statistic")))
             for k, column in self.columns.items():
-                statistic = column.statistic or row.statistic or OTHER * ("statistic" in self.keys)
-                if statistic != OTHER and not is_missing(line.at(k)):
-                    yield Entry(
-                        line.number,
-                        column.algorithm if statistic == UNREAD else name or column.algorithm,
-                        problem,
-                        self._dim(said["dim"], line) or dim or usual_dim,
-                        statistic or MEAN,
-                        column.measure or row.measure,
-                        line.at(k),
-                    )
+                statistic = column.statistic or row.statistic or unnamed
+                if statistic == OTHER or is_missing(line.at(k)):
+                    continue
+                algorithm = name if name and statistic != UNREAD else column.algorithm
+                dim = self._dim(said["dim"], line) or named_dim or usual_dim
+                measure = column.measure or row.measure
+                yield Entry(line.number, algorithm, problem, dim, statistic, measure, line.at(k))
 
     def _dim(self, cell: str, line: Line) -> int | None:
+        """Read a cell of the column of dimensions."""
         if re.fullmatch(r"\d{1,9}(?:[.,]\d*)?(?:[eE]\+?0?\d)?", cell):
             number = Decimal(cell.replace(",", "."))
             if number == int(number):

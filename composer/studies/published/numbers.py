@@ -1,6 +1,4 @@
-"""A mean, and perhaps its deviation, as papers print them."""
-
-from __future__ import annotations
+"""Reads a mean, and perhaps its deviation, as papers print them."""
 
 import math
 import re
@@ -24,13 +22,15 @@ _GROUPED = r"[1-9]\d{0,2}(?:%s\d{3})+"
 
 
 class Printed(NamedTuple):
+    """A number as it was printed."""
+
     value: float
     rounding: float
-    """Half of its last digit. Spreadsheets drop final zeros, so it has at least three."""
+    """Half a unit of its last digit. Spreadsheets drop final zeros, so three digits are assumed."""
 
 
 def tidy(text: str) -> str:
-    """A cell without its emphasis, and with plain digits, dashes and spaces."""
+    """Return a cell without its emphasis, and with plain digits, dashes and spaces."""
     text = _SUPERSCRIPTS.sub(r"^\g<0>", text.translate(_UNSEEN))
     text = unicodedata.normalize("NFKC", text).translate(_DASHES).replace("\u2019", "'")
     text = _POWER.sub(r"e\1", text.replace("$", ""))
@@ -45,19 +45,20 @@ def is_missing(cell: str) -> bool:
 
 
 def numbers_in(cell: str) -> list[str]:
-    """The mean and any deviation, as they are written. None are in a cell of any other form."""
+    """Return the texts of a cell's mean and any deviation, or none if it has another form."""
     found = _CELL.fullmatch(cell)
     return [text for text in found.groups() if text] if found else []
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The one that the cells show; None if they show neither or both."""
-    marks = {_plain_mark(text) for cell in cells for text in numbers_in(cell)} - {None}
+    """Return the decimal mark that the cells show, or None if they show neither or both."""
+    marks = {_evident_mark(text) for cell in cells for text in numbers_in(cell)} - {None}
     return marks.pop() if len(marks) == 1 else None
 
 
-def _plain_mark(text: str) -> str | None:
-    digits, has_exponent = re.split("[eE]", text)[0].strip("+- "), "e" in text.lower()
+def _evident_mark(text: str) -> str | None:
+    """Return a number's decimal mark, or None if its text leaves that open, as "1,234" does."""
+    digits = re.split("[eE]", text)[0].strip("+- ")
     marks = re.findall("[.,]", digits)
     if not marks:
         return None
@@ -65,20 +66,20 @@ def _plain_mark(text: str) -> str | None:
         return marks[-1]
     if len(marks) > 1:
         return "." if marks[0] == "," else ","
-    may_be_grouped = re.fullmatch(_GROUPED % "[.,]", digits) and not has_exponent
+    may_be_grouped = re.fullmatch(_GROUPED % "[.,]", digits) and "e" not in text.lower()
     return None if may_be_grouped else marks[0]
 
 
 def read_number(text: str, usual_mark: str | None) -> Printed:
-    """`ValueError` says why it cannot be read."""
-    mark = _plain_mark(text) or usual_mark
+    """Read a number, or raise a `ValueError` that says why it cannot be read."""
+    mark = _evident_mark(text) or usual_mark
     if mark is None and "," in text:
         raise ValueError('its comma may mark decimals or thousands. Add decimal = "," or "."')
     group = "." if mark == "," else ","
     plain = re.sub("[ ']", "", text)
-    whole = re.split(rf"[eE\{mark or '.'}]", plain)[0].lstrip("+-")
+    integer_part = re.split(rf"[eE\{mark or '.'}]", plain)[0].lstrip("+-")
     try:
-        if group in plain and not re.fullmatch(_GROUPED % re.escape(group), whole):
+        if group in plain and not re.fullmatch(_GROUPED % re.escape(group), integer_part):
             raise ArithmeticError
         number = Decimal(plain.replace(group, "").replace(",", "."))
         if not math.isfinite(number):

@@ -1,1 +1,1 @@
-"""From a `Study` to stored runs: batches, workers and progress."""
+"""Doing a `Study`'s runs: batches, workers, progress and storing the results."""

@@ -1,11 +1,9 @@
-"""Carrying on with the runs that an earlier release stored.
+"""Adopts the runs that an earlier release stored, so that a study need not repeat them.
 
-A case's key hashes its operators' code, so a release can change the key and leave the results as
-they were. Such runs are copied to the new key if the recipe, the problem and the budget are the
-same, and the first and last of them repeat exactly.
+A case's key hashes the code of its operators and its problem, so a release can change the key and
+leave the results as they were. Such runs are copied to the new key if the recipe or rival, the
+problem and the budget are the same, and the first and last of them repeat exactly.
 """
-
-from __future__ import annotations
 
 import json
 from collections.abc import Sequence
@@ -13,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from composer.errors import InputError
+from composer.plugins import preferring
 from composer.recipes.binding import bind
 from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe
@@ -20,38 +19,42 @@ from composer.recipes.steps import walk
 from composer.recipes.values import Values
 from composer.results.records import Provenance, Run
 from composer.results.store import ALL_SEEDS, Store
-from composer.studies.planning.model import Case
+from composer.studies.planning.model import USERS_KEY, Case
 from composer.studies.running.batches import run_batch
 from composer.version import VERSION
 
 
 def adopt_earlier_runs(store: Store, cases: Sequence[Case]) -> None:
+    """Copy to each case that has no runs those of the same case under an earlier key."""
     if not store.has_runs_by_other_than(VERSION):
         return
-    wanted = {case.key for case in cases}
-    others: dict[str, list[tuple[str, Provenance]]] = {}
-    for key in set(store.keys()) - wanted:
+    by_setting: dict[str, list[tuple[str, Provenance]]] = {}
+    for key in set(store.keys()) - {case.key for case in cases}:
         stored = store.provenance(key)
-        others.setdefault(_setting(stored), []).append((key, stored))
-    for case in (case for case in cases if not store.finished_seeds(case.key)):
-        alike = others.get(_setting(case.provenance), [])
+        by_setting.setdefault(_setting(stored), []).append((key, stored))
+    for case in cases:
+        if store.finished_seeds(case.key):
+            continue
+        alike = by_setting.get(_setting(case.provenance), [])
         keys = [key for key, stored in alike if is_same_case(stored, case)]
-        fitting = [runs for key in keys if (runs := _earlier_runs_that_repeat(store, key, case))]
+        copies = [runs for key in keys if (runs := _earlier_runs_that_repeat(store, key, case))]
         # Each upgrade leaves a copy. If two differ, an edit has changed only some runs.
-        outcomes = {(run.seed, run.fun) for runs in fitting for run in runs}
-        if fitting and len(outcomes) == len(dict(outcomes)):
-            store.add_runs((case.key, run) for run in max(fitting, key=len))
+        results = {(run.seed, run.fun) for runs in copies for run in runs}
+        if copies and len(results) == len(dict(results)):
+            store.add_runs((case.key, run) for run in max(copies, key=len))
 
 
 def _earlier_runs_that_repeat(store: Store, key: str, case: Case) -> list[Run]:
+    """Return a key's runs, if an earlier release made them and the first and last repeat."""
     runs = list(store.runs(key, ALL_SEEDS))
     finished = [run for run in runs if run.failure is None]
-    is_earlier = finished and all(run.version != VERSION for run in runs)
-    repeat = is_earlier and all(repeats(case, run) for run in {finished[0], finished[-1]})
-    return runs if repeat else []
+    if not finished or any(run.version == VERSION for run in runs):
+        return []
+    return runs if all(repeats(case, run) for run in {finished[0], finished[-1]}) else []
 
 
 def repeats(case: Case, run: Run) -> bool:
+    """Return whether the case gives this stored run again, to the bit."""
     batch = run_batch(case, [run.seed])
     if batch.interrupted:
         raise KeyboardInterrupt
@@ -61,15 +64,28 @@ def repeats(case: Case, run: Run) -> bool:
 
 
 def _setting(case: Provenance) -> str:
+    """Return a case's problem and budget, as text to compare."""
     return json.dumps([case.problem, case.max_evaluations, case.max_iterations], sort_keys=True)
 
 
 def is_same_case(stored: Provenance, case: Case) -> bool:
-    """A release may give a name to a value that was a default."""
-    if _setting(stored) != _setting(case.provenance):
+    """Return whether a stored case has this one's problem, budget, and recipe or rival.
+
+    Recipes are compared by their steps, since a release may name a value that was a default.
+    """
+    current = case.provenance
+    if _setting(stored) != _setting(current):
+        return False
+    old_table, new_table = dict(stored.recipe), dict(current.recipe)
+    if not isinstance(case.recipe, Recipe):
+        return json.dumps(old_table, sort_keys=True) == json.dumps(new_table, sort_keys=True)
+    # Releases 1.0 and 1.1 did not list the user's operators, so only their runs can tell.
+    names = new_table.pop(USERS_KEY)
+    if old_table.pop(USERS_KEY, names) != names:
         return False
     try:
-        old, new = read_recipe(stored.recipe), read_recipe(case.provenance.recipe)
+        with preferring(case.recipe.operators()):
+            old, new = read_recipe(old_table), read_recipe(new_table)
     except InputError:
         return False
     shared, dim = old.params.keys() & new.params.keys(), case.task.card.dim
@@ -78,6 +94,7 @@ def is_same_case(stored: Provenance, case: Case) -> bool:
 
 
 def _spelled_out(recipe: Recipe, dim: int) -> list[object]:
+    """Return a recipe's limits and steps, with the operators' defaults filled in."""
     values = Values(recipe.params, dim)
     steps = [
         (
@@ -88,4 +105,5 @@ def _spelled_out(recipe: Recipe, dim: int) -> list[object]:
         )
         for step in walk(recipe.start + recipe.steps)
     ]
-    return [recipe.max_iterations, recipe.max_evaluations, len(recipe.start), *steps]
+    limits = recipe.max_iterations, recipe.max_evaluations
+    return [limits, recipe.operators(), len(recipe.start), *steps]

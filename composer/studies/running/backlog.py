@@ -1,6 +1,4 @@
-"""The runs still to do, dealt out in batches that are short but worth sending."""
-
-from __future__ import annotations
+"""The runs still to do, handed out in batches that are short but worth sending."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -14,7 +12,10 @@ LARGEST_BATCH = 200
 
 
 class Backlog:
-    """A case's seeds are listed only when its turn comes, so memory does not follow the study."""
+    """The runs of these cases that the store lacks.
+
+    A case's seeds are listed only when its turn comes, so memory does not grow with the study.
+    """
 
     def __init__(self, store: Store, cases: Sequence[Case], *, retry_failed: bool) -> None:
         self._store = store
@@ -24,28 +25,28 @@ class Backlog:
         self.size = sum(counts)
         self._waiting = deque(self.cases)
         self._open: deque[tuple[Case, deque[int]]] = deque()
-        self._seconds_a_run: dict[str, float] = {}
+        self._seconds_per_run: dict[str, float] = {}
 
     def __bool__(self) -> bool:
         return bool(self._open or self._waiting)
 
     def take(self) -> tuple[Case, list[int]]:
-        """The next batch. Until one run of a case has been timed, its runs go out one by one."""
+        """Return the next batch. A case's runs go out singly until one of them has been timed."""
         if not self._open:
             case = self._waiting.popleft()
             self._open.append((case, self._missing(case)))
         case, seeds = self._open[0]
-        seconds = self._seconds_a_run.get(case.key, BATCH_SECONDS)
+        seconds = self._seconds_per_run.get(case.key, BATCH_SECONDS)
         size = max(1, int(BATCH_SECONDS / max(seconds, BATCH_SECONDS / LARGEST_BATCH)))
         taken = [seeds.popleft() for _ in range(min(size, len(seeds)))]
         if not seeds:
             self._open.popleft()
         return case, taken
 
-    def settle(self, case: Case, seeds: Sequence[int], batch: Batch) -> None:
+    def finish(self, case: Case, seeds: Sequence[int], batch: Batch) -> None:
         """Learn how long the case's runs take, and take back the seeds that were left undone."""
         if runs := batch.runs:
-            self._seconds_a_run[case.key] = sum(run.seconds for run in runs) / len(runs)
+            self._seconds_per_run[case.key] = sum(run.seconds for run in runs) / len(runs)
         if left := seeds[len(runs) :]:
             self._open.appendleft((case, deque(left)))
 

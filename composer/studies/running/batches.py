@@ -1,13 +1,11 @@
-"""What a worker does: a few runs of one case."""
-
-from __future__ import annotations
+"""Runs a batch, which is a few runs of one case and the unit of work that a worker gets."""
 
 import errno
 import math
 import time
 from collections.abc import Sequence
+from typing import NamedTuple
 
-import attrs
 import numpy as np
 
 from composer.results.records import Run
@@ -18,11 +16,10 @@ from composer.version import VERSION
 
 # A batch that turns out slow hands back what it has, so that finished runs reach the store.
 LONGEST_BATCH_SECONDS = 0.5
-LONGEST_FAILURE = 500
+LONGEST_FAILURE_MESSAGE = 500
 
 
-@attrs.frozen
-class Batch:
+class Batch(NamedTuple):
     """The runs of the first seeds asked for. Ctrl-C or slow runs leave the other seeds undone."""
 
     runs: list[Run]
@@ -30,6 +27,7 @@ class Batch:
 
 
 def run_batch(case: Case, seeds: Sequence[int]) -> Batch:
+    """Run the case with each seed in turn, until Ctrl-C or `LONGEST_BATCH_SECONDS`."""
     runs = []
     deadline = time.perf_counter() + LONGEST_BATCH_SECONDS
     try:
@@ -43,6 +41,7 @@ def run_batch(case: Case, seeds: Sequence[int]) -> Batch:
 
 
 def _run(case: Case, seed: int) -> Run:
+    """Do one run and return its record. An exception in it makes a failed run."""
     start = time.perf_counter()
     try:
         result, history, violation, trace = solve(case, seed)
@@ -55,22 +54,12 @@ def _run(case: Case, seed: int) -> Run:
     if not math.isfinite(result.fun):
         return _failed(seed, result.message, start)
     seconds = time.perf_counter() - start
-    counts = int(result.nfev), int(result.nit)
-    return Run(
-        seed,
-        float(result.fun),
-        *counts,
-        as_numbers(result.x, case.task.options.get("bounds")),
-        history,
-        None,
-        seconds,
-        VERSION,
-        violation,
-        trace,
-    )
+    fun, nfev, nit = float(result.fun), int(result.nfev), int(result.nit)
+    x = as_numbers(result.x, case.task.options.get("bounds"))
+    return Run(seed, fun, nfev, nit, x, history, None, seconds, VERSION, violation, trace)
 
 
 def _failed(seed: int, cause: str, start: float) -> Run:
-    cause = " ".join(cause.split())[:LONGEST_FAILURE].encode(errors="replace").decode()
+    cause = " ".join(cause.split())[:LONGEST_FAILURE_MESSAGE].encode(errors="replace").decode()
     seconds = time.perf_counter() - start
     return Run(seed, None, None, None, np.empty(0), np.empty((0, 2)), cause, seconds, VERSION)

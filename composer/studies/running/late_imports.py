@@ -1,4 +1,4 @@
-"""Giving a worker the modules that an objective imports as it runs.
+"""Supplies a worker with the modules that an objective imports as it runs.
 
 The worker may not have their files, or may have imported them before they were edited.
 """
@@ -7,20 +7,22 @@ import sys
 import threading
 from collections.abc import Iterable, Mapping
 from importlib.machinery import ModuleSpec
-from importlib.util import spec_from_loader
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
 
 class Source(NamedTuple):
+    """A module's source code."""
+
     file: str
     text: bytes
     folders: tuple[str, ...]
-    """Where its own modules lie, if it is a package."""
+    """The folders of its submodules, if it is a package."""
 
 
 def sources_of(names: Iterable[str]) -> dict[str, Source]:
+    """Return the source of each of these modules that is Python or a namespace package."""
     sources = {}
     for name in names:
         scope = vars(sys.modules[name])
@@ -31,16 +33,20 @@ def sources_of(names: Iterable[str]) -> dict[str, Source]:
 
 
 class _Importer:
+    """An import hook that loads modules from the sources that it has been offered."""
+
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.studies: dict[str, str] = {}
+        """The study that last offered each module."""
         self.sources: dict[str, Source] = {}
 
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
-        return spec_from_loader(name, self) if name in self.sources else None  # type: ignore[arg-type]
+        source = self.sources.get(name)
+        return ModuleSpec(name, self, is_package=bool(source.folders)) if source else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
-        """Python's usual module serves."""
+        """Leave it to Python to create the module."""
 
     def exec_module(self, module: ModuleType) -> None:
         source = self.sources[module.__name__]
@@ -49,15 +55,12 @@ class _Importer:
             module.__path__ = list(source.folders)
         exec(compile(source.text, source.file, "exec"), vars(module))
 
-    def is_package(self, name: str) -> bool:
-        return bool(self.sources[name].folders)
-
 
 _IMPORTER = _Importer()
 
 
 def offer_modules(sources: Mapping[str, Source], study: str) -> None:
-    """Each is imported anew, from this text, once in each study."""
+    """Have each of these modules imported anew from its source, once in each study."""
     with _IMPORTER.lock:
         for name, source in sources.items():
             if _IMPORTER.studies.get(name) != study:

@@ -1,4 +1,4 @@
-"""Keeping two studies out of one folder."""
+"""A lock that keeps two studies out of one folder."""
 
 import errno
 from collections.abc import Iterator
@@ -16,6 +16,7 @@ _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL)
 
 @contextmanager
 def locked(folder: Path, narrator: Narrator) -> Iterator[None]:
+    """Hold the folder's lock, after waiting for any study that has it."""
     lock = filelock.FileLock(folder / LOCK_NAME)
     try:
         lock.acquire(blocking=False)

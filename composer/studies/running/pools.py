@@ -1,6 +1,4 @@
-"""Where batches run on this machine: in line, on threads or in processes."""
-
-from __future__ import annotations
+"""Pools that run batches on this machine: in the caller's thread, on threads or in processes."""
 
 import ctypes
 import os
@@ -9,34 +7,26 @@ import threading
 import time
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, wait
-from typing import Protocol
 
 from composer.studies.planning.model import Case
 from composer.studies.running.batches import Batch, run_batch
-from composer.studies.running.shipping import Packer, run_parcel
+from composer.studies.running.shipping import Packer, run_packed
 
 # Each worker has a second batch waiting, so it does not idle while the first is collected.
-BATCHES_A_WORKER = 2
+BATCHES_PER_WORKER = 2
 
 
-class Pool(Protocol):
-    def room(self) -> int:
-        """How many batches to keep submitted."""
+class Pool:
+    """Runs batches in the caller's thread, where a debugger can follow and nothing is pickled.
 
-    def submit(self, case: Case, seeds: Sequence[int]) -> Future[Batch]: ...
+    Its subclasses hand them to workers.
+    """
 
-    def collect(self, future: Future[Batch]) -> Batch:
-        """A finished batch, or an error that a user can act on."""
+    capacity = 1
+    """How many batches to keep submitted."""
 
-    def close(self) -> None:
-        """Stop whatever is still running."""
-
-
-class InlinePool:
-    """Runs on the caller's thread, where a debugger can follow and nothing needs pickling."""
-
-    def room(self) -> int:
-        return 1
+    def refresh(self) -> None:
+        """Update `capacity`, if workers can come and go."""
 
     def submit(self, case: Case, seeds: Sequence[int]) -> Future[Batch]:
         future: Future[Batch] = Future()
@@ -44,32 +34,30 @@ class InlinePool:
         return future
 
     def collect(self, future: Future[Batch]) -> Batch:
+        """Return a finished batch, or raise an error that a user can act on."""
         return future.result()
 
     def close(self) -> None:
-        """Nothing outlives `submit`."""
+        """Stop whatever is still running."""
 
 
-class ThreadPool:
-    """For compiled problems, which release the GIL: threads start at once and compile once."""
+class ThreadPool(Pool):
+    """Runs batches on threads, which start at once and share compiled code.
+
+    It suits compiled problems, which release the GIL.
+    """
 
     def __init__(self, workers: int) -> None:
-        self._workers = workers
+        self.capacity = BATCHES_PER_WORKER * workers
         self._executor = ThreadPoolExecutor(workers, "metacomposer")
         self._unfinished: set[Future[Batch]] = set()
         self._busy: set[int] = set()
-
-    def room(self) -> int:
-        return BATCHES_A_WORKER * self._workers
 
     def submit(self, case: Case, seeds: Sequence[int]) -> Future[Batch]:
         future = self._executor.submit(self._work, case, seeds)
         self._unfinished.add(future)
         future.add_done_callback(self._unfinished.discard)
         return future
-
-    def collect(self, future: Future[Batch]) -> Batch:
-        return future.result()
 
     def close(self) -> None:
         self._executor.shutdown(wait=False, cancel_futures=True)
@@ -91,27 +79,21 @@ class ThreadPool:
             self._busy.discard(thread)
 
 
-class ProcessPool:
-    """For objectives that hold the GIL."""
+class ProcessPool(Pool):
+    """Runs batches in other processes, for objectives that hold the GIL."""
 
     def __init__(self, workers: int, cases: Sequence[Case]) -> None:
         from joblib.externals.loky import ProcessPoolExecutor
 
-        self._workers = workers
+        self.capacity = BATCHES_PER_WORKER * workers
         self._packer = Packer(cases)
         self._executor = ProcessPoolExecutor(workers, initializer=_follow, initargs=(os.getpid(),))
 
-    def room(self) -> int:
-        return BATCHES_A_WORKER * self._workers
-
     def submit(self, case: Case, seeds: Sequence[int]) -> Future[Batch]:
         try:
-            future: Future[Batch] = self._executor.submit(
-                run_parcel, self._packer.pack(case), seeds
-            )
+            return self._executor.submit(run_packed, self._packer.pack(case), seeds)
         except BrokenExecutor as error:
             raise worker_died() from error
-        return future
 
     def collect(self, future: Future[Batch]) -> Batch:
         try:
@@ -131,7 +113,7 @@ def worker_died() -> ChildProcessError:
 
 
 def _follow(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end with it even if it is killed outright."""
+    """Make a worker leave Ctrl-C to its parent, and end with it even if it is killed outright."""
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -1,7 +1,5 @@
 """Tells the user, on stderr, how far a study has got."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -16,7 +14,7 @@ LOG_SECONDS = 30.0
 
 
 class Narrator:
-    """A bar on a terminal, a line now and then in a log, and nothing when `quiet`."""
+    """Shows progress: a bar on a terminal, an occasional line in a log, or nothing if `quiet`."""
 
     def __init__(self, *, quiet: bool) -> None:
         self._console = Console(stderr=True, quiet=quiet)
@@ -26,7 +24,7 @@ class Narrator:
 
     @contextmanager
     def counting(self, total: int, unit: str = "runs") -> Iterator[Callable[[int], None]]:
-        """Gives a function to call with the number of runs that have just finished."""
+        """Yield a function to call with the number of runs that have just finished."""
         console = self._console
         if console.quiet or not (console.is_terminal or console.is_jupyter):
             yield self._line_counter(total, unit)
@@ -49,14 +47,15 @@ class Narrator:
             yield lambda count: bar.advance(task, count)
 
     def _line_counter(self, total: int, unit: str) -> Callable[[int], None]:
-        start = spoke = time.monotonic()
+        start = reported = time.monotonic()
         done = 0
 
         def advance(count: int) -> None:
-            nonlocal done, spoke
+            nonlocal done, reported
             done += count
-            if done and (now := time.monotonic()) - spoke >= LOG_SECONDS:
-                spoke = now
+            now = time.monotonic()
+            if done and now - reported >= LOG_SECONDS:
+                reported = now
                 left = timedelta(seconds=round((now - start) * (total - done) / done))
                 self.say(f"{done:,} of {total:,} {unit}, about {left} left")
 

@@ -1,7 +1,5 @@
 """Stores runs soon after they finish, many to a commit."""
 
-from __future__ import annotations
-
 import threading
 from collections import deque
 from collections.abc import Iterable
@@ -15,7 +13,10 @@ MOST_WAITING = 1_000
 
 
 class Recorder:
-    """Commits from a thread of its own, so a long run in the caller's thread delays nothing."""
+    """Queues finished runs and commits them to the store.
+
+    It has a thread of its own, so a long run in the caller's thread delays no commit.
+    """
 
     def __init__(self, store: Store) -> None:
         self._store = store
@@ -30,7 +31,7 @@ class Recorder:
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
-        """After Ctrl-C or an error, nothing waits for another program to let go of the store."""
+        """Commit the rest. After Ctrl-C or an error, do not wait for another program's lock."""
         self._closing.set()
         try:
             if failure is None:
@@ -48,7 +49,7 @@ class Recorder:
             raise self._error
 
     def add(self, key: str, runs: Iterable[Run]) -> None:
-        """It never waits or fails, so it is safe on the way out."""
+        """Queue a case's runs. This never waits or fails, so it is safe while cleaning up."""
         self._waiting.extend([(key, run) for run in runs])
 
     def keep_up(self) -> None:

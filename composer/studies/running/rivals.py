@@ -82,29 +82,25 @@ class BudgetedObjective:
 
         A recipe's first batch gives them, but a rival's may be one point that is nearly feasible.
         """
-        constraints, units = self._job.constraints, dict[int, Any]()
+        constraints = self._job.constraints
         for number, part in enumerate(constraints.parts):
             if not (part.lower == part.upper).any() or not math.isnan(part.tolerance):
                 continue
-            units[number] = 1.0
+            units = np.ones(1)
             if not part.is_returned:
                 points = constraints.survey_points(UNIT_SAMPLE)
                 table = np.array([constraints.values_at(number, x) for x in points])
                 medians = np.median(abs(excesses(table, part.lower, part.upper)), axis=0)
-                units[number] = np.where(np.isfinite(medians), medians, 1.0)
-        self._job.fit_constraints()
-        for number, unit in units.items():
-            self._run.array("units")[constraints.columns(number)] = unit
+                units = np.where(np.isfinite(medians), medians, 1.0)
+            self._job.fit_constraints()
+            self._run.array("units")[constraints.columns(number)] = units
             self._run.state.units_given = True
 
     def fun(self, x: Any) -> Any:
         """Return the value at a point, or the values at rows of points."""
         rows, is_single = self._rows(x)
         with self._lock:
-            if self._unclaimed:
-                values = [self._claim(row) for row in rows]
-            else:
-                values = self._spend(rows)
+            values = [self._claim(row) for row in rows] if self._unclaimed else self._spend(rows)
         return values[0] if is_single else np.array(values)
 
     def _claim(self, row: Reals) -> float:

@@ -1,7 +1,5 @@
 """Does the runs of a study that its store does not have yet."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
@@ -14,12 +12,13 @@ from composer.recipes.model import Recipe
 from composer.report.wording import counted, listed
 from composer.results.store import Store
 from composer.solving.evaluators.packing import stale_code
+from composer.solving.evaluators.planning import read_workers
 from composer.studies.planning.model import Case, Study
 from composer.studies.running.adoption import adopt_earlier_runs
 from composer.studies.running.backlog import Backlog
 from composer.studies.running.batches import Batch
 from composer.studies.running.locking import locked
-from composer.studies.running.pools import InlinePool, Pool, ProcessPool, ThreadPool
+from composer.studies.running.pools import Pool, ProcessPool, ThreadPool
 from composer.studies.running.progress import Narrator
 from composer.studies.running.recorder import Recorder
 
@@ -30,18 +29,17 @@ WAKE_SECONDS = 0.25
 class Execution:
     """Where and how the runs are done. None of it changes their results."""
 
-    workers: int | None = attrs.field(default=None)
+    workers: int | None = None
     scheduler: str | None = None
     retry_failed: bool = False
     progress: bool = False
 
-    @workers.validator
-    def _check_workers(self, _: object, workers: object) -> None:
-        if workers is None or workers == -1:
+    def __attrs_post_init__(self) -> None:
+        if self.workers is None or self.workers == -1:
             return
-        if not isinstance(workers, int) or workers < 1:
+        if not isinstance(self.workers, int) or self.workers < 1:
             raise InputError(
-                f"workers must be at least 1, not {workers!r}. Leave it out to use every core."
+                f"workers must be at least 1, not {self.workers!r}. Leave it out to use every core."
             )
         if self.scheduler is not None:
             raise InputError("A scheduler brings its own workers. Give workers or a scheduler.")
@@ -53,7 +51,7 @@ class Execution:
 
 @contextmanager
 def claim_store(folder: Path, narrator: Narrator) -> Iterator[Store]:
-    """The folder's store, once no other study is using it."""
+    """Open the folder's store, once no other study is using it."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file, and a study needs a folder. Choose another.")
     folder.mkdir(parents=True, exist_ok=True)
@@ -62,11 +60,11 @@ def claim_store(folder: Path, narrator: Narrator) -> Iterator[Store]:
 
 
 def run_missing(study: Study, store: Store, execution: Execution) -> int:
-    """Complete the study in the store, and return how many runs that took."""
+    """Do and store those of the study's runs that the store lacks, and return their number."""
     narrator = execution.narrator
     outline, cases = study.lay_out()
     store.take_back_runs()
-    if caution := doubt_about([c for c in cases if c.doubt and store.finished_seeds(c.key)]):
+    if caution := doubt_about([c for c in cases if c.unhashed and store.finished_seeds(c.key)]):
         warn(caution)
         outline = attrs.evolve(outline, notes=(*outline.notes, caution))
     store.begin_study(outline, {case.key: case.provenance for case in cases})
@@ -87,34 +85,31 @@ def run_missing(study: Study, store: Store, execution: Execution) -> int:
 
 
 def doubt_about(reused: list[Case]) -> str | None:
-    doubts = {case.doubt: None for case in reused if case.doubt}
-    if not doubts:
+    """Return a caution if the keys of these reused cases leave something out."""
+    unhashed = {case.unhashed: None for case in reused if case.unhashed}
+    if not unhashed:
         return None
     return (
-        f"Stored results are reused, though {listed(list(doubts), 3)}. That cannot be hashed, so a "
-        'change to it goes unseen. If it has changed, give the entry a new "label" or use another '
-        "folder."
+        f"Stored results are reused, though {listed(list(unhashed), 3)}. That cannot be hashed, so "
+        'a change to it goes unseen. If it has changed, give the entry a new "label" or use '
+        "another folder."
     )
 
 
 def _open_pool(backlog: Backlog, execution: Execution) -> Pool:
+    """Return the kind of pool that suits these cases and the user's options."""
     if names := [name for case in backlog.cases for name in case.task.outdated]:
         if execution.scheduler is not None:
             raise InputError(stale_code(names))
         warn(f"{stale_code(names)} So the study runs in this process alone.")
-        return InlinePool()
+        return Pool()
     if execution.scheduler is not None:
         from composer.studies.running.cluster import ClusterPool
 
         return ClusterPool(execution.scheduler, backlog.cases)
-    workers = execution.workers
-    if workers is None or workers == -1:
-        from joblib import cpu_count
-
-        workers = cpu_count()
-    workers = min(workers, backlog.size)
+    workers = min(read_workers(execution.workers or -1), backlog.size)
     if workers == 1:
-        return InlinePool()
+        return Pool()
     if all(case.task.compiled and isinstance(case.recipe, Recipe) for case in backlog.cases):
         return ThreadPool(workers)
     return ProcessPool(workers, backlog.cases)
@@ -123,11 +118,12 @@ def _open_pool(backlog: Backlog, execution: Execution) -> Pool:
 def _work_through(
     backlog: Backlog, pool: Pool, recorder: Recorder, advance: Callable[[int], None]
 ) -> None:
+    """Keep the pool supplied until the backlog is empty, and record each batch that finishes."""
     submitted: dict[Future[Batch], tuple[Case, list[int]]] = {}
     try:
         while backlog or submitted:
-            room = pool.room()
-            while backlog and len(submitted) < room:
+            pool.refresh()
+            while backlog and len(submitted) < pool.capacity:
                 work = backlog.take()
                 submitted[pool.submit(*work)] = work
             wait(submitted, WAKE_SECONDS, FIRST_COMPLETED)
@@ -136,7 +132,7 @@ def _work_through(
                 batch = pool.collect(future)
                 recorder.add(case.key, batch.runs)
                 del submitted[future]
-                backlog.settle(case, seeds, batch)
+                backlog.finish(case, seeds, batch)
                 advance(len(batch.runs))
                 if batch.interrupted:
                     raise KeyboardInterrupt

@@ -1,13 +1,10 @@
 """Sends a case to another process, with the user's own code inside it."""
 
-from __future__ import annotations
-
 import functools
 import pickle
 import secrets
 import sys
 from collections.abc import Sequence
-from typing import Any
 
 import attrs
 
@@ -25,19 +22,21 @@ from operators.introspection.identity import Identity
 
 
 @attrs.frozen
-class Parcel:
-    """A case whose recipe and problem are pickled apart, so a worker unpacks each only once."""
+class PackedCase:
+    """A case whose recipe and problem are pickled apart, so a worker unpacks each only once.
+
+    A pickled recipe holds its operators, so the worker looks none of them up by name.
+    """
 
     version: str
     study: str
-    """Differs for each study, so that a worker keeps nothing from the one before."""
+    """A token that differs for each study, so that a worker keeps nothing from the one before."""
     modules: dict[str, Source]
-    """Those that the objective imports as it runs, in case they cannot go by value."""
+    """The modules that the user's code imports as it runs, in case they cannot go by value."""
     recipe: bytes
     is_rival: bool
     task: bytes
-    max_evaluations: int | None
-    max_iterations: int | None
+    limits: tuple[int | None, int | None]
     explain: bool | None
 
 
@@ -45,49 +44,50 @@ class Packer:
     """Pickles each recipe and problem of a study once, and refuses at once what cannot be sent."""
 
     def __init__(self, cases: Sequence[Case]) -> None:
+        # Recipes that compare equal may differ in name, so objects are keyed by identity.
         recipes = {id(case.recipe): case.recipe for case in cases}
         tasks = {id(case.task): case.task for case in cases}
         self._study = secrets.token_hex(8)
-        self._packed = {at: _pack_recipe(each) for at, each in recipes.items()}
-        self._modules = {at: sources_of(task.identity.imports) for at, task in tasks.items()}
-        for at, rival in recipes.items():
+        self._packed = {key: _pack_recipe(each) for key, each in recipes.items()}
+        self._modules = {key: sources_of(task.identity.imports) for key, task in tasks.items()}
+        for key, rival in recipes.items():
             if isinstance(rival, Rival):
-                self._modules[at] = sources_of(rival.identity.imports)
-        for at, task in tasks.items():
+                self._modules[key] = sources_of(rival.identity.imports)
+        for key, task in tasks.items():
             imports, name = task.identity.imports, f'"{task.card.label}"'
             bare = attrs.evolve(task, identity=Identity(task.fingerprint))
-            self._packed[at] = pack_objective(bare, task.objective, imports, name)
+            self._packed[key] = pack_objective(bare, task.objective, imports, name)
 
-    def pack(self, case: Case) -> Parcel:
+    def pack(self, case: Case) -> PackedCase:
         recipe, task = self._packed[id(case.recipe)], self._packed[id(case.task)]
         limits = case.max_evaluations, case.max_iterations
         modules = self._modules[id(case.task)] | self._modules.get(id(case.recipe), {})
-        is_rival = isinstance(case.recipe, Rival)
-        return Parcel(VERSION, self._study, modules, recipe, is_rival, task, *limits, case.explain)
+        rival = isinstance(case.recipe, Rival)
+        return PackedCase(VERSION, self._study, modules, recipe, rival, task, limits, case.explain)
 
 
-def run_parcel(parcel: Parcel, seeds: Sequence[int]) -> Batch:
-    if parcel.version != VERSION:
+def run_packed(packed: PackedCase, seeds: Sequence[int]) -> Batch:
+    """Unpack a case in a worker, and run a batch of it."""
+    if packed.version != VERSION:
         raise InputError(
             f"A worker has metacomposer {VERSION}, and this machine "
-            f"{parcel.version}. Install the same version on both."
+            f"{packed.version}. Install the same version on both."
         )
-    offer_modules(parcel.modules, parcel.study)
+    offer_modules(packed.modules, packed.study)
     try:
-        task, modules = _unpack_task(parcel.task, parcel.study)
-        recipe = _unpack_recipe(parcel.recipe, parcel.is_rival, parcel.study)
+        task, modules = _unpack_task(packed.task, packed.study)
+        recipe = _unpack_recipe(packed.recipe, packed.is_rival, packed.study)
     except ImportError as error:
         raise InputError(
             f"A worker cannot load the study's code ({error}). Install that package on the workers."
         ) from error
     sys.modules.update(modules)
-    limits = parcel.max_evaluations, parcel.max_iterations
-    case = Case("", recipe, task, *limits, range(0), explain=parcel.explain)
-    return run_batch(case, seeds)
+    return run_batch(Case(recipe, task, *packed.limits, explain=packed.explain), seeds)
 
 
 def _pack_recipe(recipe: Recipe | Rival) -> bytes:
     if isinstance(recipe, Rival):
+        # The copy leaves out the cached identity, which a worker does not need.
         return pack_objective(attrs.evolve(recipe), recipe.function, (), f'"{recipe.name}"')
     try:
         return pickling.dumps_with(recipe, [])
@@ -102,5 +102,5 @@ _unpack_task = functools.lru_cache(maxsize=256)(unpack_objective)
 
 
 @functools.lru_cache(maxsize=256)
-def _unpack_recipe(packed: bytes, is_rival: bool, study: str) -> Any:
+def _unpack_recipe(packed: bytes, is_rival: bool, study: str) -> Recipe | Rival:
     return unpack_objective(packed, study)[0] if is_rival else pickle.loads(packed)

@@ -1,4 +1,4 @@
-"""Tracing a run: which stage spent the evaluations and made the gains, and its diversity.
+"""Traces a run: which stage spent the evaluations and made the gains, and its diversity.
 
 The tracing is a few more steps in the program. They draw no random numbers, so the run is the same
 with them, and a program that is not traced has none of them.
@@ -27,109 +27,132 @@ from operators.declaring.effects import Effect
 
 START = "start"
 SAMPLES = 32
-# The words of a run's notes. Errors are measured from MINIMUM, and are at least FLOOR.
-BEST, MINIMUM, FLOOR, DUE, BATCH, TRIALS = range(6)
+# The entries of the array `registers`, in which the tracing steps keep their state. Errors are
+# measured from MINIMUM, and are at least ERROR_FLOOR. NEXT_SAMPLE is the number of evaluations at
+# which the diversity is due. BATCH and FIRST_TRIAL say where the traced step's trials begin.
+BEST_VALUE, MINIMUM, ERROR_FLOOR, NEXT_SAMPLE, BATCH, FIRST_TRIAL = range(6)
+# The columns of the table `totals`, which has a row for each stage.
+EVALUATIONS, IMPROVEMENTS, DECADES = range(3)
 
 
 def proposers(
-    steps: Sequence[Step], owner: str = "", is_guest: bool = False
+    steps: Sequence[Step], outer: str = "", in_subpopulation: bool = False
 ) -> Iterator[tuple[str, str]]:
-    """The address of each step that proposes trials, and the stage that answers for them.
+    """Yield the address of each step that proposes trials, and the stage that is credited.
 
     That is its island or local search, or else the innermost stage around it that also evaluates,
-    or else the step's own.
+    or else the step's own. `outer` is the stage that is credited around these steps.
     """
     for step in steps:
         evaluates = any(inner.head == "evaluate" for inner in walk(step.children))
-        own = step.stage if step.stage and not is_guest and (evaluates or not owner) else owner
+        stage = outer
+        if step.stage and not in_subpopulation and (evaluates or not outer):
+            stage = step.stage
         if step.kind == "op" and Effect.PROPOSES in operator_of(step).effects:
-            yield step.address, own or step.head
-        yield from ((at, own or START) for at, _ in proposers(step.start or ()))
-        inner = [*filter(None, [step.condition]), *step.children]
-        yield from proposers(inner, own, is_guest or (step.kind == "population" and bool(own)))
+            yield step.address, stage or step.head
+        yield from ((address, stage or START) for address, _ in proposers(step.start or ()))
+        inner = [step.condition, *step.children] if step.condition else step.children
+        is_subpopulation = step.kind == "population" and bool(stage)
+        yield from proposers(inner, stage, in_subpopulation or is_subpopulation)
 
 
 @declare
-def count_trials(state: State, notes: Vector, evaluated: bool) -> None:
-    notes[BATCH] = state.batch
-    notes[TRIALS] = state.evaluated if evaluated else state.trial_count
+def note_first_trial(state: State, registers: Vector, evaluating: bool) -> None:
+    """Note where the trials begin that the next step proposes, or else evaluates."""
+    registers[BATCH] = state.batch
+    registers[FIRST_TRIAL] = state.evaluated if evaluating else state.trial_count
 
 
 @declare
-def sign_trials(state: State, notes: Vector, authors: Indices, author: int) -> None:
-    for t in range(int(notes[TRIALS]) if notes[BATCH] == state.batch else 0, state.trial_count):
-        authors[t] = author
+def label_trials(state: State, registers: Vector, trial_stages: Indices, label: int) -> None:
+    """Label the trials that have just been proposed with their stage's number."""
+    first = int(registers[FIRST_TRIAL]) if registers[BATCH] == state.batch else 0
+    for t in range(first, state.trial_count):
+        trial_stages[t] = label
 
 
 @declare
-def credit_stages(state: State, notes: Vector, authors: Indices, tallies: Table) -> None:
-    for t in range(int(notes[TRIALS]), state.evaluated):
-        tally = tallies[authors[t]]
-        tally[0] += state.trial_status[t] < BARRED
+def credit_stages(state: State, registers: Vector, trial_stages: Indices, totals: Table) -> None:
+    """Add each trial that has just been evaluated to its stage's totals."""
+    minimum, floor = registers[MINIMUM], registers[ERROR_FLOOR]
+    for t in range(int(registers[FIRST_TRIAL]), state.evaluated):
+        total = totals[trial_stages[t]]
+        if state.trial_status[t] < BARRED:
+            total[EVALUATIONS] += 1.0
         value = ranked_value(state, state.trial_funs[t], state.trial_violations[t], 0.0)
-        if value < notes[BEST]:
-            before, after = notes[BEST] - notes[MINIMUM], value - notes[MINIMUM]
-            if not before <= notes[FLOOR]:
-                tally[1] += 1.0
-            if notes[FLOOR] < before < MAX_FEASIBLE_VALUE:
-                tally[2] += math.log10(before / max(after, notes[FLOOR]))
-            notes[BEST] = value
+        if value < registers[BEST_VALUE]:
+            before, after = registers[BEST_VALUE] - minimum, value - minimum
+            if not before <= floor:  # An unknown minimum makes it NaN.
+                total[IMPROVEMENTS] += 1.0
+            if floor < before < MAX_FEASIBLE_VALUE:
+                total[DECADES] += math.log10(before / max(after, floor))
+            registers[BEST_VALUE] = value
 
 
 @declare
-def call_when_due(state: State, notes: Vector) -> None:
-    state.reports_iterations = state.nfev >= notes[DUE]
+def report_if_due(state: State, registers: Vector) -> None:
+    """Have the executor return to Python after this iteration, if a sample is due."""
+    state.reports_iterations = state.nfev >= registers[NEXT_SAMPLE]
 
 
-class Explainer(Writer):
+class TracingWriter(Writer):
+    """Writes a program with tracing steps around each proposal and each evaluation."""
+
     may_join = False
 
     def __init__(self, draft: Draft, population: Population) -> None:
         super().__init__(draft, population)
-        self.owners = dict(proposers([self.phase]))
-        self.stages = list(dict.fromkeys(self.owners.values()))
-        self.jottings = draft.storage.reserve("", "jottings", TRIALS + 1)
-        self.tallies = draft.storage.reserve("", "tallies", len(self.stages), 3)
+        self.stage_at = dict(proposers([self.phase]))
+        self.stages = list(dict.fromkeys(self.stage_at.values()))
+        self.trace_registers = draft.storage.reserve("", "trace registers", FIRST_TRIAL + 1)
+        self.totals = draft.storage.reserve("", "stage totals", len(self.stages), DECADES + 1)
 
-    def _jot(self, operator: Operator, step: Step, *arguments: object) -> None:
-        self.call(operator, step, self.jottings, *arguments, least=KEEP_FLAG)
+    def _trace(self, operator: Operator, step: Step, *arguments: object) -> None:
+        """Write a call of one tracing step."""
+        self.call(operator, step, self.trace_registers, *arguments, least=KEEP_FLAG)
 
-    def _authors(self) -> object:
+    def _trial_stages(self) -> object:
+        """Return the current population's array of each trial's stage."""
         storage, population = self.draft.storage, self.population
-        name = f"authors of {population.address}"
+        name = f"trial stages of {population.address}"
         return storage.saved.get(name) or storage.reserve("", name, population.trial_capacity)
 
     def _op(self, step: Step) -> None:
-        if step.address not in self.owners:
+        if step.address not in self.stage_at:
             super()._op(step)
             return
-        self._jot(count_trials, step, False)
+        self._trace(note_first_trial, step, False)
         super()._op(step)
-        self._jot(sign_trials, step, self._authors(), self.stages.index(self.owners[step.address]))
+        stage = self.stages.index(self.stage_at[step.address])
+        self._trace(label_trials, step, self._trial_stages(), stage)
 
     def evaluate(self, step: Step) -> None:
-        self._jot(count_trials, step, True)
+        self._trace(note_first_trial, step, True)
         super().evaluate(step)
-        self._jot(credit_stages, step, self._authors(), self.tallies)
+        self._trace(credit_stages, step, self._trial_stages(), self.totals)
 
     def next_iteration(self, count: int) -> int:
-        self._jot(call_when_due, self.phase)
+        self._trace(report_if_due, self.phase)
         return super().next_iteration(count)
 
 
-class Observer:
-    """Reads the trace of a run that an `Explainer` has written."""
+class TraceReader:
+    """Samples the diversity of a run that a `TracingWriter` has written, and reads its trace."""
 
     def __init__(self, run: Run, problem: ProblemCard) -> None:
-        self.run, self.diversity = run, list[list[float]]()
-        minimum = math.nan if problem.minimum is None else problem.minimum
-        run.array("jottings")[:DUE] = math.inf, minimum, problem.error_floor or 1e-12
-        widths = np.subtract(*run.space.widened()[::-1])
+        self.run = run
+        self.diversity: list[list[float]] = []
+        registers = run.array("trace registers")
+        registers[BEST_VALUE] = math.inf
+        registers[MINIMUM] = math.nan if problem.minimum is None else problem.minimum
+        registers[ERROR_FLOOR] = problem.error_floor or 1e-12
+        low, high = run.space.widened()
+        widths = high - low
         self._weights = np.divide(1, widths, out=np.zeros_like(widths), where=widths > 0)
         self._weights /= math.sqrt(np.count_nonzero(widths) or 1)
 
     def sample(self, now: Snapshot) -> None:
-        """The members' mean distance from their centre, as a share of the box's diagonal."""
+        """Note the members' mean distance from their centre, as a share of the box's diagonal."""
         run = self.run
         is_named = not isinstance(now.population, np.ndarray)
         members = run.space.searched(run.snapshot().population if is_named else now.population)
@@ -138,15 +161,18 @@ class Observer:
             spread = np.sqrt(np.einsum("ij,ij->i", shares, shares)).sum() / count
             self.diversity.append([now.nfev, float(f"{spread:.3g}")])
         budget = run.limits.max_evaluations
-        run.array("jottings")[DUE] = now.nfev + (budget / SAMPLES if budget else 0.15 * now.nfev)
+        interval = budget / SAMPLES if budget else 0.15 * now.nfev
+        run.array("trace registers")[NEXT_SAMPLE] = now.nfev + interval
 
     def trace(self) -> Trace:
-        """A run that ends on an evaluation has not yet credited it."""
+        """Return the trace of the finished run."""
         state = self.run.state
-        if state.program[state.pc, 0] == EVALUATE:
-            enter(state, *map(int, state.program[state.pc + 1, 1:3]))
+        code, *_ = state.program[state.pc]
+        if code == EVALUATE:  # The run ended before the call of `credit_stages` that follows.
+            _, entry, slot, _ = state.program[state.pc + 1].tolist()
+            enter(state, entry, slot)
         self.sample(self.run.snapshot())
-        whole = self.run.program.storage.populations[0].needs.population
-        stages = dict.fromkeys(stage for _, stage in proposers([whole]))
-        tallies = self.run.table("tallies").round(4).tolist()
-        return Trace(dict(zip(stages, tallies, strict=True)), self.diversity)
+        outermost = self.run.program.storage.populations[0].needs.population
+        stages = dict.fromkeys(stage for _, stage in proposers([outermost]))
+        totals = self.run.table("stage totals").round(4).tolist()
+        return Trace(dict(zip(stages, totals, strict=True)), self.diversity)

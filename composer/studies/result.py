@@ -1,4 +1,4 @@
-"""A study's results, as Python sees them."""
+"""The results of a study, for use from Python."""
 
 from __future__ import annotations
 
@@ -7,30 +7,43 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from composer.engine.result import Result
 from composer.errors import InputError
 from composer.report.analysis.rows import Row, run_rows
 from composer.results.store import Store
 from composer.studies.running.rerun import rerun
 
 if TYPE_CHECKING:
-    from composer.engine.result import Result
     from composer.report.analysis.study import Analysis
 
 
 class StudyResult:
-    """What `study`, `ablate` and `load_results` return."""
+    """The runs of a study and their analysis, as `study`, `ablate` and `load_results` return them.
+
+    Attributes:
+        folder: Where the store and the report are, or None if nothing was written.
+        rows: A dict for each run, with the columns of runs.csv.
+        summary: A dict for each recipe on each problem, with the columns of summary.csv.
+        findings: The conclusions in sentences, the main one first, followed by any cautions.
+
+    Example:
+        >>> import composer
+        >>> table = {"recipes": ["de"], "problems": ["sphere"], "dims": 2}
+        >>> result = composer.study(table, runs=3, max_evaluations=200, workers=1)
+        >>> [row["seed"] for row in result.rows]
+        [1, 2, 3]
+        >>> result.rerun(result.rows[0]).fun == result.rows[0]["fun"]
+        True
+    """
 
     def __init__(self, store: Store, folder: Path | None, analysis: Analysis | None = None) -> None:
         self.folder = folder
-        """Where the store and the report are, or None if nothing was written."""
         self.rows: list[Row] = list(run_rows(store, store.outline()))
-        """A dict for each run, with the columns of runs.csv."""
         self._store = store
-        self._outline = store.outline()
         self._known_analysis = analysis
 
     def __repr__(self) -> str:
-        return f"<StudyResult {self._outline.name!r}: {len(self.rows):,} runs>"
+        return f"<StudyResult {self._store.outline().name!r}: {len(self.rows):,} runs>"
 
     @functools.cached_property
     def summary(self) -> list[Row]:
@@ -41,18 +54,32 @@ class StudyResult:
 
     @functools.cached_property
     def findings(self) -> list[str]:
-        """The outcome in sentences, the main one first, followed by any cautions."""
+        """The conclusions in sentences, the main one first, followed by any cautions."""
         from composer.report.text.cautions import cautions
         from composer.report.text.findings import findings
 
         return findings(self._analysis) + cautions(self._analysis)
 
     def rerun(self, row: Mapping[str, Any]) -> Result:
-        """Repeat the run of one row from what the store kept, and return its whole result."""
-        outline = self._outline
+        """Repeat the run of one row from what the store kept.
+
+        It uses the operators and the objective's file as they are now, and warns if the value
+        differs from the stored one.
+
+        Args:
+            row: One of `rows`, or any mapping with its "recipe", "problem", "dim" and "seed".
+
+        Returns:
+            The run's whole result, with its best point and its history.
+
+        Raises:
+            InputError: The study has no such recipe and problem, one of your operators has not
+                been imported, or a function was given as an object, which a store cannot keep.
+        """
+        outline = self._store.outline()
+        wanted = row["recipe"], row["problem"], int(row["dim"])
         for problem, keys in zip(outline.problems, outline.keys, strict=True):
             for recipe, key in zip(outline.recipes, keys, strict=True):
-                wanted = row["recipe"], row["problem"], int(row["dim"])
                 if (recipe.label, problem.label, problem.dim) == wanted:
                     return rerun(self._store, key, int(row["seed"]))
         raise InputError(
