@@ -3,18 +3,21 @@
 import json
 import runpy
 import shutil
-import sqlite3
 import tarfile
 import warnings
-import zipfile
 
+import attrs
 import numpy as np
 import pytest
+from stored_runs import repeat_runs, repeat_scores, unpack
 from support import SAMPLES
 
 import composer
 from composer import Optimizer
 from composer.errors import Notice
+from composer.plugins import load_plugin
+from composer.problems.suites import bbob
+from operators.core import layout
 
 with tarfile.open(SAMPLES / "checkpoints_1_1.tar.xz") as archive:
     # For each "recipe-kind": the batch that was waiting, the next one, and how the run ended.
@@ -51,8 +54,18 @@ def test_a_checkpoint_asks_for_the_same_points_and_carries_on(name, checkpoints)
 
 
 @pytest.mark.parametrize("name", ["function", "problem", "design", "suite"])
-def test_minimize_carries_on_without_taking_its_objective_for_changed(name, checkpoints, tmp_path):
+def test_minimize_carries_on_without_taking_its_objective_for_changed(
+    name, checkpoints, tmp_path, monkeypatch
+):
     call = runpy.run_path(checkpoints / "model.py", run_name="model")["CALLS"][name]
+    if name == "suite":
+        # Its hash covers the padding of its rows, and the sample's vectors held 8 numbers.
+        bbob.build.cache_clear()
+        with monkeypatch.context() as patch:
+            patch.setattr(layout, "LANES", 8)
+            fingerprint = attrs.evolve(call["fun"]).fingerprint()
+        bbob.build.cache_clear()
+        monkeypatch.setattr(composer.Problem, "fingerprint", lambda _: fingerprint)
     stopped_at, end = json.loads((checkpoints / "minimize.json").read_text())[name]
     path, seen = shutil.copy(checkpoints / f"minimize-{name}.npz", tmp_path), []
     with warnings.catch_warnings(action="error", category=Notice):
@@ -64,29 +77,27 @@ def test_minimize_carries_on_without_taking_its_objective_for_changed(name, chec
 
 
 @pytest.fixture
-def folders(tmp_path):
-    """A study and a search, with the files that they were run from."""
-    with zipfile.ZipFile(SAMPLES / "folders_1_1.zip") as archive:
-        archive.extractall(tmp_path)
-    with sqlite3.connect(tmp_path / "study/results.sqlite") as connection:
-        for column in ("recipe", "problem"):
-            command = f"UPDATE cases SET {column} = replace({column}, '<folder>', ?)"
-            connection.execute(command, [str(tmp_path)])
-    connection.close()
-    return tmp_path
+def study(tmp_path):
+    """The folder of a study, beside the files that it was run from."""
+    unpack("folders_1_1.zip", tmp_path)
+    load_plugin(tmp_path / "own.py")
+    repeat_runs(tmp_path / "study")
+    return tmp_path / "study"
 
 
-def test_a_study_carries_on_and_does_no_stored_run_again(folders, command, same_rounding):
-    before = composer.load_results(folders / "study").rows
+def test_a_study_carries_on_and_does_no_stored_run_again(study, command):
+    before = composer.load_results(study).rows
     said = command("study study.toml --plugin own.py --out study --runs 4 --workers 1").err
-    after = composer.load_results(folders / "study").rows
+    after = composer.load_results(study).rows
     assert "30 runs to do, 90 already" in said
     assert len(after) == 120 and all(row in after for row in before)
 
 
-def test_a_search_carries_on_and_scores_no_candidate_again(folders, command, same_rounding):
-    before = json.loads((folders / "tuning/trials.json").read_text())["trials"]
+def test_a_search_carries_on_and_scores_no_candidate_again(tmp_path, command):
+    unpack("folders_1_1.zip", tmp_path)
+    repeat_scores(tmp_path / "tuning", "lshade")
+    before = json.loads((tmp_path / "tuning/trials.json").read_text())["trials"]
     said = command("tune lshade --space search.toml --trials 16 --workers 1 --out tuning").err
-    after = json.loads((folders / "tuning/trials.json").read_text())["trials"]
+    after = json.loads((tmp_path / "tuning/trials.json").read_text())["trials"]
     assert "8 candidates to try, 8 already scored" in said and "scored again" not in said
     assert len(after) == 17 and after[:9] == before

@@ -1,12 +1,12 @@
 """What release 1.0 stored opens, and carries on as it would have."""
 
 import json
-import sqlite3
 import zipfile
 
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
+from stored_runs import execute, repeat_runs, repeat_scores, unpack
 from support import SAMPLES, bits
 
 import composer
@@ -139,39 +139,30 @@ def test_a_checkpoint_survives_a_change_of_the_programs_layout(name, tmp_path, m
 
 
 @pytest.fixture
-def folders(tmp_path):
-    """A study and a search of release 1.0, with the files that they were run from."""
-    with zipfile.ZipFile(SAMPLES / "folders_v1.zip") as archive:
-        archive.extractall(tmp_path)
-    return tmp_path
+def study(tmp_path):
+    """The folder of a study of release 1.0, beside the file that it was run from."""
+    unpack("folders_v1.zip", tmp_path)
+    repeat_runs(tmp_path / "study")
+    return tmp_path / "study"
 
 
-def repeats_here(folder):
-    """Whether this processor rounds as the one that made the samples did."""
-    stored = composer.load_results(folder)
-    return all(stored.rerun(row).fun == row["fun"] for row in stored.rows)
-
-
-def test_a_study_carries_on_with_the_runs_that_it_has(folders, command):
-    before = composer.load_results(folders / "study").rows
-    exact = repeats_here(folders / "study")
+def test_a_study_carries_on_with_the_runs_that_it_has(study, command):
+    before = composer.load_results(study).rows
     said = command("study study.toml --out study --runs 4 --workers 1").err
-    after = composer.load_results(folders / "study").rows
+    after = composer.load_results(study).rows
     assert len(before) == 18 and len(after) == 24
-    assert not exact or ("6 runs to do, 18 already" in said and all(row in after for row in before))
+    assert "6 runs to do, 18 already" in said and all(row in after for row in before)
 
 
-def test_earlier_runs_that_do_not_repeat_are_done_again(folders, command):
-    with sqlite3.connect(folders / "study/results.sqlite") as connection:
-        connection.execute("UPDATE runs SET fun = fun + 1 WHERE seed = 3")
-    connection.close()
+def test_earlier_runs_that_do_not_repeat_are_done_again(study, command):
+    execute(study, "UPDATE runs SET fun = fun + 1 WHERE seed = 3")
     assert "18 runs to do" in command("study study.toml --out study --workers 1").err
 
 
-def test_earlier_runs_of_another_recipe_are_not_taken_even_if_they_repeat(folders, command):
-    text = (folders / "study.toml").read_text()
+def test_earlier_runs_of_another_recipe_are_not_taken_even_if_they_repeat(study, command):
+    file = study.with_name("study.toml")
     other = '{ recipe = "cmaes", params = { largest = 999 } }'
-    (folders / "study.toml").write_text(text.replace('"de", "pso", "cmaes"', other))
+    file.write_text(file.read_text().replace('"de", "pso", "cmaes"', other))
     assert "6 runs to do" in command("study study.toml --out study --workers 1").err
 
 
@@ -182,30 +173,38 @@ def trials_in(folder, name="trials.json"):
     return json.loads((folder / name).read_text())["trials"]
 
 
-def test_a_search_carries_on_from_its_candidates(folders, command):
-    before = trials_in(folders / "tuning")
-    assert "8 candidates to try, 8 already scored" in command(f"{TUNE} tuning").err
-    after = trials_in(folders / "tuning")
-    assert len(after) == 17 and [t["picks"] for t in after[:9]] == [t["picks"] for t in before]
-    assert after[0]["score"] == pytest.approx(before[0]["score"])
+@pytest.fixture
+def search(tmp_path):
+    """The folder of a search of release 1.0, beside the file that it was run from."""
+    unpack("folders_v1.zip", tmp_path)
+    repeat_runs(tmp_path / "tuning")
+    repeat_scores(tmp_path / "tuning", "pso")
+    return tmp_path / "tuning"
 
 
-def test_candidates_that_now_score_differently_are_scored_again_and_the_old_kept(folders, command):
-    journal = json.loads((folders / "tuning/trials.json").read_text())
+def test_a_search_carries_on_from_its_candidates(search, command):
+    before = trials_in(search)
+    said = command(f"{TUNE} tuning").err
+    assert "8 candidates to try, 8 already scored" in said and "scored again" not in said
+    after = trials_in(search)
+    assert len(after) == 17 and after[:9] == before
+
+
+def test_candidates_that_now_score_differently_are_scored_again_and_the_old_kept(search, command):
+    journal = json.loads((search / "trials.json").read_text())
     true, journal["trials"][-1]["score"] = journal["trials"][-1]["score"], -99
-    (folders / "tuning/trials.json").write_text(json.dumps(journal))
+    (search / "trials.json").write_text(json.dumps(journal))
     assert "scored again" in command(f"{TUNE} tuning").err
-    assert trials_in(folders / "tuning")[8]["score"] == pytest.approx(true)
-    assert trials_in(folders / "tuning", "trials-1.0.0.json") == journal["trials"]
+    assert trials_in(search)[8]["score"] == true
+    assert trials_in(search, "trials-1.0.0.json") == journal["trials"]
 
 
-def test_an_earlier_search_with_another_budget_is_still_refused(folders, command):
+def test_an_earlier_search_with_another_budget_is_still_refused(search, command):
     assert "cannot be mixed" in command(f"{TUNE} tuning --max-evaluations 500", 2).err
 
 
 def test_a_search_of_the_former_auto_carries_on_with_that_recipe(command, tmp_path):
-    with zipfile.ZipFile(SAMPLES / "auto_tuning_v1.zip") as archive:
-        archive.extractall(tmp_path)
+    unpack("auto_tuning_v1.zip", tmp_path)
     before = trials_in(tmp_path / "tuning")
     for done in (8, 16):
         line = f"tune auto --space search.toml --trials {done + 8} --workers 1 --out tuning"
