@@ -1,15 +1,15 @@
-"""Reading and writing the files that users keep."""
+"""Reading, checking and writing users' files: recipes, studies and the like."""
 
 import os
 import re
 import secrets
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from composer.encodings import WESTERN, decode
-from composer.errors import InputError, shown, suggest, warn
+from composer.errors import InputError, shown, spellings, suggest, warn
 from composer.installation import ROOT
 
 # Found by path, not by import, so a user's own recipes.py cannot hide it.
@@ -24,10 +24,11 @@ _FENCE = re.compile(
 _SETTING = re.compile(r"^[ \t]*[\w.\"'-]+[ \t]*=", re.M)
 
 
-def read_file(path: str | os.PathLike[str], most: int = -1) -> bytes:
+def read_file(path: str | os.PathLike[str], max_bytes: int = -1) -> bytes:
+    """Return a file's bytes, or raise `InputError` if it cannot be read."""
     try:
         with open(path, "rb") as file:
-            return file.read(most)
+            return file.read(max_bytes)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
 
@@ -48,14 +49,14 @@ def read_toml(path: str | Path) -> dict[str, Any]:
             f"{path}: not a text file, or one whose encoding cannot be told. Save it as UTF-8."
         ) from None
     except RecursionError:
-        raise _too_deep(str(path)) from None
+        raise too_deep(str(path)) from None
     except ValueError as error:
-        mend = "Mend that line."
-        if guessed:
-            mend = f"Mend that line; the file was taken for {guessed}, so first save it as UTF-8."
+        hint = ""
         if guessed in (None, WESTERN) and any(mark in text for mark in "\xa0\u201c\u201d"):
-            mend = "Mend that line; pasted no-break spaces and curly quotes must be retyped."
-        raise InputError(f"{path}: not valid TOML: {error}. {mend}") from None
+            hint = "; pasted no-break spaces and curly quotes must be retyped"
+        elif guessed:
+            hint = f"; the file was taken for {guessed}, so first save it as UTF-8"
+        raise InputError(f"{path}: not valid TOML: {error}. Mend that line{hint}.") from None
     check_depth(document, str(path))
     if guessed not in (None, WESTERN) and not repr(document).isascii():
         warn(f"{path}: not UTF-8, so read as {guessed}. If its text looks wrong, save it as UTF-8.")
@@ -63,51 +64,66 @@ def read_toml(path: str | Path) -> dict[str, Any]:
 
 
 def _parse(text: str) -> dict[str, Any]:
-    """A Markdown fence that was pasted with the text is left out. Lines keep their numbers."""
+    """Parse TOML, ignoring a Markdown fence that was pasted with it. Lines keep their numbers."""
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError:
         blocks = list(_FENCE.finditer(text))
-        own = [block for block in blocks if block["language"].strip().lower() == "toml"] or blocks
-        if len(own) != 1:
+        toml = [block for block in blocks if block["language"].strip().lower() == "toml"] or blocks
+        if len(toml) != 1:
             raise
 
-    def inside(block: re.Match[str]) -> str:
-        is_own = block.span() == own[0].span()
-        return f"\n{block['body']}" if is_own else "\n" * block[0].count("\n")
+    def unfenced(block: re.Match[str]) -> str:
+        if block.span() == toml[0].span():
+            return f"\n{block['body']}"
+        return "\n" * block[0].count("\n")
 
-    if _SETTING.search(_FENCE.sub("", text)):  # It must not be lost.
-        return tomllib.loads(_FENCE.sub(inside, text))
-    return tomllib.loads("\n" * text.count("\n", 0, own[0].start()) + inside(own[0]))
+    if _SETTING.search(_FENCE.sub("", text)):  # A setting outside the fence must not be lost.
+        return tomllib.loads(_FENCE.sub(unfenced, text))
+    return tomllib.loads("\n" * text.count("\n", 0, toml[0].start()) + unfenced(toml[0]))
 
 
-def _too_deep(place: str) -> InputError:
+def too_deep(place: str) -> InputError:
+    """Return the error for input that is nested too deeply."""
     return InputError(f"{place}: nested deeper than {MAX_DEPTH} levels. Flatten it.")
 
 
 def check_depth(document: Mapping[str, Any], place: str) -> None:
-    """A level is a table or a list; a list of tables counts as one, as it does to the eye."""
-    level: list[Any] = [document]
+    """Refuse a document that is nested deeper than `MAX_DEPTH` levels.
+
+    A level is a table or a list. A list of tables counts as one, as it does to the eye.
+    """
+    level: Iterable[Any] = [document]
     for _ in range(MAX_DEPTH + 1):
-        below: dict[int, Any] = {}
-        for node in level:
-            for child in node.values() if isinstance(node, Mapping) else node:
-                listed = isinstance(node, Mapping) and isinstance(child, list | tuple)
-                for item in child if listed else (child,):
-                    if isinstance(item, Mapping | list | tuple):
-                        below[id(item)] = item
-        if not (level := list(below.values())):
+        items = (item for node in level for item in _items_of(node))
+        # By identity, since a dict from Python may hold one table many times.
+        level = {id(x): x for x in items if isinstance(x, Mapping | list | tuple)}.values()
+        if not level:
             return
-    raise _too_deep(place)
+    raise too_deep(place)
+
+
+def _items_of(node: Any) -> Iterable[Any]:
+    if isinstance(node, Mapping):
+        return [item for value in node.values() for item in as_list(value)]
+    return node
+
+
+def as_list(value: Any) -> Sequence[Any]:
+    """Return a list or a tuple as it is, and any other value as a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
 
 
 def known_keys(
     table: object, allowed: Iterable[str], place: str, noun: str = "key"
 ) -> dict[str, Any]:
-    """The table with its keys spelled as in `allowed`, whatever their letter case."""
+    """Return the table with its keys spelled as in `allowed`, and refuse any other key.
+
+    Letter case is ignored. `noun` is what the error calls a key.
+    """
     if not isinstance(table, Mapping):
         raise InputError(f"{place}: expected a table of keys and values, not {shown(table)}.")
-    spelled = {name.lower(): name for name in allowed}
+    spelled = spellings(allowed)
     result = {}
     for key, value in table.items():
         name = spelled.get(str(key).strip().lower())
@@ -120,7 +136,7 @@ def known_keys(
 
 
 def check_format(table: Mapping[str, Any], newest: int, place: str) -> None:
-    """A file that gives no format is in the first."""
+    """Refuse a file whose `format` is invalid or later than `newest`. The default format is 1."""
     version = next((value for key, value in table.items() if str(key).lower() == "format"), 1)
     if isinstance(version, str | float) and re.fullmatch(r"\s*[0-9]{1,9}(\.0)?\s*", str(version)):
         version = int(float(version))
@@ -134,7 +150,7 @@ def check_format(table: Mapping[str, Any], newest: int, place: str) -> None:
 
 
 def write_atomically(path: str | Path, data: bytes) -> None:
-    """Whatever happens, the file holds either its old contents or all of the new."""
+    """Write a file so that, whatever happens, it holds its old contents or all of the new."""
     target = Path(path).resolve()
     draft = target.with_name(f".{secrets.token_hex(6)}.tmp")
     try:

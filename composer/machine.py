@@ -1,4 +1,4 @@
-"""The memory and the cores that this process may have."""
+"""The memory and the cores that this process may use."""
 
 import contextlib
 import os
@@ -12,24 +12,26 @@ _SURELY_FITS = 2**24
 _GROUPS, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
-def check_memory(words: int, place: str, mend: str) -> None:
-    if 8 * words <= _SURELY_FITS:
+def check_memory(words: int, place: str, fix: str) -> None:
+    """Refuse a run that needs more 8-byte words than this process may have. `fix` is the advice."""
+    size = 8 * words
+    if size <= _SURELY_FITS:
         return
-    room, holder = min(_limits())
-    if 8 * words > room:
-        needed = f"{min(8 * words, 10**300) / 2**30:.3g}"
+    available, reason = min(_memory_limits())
+    if size > available:
         raise InputError(
-            f"{place}: a run needs at least {needed} GiB of memory, and {holder} "
-            f"{max(room, 0) / 2**30:.3g}. {mend}"
+            f"{place}: a run needs at least {min(size, 10**300) / 2**30:.3g} GiB of memory, "
+            f"and {reason} {max(available, 0) / 2**30:.3g}. {fix}"
         )
 
 
 def core_count() -> int:
-    """The cores that this process may run on."""
+    """Return the number of cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _limits() -> Iterator[tuple[int, str]]:
+def _memory_limits() -> Iterator[tuple[int, str]]:
+    """Yield each limit on memory in bytes, with the words that introduce it in an error."""
     import psutil
 
     yield psutil.virtual_memory().total, "this machine has"
@@ -41,18 +43,20 @@ def _limits() -> Iterator[tuple[int, str]]:
         used = psutil.Process().memory_info()
         taken = {resource.RLIMIT_AS: used.vms, resource.RLIMIT_DATA: getattr(used, "data", 0)}
         for kind, size in taken.items():
-            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            limit, _ = resource.getrlimit(kind)
+            if limit != resource.RLIM_INFINITY:
                 yield limit - size, "this process's limit (ulimit) leaves"
 
 
 def _group_limits() -> Iterator[int]:
-    """Those of Linux's control groups, of either version, from the process's own to the root."""
+    """Yield the memory limits of Linux's control groups (v1 or v2), from our own to the root."""
     with contextlib.suppress(OSError):
         for line in _OWN_GROUPS.read_text().splitlines():
             _, controllers, group = line.split(":", 2)
             if controllers not in ("", "memory"):
                 continue
             name = "memory.limit_in_bytes" if controllers else "memory.max"
-            for folder in (inner := Path(group.lstrip("/")), *inner.parents):
+            own = Path(group.lstrip("/"))
+            for folder in (own, *own.parents):
                 with contextlib.suppress(OSError, ValueError):
                     yield int((_GROUPS / controllers / folder / name).read_text())

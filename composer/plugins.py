@@ -1,6 +1,5 @@
 """Finding operators and objectives: built in, installed, or in a file that the user names."""
 
-import contextlib
 import functools
 import hashlib
 import importlib
@@ -9,6 +8,7 @@ import sys
 import traceback
 import types
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
@@ -29,8 +29,10 @@ _INFRASTRUCTURE = tuple(
 )
 
 _PREFERRED: ContextVar[Mapping[str, Operator]] = ContextVar("preferred")
+# The source and the module of each plugin file that has been run.
 _loaded: dict[Path, tuple[bytes, types.ModuleType]] = {}
 _begun: set[str] = set()
+_warn_once = functools.cache(warn)
 
 
 @functools.cache
@@ -45,9 +47,13 @@ def load_built_in() -> None:
 
 @functools.cache
 def _load_installed() -> tuple[str, ...]:
-    """Import the installed plugins, and return a message for each one that failed."""
+    """Import the installed plugins, and return a message for each one that failed.
+
+    Their operators do not replace those that the user has already declared.
+    """
     from importlib.metadata import entry_points
 
+    declared = dict(USERS_OPERATORS)
     failures = []
     for point in entry_points(group=ENTRY_POINTS):
         _begun.add(point.value)
@@ -58,54 +64,75 @@ def _load_installed() -> tuple[str, ...]:
                 f'the installed plugin "{point.name}" ({point.value}) failed to load: {error!r}. '
                 "Fix or uninstall it."
             )
+    USERS_OPERATORS.update(declared)
     return tuple(failures)
 
 
 def has_run_users_code() -> bool:
-    """Whether any plugin has begun to load, even one that then failed."""
+    """Return whether any plugin has begun to load, even one that then failed."""
     return bool(_begun)
 
 
-def all_operators() -> list[Operator]:
-    """The operator that each name means in a user's recipe, in the order of the names."""
+def operators_by_name() -> dict[str, Operator]:
+    """Return every operator under the name that a user's recipe calls it by, sorted by name.
+
+    A built-in operator has `BUILT_IN_PREFIX` if a user's operator has its name.
+    """
     load_built_in()
+    _load_installed()
+    by_name = {operator.name: operator for operator in USERS_OPERATORS.values()}
+    for name, operator in BUILT_IN_OPERATORS.items():
+        by_name[BUILT_IN_PREFIX + name if name in USERS_OPERATORS else name] = operator
+    return dict(sorted(by_name.items()))
+
+
+def all_operators() -> list[Operator]:
+    """Return the operator that each plain name means in a user's recipe, sorted by name."""
     if failures := _load_installed():
         raise InputError(failures[0])
-    by_name = BUILT_IN_OPERATORS | USERS_OPERATORS
-    return sorted(by_name.values(), key=lambda operator: operator.name)
+    return [operator for name, operator in operators_by_name().items() if name == operator.name]
 
 
 def built_in_operator(name: str) -> Operator | None:
-    """The built-in operator of this name. That of `evaluate` is the repair that it begins with."""
+    """Return the built-in operator of this name. For `evaluate`, that is its repair."""
     load_built_in()
     return BUILT_IN_OPERATORS.get("repair" if name == "evaluate" else name)
 
 
 def known_operator(name: str) -> Operator | None:
-    """The operator that a name means: a preferred one, else a user's, else a built-in one."""
-    if name == "evaluate":
-        return built_in_operator(name)
-    if preferred := _PREFERRED.get({}).get(name):
-        return preferred
-    failures = () if name in USERS_OPERATORS else _load_installed()
+    """Return the operator that a name means: a preferred one, else a user's, else a built-in one.
+
+    An installed plugin that fails to load might have had the name. That is an error if nothing
+    else has it, and a warning if a built-in operator does.
+    """
+    if name == "evaluate" or name.startswith(BUILT_IN_PREFIX):
+        return built_in_operator(name.removeprefix(BUILT_IN_PREFIX))
+    if found := _PREFERRED.get({}).get(name) or USERS_OPERATORS.get(name):
+        return found
+    failures = _load_installed()
     found = USERS_OPERATORS.get(name) or built_in_operator(name)
     if failures and not found:
         raise InputError(failures[0])
-    if failures and found and found.built_in:
-        warn(f"Built-in operators are used, although {failures[0]}")
+    if failures and name not in USERS_OPERATORS:
+        _warn_once(f"Built-in operators are used, although {failures[0]}")
     return found
 
 
+def newest_version(operator: Operator) -> Operator:
+    """Return the user's operator that was last declared under the name of this one."""
+    return USERS_OPERATORS.get(operator.name.lower(), operator)
+
+
 def unknown_operator(name: str, place: str) -> InputError:
-    hint = suggest(name, ["evaluate", *(operator.name for operator in all_operators())])
-    if not hint.startswith("Did"):
-        hint = "See `metacomposer list operators`."
+    """Return the error for a step that names no operator."""
+    names = ["evaluate", *operators_by_name()]
+    hint = suggest(name, names, otherwise="See `metacomposer list operators`.")
     return InputError(f'{place}: no operator "{name}". {hint} Load your own with --plugin FILE.')
 
 
-@contextlib.contextmanager
+@contextmanager
 def preferring(operators: Iterable[Operator]) -> Iterator[None]:
-    """Within it, the names of these operators mean them. Of two with one name, the user's wins."""
+    """Make these operators' names mean them, in a `with` block. Of two alike, the user's wins."""
     users_last = sorted(operators, key=lambda operator: not operator.built_in)
     token = _PREFERRED.set({operator.name.lower(): operator for operator in users_last})
     try:
@@ -114,47 +141,46 @@ def preferring(operators: Iterable[Operator]) -> Iterator[None]:
         _PREFERRED.reset(token)
 
 
-def preferring_built_in(
-    except_for: Collection[str] = (),
-) -> contextlib.AbstractContextManager[None]:
-    """Within it, a built-in operator's name means that operator, unless it is one of these."""
+def preferring_built_in(except_for: Collection[str] = ()) -> AbstractContextManager[None]:
+    """Make each built-in operator's name mean it, in a `with` block, apart from `except_for`."""
     load_built_in()
     built_in = {name: each for name, each in BUILT_IN_OPERATORS.items() if name not in except_for}
     return preferring({**_PREFERRED.get({}), **built_in}.values())
 
 
 def load_plugin(path: str | Path) -> types.ModuleType:
-    """Run a Python file, which registers its operators, unless its text is as it last was."""
+    """Run a Python file, which registers its operators, and return it as a module.
+
+    A file runs again only if its text has changed.
+    """
     file, source = Path(path).resolve(), read_file(path)
-    if file not in _loaded or _loaded[file][0] != source:
-        load_built_in()
-        # Under a name of its own, the file may be called anything, even operators.py.
-        name = f"_plugin_{hashlib.sha256(bytes(file)).hexdigest()[:12]}"
-        module = sys.modules[name] = types.ModuleType(name)
-        module.__file__ = str(file)
-        if str(file.parent) not in sys.path:
-            sys.path.append(str(file.parent))
-        _begun.add(name)
-        try:
-            exec(compile(source, file, "exec"), vars(module))
-        except OperatorError as error:
-            raise InputError(str(error)) from error
-        except Exception as error:
-            raise InputError(f"{blame(error, file)}. Mend the file.") from error
-        _pickle_by_value(module)
-        _loaded[file] = source, module
-    return _loaded[file][1]
-
-
-def _pickle_by_value(module: types.ModuleType) -> None:
-    """Other processes cannot import the module by its made-up name."""
+    last_source, module = _loaded.get(file, (None, None))
+    if module and source == last_source:
+        return module
     import cloudpickle
 
+    load_built_in()
+    # Under a name of its own, the file may be called anything, even operators.py.
+    name = f"_plugin_{hashlib.sha256(bytes(file)).hexdigest()[:12]}"
+    module = sys.modules[name] = types.ModuleType(name)
+    module.__file__ = str(file)
+    if str(file.parent) not in sys.path:
+        sys.path.append(str(file.parent))
+    _begun.add(name)
+    try:
+        exec(compile(source, file, "exec"), vars(module))
+    except OperatorError as error:
+        raise InputError(str(error)) from error
+    except Exception as error:
+        raise InputError(f"{blame(error, file)}. Mend the file.") from error
+    # Other processes cannot import the module by its made-up name.
     cloudpickle.register_pickle_by_value(module)
+    _loaded[file] = source, module
+    return module
 
 
 def blame(error: BaseException, file: Path) -> str:
-    """An exception, and the last line of `file` that it passed through."""
+    """Describe an exception, with the last line of `file` that it passed through."""
     frames = traceback.extract_tb(error.__traceback__)
     lines = [frame.lineno for frame in frames if Path(frame.filename) == file]
     line = lines[-1] if lines else getattr(error, "lineno", None)
@@ -163,13 +189,13 @@ def blame(error: BaseException, file: Path) -> str:
 
 
 def last_plugin_in(error: BaseException) -> Path | None:
-    """The user's file that an exception came from or passed through last, if there is one."""
+    """Return the innermost plugin file in an exception's traceback, if there is one."""
     passed = [Path(frame.filename) for frame in traceback.extract_tb(error.__traceback__)]
     return next((file for file in reversed(passed) if file in _loaded), None)
 
 
 def load_function(reference: str, folder: Path | None = None) -> Callable[..., Any]:
-    """The function that `file.py:function` names."""
+    """Return the function that `file.py:function` names. A relative path starts at `folder`."""
     path, _, name = reference.rpartition(":")
     if not path or not name.isidentifier():
         raise InputError(f'"{reference}" names no function. Write it as file.py:function.')

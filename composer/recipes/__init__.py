@@ -1,1 +1,1 @@
-"""From recipe text to a validated `Recipe`."""
+"""Turning a recipe's text into a validated `Recipe`."""

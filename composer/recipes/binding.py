@@ -1,4 +1,4 @@
-"""Matching a step's settings to its operator's parameters."""
+"""Reading a step's settings as checked values: an operator's parameters, or a block's own keys."""
 
 import enum
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ from composer.documents import known_keys
 from composer.errors import InputError, shown
 from composer.plugins import unknown_operator
 from composer.recipes.steps import WEIGHT_KEY, Step
-from composer.recipes.values import Schedule, Values
+from composer.recipes.values import Schedule, Values, lowered
 from operators.core.parameters import Range
 from operators.declaring.declaration import Operator
 from operators.declaring.signatures import Parameter
@@ -20,15 +20,16 @@ SHARE, RADIUS = Range(0, 1), Range(1e-15, 1)
 
 
 def operator_of(step: Step) -> Operator:
+    """Return a step's operator, or raise `InputError` if its name meant none."""
     if step.operator is None:
         raise unknown_operator(step.head, step.place)
     return step.operator
 
 
 def bind(step: Step, values: Values) -> dict[str, Any]:
-    """The checked value of each parameter that a recipe can set."""
+    """Return the checked value of each parameter of the step's operator that a recipe can set."""
     parameters = {p.name: p for p in operator_of(step).parameters if p.settable}
-    if keys := step.settings.keys() & {"every", "each"} - set(map(str.lower, parameters)):
+    if keys := (step.settings.keys() & {"every", "each"}) - lowered(parameters):
         key = min(keys)
         raise InputError(
             f'{step.place}: {step.head} has no parameter "{key}". To run it so, write '
@@ -51,13 +52,14 @@ def _read(parameter: Parameter, value: Any, values: Values, what: str) -> Any:
         return options[values.word(value, tuple(options), what)]
     if parameter.kind == "flag":
         return values.flag(value, what)
-    read = getattr(values, "numbers" if parameter.kind == "list" else parameter.kind)
+    # `Values` has a method for each of the other kinds: integer, real and per_member.
+    read = values.numbers if parameter.kind == "list" else getattr(values, parameter.kind)
     return read(value, parameter.declared, what)
 
 
 @attrs.frozen
 class Subset:
-    """The members that `on` or `refine` picks: `count` of them, unless there is a `share`."""
+    """The members that `on` or `refine` picks: a `share` of them, or if that is -1, `count`."""
 
     which: str
     count: int
@@ -65,6 +67,7 @@ class Subset:
 
 
 def subset_of(step: Step, values: Values) -> Subset:
+    """Read which members an `on` or a `refine` picks."""
     which = values.word(step.head, ("best", "worst", "all"), f'{step.place}: "{step.kind}"')
     picking = step.settings.keys() & ({"share"} if step.kind == "on" else {"share", "count"})
     if picking and str(step.head).lower() == "all":
@@ -79,16 +82,20 @@ def subset_of(step: Step, values: Values) -> Subset:
 
 
 def interval_of(step: Step, values: Values) -> int:
+    """Read the number of iterations between the turns of an `every`."""
     return values.integer(step.head, Range(1), f'{step.place}: "every"')
 
 
 @attrs.frozen
 class Search:
+    """A local search's budget for each turn, and the radius in which it starts."""
+
     evaluations: int
     radius: float | Schedule
 
 
 def search_of(step: Step, values: Values) -> Search:
+    """Read the budget and the radius of a `refine`."""
     given = {"evaluations": {"per_dim": 50}, "radius": 0.05, **step.settings}
     return Search(
         values.integer(given["evaluations"], Range(1), f'{step.place}: "evaluations"'),
@@ -98,12 +105,15 @@ def search_of(step: Step, values: Values) -> Search:
 
 @attrs.frozen
 class Migration:
+    """How often and how many members migrate, and whether to all islands or round a ring."""
+
     every: int
     count: int
     to_all: bool
 
 
 def migration_of(step: Step, values: Values) -> Migration | None:
+    """Read the `migrate` table of an `islands` step, if it has one."""
     if "migrate" not in step.settings:
         return None
     table, place = values.follow(step.settings["migrate"], f'{step.place}: "migrate"')
@@ -119,7 +129,7 @@ def migration_of(step: Step, values: Values) -> Migration | None:
 
 
 def turns_of(step: Step, values: Values) -> tuple[str, list[float]]:
-    """How islands take turns, and each one's share of the evaluations."""
+    """Read how islands take turns, and each one's share of the evaluations."""
     shared = "lead" in step.settings or any(island.weight is not None for island in step.children)
     given = step.settings.get("turns", "shares" if shared else "even")
     turns = values.word(given, TURNS, f'{step.place}: "turns"')
@@ -135,31 +145,35 @@ def turns_of(step: Step, values: Values) -> tuple[str, list[float]]:
 
 
 def lead_of(step: Step, values: Values) -> float | Schedule:
-    """How many times its share the leading island gets."""
+    """Read the key `lead`: the factor on the share of the island that has the best point."""
     return values.real(step.settings.get("lead", 1), Range(1, 1e6), f'{step.place}: "lead"')
 
 
 def shares_of(step: Step, values: Values) -> list[float]:
+    """Read the shares of phases or islands. Those that have none split the rest evenly."""
     weights = weights_of(step, values)
     even = max(1 - sum(filter(None, weights)), 0) / max(weights.count(None), 1)
     return [even if weight is None else weight for weight in weights]
 
 
 def repeats_of(step: Step, values: Values) -> int:
+    """Read the count of a `repeat`."""
     return values.integer(step.head, Range(0), f'{step.place}: "repeat"')
 
 
 def population_of(step: Step, values: Values) -> int:
+    """Read the number of members that a population or a phase starts with."""
     return values.integer(step.population, Range(1), f'{step.place}: "population"')
 
 
 def least_of(phase: Step, values: Values) -> int:
+    """Read a phase's `min_evaluations`, which is 0 by default."""
     given = 0 if phase.min_evaluations is None else phase.min_evaluations
     return values.integer(given, Range(0), f'{phase.place}: "min_evaluations"')
 
 
 def weights_of(step: Step, values: Values) -> list[Any]:
-    """Each branch's chance or share; None for those that split what the others leave."""
+    """Read each branch's chance or share, with None for those that split what the others leave."""
     key = WEIGHT_KEY[step.kind]
     read = values.real if step.kind == "choose" else values.number
     weights = [

@@ -1,4 +1,4 @@
-"""Recipes and operators in words."""
+"""Describing recipes and operators in words, for listings and the reference pages."""
 
 import enum
 import json
@@ -15,7 +15,7 @@ EVALUATE = (
 
 
 def written(value: Any) -> str:
-    """A value as it would stand in a recipe, on one line."""
+    """Return a value as a recipe would write it, on one line."""
     if isinstance(value, Mapping):
         return f"{{ {', '.join(f'{key} = {written(item)}' for key, item in value.items())} }}"
     if isinstance(value, list | tuple):
@@ -25,12 +25,13 @@ def written(value: Any) -> str:
 
 
 def credits_of(recipe: Recipe) -> list[tuple[str, str]]:
-    """Its own reference, and those of the recipes that it builds on, each with a label."""
+    """Return a label and a reference for the recipe, and for each recipe that it builds on."""
     inherited = ((f"Builds on {name}", reference) for name, reference in recipe.basis)
-    return [pair for pair in (("Reference", recipe.reference), *inherited) if pair[1]]
+    return [(label, text) for label, text in (("Reference", recipe.reference), *inherited) if text]
 
 
 def by_family(recipes: Iterable[Recipe]) -> dict[str, list[Recipe]]:
+    """Group recipes by their families, in alphabetical order."""
     families: dict[str, list[Recipe]] = {}
     for recipe in sorted(recipes, key=lambda recipe: recipe.family):
         families.setdefault(recipe.family, []).append(recipe)
@@ -38,7 +39,7 @@ def by_family(recipes: Iterable[Recipe]) -> dict[str, list[Recipe]]:
 
 
 def parameters_of(operator: Operator) -> list[str]:
-    """Each parameter that a recipe can set, with its default and the values that it takes."""
+    """Describe each parameter that a recipe can set, with its default and its allowed values."""
     lines = []
     for parameter in (p for p in operator.parameters if p.settable):
         if parameter.kind == "choice":

@@ -12,42 +12,39 @@ import attrs
 
 from composer.documents import BUILT_IN, MAX_DEPTH, check_depth, check_format, known_keys, read_toml
 from composer.errors import InputError, RecipeWarning, naming_keywords, shown, suggest, warn
-from composer.plugins import preferring, preferring_built_in
+from composer.plugins import newest_version, preferring, preferring_built_in
 from composer.recipes.checks.validation import validated, warnings_of
-from composer.recipes.composition.editing import with_current_operators
-from composer.recipes.composition.layers import (
-    LAYER_KEYS,
-    Layer,
-    names_list,
-    refuse_idle_params,
-    table_of,
-)
+from composer.recipes.composition.editing import with_newest_operators
+from composer.recipes.composition.layers import LAYER_KEYS, Layer, names_list, table_of
 from composer.recipes.model import FORMAT, Origin, Recipe, params_used, remembered, users_operators
 from composer.recipes.parsing.equations import words_in_equations
-from composer.recipes.parsing.steps import default_start, plain, text
-from composer.recipes.values import names_in
-from operators.declaring.declaration import USERS_OPERATORS, Operator
+from composer.recipes.parsing.steps import default_start, plain, read_name
+from composer.recipes.populations import outline
+from composer.recipes.steps import names_used
+from composer.recipes.values import lowered, names_in
+from operators.declaring.declaration import Operator
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Recipe
 
 DEFAULT_POPULATION = 50
+_FILE_KEYS = ("format", "extends", "ablations", "variants", *LAYER_KEYS)
 
 # Built-in files do not change, so each is resolved once in a process.
 _RESOLVED: dict[tuple[Any, ...], Recipe] = {}
 
-# The built-in recipes that have been designed anew since release 1.0, and what each was then.
+# Each built-in recipe that was redesigned after release 1.0, and the name of its former design.
 FORMER = {"auto": "relay"}
-_AS_OF_THEN = ContextVar("as_of_then", default=False)
+_USES_FORMER = ContextVar("uses_former", default=False)
 
 
 @contextlib.contextmanager
 def former_recipes() -> Iterator[None]:
-    """Within it, the names in `FORMER` mean what they meant in release 1.0."""
-    token = _AS_OF_THEN.set(True)
+    """Make the names in `FORMER` mean what they meant in release 1.0, in a `with` block."""
+    token = _USES_FORMER.set(True)
     try:
         yield
     finally:
-        _AS_OF_THEN.reset(token)
+        _USES_FORMER.reset(token)
 
 
 @functools.cache
@@ -56,7 +53,16 @@ def _built_in_files() -> dict[str, Path]:
 
 
 def list_recipes() -> list[str]:
-    """The names of the built-in recipes."""
+    """List the built-in recipes.
+
+    Returns:
+        Their names in alphabetical order, without variants. `load_recipe` accepts each.
+
+    Example:
+        >>> import composer
+        >>> "lshade" in composer.list_recipes()
+        True
+    """
     return list(_built_in_files())
 
 
@@ -64,46 +70,69 @@ def list_recipes() -> list[str]:
 def load_recipe(
     source: Source, params: Mapping[str, Any] | None = None, *, folder: Path | None = None
 ) -> Recipe:
-    """Read and check a recipe: a name, `name:variant`, a path, a dict or a `Recipe`.
+    """Read and check a recipe. Nothing is compiled.
 
-    `params` overrides its parameters, and relative paths start at `folder`. A recipe that cannot
-    work raises `InputError`, and each part that does nothing gives a `RecipeWarning`.
+    Each part of the recipe that does nothing causes a `RecipeWarning`.
 
-    A `Recipe` keeps its operators. Load it again, with no `params`, to take any that have been
-    defined anew.
+    In your own recipe, an operator's name means your operator if you have declared one, and
+    "composer.NAME" means the built-in one. Built-in recipes, and the stages that you take from
+    them, always use the built-in operators.
+
+    Args:
+        source: A built-in recipe's name or a TOML file's path, either with any `:variant` after
+            it; a dict with the keys of such a file; or a `Recipe`. A `Recipe` keeps its operators:
+            load it again, with no `params`, to take any that you have redefined.
+        params: Values that override the recipe's parameters.
+        folder: The folder at which relative paths start. By default, the current one.
+
+    Returns:
+        The recipe, with all that it extends or borrows resolved.
+
+    Raises:
+        InputError: If the recipe cannot be found, cannot be read or cannot work.
+
+    Example:
+        >>> import composer
+        >>> composer.load_recipe("de", {"population": 30}).params["population"]
+        30
+        >>> composer.load_recipe({"extends": "de", "params": {"F": 0.9}}).params["F"]
+        0.9
     """
     if isinstance(source, Recipe) and not params:
-        source = with_current_operators(source)
+        source = with_newest_operators(source)
     return take_recipe(source, params, folder=folder)
 
 
 def take_recipe(
     source: Source, params: Mapping[str, Any] | None = None, *, folder: Path | None = None
 ) -> Recipe:
-    """A recipe that a user has passed to be run, with its warnings."""
+    """Read a recipe that a user has passed to be run, and issue the warnings that are new."""
     recipe = read_recipe(source, params, folder=folder)
-    is_known = isinstance(source, Recipe) or _is_built_in(source)
-    told = source.remarks if isinstance(source, Recipe) else ()
-    for message in recipe.remarks[len(told) :] if is_known else warnings_of(recipe):
+    if isinstance(source, Recipe):
+        messages = recipe.remarks[len(source.remarks) :]
+    else:
+        messages = recipe.remarks if _is_built_in(source) else warnings_of(recipe)
+    for message in messages:
         warn(message, RecipeWarning)
     for operator in users_operators(recipe):
-        _tell_if_replaced(recipe, operator)
+        _warn_if_redefined(recipe, operator)
     return recipe
 
 
-def _tell_if_replaced(recipe: Recipe, held: Operator) -> None:
-    current = USERS_OPERATORS.get(held.name.lower(), held)
+def _warn_if_redefined(recipe: Recipe, held: Operator) -> None:
+    """Warn, once for each new definition, if the recipe holds an older version of an operator."""
+    newest = newest_version(held)
 
-    def tell() -> bool:
-        if current.edition != held.edition:
+    def compare() -> bool:
+        if newest.edition != held.edition:
             warn(
                 f'{recipe.name} runs "{held.name}" as it was when the recipe was loaded, and that '
                 "operator has since been defined anew. load_recipe(recipe) takes the new one."
             )
         return True
 
-    if current is not held and not held.received and not current.received:
-        remembered(recipe, ("replaced by", current), tell)
+    if newest is not held and not held.received and not newest.received:
+        remembered(recipe, ("replaced by", newest), compare)
 
 
 def _is_built_in(source: Source) -> TypeGuard[str]:
@@ -113,35 +142,32 @@ def _is_built_in(source: Source) -> TypeGuard[str]:
 def read_recipe(
     source: Source, params: Mapping[str, Any] | None = None, *, folder: Path | None = None
 ) -> Recipe:
-    """The same with no warnings, for what has been loaded before or that no user wrote."""
+    """Read and check a recipe without warnings: one that was loaded before, or no user wrote."""
     if isinstance(source, Recipe):
-        recipe = source
-    elif _is_built_in(source) and not _AS_OF_THEN.get():
-        recipe = _built_in(source)
-    elif isinstance(source, str | os.PathLike | Mapping):
-        return _users_recipe(source, params, folder or Path())
-    else:
+        return source if params in (None, {}) else _with_params(source, params)
+    if _is_built_in(source) and not _USES_FORMER.get():
+        return _with_params(_built_in(source), params)
+    if not isinstance(source, str | os.PathLike | Mapping):
         raise InputError(f"{shown(source)} is no recipe. Give a name, a path or a dict.")
-    if params is None or params == {}:
-        return recipe if recipe is source else validated(recipe)
-    return _with_params(recipe, params)
+    return _users_recipe(source, params, folder or Path())
 
 
 def _users_recipe(source: Any, params: Mapping[str, Any] | None, folder: Path) -> Recipe:
-    """One that fits only the former design of a recipe that it builds on is built on that."""
+    """Read a user's recipe. If it fits only the former design of a recipe, build it on that."""
 
     def read(loader: _Loader) -> Recipe:
         if isinstance(source, Mapping):
             check_depth(source, "recipe")
-            recipe = loader.document(source, "recipe", [], folder)
-        else:
-            recipe = loader.named(os.fspath(source), folder, "")
-        return validated(recipe) if params is None or params == {} else _with_params(recipe, params)
+            return _with_params(loader.from_table(source, "recipe", [], folder), params)
+        return _with_params(loader.from_name(os.fspath(source), folder, ""), params)
 
+    loader = _Loader()
     try:
-        return read(loader := _Loader())
+        return read(loader)
     except InputError as error:
-        for name in () if _AS_OF_THEN.get() else FORMER.keys() & loader.built_in:
+        if _USES_FORMER.get():
+            raise
+        for name in FORMER.keys() & loader.built_in:
             with contextlib.suppress(InputError), former_recipes():
                 recipe = read(_Loader())
                 remark = (
@@ -153,19 +179,22 @@ def _users_recipe(source: Any, params: Mapping[str, Any] | None, folder: Path) -
 
 
 def variant_of(recipe: Recipe, variant: str) -> Recipe:
-    """One of the recipe's declared ablations, with the same operators and the same settings."""
+    """Return one of the recipe's declared ablations, with the same operators and settings."""
     origin = recipe.origin
     assert origin is not None
 
     def read(*more: str) -> Recipe:
         asked = [*origin.variants, *more]
-        found = _Loader().document(origin.document, origin.name, asked, origin.folder)
-        return read_recipe(found, origin.params) if origin.params else validated(found)
+        with _operators_for(origin.folder):
+            found = _Loader().from_table(origin.document, origin.name, asked, origin.folder)
+        return _with_params(found, origin.params)
 
-    for era in (contextlib.nullcontext, former_recipes):
-        with preferring(recipe.operators()), era():
-            if _reads_as(read, recipe):
-                return read(variant)
+    # A plain name means a user's operator, unless that was declared after the recipe was loaded.
+    for operators in (users_operators(recipe), recipe.operators()):
+        for designs in (contextlib.nullcontext, former_recipes):
+            with preferring(operators), designs():
+                if _reads_as(read, recipe):
+                    return read(variant)
     raise InputError(
         f"{recipe.name}: a file that it builds on has changed since it was loaded. Load it again."
     )
@@ -178,29 +207,38 @@ def _reads_as(read: Callable[[], Recipe], recipe: Recipe) -> bool:
         return False
 
 
+def _operators_for(folder: Path) -> contextlib.AbstractContextManager[None]:
+    """Return the context in which to read a folder's recipes. Ours use only built-in operators."""
+    return preferring_built_in() if folder == BUILT_IN else contextlib.nullcontext()
+
+
 @functools.lru_cache(maxsize=256)
 def _built_in(source: str) -> Recipe:
-    return _Loader().named(source, BUILT_IN, "")
+    return _Loader().from_name(source, BUILT_IN, "")
 
 
-def _with_params(recipe: Recipe, params: Mapping[str, Any]) -> Recipe:
-    """Calls with the same values get the same recipe, and so reuse its programs."""
+def _with_params(recipe: Recipe, params: Mapping[str, Any] | None) -> Recipe:
+    """Return the recipe, validated, with these values for its parameters.
+
+    Calls with the same values get the same object, and so reuse its programs.
+    """
+    if params in (None, {}):
+        return validated(recipe)
     given = plain(known_keys(params, recipe.params, recipe.name, "parameter"))
 
     def changed() -> Recipe:
-        private = recipe.private - set(map(str.lower, given))
-        origin = recipe.origin and attrs.evolve(
-            recipe.origin, params={**recipe.origin.params, **given}
-        )
-        params = {**recipe.params, **given}
-        new = attrs.evolve(recipe, params=params, private=private, origin=origin)
-        return validated(_remarking(new, given, recipe.name))
+        origin = recipe.origin
+        if origin:
+            origin = attrs.evolve(origin, params={**origin.params, **given})
+        private = recipe.private - lowered(given)
+        new = attrs.evolve(recipe, params=recipe.params | given, private=private, origin=origin)
+        return validated(_remark_on_unused(new, given, recipe.name))
 
     return remembered(recipe, ("params", repr(given)), changed)
 
 
-def _remarking(recipe: Recipe, names: Collection[str], place: str) -> Recipe:
-    """The recipe, with a remark on each of these parameters that no step uses."""
+def _remark_on_unused(recipe: Recipe, names: Collection[str], place: str) -> Recipe:
+    """Return the recipe with a remark on each of these parameters that no step uses."""
     used = params_used(recipe) if names else set()
     remarks = [
         f'{place}: parameter "{name}" is set, and no step uses it. Remove it, or name it in a step.'
@@ -210,40 +248,55 @@ def _remarking(recipe: Recipe, names: Collection[str], place: str) -> Recipe:
     return attrs.evolve(recipe, remarks=(*recipe.remarks, *remarks)) if remarks else recipe
 
 
+def _refuse_unused_params(recipe: Recipe, base: Recipe, mentioned: set[str], place: str) -> None:
+    """Refuse a new parameter that nothing names, since it is most likely a misspelt old one."""
+    used = names_used(recipe.all_steps, recipe.params) | mentioned
+    known = [name for name in recipe.params if name in base.params or name.lower() in used]
+    for name in recipe.params:
+        if name not in known:
+            outline(recipe)  # If an equation misspells it, that error points to the place.
+            hint = suggest(name, known, otherwise="Name it in a step, or remove it.")
+            raise InputError(f'{place}, params: no step uses parameter "{name}". {hint}')
+
+
 def _locate(source: str, folder: Path, place: str) -> tuple[Path, str, list[str]]:
-    """The file, the name to show for it, and the variants asked for."""
+    """Return the file that `source` names, the name to show for it, and the variants asked for."""
     parts = source.strip().split(":")
     if (name := parts[0].lower()) in _built_in_files():
-        stem = FORMER.get(name, name) if _AS_OF_THEN.get() else name
+        stem = FORMER.get(name, name) if _USES_FORMER.get() else name
         return _built_in_files()[stem], name, parts[1:]
     # A path may hold a colon itself, as Windows' do.
     for count in range(len(parts), 0, -1):
-        path = ":".join(parts[:count])
-        file = folder / os.path.expanduser(path)
+        file = folder / os.path.expanduser(":".join(parts[:count]))
         if os.path.isfile(file):
             return file, os.path.normpath(file), parts[count:]
-    lead = f"{place}: " if place else ""
+    prefix = f"{place}: " if place else ""
     if "." in source or "/" in source or os.sep in source:
-        raise InputError(f'{lead}no recipe file "{folder / source}". Check the path.')
-    names = [*_built_in_files(), *(file.name for file in folder.glob("*.toml") if not place)]
-    raise InputError(f"{lead}no recipe {shown(parts[0])}. {suggest(parts[0], names)}")
+        raise InputError(f'{prefix}no recipe file "{folder / source}". Check the path.')
+    names = list_recipes()
+    if not place:
+        names += [file.name for file in folder.glob("*.toml")]
+    raise InputError(f"{prefix}no recipe {shown(parts[0])}. {suggest(parts[0], names)}")
 
 
 def _mentioned(table: Mapping[str, Any]) -> set[str]:
+    """Return every word in a table, in lower case, that could name a parameter."""
     table = plain(table)
     return {*names_in(table), *words_in_equations(table)}
 
 
 class _Loader:
-    """Reads each file once, however often it is borrowed from."""
+    """A reader of recipes that reads each file once, however often it is borrowed from."""
 
     def __init__(self) -> None:
         self.open: dict[Path, str] = {}
+        """The files that are being read, outermost first, with their names."""
         self.done: dict[tuple[Any, ...], Recipe] = {}
         self.built_in: set[str] = set()
-        """The built-in recipes that it has been asked for."""
+        """The names of the built-in recipes that have been asked for."""
 
-    def named(self, source: str, folder: Path, place: str) -> Recipe:
+    def from_name(self, source: str, folder: Path, place: str) -> Recipe:
+        """Return the unvalidated recipe of a name or a path. `place` is where that is written."""
         file, name, variants = _locate(source, folder, place)
         real = file.resolve()
         if real in self.open:
@@ -254,30 +307,33 @@ class _Loader:
                 f"{place or name}: recipes nested deeper than {MAX_DEPTH} levels. Merge some."
             )
         key = (real, name, *(variant.lower() for variant in variants))
-        done = _RESOLVED if real.parent == BUILT_IN else self.done
-        self.built_in |= {name} if done is _RESOLVED else set()
+        done = self.done
+        if real.parent == BUILT_IN:
+            done = _RESOLVED
+            self.built_in.add(name)
         if key not in done:
             self.open[real] = name
-            with preferring_built_in() if done is _RESOLVED else contextlib.nullcontext():
-                done[key] = self.document(read_toml(file), name, variants, file.parent)
+            with _operators_for(real.parent):
+                done[key] = self.from_table(read_toml(file), name, variants, file.parent)
             del self.open[real]
         return done[key]
 
-    def document(
-        self, document: Mapping[str, Any], name: str, asked: list[str], folder: Path
-    ) -> Recipe:
+    def from_table(self, document: Any, name: str, asked: list[str], folder: Path) -> Recipe:
+        """Return the unvalidated recipe of a file's table, with the `asked` variants applied."""
         check_format(document, FORMAT, name)
-        table = known_keys(
-            document, ("format", "extends", "ablations", "variants", *LAYER_KEYS), name
-        )
+        table = known_keys(document, _FILE_KEYS, name)
         variants = {
             variant: known_keys(layer, LAYER_KEYS, f"{name}:{variant}")
             for variant, layer in table_of(table.get("variants", {}), "variants", name).items()
         }
         ablations = names_list(table.get("ablations", []), "ablations", name)
         ablations = tuple(known_keys(dict.fromkeys(ablations), variants, name, "variant"))
+
+        def find(source: str, place: str) -> Recipe:
+            return self.from_name(source, folder, place)
+
         if "extends" in table:
-            base = self.named(text(table["extends"], "extends", name), folder, f"{name}, extends")
+            base = find(read_name(table["extends"], "extends", name), f"{name}, extends")
             basis = ((base.name, base.reference), *base.basis)
             recipe = attrs.evolve(base, reference="", basis=basis)
         elif "step" in table:
@@ -285,21 +341,22 @@ class _Loader:
         else:
             raise InputError(f'{name}: it has no steps. Add [[step]] tables, or extends = "de".')
 
-        layers = [(name, table)]
+        layers = {name: table}
+        title = name
         for wanted in asked:
             (variant,) = known_keys({wanted: None}, variants, name, "variant")
-            layers.append((f"{layers[-1][0]}:{variant}", variants[variant]))
+            title += f":{variant}"
+            layers[title] = variants[variant]
         # Whatever the file names anywhere counts as used: a variant may be all that needs it.
         mentioned = _mentioned({k: v for k, v in table.items() if k != "description"})
         for_variants = _mentioned(variants)
-        for place, layer in layers:
-            below = recipe
-            recipe = Layer(below, layer, place, lambda s, at: self.named(s, folder, at)).apply()
-            refuse_idle_params(recipe, below, mentioned, place)
+        for place, layer in layers.items():
+            base = recipe
+            recipe = Layer(base, layer, place, find).apply()
+            _refuse_unused_params(recipe, base, mentioned, place)
             names = table_of(layer.get("params", {}), "params", place)
             own = [name for name in names if layer is not table or name.lower() not in for_variants]
-            recipe = _remarking(recipe, own, f"{place}, params")
+            recipe = _remark_on_unused(recipe, own, f"{place}, params")
+        recipe = attrs.evolve(recipe, name=title, variants=tuple(variants), ablations=ablations)
         origin = Origin(plain(table), name, tuple(asked), folder.absolute()) if ablations else None
-        return attrs.evolve(
-            recipe, name=layers[-1][0], variants=tuple(variants), ablations=ablations, origin=origin
-        )
+        return attrs.evolve(recipe, origin=origin)

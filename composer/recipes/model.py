@@ -1,4 +1,4 @@
-"""A recipe with every `extends`, variant and borrowed stage resolved."""
+"""The class `Recipe`: a recipe with every `extends`, variant and borrowed stage resolved."""
 
 import copy
 import json
@@ -6,27 +6,22 @@ import re
 import types
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import attrs
 
 from composer.equations.lines import meaning_of
 from composer.equations.machine import follow_equation
 from composer.plugins import BUILT_IN_PREFIX
+from composer.recipes import steps as tree
 from composer.recipes.binding import operator_of
-from composer.recipes.steps import (
-    FOUNDING,
-    Step,
-    first_islands,
-    map_below,
-    named_stages,
-    names_used,
-    walk,
-    walk_own,
-    written_start,
-)
+from composer.recipes.steps import Step
 from operators.declaring.declaration import Operator
 from operators.introspection.identity import Identity, identify
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+    from scipy.optimize import OptimizeResult
 
 FORMAT = 1
 T = TypeVar("T")
@@ -38,7 +33,7 @@ def _read_only(table: Mapping[str, Any]) -> Mapping[str, Any]:
 
 @attrs.frozen
 class Origin:
-    """What a recipe was read from, so that its variants can be read likewise."""
+    """The table that a recipe was read from, kept so that its ablations can be read too."""
 
     document: Mapping[str, Any]
     name: str
@@ -49,9 +44,31 @@ class Origin:
 
 @attrs.frozen
 class Recipe:
-    """A validated recipe. Get one from `load_recipe`.
+    """An algorithm, as a checked and unchangeable recipe. Get one from `load_recipe`.
 
-    It can be passed as `method=` to `scipy.optimize.minimize`.
+    Pass it as `recipe=` to `minimize`, or as `method=` to `scipy.optimize.minimize`. Members that
+    are not listed here, apart from the methods, are internal.
+
+    Attributes:
+        name: The recipe's name or path with its variants, such as "de:best", or "recipe" if it
+            came from a dict.
+        params: The value of each parameter, by name. It is read-only.
+        description: What the algorithm does, in a line.
+        reference: The publication that the algorithm comes from.
+        notes: The author's notes, such as where the recipe departs from that publication.
+        family: The family under which `metacomposer list` shows it.
+        variants: The names of the variants that its file defines.
+        ablations: The names of the variants that `ablate` compares it with.
+
+    Example:
+        >>> import composer
+        >>> recipe = composer.load_recipe("de", {"F": 0.7})
+        >>> recipe.name, recipe.params["F"]
+        ('de', 0.7)
+        >>> "mutation" in recipe.stages()
+        True
+        >>> composer.load_recipe(recipe.to_dict()) == recipe
+        True
     """
 
     name: str = attrs.field(eq=False)
@@ -71,27 +88,48 @@ class Recipe:
     variants: tuple[str, ...] = attrs.field(default=(), eq=False, repr=False)
     ablations: tuple[str, ...] = attrs.field(default=(), eq=False, repr=False)
     private: frozenset[str] = attrs.field(default=frozenset(), eq=False, repr=False)
-    """Parameters that stay apart from those of other recipes, until someone sets them."""
+    """The parameters, in lower case, that other recipes do not share until someone sets them."""
     remarks: tuple[str, ...] = attrs.field(default=(), eq=False, repr=False)
-    """Warnings about values that its file or its caller set."""
+    """The warnings about values that its file or its caller set."""
     origin: Origin | None = attrs.field(default=None, eq=False, repr=False)
-    """Kept if it declares ablations."""
+    """The table that it was read from, if that declares ablations."""
     _memo: dict[Any, Any] = attrs.field(factory=dict, init=False, eq=False, repr=False)
 
+    @property
+    def all_steps(self) -> tuple[Step, ...]:
+        """The steps of the start, and then those of the loop. For internal use."""
+        return self.start + self.steps
+
     def stages(self) -> tuple[str, ...]:
-        """The names of the loop's stages, outer before inner."""
-        return tuple(dict.fromkeys(name for name, _ in named_stages(self.steps)))
+        """List the stages of the recipe's loop.
+
+        Returns:
+            Their names, outer before inner. A stage of an island has a name such as "de/mutation".
+        """
+        return tuple(dict.fromkeys(name for name, _ in tree.named_stages(self.steps)))
 
     def operators(self) -> tuple[Operator, ...]:
-        """The operators that it names."""
-        steps = walk(self.start + self.steps)
-        named = (step for step in steps if step.kind == "op" and not step.equation)
-        return tuple(dict.fromkeys(map(operator_of, named)))
+        """List the operators that the recipe's steps call.
+
+        Returns:
+            Each operator once, in order of first use. `evaluate` counts as the built-in `repair`,
+            with which it begins. Equations are left out.
+        """
+        calls = tree.of_kind(tree.walk(self.all_steps), "op")
+        return tuple(dict.fromkeys(operator_of(step) for step in calls if not step.equation))
 
     def to_dict(self) -> dict[str, Any]:
-        """The same recipe, needing no other; `load_recipe` takes it back."""
+        """Write the recipe out in full, so that it refers to no other recipe.
+
+        If the recipe has both a user's operator and the built-in one of the same name, the built-in
+        one is written as "composer.NAME". Other names are plain, so loading the dict takes any
+        operator that you have declared under them.
+
+        Returns:
+            A new dict with the keys of a recipe file, which `load_recipe` accepts.
+        """
         used = params_used(self)
-        start, steps = _with_distinct_names(self)
+        distinct = _with_distinct_names(self)
         table = {
             "format": FORMAT,
             "description": self.description,
@@ -100,21 +138,46 @@ class Recipe:
             "max_iterations": self.max_iterations,
             "max_evaluations": self.max_evaluations,
             "params": {name: value for name, value in self.params.items() if name.lower() in used},
-            "start": written_start(start),
-            "step": [step.to_dict() for step in steps],
+            "start": tree.written_start(distinct.start),
+            "step": [step.to_dict() for step in distinct.steps],
         }
         return copy.deepcopy({k: v for k, v in table.items() if v not in (None, "", [])})
 
     def to_toml(self) -> str:
+        """Write the recipe out in full, as `to_dict` does.
+
+        Returns:
+            The text of a recipe file.
+        """
         import tomli_w
 
         return tomli_w.dumps(self.to_dict())
 
     def fingerprint(self) -> str:
-        """A hash of its steps, its values and its operators' code."""
+        """Hash the recipe's steps, its values and its operators' code.
+
+        Returns:
+            The hash as text. The recipe's name, description, reference and notes do not affect it.
+        """
         return identity_of(self).digest
 
-    def __call__(self, fun: Any, x0: Any, args: Any = (), **options: Any) -> Any:
+    def __call__(
+        self, fun: Callable[..., Any], x0: "ArrayLike", args: tuple[Any, ...] = (), **options: Any
+    ) -> "OptimizeResult":
+        """Minimise a function, as `scipy.optimize.minimize` asks of a custom `method`.
+
+        Args:
+            fun: The objective, called as `fun(x, *args)`.
+            x0: The starting point.
+            args: Further arguments for `fun`.
+            **options: What SciPy passes on: `bounds`, `constraints`, `callback` and its `options`.
+
+        Returns:
+            SciPy's form of the result.
+
+        Raises:
+            InputError: If the bounds are missing, or an argument is invalid.
+        """
         from composer.solving.scipy_method import scipy_method
 
         return scipy_method(self, fun, x0, args, options)
@@ -123,67 +186,79 @@ class Recipe:
         return hash((tuple(sorted(self.params)), len(self.start), len(self.steps)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        values = [getattr(self, field.name) for field in attrs.fields(Recipe) if field.init]
-        return Recipe, (values[0], dict(self.params), *values[2:])
+        name, params, *rest = (getattr(self, f.name) for f in attrs.fields(Recipe) if f.init)
+        return Recipe, (name, dict(params), *rest)
 
 
 def substance_of(recipe: Recipe) -> str:
-    """Its steps and values as JSON, without its words for readers."""
-    words = ("description", "reference", "notes")
-    table = {key: value for key, value in recipe.to_dict().items() if key not in words}
+    """Return a recipe's steps and values as JSON, without its description, reference and notes."""
+    prose = ("description", "reference", "notes")
+    table = {key: value for key, value in recipe.to_dict().items() if key not in prose}
     return json.dumps(table, sort_keys=True, default=repr)
 
 
-def _with_distinct_names(recipe: Recipe) -> tuple[tuple[Step, ...], tuple[Step, ...]]:
-    """Its start and steps, with a prefix on each built-in operator named like one of its own."""
-    own = {operator.name.lower() for operator in users_operators(recipe)}
+def map_top_steps(recipe: Recipe, change: Callable[[Step], Step]) -> Recipe:
+    """Return the recipe with `change` applied to each outermost step of its start and its loop."""
+    start, steps = tuple(map(change, recipe.start)), tuple(map(change, recipe.steps))
+    return attrs.evolve(recipe, start=start, steps=steps)
+
+
+def map_steps(recipe: Recipe, change: Callable[[Step], Step]) -> Recipe:
+    """Return the recipe with `change` applied to every step and condition, outer before inner."""
+
+    def apply(step: Step) -> Step:
+        return tree.map_below(change(step), apply)
+
+    return map_top_steps(recipe, apply)
+
+
+def _with_distinct_names(recipe: Recipe) -> Recipe:
+    """Return the recipe with a prefix on each built-in operator named like a user's one in it."""
+    taken = {operator.name.lower() for operator in users_operators(recipe)}
 
     def prefixed(step: Step) -> Step:
-        if step.operator and step.operator.built_in and not step.equation and step.head in own:
-            step = attrs.evolve(step, head=BUILT_IN_PREFIX + step.head)
-        return map_below(step, prefixed)
+        if step.operator and step.operator.built_in and not step.equation and step.head in taken:
+            return attrs.evolve(step, head=BUILT_IN_PREFIX + step.head)
+        return step
 
-    if not own:
-        return recipe.start, recipe.steps
-    return tuple(map(prefixed, recipe.start)), tuple(map(prefixed, recipe.steps))
+    return map_steps(recipe, prefixed) if taken else recipe
 
 
 def identity_of(recipe: Recipe) -> Identity:
-    code = [
-        (
-            op.function,
-            op.least,
-            op.proposes,
-            [(p.name, p.default, p.declared) for p in op.parameters],
-        )
-        for op in recipe.operators()
-    ]
-    if any(step.equation for step in walk(recipe.start + recipe.steps)):
+    """Return the identity of a recipe's steps, values and code, which keys its stored runs."""
+    code = []
+    for operator in recipe.operators():
+        parameters = [(p.name, p.default, p.declared) for p in operator.parameters]
+        code.append((operator.function, operator.least, operator.proposes, parameters))
+    if any(step.equation for step in tree.walk(recipe.all_steps)):
         code.append((follow_equation.function, 0, "population", [("meaning", None, meaning_of)]))
     return identify(substance_of(recipe), code)
 
 
 def users_operators(recipe: Recipe) -> tuple[Operator, ...]:
+    """Return those of a recipe's operators that are not built in."""
     return remembered(
         recipe, "users", lambda: tuple(o for o in recipe.operators() if not o.built_in)
     )
 
 
 def params_used(recipe: Recipe) -> set[str]:
-    """The parameters, in lower case, that a step, a start or the recipe's own limit needs."""
-    sized = recipe.start != FOUNDING or first_islands(recipe.steps) is None
-    sized = sized or any(s.start and s.population is None for s in walk_own(recipe.steps))
-    also = [recipe.max_iterations, recipe.max_evaluations, *["population"] * sized]
-    return names_used(recipe.start + recipe.steps, dict(recipe.params), also)
+    """Return the parameters, in lower case, that a step, a start or the recipe's limit needs."""
+    also = [recipe.max_iterations, recipe.max_evaluations]
+    is_made_of_islands = recipe.start == tree.FOUNDING and tree.first_islands(recipe.steps)
+    has_unsized_start = any(s.start and s.population is None for s in tree.walk_own(recipe.steps))
+    if has_unsized_start or not is_made_of_islands:
+        also.append("population")
+    return tree.names_used(recipe.all_steps, recipe.params, also)
 
 
 def title_of(name: str) -> str:
-    """A recipe's name without its folders and its ending: "own/de2.toml:fast" is "de2:fast"."""
+    """Return a recipe's name without folders or suffix: "own/de2.toml:fast" is "de2:fast"."""
     return re.sub(r"^.*[\\/]|\.toml(?=:|$)", "", name, flags=re.IGNORECASE) or name
 
 
 def remembered(recipe: Recipe, key: Any, make: Callable[[], T]) -> T:
-    """What `make` gave when last asked with this key. A recipe holds only a few such answers."""
+    """Return `make()`, cached on the recipe under this key. The cache is emptied when full."""
     if (answer := recipe._memo.get(key)) is None:
         if len(recipe._memo) >= 128:
             recipe._memo.clear()

@@ -1,4 +1,4 @@
-"""The stages that are a recipe's own to answer for: in a check, an ablation or a search."""
+"""A recipe's parts: the stages that a check, an ablation or a tuning search can remove."""
 
 from composer.recipes.loading import list_recipes
 from composer.recipes.model import Recipe
@@ -6,12 +6,14 @@ from composer.recipes.steps import Step, named_stages, walk_own
 
 
 def parts_of(recipe: Recipe, with_start: bool = False) -> dict[str, Step]:
-    """A built-in recipe that serves as an island or a local search counts as one part."""
-    steps = recipe.start * with_start + recipe.steps
+    """Return a recipe's parts by their full names, outer before inner.
+
+    A built-in recipe that serves as an island or a local search counts as one part.
+    """
+    steps = recipe.all_steps if with_start else recipe.steps
     own = set(map(id, walk_own(steps)))
     parts: dict[str, Step] = {}
     for name, step in named_stages(steps):
-        source = step.place.partition(",")[0].partition(":")[0]
-        if id(step) in own or step.kind == "population" or source not in list_recipes():
+        if id(step) in own or step.kind == "population" or step.file not in list_recipes():
             parts.setdefault(name, step)
     return parts

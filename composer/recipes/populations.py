@@ -7,61 +7,69 @@ import attrs
 
 from composer.recipes.model import Recipe, remembered
 from composer.recipes.parsing.steps import default_start
-from composer.recipes.run_conditions import Occasion, suits
+from composer.recipes.run_conditions import Occasion, is_included
 from composer.recipes.scopes import with_meanings
 from composer.recipes.steps import FOUNDING, Step, first_islands, walk
 from composer.recipes.values import Values
 
 
 def outline(recipe: Recipe) -> Step:
-    """The run's own population. No step of it stands in two places, so each has its own `id`.
+    """Return the recipe as one "population" step, with addresses, sizes and equations resolved.
 
-    An address, such as "2.start.1", depends only on what the recipe says. Checkpoints use them.
+    No step occurs twice in the tree, so each has its own `id`. An address, such as "2.start.1",
+    depends only on what the recipe says. Checkpoints use addresses.
     """
-    whole = Step("population", recipe.name, children=recipe.steps, start=recipe.start)
-    return remembered(recipe, "outline", lambda: _placed(whole, "", "population", recipe.params))
+    root = Step("population", recipe.name, children=recipe.steps, start=recipe.start)
+    return remembered(recipe, "outline", lambda: _addressed(root, "", "population", recipe.params))
 
 
-def left_out_of(recipe: Recipe, occasion: Occasion) -> frozenset[str]:
-    """The addresses of the steps whose `for` does not suit this run."""
-    choosy = remembered(recipe, "for", lambda: [s for s in walk([outline(recipe)]) if s.only_for])
-    values = Values(recipe.params, occasion.dim)
-    return frozenset(step.address for step in choosy if not suits(step, occasion, values))
+def left_out_of(recipe: Recipe, conditions: Occasion) -> frozenset[str]:
+    """Return the addresses of the steps whose `for` excludes them from a run."""
+    steps = remembered(recipe, "for", lambda: [s for s in walk([outline(recipe)]) if s.only_for])
+    values = Values(recipe.params, conditions.dim)
+    return frozenset(step.address for step in steps if not is_included(step, conditions, values))
 
 
 def founders_of(step: Step) -> Step | None:
-    """The `islands` step that a population, or a phase, is made of, if it is made of one."""
-    return _islands_of(step) if step.start == FOUNDING else None
-
-
-def _islands_of(step: Step) -> Step | None:
+    """Return the `islands` step that a population or a phase is made of, if it is made of one."""
+    if step.start != FOUNDING:
+        return None
     return first_islands(step.children if step.kind == "population" else [step])
 
 
-def _placed(step: Step, address: str, size: Any, params: Mapping[str, Any]) -> Step:
-    """`size` is that of the population around the step."""
-    start, lead = step.start, f"{address}." if address else ""
-    if start == FOUNDING and _islands_of(step) is None:
-        start = default_start(step.place)
+def _addressed(step: Step, address: str, size: Any, params: Mapping[str, Any]) -> Step:
+    """Return a copy of the step and all below it, with addresses and sizes filled in.
+
+    `size` is that of the population around the step.
+    """
+    is_population = step.kind == "population"
+    prefix = f"{address}." if address else ""
     own_size = size if step.population is None else step.population
-    size = own_size if step.kind == "population" else size
+    if is_population:
+        size = own_size
+
+    def numbered(steps: Sequence[Step], part: str = "") -> tuple[Step, ...]:
+        numbers = enumerate(steps, 1)
+        return tuple(_addressed(each, f"{prefix}{part}{n}", size, params) for n, each in numbers)
+
+    start, condition = step.start, step.condition
+    if start == FOUNDING and founders_of(step) is None:
+        start = default_start(step.place)
     if step.kind == "steps" and len(step.children) == 1:
-        # Wrapping a step does not move it.
-        children = (_placed(step.children[0], address, size, params),)
+        # Wrapping a step does not change its address.
+        children: tuple[Step, ...] = (_addressed(step.children[0], address, size, params),)
     else:
-        children = _numbered(step.children, lead, size, params)
-    placed = attrs.evolve(
+        children = numbered(step.children)
+    if condition:
+        condition = _addressed(condition, f"{prefix}condition", size, params)
+    if start:
+        start = numbered(start, "start.")
+    step = attrs.evolve(
         step,
         address=address,
         children=children,
-        condition=step.condition and _placed(step.condition, f"{lead}condition", size, params),
-        start=start and _numbered(start, f"{lead}start.", size, params),
-        population=own_size if start is not None or step.kind == "population" else None,
+        condition=condition,
+        start=start,
+        population=own_size if start is not None or is_population else None,
     )
-    return with_meanings(placed, params) if step.kind == "population" else placed
-
-
-def _numbered(steps: Sequence[Step], lead: str, size: Any, params: Mapping[str, Any]) -> Any:
-    return tuple(
-        _placed(step, f"{lead}{number}", size, params) for number, step in enumerate(steps, 1)
-    )
+    return with_meanings(step, params) if is_population else step

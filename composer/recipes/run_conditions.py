@@ -1,4 +1,4 @@
-"""The key `for`: steps that only some runs have, by their size and their kind of problem."""
+"""Run conditions: the size and the kind of problem by which the key `for` picks a run's steps."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,7 @@ _LIMITS = ("min_dim", "max_dim", "min_evaluations", "max_evaluations")
 
 
 class Occasion(NamedTuple):
-    """What is known of a run before it begins."""
+    """What is known of a run before it begins, which a step's `for` can test."""
 
     dim: int
     evaluations: float = math.inf
@@ -27,43 +27,51 @@ class Occasion(NamedTuple):
 
 
 def read_for(table: Any, place: str) -> dict[str, Any]:
+    """Check the keys of a step's `for`, and return the table."""
     if not isinstance(table, Mapping):
         raise InputError(f'{place}: "for" is {shown(table)}. Write a table: {{ max_dim = 20 }}.')
     return known_keys(table, (*_FLAGS, *_LIMITS), f"{place}, for")
 
 
-def suits(step: Step, occasion: Occasion, values: Values) -> bool:
-    """Every value is read, so that any occasion finds a wrong one."""
-    answers = []
+def is_included(step: Step, conditions: Occasion, values: Values) -> bool:
+    """Return whether a run under these conditions has the step.
+
+    Every value is read, so that an invalid one is found under any conditions.
+    """
+    met = []
     for key, value in step.only_for.items():
         what = f'{step.place}: "{key}"'
         if key in _FLAGS:
-            answers.append(values.flag(value, what) == getattr(occasion, key))
+            met.append(values.flag(value, what) == getattr(conditions, key))
         else:
-            limit, own = values.integer(value, Range(0), what), getattr(occasion, key[4:])
-            answers.append(own >= limit if key.startswith("min") else own <= limit)
-    return all(answers)
+            side, field = key.split("_")
+            limit, actual = values.integer(value, Range(0), what), getattr(conditions, field)
+            met.append(actual >= limit if side == "min" else actual <= limit)
+    return all(met)
 
 
 def suited_to(step: Step, usual: Occasion, params: Mapping[str, Any]) -> Occasion:
-    """The occasion nearest to the usual one that has this step."""
+    """Return the run conditions nearest to the usual ones under which a run has the step."""
+    fields = usual._asdict()
     for key in (key for key in (*_FLAGS, *_LIMITS) if key in step.only_for):
-        values, value = Values(params, usual.dim), step.only_for[key]
+        values, value = Values(params, fields["dim"]), step.only_for[key]
         if key in _FLAGS:
-            change: dict[str, Any] = {key: values.flag(value, step.place)}
+            fields[key] = values.flag(value, step.place)
         else:
-            nearest, own = max if key.startswith("min") else min, getattr(usual, key[4:])
-            change = {key[4:]: max(nearest(own, values.integer(value, Range(0), step.place)), 1)}
-        usual = usual._replace(**change)
-    return usual
+            side, field = key.split("_")
+            clamp = max if side == "min" else min
+            limit = values.integer(value, Range(0), step.place)
+            fields[field] = max(clamp(fields[field], limit), 1)
+    return Occasion(**fields)
 
 
-def without(step: Step, left_out: frozenset[str]) -> Step:
-    """The step less those below it that have these addresses, and any that only held them."""
+def without_excluded(step: Step, excluded: frozenset[str]) -> Step:
+    """Return the step without the steps at these addresses, or any that only held them."""
 
     def kept(steps: Sequence[Step]) -> tuple[Step, ...]:
-        present = (each for each in steps if not (each.only_for and each.address in left_out))
-        pairs = ((each, without(each, left_out)) for each in present)
+        present = (each for each in steps if not (each.only_for and each.address in excluded))
+        pairs = ((each, without_excluded(each, excluded)) for each in present)
         return tuple(new for old, new in pairs if new.children or not old.needs_children)
 
-    return attrs.evolve(step, children=kept(step.children), start=step.start and kept(step.start))
+    start = None if step.start is None else kept(step.start)
+    return attrs.evolve(step, children=kept(step.children), start=start)

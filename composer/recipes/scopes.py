@@ -1,28 +1,33 @@
-"""Giving a population's equations their meaning, so that each can stand as an operator."""
+"""Resolving the names in a population's equations, so that each equation becomes an operator."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Literal
+from typing import Any
 
 import attrs
 
-from composer.documents import known_keys
+from composer.documents import as_list, known_keys
 from composer.equations import vocabulary as words
 from composer.equations.lines import meaning_of
 from composer.equations.model import Equation, Meaning, Scope, Variable
 from composer.errors import InputError, shown
 from composer.recipes.binding import bind, operator_of
 from composer.recipes.formula import Formula, formula_of, leaders_memory
-from composer.recipes.steps import Step, declarations_of, map_below, walk_own
-from composer.recipes.values import SIZE_KEYS, ColumnName, Drawn, Values, describe
+from composer.recipes.steps import Step, declarations_of, map_below, own_steps
+from composer.recipes.values import SIZE_KEYS, ColumnName, Drawn, Values, describe, lowered
 from operators.core.parameters import Column, Range, TrialColumn
 from operators.declaring.signatures import Kind
 
+# The most entries that a memory may have.
 MAX_SLOTS = 1000
+_KIND_OF_TYPE: dict[type, Kind] = {bool: "flag", list: "list"}
 
 
 def with_meanings(population: Step, params: Mapping[str, Any]) -> Step:
-    """No step of `population` may stand in two places. Inner populations are left as they are."""
-    steps = list(walk_own((*(population.start or ()), *population.children)))
+    """Return the population with a `Formula` as the operator of each of its own equations.
+
+    No step may occur twice in `population`. Its subpopulations are left as they are.
+    """
+    steps = own_steps(population)
     if not any(step.equation for step in steps):
         return population
     formulas = _Names(steps, Values(params, dim=1)).formulas()
@@ -49,32 +54,35 @@ class _Names:
         calls = [step for step in steps if step.kind == "op" and not step.equation]
         for step in calls:
             self.take_columns_of(step)
-        self.of_operators = set(self.variables)
+        self.operators_columns = set(self.variables)
         for step, _ in self.equations:
             for kind, name, start in declarations_of(step):
-                self.declare(kind, name, start, f'{step.place}: {kind} "{name}"')
+                self.declare(kind, name.lower(), start, f'{step.place}: {kind} "{name}"')
         for step in calls:
-            self.keep_in_range_of(step)
+            self.narrow_ranges(step)
 
     def change(self, name: str, **fields: Any) -> None:
+        """Change some fields of a column or a memory."""
         self.variables[name] = attrs.evolve(self.variables[name], **fields)
 
     def take_columns_of(self, step: Step) -> None:
+        """Add the columns that a step's operator declares."""
         for parameter in (p for p in operator_of(step).parameters if p.kind == "column"):
             name, column = parameter.column, parameter.declared
             if name not in self.variables:
-                self.starts[name], is_number = column.start, not isinstance(column.start, str)
-                self.variables[name] = Variable(
-                    "column", column.per_variable, True, for_trials=is_number
-                )
+                self.starts[name] = column.start
+                is_number = not isinstance(column.start, str)
+                variable = Variable("column", column.per_variable, True, for_trials=is_number)
+                self.variables[name] = variable
             if isinstance(column, TrialColumn):
                 self.change(name, on_trials=True)
             elif isinstance(column, Column) and column.allowed != Range():
                 self.change(name, allowed=column.allowed)
 
     def declare(self, kind: str, name: str, given: Any, what: str) -> None:
-        read = self.column if kind == "column" else self.memory
-        name, (start, variable) = name.lower(), read(given, what)
+        """Add a column or a memory that an equation declares, and refuse one that disagrees."""
+        read = self.read_column if kind == "column" else self.read_memory
+        start, variable = read(given, what)
         first = self.variables.setdefault(name, variable)
         if self.starts.setdefault(name, start) != start or first.kind != variable.kind:
             raise InputError(
@@ -83,7 +91,8 @@ class _Names:
                 "Make them agree, or rename one."
             )
 
-    def column(self, given: Any, what: str) -> tuple[Any, Variable]:
+    def read_column(self, given: Any, what: str) -> tuple[Any, Variable]:
+        """Return a declared column's checked start, and its description."""
         forms = 'Give a number, "x", "value" or { uniform = [0, 1] }.'
         if isinstance(given, str) and not given.isidentifier():
             raise InputError(f"{what} cannot start as {shown(given)}. {forms}")
@@ -97,59 +106,63 @@ class _Names:
         start = (start.low, start.high) if isinstance(start, Drawn) else start
         return start, Variable("column", is_each=True, for_trials=True, may_grow=True)
 
-    def memory(self, given: Any, what: str) -> tuple[Any, Variable]:
-        if isinstance(table := self.values.follow(given, what)[0], Mapping):
-            table = {"size": None, "start": 0} | known_keys(table, ("size", "start"), what)
+    def read_memory(self, given: Any, what: str) -> tuple[Any, Variable]:
+        """Return a declared memory's checked start, and its description."""
+        found, _ = self.values.follow(given, what)
+        is_list = isinstance(found, list | Mapping)
+        if isinstance(found, Mapping):
+            table = {"size": None, "start": 0} | known_keys(found, ("size", "start"), what)
             size = self.values.number(table["size"], Range(1, MAX_SLOTS), f"{what}, size")
             given = [table["start"]] * self.values.integer(size, Range(), f"{what}, size")
         start = self.values.numbers(given, Range(), what)
         if len(start) > MAX_SLOTS:
             raise InputError(f"{what} has {len(start):,} entries. Keep to {MAX_SLOTS:,}.")
-        is_list = isinstance(self.values.follow(given, what)[0], list)
         return start, Variable("memory", is_list=is_list, may_grow=not is_list)
 
-    def keep_in_range_of(self, step: Step) -> None:
-        """An operator that is given a column counts on the range of its parameter."""
+    def narrow_ranges(self, step: Step) -> None:
+        """Limit each column that is passed to an operator to the range of that parameter."""
         parameters = [p for p in operator_of(step).parameters if p.kind == "per_member"]
         bound = bind(step, self.values) if parameters and self.variables else {}
         for parameter in parameters:
             given, wanted = bound.get(parameter.name), parameter.declared
             name = given.name if isinstance(given, ColumnName) else ""
-            if not (name in self.variables and (old := self.variables[name].allowed)):
+            old = self.variables[name].allowed if name in self.variables else None
+            if not old:
                 continue
             self.change(name, allowed=Range(max(old.low, wanted.low), min(old.high, wanted.high)))
             start = self.starts[name]
-            ends = start if isinstance(start, tuple) else (start,)
-            fits = all(
-                not isinstance(end, str) and wanted.low <= end <= wanted.high for end in ends
+            fits = not isinstance(start, str) and all(
+                wanted.low <= end <= wanted.high for end in as_list(start)
             )
-            if not fits and name not in self.of_operators:
+            if not fits and name not in self.operators_columns:
                 raise InputError(
                     f'{step.place}: "{parameter.name}" must be {describe(wanted)}, and column '
                     f'"{name}" starts as {shown(start)}. Start it within that.'
                 )
 
     def parameters_of(self, step: Step, equation: Equation) -> Iterator[tuple[str, Kind, Any]]:
-        """The name, kind and value of each that it uses."""
+        """Yield the name, kind and value of each parameter that an equation uses."""
         for name, given in step.settings.items():
-            is_open = given == name
+            is_open = given == name  # No `with` has replaced the name by a value.
             if " " in name or (is_open and name.lower() not in self.values.spelled):
                 continue
-            if is_open and name.lower() in self.of_operators:
+            if is_open and name.lower() in self.operators_columns:
                 text, node = equation.first_use(name)
                 raise text.fault(node, f'"{name}" is a column too. Rename the parameter.')
             value, _ = self.values.follow(given, f'{step.place}: "{name}"')
-            keys = set(map(str.lower, value)) if isinstance(value, Mapping) else set()
+            keys = lowered(value) if isinstance(value, Mapping) else set()
             if keys & {"column", "uniform", *SIZE_KEYS}:
                 yield name, "integer" if keys <= set(SIZE_KEYS) else "per_member", given
             else:
-                plain: dict[type, Literal["flag", "list"]] = {bool: "flag", list: "list"}
-                yield name, plain.get(type(value), "real"), given
+                yield name, _KIND_OF_TYPE.get(type(value), "real"), given
 
     def scope_of(self, step: Step, equation: Equation) -> Scope:
-        """Another step's declaration gives no meaning to a name that this one only sets."""
+        """Return the names that an equation can see.
+
+        Another step's declaration does not apply to a name that this equation only sets.
+        """
         named = {*equation.free, *(name.lower() for _, name, _ in declarations_of(step))}
-        named |= {words.parted(name)[0] for name in equation.free} | self.of_operators
+        named |= {words.parted(name)[0] for name in equation.free} | self.operators_columns
         variables = {name: self.variables[name] for name in named & self.variables.keys()}
         for name, kind, _ in self.parameters_of(step, equation):
             shape = {"is_each": kind == "per_member", "is_list": kind == "list"}
@@ -157,7 +170,10 @@ class _Names:
         return Scope(variables, self.values.spelled, self.variables, self.assigned)
 
     def meanings(self) -> list[Meaning]:
-        """A column's shape is known only when every line that sets it has been read."""
+        """Return each equation's meaning, reading them all again until no shape changes.
+
+        A column's shape is known only when every line that sets it has been read.
+        """
         while True:
             before = dict(self.variables)
             meanings = [meaning_of(e, self.scope_of(step, e)) for step, e in self.equations]
@@ -171,6 +187,7 @@ class _Names:
                 return meanings
 
     def formulas(self) -> dict[int, Formula]:
+        """Return each equation's formula, by the `id` of its step."""
         meanings = self.meanings()
         leaders = leaders_memory([meaning.leaders for meaning in meanings])
         known = {name: (self.variables[name], self.starts[name]) for name in self.variables}

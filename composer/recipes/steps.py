@@ -1,6 +1,6 @@
-"""The tree of steps that a recipe is made of."""
+"""The tree of steps that a recipe is made of, and the ways to walk it."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -10,9 +10,10 @@ from composer.recipes.values import names_in
 from operators.declaring.declaration import Operator
 
 BRANCHING = ("alternate", "choose", "adapt", "phases")
-# The kinds that do something of their own if their condition holds, and so need no steps.
+# The kinds that end a search or a phase if their condition holds, and so need no steps.
 ENDING = ("restart", "finish")
 CONDITIONAL = ("if", "while", *ENDING)
+# For each kind whose children have weights, the key that sets a child's weight.
 WEIGHT_KEY = {"choose": "chance", "phases": "share", "islands": "share"}
 # The kinds whose head is a value, which may name a parameter.
 VALUED = ("repeat", "on", "each", "every", "refine")
@@ -20,59 +21,77 @@ VALUED = ("repeat", "on", "each", "every", "refine")
 DECLARING = {"columns": "column", "memory": "memory"}
 
 
+def _is_built_in(operator: Operator | None) -> bool:
+    return operator is None or operator.built_in
+
+
 @attrs.frozen
 class Step:
     """One node of a recipe. Its values are as written, so they may name parameters."""
 
     kind: str
-    """The key that opens it; "population" for each of `islands` and for the search of a `refine`;
-    or "founding" for the start of a population that is made of its islands."""
+    """The key that opens the step, such as "op" or "repeat". An island and the search of a
+    `refine` are a "population", and the start of a host made of its islands is "founding"."""
     place: str = attrs.field(eq=False)
+    """Where the step is written, for messages."""
     head: Any = None
-    """That key's value, where it is not a step: an operator's name, a count, a subset."""
+    """The opening key's value, unless that is a step: an operator's name, a count or a subset."""
     settings: Mapping[str, Any] = attrs.field(factory=dict)
+    """The step's other keys, such as an operator's parameters."""
     children: tuple["Step", ...] = ()
     condition: "Step | None" = None
     stage: str | None = None
     weight: Any = None
     """A branch's chance, or the share of a phase or an island."""
     start: tuple["Step", ...] | None = None
+    """The steps that make the members of a population, or of a phase that starts afresh."""
     population: Any = None
     """The size of the population that `start` makes."""
     min_evaluations: Any = None
-    """How long a phase lasts at least, whatever its share."""
+    """The least length of a phase, whatever its share."""
     address: str = attrs.field(default="", eq=False)
-    """Its place in the whole tree, once `populations.outline` has given it one."""
-    operator: Operator | None = attrs.field(default=None, eq=False, repr=False)
-    """What its head named when it was read. A later operator of that name does not change it."""
+    """The step's position in the whole tree, which `populations.outline` fills in."""
+    operator: Operator | None = attrs.field(default=None, eq=_is_built_in, repr=False)
+    """The operator that `head` named when the step was read. A later one does not replace it.
+
+    A user's operator may have a built-in one's name, so only "evaluate" can be told by `head`.
+    """
     equation: Equation | None = None
-    """If it has one, its kind is "op" and its head is the equation's role."""
+    """The step's equation, if any. Its kind is then "op", and its head is the equation's role."""
     only_for: Mapping[str, Any] = attrs.field(factory=dict)
-    """Its `for`: what a run must be like to have this step."""
+    """The step's `for`: the run conditions under which a run has this step."""
 
     @property
     def needs_children(self) -> bool:
-        """Whether nothing would be left of it without the steps that it holds."""
+        """Whether the step only holds other steps, so that it goes when they all go."""
         return bool(self.children) and self.kind not in ENDING
 
-    def placed_as(self, other: "Step | None") -> "Step":
-        """This step with the part that `other` has in a `choose` or `phases`, or with none."""
+    @property
+    def file(self) -> str:
+        """The name of the recipe in which the step is written, without any variant."""
+        return self.place.partition(",")[0].partition(":")[0]
+
+    def with_branch_keys(self, other: "Step") -> "Step":
+        """Return this step with the keys that `other` has as a branch of `choose` or a phase."""
         if self.kind == "population":
             return self
-        parts = ("weight", "start", "population", "min_evaluations")
-        role: dict[str, Any] = {part: getattr(other, part, None) for part in parts}
-        return attrs.evolve(self, **role)
+        keys = ("weight", "start", "population", "min_evaluations")
+        return attrs.evolve(self, **{key: getattr(other, key) for key in keys})
+
+    def without_branch_keys(self) -> "Step":
+        """Return this step without the keys that it has as a branch of `choose` or a phase."""
+        return self.with_branch_keys(Step("steps", self.place))
 
     def to_dict(self, weight_key: str = "") -> dict[str, Any]:
-        table: dict[str, Any] = {"stage": self.stage} if self.stage else {}
-        if self.only_for:
-            table["for"] = dict(self.only_for)
-        if self.weight is not None:
-            table[weight_key] = self.weight
-        if self.population is not None:
-            table["population"] = self.population
-        if self.min_evaluations is not None:
-            table["min_evaluations"] = self.min_evaluations
+        """Return the step as a recipe's table. `weight_key` is its parent's word for a weight."""
+        common = {
+            "stage": self.stage or None,
+            "for": dict(self.only_for) or None,
+            weight_key: self.weight,
+            "population": self.population,
+            "min_evaluations": self.min_evaluations,
+        }
+        table = {key: value for key, value in common.items() if value is not None}
         if self.start is not None:
             table["start"] = written_start(self.start)
         if self.equation:
@@ -82,10 +101,12 @@ class Step:
             return table | {"steps": children}
         if self.kind in (*BRANCHING, "islands"):
             return table | {self.kind: children, **self.settings}
-        own = {self.kind: self.condition.to_dict() if self.condition else self.head}
-        if self.condition and list(own[self.kind]) == ["condition"]:
-            own[self.kind] = own[self.kind]["condition"]
-        own |= self.settings
+        head = self.head
+        if self.condition:
+            head = self.condition.to_dict()
+            if list(head) == ["condition"]:
+                head = head["condition"]
+        own = {self.kind: head, **self.settings}
         if self.kind == "refine":
             own |= children[0]
         elif children:
@@ -97,71 +118,91 @@ class Step:
 
 
 def declarations_of(step: Step) -> Iterator[tuple[str, str, Any]]:
-    """The kind, name and start of each column and memory that an equation's step holds."""
-    for key, start in step.settings.items() if step.equation else ():
-        if " " in key:
+    """Yield the kind, name and start of each column and memory that an equation's step holds."""
+    for key, start in step.settings.items():
+        if step.equation and " " in key:
             kind, name = key.split(" ")
             yield kind, name, start
 
 
 def values_given(step: Step) -> dict[str, Any]:
-    """The values that an equation's step has in place of parameters of those names."""
+    """Return the values that an equation's step has instead of the parameters of those names."""
     return {k: value for k, value in step.settings.items() if " " not in k and k != value}
 
 
 def _written_equation(step: Step, equation: Equation) -> dict[str, Any]:
-    table: dict[str, Any] = {"for_each": "other" * equation.for_others}
+    table: dict[str, Any] = {}
+    if equation.for_others:
+        table["for_each"] = "other"
+    if equation.when:
+        table["when"] = equation.when.text
     lines = equation.body.text.split("\n")
-    table["when"] = equation.when and equation.when.text
     table[equation.role] = lines if len(lines) > 1 else lines[0]
     for key, wanted in DECLARING.items():
         table[key] = {name: start for kind, name, start in declarations_of(step) if kind == wanted}
-    return {key: value for key, value in (table | {"with": values_given(step)}).items() if value}
+    table["with"] = values_given(step)
+    return {key: value for key, value in table.items() if value}
 
 
+# The start of a host that is made of its islands, written as `start = "islands"`.
 FOUNDING = (Step("founding", "start"),)
 
 
 def written_start(start: tuple[Step, ...]) -> Any:
+    """Return a start as a recipe would write it."""
     return "islands" if start == FOUNDING else [step.to_dict() for step in start]
 
 
 def walk(steps: Sequence[Step]) -> Iterator[Step]:
+    """Yield these steps and all below them, outer before inner, with starts and conditions."""
     for step in steps:
         yield step
         yield from walk(_below(step))
 
 
 def walk_own(steps: Sequence[Step]) -> Iterator[Step]:
-    """The same, without entering other populations."""
+    """Yield the steps that `walk` does, apart from those of islands and local searches."""
     for step in steps:
         if step.kind != "population":
             yield step
             yield from walk_own(_below(step))
 
 
+def own_steps(population: Step) -> list[Step]:
+    """Return all of a population's own steps, those of its start first."""
+    return list(walk_own(_below(population)))
+
+
+def of_kind(steps: Iterable[Step], *kinds: str) -> list[Step]:
+    """Return those of the steps that are of these kinds."""
+    return [step for step in steps if step.kind in kinds]
+
+
 def _below(step: Step) -> tuple[Step, ...]:
-    return (*(step.start or ()), *((step.condition,) if step.condition else ()), *step.children)
+    condition = [step.condition] if step.condition else []
+    return (*(step.start or ()), *condition, *step.children)
 
 
 def map_below(step: Step, change: Callable[[Step], Step]) -> Step:
-    """The step with `change` applied to each step directly below it."""
-    return attrs.evolve(
-        step,
-        start=step.start and tuple(map(change, step.start)),
-        condition=step.condition and change(step.condition),
-        children=tuple(map(change, step.children)),
-    )
+    """Return the step with `change` applied to each step directly below it."""
+    start = None if step.start is None else tuple(map(change, step.start))
+    condition = change(step.condition) if step.condition else None
+    children = tuple(map(change, step.children))
+    return attrs.evolve(step, start=start, condition=condition, children=children)
 
 
 def stage_prefix(step: Step, prefix: str) -> str:
-    """The stages of a named island or local search go by its name too, as in "de/mutation"."""
-    named = step.stage and step.kind in ("population", "refine")
-    return f"{prefix}{step.stage}/" if named else prefix
+    """Return the prefix of the full names of the stages below a step.
+
+    The stages of a named island or local search go by its name too, as in "de/mutation".
+    """
+    if step.stage and step.kind in ("population", "refine"):
+        return f"{prefix}{step.stage}/"
+    return prefix
 
 
 def named_stages(steps: Sequence[Step], prefix: str = "") -> Iterator[tuple[str, Step]]:
-    """Each stage with its full name, outer before inner."""
+    """Yield each stage's full name and its step, outer before inner."""
     for step in steps:
         if step.stage:
             yield prefix + step.stage, step
@@ -169,17 +210,18 @@ def named_stages(steps: Sequence[Step], prefix: str = "") -> Iterator[tuple[str,
 
 
 def in_sequence(steps: Sequence[Step]) -> Iterator[Step]:
-    """The steps that simply follow each other, however they are grouped."""
+    """Yield the steps that simply follow each other, however they are grouped."""
     for step in steps:
         yield from in_sequence(step.children) if step.kind == "steps" else (step,)
 
 
 def first_islands(steps: Sequence[Step]) -> Step | None:
+    """Return the first `islands` step of a sequence, if it has one."""
     return next((step for step in in_sequence(steps) if step.kind == "islands"), None)
 
 
 def map_values(step: Step, change: Callable[[Any], Any]) -> Step:
-    """The step with `change` applied to each value written in it or below it."""
+    """Return the step with `change` applied to each value written in it or below it."""
     changed = attrs.evolve(
         step,
         head=change(step.head) if step.kind in VALUED else step.head,
@@ -197,14 +239,14 @@ def _values_of(step: Step) -> list[Any]:
     return [head, step.settings, step.weight, step.population, step.min_evaluations, step.only_for]
 
 
-def names_used(steps: Sequence[Step], params: dict[str, Any], also: Any = None) -> set[str]:
-    """The parameters, in lower case, that these steps or `also` name, even through others."""
-    folded = {name.lower(): value for name, value in params.items()}
+def names_used(steps: Sequence[Step], params: Mapping[str, Any], also: Any = None) -> set[str]:
+    """Return the parameters, in lower case, that the steps or `also` name, even through others."""
+    values = {name.lower(): value for name, value in params.items()}
     waiting = list(names_in([also, *map(_values_of, walk(steps))]))
     used: set[str] = set()
     while waiting:
         name = waiting.pop()
-        if name in folded and name not in used:
+        if name in values and name not in used:
             used.add(name)
-            waiting += names_in(folded[name])
+            waiting += names_in(values[name])
     return used

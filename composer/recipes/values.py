@@ -1,14 +1,14 @@
-"""What a value in a recipe may be: a number, a parameter's name, a schedule, a size, a column."""
+"""Reading a value in a recipe: a number, a parameter's name, a schedule, a size or a column."""
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import attrs
 
-from composer.documents import known_keys
-from composer.errors import InputError, shown, suggest
+from composer.documents import as_list, known_keys
+from composer.errors import InputError, shown, spellings, suggest
 from operators.core.parameters import Range
 
 CURVES = ("linear", "geometric", "wave")
@@ -18,6 +18,8 @@ _LARGEST = 2**53
 
 @attrs.frozen
 class Schedule:
+    """A number that goes from `first` to `last` during a run. `cycles` is for a wave."""
+
     curve: str
     first: float
     last: float
@@ -26,6 +28,8 @@ class Schedule:
 
 @attrs.frozen
 class ColumnName:
+    """A value that each member takes from the column of this name."""
+
     name: str
 
 
@@ -37,8 +41,13 @@ class Drawn:
     high: float
 
 
+def lowered(names: Iterable[str]) -> set[str]:
+    """Return the names in lower case, which is how a recipe's names are compared."""
+    return set(map(str.lower, names))
+
+
 def names_in(value: Any) -> Iterator[str]:
-    """The strings in a value that could name a parameter, in lower case."""
+    """Yield the strings in a value that could name a parameter, in lower case."""
     if isinstance(value, str):
         yield value.lower()
     elif isinstance(value, list):
@@ -46,10 +55,12 @@ def names_in(value: Any) -> Iterator[str]:
             yield from names_in(item)
     elif isinstance(value, Mapping):
         for key, item in value.items():
-            yield from () if key.lower() == "column" else names_in(item)
+            if key.lower() != "column":
+                yield from names_in(item)
 
 
 def map_names(value: Any, change: Callable[[str], Any]) -> Any:
+    """Return the value with `change` applied to each string that could name a parameter."""
     if isinstance(value, Mapping):
         return {k: v if k.lower() == "column" else map_names(v, change) for k, v in value.items()}
     if isinstance(value, list):
@@ -58,12 +69,13 @@ def map_names(value: Any, change: Callable[[str], Any]) -> Any:
 
 
 def curve_of(value: Any) -> str | None:
-    """The key that makes a table a schedule, as it is spelled there."""
+    """Return the key that makes a table a schedule, as it is spelled there, or else None."""
     keys = value if isinstance(value, Mapping) else ()
     return next((key for key in keys if key.lower() in CURVES), None)
 
 
 def describe(allowed: Range) -> str:
+    """Return a range in words, such as "from 0 to 1"."""
     if allowed.high == math.inf:
         return "any finite number" if allowed.low == -math.inf else f"{allowed.low:g} or more"
     if allowed.low == -math.inf:
@@ -72,22 +84,27 @@ def describe(allowed: Range) -> str:
 
 
 class Values:
-    """Reads values against a recipe's parameters. `what` opens each error: place and name."""
+    """A reader that checks a recipe's values, and looks up the parameters that they name.
+
+    In each method, `what` begins any error: the value's place and its name.
+    """
 
     def __init__(self, params: Mapping[str, Any], dim: int) -> None:
         self.params, self.dim = params, dim
-        self.spelled = {name.lower(): name for name in params}
+        self.spelled = spellings(params)
 
     def follow(self, value: Any, what: str, words: tuple[str, ...] = ()) -> tuple[Any, str]:
-        """The value behind a parameter's name, unless it is one of `words`."""
+        """Return the value behind a parameter's name, and `what` with that name added.
+
+        A string in `words` stands for itself.
+        """
         passed: list[str] = []
         while isinstance(value, str) and value.lower() not in words:
             name = self.spelled.get(value.lower())
             if name is None and words:
                 raise InputError(f"{what} cannot be {shown(value)}. {suggest(value, words)}")
             if name is None:
-                hint = suggest(value, self.params)
-                hint = hint if hint.startswith("Did") else "Give a number, or add it to [params]."
+                hint = suggest(value, self.params, "Give a number, or add it to [params].")
                 if re.search(r"[*/(]", value):
                     hint = "Give a number or a schedule, or work it out on a line of an equation."
                 raise InputError(f"{what} is {shown(value)}, which is no parameter. {hint}")
@@ -95,10 +112,12 @@ class Values:
                 raise InputError(f"{what}: {' -> '.join([*passed, name])} is circular. Break it.")
             passed.append(name)
             value = self.params[name]
-        named = passed and not what.endswith(f'"{passed[-1]}"')
-        return value, f'{what} (parameter "{passed[-1]}")' if named else what
+        if passed and not what.endswith(f'"{passed[-1]}"'):
+            what += f' (parameter "{passed[-1]}")'
+        return value, what
 
     def number(self, value: Any, allowed: Range, what: str) -> float:
+        """Read one finite number."""
         value, what = self.follow(value, what)
         if isinstance(value, bool) or not isinstance(value, int | float):
             raise InputError(f"{what} is {shown(value)}. Give a number, {describe(allowed)}.")
@@ -107,7 +126,7 @@ class Values:
         return float(value)
 
     def integer(self, value: Any, allowed: Range, what: str) -> int:
-        """A whole number, or a table that gives one for each number of variables."""
+        """Read an integer, or a table of `SIZE_KEYS` that derives one from the dimension."""
         value, what = self.follow(value, what)
         if isinstance(value, Mapping):
             table = known_keys(value, SIZE_KEYS, what)
@@ -122,17 +141,18 @@ class Values:
         return int(number)
 
     def real(self, value: Any, allowed: Range, what: str) -> float | Schedule:
+        """Read a number or a schedule."""
         found, where = self.follow(value, what)
         if not isinstance(found, Mapping):
             return self.number(value, allowed, what)
-        if {key.lower() for key in found} & {"column", "uniform"}:
+        if lowered(found) & {"column", "uniform"}:
             raise InputError(
                 f"{where} is one number for all members. Give a number or a schedule. (A "
                 "parameter of your own operator can differ between them if it is a PerMember.)"
             )
         table = known_keys(found, (*CURVES, "cycles"), where, "schedule")
         curve = curve_of(table)
-        if curve is None or len(table) > 1 + (curve == "wave" and "cycles" in table):
+        if curve is None or table.keys() not in ({curve}, {"wave", "cycles"}):
             raise InputError(f"{where} is {shown(found)}. Write one curve: {{ linear = [1, 0] }}.")
         first, last = self._pair(table[curve], allowed, f"{where}, {curve}")
         if curve == "geometric" and not (min(first, last) > 0 or max(first, last) < 0):
@@ -141,6 +161,7 @@ class Values:
         return Schedule(curve, first, last, cycles)
 
     def per_member(self, value: Any, allowed: Range, what: str) -> Any:
+        """Read a number, a schedule, a `Drawn` or a `ColumnName`."""
         found, where = self.follow(value, what)
         if not isinstance(found, Mapping) or curve_of(found):
             return self.real(value, allowed, what)
@@ -152,19 +173,22 @@ class Values:
         raise InputError(f'{where} is {shown(found)}. Write {{ column = "name" }}, for instance.')
 
     def numbers(self, value: Any, allowed: Range, what: str) -> tuple[float, ...]:
+        """Read a list of numbers, or one number as a list of one."""
         value, what = self.follow(value, what)
-        items = value if isinstance(value, list | tuple) else [value]
+        items = as_list(value)
         if not items:
             raise InputError(f"{what} is an empty list. Give at least one number.")
         return tuple(self.number(item, allowed, what) for item in items)
 
     def flag(self, value: Any, what: str) -> bool:
+        """Read true or false."""
         value, what = self.follow(value, what)
         if not isinstance(value, bool):
             raise InputError(f"{what} is {shown(value)}. Give true or false.")
         return value
 
     def word(self, value: Any, words: tuple[str, ...], what: str) -> str:
+        """Read one of `words`."""
         value, what = self.follow(value, what, words)
         if not isinstance(value, str):
             raise InputError(f"{what} is {shown(value)}. Choose from: {', '.join(words)}.")

@@ -14,33 +14,40 @@ from composer.recipes.values import ColumnName
 from operators.core.parameters import Column, Memory, Position, TrialColumn, measure
 from operators.declaring.signatures import Parameter
 
-# The checked values of each operator's step, by the step's `id`.
+# The checked values of the parameters of each call (a step of kind "op"), by the step's `id`.
 Bound = Mapping[int, Mapping[str, Any]]
 
 
 @attrs.frozen
 class Arrays:
+    """The arrays that a population's steps declare."""
+
     columns: dict[str, Column]
-    """By their names in lower case."""
+    """The columns, by their names in lower case."""
     of_trials: frozenset[str]
     """The columns that trials carry too."""
     positions: frozenset[str]
+    """The columns that hold particles' positions."""
     leaders: tuple[Parameter, ...]
     """The memory of the best points ever, if an equation needs it."""
     words: int
-    """About how much room the population takes, with its trials and its memory."""
+    """About how many 8-byte words the population takes, with its trials and its memory."""
 
 
 def shape_of(memory: Memory, sizes: Mapping[str, Any]) -> tuple[int, ...]:
+    """Return a memory's shape, with its named lengths looked up in `sizes`."""
     return tuple(max(measure(extent, sizes), 0) for extent in memory.shape)
 
 
-def declared_arrays(steps: Iterable[Step], bound: Bound, sizes: Mapping[str, int]) -> Arrays:
-    """`sizes` holds the most that "dim", "population" and "trials" can be."""
-    calls = [step for step in steps if step.kind == "op"]
+def declared_arrays(calls: list[Step], bound: Bound, sizes: Mapping[str, int]) -> Arrays:
+    """Collect the arrays that a population's calls declare, and refuse any that disagree.
+
+    `sizes` holds the most that "dim", "population" and "trials" can be.
+    """
     columns: dict[str, Column] = {}
     of_trials: set[str] = set()
     shared: dict[str, tuple[Memory, tuple[int, ...]]] = {}
+    leaders = {}
     words = (sizes["population"] + sizes["trials"]) * (sizes["dim"] + 8)
     for step in calls:
         for parameter in operator_of(step).parameters:
@@ -53,33 +60,36 @@ def declared_arrays(steps: Iterable[Step], bound: Bound, sizes: Mapping[str, int
                     of_trials.add(parameter.column)
             elif parameter.kind == "memory":
                 shape = shape_of(declared, {"constraints": 0, **bound[id(step)], **sizes})
-                words += 0 if declared.shared and name in shared else math.prod(shape)
+                if not (declared.shared and name in shared):
+                    words += math.prod(shape)
                 own = declared, shape
                 if declared.shared and shared.setdefault(name, own) != own:
                     raise _clash(step, name, declared, shared[name][0])
+                if name in (LEADERS, LEDGER):
+                    leaders[name] = parameter
     for step in calls:
         for value in bound[id(step)].values():
             if isinstance(value, ColumnName):
-                _check_named(value.name, columns, step)
-    parameters = (parameter for step in calls for parameter in operator_of(step).parameters)
-    leaders = {p.name: p for p in parameters if p.name in (LEADERS, LEDGER)}
+                _check_column_exists(value.name, columns, step)
     return Arrays(columns, frozenset(of_trials), positions_in(calls), (*leaders.values(),), words)
 
 
 def positions_in(calls: Iterable[Step]) -> frozenset[str]:
+    """Return the names of the columns that these calls declare as a `Position`."""
     parameters = (parameter for step in calls for parameter in operator_of(step).parameters)
     return frozenset(p.column for p in parameters if isinstance(p.declared, Position))
 
 
-def _check_named(name: str, columns: Mapping[str, Column], step: Step) -> None:
+def _check_column_exists(name: str, columns: Mapping[str, Column], step: Step) -> None:
+    """Refuse a value that names a column, unless that column holds one number for each member."""
     fitting = [other for other, column in columns.items() if not column.per_variable]
     if name not in fitting:
         hint = suggest(name, fitting) if fitting else "Add a step that does."
         raise InputError(f'{step.place}: no step keeps a number "{name}" for each member. {hint}')
 
 
-def _clash(step: Step, name: str, mine: object, theirs: object) -> InputError:
+def _clash(step: Step, name: str, here: object, earlier: object) -> InputError:
     return InputError(
-        f'{step.place}: "{name}" is declared as {mine} here, and with another shape or start in an '
-        f"earlier step ({theirs}). Make them agree, or rename one."
+        f'{step.place}: "{name}" is declared as {here} here, and with another shape or start in an '
+        f"earlier step ({earlier}). Make them agree, or rename one."
     )

@@ -1,13 +1,13 @@
-"""Following columns, memory and members through a recipe, to name the parts that do nothing."""
+"""Finding the parts of a recipe that do nothing, by following its columns, memory and members."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from composer.plugins import all_operators
+from composer.plugins import operators_by_name
 from composer.recipes.binding import operator_of, search_of
 from composer.recipes.checks.flow import Needs
 from composer.recipes.formula import Formula
-from composer.recipes.steps import Step, walk_own
+from composer.recipes.steps import Step, of_kind, walk_own
 from composer.recipes.values import ColumnName, Values
 from operators.core.parameters import Column, Memory, Position
 from operators.declaring import usage
@@ -19,6 +19,8 @@ _SELECTING = Effect.CLEARS_TRIALS | Effect.READS_EVALUATED
 
 
 class _Shared(NamedTuple):
+    """An array that steps share: a column, or a shared memory."""
+
     kind: str
     name: str
 
@@ -26,33 +28,37 @@ class _Shared(NamedTuple):
         return f'{self.kind} "{self.name}"'
 
 
-def dead_parts(needs: Needs, values: Values) -> Iterator[str]:
-    """A sentence on each, with its place and the mend."""
-    for each in needs.everyone():
-        steps = each.steps
-        calls = [step for step in steps if step.kind == "op"]
-        reads = {id(step): _reads(step, each) for step in calls}
+# The shared arrays that each call reads or writes, by the step's `id`.
+_Accesses = dict[int, set[_Shared]]
+
+
+def dead_parts(root: Needs, values: Values) -> Iterator[str]:
+    """Yield a message for each part that does nothing, with its place and a fix."""
+    for needs in root.walk():
+        calls = of_kind(needs.steps, "op")
+        reads = {id(step): _reads_of_call(step, needs) for step in calls}
         writes = {id(step): _writes(operator_of(step)) for step in calls}
-        live = _live(steps, calls, reads, writes)
-        acting = [step for step in calls if id(step) in live]
-        yield from _never_written(acting, reads, set().union(*writes.values()))
+        live = _live(needs.steps, reads, writes)
+        live_calls = [step for step in calls if id(step) in live]
+        yield from _never_written(live_calls, reads, set().union(*writes.values()))
         for step in calls:
             if id(step) not in live:
                 yield _never_read(step, writes[id(step)])
             if isinstance(step.operator, Formula):
                 yield from step.operator.meaning.remarks
-        yield from _out_of_place(steps, each, each is needs)
-        yield from _wasted_at_restarts(steps)
-        yield from _starved_searches(steps, each, values)
-        if each is needs:
-            yield from _idle_selections(list(walk_own(each.population.children)), live)
+        yield from _misplaced(needs, is_root=needs is root)
+        yield from _wasted_at_restarts(needs.steps)
+        yield from _searches_without_budget(needs, values)
+        if needs is root:
+            yield from _idle_selections(list(walk_own(needs.population.children)), live)
 
 
-def usage_of(operator: Operator) -> usage.Usage:
+def _usage(operator: Operator) -> usage.Usage:
     return operator.usage if isinstance(operator, Formula) else usage.usage_of(operator)
 
 
 def _shared(operator: Operator) -> Iterator[tuple[Parameter, _Shared]]:
+    """Yield each of an operator's parameters that is a shared array, with that array."""
     for parameter in operator.parameters:
         if parameter.kind == "column":
             yield parameter, _Shared("column", parameter.column)
@@ -61,82 +67,82 @@ def _shared(operator: Operator) -> Iterator[tuple[Parameter, _Shared]]:
 
 
 def _writes(operator: Operator) -> set[_Shared]:
-    return {key for p, key in _shared(operator) if p.name in usage_of(operator).writes}
+    return {array for p, array in _shared(operator) if p.name in _usage(operator).writes}
 
 
-def _own_reads(operator: Operator) -> set[_Shared]:
-    return {key for p, key in _shared(operator) if p.name in usage_of(operator).reads}
+def _reads(operator: Operator) -> set[_Shared]:
+    return {array for p, array in _shared(operator) if p.name in _usage(operator).reads}
 
 
-def _reads(step: Step, needs: Needs) -> set[_Shared]:
+def _reads_of_call(step: Step, needs: Needs) -> set[_Shared]:
+    """Return the arrays that a step's operator reads, and the columns that its values name."""
     named = [value for value in needs.bound[id(step)].values() if isinstance(value, ColumnName)]
-    return _own_reads(operator_of(step)) | {_Shared("column", value.name) for value in named}
+    return _reads(operator_of(step)) | {_Shared("column", value.name) for value in named}
 
 
-def _never_written(
-    calls: list[Step], reads: dict[int, set[_Shared]], written: set[_Shared]
-) -> Iterator[str]:
+def _never_written(calls: list[Step], reads: _Accesses, written: set[_Shared]) -> Iterator[str]:
+    """Yield a message for each call that reads an array that no step writes."""
     for step in calls:
-        for parameter, key in _shared(operator_of(step)):
-            if key not in written and _may_stay_unwritten(parameter.declared, key):
-                written = written | {key}
+        for parameter, array in _shared(operator_of(step)):
+            if array not in written and _may_stay_unwritten(parameter.declared, array):
+                written = written | {array}
     for step in calls:
-        if missing := sorted(reads[id(step)] - written):
+        if missing := reads[id(step)] - written:
             yield (
-                f"{step.place}: {step.head} reads {missing[0]}, and no step writes it. "
-                f"Add {_one_of(_writers(missing[0]), 'writes')}, or remove this step."
+                f"{step.place}: {step.head} reads {min(missing)}, and no step writes it. "
+                f"Add {_one_of(_writers(min(missing)), 'writes')}, or remove this step."
             )
 
 
-def _may_stay_unwritten(declared: Column | Memory, key: _Shared) -> bool:
+def _may_stay_unwritten(declared: Column | Memory, array: _Shared) -> bool:
+    """Return whether an array is of use with only the values that it starts with."""
     if isinstance(declared, Memory):
         return declared.optional
-    if isinstance(declared.start, tuple):
+    if isinstance(declared.start, tuple) or isinstance(declared, Position):
         return True
-    # One that no known operator writes is meant to remember where a member began.
-    return isinstance(declared, Position) or (isinstance(declared.start, str) and not _writers(key))
+    # A column that no known operator writes is meant to remember where a member began.
+    return isinstance(declared.start, str) and not _writers(array)
 
 
-def _writers(key: _Shared) -> list[str]:
-    takers = (op for op in all_operators() if any(key == own for _, own in _shared(op)))
-    return [op.name for op in takers if key in _writes(op)]
+def _writers(array: _Shared) -> list[str]:
+    """Return the names of all the operators that write an array."""
+    # Analysing an operator's code is slow, so only those that take the array are analysed.
+    operators = operators_by_name().items()
+    takers = ((name, op) for name, op in operators if any(array == a for _, a in _shared(op)))
+    return [name for name, op in takers if array in _writes(op)]
 
 
 def _acts(operator: Operator) -> bool:
-    """Whether it does more than fill in shared arrays."""
-    changes = Effect.PROPOSES | Effect.CLEARS_TRIALS | Effect.MOVES
-    return bool(
-        not _writes(operator) or operator.effects & changes or usage_of(operator).changes_state
-    )
+    """Return whether an operator does more than fill in shared arrays."""
+    if operator.effects & (Effect.PROPOSES | Effect.CLEARS_TRIALS | Effect.MOVES):
+        return True
+    return not _writes(operator) or _usage(operator).changes_state
 
 
-def _live(
-    steps: list[Step],
-    calls: list[Step],
-    reads: dict[int, set[_Shared]],
-    writes: dict[int, set[_Shared]],
-) -> set[int]:
-    """The steps that act, and those that write what a live step reads."""
+def _live(steps: list[Step], reads: _Accesses, writes: _Accesses) -> set[int]:
+    """Return the live calls: conditions, those that act, and those that a live call reads from."""
     live = {id(step.condition) for step in steps if step.condition}
-    live |= {id(step) for step in calls if _acts(operator_of(step))}
+    live |= {id(step) for step in of_kind(steps, "op") if _acts(operator_of(step))}
     while True:
         wanted = set().union(*(reads[step] for step in live))
-        if not (more := {step for step in writes if writes[step] & wanted} - live):
+        writers = {step for step in writes if writes[step] & wanted}
+        if writers <= live:
             return live
-        live |= more
+        live |= writers
 
 
 def _never_read(step: Step, written: set[_Shared]) -> str:
-    others = [op for op in all_operators() if op is not operator_of(step)]
-    readers = {op.name: _own_reads(op) & written for op in others if _acts(op)}
+    """Return the message for a call that only writes arrays that no live call reads."""
+    others = {name: op for name, op in operators_by_name().items() if op is not step.operator}
+    readers = {name: _reads(op) & written for name, op in others.items() if _acts(op)}
     if not any(readers.values()):
-        memory = {key for key in written if key.kind == "memory"}
-        readers = {op.name: _own_reads(op) & memory for op in others}
-    key = min(set().union(*readers.values()) or written)
-    mend = _one_of([name for name, reads in readers.items() if key in reads], "reads")
+        memory = {array for array in written if array.kind == "memory"}
+        readers = {name: _reads(op) & memory for name, op in others.items()}
+    array = min(set().union(*readers.values()) or written)
+    fix = _one_of([name for name, reads in readers.items() if array in reads], "reads")
     return (
-        f"{step.place}: {step.head} does nothing here. It writes {key}, which no step that makes "
-        f"or selects trials reads. Add {mend}, or remove this step."
+        f"{step.place}: {step.head} does nothing here. It writes {array}, which no step that makes "
+        f"or selects trials reads. Add {fix}, or remove this step."
     )
 
 
@@ -144,38 +150,39 @@ def _one_of(names: list[str], verb: str) -> str:
     return " or ".join(names[:3]) if names else f"a step that {verb} it"
 
 
-def _out_of_place(steps: list[Step], needs: Needs, is_whole: bool) -> Iterator[str]:
-    """A local search or an island may have been made smaller than its author made it."""
-    for step in (step for step in steps if step.kind == "op"):
-        operator, lead = operator_of(step), f"{step.place}: {step.head} does nothing here"
-        if Effect.MIXES_WITH_PARENTS in operator.effects and id(step) in needs.unvaried:
+def _misplaced(needs: Needs, is_root: bool) -> Iterator[str]:
+    """Yield a message for each crossover, restart plan or shrinking that has nothing to act on."""
+    for step in of_kind(needs.steps, "op"):
+        effects, prefix = operator_of(step).effects, f"{step.place}: {step.head} does nothing here"
+        if Effect.MIXES_WITH_PARENTS in effects and id(step) in needs.unvaried:
             yield (
-                f"{lead}, since the trials are still copies of their parents. Put it after a "
+                f"{prefix}, since the trials are still copies of their parents. Put it after a "
                 "mutation, or cross the trials with each other by cross_blend."
             )
-        elif Effect.PLANS_RESTARTS in operator.effects and all(s.kind != "restart" for s in steps):
-            yield f"{lead}, since nothing restarts. Put it among the steps of a `restart`."
-        elif Effect.SHRINKS in operator.effects and is_whole and needs.fewest >= needs.members:
-            yield f"{lead}, since the population is no larger than it would leave. Raise that."
+        elif Effect.PLANS_RESTARTS in effects and not of_kind(needs.steps, "restart"):
+            yield f"{prefix}, since nothing restarts. Put it among the steps of a `restart`."
+        # A subpopulation is exempt: its host may have made it smaller than its author did.
+        elif Effect.SHRINKS in effects and is_root and needs.fewest >= needs.members:
+            yield f"{prefix}, since the population is no larger than it would leave. Raise that."
 
 
 def _wasted_at_restarts(steps: list[Step]) -> Iterator[str]:
-    """What a restart's steps do to the members, or to the trials after the last evaluation."""
-    for restart in (step for step in steps if step.kind == "restart"):
-        inner = list(walk_own(restart.children))
-        for step in reversed(inner):
+    """Yield a message for each change to members or trials after a restart's last evaluation."""
+    for restart in of_kind(steps, "restart"):
+        for step in reversed(list(walk_own(restart.children))):
             if step.head == "evaluate" or step.kind in ("islands", "refine"):
                 break
-            moving = Effect.PROPOSES | Effect.REARRANGES
-            if step.kind == "op" and operator_of(step).effects & moving:
+            changes = Effect.PROPOSES | Effect.REARRANGES
+            if step.kind == "op" and operator_of(step).effects & changes:
                 yield (
                     f"{step.place}: {step.head} does nothing here, since the restart that follows "
                     "drops all members and trials. Move it out of the restart's steps."
                 )
 
 
-def _starved_searches(steps: list[Step], needs: Needs, values: Values) -> Iterator[str]:
-    for step in (step for step in steps if step.kind == "refine"):
+def _searches_without_budget(needs: Needs, values: Values) -> Iterator[str]:
+    """Yield a message for each local search whose start uses up its evaluations."""
+    for step in of_kind(needs.steps, "refine"):
         size = needs.inner[id(step.children[0])].fewest
         if search_of(step, values).evaluations <= size:
             yield (
@@ -184,35 +191,36 @@ def _starved_searches(steps: list[Step], needs: Needs, values: Values) -> Iterat
             )
 
 
-def is_selection(step: Step) -> bool:
-    """Whether all that it does is to decide who stays."""
+def _is_selection(step: Step) -> bool:
+    """Return whether all that a call does is to decide which members survive."""
     operator = operator_of(step)
-    return (
-        _SELECTING in operator.effects
-        and not operator.effects & Effect.PROPOSES
-        and not _writes(operator)
-        and not usage_of(operator).changes_state
-    )
+    if _SELECTING not in operator.effects or Effect.PROPOSES in operator.effects:
+        return False
+    return not (_writes(operator) or _usage(operator).changes_state)
 
 
 def is_plain_selection(step: Step) -> bool:
-    """One with nothing to set or to draw. Even if no step looks at the members, a callback may."""
-    if step.kind != "op" or step.settings or step.equation or not is_selection(step):
+    """Return whether a step is a selection with no settings and no random draws.
+
+    Such a step is never idle: even if no step looks at the members, a callback may.
+    """
+    if step.kind != "op" or step.settings or step.equation or not _is_selection(step):
         return False
     return Effect.DRAWS not in operator_of(step).effects
 
 
 def _idle_selections(steps: list[Step], live: set[int]) -> Iterator[str]:
-    if any(step.kind in ("on", "adapt", "refine", "islands") for step in steps):
+    """Yield a message for each selection, if no step makes trials from the members."""
+    if of_kind(steps, "on", "adapt", "refine", "islands"):
         return
     calls = [step for step in steps if id(step) in live and step.head != "evaluate"]
     for step in calls:
-        operator = operator_of(step)
-        starts = Effect.ONLY_STARTS_FROM_MEMBERS in operator.effects
-        if Effect.READS_POPULATION in operator.effects and not starts and not is_selection(step):
+        effects = operator_of(step).effects
+        only_starts = Effect.ONLY_STARTS_FROM_MEMBERS in effects
+        if Effect.READS_POPULATION in effects and not only_starts and not _is_selection(step):
             return
     for step in calls:
-        if is_selection(step) and not is_plain_selection(step):
+        if _is_selection(step) and not is_plain_selection(step):
             yield (
                 f"{step.place}: {step.head} has no effect on the search, since no step makes "
                 "trials from the members that it keeps. Add one that does, such as mutate_rand, "

@@ -1,304 +1,276 @@
-"""Following the trials through a recipe, to refuse what cannot work and to size the buffers."""
+"""Following a recipe's control flow, to refuse what cannot work and to find what a run needs.
+
+This module follows the blocks and the number of members. `trials.py` follows each call's trials.
+"""
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence, Set
 
 import attrs
 
 from composer.errors import InputError
-from composer.recipes.binding import (
-    bind,
-    interval_of,
-    lead_of,
-    least_of,
-    migration_of,
-    operator_of,
-    population_of,
-    repeats_of,
-    search_of,
-    subset_of,
-    turns_of,
-    weights_of,
-)
+from composer.recipes import binding
+from composer.recipes.binding import operator_of
 from composer.recipes.checks.arrays import Arrays, Bound, declared_arrays, positions_in
+from composer.recipes.checks.trials import Trials, TrialTracker
 from composer.recipes.model import Recipe
 from composer.recipes.parsing.steps import MAX_STEPS, too_many_steps
 from composer.recipes.populations import founders_of, outline
-from composer.recipes.run_conditions import without
-from composer.recipes.steps import Step, walk, walk_own
+from composer.recipes.run_conditions import without_excluded
+from composer.recipes.steps import Step, of_kind, own_steps, walk
 from composer.recipes.values import ColumnName, Drawn, Values
-from operators.common.bounds import Rule
-from operators.core.parameters import PopulationSize, measure
+from operators.core.parameters import PopulationSize
 from operators.declaring.effects import Effect
 
-_PROPOSE = "Put a step that proposes trials before it, such as mutate_rand or copy_members."
 _SUBSETS = "`on`, `choose` or `each`"
 
 
 @attrs.frozen
 class Needs:
-    """What one population needs. Steps are known by their `id`."""
+    """What one population needs in a run. Steps are known by their `id`."""
 
     population: Step
     steps: list[Step]
-    """All its own steps, those of the start first."""
+    """All the population's own steps, those of the start first."""
     bound: Bound
     sizes: dict[int, int]
-    """How many members it starts with, and each of its phases that has a start."""
+    """The number of members that it starts with, and that each phase with a start does."""
     members: int
-    """The most that it can hold at once."""
+    """The most members that it can have at once."""
     fewest: int
+    """The fewest members that it can have."""
     trials: int
-    repaired: frozenset[int]
-    """Each `evaluate` that a trial outside the box could reach."""
-    moving: frozenset[int]
+    """The most trials that can exist at once."""
+    repaired: Set[int]
+    """Each `evaluate` that a trial outside the bounds could reach."""
+    moving: Set[int]
     """Each `evaluate` that a particle's move could reach."""
-    unclipped: frozenset[int]
-    """The moves that must leave their trials to another rule than clipping."""
-    openers: frozenset[int]
-    """The steps at which no trial is ever pending."""
+    unclipped: Set[int]
+    """The moves that must leave their trials to another repair rule than clipping."""
+    openers: Set[int]
+    """The calls at which no trial is ever pending."""
     only_moves: bool
     """Whether particles' moves are all that proposes trials in its iterations."""
-    unvaried: frozenset[int]
-    """The steps whose pending trials are always mere copies of their parents."""
+    unvaried: Set[int]
+    """The calls whose pending trials are always exact copies of their parents."""
     arrays: Arrays
     inner: dict[int, "Needs"]
-    """Its islands and local searches."""
+    """The needs of its subpopulations: its islands and local searches."""
 
     @property
     def relaxes(self) -> bool:
-        """Whether one of its own steps relaxes the constraints."""
-        calls = (step for step in self.steps if step.kind == "op")
-        return any(Effect.RANKS in operator_of(step).effects for step in calls)
+        """Whether one of the population's own steps relaxes the constraints."""
+        return any(Effect.RANKS in operator_of(step).effects for step in of_kind(self.steps, "op"))
 
-    def everyone(self) -> Iterator["Needs"]:
+    def walk(self) -> Iterator["Needs"]:
+        """Yield these needs, and those of every subpopulation below."""
         yield self
         for inner in self.inner.values():
-            yield from inner.everyone()
+            yield from inner.walk()
 
 
-class _Trials(NamedTuple):
-    """The most trials that can exist at one place in the recipe."""
-
-    pending: int = 0
-    evaluated: int = 0
-    populated: bool = True
-    astray: bool = False
-    moves: frozenset[int] = frozenset()
-    varied: bool = False
-
-    def join(self, other: "_Trials") -> "_Trials":
-        return _Trials(
-            max(self.pending, other.pending),
-            max(self.evaluated, other.evaluated),
-            self.populated and other.populated,
-            self.astray or other.astray,
-            self.moves | other.moves,
-            self.varied or other.varied,
-        )
-
-
-def analyse(recipe: Recipe, dim: int, left_out: frozenset[str] = frozenset()) -> Needs:
-    whole = without(outline(recipe), left_out) if left_out else outline(recipe)
-    return _Flow(whole, Values(recipe.params, dim), math.inf, itertools.count()).needs()
+def analyse(recipe: Recipe, dim: int, excluded: frozenset[str] = frozenset()) -> Needs:
+    """Check a recipe for `dim` variables, without the steps at the `excluded` addresses."""
+    root = without_excluded(outline(recipe), excluded) if excluded else outline(recipe)
+    return _Flow(root, Values(recipe.params, dim), math.inf, itertools.count()).needs()
 
 
 class _Flow:
-    """`limit` is the most members to start with: a local search must have evaluations left."""
+    """A walk through one population's steps, along every way that a run could take.
 
-    def __init__(
-        self, population: Step, values: Values, limit: float, visits: Iterator[int]
-    ) -> None:
-        self.population, self.values, self.place = population, values, population.place
-        self.visits = visits
-        self.most_trials, self.subset_depth, self.phases_depth = 1, 0, 0
-        self.starting, self.proposer = False, ""
-        self.repaired: set[int] = set()
-        self.unclipped: set[int] = set()
-        self.moves: dict[int, frozenset[int]] = {}
-        self.only_moves = True
-        self.varied: set[int] = set()
-        self.followers: set[int] = set()
-        self.steps = list(walk_own((*(population.start or ()), *population.children)))
-        calls = [step for step in self.steps if step.kind == "op"]
-        self.bound = {id(step): bind(step, values) for step in calls}
-        self.positions = positions_in(calls)
+    `limit` is the most members to start with, since a local search must have evaluations left.
+    `visits` counts the steps followed in all populations. Each method that follows a step takes
+    the trials before it and the number of active members, and returns the trials after it.
+    """
+
+    def __init__(self, population: Step, values: Values, limit: float, visits: Iterator[int]):
+        self.population, self.values, self.visits = population, values, visits
+        self.steps = own_steps(population)
+        self.calls = calls = of_kind(self.steps, "op")
+        self.bound = {id(step): binding.bind(step, values) for step in calls}
         self.inner = {
             id(inner): _Flow(inner, values, self.limit_within(step, limit), visits).needs()
-            for step in self.steps
-            if step.kind in ("islands", "refine")
+            for step in of_kind(self.steps, "islands", "refine")
             for inner in step.children
         }
         limit = max([limit, 1, *(operator_of(step).least for step in calls)])
         starts = [population, *(step for step in self.steps if step.start)]
         self.sizes = {id(step): self.size_of(step, limit) for step in starts}
-        self.capacity = max(
-            *self.sizes.values(), *(size for step in calls for size in self.sizes_set_by(step)), 1
-        )
+        later_sizes = (size for step in calls for size in self.sizes_set_by(step))
+        self.capacity = max(*self.sizes.values(), *later_sizes, 1)
+        self.lengths = {"dim": values.dim, "population": self.capacity}
+        self.tracker = TrialTracker(self.bound, self.lengths, positions_in(calls))
+        self.most_trials = 1
+        self.subset_depth = self.phases_depth = 0
         self.phase: Step | None = None
-        self.smallest = self.fewest = self.capacity
+        """The population or the phase whose start made the current members."""
+        self.fewest = self.fewest_in_phase = self.capacity
         self.neediest: Step | None = None
+        """The call of this phase that needs the most members."""
 
     def needs(self) -> Needs:
-        self.begin(self.population)
-        end = self.sequence(self.population.children, _Trials(), self.capacity)
-        if not any(step.head == "evaluate" for step in walk(self.population.children)):
+        """Follow the start and one iteration, and return what was found."""
+        population, tracker = self.population, self.tracker
+        self.start(population)
+        end = self.sequence(population.children, Trials(), self.capacity)
+        if not any(step.head == "evaluate" for step in walk(population.children)):
             raise InputError(
-                f"{self.place}: no step evaluates anything. "
+                f"{population.place}: no step evaluates anything. "
                 'Add { op = "evaluate" } after the steps that propose trials.'
             )
-        self.refuse_pending(end, f"{self.place}: the iteration ends")
-        sizes = {"dim": self.values.dim, "population": self.capacity, "trials": self.most_trials}
-        strayed = {step for step, moves in self.moves.items() if moves & self.unclipped}
+        tracker.refuse_pending(end, f"{population.place}: the iteration ends")
+        after_unclipped = {s for s, moves in tracker.moves_at.items() if moves & tracker.unclipped}
+        lengths = self.lengths | {"trials": self.most_trials}
         return Needs(
-            population=self.population,
+            population=population,
             steps=self.steps,
             bound=self.bound,
             sizes=self.sizes,
             members=self.capacity,
             fewest=self.fewest,
             trials=self.most_trials,
-            repaired=frozenset(self.repaired | strayed),
-            moving=frozenset(self.moves),
-            unclipped=frozenset(self.unclipped),
-            openers=frozenset(self.bound.keys() - self.followers),
-            only_moves=self.only_moves,
-            unvaried=frozenset(self.bound.keys() - self.varied),
-            arrays=declared_arrays(self.steps, self.bound, sizes),
+            repaired=tracker.repaired | after_unclipped,
+            moving=set(tracker.moves_at),
+            unclipped=tracker.unclipped,
+            openers=tracker.openers,
+            only_moves=tracker.only_moves,
+            unvaried=tracker.unvaried,
+            arrays=declared_arrays(self.calls, self.bound, lengths),
             inner=self.inner,
         )
 
     def limit_within(self, step: Step, limit: float) -> float:
+        """Return the most members that each subpopulation of a step may start with."""
         if step.kind == "refine":
-            return search_of(step, self.values).evaluations // 2
+            return binding.search_of(step, self.values).evaluations // 2
         return limit if limit == math.inf else limit // len(step.children)
 
     def size_of(self, step: Step, limit: float) -> int:
+        """Return the number of members that a population or a phase starts with."""
         if founders := founders_of(step):
             return sum(self.inner[id(island)].members for island in founders.children)
-        return int(min(population_of(step, self.values), limit))
+        return int(min(binding.population_of(step, self.values), limit))
 
     def sizes_set_by(self, step: Step) -> list[int]:
-        parameters = operator_of(step).parameters if step.kind == "op" else ()
-        sizes = [p.name for p in parameters if isinstance(p.declared, PopulationSize)]
-        return [self.bound[id(step)][name] for name in sizes]
+        """Return the sizes to which a call can change the population."""
+        parameters, bound = operator_of(step).parameters, self.bound[id(step)]
+        return [bound[p.name] for p in parameters if isinstance(p.declared, PopulationSize)]
 
-    def refuse_pending(self, trials: _Trials, lead: str) -> None:
-        if trials.pending:
-            raise InputError(
-                f"{lead} before the trials of {self.proposer} are evaluated. "
-                'Put { op = "evaluate" } between them.'
-            )
-
-    def begin(self, phase: Step) -> _Trials:
-        """A fresh start: of the population, of a phase, or after a restart."""
+    def start(self, phase: Step) -> Trials:
+        """Follow a fresh start: of the population, of a phase, or after a restart."""
         place, founders = phase.place, founders_of(phase)
-        if self.starting or self.subset_depth:
-            raise InputError(
-                f"{place}: cannot start afresh inside a start, {_SUBSETS}. Move it out."
-            )
+        self.refuse_nested_start(f"{place}: cannot start afresh")
         if phase is not self.phase:
             self.phase, self.neediest = phase, None
-            self.smallest = self.sizes[id(phase)]
+            self.fewest_in_phase = self.sizes[id(phase)]
             if founders:
-                self.smallest = sum(self.inner[id(island)].fewest for island in founders.children)
-            self.fewest = min(self.fewest, self.smallest)
+                self.fewest_in_phase = sum(self.inner[id(s)].fewest for s in founders.children)
+            self.fewest = min(self.fewest, self.fewest_in_phase)
         if founders:
-            return _Trials()
-        self.starting = True
-        end = self.sequence(phase.start or (), _Trials(populated=False), self.capacity)
-        self.starting = False
-        self.refuse_pending(end, f"{place}: the start ends")
+            return Trials()
+        self.tracker.in_start = True
+        end = self.sequence(phase.start or (), Trials(populated=False), self.capacity)
+        self.tracker.in_start = False
+        self.tracker.refuse_pending(end, f"{place}: the start ends")
         if not end.populated:
             raise InputError(f'{place}: the start keeps no one. End it with op = "keep_best".')
-        return _Trials()
+        return Trials()
 
-    def sequence(self, steps: Sequence[Step], trials: _Trials, members: int) -> _Trials:
+    def refuse_nested_start(self, prefix: str) -> None:
+        if self.tracker.in_start or self.subset_depth:
+            raise InputError(f"{prefix} inside a start, {_SUBSETS}. Move it out.")
+
+    def sequence(self, steps: Sequence[Step], trials: Trials, members: int) -> Trials:
+        """Follow steps one after another."""
         for step in steps:
             if next(self.visits) > 5 * MAX_STEPS:
-                raise too_many_steps(self.place)
+                raise too_many_steps(self.population.place)
             trials = self.step(step, trials, members)
             self.most_trials = max(self.most_trials, trials.pending + trials.evaluated)
         return trials
 
-    def step(self, step: Step, trials: _Trials, members: int) -> _Trials:
-        if step.kind == "op":
-            return self.operator(step, trials, members)
-        if step.kind == "repeat":
-            return self.repeat(step, repeats_of(step, self.values), trials, members)
-        if step.kind in ("on", "choose", "each", "islands", "refine") and not trials.populated:
+    def step(self, step: Step, trials: Trials, members: int) -> Trials:
+        """Follow one step of any kind."""
+        kind, values = step.kind, self.values
+        if kind in ("on", "choose", "each", "islands", "refine") and not trials.populated:
             raise InputError(f"{step.place}: there are no members yet. Move it after keep_best.")
-        if step.kind in ("on", "choose", "each"):
+        if kind == "op":
+            self.check_members(step, trials.populated)
+            return self.tracker.follow(step, trials, members)
+        if kind == "repeat":
+            return self.repeat(step, binding.repeats_of(step, values), trials, members)
+        if kind in ("on", "choose", "each"):
             return self.subset(step, trials, members)
-        if step.kind in ("islands", "refine"):
-            self.check_settings(step)
+        # A subpopulation leaves its host's trials alone, so only its settings are checked here.
+        if kind == "refine":
+            binding.subset_of(step, values)
             return trials
-        if step.kind == "every":
+        if kind == "islands":
+            binding.turns_of(step, values)
+            binding.migration_of(step, values)
+            binding.lead_of(step, values)
+            return trials
+        if kind == "every":
             end = self.sequence(step.children, trials, members)
-            return end if interval_of(step, self.values) == 1 else end.join(trials)
+            return end if binding.interval_of(step, values) == 1 else end.merge(trials)
         if step.condition:
             return self.conditional(step, step.condition, trials, members)
-        if step.kind == "steps":
+        if kind == "steps":
             return self.sequence(step.children, trials, members)
+        return self.branches(step, trials, members)
+
+    def branches(self, step: Step, trials: Trials, members: int) -> Trials:
+        """Follow `alternate`, `adapt` or `phases`, which run one of their children at a time."""
+        phase, depth = self.phase, self.phases_depth
         if step.kind == "phases":
-            weights_of(step, self.values)
-            for phase in step.children:
-                least_of(phase, self.values)
-        outer, end = self.phase, _Trials()
-        self.phases_depth += step.kind == "phases"
+            self.phases_depth += 1
+            binding.weights_of(step, self.values)
+            for branch in step.children:
+                binding.least_of(branch, self.values)
+        end = Trials()
         for branch in step.children:
             if branch.start:
-                self.refuse_pending(trials, f"{branch.place}: the phase starts afresh")
-                self.begin(branch)
-            end = end.join(self.sequence((branch,), trials, members))
-        self.phase = outer
-        self.phases_depth -= step.kind == "phases"
+                self.tracker.refuse_pending(trials, f"{branch.place}: the phase starts afresh")
+                self.start(branch)
+            end = end.merge(self.sequence((branch,), trials, members))
+        self.phase, self.phases_depth = phase, depth
         return end
 
-    def check_settings(self, step: Step) -> None:
-        if step.kind == "refine":
-            subset_of(step, self.values)
-        else:
-            turns_of(step, self.values)
-            migration_of(step, self.values)
-            lead_of(step, self.values)
-
-    def repeat(self, step: Step, count: int, trials: _Trials, members: int) -> _Trials:
+    def repeat(self, step: Step, count: int, trials: Trials, members: int) -> Trials:
+        """Follow two of `count` passes through a step's children, and extrapolate the rest."""
         once = self.sequence(step.children, trials, members)
         if count <= 1 or once == trials:
-            return once if count else once.join(trials)
+            return once if count else once.merge(trials)
         twice = self.sequence(step.children, once, members)
-        more_pending = max(twice.pending - once.pending, 0) * (count - 2)
-        more_evaluated = max(twice.evaluated - once.evaluated, 0) * (count - 2)
-        return twice._replace(
-            pending=twice.pending + more_pending, evaluated=twice.evaluated + more_evaluated
-        )
+        pending = twice.pending + max(twice.pending - once.pending, 0) * (count - 2)
+        evaluated = twice.evaluated + max(twice.evaluated - once.evaluated, 0) * (count - 2)
+        return twice._replace(pending=pending, evaluated=evaluated)
 
-    def subset(self, step: Step, trials: _Trials, members: int) -> _Trials:
-        narrows = True
+    def subset(self, step: Step, trials: Trials, members: int) -> Trials:
+        """Follow `on`, `choose` or `each`, which make only some of the members active."""
+        depth = self.subset_depth
+        self.subset_depth += 1
         if step.kind == "choose":
-            weights_of(step, self.values)
+            binding.weights_of(step, self.values)
+            for branch in step.children:
+                # A branch that no member takes is skipped, and leaves the trials as they were.
+                trials = self.sequence((branch,), trials, members).merge(trials)
         elif step.kind == "each":
             self.values.word(step.head, ("member",), f'{step.place}: "each"')
-        else:
-            subset = subset_of(step, self.values)
-            narrows = subset.which != "all"
-            if narrows and "share" not in step.settings:
-                members = min(members, subset.count)
-        self.subset_depth += narrows
-        if step.kind == "each":
             trials = self.repeat(step, members, trials, 1)
         else:
-            for child in step.children:
-                after = self.sequence((child,), trials, members)
-                # A branch that no member takes is skipped, and leaves the trials as they were.
-                trials = after.join(trials) if step.kind == "choose" else after
-        self.subset_depth -= narrows
+            subset = binding.subset_of(step, self.values)
+            if subset.which == "all":
+                self.subset_depth = depth
+            elif "share" not in step.settings:
+                members = min(members, subset.count)
+            trials = self.sequence(step.children, trials, members)
+        self.subset_depth = depth
         return trials
 
-    def conditional(self, step: Step, condition: Step, trials: _Trials, members: int) -> _Trials:
+    def conditional(self, step: Step, condition: Step, trials: Trials, members: int) -> Trials:
+        """Follow `if`, `while`, `restart` or `finish`."""
         if not operator_of(condition).is_condition:
             raise InputError(
                 f"{condition.place}: {condition.head} gives no true or false. "
@@ -309,87 +281,47 @@ class _Flow:
         if step.kind == "finish" and not self.phases_depth:
             raise InputError(f"{step.place}: there is no phase to finish. Put it within `phases`.")
         if step.kind == "restart":
-            if self.starting or self.subset_depth:
+            self.refuse_nested_start(f"{step.place}: cannot restart")
+            return self.start(self.phase or self.population).merge(tested)
+        if step.kind == "while":
+            again = trials.merge(end._replace(pending=0, evaluated=0, populated=True))
+            if again != trials:
+                return self.conditional(step, condition, again, members)
+            if end.pending > trials.pending or end.evaluated > trials.evaluated:
                 raise InputError(
-                    f"{step.place}: cannot restart inside a start, {_SUBSETS}. Move it out."
+                    f"{step.place}: each pass leaves trials behind, so they would pile up. "
+                    "End its steps with evaluate and a selection, such as keep_better."
                 )
-            return self.begin(self.phase or self.population).join(tested)
-        again = trials.join(end._replace(pending=0, evaluated=0, populated=True))
-        if step.kind == "while" and again != trials:
-            return self.conditional(step, condition, again, members)
-        if step.kind == "while" and (
-            end.pending > trials.pending or end.evaluated > trials.evaluated
-        ):
-            raise InputError(
-                f"{step.place}: each pass leaves trials behind, so they would pile up. "
-                "End its steps with evaluate and a selection, such as keep_better."
-            )
-        return end.join(trials)
+        return end.merge(trials)
 
-    def operator(self, step: Step, trials: _Trials, members: int) -> _Trials:
-        pending, evaluated, populated, astray, moves, varied = trials
-        self.varied |= {id(step)} if varied else set()
-        self.followers |= {id(step)} if pending else set()
-        bound = self.bound[id(step)]
-        if not populated and any(isinstance(v, ColumnName | Drawn) for v in bound.values()):
+    def check_members(self, step: Step, populated: bool) -> None:
+        """Refuse a call that lacks the members that it needs, or that may not rearrange them."""
+        values = self.bound[id(step)].values()
+        if not populated and any(isinstance(value, ColumnName | Drawn) for value in values):
             raise InputError(f"{step.place}: there are no members yet. Give plain numbers here.")
-        if step.head in ("evaluate", "repair") and bound["bounds"] != Rule.CLIP:
-            self.unclipped |= moves
         if step.head == "evaluate":
-            if not pending:
-                raise InputError(f"{step.place}: there are no trials to evaluate. {_PROPOSE}")
-            if astray:
-                self.repaired.add(id(step))
-            if moves:
-                self.moves[id(step)] = self.moves.get(id(step), frozenset()) | moves
-            return _Trials(0, evaluated + pending, populated)
-        operator, lead = operator_of(step), f"{step.place}: {step.head}"
-        effects = operator.effects
+            return
         self.check_size(step)
-        if not populated and (operator.least or Effect.READS_POPULATION in effects):
-            raise InputError(f"{lead} needs members, and there are none yet. Put keep_best first.")
-        if Effect.REARRANGES in effects and self.subset_depth:
-            raise InputError(f"{lead} rearranges all members. Move it out of {_SUBSETS}.")
-        if Effect.REARRANGES in effects and self.phase and founders_of(self.phase):
+        operator, what = operator_of(step), f"{step.place}: {step.head}"
+        if not populated and (operator.least or Effect.READS_POPULATION in operator.effects):
+            raise InputError(f"{what} needs members, and there are none yet. Put keep_best first.")
+        if Effect.REARRANGES in operator.effects and self.subset_depth:
+            raise InputError(f"{what} rearranges all members. Move it out of {_SUBSETS}.")
+        if Effect.REARRANGES in operator.effects and self.phase and founders_of(self.phase):
             raise InputError(
-                f"{lead} rearranges all members, and here they belong to islands. Move it into "
+                f"{what} rearranges all members, and here they belong to islands. Move it into "
                 "an island, or select with keep_better."
             )
-        if Effect.READS_EVALUATED in effects or Effect.CLEARS_TRIALS in effects:
-            self.refuse_pending(trials, f"{lead} runs")
-        if Effect.READS_EVALUATED in effects and not evaluated:
-            raise InputError(
-                f"{lead} needs evaluated trials, and there are none here. "
-                'Put it after { op = "evaluate" } and before any other selection.'
-            )
-        if Effect.CLEARS_TRIALS in effects:
-            if evaluated and Effect.READS_EVALUATED not in effects:
-                raise InputError(f"{lead} would throw the trials away. Put a selection before it.")
-            evaluated, populated = 0, populated or Effect.REARRANGES in effects
-        if Effect.PROPOSES in effects:
-            sizes = bound | {"dim": self.values.dim, "population": self.capacity}
-            each = operator.proposes == "population"
-            pending += members if each else measure(operator.proposes, sizes)
-            self.proposer = f"{step.head} ({step.place})"
-            if any(p.kind == "column" and p.column in self.positions for p in operator.parameters):
-                moves |= {id(step)}
-            elif not self.starting:
-                self.only_moves = False
-        if Effect.CHANGES_PENDING in effects and not pending:
-            raise InputError(f"{lead} has no unevaluated trials to change. {_PROPOSE}")
-        strays = pending > 0 and operator.may_change_trials and not operator.clips
-        copies = bool(effects & (Effect.PROPOSES_COPIES | Effect.MIXES_WITH_PARENTS))
-        varied = varied or (pending > 0 and operator.may_change_trials and not copies)
-        return _Trials(pending, evaluated, populated, astray or strays, moves, varied)
 
     def check_size(self, step: Step) -> None:
-        self.smallest = min([self.smallest, *self.sizes_set_by(step)])
-        self.fewest = min(self.fewest, self.smallest)
+        """Refuse a phase whose population can be smaller than one of its calls needs."""
+        self.fewest_in_phase = min([self.fewest_in_phase, *self.sizes_set_by(step)])
+        self.fewest = min(self.fewest, self.fewest_in_phase)
         if self.neediest is None or operator_of(step).least > operator_of(self.neediest).least:
             self.neediest = step
         least = operator_of(self.neediest).least
-        if self.smallest < least:
+        if self.fewest_in_phase < least:
             raise InputError(
                 f"{self.neediest.place}: {self.neediest.head} needs a population of at least "
-                f"{least}, and it can be {self.smallest}. Raise it to {least} or more."
+                f"{least}, and it can be {self.fewest_in_phase}. Raise it to {least} or more."
             )

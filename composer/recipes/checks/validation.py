@@ -1,4 +1,4 @@
-"""The checks that a resolved recipe passes before anyone gets it."""
+"""Running all the checks on a resolved recipe, and caching their results on it."""
 
 import attrs
 
@@ -18,53 +18,59 @@ _USUAL_DIM = 10
 
 @attrs.frozen
 class OwnLimit:
-    iterations: int | None
-    evaluations: int | None
+    """A recipe's own limit on a run. Exactly one of the fields is set."""
+
+    iterations: int | None = None
+    evaluations: int | None = None
 
 
 def own_limit(recipe: Recipe, dim: int) -> OwnLimit:
+    """Read a recipe's own limit for a problem with `dim` variables."""
     values, place = Values(recipe.params, dim), recipe.name
     if recipe.max_evaluations is not None:
         count = values.integer(recipe.max_evaluations, Range(1), f'{place}: "max_evaluations"')
-        return OwnLimit(None, count)
-    return OwnLimit(
-        values.integer(recipe.max_iterations, Range(1), f'{place}: "max_iterations"'), None
-    )
+        return OwnLimit(evaluations=count)
+    count = values.integer(recipe.max_iterations, Range(1), f'{place}: "max_iterations"')
+    return OwnLimit(iterations=count)
 
 
 def validated(recipe: Recipe) -> Recipe:
-    """Follow the recipe as a run would, which compiles and allocates nothing."""
+    """Return the recipe, or raise `InputError` if it cannot work. Nothing is compiled."""
     _needs(recipe)
     return recipe
 
 
 def warnings_of(recipe: Recipe) -> tuple[str, ...]:
-    """What a valid recipe has that does nothing."""
+    """Return a message for each part of a valid recipe that does nothing."""
 
     def find() -> tuple[str, ...]:
         dead = dead_parts(_needs(recipe), Values(recipe.params, _USUAL_DIM))
         found = dict.fromkeys((*recipe.remarks, *dead))
-        return tuple(_from_the_top(recipe, message) for message in found)
+        return tuple(_prefixed(recipe, message) for message in found)
 
     return remembered(recipe, "warnings", find)
 
 
 def _needs(recipe: Recipe) -> Needs:
-    return remembered(recipe, "needs", lambda: _follow(recipe))
+    return remembered(recipe, "needs", lambda: _check(recipe))
 
 
-def _follow(recipe: Recipe) -> Needs:
+def _check(recipe: Recipe) -> Needs:
+    """Follow the recipe as a run with the usual number of variables would, and return its needs."""
     try:
         own_limit(recipe, _USUAL_DIM)
         left_out_of(recipe, Occasion(_USUAL_DIM))
         needs = analyse(recipe, _USUAL_DIM)
     except InputError as error:
-        raise InputError(_from_the_top(recipe, str(error))) from error.__cause__
-    words = sum(each.arrays.words for each in needs.everyone()) // _USUAL_DIM
+        raise InputError(_prefixed(recipe, str(error))) from error.__cause__
+    words = sum(each.arrays.words for each in needs.walk()) // _USUAL_DIM
     check_memory(words, recipe.name, "Lower the population, or evaluate and select sooner.")
     return needs
 
 
-def _from_the_top(recipe: Recipe, message: str) -> str:
-    """A step may be inherited, but the fault is most likely in the file that was asked for."""
+def _prefixed(recipe: Recipe, message: str) -> str:
+    """Return the message, beginning with the recipe's name.
+
+    A step may be inherited, but the fault is most likely in the file that was asked for.
+    """
     return message if message.startswith(recipe.name) else f"{recipe.name}, through {message}"

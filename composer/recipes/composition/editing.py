@@ -1,4 +1,4 @@
-"""Changing a recipe's stages and schedules."""
+"""Finding and changing a recipe's stages, operators and schedules."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -6,49 +6,44 @@ from typing import Any
 import attrs
 
 from composer.errors import InputError, suggest
-from composer.plugins import known_operator
+from composer.plugins import newest_version
 from composer.recipes.checks.validation import validated
-from composer.recipes.model import Recipe, users_operators
-from composer.recipes.steps import (
-    Step,
-    map_below,
-    map_values,
-    named_stages,
-    names_used,
-    stage_prefix,
-    walk,
-)
+from composer.recipes.model import Recipe, map_steps, map_top_steps, users_operators
+from composer.recipes.steps import Step, map_values, named_stages, names_used, stage_prefix, walk
 from composer.recipes.values import Values, curve_of
 
 Change = Callable[[Step], Sequence[Step]]
 
 
 def stages_called(steps: Sequence[Step], name: str) -> list[tuple[str, Step]]:
-    """The stages of this full name, or if there are none, those within islands and searches."""
+    """Return the stages of this full name, or else those of this name within subpopulations."""
     stages, name = list(named_stages(steps)), name.lower()
-    exact = [stage for stage in stages if stage[0].lower() == name]
-    return exact or [stage for stage in stages if stage[0].lower().endswith(f"/{name}")]
+    exact = [(full, step) for full, step in stages if full.lower() == name]
+    return exact or [(full, step) for full, step in stages if full.lower().endswith(f"/{name}")]
 
 
 def _required(steps: Sequence[Step], name: str, place: str) -> list[tuple[str, Step]]:
-    if not (found := stages_called(steps, name)):
-        stages = {full for full, _ in named_stages(steps)}
-        raise InputError(f'{place}: no stage "{name}". {suggest(name, stages)}')
-    return found
+    """Return what `stages_called` does, and raise `InputError` if that is nothing."""
+    if found := stages_called(steps, name):
+        return found
+    raise InputError(f'{place}: no stage "{name}". {suggest(name, dict(named_stages(steps)))}')
 
 
 def find_stage(steps: Sequence[Step], name: str, place: str) -> Step:
-    return _required(steps, name, place)[0][1]
+    """Return the first stage of this name, or raise `InputError`."""
+    _, step = _required(steps, name, place)[0]
+    return step
 
 
 def edit_stage(recipe: Recipe, name: str, change: Change, place: str) -> Recipe:
-    """Put what `change` gives in place of each outermost stage of this name."""
-    names = {full for full, _ in _required(recipe.start + recipe.steps, name, place)}
+    """Return the recipe with each outermost stage of this name replaced by `change(stage)`."""
+    names = {full for full, _ in _required(recipe.all_steps, name, place)}
     start, steps = (_edit(part, names, change, "") for part in (recipe.start, recipe.steps))
     return attrs.evolve(recipe, start=start, steps=steps)
 
 
 def _edit(steps: Sequence[Step], names: set[str], change: Change, prefix: str) -> tuple[Step, ...]:
+    """Return the steps with the stages of these full names changed, and emptied blocks removed."""
     edited: list[Step] = []
     for step in steps:
         if step.stage and prefix + step.stage in names:
@@ -63,7 +58,7 @@ def _edit(steps: Sequence[Step], names: set[str], change: Change, prefix: str) -
 
 
 def without_stage(recipe: Recipe, *stages: str) -> Recipe | None:
-    """The recipe less these stages; None if what is left cannot run."""
+    """Return the recipe without these stages, or None if what is left cannot run."""
     try:
         for stage in stages:
             recipe = edit_stage(recipe, stage, lambda _: (), recipe.name)
@@ -72,63 +67,53 @@ def without_stage(recipe: Recipe, *stages: str) -> Recipe | None:
         return None
 
 
-def mapped(recipe: Recipe, change: Callable[[Step], Step]) -> Recipe:
-    """The recipe with `change` applied to each of its steps and conditions, outer ones first."""
-
-    def apply(step: Step) -> Step:
-        return map_below(change(step), apply)
-
-    start, steps = (tuple(map(apply, part)) for part in (recipe.start, recipe.steps))
-    return attrs.evolve(recipe, start=start, steps=steps)
-
-
-def with_current_operators(recipe: Recipe) -> Recipe:
-    """The recipe with the operators that its names mean now."""
+def with_newest_operators(recipe: Recipe) -> Recipe:
+    """Return the recipe with the newest definition of each user's operator that it holds."""
+    own = users_operators(recipe)
 
     def renew(step: Step) -> Step:
-        current = known_operator(step.head) if step.operator in users_operators(recipe) else None
-        return attrs.evolve(step, operator=current or step.operator)
+        if step.operator in own:
+            return attrs.evolve(step, operator=newest_version(step.operator))
+        return step
 
-    if all(known_operator(each.name.lower()) is each for each in users_operators(recipe)):
+    if all(newest_version(operator) is operator for operator in own):
         return recipe
-    return validated(mapped(recipe, renew))
+    return validated(map_steps(recipe, renew))
 
 
 def without_migration(recipe: Recipe) -> Recipe | None:
-    """None if it has none."""
+    """Return the recipe without migration between its islands, or None if it has none."""
 
-    def close(step: Step) -> Step:
+    def isolate(step: Step) -> Step:
         kept = {k: v for k, v in step.settings.items() if (step.kind, k) != ("islands", "migrate")}
         return attrs.evolve(step, settings=kept)
 
-    closed = mapped(recipe, close)
-    return None if closed == recipe else closed
+    isolated = map_steps(recipe, isolate)
+    return None if isolated == recipe else isolated
 
 
 def with_named_blocks(recipe: Recipe) -> Recipe:
-    """The recipe in which each unnamed step that may never come is a stage, called by its place."""
+    """Make a stage of each unnamed block that evaluates and may never run. Its place names it."""
 
     def name(step: Step) -> Step:
-        may_not_come = step.kind in ("every", "if", "while", "refine") and not step.stage
-        evaluates = may_not_come and any(inner.head == "evaluate" for inner in walk([step]))
+        may_not_run = step.kind in ("every", "if", "while", "refine") and not step.stage
+        evaluates = may_not_run and any(inner.head == "evaluate" for inner in walk([step]))
         return attrs.evolve(step, stage=step.place) if evaluates else step
 
-    return mapped(recipe, name)
+    return map_steps(recipe, name)
 
 
 def with_frozen_schedules(recipe: Recipe) -> Recipe | None:
-    """The recipe with each schedule held at its first value; None if it has none."""
+    """Return the recipe with each schedule held at its first value, or None if it has none."""
     values = Values(recipe.params, dim=1)
 
     def freeze(value: Any) -> Any:
-        curve = curve_of(value)
-        return values.follow(value[curve], recipe.name)[0][0] if curve else value
+        if curve := curve_of(value):
+            ends, _ = values.follow(value[curve], recipe.name)
+            return ends[0]
+        return value
 
-    used = names_used(recipe.start + recipe.steps, dict(recipe.params))
-    frozen = attrs.evolve(
-        recipe,
-        params={k: freeze(v) if k.lower() in used else v for k, v in recipe.params.items()},
-        start=tuple(map_values(step, freeze) for step in recipe.start),
-        steps=tuple(map_values(step, freeze) for step in recipe.steps),
-    )
+    used = names_used(recipe.all_steps, recipe.params)
+    params = {k: freeze(v) if k.lower() in used else v for k, v in recipe.params.items()}
+    frozen = map_top_steps(attrs.evolve(recipe, params=params), lambda s: map_values(s, freeze))
     return None if frozen == recipe else validated(frozen)

@@ -1,1 +1,1 @@
-"""From TOML tables to steps."""
+"""Parsing TOML tables into steps."""

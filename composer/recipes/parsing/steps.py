@@ -1,4 +1,4 @@
-"""The grammar of steps: from TOML tables to `Step`s."""
+"""The grammar of steps, which turns TOML tables into `Step`s."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 
 from composer.documents import known_keys
 from composer.equations.vocabulary import CONDITION, ROLES
-from composer.errors import InputError, shown, suggest
+from composer.errors import InputError, shown, spellings, suggest
 from composer.plugins import BUILT_IN_PREFIX, built_in_operator, known_operator
 from composer.recipes.parsing import equations
 from composer.recipes.run_conditions import read_for
@@ -38,20 +38,20 @@ _FILE_KEYS = ("params", "drop", "extends", "description", "max_iterations", "max
 
 
 def default_start(place: str) -> tuple[Step, ...]:
+    """Return the start of a recipe that gives none. Its operators are always the built-in ones."""
     names = ("sample_uniform", "evaluate", "keep_best")
-    return tuple(
-        Step("op", f"{place}, start", name, operator=built_in_operator(name)) for name in names
-    )
+    return tuple(Step("op", f"{place}, start", n, operator=built_in_operator(n)) for n in names)
 
 
 def too_many_steps(place: str) -> InputError:
+    """Return the error for a recipe that expands to more than `MAX_STEPS` steps."""
     return InputError(
         f"{place}: expands past {MAX_STEPS:,} steps. Write `repeat = n` in place of copies."
     )
 
 
 def plain(value: Any) -> Any:
-    """A private copy of a value, with NumPy's and tuples made into what TOML would give."""
+    """Return a deep copy of a value in TOML's types, without NumPy's types or tuples."""
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     if isinstance(value, Mapping):
@@ -59,14 +59,15 @@ def plain(value: Any) -> Any:
     return [plain(item) for item in value] if isinstance(value, list | tuple) else value
 
 
-def text(value: Any, what: str, place: str) -> str:
+def read_name(value: Any, what: str, place: str) -> str:
+    """Return a name without the spaces around it, and refuse anything but a non-empty string."""
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"{place}: {what} is {shown(value)}. Give a name in quotes.")
     return value.strip()
 
 
 def parse_steps(tables: Any, place: str, parent: str = "steps") -> tuple[Step, ...]:
-    """`place` ends where a step's number goes, as in 'my.toml, step '."""
+    """Parse a list of steps. `place` ends where a step's number goes, as in 'my.toml, step '."""
     tables = [tables] if isinstance(tables, Mapping) else tables
     if not isinstance(tables, list | tuple) or not tables:
         raise InputError(
@@ -79,72 +80,81 @@ def parse_steps(tables: Any, place: str, parent: str = "steps") -> tuple[Step, .
 
 
 def parse_start(tables: Any, place: str) -> tuple[Step, ...]:
+    """Parse a start: a list of steps, or the word "islands"."""
     is_founding = isinstance(tables, str) and tables.strip().lower() == "islands"
     return FOUNDING if is_founding else parse_steps(tables, place)
 
 
 def parse_step(table: Any, path: str, parent: str = "steps") -> Step:
+    """Parse one step. `path` is its place without its stage, and `parent` the kind around it."""
     if isinstance(table, list | tuple):
         table = {"steps": table}
     if isinstance(table, str) and parent == "islands":
         table = {"from": table}
     if not isinstance(table, Mapping):
         raise InputError(f'{path}: {shown(table)} is no step. Write a table: {{ op = "..." }}.')
-    spelled = {str(key).strip().lower(): str(key).strip() for key in table}
-    table = known_keys(table, spelled, path)
+    table = known_keys(table, spellings(str(key).strip() for key in table), path)
     if "params" in table and "op" not in table and (parent == "islands" or "refine" in table):
         raise InputError(f'{path}: "params" belongs to the file. Set these in with = {{ ... }}.')
     if stray := next((key for key in _FILE_KEYS if key in table and "op" not in table), None):
         raise InputError(f'{path}: "{stray}" belongs to the file. Move it above the first [table].')
-    stage = text(table.pop("stage"), "stage", path) if "stage" in table else None
+    stage = read_name(table.pop("stage"), "stage", path) if "stage" in table else None
     place = f'{path} (stage "{stage}")' if stage else path
-    branch = _branch_fields(table, path, place, parent)
+    branch = _pop_branch_fields(table, path, place, parent)
     if "for" in table and parent != CONDITION:
         branch["only_for"] = read_for(plain(table.pop("for")), place)
     if parent == "islands":
-        return attrs.evolve(_population(table, path, place), stage=stage, **branch)
+        return attrs.evolve(_parse_population(table, path, place), stage=stage, **branch)
 
     if parent == CONDITION and CONDITION in table and "op" not in table:
         return equations.as_equation(Step("op", place, stage=stage), CONDITION, plain(table))
     kind = next((kind for kind in COMPANIONS if kind in table), None)
     if kind is None:
         hints = [suggest(key, COMPANIONS) for key in table]
-        hint = next((hint for hint in hints if hint.startswith("Did")), "")
+        hint = next((hint for hint in hints if hint.startswith("Did")), "Add one.")
         raise InputError(
             f"{place}: a step needs one of {', '.join(COMPANIONS)}; "
-            f"this has {', '.join(map(shown, table)) or 'no key'}. {hint or 'Add one.'}"
+            f"this has {', '.join(map(shown, table)) or 'no key'}. {hint}"
         )
     step = Step(kind, place, stage=stage, **branch)
     if kind == "op":
-        name = text(table.pop("op"), "op", place).lower()
-        head = name.removeprefix(BUILT_IN_PREFIX)
-        operator = known_operator(name) if head == name else built_in_operator(head)
+        name = read_name(table.pop("op"), "op", place).lower()
+        operator = known_operator(name)
+        # An unknown name keeps its prefix for the error, which comes only if the step is kept.
+        head = name.removeprefix(BUILT_IN_PREFIX) if operator else name
         return attrs.evolve(step, head=head, settings=plain(table), operator=operator)
-    around = table.keys() & {"every", "each"} if kind in ("every", "each", *ROLES) else ()
-    if around and "steps" not in table and len(table.keys() & COMPANIONS) > 1:
+    wrappers = table.keys() & {"every", "each"} if kind in ("every", "each", *ROLES) else ()
+    if wrappers and "steps" not in table and len(table.keys() & COMPANIONS) > 1:
         raise InputError(
-            f"{place}: `{min(around)}` has nothing to run. Put the rest in steps = [{{ ... }}]."
+            f"{place}: `{min(wrappers)}` has nothing to run. Put the rest in steps = [{{ ... }}]."
         )
     if kind in ROLES:
         return equations.as_equation(step, kind, plain(table))
-    table = known_keys(table, (kind, *COMPANIONS[kind]), place)
+    return _parse_block(step, known_keys(table, (kind, *COMPANIONS[kind]), place), path)
+
+
+def _parse_block(step: Step, table: dict[str, Any], path: str) -> Step:
+    """Fill in a step that holds or borrows other steps, from a table whose keys are checked."""
+    kind, place = step.kind, step.place
     if kind in ("use", "from"):
-        used = text(table.pop("use"), "use", place) if "use" in table else None
+        used = read_name(table.pop("use"), "use", place) if "use" in table else None
         return attrs.evolve(step, kind="use", head=used, settings=plain(table))
+    head = table.pop(kind)
     if kind in (*BRANCHING, "steps", "islands"):
-        children = parse_steps(table.pop(kind), f"{path}.", kind)
+        children = parse_steps(head, f"{path}.", kind)
         return attrs.evolve(step, children=children, settings=plain(table))
     if kind == "refine":
         search = {key: table.pop(key) for key in _POPULATION_KEYS if key in table}
-        head, children = plain(table.pop(kind)), (_population(search, path, place),)
-        return attrs.evolve(step, head=head, settings=plain(table), children=children)
-    if "steps" not in table and kind not in ENDING:
+        children = (_parse_population(search, path, place),)
+    elif "steps" in table:
+        children = parse_steps(table.pop("steps"), f"{path}.")
+    elif kind in ENDING:
+        children = ()
+    else:
         raise InputError(f"{place}: `{kind}` has nothing to run. Add steps = [...].")
-    children = parse_steps(table.pop("steps"), f"{path}.") if "steps" in table else ()
     if kind not in CONDITIONAL:
-        head = plain(table.pop(kind))
-        return attrs.evolve(step, head=head, settings=plain(table), children=children)
-    test = {CONDITION: table[kind]} if equations.is_text(table[kind]) else table[kind]
+        return attrs.evolve(step, head=plain(head), settings=plain(table), children=children)
+    test = {CONDITION: head} if equations.is_text(head) else head
     condition = parse_step(test, f"{place}, condition", CONDITION)
     if condition.kind != "op":
         raise InputError(
@@ -153,8 +163,8 @@ def parse_step(table: Any, path: str, parent: str = "steps") -> Step:
     return attrs.evolve(step, condition=condition, children=children)
 
 
-def _population(table: dict[str, Any], path: str, place: str) -> Step:
-    """An island or a local search. An empty start stands for its recipe's, or else the default."""
+def _parse_population(table: dict[str, Any], path: str, place: str) -> Step:
+    """Parse an island or a local search. An empty start stands for its recipe's or the default."""
     size, start = plain(table.pop("population", None)), table.pop("start", True)
     if not table:
         raise InputError(
@@ -170,8 +180,8 @@ def _population(table: dict[str, Any], path: str, place: str) -> Step:
     return attrs.evolve(population, children=body.children if body.kind == "steps" else (body,))
 
 
-def _branch_fields(table: dict[str, Any], path: str, place: str, parent: str) -> dict[str, Any]:
-    """Take out the keys that a step has as a branch of `choose`, a phase or an island."""
+def _pop_branch_fields(table: dict[str, Any], path: str, place: str, parent: str) -> dict[str, Any]:
+    """Remove the keys of a branch of `choose`, a phase or an island, and return them as fields."""
     fields: dict[str, Any] = {}
     if WEIGHT_KEY.get(parent) in table:
         fields["weight"] = plain(table.pop(WEIGHT_KEY[parent]))

@@ -1,0 +1,124 @@
+"""What each operator does to the trials, and the trials that it must find when it is called."""
+
+from typing import NamedTuple
+
+from composer.errors import InputError
+from composer.recipes.binding import operator_of
+from composer.recipes.checks.arrays import Bound
+from composer.recipes.steps import Step
+from operators.common.bounds import Rule, repair
+from operators.core.parameters import measure
+from operators.declaring.effects import Effect
+
+_PROPOSE = "Put a step that proposes trials before it, such as mutate_rand or copy_members."
+
+
+class Trials(NamedTuple):
+    """What is known of the trials between two steps, whichever way a run got there."""
+
+    pending: int = 0
+    """The most trials that can be waiting to be evaluated."""
+    evaluated: int = 0
+    """The most evaluated trials that can be waiting for a selection."""
+    populated: bool = True
+    """Whether there are sure to be members."""
+    out_of_bounds: bool = False
+    """Whether a pending trial may be outside the bounds."""
+    moves: frozenset[int] = frozenset()
+    """The steps, by `id`, that may have proposed a pending trial by moving a particle."""
+    varied: bool = False
+    """Whether a pending trial may differ from its parent."""
+
+    def merge(self, other: "Trials") -> "Trials":
+        """Return what is known where two ways through the recipe meet."""
+        return Trials(
+            max(self.pending, other.pending),
+            max(self.evaluated, other.evaluated),
+            self.populated and other.populated,
+            self.out_of_bounds or other.out_of_bounds,
+            self.moves | other.moves,
+            self.varied or other.varied,
+        )
+
+
+class TrialTracker:
+    """A record of the trials that can reach each call of one population. Steps go by `id`.
+
+    `sizes` holds "dim" and the largest "population". `positions` are the columns of that type.
+    """
+
+    def __init__(self, bound: Bound, sizes: dict[str, int], positions: frozenset[str]) -> None:
+        self.bound, self.sizes, self.positions = bound, sizes, positions
+        self.in_start = False
+        self.last_proposer = ""
+        self.only_moves = True
+        self.repaired: set[int] = set()
+        self.unclipped: set[int] = set()
+        self.moves_at: dict[int, frozenset[int]] = {}
+        """For each `evaluate` that a particle's move can reach, the steps that make such moves."""
+        self.openers, self.unvaried = set(bound), set(bound)
+
+    def refuse_pending(self, trials: Trials, what: str) -> None:
+        """Refuse any pending trials. `what` says where, and what would lose them."""
+        if trials.pending:
+            raise InputError(
+                f"{what} before the trials of {self.last_proposer} are evaluated. "
+                'Put { op = "evaluate" } between them.'
+            )
+
+    def follow(self, step: Step, trials: Trials, members: int) -> Trials:
+        """Check a call with this many active members, and return the trials after it."""
+        if trials.varied:
+            self.unvaried.discard(id(step))
+        if trials.pending:
+            self.openers.discard(id(step))
+        # The operator of `evaluate` is `repair` too.
+        if step.operator is repair and self.bound[id(step)]["bounds"] != Rule.CLIP:
+            self.unclipped |= trials.moves
+        if step.head == "evaluate":
+            return self.evaluate(step, trials)
+        return self.operator(step, trials, members)
+
+    def evaluate(self, step: Step, trials: Trials) -> Trials:
+        """Follow an `evaluate`, after which no trial is pending."""
+        if not trials.pending:
+            raise InputError(f"{step.place}: there are no trials to evaluate. {_PROPOSE}")
+        if trials.out_of_bounds:
+            self.repaired.add(id(step))
+        if trials.moves:
+            self.moves_at[id(step)] = trials.moves.union(self.moves_at.get(id(step), ()))
+        return Trials(0, trials.evaluated + trials.pending, trials.populated)
+
+    def operator(self, step: Step, trials: Trials, members: int) -> Trials:
+        """Follow any other call, by its operator's effects."""
+        pending, evaluated, populated, out_of_bounds, moves, varied = trials
+        operator, what = operator_of(step), f"{step.place}: {step.head}"
+        effects = operator.effects
+        if effects & (Effect.READS_EVALUATED | Effect.CLEARS_TRIALS):
+            self.refuse_pending(trials, f"{what} runs")
+        if Effect.READS_EVALUATED in effects and not evaluated:
+            raise InputError(
+                f"{what} needs evaluated trials, and there are none here. "
+                'Put it after { op = "evaluate" } and before any other selection.'
+            )
+        if Effect.CLEARS_TRIALS in effects:
+            if evaluated and Effect.READS_EVALUATED not in effects:
+                raise InputError(f"{what} would throw the trials away. Put a selection before it.")
+            evaluated = 0
+            populated |= Effect.REARRANGES in effects
+        if Effect.PROPOSES in effects:
+            if operator.proposes == "population":
+                pending += members
+            else:
+                pending += measure(operator.proposes, {**self.bound[id(step)], **self.sizes})
+            self.last_proposer = f"{step.head} ({step.place})"
+            if any(p.kind == "column" and p.column in self.positions for p in operator.parameters):
+                moves |= {id(step)}
+            elif not self.in_start:
+                self.only_moves = False
+        if Effect.CHANGES_PENDING in effects and not pending:
+            raise InputError(f"{what} has no unevaluated trials to change. {_PROPOSE}")
+        if pending and operator.may_change_trials:
+            out_of_bounds |= not operator.clips
+            varied |= not effects & (Effect.PROPOSES_COPIES | Effect.MIXES_WITH_PARENTS)
+        return Trials(pending, evaluated, populated, out_of_bounds, moves, varied)
