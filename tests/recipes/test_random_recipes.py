@@ -1,10 +1,8 @@
 """Any recipe at all is refused clearly or keeps the guarantees."""
 
-import contextlib
-
 import attrs
 import pytest
-from hypothesis import event, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import EVALUATE, RECIPES
 
@@ -138,46 +136,57 @@ ROUNDS = st.builds(
         ),
         max_size=2,
     ),
-    having(Effect.CLEARS_TRIALS),
+    having(Effect.CLEARS_TRIALS | Effect.READS_EVALUATED),
 )
 BORROWED = st.sampled_from(STAGES).map(lambda pair: {"from": pair[0], "use": pair[1], "with": {}})
 WHOLE = st.sampled_from(RECIPES).map(lambda name: {"from": name, "with": {}})
-STEPS = st.recursive(
-    st.one_of(ROUNDS, WHOLE, ROUNDS.map(list), BORROWED | calls(bool)), nested, max_leaves=4
-)
-
-
-@settings(max_examples=3 * settings().max_examples)
-@given(st.lists(STEPS, min_size=1, max_size=2), st.integers(1, 12), st.sampled_from(CASES))
-def test_a_random_recipe_is_refused_or_keeps_the_guarantees(steps, population, case):
-    refused_or_sound(steps, population, case)
-
-
+# Without `builds`, `one_of` would count each operator as a branch, and seldom pick a round.
+LONE = st.builds(dict, BORROWED | calls(bool))
+STEPS = st.recursive(st.one_of(ROUNDS, WHOLE, ROUNDS.map(list), LONE), nested, max_leaves=4)
 HYBRIDS = hybrids(st.recursive(ROUNDS | WHOLE, lambda s: hybrids(s) | nested(s), max_leaves=3))
 
 
-@settings(max_examples=3 * settings().max_examples)
-@given(
-    st.lists(HYBRIDS | nested(HYBRIDS), min_size=1, max_size=2),
-    st.integers(4, 12),
-    st.sampled_from(CASES),
-)
-def test_a_random_hybrid_is_refused_or_keeps_the_guarantees(steps, population, case):
-    refused_or_sound(steps, population, case)
+def share_passing(trial, examples, *strategies):
+    """Tries `examples` times Hypothesis's usual number, and returns the share that gave True."""
+    outcomes = []
+
+    @settings(max_examples=examples * settings().max_examples)
+    @given(st.tuples(*strategies))
+    def record(arguments):
+        outcomes.append(trial(*arguments))
+
+    record()
+    return sum(outcomes) / len(outcomes)
 
 
-def refused_or_sound(steps, population, case):
+def runs_to_its_end(steps, population, case):
+    """Whether the recipe ran. It must be refused clearly, or else keep the guarantees."""
     try:
         recipe = load_recipe({"params": {"population": population}, "step": steps})
     except InputError as error:
-        event("refused")
         assert str(error).startswith(("recipe", *RECIPES)) and ". " in str(error)
-        return
-    event("run")
+        return False
     try:
         check_case(recipe, attrs.evolve(case, population=None, budget=min(case.budget, 400)))
     except InputError as error:
         assert "stops evaluating" in str(error) or "members, and there are" in str(error)
+        return False
+    return True
+
+
+# About a third run. The bound is lower, since Hypothesis's examples come in similar groups.
+def test_a_random_recipe_is_refused_or_keeps_the_guarantees_and_a_fifth_run():
+    steps = st.lists(STEPS, min_size=1, max_size=2)
+    cases = st.sampled_from(CASES)
+    share = share_passing(runs_to_its_end, 3, steps, st.integers(1, 12), cases)
+    assert share >= 1 / 5
+
+
+def test_a_random_hybrid_is_refused_or_keeps_the_guarantees_and_a_fifth_run():
+    steps = st.lists(HYBRIDS | nested(HYBRIDS), min_size=1, max_size=2)
+    cases = st.sampled_from(CASES)
+    share = share_passing(runs_to_its_end, 3, steps, st.integers(4, 12), cases)
+    assert share >= 1 / 5
 
 
 WORDS = st.sampled_from(
@@ -216,8 +225,17 @@ JUNK = st.recursive(
 )
 
 
-@settings(max_examples=5 * settings().max_examples)
-@given(st.dictionaries(st.sampled_from([*LAYER_KEYS, "variants", "ablations"]), JUNK, max_size=2))
-def test_any_toml_loads_and_can_be_written_out_or_raises_input_error(table):
-    with contextlib.suppress(InputError):
-        assert load_recipe({"extends": "de", **table}).to_toml().startswith("format = 1")
+def loads_and_is_written_out(table):
+    try:
+        recipe = load_recipe({"extends": "de", **table})
+    except InputError:
+        return False
+    assert recipe.to_toml().startswith("format = 1")
+    return True
+
+
+def test_any_toml_raises_input_error_or_can_be_written_out_and_some_loads():
+    keys = st.sampled_from([*LAYER_KEYS, "variants", "ablations"])
+    tables = st.dictionaries(keys, JUNK, max_size=2)
+    share = share_passing(loads_and_is_written_out, 5, tables)
+    assert share >= 1 / 50
