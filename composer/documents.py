@@ -114,9 +114,7 @@ def as_list(value: Any) -> Sequence[Any]:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def known_keys(
-    table: object, allowed: Iterable[str], place: str, noun: str = "key"
-) -> dict[str, Any]:
+def known_keys(table: Any, allowed: Iterable[str], place: str, noun: str = "key") -> dict[str, Any]:
     """Return the table with its keys spelled as in `allowed`, and refuse any other key.
 
     Letter case is ignored. `noun` is what the error calls a key.

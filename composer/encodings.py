@@ -3,12 +3,6 @@
 import codecs
 import re
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # For each East Asian code page, the ranges of codes of its punctuation and its common characters.
 _EAST_ASIAN = {
     "cp932": [(0x8140, 0x879F), (0x889F, 0x9872)],
@@ -31,9 +25,10 @@ _MIN_VALID_PER_STRAY = 2
 
 def decode(raw: bytes) -> tuple[str, str | None]:
     """Return the text, and the name of its encoding if that had to be guessed."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if raw.startswith(mark):
-            return raw.decode(encoding), None
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return raw.decode("utf-32"), None
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16"), None
     if raw[:2].count(0) == 1 and len(raw) > 1:
         return raw.decode("utf-16-le" if raw[0] else "utf-16-be"), None
     try:
@@ -94,16 +89,15 @@ def _reads_naturally(raw: bytes, encoding: str) -> bool:
         for low, high in _EAST_ASIAN[encoding]
     )
     # A Western apostrophe and the letter after it can look like one character.
-    has_evidence = max(map(len, words), default=0) > 1 or (
-        _LONE_CHARACTER.search(raw) is not None and all(code[-1] > 0x7F for code in codes)
-    )
+    stands_alone = bool(_LONE_CHARACTER.search(raw)) and all(code[-1] > 0x7F for code in codes)
+    has_evidence = stands_alone or any(len(word) > 1 for word in words)
     return has_evidence and common >= _MIN_COMMON_SHARE * len(codes)
 
 
 def _likeliest(raw: bytes, encodings: list[str]) -> str:
     """Return the one of these encodings that chardet picks, or else the first."""
-    first = encodings[0]
-    if len(encodings) == 1:
+    first, *others = encodings
+    if not others:
         return first
     import chardet
 

@@ -24,9 +24,7 @@ ENTRY_POINTS = "metacomposer.operators"
 BUILT_IN_PREFIX = "composer."
 
 # The folders of `operators` that hold no operators. Each of the others is a family.
-_INFRASTRUCTURE = tuple(
-    f"operators.{name}" for name in ("core", "introspection", "compiler", "declaring")
-)
+_INFRASTRUCTURE = ("core", "introspection", "compiler", "declaring")
 
 _PREFERRED: ContextVar[Mapping[str, Operator]] = ContextVar("preferred")
 # The source and the module of each plugin file that has been run.
@@ -39,7 +37,7 @@ _warn_once = functools.cache(warn)
 def load_built_in() -> None:
     """Import every module of every family, which registers their operators."""
     for family in pkgutil.iter_modules(operators.__path__, "operators."):
-        if family.ispkg and family.name not in _INFRASTRUCTURE:
+        if family.ispkg and family.name.removeprefix("operators.") not in _INFRASTRUCTURE:
             folder = importlib.import_module(family.name).__path__
             for module in pkgutil.walk_packages(folder, f"{family.name}."):
                 importlib.import_module(module.name)
@@ -60,10 +58,8 @@ def _load_installed() -> tuple[str, ...]:
         try:
             point.load()
         except Exception as error:
-            failures.append(
-                f'the installed plugin "{point.name}" ({point.value}) failed to load: {error!r}. '
-                "Fix or uninstall it."
-            )
+            plugin = f'the installed plugin "{point.name}" ({point.value})'
+            failures.append(f"{plugin} failed to load: {error!r}. Fix or uninstall it.")
     USERS_OPERATORS.update(declared)
     return tuple(failures)
 

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import os
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeGuard
@@ -25,6 +25,7 @@ from composer.recipes.values import lowered, names_in
 from operators.declaring.declaration import Operator
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Recipe
+Params = Mapping[str, Any] | None
 
 DEFAULT_POPULATION = 50
 _FILE_KEYS = ("format", "extends", "ablations", "variants", *LAYER_KEYS)
@@ -103,9 +104,7 @@ def load_recipe(
     return take_recipe(source, params, folder=folder)
 
 
-def take_recipe(
-    source: Source, params: Mapping[str, Any] | None = None, *, folder: Path | None = None
-) -> Recipe:
+def take_recipe(source: Source, params: Params = None, *, folder: Path | None = None) -> Recipe:
     """Read a recipe that a user has passed to be run, and issue the warnings that are new."""
     recipe = read_recipe(source, params, folder=folder)
     if isinstance(source, Recipe):
@@ -139,9 +138,7 @@ def _is_built_in(source: Source) -> TypeGuard[str]:
     return isinstance(source, str) and source.partition(":")[0].lower() in _built_in_files()
 
 
-def read_recipe(
-    source: Source, params: Mapping[str, Any] | None = None, *, folder: Path | None = None
-) -> Recipe:
+def read_recipe(source: Source, params: Params = None, *, folder: Path | None = None) -> Recipe:
     """Read and check a recipe without warnings: one that was loaded before, or no user wrote."""
     if isinstance(source, Recipe):
         return source if params in (None, {}) else _with_params(source, params)
@@ -152,7 +149,7 @@ def read_recipe(
     return _users_recipe(source, params, folder or Path())
 
 
-def _users_recipe(source: Any, params: Mapping[str, Any] | None, folder: Path) -> Recipe:
+def _users_recipe(source: Any, params: Params, folder: Path) -> Recipe:
     """Read a user's recipe. If it fits only the former design of a recipe, build it on that."""
 
     def read(loader: _Loader) -> Recipe:
@@ -189,22 +186,20 @@ def variant_of(recipe: Recipe, variant: str) -> Recipe:
             found = _Loader().from_table(origin.document, origin.name, asked, origin.folder)
         return _with_params(found, origin.params)
 
+    def is_unchanged() -> bool:
+        with contextlib.suppress(InputError):
+            return read() == recipe
+        return False
+
     # A plain name means a user's operator, unless that was declared after the recipe was loaded.
     for operators in (users_operators(recipe), recipe.operators()):
         for designs in (contextlib.nullcontext, former_recipes):
             with preferring(operators), designs():
-                if _reads_as(read, recipe):
+                if is_unchanged():
                     return read(variant)
     raise InputError(
         f"{recipe.name}: a file that it builds on has changed since it was loaded. Load it again."
     )
-
-
-def _reads_as(read: Callable[[], Recipe], recipe: Recipe) -> bool:
-    try:
-        return read() == recipe
-    except InputError:
-        return False
 
 
 def _operators_for(folder: Path) -> contextlib.AbstractContextManager[None]:
@@ -217,7 +212,7 @@ def _built_in(source: str) -> Recipe:
     return _Loader().from_name(source, BUILT_IN, "")
 
 
-def _with_params(recipe: Recipe, params: Mapping[str, Any] | None) -> Recipe:
+def _with_params(recipe: Recipe, params: Params) -> Recipe:
     """Return the recipe, validated, with these values for its parameters.
 
     Calls with the same values get the same object, and so reuse its programs.
@@ -282,7 +277,7 @@ def _locate(source: str, folder: Path, place: str) -> tuple[Path, str, list[str]
 def _mentioned(table: Mapping[str, Any]) -> set[str]:
     """Return every word in a table, in lower case, that could name a parameter."""
     table = plain(table)
-    return {*names_in(table), *words_in_equations(table)}
+    return names_in(table).union(words_in_equations(table))
 
 
 class _Loader:

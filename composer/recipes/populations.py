@@ -52,24 +52,18 @@ def _addressed(step: Step, address: str, size: Any, params: Mapping[str, Any]) -
         numbers = enumerate(steps, 1)
         return tuple(_addressed(each, f"{prefix}{part}{n}", size, params) for n, each in numbers)
 
-    start, condition = step.start, step.condition
-    if start == FOUNDING and founders_of(step) is None:
-        start = default_start(step.place)
+    if step.start == FOUNDING and founders_of(step) is None:
+        step = attrs.evolve(step, start=default_start(step.place))
+    if step.start:
+        step = attrs.evolve(step, start=numbered(step.start, "start."))
+    if step.condition:
+        condition = _addressed(step.condition, f"{prefix}condition", size, params)
+        step = attrs.evolve(step, condition=condition)
     if step.kind == "steps" and len(step.children) == 1:
         # Wrapping a step does not change its address.
         children: tuple[Step, ...] = (_addressed(step.children[0], address, size, params),)
     else:
         children = numbered(step.children)
-    if condition:
-        condition = _addressed(condition, f"{prefix}condition", size, params)
-    if start:
-        start = numbered(start, "start.")
-    step = attrs.evolve(
-        step,
-        address=address,
-        children=children,
-        condition=condition,
-        start=start,
-        population=own_size if start is not None or is_population else None,
-    )
+    population = own_size if is_population or step.start is not None else None
+    step = attrs.evolve(step, address=address, children=children, population=population)
     return with_meanings(step, params) if is_population else step

@@ -131,9 +131,8 @@ class _Names:
                 continue
             self.change(name, allowed=Range(max(old.low, wanted.low), min(old.high, wanted.high)))
             start = self.starts[name]
-            fits = not isinstance(start, str) and all(
-                wanted.low <= end <= wanted.high for end in as_list(start)
-            )
+            ends = as_list(start)
+            fits = not isinstance(start, str) and all(wanted.low <= x <= wanted.high for x in ends)
             if not fits and name not in self.operators_columns:
                 raise InputError(
                     f'{step.place}: "{parameter.name}" must be {describe(wanted)}, and column '
@@ -191,9 +190,8 @@ class _Names:
         meanings = self.meanings()
         leaders = leaders_memory([meaning.leaders for meaning in meanings])
         known = {name: (self.variables[name], self.starts[name]) for name in self.variables}
-        return {
-            id(step): formula_of(
-                equation, meaning, list(self.parameters_of(step, equation)), known, leaders
-            )
-            for (step, equation), meaning in zip(self.equations, meanings, strict=True)
-        }
+        formulas = {}
+        for (step, equation), meaning in zip(self.equations, meanings, strict=True):
+            parameters = list(self.parameters_of(step, equation))
+            formulas[id(step)] = formula_of(equation, meaning, parameters, known, leaders)
+        return formulas

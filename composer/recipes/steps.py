@@ -17,6 +17,8 @@ CONDITIONAL = ("if", "while", *ENDING)
 WEIGHT_KEY = {"choose": "chance", "phases": "share", "islands": "share"}
 # The kinds whose head is a value, which may name a parameter.
 VALUED = ("repeat", "on", "each", "every", "refine")
+# A step's other fields that hold one value each.
+_VALUE_FIELDS = ("weight", "population", "min_evaluations")
 # The tables that declare what equations keep, and what an entry of each is.
 DECLARING = {"columns": "column", "memory": "memory"}
 
@@ -75,8 +77,7 @@ class Step:
         """Return this step with the keys that `other` has as a branch of `choose` or a phase."""
         if self.kind == "population":
             return self
-        keys = ("weight", "start", "population", "min_evaluations")
-        return attrs.evolve(self, **{key: getattr(other, key) for key in keys})
+        return attrs.evolve(self, **{key: getattr(other, key) for key in ("start", *_VALUE_FIELDS)})
 
     def without_branch_keys(self) -> "Step":
         """Return this step without the keys that it has as a branch of `choose` or a phase."""
@@ -84,14 +85,12 @@ class Step:
 
     def to_dict(self, weight_key: str = "") -> dict[str, Any]:
         """Return the step as a recipe's table. `weight_key` is its parent's word for a weight."""
-        common = {
-            "stage": self.stage or None,
-            "for": dict(self.only_for) or None,
-            weight_key: self.weight,
-            "population": self.population,
-            "min_evaluations": self.min_evaluations,
-        }
-        table = {key: value for key, value in common.items() if value is not None}
+        table: dict[str, Any] = {"stage": self.stage} if self.stage else {}
+        if self.only_for:
+            table["for"] = dict(self.only_for)
+        for field in _VALUE_FIELDS:
+            if (value := getattr(self, field)) is not None:
+                table[weight_key if field == "weight" else field] = value
         if self.start is not None:
             table["start"] = written_start(self.start)
         if self.equation:
@@ -222,16 +221,12 @@ def first_islands(steps: Sequence[Step]) -> Step | None:
 
 def map_values(step: Step, change: Callable[[Any], Any]) -> Step:
     """Return the step with `change` applied to each value written in it or below it."""
-    changed = attrs.evolve(
-        step,
-        head=change(step.head) if step.kind in VALUED else step.head,
-        settings={key: change(value) for key, value in step.settings.items()},
-        weight=change(step.weight),
-        population=change(step.population),
-        min_evaluations=change(step.min_evaluations),
-        only_for={key: change(value) for key, value in step.only_for.items()},
-    )
-    return map_below(changed, lambda inner: map_values(inner, change))
+    fields = {field: change(getattr(step, field)) for field in _VALUE_FIELDS}
+    if step.kind in VALUED:
+        fields["head"] = change(step.head)
+    for field in ("settings", "only_for"):
+        fields[field] = {key: change(value) for key, value in getattr(step, field).items()}
+    return map_below(attrs.evolve(step, **fields), lambda inner: map_values(inner, change))
 
 
 def _values_of(step: Step) -> list[Any]:
@@ -242,11 +237,9 @@ def _values_of(step: Step) -> list[Any]:
 def names_used(steps: Sequence[Step], params: Mapping[str, Any], also: Any = None) -> set[str]:
     """Return the parameters, in lower case, that the steps or `also` name, even through others."""
     values = {name.lower(): value for name, value in params.items()}
-    waiting = list(names_in([also, *map(_values_of, walk(steps))]))
+    waiting = names_in([also, *(v for step in walk(steps) for v in _values_of(step) if v)])
     used: set[str] = set()
-    while waiting:
-        name = waiting.pop()
-        if name in values and name not in used:
-            used.add(name)
-            waiting += names_in(values[name])
+    while waiting := (waiting & values.keys()) - used:
+        used |= waiting
+        waiting = names_in([values[name] for name in waiting])
     return used

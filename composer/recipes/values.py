@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -46,17 +46,11 @@ def lowered(names: Iterable[str]) -> set[str]:
     return set(map(str.lower, names))
 
 
-def names_in(value: Any) -> Iterator[str]:
-    """Yield the strings in a value that could name a parameter, in lower case."""
-    if isinstance(value, str):
-        yield value.lower()
-    elif isinstance(value, list):
-        for item in filter(None, value):
-            yield from names_in(item)
-    elif isinstance(value, Mapping):
-        for key, item in value.items():
-            if key.lower() != "column":
-                yield from names_in(item)
+def names_in(value: Any) -> set[str]:
+    """Return the strings in a value that could name a parameter, in lower case."""
+    names: list[str] = []
+    map_names(value, names.append)
+    return lowered(names)
 
 
 def map_names(value: Any, change: Callable[[str], Any]) -> Any:

@@ -1,7 +1,7 @@
 """The columns and memory that a population's steps declare, checked against each other."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
@@ -45,9 +45,7 @@ def declared_arrays(calls: list[Step], bound: Bound, sizes: Mapping[str, int]) -
     `sizes` holds the most that "dim", "population" and "trials" can be.
     """
     columns: dict[str, Column] = {}
-    of_trials: set[str] = set()
     shared: dict[str, tuple[Memory, tuple[int, ...]]] = {}
-    leaders = {}
     words = (sizes["population"] + sizes["trials"]) * (sizes["dim"] + 8)
     for step in calls:
         for parameter in operator_of(step).parameters:
@@ -56,8 +54,6 @@ def declared_arrays(calls: list[Step], bound: Bound, sizes: Mapping[str, int]) -
                 column = Column(declared.per_variable, declared.start)
                 if (first := columns.setdefault(parameter.column, column)) != column:
                     raise _clash(step, parameter.column, column, first)
-                if isinstance(declared, TrialColumn):
-                    of_trials.add(parameter.column)
             elif parameter.kind == "memory":
                 shape = shape_of(declared, {"constraints": 0, **bound[id(step)], **sizes})
                 if not (declared.shared and name in shared):
@@ -65,19 +61,20 @@ def declared_arrays(calls: list[Step], bound: Bound, sizes: Mapping[str, int]) -
                 own = declared, shape
                 if declared.shared and shared.setdefault(name, own) != own:
                     raise _clash(step, name, declared, shared[name][0])
-                if name in (LEADERS, LEDGER):
-                    leaders[name] = parameter
     for step in calls:
         for value in bound[id(step)].values():
             if isinstance(value, ColumnName):
                 _check_column_exists(value.name, columns, step)
-    return Arrays(columns, frozenset(of_trials), positions_in(calls), (*leaders.values(),), words)
-
-
-def positions_in(calls: Iterable[Step]) -> frozenset[str]:
-    """Return the names of the columns that these calls declare as a `Position`."""
     parameters = (parameter for step in calls for parameter in operator_of(step).parameters)
-    return frozenset(p.column for p in parameters if isinstance(p.declared, Position))
+    leaders = {p.name: p for p in parameters if p.name in (LEADERS, LEDGER)}
+    of_trials, positions = columns_of(calls, TrialColumn), columns_of(calls, Position)
+    return Arrays(columns, of_trials, positions, tuple(leaders.values()), words)
+
+
+def columns_of(calls: list[Step], kind: type) -> frozenset[str]:
+    """Return the names of the columns that these calls declare with this class."""
+    parameters = (parameter for step in calls for parameter in operator_of(step).parameters)
+    return frozenset(p.column for p in parameters if isinstance(p.declared, kind))
 
 
 def _check_column_exists(name: str, columns: Mapping[str, Column], step: Step) -> None:

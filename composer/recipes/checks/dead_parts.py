@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from composer.plugins import operators_by_name
 from composer.recipes.binding import operator_of, search_of
-from composer.recipes.checks.flow import Needs
+from composer.recipes.checks.needs import Needs
 from composer.recipes.formula import Formula
 from composer.recipes.steps import Step, of_kind, walk_own
 from composer.recipes.values import ColumnName, Values
@@ -154,7 +154,7 @@ def _misplaced(needs: Needs, is_root: bool) -> Iterator[str]:
     """Yield a message for each crossover, restart plan or shrinking that has nothing to act on."""
     for step in of_kind(needs.steps, "op"):
         effects, prefix = operator_of(step).effects, f"{step.place}: {step.head} does nothing here"
-        if Effect.MIXES_WITH_PARENTS in effects and id(step) in needs.unvaried:
+        if Effect.MIXES_WITH_PARENTS in effects and id(step) not in needs.varied:
             yield (
                 f"{prefix}, since the trials are still copies of their parents. Put it after a "
                 "mutation, or cross the trials with each other by cross_blend."
@@ -172,8 +172,7 @@ def _wasted_at_restarts(steps: list[Step]) -> Iterator[str]:
         for step in reversed(list(walk_own(restart.children))):
             if step.head == "evaluate" or step.kind in ("islands", "refine"):
                 break
-            changes = Effect.PROPOSES | Effect.REARRANGES
-            if step.kind == "op" and operator_of(step).effects & changes:
+            if step.operator and step.operator.effects & (Effect.PROPOSES | Effect.REARRANGES):
                 yield (
                     f"{step.place}: {step.head} does nothing here, since the restart that follows "
                     "drops all members and trials. Move it out of the restart's steps."

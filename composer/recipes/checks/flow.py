@@ -5,14 +5,13 @@ This module follows the blocks and the number of members. `trials.py` follows ea
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence, Set
-
-import attrs
+from collections.abc import Iterator, Sequence
 
 from composer.errors import InputError
 from composer.recipes import binding
 from composer.recipes.binding import operator_of
-from composer.recipes.checks.arrays import Arrays, Bound, declared_arrays, positions_in
+from composer.recipes.checks.arrays import columns_of, declared_arrays
+from composer.recipes.checks.needs import Needs
 from composer.recipes.checks.trials import Trials, TrialTracker
 from composer.recipes.model import Recipe
 from composer.recipes.parsing.steps import MAX_STEPS, too_many_steps
@@ -20,60 +19,16 @@ from composer.recipes.populations import founders_of, outline
 from composer.recipes.run_conditions import without_excluded
 from composer.recipes.steps import Step, of_kind, own_steps, walk
 from composer.recipes.values import ColumnName, Drawn, Values
-from operators.core.parameters import PopulationSize
+from operators.core.parameters import PopulationSize, Position
 from operators.declaring.effects import Effect
 
 _SUBSETS = "`on`, `choose` or `each`"
 
 
-@attrs.frozen
-class Needs:
-    """What one population needs in a run. Steps are known by their `id`."""
-
-    population: Step
-    steps: list[Step]
-    """All the population's own steps, those of the start first."""
-    bound: Bound
-    sizes: dict[int, int]
-    """The number of members that it starts with, and that each phase with a start does."""
-    members: int
-    """The most members that it can have at once."""
-    fewest: int
-    """The fewest members that it can have."""
-    trials: int
-    """The most trials that can exist at once."""
-    repaired: Set[int]
-    """Each `evaluate` that a trial outside the bounds could reach."""
-    moving: Set[int]
-    """Each `evaluate` that a particle's move could reach."""
-    unclipped: Set[int]
-    """The moves that must leave their trials to another repair rule than clipping."""
-    openers: Set[int]
-    """The calls at which no trial is ever pending."""
-    only_moves: bool
-    """Whether particles' moves are all that proposes trials in its iterations."""
-    unvaried: Set[int]
-    """The calls whose pending trials are always exact copies of their parents."""
-    arrays: Arrays
-    inner: dict[int, "Needs"]
-    """The needs of its subpopulations: its islands and local searches."""
-
-    @property
-    def relaxes(self) -> bool:
-        """Whether one of the population's own steps relaxes the constraints."""
-        return any(Effect.RANKS in operator_of(step).effects for step in of_kind(self.steps, "op"))
-
-    def walk(self) -> Iterator["Needs"]:
-        """Yield these needs, and those of every subpopulation below."""
-        yield self
-        for inner in self.inner.values():
-            yield from inner.walk()
-
-
 def analyse(recipe: Recipe, dim: int, excluded: frozenset[str] = frozenset()) -> Needs:
     """Check a recipe for `dim` variables, without the steps at the `excluded` addresses."""
     root = without_excluded(outline(recipe), excluded) if excluded else outline(recipe)
-    return _Flow(root, Values(recipe.params, dim), math.inf, itertools.count()).needs()
+    return _Flow(root, Values(recipe.params, dim), math.inf, itertools.count()).follow()
 
 
 class _Flow:
@@ -86,59 +41,43 @@ class _Flow:
 
     def __init__(self, population: Step, values: Values, limit: float, visits: Iterator[int]):
         self.population, self.values, self.visits = population, values, visits
-        self.steps = own_steps(population)
-        self.calls = calls = of_kind(self.steps, "op")
+        steps = own_steps(population)
+        calls = of_kind(steps, "op")
         self.bound = {id(step): binding.bind(step, values) for step in calls}
         self.inner = {
-            id(inner): _Flow(inner, values, self.limit_within(step, limit), visits).needs()
-            for step in of_kind(self.steps, "islands", "refine")
+            id(inner): _Flow(inner, values, self.limit_within(step, limit), visits).follow()
+            for step in of_kind(steps, "islands", "refine")
             for inner in step.children
         }
         limit = max([limit, 1, *(operator_of(step).least for step in calls)])
-        starts = [population, *(step for step in self.steps if step.start)]
-        self.sizes = {id(step): self.size_of(step, limit) for step in starts}
-        later_sizes = (size for step in calls for size in self.sizes_set_by(step))
-        self.capacity = max(*self.sizes.values(), *later_sizes, 1)
-        self.lengths = {"dim": values.dim, "population": self.capacity}
-        self.tracker = TrialTracker(self.bound, self.lengths, positions_in(calls))
-        self.most_trials = 1
+        starts = [population, *(step for step in steps if step.start)]
+        sizes = {id(step): self.size_of(step, limit) for step in starts}
+        most = max(*sizes.values(), *(n for step in calls for n in self.sizes_set_by(step)), 1)
+        self.needs = Needs(population, steps, self.bound, self.inner, sizes, most, fewest=most)
+        self.needs.openers.update(self.bound)  # Until a pending trial reaches one.
+        self.tracker = TrialTracker(self.needs, values.dim, columns_of(calls, Position))
         self.subset_depth = self.phases_depth = 0
         self.phase: Step | None = None
         """The population or the phase whose start made the current members."""
-        self.fewest = self.fewest_in_phase = self.capacity
+        self.fewest_in_phase = most
         self.neediest: Step | None = None
         """The call of this phase that needs the most members."""
 
-    def needs(self) -> Needs:
+    def follow(self) -> Needs:
         """Follow the start and one iteration, and return what was found."""
-        population, tracker = self.population, self.tracker
+        population, needs = self.population, self.needs
         self.start(population)
-        end = self.sequence(population.children, Trials(), self.capacity)
+        end = self.sequence(population.children, Trials(), needs.members)
         if not any(step.head == "evaluate" for step in walk(population.children)):
             raise InputError(
                 f"{population.place}: no step evaluates anything. "
                 'Add { op = "evaluate" } after the steps that propose trials.'
             )
-        tracker.refuse_pending(end, f"{population.place}: the iteration ends")
-        after_unclipped = {s for s, moves in tracker.moves_at.items() if moves & tracker.unclipped}
-        lengths = self.lengths | {"trials": self.most_trials}
-        return Needs(
-            population=population,
-            steps=self.steps,
-            bound=self.bound,
-            sizes=self.sizes,
-            members=self.capacity,
-            fewest=self.fewest,
-            trials=self.most_trials,
-            repaired=tracker.repaired | after_unclipped,
-            moving=set(tracker.moves_at),
-            unclipped=tracker.unclipped,
-            openers=tracker.openers,
-            only_moves=tracker.only_moves,
-            unvaried=tracker.unvaried,
-            arrays=declared_arrays(self.calls, self.bound, lengths),
-            inner=self.inner,
-        )
+        self.tracker.refuse_pending(end, f"{population.place}: the iteration ends")
+        needs.repaired |= {step for step, moves in needs.moving.items() if moves & needs.unclipped}
+        sizes = self.tracker.sizes | {"trials": needs.trials}
+        needs.arrays = declared_arrays(of_kind(needs.steps, "op"), needs.bound, sizes)
+        return needs
 
     def limit_within(self, step: Step, limit: float) -> float:
         """Return the most members that each subpopulation of a step may start with."""
@@ -163,14 +102,14 @@ class _Flow:
         self.refuse_nested_start(f"{place}: cannot start afresh")
         if phase is not self.phase:
             self.phase, self.neediest = phase, None
-            self.fewest_in_phase = self.sizes[id(phase)]
+            self.fewest_in_phase = self.needs.sizes[id(phase)]
             if founders:
                 self.fewest_in_phase = sum(self.inner[id(s)].fewest for s in founders.children)
-            self.fewest = min(self.fewest, self.fewest_in_phase)
+            self.needs.fewest = min(self.needs.fewest, self.fewest_in_phase)
         if founders:
             return Trials()
         self.tracker.in_start = True
-        end = self.sequence(phase.start or (), Trials(populated=False), self.capacity)
+        end = self.sequence(phase.start or (), Trials(populated=False), self.needs.members)
         self.tracker.in_start = False
         self.tracker.refuse_pending(end, f"{place}: the start ends")
         if not end.populated:
@@ -187,7 +126,7 @@ class _Flow:
             if next(self.visits) > 5 * MAX_STEPS:
                 raise too_many_steps(self.population.place)
             trials = self.step(step, trials, members)
-            self.most_trials = max(self.most_trials, trials.pending + trials.evaluated)
+            self.needs.trials = max(self.needs.trials, trials.pending + trials.evaluated)
         return trials
 
     def step(self, step: Step, trials: Trials, members: int) -> Trials:
@@ -316,7 +255,7 @@ class _Flow:
     def check_size(self, step: Step) -> None:
         """Refuse a phase whose population can be smaller than one of its calls needs."""
         self.fewest_in_phase = min([self.fewest_in_phase, *self.sizes_set_by(step)])
-        self.fewest = min(self.fewest, self.fewest_in_phase)
+        self.needs.fewest = min(self.needs.fewest, self.fewest_in_phase)
         if self.neediest is None or operator_of(step).least > operator_of(self.neediest).least:
             self.neediest = step
         least = operator_of(self.neediest).least

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from composer.errors import InputError
 from composer.recipes.binding import operator_of
-from composer.recipes.checks.arrays import Bound
+from composer.recipes.checks.needs import Needs
 from composer.recipes.steps import Step
 from operators.common.bounds import Rule, repair
 from operators.core.parameters import measure
@@ -42,21 +42,16 @@ class Trials(NamedTuple):
 
 
 class TrialTracker:
-    """A record of the trials that can reach each call of one population. Steps go by `id`.
+    """A checker of one population's calls, which records in `needs` what trials can reach them.
 
-    `sizes` holds "dim" and the largest "population". `positions` are the columns of that type.
+    `positions` are the columns that hold particles' positions.
     """
 
-    def __init__(self, bound: Bound, sizes: dict[str, int], positions: frozenset[str]) -> None:
-        self.bound, self.sizes, self.positions = bound, sizes, positions
+    def __init__(self, needs: Needs, dim: int, positions: frozenset[str]) -> None:
+        self.needs, self.positions = needs, positions
+        self.sizes = {"dim": dim, "population": needs.members}
         self.in_start = False
         self.last_proposer = ""
-        self.only_moves = True
-        self.repaired: set[int] = set()
-        self.unclipped: set[int] = set()
-        self.moves_at: dict[int, frozenset[int]] = {}
-        """For each `evaluate` that a particle's move can reach, the steps that make such moves."""
-        self.openers, self.unvaried = set(bound), set(bound)
 
     def refuse_pending(self, trials: Trials, what: str) -> None:
         """Refuse any pending trials. `what` says where, and what would lose them."""
@@ -69,12 +64,12 @@ class TrialTracker:
     def follow(self, step: Step, trials: Trials, members: int) -> Trials:
         """Check a call with this many active members, and return the trials after it."""
         if trials.varied:
-            self.unvaried.discard(id(step))
+            self.needs.varied.add(id(step))
         if trials.pending:
-            self.openers.discard(id(step))
+            self.needs.openers.discard(id(step))
         # The operator of `evaluate` is `repair` too.
-        if step.operator is repair and self.bound[id(step)]["bounds"] != Rule.CLIP:
-            self.unclipped |= trials.moves
+        if step.operator is repair and self.needs.bound[id(step)]["bounds"] != Rule.CLIP:
+            self.needs.unclipped |= trials.moves
         if step.head == "evaluate":
             return self.evaluate(step, trials)
         return self.operator(step, trials, members)
@@ -84,9 +79,9 @@ class TrialTracker:
         if not trials.pending:
             raise InputError(f"{step.place}: there are no trials to evaluate. {_PROPOSE}")
         if trials.out_of_bounds:
-            self.repaired.add(id(step))
+            self.needs.repaired.add(id(step))
         if trials.moves:
-            self.moves_at[id(step)] = trials.moves.union(self.moves_at.get(id(step), ()))
+            self.needs.moving.setdefault(id(step), set()).update(trials.moves)
         return Trials(0, trials.evaluated + trials.pending, trials.populated)
 
     def operator(self, step: Step, trials: Trials, members: int) -> Trials:
@@ -110,12 +105,12 @@ class TrialTracker:
             if operator.proposes == "population":
                 pending += members
             else:
-                pending += measure(operator.proposes, {**self.bound[id(step)], **self.sizes})
+                pending += measure(operator.proposes, {**self.needs.bound[id(step)], **self.sizes})
             self.last_proposer = f"{step.head} ({step.place})"
             if any(p.kind == "column" and p.column in self.positions for p in operator.parameters):
                 moves |= {id(step)}
             elif not self.in_start:
-                self.only_moves = False
+                self.needs.only_moves = False
         if Effect.CHANGES_PENDING in effects and not pending:
             raise InputError(f"{what} has no unevaluated trials to change. {_PROPOSE}")
         if pending and operator.may_change_trials:

@@ -5,7 +5,8 @@ import attrs
 from composer.errors import InputError
 from composer.machine import check_memory
 from composer.recipes.checks.dead_parts import dead_parts
-from composer.recipes.checks.flow import Needs, analyse
+from composer.recipes.checks.flow import analyse
+from composer.recipes.checks.needs import Needs
 from composer.recipes.model import Recipe, remembered
 from composer.recipes.populations import left_out_of
 from composer.recipes.run_conditions import Occasion

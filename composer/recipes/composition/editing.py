@@ -69,16 +69,14 @@ def without_stage(recipe: Recipe, *stages: str) -> Recipe | None:
 
 def with_newest_operators(recipe: Recipe) -> Recipe:
     """Return the recipe with the newest definition of each user's operator that it holds."""
-    own = users_operators(recipe)
+    outdated = [held for held in users_operators(recipe) if newest_version(held) is not held]
 
     def renew(step: Step) -> Step:
-        if step.operator in own:
+        if step.operator in outdated:
             return attrs.evolve(step, operator=newest_version(step.operator))
         return step
 
-    if all(newest_version(operator) is operator for operator in own):
-        return recipe
-    return validated(map_steps(recipe, renew))
+    return validated(map_steps(recipe, renew)) if outdated else recipe
 
 
 def without_migration(recipe: Recipe) -> Recipe | None:

@@ -1,0 +1,53 @@
+"""What the analysis of a recipe finds out about each population, for the engine to lay it out."""
+
+from collections.abc import Iterator
+
+import attrs
+
+from composer.recipes.checks.arrays import Arrays, Bound
+from composer.recipes.steps import Step
+from operators.declaring.effects import Effect
+
+
+@attrs.define
+class Needs:
+    """What one population needs in a run. `flow.analyse` fills it in. Steps go by their `id`."""
+
+    population: Step
+    steps: list[Step]
+    """All the population's own steps, those of the start first."""
+    bound: Bound
+    inner: dict[int, "Needs"]
+    """The needs of its subpopulations: its islands and local searches."""
+    sizes: dict[int, int]
+    """The number of members that it starts with, and that each phase with a start does."""
+    members: int
+    """The most members that it can have at once."""
+    fewest: int
+    """The fewest members that it can have."""
+    trials: int = 1
+    """The most trials that can exist at once."""
+    repaired: set[int] = attrs.Factory(set)
+    """Each `evaluate` that a trial outside the bounds could reach."""
+    moving: dict[int, set[int]] = attrs.Factory(dict)
+    """Each `evaluate` that a particle's move could reach, with the steps that make those moves."""
+    unclipped: set[int] = attrs.Factory(set)
+    """The moves that must leave their trials to another repair rule than clipping."""
+    openers: set[int] = attrs.Factory(set)
+    """The calls at which no trial is ever pending."""
+    varied: set[int] = attrs.Factory(set)
+    """The calls at which a pending trial may differ from its parent."""
+    only_moves: bool = True
+    """Whether particles' moves are all that proposes trials in its iterations."""
+    arrays: Arrays = attrs.field(init=False)
+
+    @property
+    def relaxes(self) -> bool:
+        """Whether one of the population's own steps relaxes the constraints."""
+        return any(step.operator and Effect.RANKS in step.operator.effects for step in self.steps)
+
+    def walk(self) -> Iterator["Needs"]:
+        """Yield these needs, and those of every subpopulation below."""
+        yield self
+        for inner in self.inner.values():
+            yield from inner.walk()
