@@ -119,7 +119,7 @@ class Table:
 
     def array(self, name):
         span = self.run.program.storage.saved[name]
-        return self.run.array(name).reshape(span.length, span.pitch)[:, : span.third]
+        return self.run.array(name).reshape(span.length, span.pitch)[:, : span.width]
 
     def column(self, name):
         return self.array(f"column {name}")[: self.state.size]

@@ -1,1 +1,1 @@
-"""From a `Recipe` to a program, a run and its `Result`."""
+"""The engine: it turns a `Recipe` into a program, runs that, and returns a `Result`."""

@@ -1,4 +1,4 @@
-"""Other libraries' numbers, in a form that NumPy reads as they were meant."""
+"""Converting other libraries' numbers to a form that NumPy reads as they were meant."""
 
 import math
 from typing import Any
@@ -9,7 +9,7 @@ _PLAIN = {float, int, np.float64, np.ndarray}
 
 
 def unwrapped(value: Any) -> Any:
-    """A masked or missing element becomes NaN, and a tensor or a Series a list."""
+    """Convert a tensor or a Series to a list, and a masked or missing element to NaN."""
     if type(value) in _PLAIN or isinstance(value, np.generic):
         return value
     if isinstance(value, list | tuple):
@@ -24,7 +24,7 @@ def unwrapped(value: Any) -> Any:
 
 
 def detached(value: Any) -> Any:
-    """The same numbers, safe from a function that writes each answer into one buffer."""
+    """Copy a function's answer, since the function may write its next one to the same buffer."""
     if isinstance(value, float):
         return value
     if isinstance(value, np.ndarray):

@@ -1,4 +1,4 @@
-"""When a run stops, and its seed."""
+"""Reading a run's limits and its seed."""
 
 import math
 import numbers
@@ -11,8 +11,8 @@ import numpy as np
 from composer.errors import InputError, shown
 
 
-def whole_number(value: Any, name: str, least: int) -> int:
-    """Accepts 1e6, as people write budgets."""
+def read_integer(value: Any, name: str, least: int) -> int:
+    """Read an integer of at least `least`. 1e6 is accepted, since budgets are written so."""
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not is_number or not least <= value < math.inf or value != int(value):
         raise InputError(f"{name} is {shown(value)}. Give a whole number, {least} or more.")
@@ -20,18 +20,21 @@ def whole_number(value: Any, name: str, least: int) -> int:
 
 
 def read_seed(seed: Any) -> int:
-    """A drawn seed is small enough for JSON, SQLite and spreadsheets to keep exactly."""
+    """Return the seed as an integer, which is drawn if `seed` is None or a NumPy generator.
+
+    A drawn seed is small enough for JSON, SQLite and spreadsheets to keep exactly.
+    """
     if isinstance(seed, np.random.RandomState):
         return int(seed.randint(2**48, dtype=np.int64))
     if isinstance(seed, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
         return int(np.random.default_rng(seed).integers(2**48))
-    return secrets.randbits(48) if seed is None else whole_number(seed, "seed", 0)
+    return secrets.randbits(48) if seed is None else read_integer(seed, "seed", 0)
 
 
 def _count(name: str, least: int) -> Any:
-    return attrs.field(
-        default=None, converter=lambda v: None if v is None else whole_number(v, name, least)
-    )
+    """An attrs field for an optional integer."""
+    read = attrs.converters.optional(lambda value: read_integer(value, name, least))
+    return attrs.field(default=None, converter=read)
 
 
 def _seconds(value: Any) -> float | None:
@@ -48,6 +51,8 @@ def _target(value: Any) -> float | None:
 
 @attrs.frozen
 class Limits:
+    """The user's criteria for stopping a run. None is no limit."""
+
     max_evaluations: int | None = _count("max_evaluations", 1)
     max_iterations: int | None = _count("max_iterations", 0)
     max_time: float | None = attrs.field(default=None, converter=_seconds)
@@ -56,5 +61,5 @@ class Limits:
 
     @property
     def has_budget(self) -> bool:
-        """A target or a stall may never come, so neither replaces the recipe's own limit."""
+        """Whether a limit replaces the recipe's own. A target or a stall may never be reached."""
         return (self.max_evaluations, self.max_iterations, self.max_time) != (None, None, None)

@@ -1,4 +1,4 @@
-"""What a run gives back."""
+"""`Result`, which a run returns, and `Snapshot`, which a callback is given."""
 
 from typing import Any, NamedTuple
 
@@ -9,17 +9,28 @@ from operators.core.state import Reals
 
 
 class _Fields:
-    """Lets fields be read by name too, as those of SciPy's results can."""
+    """A base class whose fields can be read as a dict's are, like those of SciPy's results."""
 
     __slots__ = ()
 
     def keys(self) -> list[str]:
+        """Return the names of the fields."""
         return list(attrs.fields_dict(type(self)))  # type: ignore[arg-type]
 
     def items(self) -> list[tuple[str, Any]]:
+        """Return a (name, value) pair for each field."""
         return [(name, getattr(self, name)) for name in self.keys()]
 
     def get(self, name: str, default: Any = None) -> Any:
+        """Read a field by its name.
+
+        Args:
+            name: The name of a field or a property.
+            default: What to return if there is none of that name.
+
+        Returns:
+            The field's value, or else `default`.
+        """
         return getattr(self, name) if name in self else default
 
     def __contains__(self, name: object) -> bool:
@@ -35,8 +46,8 @@ class _Fields:
     __iter__ = None
 
 
-class Answer(NamedTuple):
-    """The point that a run stands by. `draws` counts the evaluations of a noisy run's recheck."""
+class Solution(NamedTuple):
+    """The point that a run reports. `draws` counts its re-evaluations, in a noisy run."""
 
     x: Reals
     fun: float
@@ -48,35 +59,53 @@ class Answer(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Result(_Fields):
-    """The outcome of a run, under the field names of SciPy's `OptimizeResult`."""
+    """The outcome of a run, under the field names of SciPy's `OptimizeResult`.
 
+    A field can be read as `result.fun` or as `result["fun"]`.
+
+    Attributes:
+        x: The best point ever evaluated: an array, or a dict if the variables have names.
+        fun: The objective's value at `x`; in a noisy run, the mean of its re-evaluations.
+        nfev: The number of evaluations made.
+        nit: The number of iterations finished.
+        success: Whether the run reached one of its limits holding a feasible point with a finite
+            value.
+        status: 0 on success; 1 if no value was finite; 2 if no point was feasible; 3 if
+            interrupted; 4 if the recipe stopped evaluating; 5 if the run is not over; 6 if an
+            exception ended it.
+        message: Why the run stopped.
+        maxcv: The most by which `x` breaks a constraint.
+        seed: The seed that repeats this run.
+        history: Rows of (evaluations, best value so far), thinned to one in each 5% of evaluations.
+        nfail: The number of evaluations that returned NaN, or whose exception was ignored.
+        constr_nfev: For each constraint, the number of points at which its function was called.
+        stderr: The standard error of `fun` in a noisy run, and otherwise None.
+
+    Example:
+        >>> import composer
+        >>> result = composer.minimize(
+        ...     lambda x: x @ x, [(-5, 5)] * 2, recipe="de", seed=1, max_evaluations=500
+        ... )
+        >>> result.success, result["nfev"], result.x.shape
+        (True, 500, (2,))
+        >>> result.message
+        'Used all 500 evaluations (max_evaluations).'
+    """
+
+    # The bounds decide between an array and a dict, and a union would make every caller test which.
     x: Any
-    """The best point ever evaluated: an array, or a dict if the variables have names."""
     fun: float
-    """Its value; in a noisy run, the mean of its evaluations after the search."""
     nfev: int
-    """Evaluations made."""
     nit: int
-    """Iterations finished."""
     success: bool
-    """Whether the run reached one of its stops holding a feasible point with a finite value."""
     status: int
-    """0 on success; 1 if no value was finite; 2 if no point was feasible; 3 if interrupted;
-    4 if the recipe stopped evaluating; 5 if the run is not over; 6 if an exception ended it."""
     message: str
-    """Why the run stopped."""
     maxcv: float
-    """The most by which `x` breaks a constraint."""
     seed: int
-    """The seed that repeats this run."""
     history: Reals = attrs.field(repr=False)
-    """Rows of (evaluations, best value so far), thinned to one in each 5% of evaluations."""
     nfail: int = 0
-    """The evaluations that gave NaN, or whose exception was passed over."""
     constr_nfev: list[int] = attrs.field(factory=list)
-    """For each constraint, the number of points at which its function was called."""
     stderr: float | None = None
-    """In a noisy run, the standard error of `fun`."""
 
     @property
     def constr_violation(self) -> float:
@@ -89,7 +118,7 @@ class Result(_Fields):
         return self.status == 3
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields as plain Python numbers and lists."""
+        """Return the fields as a dict of plain Python numbers and lists."""
         history = [[int(count), value] for count, value in self.history.tolist()]
         x = dict(self.x) if isinstance(self.x, dict) else self.x.tolist()
         return dict(self.items()) | {"x": x, "history": history}
@@ -97,15 +126,29 @@ class Result(_Fields):
 
 @attrs.frozen(eq=False)
 class Snapshot(_Fields):
-    """What a callback sees after each iteration. The arrays are copies."""
+    """The state of a run that a callback is given after each iteration. The arrays are copies.
+
+    Attributes:
+        x: The best point so far: an array, or a dict if the variables have names.
+        fun: The objective's value at `x`.
+        nfev: The number of evaluations made.
+        nit: The number of iterations finished.
+        population: The members' points: an array with a row for each, or a list of dicts.
+        population_energies: The objective's value for each member, under SciPy's name.
+
+    Example:
+        >>> import composer
+        >>> seen = []
+        >>> result = composer.minimize(
+        ...     lambda x: x @ x, [(-5, 5)] * 2, recipe="de", max_iterations=3, callback=seen.append
+        ... )
+        >>> [snapshot.nit for snapshot in seen], seen[-1].fun == result.fun
+        ([1, 2, 3], True)
+    """
 
     x: Any
-    """The best point so far."""
     fun: float
-    """Its value."""
     nfev: int
     nit: int
     population: Any
-    """The members' points: a row each, or a dict each."""
     population_energies: Reals
-    """Their values, under SciPy's name."""

@@ -9,19 +9,22 @@ from composer.engine.conversion import unwrapped
 from composer.errors import InputError, shown
 from operators.core.state import Reals
 
+Names = tuple[str, ...]
 _BOUNDS = "Give a (low, high) pair for each variable, or a scipy.optimize.Bounds."
 
 
 @attrs.frozen(eq=False)
 class Space:
+    """The variables of a problem: their bounds as the user gave them, and their kinds."""
+
     low: Reals
     high: Reals
-    whole: np.ndarray | None = None
+    is_integer: np.ndarray | None = None
     """Which variables are integers; None if none is."""
-    logs: np.ndarray | None = None
-    """Which are searched by their logarithms; None if none is."""
-    names: tuple[str, ...] = ()
-    """What messages call them, if not by their numbers."""
+    is_log: np.ndarray | None = None
+    """Which variables are searched by their logarithms; None if none is."""
+    names: Names = ()
+    """What messages call the variables, if not by their numbers."""
 
     @property
     def dim(self) -> int:
@@ -31,53 +34,54 @@ class Space:
     def movable(self) -> np.ndarray:
         """Which variables can move by any amount."""
         free = self.high > self.low
-        return free if self.whole is None else free & ~self.whole
+        return free if self.is_integer is None else free & ~self.is_integer
 
-    def ends(self) -> tuple[Reals, Reals]:
-        """The least and the most that the objective can be given."""
-        if self.whole is None:
+    def value_bounds(self) -> tuple[Reals, Reals]:
+        """The lowest and highest value of each variable that the objective can be given."""
+        if self.is_integer is None:
             return self.low, self.high
-        low = np.where(self.whole, np.ceil(self.low), self.low)
-        return low, np.where(self.whole, np.floor(self.high), self.high)
+        low = np.where(self.is_integer, np.ceil(self.low), self.low)
+        return low, np.where(self.is_integer, np.floor(self.high), self.high)
 
-    def widened(self) -> tuple[Reals, Reals]:
-        """The box that operators see, in which each integer owns an equal stretch."""
-        low, high = self.ends()
-        if self.whole is not None:
-            low = np.where(self.whole, low - 0.5, low)
-            high = np.where(self.whole, high + 0.5, high)
-        return self.searched(low), self.searched(high)
+    def search_bounds(self) -> tuple[Reals, Reals]:
+        """The bounds that operators see, within which each integer has an interval of width 1."""
+        low, high = self.value_bounds()
+        if self.is_integer is not None:
+            low = np.where(self.is_integer, low - 0.5, low)
+            high = np.where(self.is_integer, high + 0.5, high)
+        return self.encode(low), self.encode(high)
 
-    def searched(self, points: Reals) -> Reals:
-        """The points as operators would see them."""
-        return points if self.logs is None else np.log(points, out=points.copy(), where=self.logs)
+    def encode(self, points: Reals) -> Reals:
+        """Convert the objective's points to the rows that operators search."""
+        is_log = self.is_log
+        return points if is_log is None else np.log(points, out=points.copy(), where=is_log)
 
 
-def _floats(value: Any, what: str, mend: str) -> Reals:
+def _floats(value: Any, what: str, fix: str) -> Reals:
+    """Convert the user's `what` to an array of floats, or raise an error that suggests `fix`."""
     try:
         return np.array(unwrapped(value), dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{what} is {shown(value)}. {mend}") from None
+        raise InputError(f"{what} is {shown(value)}. {fix}") from None
 
 
-def _first(mask: np.ndarray) -> int:
-    return int(np.flatnonzero(mask)[0])
-
-
-def _called(j: int, names: tuple[str, ...]) -> str:
+def _label(j: int | np.intp, names: Names) -> str:
+    """What messages call variable `j`."""
     return f"variable {shown(names[j]) if names else j}"
 
 
 def read_space(
-    bounds: Any, integrality: Any = None, dim: int | None = None, names: tuple[str, ...] = ()
+    bounds: Any, integrality: Any = None, dim: int | None = None, names: Names = ()
 ) -> Space:
-    """`dim`, where it is known, spreads a `Bounds` of two plain numbers over every variable."""
+    """Check the user's bounds and integrality, and return them as a `Space`.
+
+    `dim`, where it is known, spreads a `Bounds` of two plain numbers over every variable.
+    """
     if bounds is None:
         raise InputError(f"bounds are missing. {_BOUNDS}")
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):
-        pairs = _floats(
-            np.broadcast_arrays(*np.atleast_1d(bounds.lb, bounds.ub)), "bounds", _BOUNDS
-        ).T
+        limits = np.broadcast_arrays(*np.atleast_1d(bounds.lb, bounds.ub))
+        pairs = _floats(limits, "bounds", _BOUNDS).T
         pairs = np.repeat(pairs, dim, axis=0) if dim and len(pairs) == 1 else pairs
     else:
         pairs = _floats(list(bounds) if isinstance(bounds, zip) else bounds, "bounds", _BOUNDS)
@@ -90,42 +94,40 @@ def read_space(
     return Space(low, high, _read_integrality(integrality, low, high, names), names=names)
 
 
-def _refuse_box(low: Reals, high: Reals, names: tuple[str, ...]) -> None:
+def _refuse_box(low: Reals, high: Reals, names: Names) -> None:
+    """Raise an error that names the first fault in these bounds."""
     with np.errstate(all="ignore"):
+        is_finite = np.isfinite(low) & np.isfinite(high)
         faults = {
-            "The search needs a finite box: give two numbers.": ~(
-                np.isfinite(low) & np.isfinite(high)
-            ),
+            "The search needs a finite box: give two numbers.": ~is_finite,
             "Put the lower bound first.": low > high,
             "Their distance overflows: narrow them.": ~(high - low <= 1.78e308),
         }
-    mend, mask = next((mend, mask) for mend, mask in faults.items() if mask.any())
-    j = _first(mask)
+    fix, mask = next((fix, mask) for fix, mask in faults.items() if mask.any())
+    j = mask.argmax()
     pair = f"({low[j]:g}, {high[j]:g})".replace("nan", "None or NaN")
-    raise InputError(f"bounds of {_called(j, names)} are {pair}. {mend}")
+    raise InputError(f"bounds of {_label(j, names)} are {pair}. {fix}")
 
 
-def _read_integrality(
-    integrality: Any, low: Reals, high: Reals, names: tuple[str, ...]
-) -> np.ndarray | None:
-    if integrality is None:
+def _read_integrality(given: Any, low: Reals, high: Reals, names: Names) -> np.ndarray | None:
+    """Return which variables are integers, or None if none is."""
+    if given is None:
         return None
-    mend = f"Give True or False for each of the {len(low)} variables."
-    flags = _floats(integrality, "integrality", mend)
+    fix = f"Give True or False for each of the {len(low)} variables."
+    flags = _floats(given, "integrality", fix)
     if flags.shape not in ((), low.shape) or not np.isin(flags, (0, 1)).all():
-        raise InputError(f"integrality is {shown(integrality)}. {mend}")
-    whole = np.broadcast_to(flags != 0, low.shape)
-    if (empty := whole & (np.ceil(low) > np.floor(high))).any():
-        j = _first(empty)
+        raise InputError(f"integrality is {shown(given)}. {fix}")
+    is_integer = np.broadcast_to(flags != 0, low.shape)
+    if (empty := is_integer & (np.ceil(low) > np.floor(high))).any():
+        j = empty.argmax()
         raise InputError(
-            f"{_called(j, names)} is an integer, but none lies in ({low[j]:g}, {high[j]:g}). "
+            f"{_label(j, names)} is an integer, but none lies in ({low[j]:g}, {high[j]:g}). "
             "Widen them."
         )
-    if (huge := whole & (np.maximum(abs(low), abs(high)) >= 2**52)).any():
-        raise InputError(
-            f"integer {_called(_first(huge), names)} has a bound past 2**52. Narrow it."
-        )
-    return whole if whole.any() else None
+    if (huge := is_integer & (np.maximum(abs(low), abs(high)) >= 2**52)).any():
+        label = _label(huge.argmax(), names)
+        raise InputError(f"integer {label} has a bound past 2**52. Narrow it.")
+    return is_integer if is_integer.any() else None
 
 
 def width_of(x0: Any) -> int | None:
@@ -138,17 +140,17 @@ def width_of(x0: Any) -> int | None:
 
 
 def read_points(x0: Any, space: Space) -> Reals:
-    """`x0` as rows; there are none if it is None."""
+    """Check `x0`, and return it as rows. There are none if it is None."""
     if x0 is None:
         return np.empty((0, space.dim))
-    mend = f"Give a point of {space.dim} numbers, or a list of such points."
-    points = np.atleast_2d(_floats(x0, "x0", mend))
+    fix = f"Give a point of {space.dim} numbers, or a list of such points."
+    points = np.atleast_2d(_floats(x0, "x0", fix))
     if points.ndim != 2 or points.shape[1] != space.dim:
-        raise InputError(f"x0 has shape {np.shape(unwrapped(x0))}. {mend}")
+        raise InputError(f"x0 has shape {np.shape(unwrapped(x0))}. {fix}")
     if (outside := ~((points >= space.low) & (points <= space.high))).any():
         k, j = np.argwhere(outside)[0]
         raise InputError(
-            f"x0: {_called(j, space.names)} of point {k} is {points[k, j]:g}, outside its "
+            f"x0: {_label(j, space.names)} of point {k} is {points[k, j]:g}, outside its "
             f"bounds ({space.low[j]:g}, {space.high[j]:g}). Move it inside, or widen them."
         )
     return points

@@ -22,14 +22,14 @@ class Shape(NamedTuple):
     constraints: int | None = None
     """The number of the constraints' values that are known so far; None with no constraints."""
     equalities: int = 0
-    """How many of them the trials are projected onto."""
+    """How many of those values the trials are projected onto."""
     entries: int = 0
     """How many entries of the linear constraints' matrices are not zero."""
     screened: bool = False
-    """Whether any constraint is linear, or keeps points from the objective."""
+    """Whether any constraint is linear, or has `keep_feasible` set."""
 
     def conditions(self, evaluations: float) -> Occasion:
-        """What a step's `for` can test, in a run with this budget."""
+        """The run conditions that a step's `for` can test, in a run with this budget."""
         constrained = self.constraints is not None
         return Occasion(self.dim, evaluations, constrained, self.integers, self.noisy)
 
@@ -51,12 +51,12 @@ class Specification:
     @property
     def shape(self) -> Shape:
         space, constraints = self.space, self.constraints
-        shape = Shape(space.dim, space.whole is not None, space.logs is not None, self.noisy)
+        shape = Shape(space.dim, space.is_integer is not None, space.is_log is not None, self.noisy)
         if constraints is None:
             return shape
         return shape._replace(
             constraints=len(constraints.low),
             equalities=int(constraints.projected.sum()),
             entries=len(constraints.matrix.entries),
-            screened=bool(constraints.kept.any() or constraints.linear.any()),
+            screened=bool(constraints.keep_feasible.any() or constraints.linear.any()),
         )

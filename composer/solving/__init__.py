@@ -1,1 +1,1 @@
-"""What a user's problem meets: `minimize`, `Optimizer`, objectives and constraints."""
+"""Solving a user's problem: `minimize`, `Optimizer`, objectives and constraints."""

@@ -11,23 +11,29 @@ from composer.errors import InputError, shown, warn
 from composer.solving.job import Job
 
 # The time between two saves, as a multiple of the time that the last took, and at most.
-_PATIENCE, _LONGEST_SECONDS = 30, 30.0
+_INTERVAL_FACTOR, _LONGEST_SECONDS = 30, 30.0
 
 
-class Keeper:
+class Checkpointer:
+    """Keeps one checkpoint file up to date. `stored` is what the file first held, if anything."""
+
     def __init__(self, path: Any) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f'checkpoint is {shown(path)}. Give a path, such as "run.npz".')
         # The objective may change the working folder.
-        self.path, self.due = Path(path).expanduser().absolute(), 0.0
+        self.path = Path(path).expanduser().absolute()
+        self.due = 0.0
         if not self.path.parent.is_dir():
             raise InputError(f"checkpoint: there is no folder {self.path.parent}. Make it first.")
         # An empty file holds nothing to lose, and is what a temporary file is at first.
         data = read_file(self.path) if self.path.exists() else b""
         self.stored = Checkpoint(data, str(path)) if data else None
 
-    def vouch(self, job: Job, identity: str) -> None:
-        """A mended simulator must be able to carry on, so another objective is not refused."""
+    def warn_if_objective_changed(self, job: Job, identity: str) -> None:
+        """Warn if the user's functions differ from those that the stored run began with.
+
+        They are not refused, since a run must be able to carry on once its simulator is fixed.
+        """
         if self.stored and job.identity not in ("", identity):
             warn(
                 f"{self.stored.place}: the objective, its args or the constraints have changed "
@@ -41,8 +47,8 @@ class Keeper:
         return time.monotonic() >= self.due
 
     def save(self, job: Job) -> None:
-        """The run must be waiting for values, or be over."""
+        """Write the checkpoint, and set when the next is due. The run must be waiting or over."""
         began = time.monotonic()
         write_atomically(self.path, job.to_bytes())
         ended = time.monotonic()
-        self.due = ended + min(_PATIENCE * (ended - began), _LONGEST_SECONDS)
+        self.due = ended + min(_INTERVAL_FACTOR * (ended - began), _LONGEST_SECONDS)

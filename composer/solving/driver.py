@@ -1,4 +1,4 @@
-"""Driving a job to its end, however that comes."""
+"""The loop that runs a job to its end, whether that is a limit, Ctrl-C or an exception."""
 
 import contextlib
 from collections.abc import Callable
@@ -11,100 +11,92 @@ from composer.engine.result import Result, Snapshot
 from composer.engine.running.run import Run
 from composer.engine.steps.executor import DONE, PREPARED, Signal
 from composer.errors import shown, warn
-from composer.solving.checkpointer import Keeper
-from composer.solving.evaluators.planning import Plan, plan_calls
-from composer.solving.job import Job
+from composer.solving.checkpointer import Checkpointer
+from composer.solving.evaluators.planning import Plan
+from composer.solving.job import OVER, Job
 
-# Each is shown the run at first, and whenever it comes back to Python: for progress and plots.
-ONLOOKERS: ContextVar[tuple[Callable[[Run], None], ...]] = ContextVar("onlookers", default=())
+# Functions that are shown the run at first, and whenever it returns to Python: progress and plots.
+OBSERVERS: ContextVar[tuple[Callable[[Run], None], ...]] = ContextVar("observers", default=())
 Callback = Callable[[Snapshot], Any]
-_NEEDS_VALUES, _ITERATED, _OVER = map(
-    int, (Signal.NEEDS_VALUES, Signal.ITERATED, Signal.EVALUATIONS)
-)
-
-
-def drive(
-    job: Job,
-    fun: Any,
-    args: tuple[Any, ...],
-    vectorized: bool,
-    callback: Callback | None,
-    workers: Any = 1,
-    keeper: Keeper | None = None,
-    elapsed: int = 0,
-) -> Result:
-    plan = plan_calls(job, fun, args, vectorized, workers, keeper is not None)
-    with contextlib.closing(plan.source):
-        return Driver(job, plan, keeper).drive(callback, elapsed)
+# Plain integers compare faster than members of an enumeration.
+_NEEDS_VALUES, _ITERATED = int(Signal.NEEDS_VALUES), int(Signal.ITERATED)
 
 
 class Driver:
     """Advances a job and gets its values, as a plan says."""
 
-    def __init__(self, job: Job, plan: Plan, keeper: Keeper | None = None) -> None:
-        self.job, self.source, self.loop, self.keeper = job, plan.source, plan.loop, keeper
+    def __init__(self, job: Job, plan: Plan, checkpointer: Checkpointer | None = None) -> None:
+        self.job, self.checkpointer = job, checkpointer
+        self.evaluator, self.loop = plan.evaluator, plan.loop
         job.compiled_preparation = plan.preparation
         job.run.state.whole_batches = plan.whole_batches
         job.run.state.direct = plan.direct
         if plan.direct:
-            job.run.marks[:] = DONE
+            job.run.trial_status[:] = DONE
         self.is_timed = job.run.limits.max_time is not None
 
-    def drive(self, callback: Callback | None, elapsed: int) -> Result:
-        job, run, onlookers = self.job, self.job.run, ONLOOKERS.get()
-        ONLOOKERS.set(())  # An objective may call `minimize` itself.
-        for onlooker in onlookers:
-            onlooker(run)
+    def drive(self, callback: Callback | None, elapsed: int = 0) -> Result:
+        """Run the job to its end, and close the evaluator. It has run for `elapsed` nanoseconds."""
+        with contextlib.closing(self.evaluator):
+            return self._drive(callback, elapsed)
+
+    def _drive(self, callback: Callback | None, elapsed: int) -> Result:
+        job, run, observers = self.job, self.job.run, OBSERVERS.get()
+        OBSERVERS.set(())  # An objective may call `minimize` itself.
+        for observer in observers:
+            observer(run)
         run.state.reports_iterations = run.state.reports_iterations or callback is not None
         run.start_clock(elapsed)
         try:
             if self.loop and run.state.batch_status == PREPARED:
-                job.measure_for(np.inf)  # A checkpoint may hold trials that lack constraints.
-            while (signal := self.step()) < _OVER:
-                for onlooker in onlookers:
-                    onlooker(run)
+                # A checkpoint may hold trials that lack constraints.
+                job.call_constraints_for(np.inf)
+            while (signal := self.step()) < OVER:
+                for observer in observers:
+                    observer(run)
                 if signal == _ITERATED and callback is not None and run.state.nit:
                     self._call_back(callback)
-            if self.keeper:
-                self.keeper.save(job)
+            if self.checkpointer:
+                self.checkpointer.save(job)
         except KeyboardInterrupt:
-            self._wind_up(Signal.INTERRUPT)
+            self._stop_early(Signal.INTERRUPT)
         except BaseException as error:
-            self._wind_up(Signal.RAISED)
+            self._stop_early(Signal.RAISED)
             _attach(error, job.result())
             raise
         return job.result()
 
     def step(self) -> int:
         """Advance the run, evaluate some of the trials that then wait, and return the signal."""
-        job, is_due = self.job, self.keeper is not None and self.keeper.is_due
+        job = self.job
+        is_due = self.checkpointer is not None and self.checkpointer.is_due
         if is_due or not self.loop:
             if (signal := job.advance()) != _NEEDS_VALUES:
                 return signal
-            if self.keeper and is_due:
-                self.keeper.save(job)
+            if self.checkpointer and is_due:
+                self.checkpointer.save(job)
         if self.loop:
-            signal = job.past(self.loop())
+            signal = job.continue_after(self.loop())
             is_waiting = self.is_timed and job.run.state.batch_status == PREPARED
         else:
             job.prepare(self.is_timed)
-            if self.is_timed and job.is_late:
+            if self.is_timed and job.is_out_of_time:
                 self._time_out()
                 return _NEEDS_VALUES
-            if not job.measure_some():
-                self.source.serve()
-            signal, is_waiting = _NEEDS_VALUES, not job.settle()
+            if not job.call_some_constraints():
+                self.evaluator.evaluate()
+            signal = _NEEDS_VALUES
+            is_waiting = not job.hand_over()
         if self.is_timed and is_waiting and job.time_left <= 0:
             self._time_out()
         return signal
 
     def _time_out(self) -> None:
-        """Calls that are under way are waited for. A run makes at least one."""
-        job, state = self.job, self.job.run.state
-        self.source.drain(hurried=False)
-        job.measure_for(0.0)
-        if state.nfev + state.uncounted or (job.marks >= DONE).any():
-            job.run.stop(Signal.TIME)
+        """Stop at `max_time`, after the calls that are under way. A run makes at least one."""
+        self.evaluator.drain(hurried=False)
+        self.job.call_constraints_for(0.0)
+        if self.job.run.has_results or (self.job.waiting_status >= DONE).any():
+            self.job.run.stop(Signal.TIME)
 
     def _call_back(self, callback: Callback) -> None:
         try:
@@ -119,20 +111,20 @@ class Driver:
                     "the run. Return None to go on, or True to stop."
                 )
 
-    def _wind_up(self, reason: Signal) -> None:
-        """Take in all finished work, and leave a checkpoint from which the run goes on."""
+    def _stop_early(self, reason: Signal) -> None:
+        """Stop after an exception: record finished work, and leave a checkpoint to go on from."""
         job, run = self.job, self.job.run
         if run.state.batch_status == PREPARED and not run.state.told:
             # Whatever else goes wrong, the first exception is the one to report.
             with contextlib.suppress(BaseException):
-                self.source.drain(hurried=reason == Signal.INTERRUPT)
+                self.evaluator.drain(hurried=reason == Signal.INTERRUPT)
             with contextlib.suppress(BaseException):
-                job.measure_for(0.3)
-        if self.keeper and not run.is_broken:
+                job.call_constraints_for(0.3)
+        if self.checkpointer and not run.is_broken:
             try:
-                while (signal := job.advance()) != _NEEDS_VALUES and signal < _OVER:
+                while (signal := job.advance()) != _NEEDS_VALUES and signal < OVER:
                     pass
-                self.keeper.save(job)
+                self.checkpointer.save(job)
             except Exception as failure:
                 warn(f"The checkpoint could not be brought up to date ({failure}).")
         # Even if the run had just ended, the caller must learn what has happened.
@@ -141,14 +133,15 @@ class Driver:
 
 
 def _attach(error: BaseException, result: Result) -> None:
-    """An exception that has a `result` of its own keeps it. The note still shows the best point."""
+    """Give an exception the run's result, and a note of the best point.
+
+    An exception that has a `result` of its own keeps it.
+    """
     is_free = isinstance(getattr(error, "result", result), Result)
     with contextlib.suppress(AttributeError):
         if is_free:
             error.result = result  # type: ignore[attr-defined]
         if result.nfev:
-            x = result.to_dict()["x"]
-            where = "this exception's `result`" if is_free else f"at {x}"
-            error.add_note(
-                f"The best of {result.nfev:,} evaluations, {result.fun:.6g}, is {where}."
-            )
+            where = "this exception's `result`" if is_free else f"at {result.to_dict()['x']}"
+            best = f"The best of {result.nfev:,} evaluations, {result.fun:.6g},"
+            error.add_note(f"{best} is {where}.")

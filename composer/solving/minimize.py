@@ -1,6 +1,5 @@
 """`minimize`: set a run up, and drive it to its end."""
 
-import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,10 +10,11 @@ from composer.engine.result import Result, Snapshot
 from composer.errors import InputError, naming_keywords, shown
 from composer.problems.model import Problem
 from composer.recipes.loading import Source, take_recipe
-from composer.solving.checkpointer import Keeper
-from composer.solving.driver import drive
-from composer.solving.evaluators.planning import read_workers
-from composer.solving.setup import Calling, new_job
+from composer.solving.checkpointer import Checkpointer
+from composer.solving.driver import Driver
+from composer.solving.evaluators.planning import plan_calls, read_workers
+from composer.solving.inputs import arguments as types
+from composer.solving.setup import ObjectiveTraits, new_job
 from operators.compiler.entries import is_compiled
 from operators.introspection.identity import identify
 
@@ -22,27 +22,27 @@ from operators.introspection.identity import identify
 @naming_keywords
 def minimize(
     fun: Callable[..., Any],
-    bounds: Any = None,
+    bounds: types.Bounds | None = None,
     *,
     recipe: Source = "auto",
     params: Mapping[str, Any] | None = None,
-    seed: Any = None,
+    seed: types.Seed = None,
     max_evaluations: int | None = None,
     max_iterations: int | None = None,
     max_time: float | None = None,
     target: float | None = None,
     stall: int | None = None,
-    x0: Any = None,
-    args: Any = (),
+    x0: types.Points | None = None,
+    args: object = (),
     vectorized: bool = False,
     maximize: bool = False,
-    integrality: Any = None,
-    constraints: Any = (),
+    integrality: types.Numbers | None = None,
+    constraints: types.Constraints = (),
     callback: Callable[[Snapshot], Any] | None = None,
-    workers: Any = 1,
-    equality_tolerance: Any = None,
+    workers: types.Workers = 1,
+    equality_tolerance: types.Tolerances = None,
     on_error: str = "raise",
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: types.FilePath | None = None,
     cache: bool | int = False,
     noisy: bool = False,
 ) -> Result:
@@ -67,7 +67,7 @@ def minimize(
         target: Stop once a feasible value is at least this good.
         stall: Stop after this many iterations with no improvement.
         x0: A point, or several, to put in the first population.
-        args: Further arguments for `fun`.
+        args: A tuple of further arguments for `fun`. Anything else is a single argument.
         vectorized: Whether `fun` takes an (n, d) array and returns n values.
         maximize: Whether to look for the highest value instead.
         integrality: For each variable, whether it is an integer.
@@ -82,26 +82,42 @@ def minimize(
         on_error: "worst" counts a call that raises as the worst, and goes on.
         checkpoint: A file that is kept up to date. If it exists, the run carries on from it.
         cache: Whether to remember values, so that no point is evaluated twice; or how many.
-        noisy: Whether `fun` gives another value each time. The leaders are then evaluated again.
+        noisy: Whether `fun` returns another value each time. The best points are then re-evaluated.
+
+    Returns:
+        A `Result`, with the best point as `x` and its value as `fun`.
+
+    Raises:
+        InputError: An argument, the recipe or the checkpoint is invalid, or `fun` or a constraint
+            returns something other than numbers.
+        Exception: Whatever `fun`, a constraint or the callback raises, unless `on_error` allows it.
+
+    Example:
+        >>> import composer
+        >>> def bowl(x):
+        ...     return (x[0] - 1) ** 2 + (x[1] + 2) ** 2
+        >>> result = composer.minimize(bowl, [(-5, 5), (-5, 5)], recipe="de", seed=1)
+        >>> result.x.round(3).tolist(), result.success
+        ([1.0, -2.0], True)
     """
     for name, function in (("fun", fun), ("callback", callback or print)):
         if not callable(function):
-            raise InputError(
-                f"{name} is {shown(function)}, which cannot be called. Pass a function."
-            )
+            fault = f"{name} is {shown(function)}, which cannot be called."
+            raise InputError(f"{fault} Pass a function.")
     args = args if isinstance(args, tuple) else (args,)
     problem = fun if isinstance(fun, Problem) else None
     if problem is not None and args:
         raise InputError(f"{problem.name} takes no args. Leave them out.")
     if on_error not in ("raise", "worst"):
         raise InputError(f'on_error is {shown(on_error)}. Give "raise" or "worst".')
-    workers, keeper = read_workers(workers), None if checkpoint is None else Keeper(checkpoint)
+    workers = read_workers(workers)
+    checkpointer = None if checkpoint is None else Checkpointer(checkpoint)
     vectorized = bool(vectorized)
     is_jitted = problem is not None or is_compiled(fun)
     job = new_job(
         take_recipe(recipe, params),
         Limits(max_evaluations, max_iterations, max_time, target, stall),
-        Calling(problem, vectorized, is_jitted, on_error == "worst"),
+        ObjectiveTraits(problem, vectorized, is_jitted, on_error == "worst"),
         bounds=bounds,
         integrality=integrality,
         constraints=constraints,
@@ -111,10 +127,13 @@ def minimize(
         maximize=maximize,
         noisy=noisy,
         cache=cache,
-        stored=keeper.stored if keeper else None,
+        stored=checkpointer.stored if checkpointer else None,
     )
-    elapsed = job.run.elapsed if keeper and keeper.stored else 0
-    if keeper:
+    elapsed = job.run.elapsed if checkpointer and checkpointer.stored else 0
+    if checkpointer:
+        # Stored checkpoints hold this digest, which covers a `Constraint`'s fields in their order.
         parts = [attrs.astuple(part, recurse=False) for part in job.constraints.parts]
-        keeper.vouch(job, identify(problem.fingerprint() if problem else fun, args, parts).digest)
-    return drive(job, fun, args, vectorized, callback, workers, keeper, elapsed)
+        identity = identify(problem.fingerprint() if problem else fun, args, parts)
+        checkpointer.warn_if_objective_changed(job, identity.digest)
+    plan = plan_calls(job, fun, args, vectorized, workers, checkpointed=checkpointer is not None)
+    return Driver(job, plan, checkpointer).drive(callback, elapsed)

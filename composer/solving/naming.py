@@ -12,14 +12,14 @@ from composer.errors import InputError, shown, suggest
 
 
 def label_of(option: Any) -> str:
-    """Text that is the same in every process."""
+    """An option's `repr`, without the addresses that differ from process to process."""
     plain = option.item() if isinstance(option, np.generic) else option
     text = repr(plain)
     return text if isinstance(plain, str) else re.sub(r" at 0x[0-9a-fA-F]+", "", text)
 
 
 def is_literal(option: Any) -> bool:
-    """Whether its label gives it back."""
+    """Whether an option can be rebuilt from its label."""
     try:
         again = ast.literal_eval(label_of(option))
         return label_of(again) == label_of(option) and bool(again == option)
@@ -28,17 +28,22 @@ def is_literal(option: Any) -> bool:
 
 
 class Variable(NamedTuple):
+    """One named variable. Users' pickles hold these fields, so `whole` keeps its name."""
+
     name: str
     whole: bool = False
+    """Whether the variable is an integer or a choice."""
     options: tuple[Any, ...] = ()
-    """Those of a choice, whose number in a point is a place among them."""
+    """The options of a choice, whose coordinate is an index among them."""
 
     def value_of(self, number: float) -> Any:
+        """Convert a coordinate to what the objective gets: a float, an int or an option."""
         if not self.whole or math.isnan(number):
             return number
         return self.options[int(number)] if self.options else int(number)
 
     def column_of(self, numbers: np.ndarray) -> np.ndarray:
+        """Convert many coordinates to an array, for a vectorised objective."""
         if not self.options:
             return numbers.astype(np.int64 if self.whole else np.float64)
         kinds = set(map(type, self.options))
@@ -47,26 +52,26 @@ class Variable(NamedTuple):
         return table[numbers.astype(np.int64)]
 
     def number_of(self, value: Any, place: str) -> float:
+        """Convert a user's value to its coordinate."""
         if not self.options:
             try:
                 return float(value)
             except (TypeError, ValueError):
-                raise InputError(
-                    f'{place}: "{self.name}" is {shown(value)}. Give a number.'
-                ) from None
-        for is_it in (
+                fault = f'{place}: "{self.name}" is {shown(value)}.'
+                raise InputError(f"{fault} Give a number.") from None
+        for matches in (
             lambda option: option is value,
             lambda option: label_of(option) == label_of(value),
             lambda option: (option == value) is True,
         ):
-            if found := [k for k, option in enumerate(self.options) if is_it(option)]:
+            if found := [k for k, option in enumerate(self.options) if matches(option)]:
                 return found[0]
         listed = ", ".join(sorted(map(shown, self.options)))
         raise InputError(f'{place}: "{self.name}" is {shown(value)}. Choose from: {listed}.')
 
 
 class Naming:
-    """With no variables, points stay arrays."""
+    """Converts points between rows and dicts. With no variables it is false, and rows stay rows."""
 
     def __init__(self, *variables: Variable) -> None:
         self.variables = variables
@@ -75,6 +80,7 @@ class Naming:
         return bool(self.variables)
 
     def point(self, row: np.ndarray) -> Any:
+        """Convert a row to the point that the user sees."""
         if not self:
             return row
         return {v.name: v.value_of(n) for v, n in zip(self.variables, row.tolist(), strict=True)}
@@ -83,13 +89,13 @@ class Naming:
         return [self.point(row) for row in rows] if self else rows
 
     def columns(self, rows: np.ndarray) -> Any:
-        """What a vectorised function gets: an array for each name."""
+        """Convert rows to what a vectorised function gets: an array for each name."""
         if not self:
             return rows
         return {v.name: v.column_of(rows[:, j]) for j, v in enumerate(self.variables)}
 
     def rows_of(self, points: Any, place: str) -> np.ndarray:
-        """For a dict, or a list of them."""
+        """Convert a dict, or a list of dicts, to rows."""
         points = [points] if hasattr(points, "keys") or not np.iterable(points) else list(points)
         rows = [self._row_of(point, place) for point in points]
         return np.array(rows, dtype=np.float64).reshape(len(rows), len(self.variables))
@@ -110,6 +116,7 @@ class Naming:
         return [variable.number_of(given[variable.name], place) for variable in self.variables]
 
     def to_notes(self) -> list[dict[str, Any]]:
+        """Describe the variables for a checkpoint."""
         return [
             {"name": name, "whole": whole, "options": list(map(label_of, options))}
             | {"literal": all(map(is_literal, options))}
@@ -118,9 +125,10 @@ class Naming:
 
     @classmethod
     def from_notes(cls, notes: list[dict[str, Any]], place: str) -> "Naming":
-        if held := [note["name"] for note in notes if not note["literal"]]:
+        """Rebuild a naming from what `to_notes` returned."""
+        if unfit := [note["name"] for note in notes if not note["literal"]]:
             raise InputError(
-                f'{place}: the options of "{held[0]}" are Python objects, which a file cannot '
+                f'{place}: the options of "{unfit[0]}" are Python objects, which a file cannot '
                 "hold. Pass the same bounds again, as bounds=."
             )
         options = (tuple(map(ast.literal_eval, note["options"])) for note in notes)

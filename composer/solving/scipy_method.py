@@ -23,6 +23,7 @@ _HALTED = {"success": False, "status": 99, "message": "`callback` raised `StopIt
 
 
 def scipy_method(recipe: Recipe, fun: Any, x0: Any, args: Any, options: dict[str, Any]) -> Any:
+    """Run `minimize` with the arguments that SciPy passes, and return an `OptimizeResult`."""
     given = _read_options(options)
     space, naming = read_variables(given.get("bounds"), None, np.size(x0), 0)
     if naming:
@@ -32,15 +33,20 @@ def scipy_method(recipe: Recipe, fun: Any, x0: Any, args: Any, options: dict[str
         given["bounds"] = list(pair) * np.size(x0)
     if space.dim in (1, np.size(x0)):
         x0 = np.clip(x0, space.low, space.high)  # As SciPy's own methods do.
-    watcher = given["callback"] = _Watcher(given["callback"]) if "callback" in given else None
+    callback = _ScipyCallback(given["callback"]) if "callback" in given else None
+    given["callback"] = callback
     result = minimize(fun, recipe=recipe, x0=x0, args=args, **given)
     if result.interrupted:
         raise KeyboardInterrupt  # A caller such as `basinhopping` would go on to its next search.
-    return OptimizeResult(attrs.asdict(result) | (_HALTED if watcher and watcher.halted else {}))
+    return OptimizeResult(attrs.asdict(result) | (_HALTED if callback and callback.halted else {}))
 
 
 def _read_options(options: dict[str, Any]) -> dict[str, Any]:
-    """SciPy's global methods pass options that were meant for others, so those only warn."""
+    """Convert SciPy's options to arguments of `minimize`.
+
+    An unknown option only warns, since SciPy's global methods pass on some that were meant for
+    others.
+    """
     given: dict[str, Any] = {}
     for key, value in options.items():
         name = _SCIPY_NAMES.get(key.lower(), key.lower())
@@ -59,10 +65,11 @@ def _warn(message: str) -> None:
     warnings.warn(message, OptimizeWarning, stacklevel=6)
 
 
-class _Watcher:
-    """SciPy passes a result to `callback(intermediate_result)`, and the point to any other.
+class _ScipyCallback:
+    """A user's callback, called as SciPy would call it.
 
-    It ignores what they return.
+    SciPy passes a result to `callback(intermediate_result)`, and the point to any other. It ignores
+    what they return.
     """
 
     def __init__(self, callback: Callable[..., Any]) -> None:

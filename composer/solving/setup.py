@@ -1,46 +1,43 @@
-"""The arguments that `minimize` and `Optimizer` share, as a job: a new one, or one carried on."""
+"""Setting up a job, new or from a checkpoint, from the arguments of `minimize` or `Optimizer`."""
 
 import json
 import numbers
-from typing import Any
+from typing import Any, NamedTuple
 
-import attrs
 import numpy as np
 
-from composer.engine.building.writer import Writer
 from composer.engine.checkpoints.checkpoint import Checkpoint, settings_of
-from composer.engine.limits import Limits, read_seed, whole_number
+from composer.engine.limits import Limits, read_integer, read_seed
 from composer.engine.running.run import Run, check_size
 from composer.engine.space import Space, read_points, width_of
 from composer.engine.specification import Specification
 from composer.errors import InputError, shown, warn
 from composer.problems.model import Problem
 from composer.recipes.model import Recipe, substance_of
-from composer.solving.inputs.constraint_forms import Returned, read_constraints, read_tolerances
+from composer.solving.inputs import constraint_forms as forms
 from composer.solving.inputs.constraints import Constraints
 from composer.solving.inputs.variables import read_variables
-from composer.solving.job import Failures, Job
+from composer.solving.job import ErrorPolicy, Job
 from composer.solving.naming import Naming
 from composer.version import VERSION
 
-USUAL_CACHE = 100_000
+DEFAULT_CACHE_SIZE = 100_000
 _WORDS_FOR_READERS = ("description", "reference", "notes")
 
 
-@attrs.frozen
-class Calling:
-    """What is known of the objective."""
+class ObjectiveTraits(NamedTuple):
+    """What the setup must know of the objective: its kind, and what to do with its exceptions."""
 
     problem: Problem | None = None
     vectorized: bool = False
     compiled: bool = False
-    forgiving: bool = False
+    ignores_errors: bool = False
 
 
 def new_job(
     recipe: Recipe,
     limits: Limits,
-    calling: Calling,
+    traits: ObjectiveTraits,
     *,
     bounds: Any,
     integrality: Any = None,
@@ -52,52 +49,52 @@ def new_job(
     noisy: Any = False,
     cache: Any = False,
     stored: Checkpoint | None = None,
-    checked: bool = False,
-    writer: type[Writer] = Writer,
     projecting: bool = True,
+    **options: Any,
 ) -> Job:
     """Set up a job. A `stored` run is carried on, if these arguments are those that began it.
 
-    Unless it is `projecting`, equalities only judge the trials, and do not move them.
+    Unless it is `projecting`, equalities only rank the trials, and do not move them. `options`
+    are further arguments of `Run`: `checked` and `writer`.
     """
     is_drawn = not isinstance(seed, numbers.Real)
     seed = stored.header["seed"] if stored and is_drawn else read_seed(seed)
-    if calling.problem:
-        check_size(recipe, calling.problem.dim)
-    space, naming = space_of(calling.problem, bounds, integrality, x0, seed)
+    if traits.problem:
+        check_size(recipe, traits.problem.dim)
+    space, naming = space_of(traits.problem, bounds, integrality, x0, seed)
     points = read_points(naming.rows_of(x0, "x0") if naming and x0 is not None else x0, space)
     cache = _read_cache(cache, bool(noisy))
-    failures = Failures(calling.forgiving)
-    if calling.problem:
-        constraints, equality_tolerance = _add_own(calling.problem, constraints, equality_tolerance)
-    conditions = _read_conditions(
-        constraints, equality_tolerance, space, naming, stored, projecting
-    )
-    conditions.survey(calling.vectorized, calling.compiled, failures)
-    spec = Specification(space, conditions.rules(), bool(maximize), bool(noisy))
-    options: dict[str, Any] = {"problem": calling.problem, "checked": checked, "writer": writer}
-    run = Run(recipe, spec, limits, seed, points, cache=cache, **options)
-    job = Job(run, conditions, naming, failures)
+    on_error = ErrorPolicy(traits.ignores_errors)
+    if traits.problem:
+        constraints, equality_tolerance = _add_own(traits.problem, constraints, equality_tolerance)
+    parts = _read_parts(constraints, equality_tolerance, space, naming, stored)
+    constraints = Constraints(parts, space, naming, projecting)
+    if stored:
+        _match_stored(constraints, stored)
+    constraints.examine(traits.vectorized, traits.compiled, on_error)
+    spec = Specification(space, constraints.constraint_set(), bool(maximize), bool(noisy))
+    run = Run(recipe, spec, limits, seed, points, cache=cache, problem=traits.problem, **options)
+    job = Job(run, constraints, on_error)
     if stored is None:
         return job
     if stored.header["version"] != VERSION and stored.header["name"] == recipe.name:
-        recipe = _recipe_of_then(stored, recipe)
+        recipe = _stored_recipe(stored, recipe)
     _refuse_other_run(job, recipe, stored)
-    return _restored(stored, recipe, conditions, naming, failures, problem=calling.problem)
+    return _restored(stored, recipe, constraints, on_error, problem=traits.problem)
 
 
 def _add_own(problem: Problem, given: Any, tolerance: Any) -> tuple[list[Any], Any]:
     """The user's constraints and their tolerances, followed by those of a design."""
-    items = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
-    if any(isinstance(item, Returned) for item in items):
+    items = forms.as_list(given)
+    if any(isinstance(item, forms.Returned) for item in items):
         raise InputError(f"{problem.name} returns no constraints. Leave Returned out.")
     if not (count := problem.definition.constraints):
         return items, tolerance
-    return [*items, Returned(count)], [*read_tolerances(tolerance, len(items)), None]
+    return [*items, forms.Returned(count)], [*forms.read_tolerances(tolerance, len(items)), None]
 
 
 def loaded_job(stored: Checkpoint, constraints: Any, bounds: Any, checked: bool = False) -> Job:
-    """A run that goes on with the settings that its checkpoint holds."""
+    """Set up a job that goes on with the settings that its checkpoint holds."""
     recipe, header, notes = stored.recipe(), stored.header, stored.header["notes"]
     if isinstance(bounds, Naming):
         naming = bounds
@@ -108,30 +105,28 @@ def loaded_job(stored: Checkpoint, constraints: Any, bounds: Any, checked: bool 
         pairs = np.column_stack([space.low, space.high]).tolist()
         if (pairs, naming.to_notes()) != (header["bounds"], notes["variables"]):
             raise InputError(f"{stored.place}: the run has other bounds. Pass those that it had.")
-    tolerances = notes["equality_tolerance"]
-    conditions = _read_conditions(constraints, tolerances, stored.space, naming, stored)
-    conditions.survey(False, False, failures := Failures())
-    return _restored(stored, recipe, conditions, naming, failures, checked=checked)
+    parts = _read_parts(constraints, notes["equality_tolerance"], stored.space, naming, stored)
+    constraints, on_error = Constraints(parts, stored.space, naming), ErrorPolicy()
+    _match_stored(constraints, stored)
+    constraints.examine(vectorized=False, compiled=False, on_error=on_error)
+    return _restored(stored, recipe, constraints, on_error, checked=checked)
 
 
 def _restored(
-    stored: Checkpoint,
-    recipe: Recipe,
-    conditions: Constraints,
-    naming: Naming,
-    failures: Failures,
-    **options: Any,
+    stored: Checkpoint, recipe: Recipe, given: Constraints, policy: ErrorPolicy, **options: Any
 ) -> Job:
+    """Rebuild a stored job, whose constraints have been `given` again."""
     notes = stored.header["notes"]
-    job = Job(stored.restore(recipe, conditions.rules(), **options), conditions, naming, failures)
-    conditions.calls = list(map(sum, zip(conditions.calls, notes["calls"], strict=True)))
-    failures.first, job.identity = notes["failure"], notes["identity"]
+    job = Job(stored.restore(recipe, given.constraint_set(), **options), given, policy)
+    given.calls = list(map(sum, zip(given.calls, notes["calls"], strict=True)))
+    policy.first, job.identity = notes["failure"], notes["identity"]
     return job
 
 
 def space_of(
     problem: Problem | None, bounds: Any, integrality: Any, x0: Any, seed: int
 ) -> tuple[Space, Naming]:
+    """Read the variables, of a built-in problem or of the user's function."""
     if problem is None:
         return read_variables(bounds, integrality, width_of(x0), seed)
     if bounds is None and integrality is None:
@@ -149,8 +144,10 @@ def space_of(
 
 
 def _read_cache(cache: Any, noisy: bool) -> int:
-    is_flag = cache is None or isinstance(cache, bool | np.bool_)
-    count = USUAL_CACHE * bool(cache) if is_flag else whole_number(cache, "cache", 0)
+    """The most points that the evaluation cache is to hold; 0 for no cache."""
+    if cache is None or isinstance(cache, bool | np.bool_):
+        cache = DEFAULT_CACHE_SIZE if cache else 0
+    count = read_integer(cache, "cache", 0)
     if count and noisy:
         raise InputError(
             "cache and noisy are both set, and a noisy point must be evaluated again. Drop one."
@@ -158,35 +155,32 @@ def _read_cache(cache: Any, noisy: bool) -> int:
     return count
 
 
-def _read_conditions(
-    given: Any,
-    tolerance: Any,
-    space: Space,
-    naming: Naming,
-    stored: Checkpoint | None,
-    projecting: bool = True,
-) -> Constraints:
-    count = len(given) if isinstance(given, list | tuple) else int(given is not None)
+def _read_parts(
+    given: Any, tolerance: Any, space: Space, naming: Naming, stored: Checkpoint | None
+) -> list[forms.Constraint]:
+    """Read the user's constraints, of which a `stored` run must have had as many."""
+    count = len(forms.as_list(given))
     if stored and count != stored.header["constraints"]:
         raise InputError(
             f"{stored.place}: the run has {stored.header['constraints']} constraints, and {count} "
             "are given. A file cannot hold functions, so pass the same ones as constraints=."
         )
-    parts = read_constraints(given, tolerance, space.dim, naming)
-    conditions = Constraints(parts, space, naming, projecting)
-    if stored:
-        conditions.take_sizes(stored.header["sizes"], stored.place)
-        if stored.header["notes"]["constraints"] not in ("", conditions.limits_digest):
-            raise InputError(
-                f"{stored.place}: the constraints had other limits or another matrix, by which "
-                "the run's points have been judged. Pass the same ones, or start afresh."
-            )
-        conditions.unit = stored.header["unit"]
-    return conditions
+    return forms.read_constraints(given, tolerance, space.dim, naming)
 
 
-def _recipe_of_then(stored: Checkpoint, recipe: Recipe) -> Recipe:
-    """A built-in recipe may change with the release."""
+def _match_stored(constraints: Constraints, stored: Checkpoint) -> None:
+    """Check the constraints against a stored run's, and take their sizes and unit from it."""
+    constraints.adopt_sizes(stored.header["sizes"], stored.place)
+    if stored.header["notes"]["constraints"] not in ("", constraints.limits_digest):
+        raise InputError(
+            f"{stored.place}: the constraints had other limits or another matrix, by which "
+            "the run's points have been judged. Pass the same ones, or start afresh."
+        )
+    constraints.unit = stored.header["unit"]
+
+
+def _stored_recipe(stored: Checkpoint, recipe: Recipe) -> Recipe:
+    """The recipe as it was stored, with a warning if this release's form of it differs."""
     then = stored.recipe()
     if substance_of(then) != substance_of(recipe):
         warn(
@@ -197,7 +191,9 @@ def _recipe_of_then(stored: Checkpoint, recipe: Recipe) -> Recipe:
 
 
 def _refuse_other_run(job: Job, recipe: Recipe, stored: Checkpoint) -> None:
-    def facts(settings: dict[str, Any], notes: dict[str, Any]) -> dict[str, Any]:
+    """Raise an error if any argument differs from that of the stored run."""
+
+    def arguments(settings: dict[str, Any], notes: dict[str, Any]) -> dict[str, Any]:
         steps = {k: v for k, v in settings["recipe"].items() if k not in _WORDS_FOR_READERS}
         same = {key: settings[key] for key in ("x0", "seed", "maximize", "noisy", "cache")}
         box = [settings[key] for key in ("bounds", "integrality", "logs")], notes["variables"]
@@ -205,9 +201,9 @@ def _refuse_other_run(job: Job, recipe: Recipe, stored: Checkpoint) -> None:
         given["equality_tolerance"] = notes["equality_tolerance"]
         return json.loads(json.dumps(given))
 
-    then = facts(stored.header, stored.header["notes"])
-    now = facts(settings_of(job.run) | {"recipe": recipe.to_dict()}, job.notes())
-    for name in (name for name in now if now[name] != then[name]):
+    then = arguments(stored.header, stored.header["notes"])
+    now = arguments(settings_of(job.run) | {"recipe": recipe.to_dict()}, job.notes())
+    if name := next((name for name in now if now[name] != then[name]), None):
         was = "" if name in ("recipe", "bounds") else f" ({shown(then[name])})"
         raise InputError(
             f"{stored.place} holds a run with another {name}{was}. Pass the same arguments to "

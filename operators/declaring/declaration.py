@@ -30,7 +30,23 @@ FUSED_OPERATORS: dict[tuple["Operator", ...], "Operator"] = {}
 
 @attrs.frozen(eq=False, slots=False)
 class Operator:
-    """A function that recipes can name."""
+    """A function that recipes can name. The `operator` decorator returns one.
+
+    Only `name` and `summary` are public.
+
+    Attributes:
+        name: The name by which recipes call the operator, which is that of its function.
+        summary: The first paragraph of the function's docstring, as one line.
+
+    Example:
+        >>> import composer
+        >>> @composer.operator
+        ... def drop_trials(state: composer.State) -> None:
+        ...     "Discard all the trials."
+        ...     state.clear_trials()
+        >>> drop_trials.name, drop_trials.summary
+        ('drop_trials', 'Discard all the trials.')
+    """
 
     function: Callable[..., Any]
     parameters: tuple[Parameter, ...]
@@ -38,24 +54,24 @@ class Operator:
     least: int
     proposes: Extent
     switches_population: bool = False
-    """Whether it may leave another population in the state than it found."""
+    """Whether the operator may leave another population in the state than it found."""
     declared_effects: Effect = Effect.NONE
     received: bool = False
-    """Whether it came from another process."""
+    """Whether the operator came from another process."""
     sets_trial_columns: bool = False
-    """Whether it sets trials' columns that its signature does not show."""
+    """Whether the operator sets trials' columns that its signature does not show."""
     _entries: dict[tuple[bool, str], int] = attrs.field(factory=dict, init=False, repr=False)
 
     @property
     def name(self) -> str:
+        """The name by which recipes call the operator."""
         return self.function.__name__
 
     @property
     def title(self) -> str:
-        """The name that a recipe knows it by. A join goes by its first part."""
-        return next(
-            (parts[0] for parts in FUSED_OPERATORS if FUSED_OPERATORS[parts] is self), self
-        ).name
+        """The name for messages. A fused operator goes by the name of its first part."""
+        firsts = (parts[0] for parts, fused in FUSED_OPERATORS.items() if fused is self)
+        return next(firsts, self).name
 
     @property
     def built_in(self) -> bool:
@@ -63,30 +79,34 @@ class Operator:
 
     @property
     def summary(self) -> str:
+        """The first paragraph of the function's docstring, as one line."""
         return " ".join((inspect.getdoc(self.function) or "").split("\n\n")[0].split())
 
     @property
     def clips(self) -> bool:
-        """Whether it can clip its own trials, which then need no repair."""
+        """Whether the operator can clip its own trials, which then need no repair."""
         return any(parameter.kind == "clipping" for parameter in self.parameters)
 
     @property
     def takes_trial_columns(self) -> bool:
-        return self.sets_trial_columns or any(
-            isinstance(p.declared, TrialColumn) for p in self.parameters
-        )
+        in_signature = any(isinstance(p.declared, TrialColumn) for p in self.parameters)
+        return self.sets_trial_columns or in_signature
 
     @functools.cached_property
     def _names(self) -> set[str]:
+        """The names that the function and its helpers mention."""
         return names_reached(self.function, set())
 
     @property
-    def bulk(self) -> int:
-        """A rough measure of how long it takes to compile."""
+    def compile_cost(self) -> int:
+        """A rough measure of how long the operator takes to compile."""
         return len(self._names)
 
     def may_use(self, name: str) -> bool:
-        """A user's operator may reach the state's names in ways that cannot be followed."""
+        """Whether the operator may use this name of the state's.
+
+        A user's operator may use any, since it can reach them in ways that cannot be followed.
+        """
         return not self.built_in or name in self._names
 
     @property
@@ -95,7 +115,7 @@ class Operator:
 
     @functools.cached_property
     def effects(self) -> Effect:
-        """What it does. Most is taken from its code, so that the two cannot drift apart."""
+        """What the operator does. Most is read from its code, so the two cannot drift apart."""
         effects = effects_of_names(self._names) | self.declared_effects
         if not self.built_in:
             has_memory = any(p.kind in ("column", "memory") for p in self.parameters)
@@ -103,22 +123,21 @@ class Operator:
         return effects
 
     @property
-    def edition(self) -> str:
-        """Changes when a global or a helper that a user's operator reads has changed."""
+    def revision(self) -> str:
+        """A hash that changes with any global or helper that a user's operator reads."""
         return "" if self.built_in else fingerprint(self.function)
 
     def entry(self, checked: bool = False, may_compile: bool = True) -> int:
-        """Its address, or 0 if that needs compiling and it may not."""
-        if not self._entries.get(key := (checked, self.edition)):
-            kinds = (parameter.compiled_type for parameter in self.parameters)
-            signature = (
-                StateType(checked, self.switches_population, self.takes_trial_columns),
-                *kinds,
-            )
-            rows = tuple(parameter.name for parameter in self.parameters if parameter.per_variable)
-            self._entries[key] = entry_of(
-                self.function, signature, self.built_in, rows, may_compile
-            )
+        """Return the address of the machine code, or 0 if that needs compiling and may not.
+
+        `checked` code tests its indices.
+        """
+        if not self._entries.get(key := (checked, self.revision)):
+            state = StateType(checked, self.switches_population, self.takes_trial_columns)
+            signature = (state, *(p.compiled_type for p in self.parameters))
+            names = tuple(p.name for p in self.parameters if p.per_variable)
+            address = entry_of(self.function, signature, self.built_in, names, may_compile)
+            self._entries[key] = address
         return self._entries[key]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -138,7 +157,7 @@ def _imported(module: str, name: str) -> Operator:
 
 
 def _restore(packed: bytes) -> Operator:
-    """It is offered by name, unless that would displace one that this process has declared."""
+    """Unpickle a user's operator, and register it unless this process has declared that name."""
     restored = attrs.evolve(Operator(*pickle.loads(packed)), received=True)
     known = USERS_OPERATORS.get(restored.name.lower())
     return _register(restored) if known is None or known.received else restored
@@ -170,7 +189,7 @@ def switching(function: Any) -> Operator:
 
 
 def setting_trial_columns(function: Any) -> Operator:
-    """Declare one whose trials must have their columns as soon as it proposes them."""
+    """Declare an operator whose trials must have their columns as soon as it proposes them."""
     return attrs.evolve(declare(function), sets_trial_columns=True)
 
 
@@ -184,21 +203,21 @@ def having(effects: Effect) -> Callable[[Operator], Operator]:
 
 
 def fusing(*parts: Operator) -> Callable[[Any], Operator]:
-    """Offer the engine a function that gives the very same bits as these operators in turn.
+    """Declare a fused operator, which computes the very same bits as these operators in turn.
 
     It takes their parameters by name. It is called only where no trial is pending and trials have
     no columns, and a `float` of its own stands only for a number that is the same for all.
     """
 
     def offer(function: Any) -> Operator:
-        return FUSED_OPERATORS.setdefault(
-            parts, declare(function, max(part.least for part in parts))
-        )
+        least = max(part.least for part in parts)
+        return FUSED_OPERATORS.setdefault(parts, declare(function, least))
 
     return offer
 
 
 def _register(declared: Operator) -> Operator:
+    """Offer an operator to recipes under its name."""
     key = declared.name.lower()
     if key == "evaluate":
         raise OperatorError(
@@ -218,8 +237,33 @@ def operator(
 def operator(function: Any = None, /, *, least: int = 0, proposes: Extent = "population") -> Any:
     """Offer a function to recipes under its own name. It is compiled on first use.
 
-    `least` is the smallest population it can work with, and `proposes` the most trials it adds in
-    one call. If it is annotated to return `bool`, it can be a condition.
+    Use it as `@operator`, or with options as `@operator(least=4)`. In your own recipes, your
+    operator hides a built-in one of the same name.
+
+    Args:
+        function: A function that takes a `State`, and then parameters with type annotations. If it
+            is annotated to return `bool`, it can be a condition.
+        least: The smallest population that the operator can work with.
+        proposes: The most trials that it adds in one call: a number, "population", "dim", or the
+            name of one of its integer parameters.
+
+    Returns:
+        The `Operator`, or a decorator that returns it if no function is given.
+
+    Raises:
+        ValueError: The signature is not that of an operator, or the name is `evaluate`.
+
+    Example:
+        >>> import composer
+        >>> @composer.operator
+        ... def shrink_trials(state: composer.State, factor: float = 0.9) -> None:
+        ...     for t in state.pending():
+        ...         for j in range(state.dim):
+        ...             state.trials[t, j] *= factor
+        >>> step = {"op": "shrink_trials", "after": "crossover"}
+        >>> recipe = composer.load_recipe({"extends": "de", "insert": [step]})
+        >>> shrink_trials in recipe.operators()
+        True
     """
     if function is None:
         return functools.partial(operator, least=least, proposes=proposes)

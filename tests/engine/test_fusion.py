@@ -33,7 +33,7 @@ SETTINGS = {
 
 
 def fused_in(recipe):
-    calls = Program(read_recipe(recipe), Shape(3), Sizes()).calls.values()
+    calls = Program(read_recipe(recipe), Shape(3), Sizes(), Writer).calls.values()
     return {call.operator for call in calls} & set(FUSED_OPERATORS.values())
 
 
@@ -46,7 +46,7 @@ def both_ways(recipe, bounds, params=None, seed=1):
     outcomes = []
     for may_fuse in (True, False):
         with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(action="ignore"):
-            patch.setattr(Writer, "may_join", may_fuse)
+            patch.setattr(Writer, "may_fuse", may_fuse)
             recipe = composer.load_recipe(table, params)
             assert bool(fused_in(recipe)) == may_fuse
             batches, result = batches_of(recipe, bounds=bounds, seed=seed, max_iterations=12)
@@ -56,7 +56,7 @@ def both_ways(recipe, bounds, params=None, seed=1):
 
 @pytest.mark.parametrize("name", SETTINGS)
 @given(data=st.data(), dim=st.sampled_from([1, 3, 4, 9, 30]), seed=st.integers(0, 99))
-def test_fusion_changes_no_bit(name, data, dim, seed):
+def test_a_fused_operator_changes_no_bit(name, data, dim, seed):
     shared = {"bounds": RULES, "population": st.integers(4, 40)}
     params = data.draw(st.fixed_dictionaries(SETTINGS[name] | shared))
     fused, in_turn = both_ways(name, [(0.2, 3)] * dim, params, seed)
@@ -82,7 +82,7 @@ def test_every_fused_operator_serves_a_built_in_recipe():
     ],
     ids=["a number for each member", "trials that wait", "a step between"],
 )
-def test_steps_that_fusion_would_get_wrong_are_taken_in_turn(change):
+def test_steps_that_a_fused_operator_would_get_wrong_are_taken_in_turn(change):
     assert not fused_in({"extends": "de", **change})
 
 

@@ -12,7 +12,7 @@ from support import RECIPES, VARIANTS, Recorder, bits, bowl
 
 import composer
 from composer.plugins import all_operators
-from composer.solving.driver import ONLOOKERS
+from composer.solving.driver import OBSERVERS
 
 BOX = [(-3, 5)] * 4
 every_recipe = pytest.mark.parametrize("recipe", RECIPES)
@@ -143,7 +143,7 @@ def test_7_ctrl_c_in_the_objective_loses_no_finished_evaluation(recipe):
 @every_recipe
 def test_7_ctrl_c_stops_compiled_code(recipe):
     problem, timer = composer.problem("rastrigin", 4), threading.Timer(0.02, _thread.interrupt_main)
-    ONLOOKERS.set((lambda run: timer.ident or not run.state.evaluations or timer.start(),))
+    OBSERVERS.set((lambda run: timer.ident or not run.state.evaluations or timer.start(),))
     result = run(recipe, problem, max_evaluations=10**15, max_time=60)
     assert result.interrupted and result.fun == problem(result.x)
 
@@ -166,7 +166,7 @@ def test_8_a_runs_memory_does_not_follow_its_budget(recipe):
     sizes, results = [], []
     for budget in (300, 30_000):
         falling = iter(range(0, -budget, -1))
-        ONLOOKERS.set((lambda run: sizes.append(run.state.block.base.nbytes),))
+        OBSERVERS.set((lambda run: sizes.append(run.state.block.base.nbytes),))
         results.append(run(recipe, lambda x: next(falling), max_evaluations=budget))  # noqa: B023
     assert len(set(sizes)) == 1
     assert len(results[1].history) < len(results[0].history) + 100

@@ -50,7 +50,7 @@ def test_a_cache_holds_no_more_than_it_is_told_to():
         optimizer = Optimizer([(0, 1)], recipe="de", cache=cache, max_evaluations=budget, seed=1)
         for _ in range(5):
             optimizer.tell(bowl(optimizer.ask()))
-        return len(optimizer._job.recall.slots), optimizer._job.run.program.arena.words
+        return len(optimizer._job.cache.slots), optimizer._job.run.program.arena.words
 
     assert sizes(50, 1000) == sizes(50, 10**9) and sizes(50, 1000)[0] == 50
     assert sizes(True, 10**6) == sizes(True, 10**9)

@@ -84,8 +84,8 @@ def test_compiled_constraints_never_return_to_python_and_give_the_same_bits(monk
         return composer.minimize(compiled_bowl, BOX, constraints=kinds, **SHORT)
 
     expected = solve(wedge)
-    monkeypatch.setattr(Job, "take", None)
-    monkeypatch.setattr(Job, "measure", None)
+    monkeypatch.setattr(Job, "store", None)
+    monkeypatch.setattr(Job, "call_constraints", None)
     assert bits(solve(numba.njit(wedge))) == bits(expected)
 
 

@@ -94,7 +94,7 @@ def test_logs_and_integers_in_a_list_run_compiled(monkeypatch):
 
     bounds = [Log(1e-6, 1), Integer(1, 8), Log(0.003, 7)]
     expected = composer.minimize(cost, bounds, recipe="pso", seed=1)
-    monkeypatch.setattr(composer.solving.job.Job, "take", None)
+    monkeypatch.setattr(composer.solving.job.Job, "store", None)
     result = composer.minimize(numba.njit(cost), bounds, recipe="pso", seed=1)
     assert result.x == pytest.approx([1e-4, 3, 0.003]) == expected.x and result.x[2] == 0.003
 

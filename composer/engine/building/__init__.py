@@ -1,1 +1,1 @@
-"""From a recipe to a program: the executor's table and the plan of a run's memory."""
+"""Building a program from a recipe: the executor's table and the layout of a run's memory."""

@@ -1,4 +1,4 @@
-"""Planning the block of memory that a run lives in."""
+"""The arena: the one block of memory that holds a run."""
 
 import functools
 from collections.abc import Iterable, Sequence
@@ -6,24 +6,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from operators.core.layout import LANES, POPULATION_WORDS, REGISTERS, WORD, padded
+from operators.core.layout import LANES, REGISTERS, WORD, padded
 from operators.core.state import State
 
 _LINE = 8  # Words in a cache line.
 
 
 class Span(NamedTuple):
-    """An array. `third` is its width, or its step if it has one dimension."""
+    """Where an array lies in the arena. In an array of one dimension, `width` is the stride."""
 
     offset: int
     length: int
-    third: int = 1
+    width: int = 1
     padded: bool = False
 
     @property
     def pitch(self) -> int:
         """The words from one row to the next."""
-        return padded(self.third) if self.padded else self.third
+        return padded(self.width) if self.padded else self.width
 
     @property
     def words(self) -> int:
@@ -31,29 +31,28 @@ class Span(NamedTuple):
 
 
 class Arena:
-    """Hands out offsets, and notes the words that do not start as zero."""
+    """The layout of a run's block: it reserves offsets, and records the nonzero initial words."""
 
     def __init__(self) -> None:
         self.words = len(WORD)
-        self._integers: dict[int, int] = {}
-        self._reals: dict[int, float] = {}
+        self._initial: dict[int, int] = {}
+        """The bits of each word that has an initial value, by its offset."""
         self._arrays: list[tuple[int, np.ndarray]] = []
 
-    def reserve(self, length: int, third: int = 1, *, per_variable: bool = False) -> Span:
-        """`per_variable` pads each row. The end of any array is padded, as a row's would be."""
-        self.words += -self.words % (_LINE if length * third >= _LINE else LANES)
-        span = Span(self.words, length, third, per_variable)
+    def reserve(self, length: int, width: int = 1, *, per_variable: bool = False) -> Span:
+        """Reserve an array of zeros. Its end is padded, and so is each row if `per_variable`."""
+        self.words += -self.words % (_LINE if length * width >= _LINE else LANES)
+        span = Span(self.words, length, width, per_variable)
         self.words += padded(span.words)
         return span
 
     def write(self, offset: int, value: float) -> None:
-        if isinstance(value, float):
-            self._reals[offset] = value
-        else:
-            self._integers[offset] = int(value)
+        """Set the initial value of one word, as a float or as an integer."""
+        bits = np.float64(value).view(np.int64) if isinstance(value, float) else value
+        self._initial[offset] = int(bits)
 
     def constants(self, values: Iterable[Any]) -> Span:
-        """Words that hold these numbers; a `Span` among them takes three."""
+        """Reserve words that hold these numbers. A `Span` takes three: offset, length and width."""
         flat = [n for value in values for n in (value[:3] if isinstance(value, Span) else (value,))]
         span = Span(self.words, len(flat))
         self.words += len(flat)
@@ -62,19 +61,17 @@ class Arena:
         return span
 
     def table(self, rows: Sequence[Sequence[Any]], width: int) -> Span:
+        """Reserve a table that holds these rows of constants."""
         return Span(self.constants(n for row in rows for n in row).offset, len(rows), width)
 
     def array(self, values: np.ndarray) -> Span:
+        """Reserve an array that holds these values."""
         span = self.reserve(*values.shape)
         self._arrays.append((span.offset, values.ravel()))
         return span
 
-    def new_home(self) -> int:
-        """Room for a population's words while it rests."""
-        return self.reserve(POPULATION_WORDS).offset
-
     def set(self, at: int = 0, /, **named: Any) -> None:
-        """Give registers their first values, and fields their spans: in the header, or a home."""
+        """Set registers' initial values and arrays' offsets, in the header or a home `at`."""
         for name, value in named.items():
             value = value.offset if isinstance(value, Span) else value
             is_real = REGISTERS.get(name) == "float64"
@@ -82,15 +79,15 @@ class Arena:
 
     @functools.cached_property
     def _template(self) -> tuple[np.ndarray, np.ndarray]:
+        """The offsets and the bits of the words that have initial values."""
         self.set(words=self.words)
-        integers = np.array(list(self._integers.values()), np.int64)
-        reals = np.array(list(self._reals.values()), np.float64).view(np.int64)
-        return np.array([*self._integers, *self._reals]), np.concatenate([integers, reals])
+        return np.array(list(self._initial)), np.array(list(self._initial.values()), np.int64)
 
     def new_state(self) -> State:
-        """A fresh run. The plan must not change after the first."""
+        """Allocate and initialise a run's block. The layout must not change after that."""
         offsets, values = self._template
         block = np.zeros(self.words + _LINE, np.int64)
+        # Begin at a cache line.
         block = block[-(block.__array_interface__["data"][0] // 8) % _LINE :]
         block[offsets] = values
         for offset, array in self._arrays:

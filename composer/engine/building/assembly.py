@@ -10,25 +10,30 @@ from operators.declaring.declaration import Operator
 
 
 class Call(NamedTuple):
+    """An operator in a program, and where the user's recipe names it."""
+
     operator: Operator
     place: str
 
 
-class Timetable:
+class Schedules:
     """One population's schedules. `window` is the part of its run in which a new one runs."""
 
     def __init__(self) -> None:
         self.window = (0.0, 1.0)
         self.rows: list[tuple[float, ...]] = []
         self.waiting: list[int] = []
-        """The instructions that will follow them, once all are known."""
+        """The rows that become calls of `follow_schedules`, if there turn out to be any."""
 
     def add(self, word: int, schedule: Schedule) -> None:
+        """Make a schedule keep the arena's `word` up to date."""
         curve = (CURVES.index(schedule.curve), schedule.first, schedule.last, schedule.cycles)
         self.rows.append(tuple(map(float, (word, *curve, *self.window))))
 
 
 class Assembly:
+    """The instructions of a program that is being written, and the operator of each CALL."""
+
     def __init__(self, arena: Arena) -> None:
         self.arena = arena
         self.rows: list[list[int]] = []
@@ -36,9 +41,11 @@ class Assembly:
 
     @property
     def next(self) -> int:
+        """The row of the next instruction."""
         return len(self.rows)
 
     def emit(self, code: int, a: int = 0, b: int = 0, c: int = 0) -> int:
+        """Append an instruction, and return its row."""
         self.rows.append([code, a, b, c])
         return len(self.rows) - 1
 
@@ -46,23 +53,25 @@ class Assembly:
         return self.emit(codes.JUMP, target)
 
     def jump_unless(self, flag: int = 1) -> int:
+        """Emit a jump that is taken unless the flag has this value. `aim_here` sets its target."""
         return self.emit(codes.JUMP_UNLESS, 0, flag)
 
-    def land(self, *jumps: int) -> None:
+    def aim_here(self, *jumps: int) -> None:
         """Aim these jumps at the next instruction."""
         for jump in jumps:
             self.rows[jump][1] = self.next
 
     def call_at(self, row: int, call: Call, slots: Span, least: int = 0) -> None:
+        """Make this row a CALL that needs `least` members. `Program.link` adds the address."""
         self.rows[row] = [codes.CALL, 0, slots.offset, least]
         self.calls[row] = call
 
-    def constants(self, values: Sequence[Any], timetable: Timetable) -> Span:
-        """Words that hold these values, with each schedule among them set to keep its word."""
+    def constants(self, values: Sequence[Any], schedules: Schedules) -> Span:
+        """Reserve words that hold these values. A schedule among them keeps its word up to date."""
         span = self.arena.constants(v.first if isinstance(v, Schedule) else v for v in values)
         word = span.offset
         for value in values:
             if isinstance(value, Schedule):
-                timetable.add(word, value)
+                schedules.add(word, value)
             word += 3 if isinstance(value, Span) else 1
         return span

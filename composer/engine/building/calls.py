@@ -5,12 +5,10 @@ from typing import Any, Self
 
 import attrs
 
-from composer.engine.building import subpopulations
+from composer.engine.building import equations, fusion
 from composer.engine.building.arena import Span
-from composer.engine.building.assembly import Assembly, Call, Timetable
-from composer.engine.building.equations import Layout
-from composer.engine.building.fusion import join_of
-from composer.engine.building.storage import Population, Storage
+from composer.engine.building.assembly import Assembly, Call, Schedules
+from composer.engine.building.storage import Archipelago, Population, Storage
 from composer.engine.steps import columns, control
 from composer.engine.steps import executor as codes
 from composer.equations.machine import FIND_LEADERS, NOTE_TRIALS, follow_equation
@@ -29,86 +27,92 @@ _SEEN_BY_EQUATIONS = ("x", "values", "trials", "trial_values")
 
 @attrs.define
 class Draft:
-    """What the writers of one program share."""
+    """A program that is being written, which the writers of all its populations share."""
 
     code: Assembly
     storage: Storage
     values: Values
-    planting: bool = True
-    recheck: int = 0
+    is_starting: bool = True
+    """Whether the run's first start is being written, which takes `x0`."""
+    reevaluation_row: int = 0
     evaluations: dict[str, int] = attrs.field(factory=dict)
     counters: list[str] = attrs.field(factory=list)
-    timetables: dict[Population, Timetable] = attrs.field(factory=dict)
-    archipelagos: dict[int, subpopulations.Archipelago] = attrs.field(factory=dict)
+    schedules: dict[Population, Schedules] = attrs.field(factory=dict)
+    archipelagos: dict[int, Archipelago] = attrs.field(factory=dict)
 
 
 class Caller:
+    """The part of a writer that emits calls for one population."""
+
     def __init__(self, draft: Draft, population: Population) -> None:
         self.draft, self.code, self.values = draft, draft.code, draft.values
         self.site = ""
-        """A start is written again at each restart; this tells the copies' addresses apart."""
+        """A prefix for addresses, which tells apart the copies of a start at each restart."""
         self.relaxed = False
         """Whether this population, or one that hosts it, relaxes the constraints."""
-        self._take(population)
+        self._set_population(population)
 
-    def _take(self, population: Population) -> None:
+    def _set_population(self, population: Population) -> None:
         self.population, self.needs = population, population.needs
-        self.timetable = self.draft.timetables.setdefault(population, Timetable())
+        self.schedules = self.draft.schedules.setdefault(population, Schedules())
         self.phase = self.needs.population
         self.relaxed |= self.needs.relaxes
         self.depth = 0
         self.interval = 1
         """The steps being written run once in this many iterations."""
         self.current_phase: Span | None = None
-        """The notes of the innermost `phases` around them."""
+        """The memory of the innermost `phases` around the steps being written."""
 
     def address(self, step: Step) -> str:
+        """The step's address, by which checkpoints know its arrays."""
         return self.site + step.address
 
     def call(self, operator: Operator, step: Step, *arguments: Any, least: int = 0) -> None:
-        slots = self.code.constants(arguments, self.timetable)
+        """Emit a call that needs `least` members. KEEP_FLAG there makes it leave the flag alone."""
+        slots = self.code.constants(arguments, self.schedules)
         self.code.call_at(self.code.emit(codes.CALL), Call(operator, step.place), slots, least)
 
-    def _join(self, steps: Sequence[Step]) -> int:
-        """Write the first few as one call, if an operator stands for them. Gives how many."""
-        found = None if self.draft.planting else join_of(steps, self.needs)
+    def _fuse(self, steps: Sequence[Step]) -> int:
+        """Write the first few steps as one fused operator, if there is one. Return how many."""
+        found = None if self.draft.is_starting else fusion.fusion_of(steps, self.needs)
         if found is None:
             return 0
-        operator, joined, owners = found
-        arguments = [
-            self._argument(parameter, self.needs.bound[id(step)], step)
-            for parameter, step in zip(operator.parameters, owners, strict=True)
-        ]
-        self.call(operator, joined[0], *arguments, least=max(operator.least, 1))
-        if joined[-1].head == "evaluate":
-            self._evaluate_repaired(joined[-1])
-        return len(joined)
+        operator, fused = found
+        owners = {p.name: step for step in fused for p in operator_of(step).parameters}
+        pairs = ((p, owners[p.name]) for p in operator.parameters)
+        arguments = [self._argument(p, self.needs.bound[id(step)], step) for p, step in pairs]
+        self.call(operator, fused[0], *arguments, least=max(operator.least, 1))
+        if fused[-1].head == "evaluate":
+            self._evaluate_repaired(fused[-1])
+        return len(fused)
 
     def _op(self, step: Step) -> None:
+        """Write a step that names an operator or an equation, or `evaluate`."""
         operator, bound = operator_of(step), self.needs.bound[id(step)]
         arguments = [self._argument(p, bound, step) for p in operator.parameters]
-        if step.head != "evaluate":
-            least = max(operator.least, Effect.READS_POPULATION in operator.effects)
-            selects = Effect.CLEARS_TRIALS in operator.effects
-            if selects:
-                self._keep_leaders(step, NOTE_TRIALS)
-            if isinstance(operator, Formula):
-                layout = self._layout(operator.parameters, arguments)
-                self.call(follow_equation, step, *layout.of_formula(operator), least=least)
-            else:
-                self._call_operator(operator, step, *arguments, least=least)
-            if selects:
-                self._keep_leaders(step, FIND_LEADERS)
-            if Effect.RANKS in operator.effects:
-                self.values_changed(step)
+        if step.head == "evaluate":
+            if self.draft.is_starting and self.draft.storage.x0.length:
+                self._call_operator(control.insert_x0, step, self.draft.storage.x0)
+            if id(step) in self.needs.repaired:
+                self.call(operator, step, *arguments)
+            self._evaluate_repaired(step)
             return
-        if self.draft.planting and self.draft.storage.planted.length:
-            self._call_operator(control.plant_points, step, self.draft.storage.planted)
-        if id(step) in self.needs.repaired:
-            self.call(operator, step, *arguments)
-        self._evaluate_repaired(step)
+        least = max(operator.least, Effect.READS_POPULATION in operator.effects)
+        selects = Effect.CLEARS_TRIALS in operator.effects
+        if selects:
+            self._update_leaders(step, NOTE_TRIALS)
+        if isinstance(operator, Formula):
+            layout = self._layout(operator.parameters, arguments)
+            self.call(follow_equation, step, *layout.of_formula(operator), least=least)
+        else:
+            self._call_operator(operator, step, *arguments, least=least)
+        if selects:
+            self._update_leaders(step, FIND_LEADERS)
+        if Effect.RANKS in operator.effects:
+            self.values_changed(step)
 
     def _evaluate_repaired(self, step: Step) -> None:
+        """Write the decoding and the evaluation of trials that are within the bounds."""
         storage, repaired = self.draft.storage, id(step) in self.needs.repaired
         self.decode(step)
         self.evaluate(step)
@@ -117,6 +121,7 @@ class Caller:
                 self.call(columns.follow_trials, step, self.population.array(f"column {name}"))
 
     def decode(self, step: Step) -> None:
+        """Write the decoding of the pending trials, if the space needs any."""
         decoder = self.draft.storage.decoder
         if decoder.step:
             self.call(decoder.step, step, *decoder.arguments)
@@ -137,26 +142,30 @@ class Caller:
             level = self.population.memory("", "leaders' level", Memory(1, shared=True), {})
             self.call(control.drop_leaders, step, ledger, level, least=codes.KEEP_FLAG)
 
-    def _layout(self, parameters: Sequence[Parameter], arguments: Sequence[Any]) -> Layout:
+    def _layout(self, parameters: Sequence[Parameter], arguments: list[Any]) -> equations.Layout:
+        """Lay out an equation's operands: the population's arrays, and these arguments."""
         population = self.population
         arrays = {name: population.array(name) for name in _SEEN_BY_EQUATIONS}
         arrays |= {"low": population.box[0], "high": population.box[1]}
         for parameter, given in zip(parameters, arguments, strict=True):
             if not isinstance(given, Span):
                 number = given if isinstance(given, Schedule) else float(given)
-                given = self.code.constants([number], self.timetable)
+                given = self.code.constants([number], self.schedules)
             arrays[array_name(parameter)] = given
         sizes = self.values.dim, population.capacity, population.trial_capacity
-        return Layout(self.code.arena, arrays, *sizes)
+        return equations.Layout(self.code.arena, arrays, *sizes)
 
-    def _keep_leaders(self, step: Step, action: int) -> None:
-        """A member may move on before an equation looks at it."""
+    def _update_leaders(self, step: Step, action: int) -> None:
+        """Update the best points that equations read, such as `x_best_ever`, around a selection.
+
+        The selection could overwrite a best point before an equation reads it.
+        """
         if parameters := self.needs.arrays.leaders:
             layout = self._layout(parameters, [self._argument(p, {}, step) for p in parameters])
             self.call(follow_equation, step, *layout.of_action(action), least=codes.KEEP_FLAG)
 
     def _call_operator(self, operator: Operator, step: Step, *given: Any, least: int = 0) -> None:
-        """Call it, and see that any trials that it proposes get their columns."""
+        """Call an operator, and then fill in the columns of any trials that it proposes."""
         proposes = Effect.PROPOSES in operator.effects and not operator.takes_trial_columns
         if not (proposes and self.needs.arrays.of_trials):
             self.call(operator, step, *given, least=least)
@@ -164,12 +173,14 @@ class Caller:
         count = self.code.arena.reserve(1)
         self.call(columns.count_pending, step, count)
         self.call(operator, step, *given, least=least)
-        self.call(columns.furnish_trials, step, count, least=codes.KEEP_FLAG)
+        self.call(columns.fill_trial_columns, step, count, least=codes.KEEP_FLAG)
 
     def evaluate(self, step: Step) -> None:
+        """Write an EVALUATE, and record its row under the step's address."""
         self.draft.evaluations[self.address(step)] = self.code.emit(codes.EVALUATE)
 
     def _argument(self, parameter: Parameter, bound: Mapping[str, Any], step: Step) -> Any:
+        """The value or the array that a step passes for one parameter."""
         name, declared, population = parameter.name, parameter.declared, self.population
         if parameter.kind == "column":
             side = "trial " if isinstance(declared, TrialColumn) else ""
@@ -185,22 +196,23 @@ class Caller:
         return bound[name]
 
     def _numbers(self, parameter: Parameter, value: Any, step: Step) -> Span:
-        """An entry for each member, or for each trial. A plain number is one word, read by all."""
+        """The array for a `PerMember` or `PerTrial` parameter. A plain number has stride 0."""
         population, for_trials = self.population, isinstance(parameter.declared, PerTrial)
         if isinstance(value, Drawn):
             column = population.drawn(self.address(step), parameter.name, value.low, value.high)
         elif not isinstance(value, ColumnName):
             length = population.trial_capacity if for_trials else population.capacity
-            return Span(self.code.constants([value], self.timetable).offset, length, 0)
+            return Span(self.code.constants([value], self.schedules).offset, length, 0)
         elif for_trials and value.name in self.needs.arrays.of_trials:
             return population.array(f"trial column {value.name}")
         else:
             column = population.array(f"column {value.name}")
         if not for_trials:
             return column
-        lent = self.code.arena.reserve(population.trial_capacity)
-        self.call(columns.lend_to_trials, step, column, lent, least=1)
-        return lent
+        of_trials = self.code.arena.reserve(population.trial_capacity)
+        self.call(columns.copy_column_to_trials, step, column, of_trials, least=1)
+        return of_trials
 
-    def notes(self, step: Step, name: str, *shape: int) -> Span:
-        return self.population.notes(self.address(step), name, *shape)
+    def step_memory(self, step: Step, name: str, *shape: int) -> Span:
+        """Reserve the engine's own memory for a step."""
+        return self.population.step_memory(self.address(step), name, *shape)

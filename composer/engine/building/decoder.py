@@ -14,7 +14,7 @@ _ROWS_AT_ONCE = 64
 
 
 class Decoder:
-    """Chooses the decoding step for a shape of problem, and holds the arrays that it reads.
+    """The decoding step for a shape of problem, and the arrays that it reads.
 
     `step` is None if the rows are the points already.
     """
@@ -36,20 +36,20 @@ class Decoder:
 
     def fill(self, state: State, space: Space, x0: Reals) -> None:
         """Write one run's space into its state."""
-        state.outer_low[:], state.outer_high[:] = space.widened()
-        if space.whole is not None:
-            write(state, self.is_integer, space.whole.astype(float))
-        if space.logs is not None:
-            write(state, self.is_log, space.logs.astype(float))
+        state.outer_low[:], state.outer_high[:] = space.search_bounds()
+        if space.is_integer is not None:
+            write(state, self.is_integer, space.is_integer.astype(float))
+        if space.is_log is not None:
+            write(state, self.is_log, space.is_log.astype(float))
             write(state, self.x0, x0)
         if self.low.length:
-            low, high = space.ends()
+            low, high = space.value_bounds()
             write(state, self.low, low)
             write(state, self.high, high)
 
 
 class RowDecoder:
-    """Decodes rows that are no trials of a run, by the same step in an arena of its own."""
+    """A decoder for rows that are not a run's trials. It runs the same step in its own arena."""
 
     def __init__(self, space: Space) -> None:
         arena, dim = Arena(), space.dim
@@ -64,7 +64,7 @@ class RowDecoder:
             decoder.fill(self._state, space, np.empty((0, dim)))
 
     def __call__(self, rows: Reals) -> Reals:
-        """The points, in a new array."""
+        """Return the points for these rows, in a new array."""
         points = rows.copy()
         if self._step:
             state = self._state

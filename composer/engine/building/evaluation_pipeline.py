@@ -1,31 +1,37 @@
-"""Laying out what lies between a trial and its value: projection, screening and intake."""
+"""Laying out the steps between a trial and its value: projection, screening and recording."""
 
 from typing import Any
 
+import attrs
 import numpy as np
 
 from composer.engine.building.arena import write
 from composer.engine.building.storage import LEADERS, Storage
 from composer.engine.constraint_set import ConstraintSet
 from composer.engine.space import Space
-from composer.engine.steps.evaluation import screen_trials, take_in
-from composer.engine.steps.projection import project_trials
+from composer.engine.steps import evaluation, projection
 from operators.core.outcomes import raw_width
 from operators.core.state import State
 from operators.declaring.declaration import Operator
 
 # A row of the cache is a point's hash, and then its raw outcome.
 HASH_WORDS = 2
-# What the recheck of a noisy run knows of each finalist, and of itself.
+# What the re-evaluation of a noisy run knows of each finalist, and of its race. The fields' names
+# are checkpoint keys: "landed" is how the finalist's projection ended, as in `convergence`.
 TALLY = np.dtype(
     [(name, np.int64) for name in ("running", "owed", "draws", "landed")]
     + [(name, np.float64) for name in ("mean", "squares", "violation")]
 )
 RACE = np.dtype([("stage", np.int64), ("until", np.int64)])
+# The checkpoint keys of the arrays that the code knows by other names.
+_KEYS = {"convergence": "landed", "initial_values": "openings"}
 
 
-class Desk:
-    """A plain run needs none of it. The steps find their arrays by their parameters' names."""
+class EvaluationPipeline:
+    """The steps that a run's evaluations need besides the objective, and their arrays.
+
+    A plain run needs none. Each parameter of a step gets the array of its name in `spans`.
+    """
 
     def __init__(self, storage: Storage) -> None:
         self.storage, self.arena, shape = storage, storage.arena, storage.shape
@@ -33,7 +39,7 @@ class Desk:
         self.steps: dict[str, Operator] = {}
         self.spans: dict[str, Any] = {}
         if shape.constraints is not None or shape.logs or shape.noisy or cached:
-            self._lay_out_intake()
+            self._lay_out_recording()
         if shape.screened or shape.equalities:
             self._lay_out_screen()
         if shape.equalities:
@@ -43,27 +49,31 @@ class Desk:
             storage.reserve("", "cache's count", 1)
 
     def _reserve(self, names: str, *shape: int, saved: bool = False) -> None:
+        """Reserve an array of this shape for each of the names. Checkpoints hold `saved` ones."""
         for name in names.split():
-            span = self.storage.reserve("", name, *shape) if saved else self.arena.reserve(*shape)
-            self.spans[name] = span
+            if saved:
+                self.spans[name] = self.storage.reserve("", _KEYS.get(name, name), *shape)
+            else:
+                self.spans[name] = self.arena.reserve(*shape)
 
     def _add(self, name: str, step: Operator, **others: Any) -> None:
+        """Add a step, whose address and arguments go in the registers that begin with `name`."""
         given = self.spans | others
         slots = self.arena.constants(given[parameter.name] for parameter in step.parameters)
         self.arena.set(**{f"{name}_slot": slots})
         self.steps[name] = step
 
-    def _lay_out_intake(self) -> None:
+    def _lay_out_recording(self) -> None:
         shape, trials = self.storage.shape, self.storage.most_trials
         count = self.storage.constraint_count
-        self._reserve("constraint_low constraint_high tolerances projected kept", count)
+        self._reserve("constraint_low constraint_high tolerances projected keep_feasible", count)
         self._reserve("units best_constraints", count, saved=True)
-        self._reserve("landed", trials, saved=True)
-        self._reserve("openings", trials * bool(shape.equalities), count, saved=True)
-        self._reserve("leaders", LEADERS * shape.noisy, 1 + 2 * shape.dim, saved=True)
+        self._reserve("convergence", trials, saved=True)
+        self._reserve("initial_values", trials if shape.equalities else 0, count, saved=True)
+        self._reserve("leaders", LEADERS if shape.noisy else 0, 1 + 2 * shape.dim, saved=True)
         fields = "constraint_low", "constraint_high", "best_constraints", "tolerances", "projected"
         self.arena.set(constraint_count=count, **{name: self.spans[name] for name in fields})
-        self._add("record", take_in, logs=shape.logs)
+        self._add("record", evaluation.record_trials, logs=shape.logs)
         if shape.noisy:
             self.storage.reserve("", "finalists", LEADERS, 2 * shape.dim + count)
             self.storage.record("tallies", TALLY, LEADERS)
@@ -73,38 +83,37 @@ class Desk:
         self._reserve("linear", self.storage.constraint_count)
         self._reserve("starts", self.storage.constraint_count + 1)
         self._reserve("columns entries", self.storage.shape.entries)
-        self._add("screen", screen_trials)
+        self._add("screen", evaluation.screen_trials)
 
     def _lay_out_projection(self) -> None:
         storage, trials = self.storage, self.storage.most_trials
         dim, equalities = storage.dim, storage.shape.equalities
         self._reserve("rows", equalities)
         self._reserve("ranges", dim)
-        self._reserve("places tries", trials, dim)
-        self._reserve("slopes", trials * equalities, dim)
+        self._reserve("iterates candidates", trials, dim)
+        self._reserve("jacobians", trials * equalities, dim)
         self._reserve("norms", trials, equalities)
-        self._reserve("stages steps measurings ages", trials)
-        self._reserve("work", 3 + equalities, dim + 1)
+        self._reserve("stages steps jacobian_counts ages", trials)
+        self._reserve("work", 3 + equalities, dim + 1)  # See `shortest_step`.
         self._reserve("moving", trials + 1)
-        self.arena.set(
-            probes=self.arena.reserve(trials, dim, per_variable=True),
-            probe_values=self.arena.reserve(trials, storage.constraint_count),
-        )
+        self.arena.set(probes=self.arena.reserve(trials, dim, per_variable=True))
+        self.arena.set(probe_values=self.arena.reserve(trials, storage.constraint_count))
         decoder = storage.decoder
-        self._add(
-            "projection", project_trials, low=decoder.low, high=decoder.high, logs=decoder.is_log
-        )
+        bounds = {"low": decoder.low, "high": decoder.high}
+        self._add("projection", projection.project_trials, is_log=decoder.is_log, **bounds)
 
-    def fill(self, state: State, space: Space, rules: ConstraintSet) -> None:
+    def fill(self, state: State, space: Space, constraints: ConstraintSet) -> None:
         """Write one run's constraints into its state."""
-        ranges = np.diff(space.widened(), axis=0)[0] * space.movable
-        facts = {"constraint_low": rules.low, "constraint_high": rules.high, "ranges": ranges}
-        facts |= {"tolerances": rules.tolerances, "projected": rules.projected, "kept": rules.kept}
-        facts |= {"linear": rules.linear, "rows": np.flatnonzero(rules.projected)}
-        for name, values in (facts | rules.matrix._asdict()).items():
+        low, high = space.search_bounds()
+        arrays = attrs.asdict(constraints, recurse=False) | constraints.matrix._asdict()
+        arrays["constraint_low"], arrays["constraint_high"] = arrays.pop("low"), arrays.pop("high")
+        arrays["ranges"] = (high - low) * space.movable
+        arrays["rows"] = np.flatnonzero(constraints.projected)
+        for name, values in arrays.items():
             if name in self.spans:
                 write(state, self.spans[name], values)
 
     def restart_projection(self, state: State) -> None:
-        moving = self.spans["moving"]
-        state.block[moving.offset + moving.words - 1] = 0
+        """Abandon any projection under way, which an exception may have cut short."""
+        if moving := self.spans.get("moving"):
+            state.block[moving.offset + moving.words - 1] = 0

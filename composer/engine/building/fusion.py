@@ -1,8 +1,7 @@
-"""Finding the steps that one operator can take in a single pass over the members."""
+"""Finding consecutive steps that one fused operator can do in a single pass over the members."""
 
 import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from composer.recipes.binding import operator_of
 from composer.recipes.checks.flow import Needs
@@ -12,29 +11,18 @@ from operators import fused  # noqa: F401  (they register themselves)
 from operators.declaring.declaration import FUSED_OPERATORS, Operator
 
 
-class Join(NamedTuple):
-    operator: Operator
-    steps: Sequence[Step]
-    owners: Sequence[Step]
-    """The step that gives each of the operator's parameters."""
-
-
-def join_of(steps: Sequence[Step], needs: Needs) -> Join | None:
-    """The join that begins at the first of these steps, if any."""
+def fusion_of(steps: Sequence[Step], needs: Needs) -> tuple[Operator, Sequence[Step]] | None:
+    """The fused operator that begins at the first of these steps, if any, and those it covers."""
     if id(steps[0]) not in needs.openers or needs.arrays.of_trials:
         return None
-    calls = itertools.takewhile(
-        lambda step: step.kind == "op", steps[: max(map(len, FUSED_OPERATORS))]
-    )
+    longest = max(map(len, FUSED_OPERATORS))
+    calls = itertools.takewhile(lambda step: step.kind == "op", steps[:longest])
     operators = tuple(map(operator_of, calls))
     parts = next((parts for parts in FUSED_OPERATORS if operators[: len(parts)] == parts), None)
     if parts is None:
         return None
-    joined = steps[: len(parts)]
-    owner = {p.name: step for step in joined for p in operator_of(step).parameters}
-    values = (value for step in joined for value in needs.bound[id(step)].values())
+    covered = steps[: len(parts)]
+    values = (value for step in covered for value in needs.bound[id(step)].values())
     if any(isinstance(value, Drawn | ColumnName) for value in values):
         return None
-    return Join(
-        FUSED_OPERATORS[parts], joined, [owner[p.name] for p in FUSED_OPERATORS[parts].parameters]
-    )
+    return FUSED_OPERATORS[parts], covered

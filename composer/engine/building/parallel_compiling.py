@@ -1,4 +1,4 @@
-"""Other processes that share the compiling when the cache is cold.
+"""Compiling in parallel, with assistant processes, when the cache is cold.
 
 All take their work from one queue, the longest first, and the results meet in the cache. What an
 assistant fails to deliver is compiled here, so if none can start, the first run is only slower.
@@ -28,7 +28,10 @@ Queue = collections.deque[list[Operator]]
 def compile_built_ins(
     operators: Iterable[Operator], checked: bool, meanwhile: Callable[[], object]
 ) -> None:
-    """`meanwhile` is other compiling that this process will need, to do as the assistants start."""
+    """Compile the built-in operators that the cache lacks, if enough of them are missing.
+
+    `meanwhile` is other compiling that this process will need, to do as the assistants start.
+    """
     ours = dict.fromkeys(operator for operator in operators if operator.built_in)
     missing = [operator for operator in ours if not operator.entry(checked, may_compile=False)]
     count = min(core_count() - 1, len(missing) // _OPERATORS_EACH, _MOST)
@@ -38,14 +41,14 @@ def compile_built_ins(
     modules = collections.defaultdict(list)
     for operator in missing:
         modules[operator.function.__module__].append(operator)
-    queue = Queue(sorted(modules.values(), key=lambda job: -sum(each.bulk for each in job)))
+    queue = Queue(sorted(modules.values(), key=lambda ops: -sum(op.compile_cost for op in ops)))
     with cache.without_collector(), contextlib.ExitStack() as stack:
         for _ in range(count):
             with contextlib.suppress(OSError, RuntimeError):  # No process, or no thread.
                 stack.enter_context(_assistant(queue, checked))
         meanwhile()
-        for job in _taken(queue):
-            for operator in job:
+        for group in _drained(queue):
+            for operator in group:
                 operator.entry(checked)
 
 
@@ -54,7 +57,8 @@ def _can_assist() -> bool:
     return Path(sys.executable or "").name.lower().startswith("python") and disk.is_writable()
 
 
-def _taken(queue: Queue) -> Iterator[list[Operator]]:
+def _drained(queue: Queue) -> Iterator[list[Operator]]:
+    """Take groups from a queue that other threads share, until it is empty."""
     with contextlib.suppress(IndexError):
         while True:
             yield queue.popleft()
@@ -62,7 +66,7 @@ def _taken(queue: Queue) -> Iterator[list[Operator]]:
 
 @contextlib.contextmanager
 def _assistant(queue: Queue, checked: bool) -> Iterator[None]:
-    """On leaving, it may finish the job that it has, unless there is an exception."""
+    """Run one assistant. On leaving, it may finish its group, unless there is an exception."""
     root, pipe = str(ROOT), subprocess.PIPE
     command = [sys.executable, "-P", "-c", _CODE.format(__name__), root, str(checked)]
     is_working = threading.Lock()
@@ -72,8 +76,8 @@ def _assistant(queue: Queue, checked: bool) -> Iterator[None]:
         with contextlib.suppress(OSError, ValueError):
             if process.stdout.readline():
                 with is_working:
-                    for job in _taken(queue):
-                        names = job[0].function.__module__, *(each.name for each in job)
+                    for group in _drained(queue):
+                        names = group[0].function.__module__, *(each.name for each in group)
                         process.stdin.write(f"{' '.join(names)}\n".encode())
                         if not process.stdout.readline():
                             return
@@ -89,7 +93,7 @@ def _assistant(queue: Queue, checked: bool) -> Iterator[None]:
 
 
 def assist(checked: str) -> None:
-    """Read a module and its operators from each line, and answer with a line when free."""
+    """The assistant's main loop: compile the operators on each line, and print a line when free."""
     gc.disable()
     sys.modules["scipy"] = None  # type: ignore[assignment]  # Numba would import it in vain.
     cache.wake_compiler()

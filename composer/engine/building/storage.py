@@ -11,15 +11,9 @@ from composer.engine.specification import Shape
 from composer.engine.steps.executor import HISTORY_ROWS
 from composer.recipes.checks.arrays import shape_of
 from composer.recipes.checks.flow import Needs
-from operators.core.layout import (
-    BUCKETS_EACH,
-    FIELDS,
-    FROM_POINT,
-    FROM_VALUE,
-    NO_COLUMN,
-    Carried,
-    padded,
-)
+from composer.recipes.steps import Step
+from operators.core import layout
+from operators.core.layout import FIELDS, FROM_POINT, FROM_VALUE, NO_COLUMN, Carried
 from operators.core.outcomes import outcome_arrays
 from operators.core.parameters import Column, Memory, Record, Scratch
 from operators.declaring.signatures import record_dtype
@@ -31,7 +25,7 @@ LEADERS = 64
 class Sizes(NamedTuple):
     """What a program depends on, apart from its recipe and the shape of its problem."""
 
-    planted: int = 0
+    x0_count: int = 0
     """The number of points in `x0`."""
     cached: int = 0
     """The most points that the evaluation cache holds."""
@@ -40,7 +34,7 @@ class Sizes(NamedTuple):
 
 
 class Storage:
-    """Reserves the run's arrays. `saved` names all that a checkpoint must hold.
+    """The arrays that belong to the whole run. `saved` names all that a checkpoint must hold.
 
     A name is an address in the recipe, if the array belongs to a step or an inner population, and
     then what the array is: "x", "column velocity", "2.1: cursor".
@@ -52,78 +46,76 @@ class Storage:
         self.constraint_count = shape.constraints or 0
         self.saved: dict[str, Span] = {}
         self.records: dict[str, np.dtype[Any]] = {}
-        """The fields of those that have fields."""
+        """The dtype of each saved array that has fields."""
         self.populations: list[Population] = []
-        for name, length in (("best_x", dim), ("column_keys", dim)):
-            arena.set(**{name: self.reserve("", name, length)})
+        for name in ("best_x", "column_keys"):
+            arena.set(**{name: self.reserve("", name, dim)})
         for name in ("history_evaluations", "history_funs"):
             arena.set(**{name: self.reserve("", name, HISTORY_ROWS)})
         best = self.reserve("", "best_point", dim) if shape.logs else self.saved["best_x"]
         arena.set(best_point=best)
-        self.decoder = Decoder(arena, shape, sizes.planted)
+        self.decoder = Decoder(arena, shape, sizes.x0_count)
+        # "whole", "planted" and "marks" are checkpoint keys, and so differ from the code's names.
         self.saved["whole"] = self.decoder.is_integer
         nominee = self.reserve("", "nominee", dim) if shape.noisy else arena.reserve(dim)
         arena.set(integers=arena.reserve(dim), nominee=nominee)
-        self.planted = self.reserve("", "planted", sizes.planted, dim)
+        self.x0 = self.reserve("", "planted", sizes.x0_count, dim)
 
     @property
     def most_trials(self) -> int:
         return max(population.trial_capacity for population in self.populations)
 
     def reserve(self, address: str, name: str, *shape: int, per_variable: bool = False) -> Span:
+        """Reserve an array that checkpoints hold under this address and name."""
         span = self.arena.reserve(*shape, per_variable=per_variable)
         self.saved[full_name(address, name)] = span
         return span
 
     def record(self, name: str, fields: np.dtype[Any], count: int) -> None:
+        """Reserve `count` records with these fields, which checkpoints hold."""
         self.reserve("", name, count * len(fields.names or ()))
         self.records[name] = fields
 
     def finish(self, counters: int) -> None:
-        arena, (whole, *_) = self.arena, self.populations
+        """Reserve the arrays whose sizes are known only once all steps are written."""
+        arena, trials = self.arena, self.most_trials
         for population in self.populations:
             population.finish()
         members = max(population.capacity for population in self.populations)
-        work, rows = members + self.most_trials + 1, max(padded(self.dim), self.constraint_count)
-        for name in ("work_order", "work_merge", "work_pending", "work_values"):
-            arena.set(**{name: arena.reserve(work)})
-        buckets = (1 + BUCKETS_EACH) * work
-        arena.set(
-            outer_low=whole.box[0],
-            outer_high=whole.box[1],
-            counters=arena.reserve(counters),
-            counter_count=counters,
-            work_size=work,
-            work_keys=arena.reserve(work),
-            work_chosen=arena.reserve(work),
-            work_buckets=arena.reserve(buckets),
-            bucket_count=buckets,
-            spare_rows=arena.reserve(members, rows),
-            most_trials=self.most_trials,
-            trial_status=self.reserve("", "marks", self.most_trials),
-        )
+        work = members + trials + 1
+        row_width = max(layout.padded(self.dim), self.constraint_count)
+        for name in ("order", "merge", "pending", "values", "keys", "chosen"):
+            arena.set(**{f"work_{name}": arena.reserve(work)})
+        buckets = (1 + layout.BUCKETS_EACH) * work
+        arena.set(work_size=work, work_buckets=arena.reserve(buckets), bucket_count=buckets)
+        arena.set(spare_rows=arena.reserve(members, row_width))
+        arena.set(counters=arena.reserve(counters), counter_count=counters)
+        arena.set(most_trials=trials, trial_status=self.reserve("", "marks", trials))
+        outer_low, outer_high = self.populations[0].box
+        arena.set(outer_low=outer_low, outer_high=outer_high)
 
 
 def full_name(address: str, name: str) -> str:
+    """An array's key in `Storage.saved` and in checkpoints."""
     return f"{address}: {name}" if address else name
 
 
 class Population:
-    """Reserves one population's arrays. An island is given its host's `box`."""
+    """The arrays of one population. An island shares its host's bounds, which are its `box`."""
 
     def __init__(self, storage: Storage, needs: Needs, box: tuple[Span, Span] | None) -> None:
         self.storage, self.arena, self.needs = storage, storage.arena, needs
         self.address = needs.population.address
         self.capacity, dim = needs.members, storage.dim
         shape = storage.shape
-        self.trial_capacity = trials = needs.trials + storage.sizes.planted
-        if shape.noisy:
-            self.trial_capacity = trials = max(trials, LEADERS)
-        self.home = self.arena.new_home()
+        trials = max(needs.trials + storage.sizes.x0_count, LEADERS if shape.noisy else 0)
+        self.trial_capacity = trials
+        self.home = self.arena.reserve(layout.POPULATION_WORDS).offset
+        """Where this population's registers are kept while another's are in the header."""
         self.words = self.home if storage.populations else 0
-        """Where its words lie at first: the run begins in its own population."""
+        """Where this population's registers lie at first: the run begins in its own population."""
         storage.populations.append(self)
-        self.inner: dict[int, Population] = {}
+        self.subpopulations: dict[int, Population] = {}
         self.max_depth = 0
         self._carried: list[Carried] = []
         self._memories: list[tuple[int, int, bool]] = []
@@ -145,6 +137,7 @@ class Population:
             self._add_column(name, column)
 
     def set(self, **named: Any) -> None:
+        """Set the initial values of this population's registers."""
         self.arena.set(self.words, **named)
 
     def array(self, name: str) -> Span:
@@ -158,10 +151,12 @@ class Population:
         return self.storage.reserve(self.address, name, *shape, per_variable=per_variable)
 
     def _fields(self, **shapes: tuple[int, ...]) -> None:
+        """Reserve arrays that the state shows under these names."""
         for name, shape in shapes.items():
             self.set(**{name: self._reserve(name, *shape, per_variable=FIELDS[name].padded)})
 
     def _carry(self, own: Span, of_trials: Span | None, origin: int, follows: bool = False) -> None:
+        """Make an array move with the members. `Carried` explains the arguments."""
         source = of_trials.offset if of_trials else -1
         self._carried.append(Carried(own.offset, own.pitch, source, origin, follows))
 
@@ -182,17 +177,19 @@ class Population:
             self._carry(span, of_trials, origin, of_trials is not None)
 
     def drawn(self, address: str, name: str, low: float, high: float) -> Span:
+        """Reserve a column for a parameter that each member draws from `low` to `high`."""
         span = self.storage.reserve(address, f"drawn {name}", self.capacity)
         self._carry(span, None, self.arena.constants([low, high]).offset)
         return span
 
-    def notes(self, address: str, name: str, *shape: int) -> Span:
-        """The engine's own memory of a step. It lasts through restarts."""
+    def step_memory(self, address: str, name: str, *shape: int) -> Span:
+        """Reserve the engine's own memory for a step. It lasts through restarts."""
         span = self.storage.reserve(address, name, *shape)
         self._memories.append((span.offset, span.words, False))
         return span
 
     def memory(self, address: str, name: str, memory: Memory, bound: Mapping[str, Any]) -> Span:
+        """Reserve an operator's memory. `bound` holds the parameters that may give its shape."""
         sizes = {"dim": self.storage.dim, "population": self.capacity}
         sizes |= {"trials": self.trial_capacity}
         shape = shape_of(memory, {"constraints": self.storage.constraint_count, **bound, **sizes})
@@ -212,21 +209,33 @@ class Population:
         return span
 
     def finish(self) -> None:
+        """Reserve and set what is known only once all steps are written."""
         arrays, depth = self.needs.arrays, self.max_depth
         self._fields(members=(depth + 1, self.capacity), outer_subsets=(depth, 2))
         trailing = arrays.positions and not self.needs.only_moves
-        self.set(
-            home=self.home,
-            dim=self.storage.dim,
-            capacity=self.capacity,
-            trial_capacity=self.trial_capacity,
-            max_depth=depth,
-            batch=1,
-            updates_trial_columns=bool(arrays.of_trials),
-            updates_on_proposal=bool(arrays.of_trials),
-            updates_member_columns=bool(arrays.of_trials or trailing),
-            carried=self.arena.table(self._carried, len(Carried._fields)),
-            carried_count=len(self._carried),
-            memories=self.arena.table(self._memories, 3),
-            memory_count=len(self._memories),
-        )
+        self.set(home=self.home, dim=self.storage.dim, max_depth=depth, batch=1)
+        self.set(capacity=self.capacity, trial_capacity=self.trial_capacity)
+        on_trials = bool(arrays.of_trials)
+        self.set(updates_trial_columns=on_trials, updates_on_proposal=on_trials)
+        self.set(updates_member_columns=bool(on_trials or trailing))
+        carried = self.arena.table(self._carried, len(Carried._fields))
+        self.set(carried=carried, carried_count=carried.length)
+        self.set(memories=self.arena.table(self._memories, 3), memory_count=len(self._memories))
+
+
+class Archipelago(NamedTuple):
+    """The islands of one `islands` step, and the arrays that their host keeps for them."""
+
+    step: Step
+    host: Population
+    turns: str
+    shares: list[float]
+    rounds: Span
+    forms_host: bool
+    """Whether the host is made of these islands, and has no members of its own."""
+    copies: tuple[Span, Span] | None
+    """A migrant buffer and its edges, if such a host needs copies of their members to work on."""
+
+    @property
+    def islands(self) -> list[Population]:
+        return [self.host.subpopulations[id(island)] for island in self.step.children]

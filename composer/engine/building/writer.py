@@ -1,77 +1,51 @@
 """Turning one population's steps into instructions: their order, branches and loops."""
 
 import contextlib
-import copy
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Self
 
 from composer.engine.building import subpopulations
-from composer.engine.building.calls import Caller
-from composer.engine.building.storage import Population
 from composer.engine.steps import control
 from composer.engine.steps import executor as codes
-from composer.recipes.binding import (
-    interval_of,
-    least_of,
-    repeats_of,
-    shares_of,
-    subset_of,
-    weights_of,
-)
+from composer.recipes import binding
 from composer.recipes.populations import founders_of
 from composer.recipes.steps import Step
 
-# The address of the evaluation that follows a noisy search.
-RECHECK = "recheck"
+# The address of the evaluation that follows a noisy search. Checkpoints hold this string.
+REEVALUATION = "recheck"
 
 
-class Writer(Caller):
-    searches: tuple[subpopulations.Search, ...] = ()
-    may_join = True
-    """False for a writer that must see each step on its own."""
+class Writer(subpopulations.Host):
+    """Writes the instructions of one population. The method for a kind of step is `_<kind>`."""
 
-    def _evaluate_repaired(self, step: Step) -> None:
-        super()._evaluate_repaired(step)
-        subpopulations.track(self, step)
-
-    def guest(self, step: Step, search: subpopulations.Search | None = None) -> Self:
-        known = self.population.inner
-        if id(step) not in known:
-            box = None if search else self.population.box
-            known[id(step)] = Population(self.draft.storage, self.needs.inner[id(step)], box)
-        writer = copy.copy(self)
-        writer._take(known[id(step)])
-        writer.searches += (search,) if search else ()
-        return writer
+    may_fuse = True
+    """Whether to use fused operators. A writer that must see each step on its own may not."""
 
     def whole_run(self) -> None:
+        """Write the start, the loop of iterations and, for a noisy run, the re-evaluation."""
         self.follow_schedules()
         self.begin()
-        self.draft.planting = False
-        first = self.next_iteration(0)
-        self.code.land(first)
+        self.draft.is_starting = False
+        self.code.aim_here(self.next_iteration(0))
         top = self.code.next
         self.follow_schedules()
         self.sequence(self.phase.children)
         self.code.rows[self.next_iteration(1)][1] = top
-        self.draft.recheck = self.code.next
+        self.draft.reevaluation_row = self.code.next
         if self.draft.storage.shape.noisy:
             self.decode(self.phase)
-            self.draft.evaluations[RECHECK] = self.code.emit(codes.EVALUATE)
+            self.draft.evaluations[REEVALUATION] = self.code.emit(codes.EVALUATE)
             self.code.emit(codes.END)
 
     def next_iteration(self, count: int) -> int:
+        """Write the end of an iteration, and return its row."""
         return self.code.emit(codes.NEXT, 0, count)
-
-    def follow_schedules(self) -> None:
-        self.timetable.waiting.append(self.code.jump(self.code.next + 1))
 
     def begin(self, restarting: bool = False) -> None:
         if founders := founders_of(self.phase):
             self.code.emit(codes.BEGIN, 0, 0, restarting)
-            subpopulations.found(self, self.archipelago(founders))
+            subpopulations.start_islands(self, self.archipelago(founders))
         else:
             self.code.emit(codes.BEGIN, 0, self.needs.sizes[id(self.phase)], restarting)
             self.sequence(self.phase.start or ())
@@ -79,17 +53,16 @@ class Writer(Caller):
     def sequence(self, steps: Sequence[Step]) -> None:
         done = 0
         while done < len(steps):
-            if joined := self.may_join and self._join(steps[done:]):
-                done += joined
-            else:
+            fused = self._fuse(steps[done:]) if self.may_fuse else 0
+            if not fused:
                 getattr(self, f"_{steps[done].kind}")(steps[done])
-                done += 1
+            done += max(fused, 1)
 
     def _steps(self, step: Step) -> None:
         self.sequence(step.children)
 
     def _repeat(self, step: Step) -> None:
-        count, counter = repeats_of(step, self.values), len(self.draft.counters)
+        count, counter = binding.repeats_of(step, self.values), len(self.draft.counters)
         if count:
             self.draft.counters.append(self.address(step))
             top = self.code.emit(codes.COUNT, 0, counter, count) + 1
@@ -97,25 +70,26 @@ class Writer(Caller):
             self.code.emit(codes.LOOP, top, counter)
 
     def _every(self, step: Step) -> None:
-        interval = interval_of(step, self.values)
-        self.code.emit(codes.TURN, 0, interval, 1)
+        interval = binding.interval_of(step, self.values)
+        self.code.emit(codes.MODULO, 0, interval, 1)
         skip, outer = self.code.jump_unless(interval - 1), self.interval
         self.interval = min(math.lcm(outer, interval), codes.NO_LIMIT)
         self.sequence(step.children)
         self.interval = outer
-        self.code.land(skip)
+        self.code.aim_here(skip)
 
     @contextlib.contextmanager
     def _subset(self) -> Iterator[None]:
-        """Around the steps that follow a pick of members."""
+        """Close the subset that has just been picked, after the steps written within."""
         self.depth += 1
         self.population.max_depth = max(self.population.max_depth, self.depth)
         yield
         self.depth -= 1
-        self.code.emit(codes.RELEASE)
+        self.code.emit(codes.CLOSE_SUBSET)
 
     def _ranked(self, step: Step) -> contextlib.AbstractContextManager[None]:
-        subset = subset_of(step, self.values)
+        """Run the steps written within on the best or worst members, as `step` says."""
+        subset = binding.subset_of(step, self.values)
         if subset.which == "all":
             return contextlib.nullcontext()
         worst = subset.which == "worst"
@@ -124,13 +98,14 @@ class Writer(Caller):
 
     @contextlib.contextmanager
     def _one_at_a_time(self, step: Step) -> Iterator[None]:
+        """Run the steps written within once for each active member."""
         top = self.code.next
-        self.call(control.pick_next, step, self.notes(step, "members done", 1), least=1)
+        self.call(control.pick_next, step, self.step_memory(step, "members done", 1), least=1)
         done = self.code.jump_unless()
         with self._subset():
             yield
             self.code.jump(top)
-            self.code.land(done)
+            self.code.aim_here(done)
 
     def _on(self, step: Step) -> None:
         with self._ranked(step):
@@ -142,18 +117,19 @@ class Writer(Caller):
 
     def _refine(self, step: Step) -> None:
         with self._ranked(step), self._one_at_a_time(step):
-            subpopulations.search(self, step)
+            subpopulations.write_search(self, step)
 
     def _islands(self, step: Step) -> None:
         group = self.archipelago(step)
-        # Those that a population is made of start with it, unless it has other starts too.
-        if not group.founding or len(self.needs.sizes) > 1:
+        # The islands that a population is made of start with it, unless it has other starts too.
+        if not group.forms_host or len(self.needs.sizes) > 1:
             with self._written_again_at(step):
-                subpopulations.found(self, group)
-        subpopulations.round_of(self, group)
+                subpopulations.start_islands(self, group)
+        subpopulations.write_round(self, group)
 
     @contextlib.contextmanager
     def _written_again_at(self, step: Step) -> Iterator[None]:
+        """Give the steps written within new addresses, since they are a copy of a start."""
         site, self.site = self.site, f"{self.address(step)} > "
         yield
         self.site = site
@@ -164,63 +140,65 @@ class Writer(Caller):
         return self.draft.archipelagos[id(step)]
 
     def _choose(self, step: Step) -> None:
-        weights = [-1.0 if weight is None else weight for weight in weights_of(step, self.values)]
-        hands = self.notes(step, "hands", self.population.capacity)
-        self.call(control.deal_branches, step, self.code.constants(weights, self.timetable), hands)
-        for number, branch in enumerate(step.children):
-            self.call(control.pick_dealt, step, hands, number)
+        weights = [-1.0 if w is None else w for w in binding.weights_of(step, self.values)]
+        branches = self.step_memory(step, "hands", self.population.capacity)
+        chances = self.code.constants(weights, self.schedules)
+        self.call(control.draw_branches, step, chances, branches)
+        for index, branch in enumerate(step.children):
+            self.call(control.pick_branch, step, branches, index)
             skip = self.code.jump_unless()
             with self._subset():
                 self.sequence([branch])
-                self.code.land(skip)
+                self.code.aim_here(skip)
 
     def _switch(self, branches: Sequence[Step]) -> None:
         """Run the branch whose number is the flag."""
         exits = []
-        for number, branch in enumerate(branches):
-            skip = self.code.jump_unless(number)
+        for index, branch in enumerate(branches):
+            skip = self.code.jump_unless(index)
             self.sequence([branch])
             exits.append(self.code.jump())
-            self.code.land(skip)
-        self.code.land(*exits)
+            self.code.aim_here(skip)
+        self.code.aim_here(*exits)
 
     def _alternate(self, step: Step) -> None:
-        self.code.emit(codes.TURN, 0, len(step.children), self.interval)
+        self.code.emit(codes.MODULO, 0, len(step.children), self.interval)
         self._switch(step.children)
 
     def _adapt(self, step: Step) -> None:
-        rates = self.notes(step, "rates", len(step.children))
-        self.call(control.pick_by_success, step, rates, self.notes(step, "last", 3))
+        rates = self.step_memory(step, "rates", len(step.children))
+        self.call(control.pick_by_success, step, rates, self.step_memory(step, "last", 3))
         self._switch(step.children)
 
     def _phases(self, step: Step) -> None:
-        code, (begin, end), outer_phase = self.code, self.timetable.window, self.phase
-        sums = [0.0, *itertools.accumulate(shares_of(step, self.values))]
+        code, (begin, end), outer_phase = self.code, self.schedules.window, self.phase
+        sums = [0.0, *itertools.accumulate(binding.shares_of(step, self.values))]
         edges = [begin + (end - begin) * part / sums[-1] for part in sums]
-        least = code.arena.constants(least_of(phase, self.values) for phase in step.children)
-        current = self.notes(step, "phase", 2)
-        outer_notes, self.current_phase = self.current_phase, current
+        least = code.arena.constants(binding.least_of(each, self.values) for each in step.children)
+        current = self.step_memory(step, "phase", 2)
+        outer_memory, self.current_phase = self.current_phase, current
         self.call(control.enter_phase, step, code.arena.constants(edges), least, current)
         exits = []
-        for number, phase in enumerate(step.children):
-            self.timetable.window = (edges[number], edges[number + 1])
-            arrived = code.jump_unless(2 * number + 1)
+        for index, phase in enumerate(step.children):
+            self.schedules.window = (edges[index], edges[index + 1])
+            arrived = code.jump_unless(2 * index + 1)
             if phase.start:
                 self.phase = phase
                 self.begin()
             started = code.jump()
-            code.land(arrived)
-            skip = code.jump_unless(2 * number)
-            code.land(started)
+            code.aim_here(arrived)
+            skip = code.jump_unless(2 * index)
+            code.aim_here(started)
             self.sequence([phase])
             exits.append(code.jump())
-            code.land(skip)
-        code.land(*exits)
-        self.timetable.window, self.phase = (begin, end), outer_phase
-        self.current_phase = outer_notes
+            code.aim_here(skip)
+        code.aim_here(*exits)
+        self.schedules.window, self.phase = (begin, end), outer_phase
+        self.current_phase = outer_memory
         self.call(control.leave_phase, step, begin, end)
 
     def _conditional(self, step: Step) -> None:
+        """Write an `if`, a `while`, a `restart` or a `finish`."""
         top = self.code.next
         self.sequence([step.condition] if step.condition else [])
         skip = self.code.jump_unless()
@@ -232,6 +210,6 @@ class Writer(Caller):
                 self.begin(restarting=True)
         elif step.kind == "finish" and self.current_phase:
             self.call(control.finish_phase, step, self.current_phase)
-        self.code.land(skip)
+        self.code.aim_here(skip)
 
     _if = _while = _restart = _finish = _conditional

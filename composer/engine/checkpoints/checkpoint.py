@@ -1,7 +1,7 @@
 """A run as bytes: a NumPy .npz archive with a JSON header, and no pickle.
 
-The header holds the run's settings, the facts of its contents, and notes that the engine does not
-read. The archive's comment is the SHA-256 of all that comes before it.
+The header holds the run's settings, its progress, and notes that the engine does not read. The
+archive's comment is the SHA-256 of all that comes before it.
 """
 
 import contextlib
@@ -21,7 +21,7 @@ from composer.engine.checkpoints.contents import Tables, contents_of, fill, tabl
 from composer.engine.constraint_set import ConstraintSet
 from composer.engine.limits import Limits
 from composer.engine.running.run import Run
-from composer.engine.space import Space, read_points, read_space
+from composer.engine.space import read_points, read_space
 from composer.engine.specification import Specification
 from composer.errors import InputError
 from composer.plugins import preferring_built_in
@@ -30,47 +30,49 @@ from composer.recipes.model import Recipe, users_operators
 from composer.version import VERSION
 
 FORMAT = 3
-_SEAL = 64
+_DIGEST_LENGTH = 64
 
 
-def _sealed(body: bytes) -> bytes:
+def _with_digest(body: bytes) -> bytes:
     return body + hashlib.sha256(body).hexdigest().encode()
 
 
 def settings_of(run: Run) -> dict[str, Any]:
-    spec, space, rules = run.spec, run.space, run.spec.constraints
+    """The arguments that a run began with, under their keys in a checkpoint's header."""
+    spec, space, constraints = run.spec, run.space, run.spec.constraints
     return {
         "name": run.recipe.name,
         "recipe": run.recipe.to_dict(),
         "users_operators": [operator.name.lower() for operator in users_operators(run.recipe)],
         "bounds": np.column_stack([space.low, space.high]).tolist(),
-        "integrality": None if space.whole is None else space.whole.tolist(),
-        "logs": None if space.logs is None else space.logs.tolist(),
+        "integrality": None if space.is_integer is None else space.is_integer.tolist(),
+        "logs": None if space.is_log is None else space.is_log.tolist(),
         "x0": run.x0.tolist() or None,
         "limits": attrs.asdict(run.limits),
         "seed": run.seed,
         "maximize": spec.maximize,
         "noisy": spec.noisy,
         "cache": run.cache,
-        "constraints": len(rules.sizes) if rules else 0,
-        "unit": rules.unit if rules else 0.0,
+        "constraints": len(constraints.sizes) if constraints else 0,
+        "unit": constraints.unit if constraints else 0.0,
     }
 
 
 def to_bytes(run: Run, notes: dict[str, Any]) -> bytes:
-    """For a run that is waiting for values, or is over."""
-    facts, tables = contents_of(run)
-    header = {"format": FORMAT, "version": VERSION, **settings_of(run), **facts, "notes": notes}
+    """Write a checkpoint of a run that is waiting for values, or is over."""
+    progress, tables = contents_of(run)
+    header = {"format": FORMAT, "version": VERSION, **settings_of(run), **progress, "notes": notes}
     arrays: dict[str, Any] = {f"state/{name}": table for name, table in tables.items()}
     buffer = io.BytesIO()
     np.savez(buffer, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
     with zipfile.ZipFile(buffer, "a") as archive:
-        archive.comment = bytes(_SEAL)
-    return _sealed(buffer.getvalue()[:-_SEAL])
+        archive.comment = bytes(_DIGEST_LENGTH)
+    return _with_digest(buffer.getvalue()[:-_DIGEST_LENGTH])
 
 
 @contextlib.contextmanager
-def _as_damage(place: str) -> Iterator[None]:
+def _reporting_damage(place: str) -> Iterator[None]:
+    """Report any failure to read a checkpoint as an `InputError`."""
     try:
         yield
     except InputError:
@@ -83,12 +85,12 @@ def _as_damage(place: str) -> Iterator[None]:
 
 
 class Checkpoint:
-    """One that has been read. Its header has the keys of today's format."""
+    """A checkpoint that has been read. Its header has the keys of the current format."""
 
     def __init__(self, data: bytes, place: str) -> None:
         self.place = place
-        with _as_damage(place):
-            if _sealed(data[:-_SEAL]) != data:
+        with _reporting_damage(place):
+            if _with_digest(data[:-_DIGEST_LENGTH]) != data:
                 raise ValueError
             with np.load(io.BytesIO(data), allow_pickle=False) as archive:
                 header = json.loads(archive["header"].tobytes())
@@ -98,7 +100,8 @@ class Checkpoint:
             self.header = header if header["format"] >= 3 else upgrades.later_settings(header)
             space = read_space(self.header["bounds"], self.header["integrality"])
             logs = self.header["logs"]
-            self.space: Space = attrs.evolve(space, logs=logs and np.array(logs, dtype=bool))
+            is_log = None if logs is None else np.array(logs, dtype=bool)
+            self.space = attrs.evolve(space, is_log=is_log)
 
     def recipe(self) -> Recipe:
         """The run's recipe, in which each name means the kind of operator that it meant then."""
@@ -116,12 +119,12 @@ class Checkpoint:
             ) from None
         return attrs.evolve(recipe, name=self.header["name"])
 
-    def restore(self, recipe: Recipe, rules: ConstraintSet | None, **options: Any) -> Run:
-        """`options` are those of a run that a checkpoint does not hold."""
-        with _as_damage(self.place):
+    def restore(self, recipe: Recipe, constraints: ConstraintSet | None, **options: Any) -> Run:
+        """Rebuild the run. `options` are the arguments of `Run` that no checkpoint holds."""
+        with _reporting_damage(self.place):
             header, arrays = self.header, dict(self.arrays)
             limits, x0 = Limits(**header["limits"]), read_points(header["x0"], self.space)
-            spec = Specification(self.space, rules, header["maximize"], header["noisy"])
+            spec = Specification(self.space, constraints, header["maximize"], header["noisy"])
             run = Run(recipe, spec, limits, header["seed"], x0, cache=header["cache"], **options)
             if header["format"] == 1:
                 header, arrays = upgrades.from_format_1(header, arrays, run.program, tables_of(run))

@@ -1,8 +1,9 @@
-"""What a run has done so far, by name, so that another run of the same recipe can take it over.
+"""A run's progress and arrays by name, so that another run of the same recipe can take over.
 
-Registers, arrays and fields go by name and without padding. The run's place, and whatever belongs
-to a step, go by the step's address in the recipe. So the arena and the program are both free to
-change, and a run can move to a wider arena when it learns how many values its constraints give.
+Registers, arrays and fields go by name and without padding. The run's position, and whatever
+belongs to a step, go by the step's address in the recipe. So the arena and the program are both
+free to change, and a run can move to a wider arena when it learns how many values its constraints
+return.
 """
 
 import math
@@ -13,8 +14,7 @@ import numpy as np
 
 from composer.engine.constraint_set import ConstraintSet
 from composer.engine.running.run import Run
-from composer.engine.steps import control
-from composer.engine.steps.executor import BUSY, OFFERED, WANTED
+from composer.engine.steps import control, executor
 from composer.errors import InputError
 from operators.compiler.entries import enter
 from operators.core.layout import WORD, saved_registers
@@ -41,14 +41,16 @@ def tables_of(run: Run) -> Tables:
 
 
 def contents_of(run: Run) -> tuple[dict[str, Any], Tables]:
+    """Return a run's progress, for a checkpoint's header, and its arrays."""
     # Threads may be finishing trials. One that is marked as finished by now has its values.
-    marks = run.marks.copy()[:, None]
-    marks[(marks == OFFERED) | (marks == BUSY)] = WANTED
+    statuses = run.trial_status.copy()[:, None]
+    statuses[(statuses == executor.OFFERED) | (statuses == executor.BUSY)] = executor.NEEDS_VALUE
     state, program, constraints = run.state, run.program, run.spec.constraints
     populations = program.storage.populations
-    facts = {
+    progress = {
         "sizes": list(constraints.sizes) if constraints else [],
         "elapsed": run.elapsed,
+        # The address of the evaluation that waits, and that of the population in the header.
         "place": {row: address for address, row in program.evaluations.items()}.get(state.pc),
         "turn": next(each.address for each in populations if each.home == state.home),
         "counters": dict(zip(program.counters, state.counters.tolist(), strict=True)),
@@ -57,26 +59,25 @@ def contents_of(run: Run) -> tuple[dict[str, Any], Tables]:
             each.address: _words(run.state_of(each), _POPULATION_REGISTERS) for each in populations
         },
     }
-    return facts, tables_of(run) | {"marks": marks}
+    return progress, tables_of(run) | {"marks": statuses}
 
 
-def widen(run: Run, rules: ConstraintSet | None) -> None:
-    """Carry on under rules that know the sizes of more constraints."""
+def widen(run: Run, constraints: ConstraintSet | None) -> None:
+    """Move a run to a wider arena, for a constraint set in which more sizes are known."""
     wider = run.copy()  # So that Ctrl-C cannot leave the run half filled.
-    wider.start_afresh(attrs.evolve(run.spec, constraints=rules))
+    wider.start_afresh(attrs.evolve(run.spec, constraints=constraints))
     fill(wider, *contents_of(run), "a run")
     for option in ("reports_iterations", "whole_batches", "units_given", "pause_at"):
         setattr(wider.state, option, getattr(run.state, option))
     run.take_state_of(wider)
 
 
-def fill(run: Run, facts: dict[str, Any], saved: Tables, place: str) -> None:
+def fill(run: Run, progress: dict[str, Any], saved: Tables, place: str) -> None:
     """Put these contents in a run that has not begun. A register that they lack stays as it is."""
     tables, state, program = tables_of(run), run.state, run.program
-    if (rules := run.spec.constraints) and list(rules.sizes) != facts["sizes"]:
-        saved = _widened(saved, tables, rules, rules.columns_of(facts["sizes"]))
-    forms = [{name: _form(table) for name, table in side.items()} for side in (tables, saved)]
-    if forms[0] != forms[1]:
+    if (constraints := run.spec.constraints) and list(constraints.sizes) != progress["sizes"]:
+        saved = _widened(saved, tables, constraints, constraints.columns_of(progress["sizes"]))
+    if {n: _form(t) for n, t in tables.items()} != {n: _form(t) for n, t in saved.items()}:
         raise InputError(
             f"{place}: an operator's columns or memory have changed since this was saved. "
             "Load it with the operators as they were."
@@ -84,45 +85,50 @@ def fill(run: Run, facts: dict[str, Any], saved: Tables, place: str) -> None:
     for name, table in tables.items():
         for part in table.dtype.names or (slice(None),):
             table[part] = saved[name][part]
-    _put(state, _RUN_REGISTERS, facts["registers"])
+    _set_words(state, _RUN_REGISTERS, progress["registers"])
     for each in program.storage.populations:
-        _put(run.state_of(each), _POPULATION_REGISTERS, facts["populations"][each.address])
-    state.counters[:] = [facts["counters"][address] for address in program.counters]
+        _set_words(run.state_of(each), _POPULATION_REGISTERS, progress["populations"][each.address])
+    state.counters[:] = [progress["counters"][address] for address in program.counters]
     if not state.halt:
-        state.pc = program.evaluations[facts["place"]]
+        state.pc = program.evaluations[progress["place"]]
     _follow_schedules(run)
-    run.give_turn({each.address: each for each in program.storage.populations}[facts["turn"]])
-    run.start_clock(facts["elapsed"])
+    run.switch_to({each.address: each for each in program.storage.populations}[progress["turn"]])
+    run.start_clock(progress["elapsed"])
 
 
-def _put(state: State, registers: dict[str, str], given: dict[str, int]) -> None:
+def _set_words(state: State, registers: dict[str, str], given: dict[str, int]) -> None:
     for key in given.keys() & registers:
         state.cells["int64"][WORD[registers[key]]] = given[key]
 
 
 def _form(table: np.ndarray) -> object:
+    """An array's shape and fields, which must not have changed since it was saved."""
     return table.shape, {name: table.dtype[name] for name in table.dtype.names or ()}
 
 
-def _widened(saved: Tables, wanted: Tables, rules: ConstraintSet, columns: Integers) -> Tables:
-    """Wherever an array holds the constraints, they end its rows, or itself if it is one column."""
-    tables, added = dict(saved), len(rules.low) - len(columns)
+def _widened(saved: Tables, wanted: Tables, wider: ConstraintSet, columns: Integers) -> Tables:
+    """Add room for new constraint values to the saved arrays. `columns` locates the old ones.
+
+    Wherever an array holds the constraints, they end its rows, or itself if it is one column.
+    """
+    tables, added = dict(saved), len(wider.low) - len(columns)
     for name, table in wanted.items():
         if (old := tables.get(name)) is None or old.shape == table.shape or old.ndim != 2:
             continue
         is_column = len(old) != len(table)
         old = old.T if is_column else old
-        new = np.full((len(old), old.shape[1] + added), rules.unit if name == "units" else math.nan)
-        lead = old.shape[1] - len(columns)
-        new.view(np.int64)[:, np.concatenate([np.arange(lead), lead + columns])] = old
-        tables[name] = new.view(np.int64).T if is_column else new.view(np.int64)
+        filler = wider.unit if name == "units" else math.nan
+        new = np.full((len(old), old.shape[1] + added), filler).view(np.int64)
+        others = old.shape[1] - len(columns)
+        new[:, np.concatenate([np.arange(others), others + columns])] = old
+        tables[name] = new.T if is_column else new
     return tables
 
 
 def _follow_schedules(run: Run) -> None:
-    """Scheduled values are not stored: they follow from how much each population has spent."""
+    """Recompute the scheduled values, which are not stored, from each population's progress."""
     spent = run.state.spent
-    for population, slots in run.program.timetables.items():
+    for population, slots in run.program.schedules.items():
         run.state.spent = run.state_of(population).spent
         enter(run.state, control.follow_schedules.entry(run.checked), slots)
         run.state.spent = spent

@@ -1,6 +1,6 @@
 """Reading checkpoints of earlier formats.
 
-Format 1 had one population. It kept its place as a row of the program, and numbered the steps'
+Format 1 had one population. It kept its position as a row of the program, and numbered the steps'
 arrays and counters in the order in which they were laid out, which is the order of the recipe.
 
 Formats 1 and 2 kept no values of the constraints, and added up their violations unscaled. A run
@@ -20,35 +20,26 @@ from composer.engine.steps.executor import OPENED
 from composer.recipes.loading import list_recipes
 from operators.declaring.declaration import USERS_OPERATORS
 
+Header = dict[str, Any]
 _EVALUATE_IN_1 = "1"
 # What format 1 did not have, with the values that leave a run as it was.
-_NEW_ARRAYS = {
-    "disowned": 0.0,
-    "shared descent_rest": 0.0,
-    "shared descent_end": 0.0,
-    "column descent_value": math.inf,
-}
+_NEW_ARRAYS = dict.fromkeys(("disowned", "shared descent_rest", "shared descent_end"), 0.0)
+_NEW_ARRAYS["column descent_value"] = math.inf
 _NEW_FIELDS = {"seen": -math.inf}
 
 _NEW_IN_3 = ("marks", "landed", "leaders")
 
 
-def later_settings(header: dict[str, Any]) -> dict[str, Any]:
+def later_settings(header: Header) -> Header:
     """The header of format 1 or 2, with the settings that came after them."""
     count = header["constraints"]
-    notes: dict[str, Any] = {
-        "variables": [],
-        "equality_tolerance": [None] * count,
-        "constraints": "",
-        "calls": [0] * count,
-        "failure": "",
-        "identity": "",
-    }
+    notes: dict[str, Any] = {"variables": [], "constraints": "", "failure": "", "identity": ""}
+    notes |= {"equality_tolerance": [None] * count, "calls": [0] * count}
     unknown = {"sizes": [None] * count, "unit": 1.0, "notes": notes, "version": ""}
     return header | unknown | {"logs": None, "noisy": False, "cache": 0}
 
 
-def users_operators_in(header: dict[str, Any]) -> Collection[str]:
+def users_operators_in(header: Header) -> Collection[str]:
     """The names in a checkpoint's recipe that may mean a user's operator.
 
     Releases 1.0 and 1.1 did not list them. A built-in recipe has none.
@@ -59,14 +50,15 @@ def users_operators_in(header: dict[str, Any]) -> Collection[str]:
 
 
 def with_later_arrays(old: Tables, wanted: Tables) -> Tables:
-    """A noisy run of format 3 may have no room for a nominee, and then has none."""
+    """Add an empty nominee to a noisy run of format 3 that was saved with no room for one."""
     return {name: np.zeros_like(wanted[name]) for name in wanted.keys() & {"nominee"}} | old
 
 
-def from_format_2(
-    header: dict[str, Any], old: Tables, wanted: Tables
-) -> tuple[dict[str, Any], Tables]:
-    """The points that were waiting are pinned, so that the same ones are asked for."""
+def from_format_2(header: Header, old: Tables, wanted: Tables) -> tuple[Header, Tables]:
+    """The header and the arrays as format 3 has them.
+
+    The points that were waiting are pinned, so that the same ones are asked for.
+    """
     arrays = old | {name: np.zeros_like(wanted[name]) for name in _NEW_IN_3 if name in wanted}
     if header["constraints"]:
         arrays |= {name: wanted[name][:0] for name in ("units", "best_constraints")}
@@ -77,8 +69,8 @@ def from_format_2(
 
 
 def from_format_1(
-    header: dict[str, Any], old: Tables, program: Program, wanted: Tables
-) -> tuple[dict[str, Any], Tables]:
+    header: Header, old: Tables, program: Program, wanted: Tables
+) -> tuple[Header, Tables]:
     """The header and the arrays as format 2 has them. `wanted` shows the arrays of `program`."""
     registers = header["registers"]
     earlier = header["outline"][: registers["pc"]].count(_EVALUATE_IN_1)
@@ -96,7 +88,10 @@ def from_format_1(
 
 
 def _renamed(old: Tables, wanted: Tables) -> Tables:
-    """What cannot be matched is left over or left out, for the caller to refuse."""
+    """Give format 1's arrays their current names.
+
+    What cannot be matched is left over or left out, for the caller to refuse.
+    """
     arrays, seen = {}, collections.Counter[str]()
     for name, table in wanted.items():
         former = name
@@ -113,7 +108,7 @@ def _renamed(old: Tables, wanted: Tables) -> Tables:
 
 
 def _as_fields(words: np.ndarray, like: np.ndarray) -> np.ndarray:
-    """Counters, flags and reals used to share one array of floats, in the order of the fields."""
+    """Convert a memory of format 1, one array of floats in the fields' order, to a record."""
     record, numbers = np.zeros_like(like), iter(words.view(np.float64).ravel())
     for field in like.dtype.names or ():
         record[field] = _NEW_FIELDS[field] if field in _NEW_FIELDS else next(numbers, 0.0)

@@ -1,1 +1,1 @@
-"""One run of a program, from its first state to its `Result`."""
+"""Running a program, from its first state to its `Result`."""

@@ -1,6 +1,7 @@
-"""Remembering the values of the latest points, so that none of them is evaluated again.
+"""The evaluation cache, which remembers the latest points so that none is evaluated again.
 
-They lie in a ring in the arena, and so in checkpoints. A point is known by a hash of 128 bits.
+The outcomes lie in a ring buffer in the arena, and so in checkpoints. A point is known by a hash of
+128 bits.
 """
 
 import hashlib
@@ -9,12 +10,14 @@ import numpy as np
 
 from composer.engine.building.evaluation_pipeline import HASH_WORDS
 from composer.engine.running.run import Run
-from composer.engine.steps.executor import BARRED, RECALLED, WANTED
+from composer.engine.steps.executor import CACHED, NEEDS_VALUE, SKIPPED
 from operators.core.outcomes import raw_outcomes, set_raw_outcomes
 from operators.core.state import Integers
 
 
-class Recall:
+class EvaluationCache:
+    """A run's evaluation cache. `slots` maps each hash to its row in the ring buffer."""
+
     def __init__(self, run: Run) -> None:
         self.run = run
         hashes = run.table("cache")[: self._count[0], :HASH_WORDS]
@@ -22,34 +25,34 @@ class Recall:
 
     @property
     def _count(self) -> Integers:
+        """How many points have ever been stored, as a view of one word."""
         return self.run.array("cache's count").view(np.int64)
 
-    def _hashed(self, wanted: np.ndarray) -> list[tuple[int, bytes]]:
-        rows = self.run.state.first + np.flatnonzero(wanted)
+    def _hashed(self, chosen: np.ndarray) -> list[tuple[int, bytes]]:
+        """The index and the hash of each waiting trial that this mask chooses."""
+        rows = self.run.state.first + np.flatnonzero(chosen)
         points = self.run.state.points[rows] + 0.0  # Zero has two signs.
         hashes = (hashlib.blake2b(point, digest_size=8 * HASH_WORDS).digest() for point in points)
         return list(zip(rows.tolist(), hashes, strict=True))
 
-    def mark_repeats(self, marks: Integers) -> None:
-        """Those that are remembered, or that come earlier among the waiting trials."""
+    def mark_repeats(self, statuses: Integers) -> None:
+        """Mark as CACHED each waiting trial that is in the cache, or repeats an earlier one."""
         new = set()
-        for t, key in self._hashed(marks == WANTED):
+        for t, key in self._hashed(statuses == NEEDS_VALUE):
             if key in self.slots or key in new:
-                self.run.marks[t] = RECALLED
+                self.run.trial_status[t] = CACHED
             new.add(key)
 
-    def exchange(self, marks: Integers) -> None:
-        """Once all are finished: give the repeats their values, and remember the others'."""
+    def update(self, statuses: Integers) -> None:
+        """Give the CACHED trials their outcomes and store the others', once all are finished."""
         state, ring, count = self.run.state, self.run.table("cache"), self._count
-        new = {key: t for t, key in self._hashed(marks < BARRED)}
+        new = {key: t for t, key in self._hashed(statuses < SKIPPED)}
         outcomes = raw_outcomes(state, slice(state.first, state.last))
-        for t, key in self._hashed(marks == RECALLED):
-            known = (
-                outcomes[new[key] - state.first]
-                if key in new
-                else ring[self.slots[key], HASH_WORDS:]
-            )
-            outcomes[t - state.first] = known
+        for t, key in self._hashed(statuses == CACHED):
+            if key in new:
+                outcomes[t - state.first] = outcomes[new[key] - state.first]
+            else:
+                outcomes[t - state.first] = ring[self.slots[key], HASH_WORDS:]
         set_raw_outcomes(state, slice(state.first, state.last), outcomes)
         for key, t in new.items():
             if key not in self.slots:

@@ -7,10 +7,9 @@ import time
 from collections.abc import Iterator
 from typing import Protocol, Self
 
-import attrs
 import numpy as np
 
-from composer.engine.building.arena import Arena
+from composer.engine.building.arena import Arena, write
 from composer.engine.building.decoder import RowDecoder
 from composer.engine.building.program import Program
 from composer.engine.building.storage import Population, Sizes
@@ -18,16 +17,8 @@ from composer.engine.building.writer import Writer
 from composer.engine.limits import Limits
 from composer.engine.result import Snapshot
 from composer.engine.specification import Shape, Specification
-from composer.engine.steps.executor import (
-    DONE,
-    NO_LIMIT,
-    PREPARED,
-    RECALLED,
-    UNJUDGED,
-    VALUED,
-    Signal,
-    execute,
-)
+from composer.engine.steps import executor as codes
+from composer.engine.steps.executor import NO_LIMIT, Signal, execute
 from composer.machine import check_memory
 from composer.recipes.checks.validation import own_limit
 from composer.recipes.model import Recipe, remembered, users_operators
@@ -37,7 +28,7 @@ from operators.compiler.lowering.clock import CLOCK
 from operators.core.layout import POPULATION_WORDS
 from operators.core.outcomes import raw_outcomes, set_raw_outcomes
 from operators.core.ranking import target_value
-from operators.core.state import Reals, State
+from operators.core.state import Integers, Reals, State
 
 # How long compiled code runs before Python gets to see a Ctrl-C, in nanoseconds.
 _SLICE = 50_000_000
@@ -47,6 +38,8 @@ _WORDS_BESIDE = 16
 
 
 class CompiledObjective(Protocol):
+    """A built-in problem, which can put its compiled code and its data in an arena."""
+
     def attach(self, arena: Arena, checked: bool) -> object: ...
 
 
@@ -58,32 +51,18 @@ def check_size(recipe: Recipe, dim: int) -> None:
 
 
 def _fitting_program(recipe: Recipe, shape: Shape, sizes: Sizes, writer: type[Writer]) -> Program:
+    """Lay out a program, and refuse it if it would not fit in memory."""
     place = f"{recipe.name} with {shape.dim:,} variables"
-    mend, beside = "Use fewer variables, or lower the population.", _WORDS_BESIDE * shape.dim
-    check_memory(beside, place, mend)  # Laying out an equation makes a few rows.
+    fix = "Use fewer variables, or lower the population."
+    beside = _WORDS_BESIDE * shape.dim
+    check_memory(beside, place, fix)  # Laying out an equation makes a few rows.
     program = Program(recipe, shape, sizes, writer)
-    check_memory(program.arena.words + beside, place, mend)
+    check_memory(program.arena.words + beside, place, fix)
     return program
 
 
-def _linked_program(
-    recipe: Recipe,
-    shape: Shape,
-    sizes: Sizes,
-    problem: CompiledObjective | None,
-    checked: bool,
-    writer: type[Writer],
-) -> Program:
-    program = _fitting_program(recipe, shape, sizes, writer)
-    program.link(checked, lambda: problem and problem.attach(Arena(), checked))
-    if problem is not None:
-        problem.attach(program.arena, checked)
-    program.arena.set(clock=CLOCK, clock_interval=1, best_value=math.inf, best_fun=math.nan)
-    return program
-
-
-def recheck_allowance(evaluations: int) -> int:
-    """What a noisy run of this length keeps for evaluating its leaders again."""
+def reevaluation_budget(evaluations: int) -> int:
+    """The evaluations that a noisy run of this length keeps for re-evaluation."""
     return min(max(evaluations // 10, 8), evaluations // 3, 2000)
 
 
@@ -108,13 +87,11 @@ class Run:
     ) -> None:
         if not limits.has_budget:
             own = own_limit(recipe, spec.space.dim)
-            limits = attrs.evolve(
-                limits, max_iterations=own.iterations, max_evaluations=own.evaluations
-            )
+            limits = Limits(own.evaluations, own.iterations, None, limits.target, limits.stall)
         self.recipe, self.limits, self.seed, self.x0, self.cache = recipe, limits, seed, x0, cache
         self.problem, self.checked, self.writer = problem, checked, writer
         self.is_broken = False
-        """Whether one of its steps has raised an exception."""
+        """Whether one of the run's steps has raised an exception."""
         self.start_afresh(spec)
 
     def start_afresh(self, spec: Specification) -> None:
@@ -123,42 +100,55 @@ class Run:
         recipe, shape, budget = self.recipe, spec.shape, self.limits.max_evaluations
         left_out = left_out_of(recipe, shape.conditions(budget or math.inf))
         sizes = Sizes(len(self.x0), min(self.cache, budget or self.cache), left_out)
-        layout = (shape, sizes, self.problem, self.checked, self.writer)
-        key = (layout, *(operator.edition for operator in users_operators(recipe)))
-        self.program = remembered(recipe, key, lambda: _linked_program(recipe, *layout))
+        revisions = (operator.revision for operator in users_operators(recipe))
+        key = (shape, sizes, self.problem, self.checked, self.writer, *revisions)
+        self.program = remembered(recipe, key, lambda: self._link(shape, sizes))
         self.entry = execute.entry(self.checked)
         state = self.state = self.program.arena.new_state()
-        self.marks = state.trial_status
+        self.trial_status = state.trial_status  # Python is slow to make that view each time.
         self._write_space()
         if spec.constraints is not None:
             state.constrained = True
-            self.program.desk.fill(state, self.space, spec.constraints)
+            self.program.pipeline.fill(state, self.space, spec.constraints)
         state.random, state.noise = np.random.SeedSequence(self.seed).generate_state(2, np.uint64)
         state.sign = spec.sign
         self._write_limits()
         self.start_clock()
 
+    def _link(self, shape: Shape, sizes: Sizes) -> Program:
+        """Lay out the program for this run, and compile it."""
+        problem, checked = self.problem, self.checked
+        program = _fitting_program(self.recipe, shape, sizes, self.writer)
+        program.link(checked, lambda: problem and problem.attach(Arena(), checked))
+        if problem is not None:
+            problem.attach(program.arena, checked)
+        program.arena.set(clock=CLOCK, clock_interval=1, best_value=math.inf, best_fun=math.nan)
+        return program
+
     @functools.cached_property
     def decode(self) -> RowDecoder:
+        """The decoder for rows that are not this run's trials."""
         return RowDecoder(self.space)
 
     def _write_space(self) -> None:
         state, space = self.state, self.space
         self.program.storage.decoder.fill(state, space, self.x0)
-        if space.whole is not None:
-            state.integers[:] = space.whole if space.logs is None else space.whole & ~space.logs
+        if space.is_integer is not None:
+            state.integers[:] = space.is_integer
+            if space.is_log is not None:
+                state.integers[space.is_log] = 0
         if len(self.x0):
-            self.array("planted")[:] = space.searched(self.x0).ravel()
+            write(state, self.program.storage.x0, space.encode(self.x0))
 
     def _write_limits(self) -> None:
         """Set the limits. A noisy search leaves some evaluations and time to the re-evaluation."""
         state, limits, noisy = self.state, self.limits, self.spec.noisy
-        budget = _register(limits.max_evaluations)
+        budget = _as_register(limits.max_evaluations)
         if noisy and budget < NO_LIMIT:
-            budget -= recheck_allowance(budget)
+            budget -= reevaluation_budget(budget)
         state.budget = state.stop = state.max_evaluations = budget
-        state.max_iterations = _register(limits.max_iterations)
-        state.max_stall = _register(limits.stall)
+        state.max_iterations = _as_register(limits.max_iterations)
+        state.max_stall = _as_register(limits.stall)
         state.max_time = self.nanoseconds(0.9 if noisy else 1.0)
         state.target = math.nan
         if limits.target is not None:
@@ -166,7 +156,8 @@ class Run:
 
     def nanoseconds(self, share: float) -> int:
         """A share of `max_time`, as its register holds it."""
-        return _register(self.limits.max_time and max(share * self.limits.max_time * 1e9, 1))
+        seconds = self.limits.max_time
+        return NO_LIMIT if seconds is None else _as_register(max(share * seconds * 1e9, 1))
 
     def array(self, name: str) -> Reals:
         """All the words of one of the arrays that the program's storage names."""
@@ -174,32 +165,44 @@ class Run:
         return self.state.block[span.offset : span.offset + span.words].view(np.float64)
 
     def table(self, name: str) -> np.ndarray:
-        """The same by its fields, or else as rows of reals without their padding."""
+        """A saved array as records if it has fields, or else as rows of reals without padding."""
         storage = self.program.storage
         if name in storage.records:
             return self.array(name).view(storage.records[name])
         span = storage.saved[name]
-        return self.array(name).reshape(span.length, span.pitch)[:, : span.third]
+        return self.array(name).reshape(span.length, span.pitch)[:, : span.width]
+
+    @property
+    def convergence(self) -> Integers:
+        """How each trial's projection ended. "landed" is the array's checkpoint key."""
+        return self.array("landed").view(np.int64)
+
+    @property
+    def has_results(self) -> bool:
+        """Whether any trial has been recorded."""
+        return self.state.nfev + self.state.uncounted > 0
 
     @property
     def elapsed(self) -> int:
+        """The run's time so far, in nanoseconds."""
         return time.monotonic_ns() - self.state.start_time
 
     def start_clock(self, elapsed: int = 0) -> None:
         self.state.clock_read_at = now = time.monotonic_ns()
         self.state.start_time = now - elapsed
 
-    def open_slice(self) -> None:
+    def schedule_pause(self) -> None:
+        """Set the time at which compiled code must next return to Python."""
         state = self.state
         state.pause_at = min(time.monotonic_ns() + _SLICE, state.start_time + state.max_time)
 
     def advance(self) -> int:
-        """Run compiled code until it has a `Signal` to give."""
-        self.open_slice()
+        """Run the executor until it returns a `Signal`."""
+        self.schedule_pause()
         try:
             return enter(self.state, self.entry, 0)
         except Exception as error:
-            self.trace(error)
+            self.annotate(error)
             raise
 
     def submit(self, rows: Reals) -> None:
@@ -209,8 +212,8 @@ class Run:
         state.trial_count = len(rows)
         state.trials[:] = rows
 
-    def trace(self, error: Exception, objective: str = "the objective") -> None:
-        """Compiled code leaves no traceback, so say which step an exception came from."""
+    def annotate(self, error: Exception, objective: str = "the objective") -> None:
+        """Add a note that says which step raised an exception. Compiled code has no traceback."""
         if self.state.pc in self.program.calls:
             self.is_broken = True
             operator, place = self.program.calls[self.state.pc]
@@ -222,74 +225,80 @@ class Run:
             error.add_note(f"Raised in {objective}.")
 
     def stop(self, reason: Signal) -> None:
-        """End the run, after taking in those of the waiting trials that are finished."""
+        """End the run, after recording those of the waiting trials that are finished."""
         state = self.state
-        if state.batch_status == PREPARED and not state.told:
-            self._tell_finished()
+        if state.batch_status == codes.PREPARED and not state.told:
+            self._keep_finished()
         state.halt = state.halt or reason
         enter(state, self.entry, 0)
 
-    def _tell_finished(self) -> None:
-        """They move to the front, as if their batch had ended with them."""
-        state, marks = self.state, self.marks[self.state.first : self.state.last]
-        marks[marks == VALUED] = UNJUDGED
-        rows = state.first + np.flatnonzero((marks >= DONE) & (marks != RECALLED))
-        set_raw_outcomes(
-            state, slice(state.first, state.first + len(rows)), raw_outcomes(state, rows)
-        )
-        arrays = [state.trials, state.points, state.parents, self.marks]
+    def _keep_finished(self) -> None:
+        """Move an interrupted batch's finished trials to its front, so that only they count."""
+        state = self.state
+        statuses = self.trial_status[state.first : state.last]
+        statuses[statuses == codes.NEEDS_CONSTRAINTS] = codes.INCOMPLETE
+        rows = state.first + np.flatnonzero((statuses >= codes.DONE) & (statuses != codes.CACHED))
+        front = slice(state.first, state.first + len(rows))
+        set_raw_outcomes(state, front, raw_outcomes(state, rows))
+        arrays = [state.trials, state.points, state.parents, self.trial_status]
         if state.constrained:
-            arrays.append(self.array("landed"))
+            arrays.append(self.convergence)
+        # All are read before any is written, since `points` may be `trials`.
         for array, moved in [(array, array[rows]) for array in arrays]:
-            array[state.first : state.first + len(rows)] = moved
+            array[front] = moved
         state.told = len(rows)
 
     def copy(self) -> Self:
-        twin = copy.copy(self)
-        twin.state = self.program.arena.new_state()
+        """Return a run with the same program and a copy of the state."""
+        clone = copy.copy(self)
+        clone.state = self.program.arena.new_state()
         words = self.program.arena.words
-        twin.state.block[:words] = self.state.block[:words]
-        twin.marks = twin.state.trial_status
-        return twin
+        clone.state.block[:words] = self.state.block[:words]
+        clone.trial_status = clone.state.trial_status
+        return clone
 
     def take_state_of(self, other: Self) -> None:
         """Go on with another run's specification, program and state in place of its own."""
         self.spec, self.program = other.spec, other.program
-        self.state, self.marks = other.state, other.marks
+        self.state, self.trial_status = other.state, other.trial_status
 
     def snapshot(self) -> Snapshot:
+        """The best point, and the members of the population and of its islands."""
         state, populations = self.state, self.program.storage.populations
         best = (state.best_point.copy(), float(state.best_fun), state.nfev, state.nit)
         if len(populations) == 1:
             return Snapshot(*best, self.decode(state.x), state.funs.copy())
-        states = [self.state_of(each) for each in self._living(populations[0])]
+        states = [self.state_of(each) for each in self._started(populations[0])]
         x, funs = (np.concatenate([getattr(s, name) for s in states]) for name in ("x", "funs"))
         return Snapshot(*best, self.decode(x), funs)
 
-    def give_turn(self, population: Population) -> None:
+    def switch_to(self, population: Population) -> None:
+        """Put a population's registers in the header, and store those that are there."""
         block = self.state.block
         block[self.state.home :][:POPULATION_WORDS] = block[:POPULATION_WORDS]
         block[:POPULATION_WORDS] = block[population.home :][:POPULATION_WORDS]
 
     def state_of(self, population: Population) -> State:
-        """A view of a population's own words, whether or not it is its turn."""
+        """A view of a population's own registers, whether or not they are in the header."""
         home = population.home
         return self.state if self.state.home == home else State(self.state.block, home)
 
-    def _living(self, population: Population) -> Iterator[Population]:
-        """It and its islands that have started, unless it holds copies of their members."""
+    def _started(self, population: Population) -> Iterator[Population]:
+        """Yield a population and its started islands, unless it holds copies of their members."""
         yield population
         for group in self.program.archipelagos.values():
-            if group.host is population and self.state.block[group.rounds.offset]:
-                copied = group.mirror and self.state_of(population).size
-                for island in () if copied else group.islands:
-                    yield from self._living(island)
+            has_started = group.host is population and self.state.block[group.rounds.offset]
+            if has_started and not (group.copies and self.state_of(population).size):
+                for island in group.islands:
+                    yield from self._started(island)
 
     @property
     def spent(self) -> float:
-        whole = self.state_of(self.program.storage.populations[0])
-        return max(whole.spent, self.state.nfev / self.state.budget)
+        """The share of the run's budget that is used."""
+        outermost = self.state_of(self.program.storage.populations[0])
+        return max(outermost.spent, self.state.nfev / self.state.budget)
 
 
-def _register(limit: float | None) -> int:
+def _as_register(limit: float | None) -> int:
+    """A limit as its register holds it."""
     return NO_LIMIT if limit is None else int(min(limit, NO_LIMIT))

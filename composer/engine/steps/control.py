@@ -1,4 +1,7 @@
-"""The engine's own steps. Like operators, each is compiled only if a program needs it."""
+"""The engine's steps for control flow: subsets of members, branches, phases and schedules.
+
+Like an operator, each is compiled only if a program needs it.
+"""
 
 import math
 from typing import Annotated
@@ -19,11 +22,16 @@ Table = Annotated[Reals, Memory(0, 0)]
 Indices = Annotated[Integers, Memory(0, integer=True)]
 
 LINEAR, GEOMETRIC, WAVE = range(3)
+# What `pick_by_success` stores: its last branch plus one, and two counts at that time.
+BRANCH, SUCCESSES, EVALUATIONS = range(3)
+# What `enter_phase` stores: the phase plus one, and the evaluations until which that must last, or
+# -1 once it has finished.
+PHASE, UNTIL = range(2)
 
 
 @helper
-def narrow(state: State, count: int) -> Integers:
-    """Open a subset of `count` members, for the caller to fill. RELEASE closes it."""
+def open_subset(state: State, count: int) -> Integers:
+    """Open a subset of `count` active members, for the caller to fill. CLOSE_SUBSET ends it."""
     state.outer_subsets[state.depth, 0] = state.member_count
     state.outer_subsets[state.depth, 1] = state.inherited
     state.inherited = state.trial_count
@@ -35,9 +43,9 @@ def narrow(state: State, count: int) -> Integers:
 
 @declare
 def pick_ranked(state: State, count: int, part: float, worst: bool) -> None:
-    """Put the best or worst `count` of the members in play, or a `part` that is not negative.
+    """Narrow the active members to their best or worst `count`, or a `part` if that is >= 0.
 
-    A part of the worst is rounded so that it and the other part of the best make up the whole.
+    A part of the worst is rounded so that it and the other part of the best make up all of them.
     """
     outer, values = state.members, state.work_values[: state.member_count]
     if part >= 0.0:
@@ -45,7 +53,7 @@ def pick_ranked(state: State, count: int, part: float, worst: bool) -> None:
         count = max(len(outer) - best if worst else best, 1)
     for k in range(len(outer)):
         values[k] = -state.values[outer[k]] if worst else state.values[outer[k]]
-    inner = narrow(state, min(count, len(outer)))
+    inner = open_subset(state, min(count, len(outer)))
     if count == 1:
         lowest = 0
         for k in range(len(outer)):
@@ -59,9 +67,9 @@ def pick_ranked(state: State, count: int, part: float, worst: bool) -> None:
 
 @declare
 def pick_next(state: State, done: Indices) -> bool:
-    """Put the next of the members in play on its own; false after the last."""
+    """Make the next of the active members the only active one. Return false after the last."""
     if done[0] == 0:
-        narrow(state, 1)
+        open_subset(state, 1)
     if done[0] == state.outer_subsets[state.depth - 1, 0]:
         done[0] = 0
         return False
@@ -73,36 +81,37 @@ def pick_next(state: State, done: Indices) -> bool:
     state.members[0] = member
     done[0] += 1
     state.inherited = state.trial_count
-    state.idle -= state.idle > 0  # A pass over the members ends, however many they are.
+    state.idle = max(state.idle - 1, 0)  # A pass over the members ends, however many they are.
     return True
 
 
 @declare
-def deal_branches(state: State, chances: Vector, hands: Indices) -> None:
+def draw_branches(state: State, chances: Vector, branches: Indices) -> None:
     """Draw each member's branch. Those with a negative chance split what the others leave."""
     left, open_count = 1.0, 0
     for chance in chances:
-        left, open_count = left - max(chance, 0.0), open_count + (chance < 0.0)
+        left -= max(chance, 0.0)
+        open_count += chance < 0.0
     even = max(left, 0.0) / max(open_count, 1)
     counter = state.random
     for i in state.members:
         counter += GAMMA
-        ball, branch = uniform_at(counter, 0), 0
+        draw, branch = uniform_at(counter, 0), 0
         for chance in chances:
-            ball -= even if chance < 0.0 else chance
-            branch += ball >= 0.0
-        hands[i] = branch
+            draw -= even if chance < 0.0 else chance
+            branch += draw >= 0.0
+        branches[i] = branch
     state.random = counter
 
 
 @declare
-def pick_dealt(state: State, hands: Indices, branch: int) -> bool:
-    """Put the members that drew this branch in play; false if there are none."""
+def pick_branch(state: State, branches: Indices, branch: int) -> bool:
+    """Narrow the active members to those that drew this branch. Return false if none did."""
     outer = state.members
-    inner, count = narrow(state, len(outer)), 0
-    for i in outer:
+    inner, count = open_subset(state, len(outer)), 0
+    for i in outer:  # With no branch, for speed: the draws cannot be predicted.
         inner[np.uint64(count)] = i
-        count += hands[i] == branch
+        count += branches[i] == branch
     state.member_count = count
     return count > 0
 
@@ -111,81 +120,87 @@ def pick_dealt(state: State, hands: Indices, branch: int) -> bool:
 def pick_by_success(state: State, rates: Vector, last: Indices) -> int:
     """Draw a branch in proportion to its recent successes per evaluation.
 
-    `last` holds the previous pick plus one, and the counts at that time. A fifth of the draws are
-    even, so that a branch that has failed can come back.
+    A fifth of the draws are uniform, so that a branch that has failed can come back.
     """
     count = len(rates)
-    if last[0] == 0:
+    if last[BRANCH] == 0:
         for k in range(count):
             rates[k] = 0.5
     else:
-        rate = (state.successes - last[1]) / max(state.evaluations - last[2], 1)
-        rates[last[0] - 1] += 0.2 * (rate - rates[last[0] - 1])
+        rate = (state.successes - last[SUCCESSES]) / max(state.evaluations - last[EVALUATIONS], 1)
+        rates[last[BRANCH] - 1] += 0.2 * (rate - rates[last[BRANCH] - 1])
     total = 0.0
     for k in range(count):
         total += rates[k]
-    ball, branch = state.uniform(), 0
+    draw, branch = state.uniform(), 0
     for k in range(count - 1):
-        ball -= 0.2 / count + 0.8 * (rates[k] / total if total > 0.0 else 1.0 / count)
-        branch += ball >= 0.0
-    last[0], last[1], last[2] = branch + 1, state.successes, state.evaluations
+        draw -= 0.2 / count + 0.8 * (rates[k] / total if total > 0.0 else 1.0 / count)
+        branch += draw >= 0.0
+    last[BRANCH] = branch + 1
+    last[SUCCESSES], last[EVALUATIONS] = state.successes, state.evaluations
     return branch
 
 
 @helper
-def share_of(state: State, begin: float, end: float) -> float:
+def progress_between(state: State, begin: float, end: float) -> float:
+    """How far the run is, from 0 to 1, between two shares of its budget."""
     return clamp((state.spent - begin) / (end - begin), 0.0, 1.0)
 
 
 @declare
 def enter_phase(state: State, edges: Vector, least: Indices, current: Indices) -> int:
-    """Twice the number of the phase that the run is in, plus one if it has only just got there.
+    """Return twice the index of the run's phase, plus one if that phase has just begun.
 
-    `current` holds that number plus one, and the evaluations until which the phase must last; or -1
-    for those, once it has finished.
+    `edges` are the shares of the budget at which phases change, and `least` the fewest evaluations
+    that each must last.
     """
-    phase = max(current[0] - 1, 0)
-    held = state.evaluations < (current[1] if current[0] else least[0])
-    has_finished = current[1] < 0
+    phase = max(current[PHASE] - 1, 0)
+    held = state.evaluations < (current[UNTIL] if current[PHASE] else least[0])
+    has_finished = current[UNTIL] < 0
     while not held and phase + 2 < len(edges) and (has_finished or state.spent >= edges[phase + 1]):
         phase += 1
         has_finished = False
         held = least[phase] > 0
-    state.progress = share_of(state, edges[phase], edges[phase + 1])
-    arrived, current[0] = current[0] != phase + 1, phase + 1
+    state.progress = progress_between(state, edges[phase], edges[phase + 1])
+    arrived = current[PHASE] != phase + 1
     if arrived:
-        current[1] = state.evaluations + least[phase]
+        current[PHASE], current[UNTIL] = phase + 1, state.evaluations + least[phase]
     return 2 * phase + arrived
 
 
 @declare
 def finish_phase(state: State, current: Indices) -> None:
-    current[1] = -1
+    """End the current phase early."""
+    current[UNTIL] = -1
 
 
 @declare
 def leave_phase(state: State, begin: float, end: float) -> None:
-    state.progress = share_of(state, begin, end)
+    """Restore the progress of the steps around a `phases`."""
+    state.progress = progress_between(state, begin, end)
 
 
 @declare
 def follow_schedules(state: State, schedules: Table) -> None:
-    """A row is the word to write, the curve, its two ends and cycles, and its phase's edges."""
+    """Write the current value of each schedule. `Schedules.add` makes the rows."""
     for k in range(len(schedules)):
         row = schedules[k]
-        first, last, t = row[2], row[3], share_of(state, row[5], row[6])
-        if row[1] == GEOMETRIC:
+        word, curve, first, last, cycles = row[0], row[1], row[2], row[3], row[4]
+        t = progress_between(state, row[5], row[6])
+        if curve == GEOMETRIC:
             value = first * math.exp(t * (math.log(abs(last)) - math.log(abs(first))))
         else:
-            t = t if row[1] == LINEAR else 0.5 - 0.5 * math.cos(2.0 * math.pi * row[4] * t)
+            t = t if curve == LINEAR else 0.5 - 0.5 * math.cos(2.0 * math.pi * cycles * t)
             value = first * (1.0 - t) + last * t
-        state.arena[int(row[0])] = clamp(value, min(first, last), max(first, last))
+        state.arena[int(word)] = clamp(value, min(first, last), max(first, last))
 
 
 @declare
-def plant_points(state: State, x0: Table) -> None:
-    """Put the user's points first among the first trials of the run."""
-    for k in range(len(x0) if state.nfev + state.uncounted == 0 else 0):
+def insert_x0(state: State, x0: Table) -> None:
+    """Put the user's points at the front of the run's first batch of trials."""
+    if state.nfev + state.uncounted:
+        return
+    for k in range(len(x0)):
         if k == state.trial_count:
             state.propose(-1)
         copy(state.trials[k], x0[k])

@@ -1,4 +1,9 @@
-"""The one loop that runs every recipe, and the one place where evaluations are counted."""
+"""The executor: the one loop that runs every recipe, and in which evaluations are counted.
+
+When trials need values, it sets `first` and `last` around them, sets `batch_status` to OPENED and
+returns NEEDS_VALUES. Its caller takes each trial's `trial_status` to DONE or beyond, sets `told` to
+their number, and calls the executor again, which then records them.
+"""
 
 from enum import IntEnum
 from typing import Any
@@ -30,9 +35,9 @@ JUMP = 2  # Go to a.
 JUMP_UNLESS = 3  # Go to a unless the flag is b.
 COUNT = 4  # Set counter b to c.
 LOOP = 5  # Take one from counter b, and go to a if any is left.
-TURN = 6  # The flag is the iteration, over c, modulo b.
-RELEASE = 7  # Put the enclosing subset of members back in play.
-BEGIN = 8  # Make way for a fresh population of b, or of islands if 0; c marks a restart.
+MODULO = 6  # The flag is the iteration, over c, modulo b.
+CLOSE_SUBSET = 7  # Make the enclosing subset of members active again.
+BEGIN = 8  # Empty the population for a new one of b, or of islands if 0; c marks a restart.
 NEXT = 9  # Count b iterations, test the limits and go to a.
 END = 10  # Halt again, for the reason that ended a noisy search.
 
@@ -40,7 +45,7 @@ KEEP_FLAG = -1  # As the c of a CALL: it leaves the flag as it was.
 
 
 class Signal(IntEnum):
-    """Why the executor came back. From `EVALUATIONS` on, the run is over."""
+    """The reason why the executor returned. From `EVALUATIONS` on, the run is over."""
 
     PAUSED = 1
     NEEDS_VALUES = 2
@@ -54,56 +59,65 @@ class Signal(IntEnum):
     INTERRUPT = 10
     IDLE = 11
     TOO_FEW = 12
-    DRY = 13
+    NO_NEW_POINTS = 13
     RAISED = 14
 
 
 # Plain integers compile faster than members of an enumeration.
 _PAUSED, _NEEDS_VALUES, _ITERATED, _EVALUATIONS, _ITERATIONS, _TIME, _TARGET, _STALL = range(1, 9)
-_IDLE, _TOO_FEW, _DRY = int(Signal.IDLE), int(Signal.TOO_FEW), int(Signal.DRY)
+_IDLE, _TOO_FEW, _NO_NEW_POINTS = int(Signal.IDLE), int(Signal.TOO_FEW), int(Signal.NO_NEW_POINTS)
 
-# What `serving` says of the trials that wait: nothing has been done, or they are fit to evaluate.
+# The `batch_status` of the trials that wait for values. OPENED: nothing has been done with them.
+# PREPARED: they are projected and screened, and each has its `trial_status`.
 OPENED, PREPARED = 1, 2
 
-# A waiting trial's mark. Threads pass it from OFFERED to BUSY. A VALUED one lacks its constraints.
-WANTED, OFFERED, BUSY, VALUED = range(1, 5)
-# From here on it is finished. An UNJUDGED one will never have its constraints, and the last two
-# needed no call of the objective: one breaks a constraint that is kept, and one is a repeat.
-DONE, UNJUDGED, BARRED, RECALLED = range(5, 9)
+# The `trial_status` of an unfinished trial. A worker that has taken one makes it BUSY. Threads may
+# take only those that are OFFERED. One that NEEDS_CONSTRAINTS has its value.
+NEEDS_VALUE, OFFERED, BUSY, NEEDS_CONSTRAINTS = range(1, 5)
+# That of a finished trial. An INCOMPLETE one will never have its constraints, after an exception or
+# a stop. The last two needed no call of the objective: a SKIPPED one breaks a `keep_feasible`
+# constraint, and a CACHED one is a repeat.
+DONE, INCOMPLETE, SKIPPED, CACHED = range(5, 9)
 
 
 @helper
-def record(state: State, count: int) -> None:
-    """Take in the objective's values for the next `count` trials of a run with no intake."""
+def record_plain_trials(state: State, count: int) -> None:
+    """Count and rank the next `count` trials, and update the best point.
+
+    A run with constraints, logarithms, noise or a cache has `record_trials` instead.
+    """
     first, before, sign = state.evaluated, state.nfev, state.sign
     state.evaluated = first + count
     state.evaluations += count
     state.nfev = before + count
     funs, values, best = state.trial_funs, state.trial_values, state.best_value
     failures = contenders = 0
-    for k in range(count):
+    for k in range(count):  # With no branch, so that it is vectorised.
         t = np.uint64(first + k)
         values[t] = value = plain_value(sign * funs[t])
         failures += funs[t] != funs[t]
         contenders += value <= best
     state.nfail += failures
-    for k in range(count if contenders else 0):
+    if not contenders:
+        return
+    for k in range(count):
         t = np.uint64(first + k)
         if rarely(values[t] <= best) and is_new_best(state, t, values[t], before + k == 0):
             best = values[t]
-            note_best(state, t, best, before + k + 1)
+            set_best(state, t, best, before + k + 1)
 
 
 @helper
 def is_new_best(state: State, t: Any, value: float, is_first: bool) -> bool:
-    """For a `value` that is at least as good as the best."""
+    """Whether a trial replaces the best point, given that its `value` is at least as good."""
     is_tied = state.trial_violations[t] == state.best_violation
     tie_won = is_tied and state.sign * state.trial_funs[t] < state.sign * state.best_fun
     return value < state.best_value or tie_won or is_first
 
 
 @helper
-def note_best(state: State, t: Any, value: float, evaluations: int) -> None:
+def set_best(state: State, t: Any, value: float, evaluations: int) -> None:
+    """Make a trial the run's best point, and add it to the history."""
     copy_to_best(state, t, value)
     state.improved_at = state.nit + state.looping
     copy(state.best_point, state.points[t])
@@ -118,8 +132,8 @@ def note_best(state: State, t: Any, value: float, evaluations: int) -> None:
 
 @switching
 def execute(state: State) -> int:
-    """Walk the program until Python is needed, and say why. The position stays in the state."""
-    program, pc, flag, credit = state.program, state.pc, state.flag, state.until_clock
+    """Run the program until Python is needed, and return a `Signal`. `pc` keeps the position."""
+    program, pc, flag, until_clock = state.program, state.pc, state.flag, state.until_clock
     signal, told = 0, state.told
     if state.batch_status and told == 0 and state.halt == 0:
         return _NEEDS_VALUES
@@ -131,9 +145,9 @@ def execute(state: State) -> int:
                 state.last = state.first + told
                 call(state, state.record_entry, state.record_slot)
             else:
-                record(state, told)
-            credit, told = credit - told, 0
-            state.idle = 0
+                record_plain_trials(state, told)
+            until_clock -= told
+            state.idle = told = 0
         if state.halt:
             break
         if code == CALL:
@@ -142,10 +156,11 @@ def execute(state: State) -> int:
                 state.halt = _TOO_FEW
                 break
             answer = call(state, a, b)
-            flag, pc = flag if c == KEEP_FLAG else answer, pc + 1
+            flag = flag if c == KEEP_FLAG else answer
+            pc += 1
         elif code == EVALUATE:
             count = min(state.trial_count - state.evaluated, state.stop - state.nfev)
-            if count > 0 and credit > 0:
+            if count > 0 and until_clock > 0:
                 told = count if state.whole_batches else min(count, state.clock_interval)
                 state.first, state.last = state.evaluated, state.evaluated + told
                 if state.direct:
@@ -159,22 +174,23 @@ def execute(state: State) -> int:
             elif count == 0 and state.evaluated < state.trial_count and state.nfev >= state.budget:
                 state.halt = _EVALUATIONS
             elif count == 0 and state.uncounted_streak >= MAX_IDLE:
-                state.halt = _DRY
+                state.halt = _NO_NEW_POINTS
             elif count == 0:
                 state.pinned = state.unprojected = 0
                 pc += 1
         elif code in (JUMP, JUMP_UNLESS, LOOP):
+            taken = code == JUMP or flag != b
             if code == LOOP:
                 state.counters[b] -= 1
-            taken = state.counters[b] > 0 if code == LOOP else code == JUMP or flag != b
+                taken = state.counters[b] > 0
             state.idle += taken and a <= pc
             pc = a if taken else pc + 1
         elif code == COUNT:
             state.counters[b], pc = c, pc + 1
-        elif code == TURN:
+        elif code == MODULO:
             flag, pc = state.iteration // c % b, pc + 1
-        elif code == RELEASE:
-            release(state)
+        elif code == CLOSE_SUBSET:
+            close_subset(state)
             pc += 1
         elif code == BEGIN:
             begin(state, b, c)
@@ -186,39 +202,48 @@ def execute(state: State) -> int:
         else:
             finish_iteration(state, b)
             draw_column_keys(state)
-            signal, pc = _ITERATED if state.reports_iterations else 0, a
+            signal = _ITERATED if state.reports_iterations else 0
+            pc = a
         if state.idle > MAX_IDLE and state.halt == 0:
             state.halt = _IDLE
-        credit -= 1
-        if credit <= 0:
-            paused = look_at_clock(state)
-            signal, credit = signal or (_PAUSED if paused else 0), state.clock_interval
-    state.pc, state.flag, state.until_clock = pc, flag, credit
+        until_clock -= 1
+        if until_clock <= 0:
+            if check_clock(state) and signal == 0:
+                signal = _PAUSED
+            until_clock = state.clock_interval
+    state.pc, state.flag, state.until_clock = pc, flag, until_clock
     return signal or state.halt
 
 
 @helper
 def begin(state: State, size: int, restarting: int) -> None:
+    """Empty the population, so that a start can make a new one of `size` members."""
     state.restarts = state.restarts + 1 if restarting else 0
     if not restarting:
         state.growth = state.spread = 1.0
     state.wanted = min(int(size * state.growth + 0.5), state.capacity)
     state.size = state.member_count = 0
     state.clear_trials()
-    forget(state, False)
+    clear_memories(state, False)
 
 
 @helper
-def forget(state: State, everything: bool) -> None:
-    forgotten = state.memories
-    for k in range(len(forgotten) if state.nfev + state.uncounted else 0):
-        memory = state.arena[forgotten[k, 0] :]
-        for j in range(forgotten[k, 1] if everything or forgotten[k, 2] else 0):
-            memory[j] = 0.0
+def clear_memories(state: State, everything: bool) -> None:
+    """Set to zero the memories that a restart clears, or all of them if `everything`."""
+    memories = state.memories
+    if state.nfev + state.uncounted == 0:
+        return
+    for k in range(len(memories)):
+        offset, length, cleared_by_restart = memories[k, 0], memories[k, 1], memories[k, 2]
+        if everything or cleared_by_restart:
+            memory = state.arena[offset:]
+            for j in range(length):
+                memory[j] = 0.0
 
 
 @helper
-def release(state: State) -> None:
+def close_subset(state: State) -> None:
+    """Make the enclosing subset of members the active ones again."""
     state.depth -= 1
     state.member_start -= state.capacity
     state.member_count = state.outer_subsets[state.depth, 0]
@@ -227,6 +252,7 @@ def release(state: State) -> None:
 
 @helper
 def draw_column_keys(state: State) -> None:
+    """Draw a new odd key for each variable, from which tables of random numbers are made."""
     keys, draws = state.column_keys, skip_draws(state, state.dim)
     for j in no_vectors(np.uint64(len(keys))):
         keys[j] = below_at(draws, j, 2**32) | 1
@@ -234,19 +260,17 @@ def draw_column_keys(state: State) -> None:
 
 @exact
 def finish_iteration(state: State, count: int) -> None:
-    """Only the run's own population comes here."""
+    """Count iterations, update the progress and test the limits, for the run's own population."""
     state.nit = state.iteration = state.iteration + count
     state.clear_trials()
     state.idle += 1
     state.looping = 1
-    spent = max(
-        state.iteration / max(state.max_iterations, 1), state.evaluations / state.max_evaluations
-    )
+    spent = state.iteration / max(state.max_iterations, 1)
+    spent = max(spent, state.evaluations / state.max_evaluations)
     if state.max_time < NO_LIMIT:
         spent = max(spent, (now(state.clock) - state.start_time) / state.max_time)
-    if (
-        state.uncounted_streak > STUCK
-    ):  # A phase that finds no new point spends nothing, and must yet give way.
+    # A phase that finds no new point spends nothing, and must still come to an end.
+    if state.uncounted_streak > STUCK:
         spent += (1.0 - spent) * (state.uncounted_streak - STUCK) / (MAX_IDLE - STUCK)
     state.spent = state.progress = min(spent, 1.0)
     if state.iteration >= state.max_iterations:
@@ -258,18 +282,18 @@ def finish_iteration(state: State, count: int) -> None:
 
 
 @helper
-def look_at_clock(state: State) -> bool:
-    """Whether to let Python in. Quick steps earn the patience to take more between looks."""
+def check_clock(state: State) -> bool:
+    """Test `max_time`, and return whether it is time to pause for Python.
+
+    The interval between two readings grows while steps are quick, and shrinks if they are slow.
+    """
     time = now(state.clock)
     gap, state.clock_read_at = time - state.clock_read_at, time
     if gap < 1_000_000:
         state.clock_interval = min(2 * state.clock_interval, 512)
     elif gap > 8_000_000:
         state.clock_interval = max(state.clock_interval * 4_000_000 // gap, 1)
-    if (
-        time - state.start_time >= state.max_time
-        and state.nfev + state.uncounted
-        and state.halt == 0
-    ):
+    has_results = state.nfev + state.uncounted > 0
+    if time - state.start_time >= state.max_time and has_results and state.halt == 0:
         state.halt = _TIME
     return time >= state.pause_at

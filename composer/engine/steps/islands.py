@@ -1,48 +1,42 @@
-"""The engine's steps that give islands their turns, and carry members between them."""
+"""The engine's steps that give islands their turns, and migrate members between them."""
 
 from typing import Annotated
 
 from composer.engine.steps.control import Indices, Table, Vector
-from composer.engine.steps.migration import (
-    is_at,
-    make_new,
-    pack,
-    return_to,
-    settle,
-    switch,
-    welcome,
-)
+from composer.engine.steps.migration import admit, is_at, pack, reset, return_to, switch, unpack
 from operators.core.marks import helper
 from operators.core.parameters import Memory
 from operators.core.state import Reals, State
 from operators.declaring.declaration import declare, switching
 
 
-class Rounds:
-    """What a host knows of its islands."""
+class RoundsRecord:
+    """What a host remembers of its islands' turns. The fields' names are checkpoint keys."""
 
     started: bool
     finished: int
     turns: int
     """The turns given in this round."""
     island: int
-    """Whose turn it is, and the evaluations and the best value when that began."""
+    """The island whose turn it is. The next two are the run's when that turn began."""
     nfev: int
     best_value: float
 
 
-Ledger = Annotated[Rounds, Memory()]
+Rounds = Annotated[RoundsRecord, Memory()]
+# An island's record: its evaluations, and its own and the run's at its last success.
+SPENT, SPENT_AT_SUCCESS, NFEV_AT_SUCCESS = range(3)
 
 
 @switching
 def enter_island(state: State, home: int, part: float, is_new: bool) -> None:
-    """An island is as far through the run as its host, and expects a part of what is left."""
+    """Switch to an island, which takes its host's progress and `part` of the budget left."""
     progress, iterations, stop = state.progress, state.max_iterations, state.stop
     left = state.max_evaluations - state.evaluations
     state.left_at = state.nfev
     switch(state, home)
     if is_new:
-        make_new(state)
+        reset(state)
     state.spent = state.progress = progress
     state.max_iterations = iterations
     state.max_evaluations = state.evaluations + (left if part >= 1.0 else int(part * left) + 1)
@@ -51,13 +45,15 @@ def enter_island(state: State, home: int, part: float, is_new: bool) -> None:
 
 @switching
 def leave_island(state: State, host: int, iterations: int) -> None:
+    """Count an island's iterations, and switch back to its host."""
     state.iteration += iterations
     state.clear_trials()
     return_to(state, host)
 
 
 @declare
-def is_unstarted(state: State, rounds: Ledger) -> bool:
+def is_unstarted(state: State, rounds: Rounds) -> bool:
+    """Return whether the islands have yet to start, and mark them as started."""
     started = rounds.started
     rounds.started = True
     return not started
@@ -65,12 +61,12 @@ def is_unstarted(state: State, rounds: Ledger) -> bool:
 
 @declare
 def pick_island(
-    state: State, rounds: Ledger, shares: Vector, clocks: Vector, gains: Vector, by_progress: bool
+    state: State, rounds: Rounds, shares: Vector, clocks: Vector, gains: Vector, by_progress: bool
 ) -> int:
-    """Whose turn it is, or -1 when a round has had as many turns as there are islands.
+    """Return the island whose turn it is, or -1 after as many turns as there are islands.
 
     An island's clock runs by its evaluations over its share, and the one furthest behind goes next.
-    `by_progress`, four fifths of each share go by how often its turns have lately lowered the best.
+    If `by_progress`, four fifths of each share go by how often its recent turns lowered the best.
     """
     count = len(shares)
     if rounds.turns:
@@ -99,81 +95,86 @@ def pick_island(
 
 @declare
 def favour_progress(
-    state: State, rounds: Ledger, records: Table, given: Vector, shares: Vector, lead: float
+    state: State, rounds: Rounds, records: Table, given: Vector, shares: Vector, factor: float
 ) -> None:
-    """Give up to `lead` times its share to the island that last lowered the best value.
+    """Give up to `factor` times its share to the island that last lowered the best value.
 
     The others that have done so get a fifth of that favour. It fades as an island goes on spending
-    with no success. A record is an island's evaluations, and its own and the run's at that success.
+    with no success.
     """
     own, leader = records[rounds.island], 0
     if rounds.turns:
-        own[0] += state.nfev - rounds.nfev
+        own[SPENT] += state.nfev - rounds.nfev
         if rounds.best_value - state.best_value > 1e-9 * abs(state.best_value):
-            own[1], own[2] = own[0], state.nfev
+            own[SPENT_AT_SUCCESS], own[NFEV_AT_SUCCESS] = own[SPENT], state.nfev
     for k in range(len(shares)):
-        leader = k if records[k, 2] > records[leader, 2] else leader
+        leader = k if records[k, NFEV_AT_SUCCESS] > records[leader, NFEV_AT_SUCCESS] else leader
     for k in range(len(shares)):
-        favour = (records[k, 1] / max(records[k, 0], 1.0)) ** 2 * (1.0 if k == leader else 0.2)
-        shares[k] = given[k] * (1.0 + (lead - 1.0) * favour)
+        recency = records[k, SPENT_AT_SUCCESS] / max(records[k, SPENT], 1.0)
+        favour = recency**2 * (1.0 if k == leader else 0.2)
+        shares[k] = given[k] * (1.0 + (factor - 1.0) * favour)
 
 
 @switching
 def migrate(
     state: State,
-    rounds: Ledger,
+    rounds: Rounds,
     homes: Indices,
-    parcel: Table,
+    buffer: Table,
     counts: Indices,
     every: int,
     to_all: bool,
 ) -> None:
-    """Each population fills its box of the parcel, and then takes from the one before, or all."""
+    """Send each population's best members to the next on the ring, or to all the others.
+
+    Each population fills its own section of the migrant buffer first.
+    """
     rounds.finished += 1
     if rounds.finished % every:
         return
-    host, boxes = state.home, len(homes)
-    room = len(parcel) // boxes
-    for box in range(boxes):
-        switch(state, homes[box])
-        counts[box] = min(room, state.size)
-        send_best(state, parcel, box * room, counts[box])
-    for box in range(boxes):
-        switch(state, homes[box])
-        for other in range(boxes):
-            if other != box and (to_all or other + 1 in (box, box + boxes)):
-                for k in range(counts[other]):
-                    welcome(state, parcel[other * room + k])
+    host, populations = state.home, len(homes)
+    room = len(buffer) // populations
+    for sender in range(populations):
+        switch(state, homes[sender])
+        counts[sender] = min(room, state.size)
+        send_best(state, buffer, sender * room, counts[sender])
+    for receiver in range(populations):
+        switch(state, homes[receiver])
+        for sender in range(populations):
+            if sender != receiver and (to_all or sender + 1 in (receiver, receiver + populations)):
+                for k in range(counts[sender]):
+                    admit(state, buffer[sender * room + k])
     switch(state, host)
 
 
 @helper
-def send_best(state: State, parcel: Reals, first: int, count: int) -> None:
+def send_best(state: State, buffer: Reals, first: int, count: int) -> None:
+    """Write the best `count` members to the migrant buffer, from row `first` on."""
     if count == 1:
-        pack(state, state.best(), parcel[first])
+        pack(state, state.best(), buffer[first])
         return
     ranking = state.order(state.values)
     for k in range(count):
-        pack(state, ranking[k], parcel[first + k])
+        pack(state, ranking[k], buffer[first + k])
 
 
 @declare
-def send_members(state: State, parcel: Table, edges: Indices, first: int, is_island: bool) -> None:
-    """Put all members in the parcel from one of its edges on. Only islands move the next edge."""
+def send_members(state: State, buffer: Table, edges: Indices, first: int, is_island: bool) -> None:
+    """Write all members to the migrant buffer from `edges[first]`. An island sets the next edge."""
     if is_island:
         edges[first + 1] = edges[first] + state.size
     for i in range(state.size):
-        pack(state, i, parcel[edges[first] + i])
+        pack(state, i, buffer[edges[first] + i])
 
 
 @declare
-def take_members(state: State, parcel: Table, edges: Indices, first: int, last: int) -> None:
-    """Make the rows between two edges the members. Those that are the same keep their columns."""
+def take_members(state: State, buffer: Table, edges: Indices, first: int, last: int) -> None:
+    """Make the migrants between two edges the members. Unchanged members keep their columns."""
     known, size = state.size, edges[last] - edges[first]
     if size != known:
         state.size = state.member_count = state.wanted = size
         for i in range(size):
             state.members[i] = i
     for i in range(size):
-        if i >= known or not is_at(state, i, parcel[edges[first] + i]):
-            settle(state, i, parcel[edges[first] + i])
+        if i >= known or not is_at(state, i, buffer[edges[first] + i]):
+            unpack(state, i, buffer[edges[first] + i])

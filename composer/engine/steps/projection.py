@@ -1,11 +1,12 @@
-"""Moving the trials onto the equalities, since no random step lands on a surface.
+"""Projecting the trials onto the equalities, since no random step ends on a surface.
 
-Each trial takes the shortest steps that its slopes say would cancel the residuals. The slopes come
-from finite differences, and Broyden's update keeps them for as long as each step halves the error.
-Slopes and steps are in units of each variable's range.
+Each trial takes minimum-norm Newton steps. The Jacobian comes from finite differences, and
+Broyden's update maintains it for as long as each step halves the error. Jacobians and steps are in
+units of each variable's range.
 
-This calls no function. It fills `state.probes` and returns, and whoever can call the constraints
-fills `state.probe_values` and comes back. Each trial that is still moving has one probe at a time.
+The projection calls no function (reverse communication). It fills `state.probes` and returns, and
+its caller fills `state.probe_values` and calls it again. Each trial that is still moving has one
+probe at a time.
 """
 
 import math
@@ -13,334 +14,354 @@ from typing import NamedTuple
 
 from composer.engine.constraint_set import Matrix
 from composer.engine.steps.control import Indices, Table, Vector
-from composer.engine.steps.violations import LANDED, ROUNDING, STRANDED, TOLERANCE, product
+from composer.engine.steps.violations import CONVERGED, FAILED, ROUNDING, TOLERANCE, product
 from operators.common.linear_algebra import add, dot
 from operators.core.marks import exact, helper
 from operators.core.maths import clamp
 from operators.core.state import Reals, State, copy
 from operators.declaring.declaration import declare
 
-# What a trial's probe is for, if not for the slope along the variable of that number.
-OPENING, STEPPING, FINISHED = -1, -2, -3
-MOST_SLOPES, MOST_STEPS, MOST_CUTS, MOST_WALLS = 12, 60, 10, 20
+# A trial's stage says what its probe is for. From 0 on, it is that column of the Jacobian.
+INITIAL, STEPPING, FINISHED = -1, -2, -3
+MAX_JACOBIANS, MAX_STEPS, MAX_BACKTRACKS, MAX_BOUND_PASSES = 12, 60, 10, 20
 
 
-class Surface(NamedTuple):
-    """The equalities and the box, as the objective sees it."""
+class System(NamedTuple):
+    """The system of equalities, and the bounds of the points that the objective sees."""
 
     rows: Indices
-    """Which of the constraints they are."""
-    tolerances: Vector
+    """The equalities' indices among the constraints."""
     is_linear: bool
     matrix: Matrix
     low: Vector
     high: Vector
-    logs: Vector
+    is_log: Vector
     ranges: Vector
-    """0 for a variable that may not move."""
+    """The width of each variable's search bounds; 0 for one that may not move."""
 
 
-class Walks(NamedTuple):
-    """An entry or a row for each trial. Its values at its place are its `trial_constraints`."""
+class Solver(NamedTuple):
+    """The solver's state: an entry or a row for each trial.
 
-    places: Table
-    tries: Table
-    slopes: Table
-    """A row for each trial and equality."""
+    A trial's `trial_constraints` are the constraints' values at its iterate.
+    """
+
+    iterates: Table
+    candidates: Table
+    jacobians: Table
+    """The gradient of each equality, for each trial in turn."""
     norms: Table
     stages: Indices
     steps: Indices
-    measurings: Indices
+    jacobian_counts: Indices
     ages: Indices
-    """The steps since the slopes were measured; below 0, the cuts made in the first of them."""
-    landed: Indices
+    """The steps since the Jacobian was made; below 0, how often the first of them was shortened."""
+    convergence: Indices
 
 
 @declare
 def project_trials(
     state: State,
     rows: Indices,
-    tolerances: Vector,
     linear: Indices,
     starts: Indices,
     columns: Indices,
     entries: Vector,
     low: Vector,
     high: Vector,
-    logs: Vector,
+    is_log: Vector,
     ranges: Vector,
-    places: Table,
-    tries: Table,
-    slopes: Table,
+    iterates: Table,
+    candidates: Table,
+    jacobians: Table,
     norms: Table,
     stages: Indices,
     steps: Indices,
-    measurings: Indices,
+    jacobian_counts: Indices,
     ages: Indices,
-    landed: Indices,
-    openings: Table,
+    convergence: Indices,
+    initial_values: Table,
     work: Table,
     moving: Indices,
 ) -> int:
-    """Give the number of probes that need readings, or 0 once the trials have been moved.
+    """Return the number of probes that need values, or 0 once the trials have been moved.
 
-    The last word of `moving` is that number. Clear it to begin afresh.
+    `moving` lists the probes' trials, and its last word is their number. Clear that to begin anew.
+    Here and below, `new` is the constraints' values at a trial's latest probe.
     """
-    matrix, is_linear = Matrix(starts, columns, entries), True
+    matrix = Matrix(starts, columns, entries)
+    is_linear = True
     for row in rows:
         is_linear &= linear[row] != 0
-    surface = Surface(rows, tolerances, is_linear, matrix, low, high, logs, ranges)
-    walks = Walks(places, tries, slopes, norms, stages, steps, measurings, ages, landed)
+    eq = System(rows, is_linear, matrix, low, high, is_log, ranges)
+    solver = Solver(
+        iterates, candidates, jacobians, norms, stages, steps, jacobian_counts, ages, convergence
+    )
     count = 0
-    for t in range(state.first, state.last if moving[-1] == 0 else 0):
-        copy(places[t], state.points[t])
-        copy(state.probes[count], state.points[t])
-        stages[t], steps[t], measurings[t], moving[count] = OPENING, 0, 0, t
-        count += 1
-    for k in range(moving[-1]):
-        t, probe, reading = moving[k], state.probes[k], state.probe_values[k]
-        for row in rows:
-            reading[row] = product(matrix, row, probe) if linear[row] else reading[row]
-        if stages[t] == OPENING:
-            copy(openings[t], reading)
-        if stages[t] < 0 or not take_slope(state, surface, walks, t, reading):
-            stages[t] = next_stage(state, surface, walks, t, reading, work)
-        if stages[t] != FINISHED:
-            write_probe(surface, walks, t, state.probes[count])
+    if moving[-1] == 0:
+        for t in range(state.first, state.last):
+            copy(iterates[t], state.points[t])
+            copy(state.probes[count], state.points[t])
+            stages[t], steps[t], jacobian_counts[t] = INITIAL, 0, 0
             moving[count] = t
             count += 1
-        elif landed[t] != LANDED and not state.pinned:
-            landed[t] = 0 if is_within(state, surface, walks, t, TOLERANCE) else STRANDED
+    for k in range(moving[-1]):
+        t, probe, new = moving[k], state.probes[k], state.probe_values[k]
+        for row in rows:
+            new[row] = product(matrix, row, probe) if linear[row] else new[row]
+        if stages[t] == INITIAL:
+            copy(initial_values[t], new)
+        if stages[t] < 0 or not take_difference(state, eq, solver, t, new):
+            stages[t] = next_stage(state, eq, solver, t, new, work)
+        if stages[t] != FINISHED:
+            write_probe(eq, solver, t, state.probes[count])
+            moving[count] = t
+            count += 1
+        elif convergence[t] != CONVERGED and not state.pinned:
+            convergence[t] = 0 if is_within(state, eq, solver, t, TOLERANCE) else FAILED
     moving[-1] = count
-    for t in range(state.first, state.last if count == 0 else 0):
-        move_trial(state, t, places[t], logs)
+    if count == 0:
+        for t in range(state.first, state.last):
+            move_trial(state, t, iterates[t], is_log)
     return count
 
 
 @helper
-def range_of(state: State, surface: Surface, t: int, j: int) -> float:
-    return surface.ranges[j] * (state.points[t, j] if surface.logs[j] else 1.0)
+def range_of(state: State, eq: System, t: int, j: int) -> float:
+    """The unit of variable `j` for trial `t`; 0 if the variable may not move."""
+    return eq.ranges[j] * (state.points[t, j] if eq.is_log[j] else 1.0)
 
 
 @exact
-def nudged(surface: Surface, value: float, j: int) -> float:
-    low, high = surface.low[j], surface.high[j]
-    size = value if surface.logs[j] else max(abs(value), 1e-3 * (high - low))
-    nudge = min(1e-8 * size, 0.25 * (high - low))
-    return value + nudge if value + nudge <= high else value - nudge
+def perturbed(eq: System, value: float, j: int) -> float:
+    """A value of variable `j`, moved by a difference step that stays within its bounds."""
+    low, high = eq.low[j], eq.high[j]
+    size = value if eq.is_log[j] else max(abs(value), 1e-3 * (high - low))
+    difference_step = min(1e-8 * size, 0.25 * (high - low))
+    return value + difference_step if value + difference_step <= high else value - difference_step
 
 
 @helper
-def next_free(surface: Surface, j: int) -> int:
-    while j < len(surface.ranges) and surface.ranges[j] == 0.0:
+def next_free(eq: System, j: int) -> int:
+    """The first variable from `j` on that may move, or `dim` if there is none."""
+    while j < len(eq.ranges) and eq.ranges[j] == 0.0:
         j += 1
     return j
 
 
 @helper
-def write_probe(surface: Surface, walks: Walks, t: int, probe: Reals) -> None:
-    j = walks.stages[t]
-    copy(probe, walks.tries[t] if j == STEPPING else walks.places[t])
+def write_probe(eq: System, solver: Solver, t: int, probe: Reals) -> None:
+    """Write the point at which trial `t` next needs the equalities."""
+    j = solver.stages[t]
+    copy(probe, solver.candidates[t] if j == STEPPING else solver.iterates[t])
     if j >= 0:
-        probe[j] = nudged(surface, probe[j], j)
+        probe[j] = perturbed(eq, probe[j], j)
 
 
 @exact
-def take_slope(state: State, surface: Surface, walks: Walks, t: int, reading: Reals) -> bool:
-    """Whether more slopes are to be measured."""
-    j, count = walks.stages[t], len(surface.rows)
-    run = nudged(surface, walks.places[t, j], j) - walks.places[t, j]
-    share = run / range_of(state, surface, t, j)
+def take_difference(state: State, eq: System, solver: Solver, t: int, new: Reals) -> bool:
+    """Fill one column of the Jacobian from a probe. Return whether more columns remain."""
+    j, count = solver.stages[t], len(eq.rows)
+    difference = perturbed(eq, solver.iterates[t, j], j) - solver.iterates[t, j]
+    share = difference / range_of(state, eq, t, j)
     for i in range(count):
-        row = surface.rows[i]
-        slope = (reading[row] - state.trial_constraints[t, row]) / share
-        walks.slopes[t * count + i, j] = slope if math.isfinite(slope) else 0.0
-    walks.stages[t] = next_free(surface, j + 1)
-    return walks.stages[t] < state.dim
+        row = eq.rows[i]
+        derivative = (new[row] - state.trial_constraints[t, row]) / share
+        solver.jacobians[t * count + i, j] = derivative if math.isfinite(derivative) else 0.0
+    solver.stages[t] = next_free(eq, j + 1)
+    return solver.stages[t] < state.dim
 
 
 @helper
-def next_stage(
-    state: State, surface: Surface, walks: Walks, t: int, reading: Reals, work: Reals
-) -> int:
-    """Take in the reading at a trial's opening, at its try, or for the last of its slopes."""
-    stage, values = walks.stages[t], state.trial_constraints[t]
+def next_stage(state: State, eq: System, solver: Solver, t: int, new: Reals, work: Reals) -> int:
+    """Return a trial's next stage, after its first probe, a step or its Jacobian's last column."""
+    stage, values = solver.stages[t], state.trial_constraints[t]
     is_stale = False
-    if stage == OPENING:
-        copy(values, reading)
+    if stage == INITIAL:
+        copy(values, new)
         if state.pinned:
             return FINISHED
-        walks.landed[t] = is_within(state, surface, walks, t, ROUNDING)
-        if walks.landed[t] or state.unprojected:
+        solver.convergence[t] = is_within(state, eq, solver, t, ROUNDING)
+        if solver.convergence[t] or state.unprojected:
             return FINISHED
-        if not surface.is_linear:
-            return measure_again(surface, walks, t)
-        read_slopes(state, surface, walks, t)
+        if not eq.is_linear:
+            return new_jacobian(eq, solver, t)
+        linear_jacobian(state, eq, solver, t)
     if stage == STEPPING:
-        before = error_of(state, surface, walks, t, values)
-        after = error_of(state, surface, walks, t, reading)
+        before = error_of(state, eq, solver, t, values)
+        after = error_of(state, eq, solver, t, new)
         if not after < before:
-            return step_back(surface, walks, t)
-        accept_try(state, surface, walks, t, reading, work[0])
+            return backtrack(eq, solver, t)
+        take_step(state, eq, solver, t, new, work[0])
         is_stale = after > 0.5 * before
     else:
-        take_norms(surface, walks, t)
-    if is_within(state, surface, walks, t, ROUNDING):
-        # Slopes from far away could make the terms seem large, and so a wide miss a hit.
-        walks.landed[t] = surface.is_linear or walks.ages[t] <= 1 or is_near(state, surface, t)
-        return FINISHED if walks.landed[t] else measure_again(surface, walks, t)
-    if walks.steps[t] == MOST_STEPS:
+        set_norms(eq, solver, t)
+    if is_within(state, eq, solver, t, ROUNDING):
+        # A Jacobian from far away could make the terms seem large, and a large residual small.
+        solver.convergence[t] = eq.is_linear or solver.ages[t] <= 1 or is_near(state, eq, t)
+        return FINISHED if solver.convergence[t] else new_jacobian(eq, solver, t)
+    if solver.steps[t] == MAX_STEPS:
         return FINISHED
-    if (surface.is_linear or not is_stale) and aim(state, surface, walks, t, work):
-        walks.steps[t] += 1
+    if (eq.is_linear or not is_stale) and propose_step(state, eq, solver, t, work):
+        solver.steps[t] += 1
         return STEPPING
-    return measure_again(surface, walks, t) if walks.ages[t] > 0 else FINISHED
+    return new_jacobian(eq, solver, t) if solver.ages[t] > 0 else FINISHED
 
 
 @helper
-def measure_again(surface: Surface, walks: Walks, t: int) -> int:
-    walks.measurings[t] += 1
-    is_over = surface.is_linear or walks.measurings[t] > MOST_SLOPES
-    return FINISHED if is_over else next_free(surface, 0)
+def new_jacobian(eq: System, solver: Solver, t: int) -> int:
+    """Return the stage that begins a new Jacobian, or FINISHED if none is to be made."""
+    solver.jacobian_counts[t] += 1
+    is_over = eq.is_linear or solver.jacobian_counts[t] > MAX_JACOBIANS
+    return FINISHED if is_over else next_free(eq, 0)
 
 
 @helper
-def step_back(surface: Surface, walks: Walks, t: int) -> int:
-    """After a try that was no better: blame old slopes, or else cut the step short."""
-    if walks.ages[t] > 0:
-        return measure_again(surface, walks, t)
-    walks.ages[t] -= 1
-    for j in range(len(surface.ranges)):
-        walks.tries[t, j] += 0.7 * (walks.places[t, j] - walks.tries[t, j])
-    return STEPPING if walks.ages[t] >= -MOST_CUTS else FINISHED
+def backtrack(eq: System, solver: Solver, t: int) -> int:
+    """Handle a step that was no better: renew an old Jacobian, or else shorten the step."""
+    if solver.ages[t] > 0:
+        return new_jacobian(eq, solver, t)
+    solver.ages[t] -= 1
+    for j in range(len(eq.ranges)):
+        solver.candidates[t, j] += 0.7 * (solver.iterates[t, j] - solver.candidates[t, j])
+    return STEPPING if solver.ages[t] >= -MAX_BACKTRACKS else FINISHED
 
 
 @helper
-def read_slopes(state: State, surface: Surface, walks: Walks, t: int) -> None:
-    count, matrix, walks.measurings[t] = len(surface.rows), surface.matrix, 1
+def linear_jacobian(state: State, eq: System, solver: Solver, t: int) -> None:
+    """Copy the Jacobian of linear equalities from their matrix."""
+    count, matrix = len(eq.rows), eq.matrix
+    solver.jacobian_counts[t] = 1
     for i in range(count):
-        row = surface.rows[i]
+        row = eq.rows[i]
         for entry in range(matrix.starts[row], matrix.starts[row + 1]):
             j = matrix.columns[entry]
-            walks.slopes[t * count + i, j] = matrix.entries[entry] * range_of(state, surface, t, j)
+            solver.jacobians[t * count + i, j] = matrix.entries[entry] * range_of(state, eq, t, j)
 
 
 @helper
-def take_norms(surface: Surface, walks: Walks, t: int) -> None:
-    """They make the residuals comparable, whatever the equalities' sizes."""
-    count, walks.ages[t] = len(surface.rows), 0
-    for i in range(count):
+def set_norms(eq: System, solver: Solver, t: int) -> None:
+    """Store the 1-norm of each gradient, which makes the equalities' residuals comparable."""
+    solver.ages[t] = 0
+    for i in range(len(eq.rows)):
         total = 0.0
-        for slope in walks.slopes[t * count + i]:
-            total += abs(slope)
-        walks.norms[t, i] = total
+        for derivative in solver.jacobians[t * len(eq.rows) + i]:
+            total += abs(derivative)
+        solver.norms[t, i] = total
 
 
 @helper
-def error_of(state: State, surface: Surface, walks: Walks, t: int, values: Reals) -> float:
+def error_of(state: State, eq: System, solver: Solver, t: int, values: Reals) -> float:
+    """The sum of the residuals, each divided by the norm of its gradient."""
     total = 0.0
-    for i in range(len(surface.rows)):
-        residual = abs(values[surface.rows[i]] - state.constraint_low[surface.rows[i]])
-        total += residual / walks.norms[t, i] if walks.norms[t, i] else 0.0 * residual
+    for i in range(len(eq.rows)):
+        residual = abs(values[eq.rows[i]] - state.constraint_low[eq.rows[i]])
+        # Multiplying by 0 lets a NaN through.
+        total += residual / solver.norms[t, i] if solver.norms[t, i] else 0.0 * residual
     return total
 
 
 @helper
-def is_near(state: State, surface: Surface, t: int) -> bool:
+def is_near(state: State, eq: System, t: int) -> bool:
+    """Whether every residual is at most 1e-9."""
     worst = 0.0
-    for row in surface.rows:
+    for row in eq.rows:
         worst = max(worst, abs(state.trial_constraints[t, row] - state.constraint_low[row]))
     return worst <= 1e-9
 
 
 @helper
-def is_within(state: State, surface: Surface, walks: Walks, t: int, part: float) -> bool:
+def is_within(state: State, eq: System, solver: Solver, t: int, part: float) -> bool:
     """Whether each residual is within this part of its limit, or of its terms if they are known."""
-    count, has_slopes = len(surface.rows), walks.measurings[t] > 0
+    count, has_jacobian = len(eq.rows), solver.jacobian_counts[t] > 0
     for i in range(count):
-        row, terms = surface.rows[i], 0.0
-        for j in range(state.dim if has_slopes else 0):
-            reach = range_of(state, surface, t, j)
-            share = max(abs(walks.places[t, j]) / reach, 1e-9) if reach else 0.0
-            terms += abs(walks.slopes[t * count + i, j]) * share
+        row, terms = eq.rows[i], 0.0
+        if has_jacobian:
+            for j in range(state.dim):
+                scale = range_of(state, eq, t, j)
+                share = max(abs(solver.iterates[t, j]) / scale, 1e-9) if scale else 0.0
+                terms += abs(solver.jacobians[t * count + i, j]) * share
         limit = state.constraint_low[row]
         residual = abs(state.trial_constraints[t, row] - limit)
-        if not residual <= part * max(terms, abs(limit)) or residual > surface.tolerances[row]:
+        if not residual <= part * max(terms, abs(limit)) or residual > state.tolerances[row]:
             return False
     return True
 
 
 @helper
-def accept_try(
-    state: State, surface: Surface, walks: Walks, t: int, reading: Reals, step: Reals
-) -> None:
-    """Move there, and correct the slopes along the step (Broyden 1965)."""
-    count, values, square = len(surface.rows), state.trial_constraints[t], 0.0
+def take_step(state: State, eq: System, solver: Solver, t: int, new: Reals, step: Reals) -> None:
+    """Move to the candidate, and update the Jacobian along the step (Broyden 1965)."""
+    count, values, square = len(eq.rows), state.trial_constraints[t], 0.0
     for j in range(state.dim):
-        reach = range_of(state, surface, t, j)
-        step[j] = (walks.tries[t, j] - walks.places[t, j]) / reach if reach else 0.0
+        scale = range_of(state, eq, t, j)
+        step[j] = (solver.candidates[t, j] - solver.iterates[t, j]) / scale if scale else 0.0
         square += step[j] ** 2
-    for i in range(count if square > 0.0 and not surface.is_linear else 0):
-        slopes, row = walks.slopes[t * count + i], surface.rows[i]
-        add(slopes, (reading[row] - values[row] - dot(slopes, step)) / square, step)
-    copy(walks.places[t], walks.tries[t])
-    copy(values, reading)
-    walks.ages[t] = max(walks.ages[t], 0) + 1
+    if square > 0.0 and not eq.is_linear:
+        for i in range(count):
+            gradient, row = solver.jacobians[t * count + i], eq.rows[i]
+            add(gradient, (new[row] - values[row] - dot(gradient, step)) / square, step)
+    copy(solver.iterates[t], solver.candidates[t])
+    copy(values, new)
+    solver.ages[t] = max(solver.ages[t], 0) + 1
 
 
 @helper
-def aim(state: State, surface: Surface, walks: Walks, t: int, work: Reals) -> bool:
-    """Choose the next try, and say whether it moves. A variable that meets a wall stays there."""
-    place, point, free, taken, step = walks.places[t], walks.tries[t], work[0], work[1], work[2]
+def propose_step(state: State, eq: System, solver: Solver, t: int, work: Reals) -> bool:
+    """Choose the next candidate, and return whether it moves. A variable stops at its bounds."""
+    iterate, point = solver.iterates[t], solver.candidates[t]
+    free, taken, step = work[0], work[1], work[2]  # See `shortest_step`.
     for j in range(state.dim):
-        point[j], free[j], taken[j] = place[j], surface.ranges[j] != 0.0, 0.0
+        point[j], free[j], taken[j] = iterate[j], eq.ranges[j] != 0.0, 0.0
     moved = 0
-    for _ in range(MOST_WALLS):
-        shortest_step(state, surface, walks, t, work)
-        walls = moved = 0
+    for _ in range(MAX_BOUND_PASSES):
+        shortest_step(state, eq, solver, t, work)
+        at_bounds = moved = 0
         for j in range(state.dim):
-            reach = range_of(state, surface, t, j)
+            scale = range_of(state, eq, t, j)
             if free[j] and math.isfinite(step[j]):
-                wanted = point[j] + step[j] * reach
-                point[j] = clamp(wanted, surface.low[j], surface.high[j])
-                free[j], taken[j] = point[j] == wanted, (point[j] - place[j]) / reach
-                walls += point[j] != wanted
-            moved += point[j] != place[j]
-        if walls == 0:
+                wanted = point[j] + step[j] * scale
+                point[j] = clamp(wanted, eq.low[j], eq.high[j])
+                free[j], taken[j] = point[j] == wanted, (point[j] - iterate[j]) / scale
+                at_bounds += point[j] != wanted
+            moved += point[j] != iterate[j]
+        if at_bounds == 0:
             break
     return moved > 0
 
 
 @helper
-def shortest_step(state: State, surface: Surface, walks: Walks, t: int, work: Reals) -> None:
-    """By Gram and Schmidt, leaving out an equality that follows from those before it.
+def shortest_step(state: State, eq: System, solver: Solver, t: int, work: Reals) -> None:
+    """Find the minimum-norm step by Gram-Schmidt, leaving out each dependent equality.
 
     The rows of `work` are the free variables, the step taken, this step, and a direction for each
     equality, with the length to go along it at its end.
     """
-    dim, count, free, taken, step = state.dim, len(surface.rows), work[0], work[1], work[2]
+    dim, count = state.dim, len(eq.rows)
+    free, taken, step = work[0], work[1], work[2]
     for j in range(dim):
         step[j] = 0.0
     for i in range(count):
-        row, slopes, direction = surface.rows[i], walks.slopes[t * count + i], work[3 + i]
-        scale = 1.0 / walks.norms[t, i] if walks.norms[t, i] else 0.0
+        row, gradient, direction = eq.rows[i], solver.jacobians[t * count + i], work[3 + i]
+        scale = 1.0 / solver.norms[t, i] if solver.norms[t, i] else 0.0
         for j in range(dim):
-            direction[j] = slopes[j] * scale * free[j]
-        residual = state.trial_constraints[t, row] - state.constraint_low[row] + dot(slopes, taken)
-        direction[dim], whole = -residual * scale, dot(direction[:dim], direction)
+            direction[j] = gradient[j] * scale * free[j]
+        residual = state.trial_constraints[t, row] - state.constraint_low[row]
+        direction[dim] = -(residual + dot(gradient, taken)) * scale
+        full = dot(direction[:dim], direction)
         for earlier in range(3, 3 + i):
             add(direction, -dot(direction[:dim], work[earlier]), work[earlier])
         left = dot(direction[:dim], direction)
-        scale = 1.0 / math.sqrt(left) if left > 1e-24 * whole else 0.0
+        scale = 1.0 / math.sqrt(left) if left > 1e-24 * full else 0.0
         for j in range(dim + 1):
             direction[j] *= scale
         add(step[:dim], direction[dim], direction)
 
 
 @helper
-def move_trial(state: State, t: int, place: Reals, logs: Reals) -> None:
+def move_trial(state: State, t: int, iterate: Reals, is_log: Reals) -> None:
+    """Write a projected point to its trial, both encoded and as the objective sees it."""
     for j in range(state.dim):
-        if place[j] != state.points[t, j]:
-            inner = math.log(place[j]) if logs[j] else place[j]
+        if iterate[j] != state.points[t, j]:
+            inner = math.log(iterate[j]) if is_log[j] else iterate[j]
             state.trials[t, j] = clamp(inner, state.outer_low[j], state.outer_high[j])
-            state.points[t, j] = place[j]
+            state.points[t, j] = iterate[j]

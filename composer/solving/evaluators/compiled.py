@@ -13,7 +13,8 @@ import numba
 import numpy as np
 from numba import NumbaError
 
-from composer.engine.steps.executor import DONE, OPENED, PREPARED, VALUED, WANTED, Signal
+from composer.engine.steps import executor as codes
+from composer.engine.steps.executor import DONE, OPENED, PREPARED, Signal
 from composer.errors import ShapeError
 from composer.solving.evaluators.return_types import holds_numbers, put
 from composer.solving.inputs.constraints import Constraints
@@ -27,17 +28,21 @@ from operators.core.intrinsics import call
 from operators.core.state import Integers, Reals, copy
 
 _NEEDS_VALUES, _PAUSED = int(Signal.NEEDS_VALUES), int(Signal.PAUSED)
-inner = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
-outer = numba.njit(nogil=True, no_cfunc_wrapper=True)
+inlined = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
+entry_point = numba.njit(nogil=True, no_cfunc_wrapper=True)
 _entry_points = weakref.WeakKeyDictionary[Any, dict[Any, Any]]()
 
 
-class Kit(NamedTuple):
-    """What one thread needs. A constraint is its number, the ends of its columns, and its args."""
+class Workspace(NamedTuple):
+    """The buffers and arguments that one thread's compiled calls need.
+
+    A constraint here is a tuple of its index, the start and the stop of its columns, and its args.
+    """
 
     row: Reals
     """The copy of a point that a function gets."""
     answer: Reals
+    """Room for the value and the constraints that the objective returns."""
     cursor: Integers
     """The trial that is being evaluated."""
     calls: Integers
@@ -49,13 +54,13 @@ class Kit(NamedTuple):
     late: tuple[Any, ...]
 
     def kinds(self) -> tuple[Any, ...]:
-        """All that its type depends on. Numba takes longer to find that than a short run does."""
+        """All that this tuple's type depends on. Numba takes longer than a short run to find it."""
         every = self.args, *(part[-1] for part in self.equalities + self.guards + self.late)
         return tuple(tuple(map(numba.typeof, args)) for args in every)
 
 
 class Code(NamedTuple):
-    """Functions with their machine code, which `recompile()` replaces."""
+    """A cache key: functions with their machine code, which `recompile()` replaces."""
 
     functions: tuple[Any, ...]
     libraries: tuple[Any, ...]
@@ -67,17 +72,17 @@ def code_of(functions: Sequence[Any]) -> Code:
 
 
 @functools.lru_cache(maxsize=64)
-def _reader(code: Code) -> Any:
-    """Calls each of these constraints at one point."""
+def _constraint_caller(code: Code) -> Any:
+    """Make the function that calls each of these constraints at one point, if there are any."""
     if not code.functions:
         return None
-    function, rest = code.functions[0], _reader(code_of(code.functions[1:]))
+    function, rest = code.functions[0], _constraint_caller(code_of(code.functions[1:]))
 
-    @inner
+    @inlined
     def read(point: Reals, out: Reals, row: Reals, calls: Integers, parts: Any) -> None:
-        number, start, stop, args = parts[0]
+        index, start, stop, args = parts[0]
         copy(row, point)
-        calls[number] += 1
+        calls[index] += 1
         if put(out[start:stop], 0, function(row, *args)) != stop - start:
             raise ShapeError(
                 "an @njit constraint returned another number of values than before, or than it "
@@ -91,10 +96,11 @@ def _reader(code: Code) -> Any:
 
 @functools.lru_cache(maxsize=32)
 def _preparer(equalities: Code, guards: Code) -> Any:
-    read_equalities, read_guards = _reader(equalities), _reader(guards)
+    """Make the function that projects and screens the waiting trials."""
+    read_equalities, read_guards = _constraint_caller(equalities), _constraint_caller(guards)
 
-    @inner
-    def prepare(state: Any, kit: Kit) -> None:
+    @inlined
+    def prepare(state: Any, work: Workspace) -> None:
         while state.projection_entry:
             count = call(state, state.projection_entry, state.projection_slot)
             if count == 0:
@@ -102,77 +108,82 @@ def _preparer(equalities: Code, guards: Code) -> Any:
             if read_equalities is not None:
                 for k in range(count):
                     probe, reading = state.probes[k], state.probe_values[k]
-                    read_equalities(probe, reading, kit.row, kit.calls, kit.equalities)
+                    read_equalities(probe, reading, work.row, work.calls, work.equalities)
         if read_guards is not None:
             for t in range(state.first, state.last):
                 point, values = state.points[t], state.trial_constraints[t]
-                read_guards(point, values, kit.row, kit.calls, kit.guards)
+                read_guards(point, values, work.row, work.calls, work.guards)
         call(state, state.screen_entry, state.screen_slot)
 
     return prepare
 
 
 @functools.lru_cache(maxsize=32)
-def answerer(objective: Code, returns: bool, late: Code) -> Any:
-    """Evaluates one trial, for its caller to mark. A built-in problem has given its value."""
-    fun, read = (*objective.functions, None)[0], _reader(late)
-    split = fun if returns else None
-    reader = fun if fun is not None and only_reads_point(fun) else None
+def _trial_caller(objective: Code, returns_constraints: bool, late: Code) -> Any:
+    """Make the function that evaluates one trial, whose status its caller then sets.
 
-    @inner
-    def answer(state: Any, points: Reals, funs: Reals, t: Any, kit: Kit) -> None:
-        if split is not None:
-            copy(kit.row, points[t])
-            count = put(kit.answer, 0, split(kit.row, *kit.args))
-            if count != len(kit.answer) and not (count == 1 and np.isnan(kit.answer[0])):
+    With no objective, it calls only the late constraints: a built-in problem has given its value.
+    """
+    fun = objective.functions[0] if objective.functions else None
+    read = _constraint_caller(late)
+    # Numba drops each branch below whose function is None.
+    with_constraints = fun if returns_constraints else None
+    in_place = fun if fun is not None and only_reads_point(fun) else None
+
+    @inlined
+    def answer(state: Any, points: Reals, funs: Reals, t: Any, work: Workspace) -> None:
+        if with_constraints is not None:
+            copy(work.row, points[t])
+            count = put(work.answer, 0, with_constraints(work.row, *work.args))
+            if count != len(work.answer) and not (count == 1 and np.isnan(work.answer[0])):
                 raise ShapeError(
                     "the objective returned another number of constraints than Returned says. "
                     "Return its value and then all of them, as in (value, (g1, g2))."
                 )
-            funs[t] = kit.answer[0]
-            for k in range(1, len(kit.answer)):
-                state.trial_constraints[t, kit.returned + k - 1] = kit.answer[min(k, count - 1)]
-        elif reader is not None:
-            funs[t] = reader(points[t], *kit.args)
+            funs[t] = work.answer[0]
+            for k in range(1, len(work.answer)):
+                state.trial_constraints[t, work.returned + k - 1] = work.answer[min(k, count - 1)]
+        elif in_place is not None:
+            funs[t] = in_place(points[t], *work.args)
         elif fun is not None:
-            copy(kit.row, points[t])
-            funs[t] = fun(kit.row, *kit.args)
+            copy(work.row, points[t])
+            funs[t] = fun(work.row, *work.args)
         if read is not None:
-            publish(state.trial_status, t, VALUED)
-            read(points[t], state.trial_constraints[t], kit.row, kit.calls, kit.late)
+            publish(state.trial_status, t, codes.NEEDS_CONSTRAINTS)
+            read(points[t], state.trial_constraints[t], work.row, work.calls, work.late)
 
     return answer
 
 
 @functools.lru_cache(maxsize=32)
-def server(answer: Any) -> Any:
-    """Evaluates the wanted trials in this thread. False if it has paused before the last."""
+def batch_caller(answer: Any) -> Any:
+    """Make the function that evaluates the waiting trials, and returns false if it pauses first."""
 
-    @inner
-    def serve(state: Any, kit: Kit, _: Any) -> bool:
+    @inlined
+    def evaluate(state: Any, work: Workspace, _: Any) -> bool:
         if state.objective_entry:
             call(state, state.objective_entry, state.objective_slot)
-        # Barred trials are quick, so they earn more patience than the others deserve.
-        is_wary = state.uncounted > 0
-        marks, points, funs, cursor = state.trial_status, state.points, state.trial_funs, kit.cursor
+        # Skipped trials are quick, and make the executor read the clock too seldom for the rest.
+        reads_clock = state.uncounted > 0
+        statuses, points, funs = state.trial_status, state.points, state.trial_funs
         for t in range(np.uint64(state.first), np.uint64(state.last)):
-            if marks[t] == WANTED:
-                cursor[0] = t
-                answer(state, points, funs, t, kit)
-                marks[t] = DONE
-                if is_wary and now(state.clock) >= state.pause_at:
+            if statuses[t] == codes.NEEDS_VALUE:
+                work.cursor[0] = t
+                answer(state, points, funs, t, work)
+                statuses[t] = DONE
+                if reads_clock and now(state.clock) >= state.pause_at:
                     return False
         return True
 
-    return serve
+    return evaluate
 
 
 @functools.lru_cache(maxsize=32)
-def looper(prepare: Any, serve: Any) -> Any:
-    """Runs until the executor has anything else to say than that it needs values."""
+def compiled_loop(prepare: Any, evaluate: Any) -> Any:
+    """Make the loop that runs the executor and evaluates trials, until there is another signal."""
 
-    @outer
-    def loop(address: int, executor: int, kit: Kit, board: Any) -> int:
+    @entry_point
+    def loop(address: int, executor: int, work: Workspace, control: Any) -> int:
         state = state_at(address)
         while True:
             signal = call(state, executor, 0)
@@ -180,13 +191,13 @@ def looper(prepare: Any, serve: Any) -> Any:
                 return signal
             if state.batch_status == OPENED:
                 if prepare is not None:
-                    prepare(state, kit)
+                    prepare(state, work)
                 else:
-                    marks = state.trial_status[state.first : state.last]
-                    for k in range(len(marks)):
-                        marks[k] = WANTED
+                    statuses = state.trial_status[state.first : state.last]
+                    for k in range(len(statuses)):
+                        statuses[k] = codes.NEEDS_VALUE
                 state.batch_status = PREPARED
-            if not serve(state, kit, board):
+            if not evaluate(state, work, control):
                 return _PAUSED
             state.told = state.last - state.first
 
@@ -195,19 +206,23 @@ def looper(prepare: Any, serve: Any) -> Any:
 
 @functools.lru_cache(maxsize=32)
 def _from_python(prepare: Any) -> Any:
-    return outer(lambda address, kit: prepare(state_at(address), kit))
+    """Wrap a `_preparer`'s function so that Python can call it."""
+    return entry_point(lambda address, work: prepare(state_at(address), work))
 
 
-def ready(function: Any, *arguments: Any) -> Any:
-    """Compile it for these arguments now, before the clock starts, and skip the dispatch."""
-    key = tuple(each.kinds() if isinstance(each, Kit) else numba.typeof(each) for each in arguments)
+def compile_for(function: Any, *arguments: Any) -> Any:
+    """Compile a function for these arguments, and return an entry that skips Numba's dispatch.
+
+    That is done before the run's clock starts.
+    """
+    key = tuple(a.kinds() if isinstance(a, Workspace) else numba.typeof(a) for a in arguments)
     known = _entry_points.setdefault(function, {})
     if key not in known:
         known[key] = function.compile(tuple(map(numba.typeof, arguments)))
     return known[key]
 
 
-class Compiled:
+class CompiledCalls:
     """Which of a job's functions compiled code can call, and the code that calls them."""
 
     def __init__(self, job: Job) -> None:
@@ -215,61 +230,56 @@ class Compiled:
         self.has_early = _are_compiled(constraints, constraints.equalities + constraints.guards)
         self.has_late = _are_compiled(constraints, constraints.late)
 
-    def _code(self, numbers: list[int]) -> Code:
-        return code_of([self.job.constraints.parts[number].function for number in numbers])
+    def _code(self, indices: list[int]) -> Code:
+        return code_of([self.job.constraints.parts[index].function for index in indices])
 
-    def kit(self, args: Any, copied: Callable[[Any], Any] = lambda args: args) -> Kit:
+    def new_workspace(self, args: Any, copied: Callable[[Any], Any] = lambda x: x) -> Workspace:
+        """Make one thread's workspace. `copied` gives it arguments of its own."""
         constraints, returned = self.job.constraints, self.job.constraints.returned
 
-        def parts(numbers: list[int], are_compiled: bool) -> tuple[Any, ...]:
-            ends = ((number, constraints.columns(number)) for number in numbers if are_compiled)
+        def parts(indices: list[int], are_compiled: bool) -> tuple[Any, ...]:
+            ends = ((index, constraints.columns(index)) for index in indices if are_compiled)
             return tuple((n, at.start, at.stop, constraints.parts[n].args) for n, at in ends)
 
         columns = slice(0, 0) if returned is None else constraints.columns(returned)
-        early = [
-            parts(each, self.has_early) for each in (constraints.equalities, constraints.guards)
-        ]
+        equalities = parts(constraints.equalities, self.has_early)
+        guards = parts(constraints.guards, self.has_early)
         args, late = copied((args, parts(constraints.late, self.has_late)))
-        rows = np.empty(self.job.run.space.dim), np.empty(1 + columns.stop - columns.start)
-        tallies = np.zeros(1, np.int64), constraints.new_tally()
-        return Kit(*rows, *tallies, args, columns.start, early[0], early[1], late)
+        row, answer = np.empty(self.job.run.space.dim), np.empty(1 + columns.stop - columns.start)
+        cursor, calls = np.zeros(1, np.int64), constraints.new_counter()
+        return Workspace(row, answer, cursor, calls, args, columns.start, equalities, guards, late)
 
     def prepare(self) -> Any:
+        """The compiled function that projects and screens, or None if the run needs neither."""
         constraints = self.job.constraints
         if not self.job.run.state.screen_entry:
             return None
         return _preparer(self._code(constraints.equalities), self._code(constraints.guards))
 
-    def answer(self, fun: Any) -> Any:
+    def trial_caller(self, fun: Any) -> Any:
+        """The compiled function that calls `fun` and any compiled late constraints for a trial."""
         constraints = self.job.constraints
         late = self._code(constraints.late if self.has_late else [])
-        objective, returns = code_of([fun] if fun else []), constraints.returned is not None
-        return answerer(objective, returns, late)
-
-    @property
-    def final_mark(self) -> int:
-        return DONE if self.has_late else VALUED
+        return _trial_caller(code_of([fun] if fun else []), constraints.returned is not None, late)
 
     def preparation(self) -> Callable[[], None] | None:
-        """Projection and screening in compiled code, if the constraints allow that and need it."""
+        """Compiled projection and screening for Python to call, if possible and needed."""
         job, constraints = self.job, self.job.constraints
         if not self.has_early or not (constraints.equalities or constraints.guards):
             return None
-        kit = self.kit(())._replace(late=())
-        prepare = ready(_from_python(self.prepare()), 0, kit)
-
-        def preparation() -> None:
-            job.restart_projection()
-            prepare(job.run.state.address, kit)
-
-        return preparation
+        work = self.new_workspace(())._replace(late=())
+        prepare = compile_for(_from_python(self.prepare()), 0, work)
+        return lambda: prepare(job.run.state.address, work)
 
 
-def _are_compiled(constraints: Constraints, numbers: list[int]) -> bool:
-    """One that Numba cannot fit is left to Python, whose errors say more."""
-    for number in numbers:
-        part = constraints.parts[number]
-        takes_rows = constraints.layouts[number] != Layout.POINT
+def _are_compiled(constraints: Constraints, indices: list[int]) -> bool:
+    """Whether compiled code can call all these constraints.
+
+    One that Numba cannot fit is left to Python, whose errors say more.
+    """
+    for index in indices:
+        part = constraints.parts[index]
+        takes_rows = constraints.layouts[index] != Layout.POINT
         if not is_compiled(part.function) or constraints.naming or takes_rows:
             return False
         try:

@@ -3,7 +3,6 @@
 import pickle
 import sys
 from collections.abc import Iterable
-from types import ModuleType
 from typing import Any
 
 from composer.errors import InputError, warn
@@ -12,6 +11,7 @@ from operators.introspection.fingerprint import this_process
 
 
 def stale_code(names: Iterable[str]) -> str:
+    """The warning about an `@njit` function whose machine code is older than its globals."""
     first = next(iter(names))
     return (
         f'Numba compiled "{first}" before a global or a helper that it reads was changed. It keeps '
@@ -21,15 +21,13 @@ def stale_code(names: Iterable[str]) -> str:
 
 
 def pack_objective(content: object, fun: Any, imports: Iterable[str], name: str) -> bytes:
-    """`content`, which holds `fun`, and the modules that `fun` imports as it runs."""
+    """Pickle `content`, which holds `fun`, with the modules that `fun` imports as it runs.
+
+    If the user's modules cannot all go by value, fewer are tried.
+    """
     late = {module: sys.modules[module] for module in imports}
     every, beside = pickling.sendable_modules([fun])
-    attempts: list[tuple[object, list[ModuleType]]] = [
-        (late, every),
-        (late, beside),
-        ({}, beside),
-        ({}, []),
-    ]
+    attempts = [(late, every), (late, beside), ({}, beside), ({}, [])]
     cause = None
     for modules, by_value in attempts:
         try:

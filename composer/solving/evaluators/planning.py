@@ -5,29 +5,29 @@ import numbers
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from composer.engine.steps.executor import OPENED, PREPARED, VALUED, Signal
+from composer.engine.steps.executor import NEEDS_CONSTRAINTS, OPENED, PREPARED, Signal
 from composer.errors import InputError, shown, warn
 from composer.machine import core_count
-from composer.solving.evaluators.compiled import Compiled, Kit, looper, ready, server
+from composer.solving.evaluators import compiled, return_types, serial, worker
+from composer.solving.evaluators.compiled import CompiledCalls, Workspace
 from composer.solving.evaluators.packing import pack_objective, stale_code
-from composer.solving.evaluators.return_types import check_objective
-from composer.solving.evaluators.serial import Batches, Calls, Local, Mapped, Source
-from composer.solving.evaluators.threads import Pieces, Team, copied
-from composer.solving.evaluators.worker import Guarded, bound
+from composer.solving.evaluators.serial import Evaluator
+from composer.solving.evaluators.threads import BatchThreadEvaluator, ThreadEvaluator, copied
 from composer.solving.job import Job
 from operators.compiler.entries import INTERPRETING, is_compiled
 from operators.compiler.stale_code import outdated
 from operators.introspection.identity import identify
 
-# Advances the run and evaluates its trials, more quickly than the driver would. Gives a signal.
+# Advances the run and evaluates its trials, more quickly than the driver would. Returns a signal.
 Loop = Callable[[], int]
+Args = tuple[Any, ...]
 
 
 class Plan(NamedTuple):
     """How a job's objective is called. `Driver` puts it into effect."""
 
-    source: Source
-    """What gets the values when Python asks for them."""
+    evaluator: Evaluator
+    """The evaluator that gets the values when Python asks for them."""
     loop: Loop | None = None
     """A faster stand-in for the driver's own steps, where there is one."""
     whole_batches: bool = True
@@ -39,7 +39,7 @@ class Plan(NamedTuple):
 
 
 def read_workers(workers: Any) -> Any:
-    """A count, or a `map`."""
+    """Check the `workers` argument, and return a count or a `map`."""
     if callable(workers) or hasattr(workers, "map"):
         return workers if callable(workers) else workers.map
     if not isinstance(workers, numbers.Integral) or not (int(workers) > 0 or workers == -1):
@@ -54,7 +54,7 @@ def read_workers(workers: Any) -> Any:
 
 
 def plan_calls(
-    job: Job, fun: Any, args: tuple[Any, ...], vectorized: bool, workers: Any, checkpointed: bool
+    job: Job, fun: Any, args: Args, vectorized: bool, workers: Any, checkpointed: bool
 ) -> Plan:
     """Choose the fastest way to call this objective. The run itself is left as it is.
 
@@ -62,11 +62,11 @@ def plan_calls(
     """
     parts, is_problem = job.constraints.parts, job.run.problem is not None
     # A design's own constraints come last, so it has no others if the first is returned.
-    needs_only_objective = not job.recall and (not parts or parts[0].is_returned)
+    needs_only_objective = not job.cache and (not parts or parts[0].is_returned)
     if is_problem and needs_only_objective and not checkpointed:
-        return Plan(Source(job), job.run.advance, whole_batches=False, direct=True)
-    code = Compiled(job)
-    can_loop = code.has_early and code.has_late and not job.recall and not INTERPRETING
+        return Plan(Evaluator(job), job.run.advance, whole_batches=False, direct=True)
+    code = CompiledCalls(job)
+    can_loop = code.has_early and code.has_late and not job.cache and not INTERPRETING
     if is_problem and can_loop:
         return _compiled_plan(job, code, None, ())
     is_jitted = is_compiled(fun) and not is_problem
@@ -79,24 +79,28 @@ def plan_calls(
     if is_jitted and _suits_threads(job, fun, workers):
         workers = min(workers, core_count())
         if workers > 1 and not vectorized:
-            return _threaded_plan(job, code, fun, args, workers, can_loop)
+            return _threaded_plan(code, fun, args, workers, can_loop)
         if workers > 1:
             copies = [args, *(copied(args) for _ in range(workers - 1))]
-            return Plan(Pieces(job, fun, copies), preparation=code.preparation())
+            return Plan(BatchThreadEvaluator(job, fun, copies), preparation=code.preparation())
     if is_jitted and workers == 1 and can_loop and not vectorized:
         return _compiled_plan(job, code, fun, args)
     preparation = code.preparation()
-    source = Source(job) if is_problem else _python_source(job, fun, args, vectorized, workers)
-    is_plain = not (parts or job.recall or checkpointed or job.run.limits.max_time)
-    if is_plain and isinstance(source, Local):
-        return Plan(source, source.shortcut, whole_batches=vectorized)
-    return Plan(source, preparation=preparation)
+    evaluator = Evaluator(job) if is_problem else _python_calls(job, fun, args, vectorized, workers)
+    is_plain = not (parts or job.cache or checkpointed or job.run.limits.max_time)
+    if is_plain and isinstance(evaluator, serial.SerialEvaluator):
+        return Plan(evaluator, evaluator.shortcut, whole_batches=vectorized)
+    return Plan(evaluator, preparation=preparation)
 
 
-def _fits_compiled_code(job: Job, fun: Any, args: tuple[Any, ...], workers: Any) -> bool:
-    """With constraints or workers, release 1.0 took any function that Python can call."""
+def _fits_compiled_code(job: Job, fun: Any, args: Args, workers: Any) -> bool:
+    """Whether compiled code can call an `@njit` objective. If not, Python calls it.
+
+    That is an error only with one worker and no constraints. Otherwise release 1.0 took any
+    function that Python can call.
+    """
     try:
-        check_objective(fun, args, job.constraints.returned is not None)
+        return_types.check_objective(fun, args, job.constraints.returned is not None)
     except InputError:
         if workers == 1 and not job.constraints.parts:
             raise
@@ -105,76 +109,82 @@ def _fits_compiled_code(job: Job, fun: Any, args: tuple[Any, ...], workers: Any)
 
 
 def _suits_threads(job: Job, fun: Any, workers: Any) -> bool:
-    """Numba's own threads may abort the process if two of ours call on them at once."""
+    """Whether the workers can be threads.
+
+    Numba's own threads may abort the process if two of ours call on them at once.
+    """
     if callable(workers) or workers == 1:
         return False
     functions = [part.function for part in job.constraints.parts if is_compiled(part.function)]
     return not any(each.targetoptions.get("parallel") for each in identify(fun, functions).jitted)
 
 
-def _python_source(
-    job: Job, fun: Any, args: tuple[Any, ...], vectorized: bool, workers: Any
-) -> Source:
-    shape = (job.naming.columns if vectorized else job.naming.point) if job.naming else None
-    call = bound(fun, args, shape)
+def _python_calls(job: Job, fun: Any, args: Args, vectorized: bool, workers: Any) -> Evaluator:
+    """Choose the evaluator for an objective that is called from Python."""
+    convert = job.naming.columns if vectorized else job.naming.point
+    call = worker.bind(fun, args, convert if job.naming else None)
     if workers != 1:
         reach = identify(call)
         if names := outdated(reach.jitted):
             warn(f"{stale_code(names)} So the objective is evaluated in this process alone.")
         elif callable(workers):
-            mapper = functools.partial(workers, Guarded(call, reach.generators))
-            return Mapped(job, mapper, vectorized)
+            mapper = functools.partial(workers, worker.MappedObjective(call, reach.generators))
+            return serial.MapEvaluator(job, mapper, vectorized)
         else:
-            from composer.solving.evaluators.processes import Processes
+            from composer.solving.evaluators.processes import ProcessEvaluator
 
             packed = pack_objective((call, reach.generators), fun, reach.imports, "the objective")
-            return Processes(job, workers, packed, vectorized, bool(reach.generators))
-    return Batches(job, call) if vectorized else Calls(job, call)
+            return ProcessEvaluator(job, workers, packed, vectorized, bool(reach.generators))
+    return serial.BatchEvaluator(job, call) if vectorized else serial.PointEvaluator(job, call)
 
 
-def _compiled_plan(job: Job, code: Compiled, fun: Any, args: tuple[Any, ...]) -> Plan:
-    loop = _loop(job, code, fun, server(code.answer(fun)), code.kit(args), None)
-    return Plan(Source(job), loop, whole_batches=False)
+def _compiled_plan(job: Job, code: CompiledCalls, fun: Any, args: Args) -> Plan:
+    """The plan in which one compiled loop does everything, in this thread."""
+    evaluate = compiled.batch_caller(code.trial_caller(fun))
+    loop = _loop(code, fun, evaluate, code.new_workspace(args), None)
+    return Plan(Evaluator(job), loop, whole_batches=False)
 
 
-def _threaded_plan(
-    job: Job, code: Compiled, fun: Any, args: tuple[Any, ...], count: int, can_loop: bool
-) -> Plan:
-    kits = [code.kit(args), *(code.kit(args, copied) for _ in range(count - 1))]
-    team = Team(job, code, fun, kits)
+def _threaded_plan(code: CompiledCalls, fun: Any, args: Args, count: int, can_loop: bool) -> Plan:
+    """The plan in which `count` threads call an `@njit` objective, a point at a time."""
+    threads = ThreadEvaluator(code, fun, args, count)
     try:
         if can_loop:
-            return Plan(team, _loop(job, code, fun, team.lead, team.kit, team))
-        team.compile_alone()
-        return Plan(team, preparation=code.preparation())
+            return Plan(threads, _loop(code, fun, threads.share_batch, threads.workspace, threads))
+        threads.compile_for_python()
+        return Plan(threads, preparation=code.preparation())
     except BaseException:
-        team.close()
+        threads.close()
         raise
 
 
-def _loop(job: Job, code: Compiled, fun: Any, serve: Any, kit: Kit, team: Team | None) -> Loop:
-    run, state = job.run, job.run.state
-    arguments = state.address, run.entry, kit, team and team.board
-    loop = ready(looper(code.prepare(), serve), *arguments)
+def _loop(
+    code: CompiledCalls, fun: Any, evaluate: Any, work: Workspace, threads: ThreadEvaluator | None
+) -> Loop:
+    """Compile the loop, and wrap it so that Python handles the user's functions' exceptions."""
+    job, run, state = code.job, code.job.run, code.job.run.state
+    arguments = state.address, run.entry, work, threads.control if threads else None
+    loop = compiled.compile_for(compiled.compiled_loop(code.prepare(), evaluate), *arguments)
 
     def step() -> int:
-        run.open_slice()
+        run.schedule_pause()
         try:
             signal = loop(*arguments)
         except Exception as error:
-            is_own = fun and state.batch_status == PREPARED and run.marks[kit.cursor[0]] != VALUED
-            run.trace(error, fun.__name__ if is_own else "an @njit constraint")
+            has_value = run.trial_status[work.cursor[0]] == NEEDS_CONSTRAINTS
+            is_objectives = fun and state.batch_status == PREPARED and not has_value
+            run.annotate(error, fun.__name__ if is_objectives else "an @njit constraint")
             if not state.batch_status:
                 raise
             if state.batch_status == OPENED:
-                job.failures(error)
+                job.on_error(error)
                 job.prepare_in_python()
                 state.batch_status = PREPARED
             else:
-                job.fail(kit.cursor[0], error)
+                job.fail(work.cursor[0], error)
             signal = Signal.PAUSED
-        if team:
-            team.raise_errors()
+        if threads:
+            threads.raise_errors()
         return signal
 
     return step

@@ -20,23 +20,25 @@ from typing import Any
 
 import numpy as np
 
-from composer.engine.steps.executor import BUSY, WANTED
+from composer.engine.steps.executor import BUSY, NEEDS_VALUE
 from composer.errors import InputError
 from composer.installation import ROOT
 from composer.machine import core_count
-from composer.solving.evaluators.serial import Source, take_all
-from composer.solving.evaluators.worker import Failure, Slate
+from composer.solving.evaluators.serial import Evaluator, store_all
+from composer.solving.evaluators.worker import AnswerBuffer, Failure
 from composer.solving.job import Job
 from composer.solving.pace import Pace
 
 _CODE = "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; import {0}; {0}.work(*{1})"
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR", "NUMBA")
 # A worker is given as many points as should take this long, in nanoseconds.
-_TURN = 25_000_000
-_LOOK_SECONDS = 0.05
+_TASK_TIME = 25_000_000
+_POLL_SECONDS = 0.05
 
 
 class Worker:
+    """One worker process, as its parent sees it."""
+
     def __init__(self, environment: dict[str, str]) -> None:
         self.key = _key_of(environment)
         self.pipe, far = Pipe()
@@ -45,26 +47,23 @@ class Worker:
             os.set_handle_inheritable(far.fileno(), True)
             options = {"close_fds": False}
         with tempfile.NamedTemporaryFile(prefix="metacomposer-", delete=False) as file:
-            file.write(bytes(Slate.BYTES))
-        self.slate, self.path = Slate(file.name), file.name
+            file.write(bytes(AnswerBuffer.BYTES))
+        self.buffer, self.path = AnswerBuffer(file.name), file.name
         paths = [os.path.abspath(path) for path in (*sys.path, str(ROOT))]
-        code = _CODE.format(Slate.__module__, (far.fileno(), file.name))
-        self.process = subprocess.Popen(
-            [sys.executable, "-c", code, *paths],
-            stdin=subprocess.DEVNULL,
-            env=environment,
-            **options,
-        )
+        code = _CODE.format(AnswerBuffer.__module__, (far.fileno(), file.name))
+        command = [sys.executable, "-c", code, *paths]
+        options |= {"stdin": subprocess.DEVNULL, "env": environment}
+        self.process = subprocess.Popen(command, **options)
         far.close()
-        self.pieces = collections.deque[Any]()
-        """What it has been given and has not answered."""
+        self.chunks = collections.deque[Any]()
+        """The chunks that the worker has been given and has not answered."""
         self.pace, self.answered = Pace(), 0
 
-    def news(self, is_ready: bool) -> Iterator[tuple[bool, Any]]:
-        """Its answers so far, each after whether it ends the turn. If it has died, one says so."""
+    def new_answers(self, is_ready: bool) -> Iterator[tuple[bool, Any]]:
+        """Yield (is_last, message) for each new answer. If the process has died, one says so."""
         # A child of the objective's may hold the pipe open.
         is_gone = not is_ready and self.process.poll() is not None and not self.pipe.poll()
-        for message in self.slate.unread():
+        for message in self.buffer.unread():
             yield False, pickle.loads(message)
         try:
             if is_gone:
@@ -72,13 +71,13 @@ class Worker:
             last = self.pipe.recv() if is_ready else None
         except (EOFError, OSError):
             cause = f"the objective ended its process (exit code {self.process.wait()})"
-            last = Failure(RuntimeError(cause)), len(self.pieces) - 1, []
+            last = Failure(RuntimeError(cause)), len(self.chunks) - 1, []
         if last:
             yield True, last
 
     def kill(self) -> None:
-        """With any program that the objective has started."""
-        if self.pieces:
+        """Kill the process, and any program that the objective has started."""
+        if self.chunks:
             import psutil
 
             with contextlib.suppress(psutil.Error):
@@ -92,17 +91,17 @@ class Worker:
 
 
 def _key_of(environment: dict[str, str]) -> Any:
-    """What a worker cannot take on once it has started."""
+    """The settings that a worker cannot change once it has started."""
     return os.getpid(), {k: v for k, v in environment.items() if k.endswith("_THREADS")}
 
 
-# Those that are kept for the next run.
+# The workers that are kept for the next run.
 _idle: list[Worker] = []
 
 
 @atexit.register
-def _dismiss() -> None:
-    """They leave by themselves, so that their files are flushed."""
+def _close_idle() -> None:
+    """Let the idle workers exit by themselves, so that their files are flushed."""
     leaving = [worker for worker in _idle if worker.key[0] == os.getpid()]
     for worker in leaving:
         worker.pipe.close()
@@ -111,7 +110,9 @@ def _dismiss() -> None:
             worker.process.wait(0.5)
 
 
-class Processes(Source):
+class ProcessEvaluator(Evaluator):
+    """Evaluates a Python objective in worker processes. A task is some points for one worker."""
+
     def __init__(
         self, job: Job, count: int, packed: bytes, vectorized: bool, has_generators: bool
     ) -> None:
@@ -121,31 +122,34 @@ class Processes(Source):
         self.environment |= os.environ
         self.message = os.getcwd(), self.environment, sys.path, packed
         # One call must show which generators are drawn from, before any other repeats its draws.
-        self.is_scouting, self.drawn = has_generators, set[int]()
+        self.is_first_call, self.drawn = has_generators, set[int]()
         self.workers: list[Worker] = []
         self.is_hurried = False
         try:
-            self._hire(count)
+            self._add_workers(count)
         except BaseException:
             for worker in self.workers:
                 worker.kill()
             raise
 
-    def _hire(self, count: int) -> None:
-        """One that was kept may have left just now, and is replaced."""
-        kept = [worker for _ in range(count) if (worker := self._kept())]
-        new = [Worker(self.environment) for _ in range(count - len(kept))]
-        self.workers += kept + new
-        for worker in kept + new:
+    def _add_workers(self, count: int) -> None:
+        """Add workers, idle ones first, and send them the objective.
+
+        An idle one may have exited just now, and is then replaced.
+        """
+        reused = [worker for _ in range(count) if (worker := self._take_idle())]
+        new = [Worker(self.environment) for _ in range(count - len(reused))]
+        self.workers += reused + new
+        for worker in reused + new:
             worker.pace = Pace()
             with contextlib.suppress(OSError):
                 worker.pipe.send(self.message)
-        for worker in kept + new:
+        for worker in reused + new:
             try:
                 failure = worker.pipe.recv()
             except (EOFError, OSError):
                 failure = Failure(RuntimeError(f"exit code {worker.process.wait()}"))
-                if worker in kept:
+                if worker in reused:
                     self._replace(worker)
                     continue
             if failure:
@@ -154,7 +158,8 @@ class Processes(Source):
                     "create what it cannot load inside the function."
                 ) from failure.error
 
-    def _kept(self) -> Worker | None:
+    def _take_idle(self) -> Worker | None:
+        """Take an idle worker with the right settings, and kill any others found on the way."""
         with contextlib.suppress(IndexError):
             while (worker := _idle.pop()).key != _key_of(self.environment):
                 if worker.key[0] == os.getpid():
@@ -165,84 +170,89 @@ class Processes(Source):
     def _replace(self, worker: Worker) -> None:
         worker.kill()
         self.workers.remove(worker)
-        self._hire(1)
+        self._add_workers(1)
 
-    def serve(self) -> None:
+    def evaluate(self) -> None:
         self._exchange(until=self.job.run.state.pause_at, handing_out=True)
 
     def drain(self, hurried: bool) -> None:
-        """Only the call that each worker is in can take long."""
+        """Store the answers under way. Only the call that each worker is in can take long."""
         self.is_hurried = hurried
         self._exchange(until=0 if hurried else math.inf, handing_out=False)
 
     def _exchange(self, until: float, handing_out: bool) -> None:
-        job, pieces, answers = self.job, list[Any](), list[Any]()
+        """Send tasks if `handing_out`, and store the answers that come before the time `until`."""
+        job, chunks, answers = self.job, list[Any](), list[Any]()
         try:
             while True:
                 if handing_out:
                     self._hand_out()
-                if not (busy := [worker for worker in self.workers if worker.pieces]):
+                if not (busy := [worker for worker in self.workers if worker.chunks]):
                     break
-                seconds = min(max(until - time.monotonic_ns(), 0) / 1e9, _LOOK_SECONDS)
+                seconds = min(max(until - time.monotonic_ns(), 0) / 1e9, _POLL_SECONDS)
                 ready, known = wait([worker.pipe for worker in busy], seconds), len(answers)
                 for worker in busy:
                     if worker.pipe in ready or not ready:
-                        self._receive(worker, bool(ready), pieces, answers)
+                        self._receive(worker, bool(ready), chunks, answers)
                 has_failed = any(isinstance(answer, Failure) for answer in answers[known:])
-                has_news = has_failed or (answers and job.constraints.late)
+                must_return = has_failed or (answers and job.constraints.late)
                 is_late = time.monotonic_ns() >= until
-                if (is_late or has_news) if handing_out else (is_late and not ready):
+                if (is_late or must_return) if handing_out else (is_late and not ready):
                     break
         finally:
-            take_all(job, pieces, answers, self.vectorized)
+            store_all(job, chunks, answers, self.vectorized)
 
     def _hand_out(self) -> None:
+        """Give each free worker a task."""
         job = self.job
-        if not (rows := job.rows(WANTED).tolist()):
+        if not (rows := job.rows(NEEDS_VALUE).tolist()):
             return
         points, is_timed = job.run.state.points, job.run.limits.max_time is not None
-        share, turns = -(-len(rows) // len(self.workers)), []
+        share, tasks = math.ceil(len(rows) / len(self.workers)), []
         share = min(share, job.pace.size) if job.constraints.has_loops else share
-        for worker in self.workers[: 1 if self.is_scouting else None]:
-            if worker.pieces or not rows:
+        for worker in self.workers[: 1 if self.is_first_call else None]:
+            if worker.chunks or not rows:
                 continue
             count = min(share, worker.pace.size) if is_timed or not self.vectorized else share
             given, rows = rows[:count], rows[count:]
-            job.run.marks[given] = BUSY
-            worker.slate.wipe()
-            worker.pieces += [np.array(given)] if self.vectorized else given
+            job.run.trial_status[given] = BUSY
+            worker.buffer.clear()
+            worker.chunks += [np.array(given)] if self.vectorized else given
             worker.answered = 0
             # Plain bytes are pickled several times as fast as an array.
             items = points[given][None] if self.vectorized else points[given]
-            turns.append((worker, pickle.dumps((bytearray(items), items.shape, self.drawn))))
-        for worker, message in turns:
+            tasks.append((worker, pickle.dumps((bytearray(items), items.shape, self.drawn))))
+        for worker, message in tasks:
             worker.pace.begin()
             with contextlib.suppress(OSError):  # If it has died, the wait will show that.
                 worker.pipe.send_bytes(message)
 
-    def _receive(self, worker: Worker, ready: bool, pieces: list[Any], answers: list[Any]) -> None:
-        for is_last, (answer, left, drawn) in worker.news(ready):
-            while len(worker.pieces) > left:  # Once, unless Ctrl-C has made us miss an answer.
-                piece = worker.pieces.popleft()
+    def _receive(self, worker: Worker, ready: bool, chunks: list[Any], answers: list[Any]) -> None:
+        """Add a worker's new answers to `answers`, and their trials to `chunks`."""
+        for is_last, (answer, left, drawn) in worker.new_answers(ready):
+            while len(worker.chunks) > left:  # Once, unless Ctrl-C has made us miss an answer.
+                chunk = worker.chunks.popleft()
             # Ctrl-C reaches the workers too, and what it makes fail must be tried again.
             if not (self.is_hurried and isinstance(answer, Failure)):
-                pieces.append(piece)
+                chunks.append(chunk)
                 answers.append(answer)
-            worker.answered += len(piece) if self.vectorized else 1
-            self.is_scouting = False
+            worker.answered += len(chunk) if self.vectorized else 1
+            self.is_first_call = False
             self.drawn.update(drawn)
             if is_last:
-                worker.pace.end(worker.answered, _TURN)
-                while worker.pieces:
-                    self.job.run.marks[worker.pieces.pop()] = WANTED
-        if worker.process.returncode is not None and not (worker.pieces or self.is_hurried):
+                worker.pace.end(worker.answered, _TASK_TIME)
+                while worker.chunks:
+                    self.job.run.trial_status[worker.chunks.pop()] = NEEDS_VALUE
+        if worker.process.returncode is not None and not (worker.chunks or self.is_hurried):
             self._replace(worker)
 
     def close(self) -> None:
+        """Keep the free workers for the next run, and kill the busy ones."""
         for worker in self.workers:
+            if worker.chunks:
+                worker.kill()
+                continue
             try:
-                if worker.pieces:
-                    raise OSError
                 worker.pipe.send(None)
                 _idle.append(worker)
             except OSError:

@@ -14,12 +14,14 @@ _REALS = (types.Float, types.Integer)
 
 
 def put(out: Reals, at: int, value: Any) -> int:
-    """Write all the numbers in `value` from `at` on, as far as they fit. Gives where they end."""
+    """Write the numbers in `value` to `out` from `at` on, as far as they fit. Return their end."""
     raise NotImplementedError
 
 
 @overload(put, strict=False, jit_options={"forceinline": True})
 def _put(out: Any, at: Any, value: Any) -> Any:
+    """Choose the compiled form of `put` for the type of `value`."""
+
     def number(out: Reals, at: int, value: Any) -> int:
         if at < len(out):
             out[at] = value
@@ -40,11 +42,13 @@ def _put(out: Any, at: Any, value: Any) -> Any:
 
     if isinstance(value, types.BaseTuple) and not isinstance(value, types.UniTuple):
         return mixed if len(value) else lambda out, at, value: at
-    return number if isinstance(value, _REALS) else array if hasattr(value, "ndim") else sequence
+    if isinstance(value, _REALS):
+        return number
+    return array if hasattr(value, "ndim") else sequence
 
 
 def holds_numbers(kind: Any) -> bool:
-    """Whether `put` can take it."""
+    """Whether `put` can take a value of this Numba type."""
     if isinstance(kind, types.BaseTuple):
         return not isinstance(kind, types.BaseNamedTuple) and all(map(holds_numbers, kind.types))
     if isinstance(kind, types.Array | types.List):
@@ -52,7 +56,8 @@ def holds_numbers(kind: Any) -> bool:
     return isinstance(kind, _REALS)
 
 
-def check_objective(fun: Any, args: tuple[Any, ...], returns: bool) -> None:
+def check_objective(fun: Any, args: tuple[Any, ...], returns_constraints: bool) -> None:
+    """Raise an error unless compiled code can call `fun` on a point and use its answer."""
     try:
         kinds = tuple(map(numba.typeof, args))
     except (ValueError, NumbaError):
@@ -71,12 +76,12 @@ def check_objective(fun: Any, args: tuple[Any, ...], returns: bool) -> None:
             f"Mend it, or drop the decorator.\n\n{str(error).strip()}"
         ) from None
     given = found and found.return_type
-    if holds_numbers(given) if returns else isinstance(given, (*_REALS, types.Boolean)):
+    if holds_numbers(given) if returns_constraints else isinstance(given, (*_REALS, types.Boolean)):
         return
     cause = f"returns {given}" if found else "has no signature that fits"
-    mend = "Return a float, or pass vectorized=True if it takes many points at once."
+    fix = "Return a float, or pass vectorized=True if it takes many points at once."
     if isinstance(given, types.BaseTuple):
-        mend = "If the others are constraints, pass constraints=composer.Returned(count)."
+        fix = "If the others are constraints, pass constraints=composer.Returned(count)."
     raise InputError(
-        f"{place}: it {cause}, where one real number for a float64 array was expected. {mend}"
+        f"{place}: it {cause}, where one real number for a float64 array was expected. {fix}"
     )

@@ -1,4 +1,4 @@
-"""Where a job's values come from, when Python asks for them."""
+"""The evaluators that work from this thread. An evaluator gets the waiting trials' values."""
 
 import math
 import operator
@@ -9,69 +9,75 @@ from typing import Any
 import numpy as np
 
 from composer.engine.conversion import detached
-from composer.engine.steps.executor import OPENED, WANTED, Signal
+from composer.engine.steps.executor import NEEDS_VALUE, OPENED, Signal
 from composer.errors import InputError
 from composer.machine import core_count
 from composer.solving.evaluators.worker import Failure
-from composer.solving.inputs.constraints import Readings
+from composer.solving.inputs.constraints import ConstraintResults
 from composer.solving.inputs.values import batch_values, point_values
 from composer.solving.job import Job
 from composer.solving.pace import Pace
 from operators.compiler.entries import enter
 from operators.core.state import Integers, Reals
 
-BATCH_GAVE = "the vectorized objective returned"
+BATCH_RETURNED = "the vectorized objective returned"
 _NEEDS_VALUES = int(Signal.NEEDS_VALUES)
 
 
-class Source:
-    """This one calls a built-in problem."""
+class Evaluator:
+    """The base class of evaluators, which itself evaluates a built-in problem."""
 
     def __init__(self, job: Job) -> None:
         self.job = job
 
-    def serve(self) -> None:
-        """Get values for some of the wanted trials, and come back when the run is due to pause."""
+    def evaluate(self) -> None:
+        """Get values for some trials that need them, and return when the run is due to pause."""
         job, state = self.job, self.job.run.state
         enter(state, state.objective_entry, state.objective_slot)
-        job.mark_valued(job.rows(WANTED))
+        job.mark_evaluated(job.rows(NEEDS_VALUE))
 
     def drain(self, hurried: bool) -> None:
-        """Take in what is under way, and begin nothing. If `hurried`, do not wait for it."""
+        """Store the answers that are under way, and begin no more. If `hurried`, do not wait."""
 
     def close(self) -> None:
-        pass
+        """Release any threads or processes."""
 
 
-class Local(Source):
-    """A Python function that is called in this thread."""
+class SerialEvaluator(Evaluator):
+    """Evaluates a Python function in this thread."""
 
     def __init__(self, job: Job, fun: Callable[[Any], Any]) -> None:
         self.job, self.fun = job, fun
 
     def shortcut(self) -> int:
-        """A loop for a plain run, whose trials need no marks unless a call fails."""
+        """Advance a plain run and evaluate its batch, with no trial status unless a call fails.
+
+        With a trivial objective this halves the time per evaluation of `de` and `sa`, and saves a
+        fifth with `auto`.
+        """
         job, state = self.job, self.job.run.state
         if (signal := job.run.advance()) != _NEEDS_VALUES:
             return signal
         if state.batch_status == OPENED:
-            self._answer_all(state.points[state.first : state.last].copy())
+            self._evaluate_all(state.points[state.first : state.last].copy())
         else:
-            self.serve()
-            job.settle()
+            self.evaluate()
+            job.hand_over()
         return signal
 
-    def _answer_all(self, points: Reals) -> None:
+    def _evaluate_all(self, points: Reals) -> None:
+        """Evaluate the whole batch, and hand it to the executor."""
         raise NotImplementedError
 
 
-class Calls(Local):
-    """A call for each point, in this thread, followed at once by those of its late constraints."""
+class PointEvaluator(SerialEvaluator):
+    """Calls the objective for each point, and the late constraints straight after it."""
 
-    def serve(self) -> None:
+    def evaluate(self) -> None:
         job, fun, clock = self.job, self.fun, time.monotonic_ns
-        rows, due, answers = job.rows(WANTED), job.run.state.pause_at, list[Any]()
-        late = [Readings(job.constraints, number, job.failures) for number in job.constraints.late]
+        rows, due = job.rows(NEEDS_VALUE), job.run.state.pause_at
+        answers: list[Any] = []
+        late = [ConstraintResults(job.constraints, n, job.on_error) for n in job.constraints.late]
         points = job.run.state.points[rows]
         unchanged = iter(points.copy() if late else ())
         try:
@@ -85,16 +91,16 @@ class Calls(Local):
                 answers.append(answer if isinstance(answer, float) else detached(answer))
                 if late:
                     point = next(unchanged)
-                    for readings in late:
-                        readings.add(point)
+                    for results in late:
+                        results.add(point)
                 if clock() >= due:
                     break
         finally:
-            job.take_answers(rows[: len(answers)], answers)
+            job.store_answers(rows[: len(answers)], answers)
             if late and (count := late[-1].count):
-                job.take_readings(rows[:count], late)
+                job.store_results(rows[:count], late)
 
-    def _answer_all(self, points: Reals) -> None:
+    def _evaluate_all(self, points: Reals) -> None:
         job, fun, answers = self.job, self.fun, list[Any]()
         floats, are_floats = {float, np.float64}, True
         try:
@@ -102,73 +108,80 @@ class Calls(Local):
                 if type(answer := fun(point)) not in floats:
                     answer, are_floats = detached(answer), False
                 answers.append(answer)
-            job.finish(np.fromiter(answers, float) if are_floats else point_values(answers))
+            job.store_batch(np.fromiter(answers, float) if are_floats else point_values(answers))
         except BaseException as error:
             job.prepare()
-            rows = job.rows(WANTED)
-            job.take_answers(rows[: len(answers)], answers)
+            rows = job.rows(NEEDS_VALUE)
+            job.store_answers(rows[: len(answers)], answers)
             job.fail(rows[len(answers) :][:1], error)
 
 
-class Batches(Local):
-    """One call for all the points."""
+class BatchEvaluator(SerialEvaluator):
+    """Calls a vectorised objective once for all the points."""
 
-    def serve(self) -> None:
-        if len(rows := self.job.rows(WANTED)):
+    def evaluate(self) -> None:
+        if len(rows := self.job.rows(NEEDS_VALUE)):
             try:
                 answer = self.fun(self.job.run.state.points[rows])
             except Exception as error:
                 answer = Failure(error)
-            take_piece(self.job, rows, answer)
+            store_chunk(self.job, rows, answer)
 
-    def _answer_all(self, points: Reals) -> None:
+    def _evaluate_all(self, points: Reals) -> None:
         job = self.job
         try:
             answer = self.fun(points)
         except Exception as error:
             job.prepare()
-            job.fail(job.rows(WANTED), error)
+            job.fail(job.rows(NEEDS_VALUE), error)
         else:
-            job.finish(batch_values(answer, len(points), BATCH_GAVE))
+            job.store_batch(batch_values(answer, len(points), BATCH_RETURNED))
 
 
-def take_piece(job: Job, rows: Integers, answer: Any) -> None:
+def store_chunk(job: Job, rows: Integers, answer: Any) -> None:
+    """Store a vectorised objective's answer, or its failure, for these trials."""
     if isinstance(answer, Failure):
         job.fail(rows, answer.error)
     else:
-        job.take(rows, job.table_of_batch(answer, len(rows), BATCH_GAVE))
+        job.store(rows, job.table_of_batch(answer, len(rows), BATCH_RETURNED))
 
 
-def take_all(job: Job, pieces: list[Any], answers: list[Any], vectorized: bool) -> None:
-    """A piece is a trial, or several if `vectorized`. Failures come last, since they may raise."""
-    pairs = list(zip(pieces, answers, strict=False))
+def store_all(job: Job, chunks: list[Any], answers: list[Any], vectorized: bool) -> None:
+    """Store an answer for each chunk: one trial, or several if `vectorized`.
+
+    Failures come last, since they may raise.
+    """
+    pairs = list(zip(chunks, answers, strict=False))
     good = [pair for pair in pairs if not isinstance(pair[1], Failure)]
     if vectorized:
         for rows, answer in good:
-            take_piece(job, rows, answer)
+            store_chunk(job, rows, answer)
     elif good:
-        job.take_answers([row for row, _ in good], [answer for _, answer in good])
+        job.store_answers([row for row, _ in good], [answer for _, answer in good])
     for rows, answer in pairs:
         if isinstance(answer, Failure):
             job.fail(rows, answer.error)
 
 
-class Mapped(Source):
-    """A `map` of the user's. It cannot be called off, so under `max_time` it gets less at once."""
+class MapEvaluator(Evaluator):
+    """Evaluates through a `map` of the user's.
 
-    def __init__(
-        self, job: Job, mapper: Callable[[Any], Iterable[Any]], vectorized: bool, cuts: int = 16
-    ) -> None:
-        """A vectorised batch is cut into at most so many pieces."""
-        self.job, self.mapper, self.vectorized, self.cuts = job, mapper, vectorized, cuts
+    That cannot be cancelled, so under `max_time` it gets fewer points at once. A vectorised batch
+    is cut into at most `max_chunks`.
+    """
+
+    max_chunks = 16
+
+    def __init__(self, job: Job, mapper: Callable[[Any], Iterable[Any]], vectorized: bool) -> None:
+        self.job, self.mapper, self.vectorized = job, mapper, vectorized
         self.pace, self.least = Pace(), core_count()
-        self.pieces: list[Any] = []
-        """Those that have been handed out, and whose answers are still to come."""
+        self.chunks: list[Any] = []
+        """The chunks that have been handed out, and whose answers are still to come."""
         self.answers: Iterator[Any] = iter(())
         self.count = 0
 
-    def serve(self) -> None:
-        if not self.pieces:
+    def evaluate(self) -> None:
+        if not self.chunks:
             self._hand_out()
         self._collect(self.job.run.state.pause_at)
 
@@ -177,39 +190,42 @@ class Mapped(Source):
             self._collect(math.inf)
 
     def close(self) -> None:
-        """An executor then cancels what it has not begun."""
-        getattr(self.answers, "close", bool)()
+        """Close the iterator of answers, so that an executor cancels what it has not begun."""
+        if hasattr(self.answers, "close"):
+            self.answers.close()
 
     def _hand_out(self) -> None:
         job, is_timed = self.job, self.job.run.limits.max_time is not None
-        rows = job.rows(WANTED)[: max(self.pace.size, self.least) if is_timed else None]
+        rows = job.rows(NEEDS_VALUE)[: max(self.pace.size, self.least) if is_timed else None]
         if not len(rows):
             return
-        points, self.count = job.run.state.points, len(rows)
-        pieces = np.array_split(rows, min(len(rows), self.cuts)) if self.vectorized else list(rows)
+        self.count = len(rows)
+        count = min(len(rows), self.max_chunks)
+        chunks = np.array_split(rows, count) if self.vectorized else list(rows)
         self.pace.begin()
-        answers = self.mapper([points[piece].copy() for piece in pieces])
-        if isinstance(answers, Sized) and len(answers) != len(pieces):
-            raise _miscounted(len(pieces))
-        self.pieces, self.answers = pieces, iter(answers)
+        answers = self.mapper([job.run.state.points[chunk].copy() for chunk in chunks])
+        if isinstance(answers, Sized) and len(answers) != len(chunks):
+            raise _miscounted(len(chunks))
+        self.chunks, self.answers = chunks, iter(answers)
 
     def _collect(self, until: float) -> None:
-        pieces, answers, self.pieces = self.pieces, list[Any](), []
-        if not pieces:
+        """Store the answers that come before the time `until`."""
+        chunks, answers, self.chunks = self.chunks, list[Any](), []
+        if not chunks:
             return
         is_ready = operator.length_hint(self.answers) > 0
         try:
             for answer in self.answers:
                 answers.append(answer)
-                if not is_ready and len(answers) < len(pieces) and time.monotonic_ns() >= until:
-                    self.pieces = pieces[len(answers) :]
+                if not is_ready and len(answers) < len(chunks) and time.monotonic_ns() >= until:
+                    self.chunks = chunks[len(answers) :]
                     return
             self.pace.end(self.count, 0.5 * self.job.time_left)
-            if len(answers) != len(pieces):
+            if len(answers) != len(chunks):
                 answers.clear()
                 raise _miscounted(self.count)
         finally:
-            take_all(self.job, pieces, answers, self.vectorized)
+            store_all(self.job, chunks, answers, self.vectorized)
 
 
 def _miscounted(count: int) -> InputError:

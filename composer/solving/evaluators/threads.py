@@ -1,7 +1,8 @@
 """Threads for a compiled objective. They share out each batch without returning to Python.
 
-Waking a thread takes longer than a quick objective does. So a helper watches for the next batch,
-and sleeps only when none has come for a while. Each thread claims one trial at a time by its mark.
+Waking a thread takes longer than a quick objective does. So a helper thread spins while it waits
+for the next batch, and sleeps only when none has come for a while. Each thread claims one trial at
+a time, by its status.
 """
 
 import copy
@@ -9,32 +10,30 @@ import functools
 import pickle
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numba
 import numpy as np
 
-from composer.engine.steps.executor import BUSY, OFFERED, WANTED
+from composer.engine.steps.executor import BUSY, DONE, NEEDS_CONSTRAINTS, NEEDS_VALUE, OFFERED
 from composer.errors import InputError
-from composer.solving.evaluators.compiled import Code, Compiled, Kit, code_of, inner, outer, ready
-from composer.solving.evaluators.generators import reseed
-from composer.solving.evaluators.serial import Mapped, Source
-from composer.solving.evaluators.worker import Guarded
+from composer.solving.evaluators import compiled, generators, serial, worker
+from composer.solving.evaluators.compiled import CompiledCalls, Workspace, compile_for, inlined
 from composer.solving.job import Job
 from operators.compiler.lowering.atomics import claim, peek, publish
 from operators.compiler.lowering.clock import now
 from operators.compiler.lowering.state import state_at
 from operators.core.state import Integers
 
-# The words of the board: a count of the batches, and whether all must stop claiming trials.
+# The words of the shared `control` array: a count of the batches, and whether all must stop.
 BATCHES, HALT = range(2)
-_WATCH_NANOSECONDS, _NAP_SECONDS = 2_000_000, 0.0005
+_SPIN_NANOSECONDS, _SLEEP_SECONDS = 2_000_000, 0.0005
 
 
 def copied(value: Any) -> Any:
-    """Args for another thread: it may write to its arrays, and draws numbers of its own."""
+    """Copy args for another thread, which may write to its arrays and draws numbers of its own."""
     shared = {id(each): each for each in _leaves(value) if _is_read_only(each)}
     try:
         own = copy.deepcopy(value, shared)
@@ -45,14 +44,14 @@ def copied(value: Any) -> Any:
         ) from None
     for leaf in _leaves(own):
         if isinstance(leaf, np.random.Generator):
-            reseed(leaf)
+            generators.reseed(leaf)
     return own
 
 
 def _leaves(value: Any) -> Iterable[Any]:
-    return (
-        [leaf for item in value for leaf in _leaves(item)] if isinstance(value, tuple) else [value]
-    )
+    if not isinstance(value, tuple):
+        return [value]
+    return [leaf for item in value for leaf in _leaves(item)]
 
 
 def _is_read_only(value: Any) -> bool:
@@ -60,105 +59,124 @@ def _is_read_only(value: Any) -> bool:
 
 
 @functools.lru_cache(maxsize=32)
-def _sharers(answer: Any, final: int) -> tuple[Any, Any, Any]:
-    @inner
-    def share(state: Any, kit: Kit, board: Integers, start: float, until: int) -> None:
-        marks, first, count = state.trial_status, state.first, state.last - state.first
+def _thread_functions(answer: Any, final: int) -> tuple[Any, Any, Any]:
+    """Make the main thread's function, the helpers' loop, and the first again for Python.
+
+    `final` is the status of a trial once `answer` has been called for it.
+    """
+
+    @inlined
+    def take_trials(state: Any, work: Workspace, control: Any, start: float, until: int) -> None:
+        """Claim and evaluate offered trials, beginning `start` of the way through the batch."""
+        statuses, first, count = state.trial_status, state.first, state.last - state.first
         for k in range(count):
             t = first + (k + int(start * count)) % count
-            if peek(marks, t) == OFFERED and claim(marks, t, OFFERED, BUSY):
-                kit.cursor[0] = t
-                answer(state, state.points, state.trial_funs, t, kit)
-                publish(marks, t, final)
-                if peek(board, HALT) or now(state.clock) >= until:
+            if peek(statuses, t) == OFFERED and claim(statuses, t, OFFERED, BUSY):
+                work.cursor[0] = t
+                answer(state, state.points, state.trial_funs, t, work)
+                publish(statuses, t, final)
+                if peek(control, HALT) or now(state.clock) >= until:
                     break
 
-    @inner
-    def lead(state: Any, kit: Kit, board: Integers) -> bool:
-        marks = state.trial_status
+    @inlined
+    def share_batch(state: Any, work: Workspace, control: Integers) -> bool:
+        """Offer the waiting trials, evaluate some, and wait for the rest. False if paused first."""
+        statuses = state.trial_status
         for t in range(state.first, state.last):
-            if marks[t] == WANTED:
-                publish(marks, t, OFFERED)
+            if statuses[t] == NEEDS_VALUE:
+                publish(statuses, t, OFFERED)
         if state.last - state.first > 1:
-            publish(board, BATCHES, board[BATCHES] + 1)
-        share(state, kit, board, 0.0, state.pause_at)
+            publish(control, BATCHES, control[BATCHES] + 1)
+        take_trials(state, work, control, 0.0, state.pause_at)
         for t in range(state.first, state.last):
-            while peek(marks, t) < final:
-                if peek(board, HALT) or now(state.clock) >= state.pause_at:
+            while peek(statuses, t) < final:
+                if peek(control, HALT) or now(state.clock) >= state.pause_at:
                     return False
         return True
 
-    @outer
-    def assist(address: int, kit: Kit, board: Integers, start: float) -> int:
+    @compiled.entry_point
+    def assist(address: int, work: Workspace, control: Integers, start: float) -> int:
+        """Help with each new batch until none comes for a while. Return the last one's count."""
         state, seen, until = state_at(address), -1, 0
-        while not peek(board, HALT):
-            latest = peek(board, BATCHES)
+        while not peek(control, HALT):
+            latest = peek(control, BATCHES)
             if latest != seen:
-                share(state, kit, board, start, state.start_time + state.max_time)
-                seen, until = latest, now(state.clock) + _WATCH_NANOSECONDS
+                take_trials(state, work, control, start, state.start_time + state.max_time)
+                seen, until = latest, now(state.clock) + _SPIN_NANOSECONDS
             elif now(state.clock) >= until:
                 break
         return seen
 
-    return lead, assist, outer(lambda address, kit, board: lead(state_at(address), kit, board))
+    def from_python(address: int, work: Workspace, control: Integers) -> bool:
+        return share_batch(state_at(address), work, control)
+
+    return share_batch, assist, compiled.entry_point(from_python)
 
 
-class Team(Source):
-    """The calling thread leads. `lead` is its part, for a compiled loop to call."""
+class ThreadEvaluator(serial.Evaluator):
+    """Evaluates an `@njit` objective in the calling thread and in helper threads.
 
-    def __init__(self, job: Job, code: Compiled, fun: Any, kits: list[Kit]) -> None:
-        self.job, self.kit, self.board = job, kits[0], np.zeros(16, np.int64)
-        self.lead, assist, self._lead_alone = _sharers(code.answer(fun), code.final_mark)
-        self._assist = ready(assist, 0, self.kit, self.board, 0.0)
+    `share_batch` is the calling thread's part, for a compiled loop to call.
+    """
+
+    def __init__(self, code: CompiledCalls, fun: Any, args: tuple[Any, ...], count: int) -> None:
+        self.job, self.workspace = code.job, code.new_workspace(args)
+        self.control = np.zeros(16, np.int64)
+        workspaces = [code.new_workspace(args, copied) for _ in range(count - 1)]
+        answer, final = code.trial_caller(fun), DONE if code.has_late else NEEDS_CONSTRAINTS
+        self.share_batch, assist, self._from_python = _thread_functions(answer, final)
+        self._assist = compile_for(assist, 0, self.workspace, self.control, 0.0)
         self._errors: list[BaseException] = []
         self._is_closed = False
-        self._locks = [threading.Lock() for _ in kits[1:]]
-        starts = [number / len(kits) for number in range(1, len(kits))]
-        for arguments in zip(kits[1:], starts, self._locks, strict=True):
+        self._locks = [threading.Lock() for _ in workspaces]
+        starts = [index / count for index in range(1, count)]
+        for arguments in zip(workspaces, starts, self._locks, strict=True):
             threading.Thread(target=self._help, args=arguments, daemon=True).start()
 
-    def _help(self, kit: Kit, start: float, lock: threading.Lock) -> None:
-        seen, board = 0, self.board
+    def _help(self, work: Workspace, start: float, lock: threading.Lock) -> None:
+        """A helper thread's main loop. It holds its lock while it is in compiled code."""
+        seen, control = 0, self.control
         while not self._is_closed:
-            if board[HALT] or board[BATCHES] == seen:
-                time.sleep(_NAP_SECONDS)
+            if control[HALT] or control[BATCHES] == seen:
+                time.sleep(_SLEEP_SECONDS)
                 continue
             with lock:
                 try:
-                    seen = self._assist(self.job.run.state.address, kit, board, start)
+                    seen = self._assist(self.job.run.state.address, work, control, start)
                 except Exception as error:
                     seen = -1
                     try:
-                        self.job.fail(kit.cursor[0], error)
+                        self.job.fail(work.cursor[0], error)
                     except Exception:
                         self._errors.append(error)
-                        board[HALT] = 1
+                        control[HALT] = 1
 
     def raise_errors(self) -> None:
+        """Raise the first exception of any helper thread."""
         if self._errors:
             error, self._errors = self._errors[0], []
             raise error
 
-    def compile_alone(self) -> None:
-        """For a job that Python drives."""
-        self._lead_alone = ready(self._lead_alone, 0, self.kit, self.board)
+    def compile_for_python(self) -> None:
+        """Compile `share_batch` for `evaluate` to call, in a job that Python drives."""
+        self._from_python = compile_for(self._from_python, 0, self.workspace, self.control)
 
-    def serve(self) -> None:
+    def evaluate(self) -> None:
         try:
-            self._lead_alone(self.job.run.state.address, self.kit, self.board)
+            self._from_python(self.job.run.state.address, self.workspace, self.control)
         except Exception as error:
-            self.job.fail(self.kit.cursor[0], error)
+            self.job.fail(self.workspace.cursor[0], error)
         self.raise_errors()
 
     def drain(self, hurried: bool) -> None:
-        """Compiled code cannot be interrupted, so it always waits."""
-        self.board[HALT] = 1
+        """Wait for the calls under way, even if `hurried`: compiled code cannot be interrupted."""
+        self.control[HALT] = 1
         for lock in self._locks:
             with lock:
                 pass
-        marks = self.job.marks
-        marks[(marks == OFFERED) | (marks == BUSY)] = WANTED
-        self.board[HALT] = self._is_closed
+        statuses = self.job.waiting_status
+        statuses[(statuses == OFFERED) | (statuses == BUSY)] = NEEDS_VALUE
+        self.control[HALT] = self._is_closed
 
     def close(self) -> None:
         self._is_closed = True
@@ -166,20 +184,21 @@ class Team(Source):
 
 
 @functools.lru_cache(maxsize=32)
-def _without_gil(code: Code) -> Any:
+def _without_gil(code: compiled.Code) -> Any:
     [fun] = code.functions
     return numba.njit(nogil=True)(lambda rows, args: fun(rows, *args))
 
 
-class Pieces(Mapped):
-    """Threads for a compiled objective that takes rows of points."""
+class BatchThreadEvaluator(serial.MapEvaluator):
+    """Evaluates a vectorised `@njit` objective in threads, with a chunk of the batch for each."""
 
     def __init__(self, job: Job, fun: Any, copies: list[tuple[Any, ...]]) -> None:
-        own, released = threading.local(), _without_gil(code_of([fun]))
-        ready(released, np.empty((1, job.run.space.dim)), copies[0])
+        own, released = threading.local(), _without_gil(compiled.code_of([fun]))
+        compile_for(released, np.empty((1, job.run.space.dim)), copies[0])
         self.pool = ThreadPoolExecutor(len(copies), "", lambda: setattr(own, "args", copies.pop()))
-        call: Callable[[Any], Any] = Guarded(lambda rows: released(rows, own.args), ())
-        super().__init__(job, functools.partial(self.pool.map, call), True, len(copies))
+        call = worker.MappedObjective(lambda rows: released(rows, own.args), ())
+        super().__init__(job, functools.partial(self.pool.map, call), vectorized=True)
+        self.max_chunks = len(copies)
 
     def close(self) -> None:
         self.pool.shutdown(cancel_futures=True)

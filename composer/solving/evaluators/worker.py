@@ -24,21 +24,21 @@ from composer.solving.evaluators.generators import Generators
 from operators.introspection.fingerprint import this_process
 
 # A worker hands back the rest of its points after this long, and leaves when idle for that long.
-LONGEST_TURN, LONGEST_IDLE = 0.05, 300.0
-_LINGER = 0.0015
+LONGEST_TASK, LONGEST_IDLE = 0.05, 300.0
+_SPIN_SECONDS = 0.0015
 
 
-def _call(fun: Callable[..., Any], args: tuple[Any, ...], shape: Any, x: Any) -> Any:
-    return fun(x if shape is None else shape(x), *args)
+def _call(fun: Callable[..., Any], args: tuple[Any, ...], convert: Any, x: Any) -> Any:
+    return fun(x if convert is None else convert(x), *args)
 
 
-def bound(fun: Callable[..., Any], args: tuple[Any, ...], shape: Any) -> Callable[[Any], Any]:
-    """The objective as a function of an array alone. `shape` turns that into what it takes."""
-    return functools.partial(_call, fun, args, shape) if args or shape else fun
+def bind(fun: Callable[..., Any], args: tuple[Any, ...], convert: Any) -> Callable[[Any], Any]:
+    """The objective as a function of an array alone. `convert` turns that into what it takes."""
+    return functools.partial(_call, fun, args, convert) if args or convert else fun
 
 
 class Failure:
-    """An exception, as an answer. In another process it keeps its type if it can, and its trace."""
+    """An exception, as an answer. When pickled it keeps its traceback, and its type if it can."""
 
     def __init__(self, error: BaseException) -> None:
         self.error = error
@@ -47,15 +47,16 @@ class Failure:
         import cloudpickle
 
         error, packed = self.error, None
-        with contextlib.suppress(Exception):
+        with contextlib.suppress(Exception):  # Each form is fuller than the last, and may fail.
             packed = cloudpickle.dumps((type(error), error.args))
             packed = cloudpickle.dumps((type(error), error.args, vars(error)))
-            pickle.loads(whole := cloudpickle.dumps(error))
-            packed = whole
+            pickle.loads(intact := cloudpickle.dumps(error))
+            packed = intact
         return _failure, (packed, "".join(traceback.format_exception(error)))
 
 
 def _failure(packed: bytes | None, trace: str) -> Failure:
+    """Unpickle a `Failure`. An exception that cannot be rebuilt becomes a `RuntimeError`."""
     try:
         error = pickle.loads(packed or b"")
         if isinstance(error, tuple):  # Its class cannot be called with its own args.
@@ -69,22 +70,21 @@ def _failure(packed: bytes | None, trace: str) -> Failure:
     return Failure(error)
 
 
-class Guarded:
-    """The objective for an executor of the user's, which may send it with every point.
+class MappedObjective:
+    """The objective as a user's `map` gets it. It returns an exception as a `Failure`.
 
-    Each of its workers keeps the first copy that it gets, so that the objective's state lasts.
+    An executor may send it with every point. Each of its workers keeps the first copy that it gets,
+    so that the objective's state lasts.
     """
 
     _kept = threading.local()
 
-    def __init__(
-        self, fun: Callable[[Any], Any], generators: Sequence[Any], name: str = ""
-    ) -> None:
+    def __init__(self, fun: Callable[..., Any], generators: Sequence[Any], name: str = "") -> None:
         self.fun, self.generators = fun, generators
         self.name, self.is_copy = name or secrets.token_hex(8), bool(name)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Guarded, (self.fun, self.generators, self.name)
+        return MappedObjective, (self.fun, self.generators, self.name)
 
     def __call__(self, x: Any) -> Any:
         if not self.is_copy:
@@ -98,6 +98,7 @@ class Guarded:
 
 
 def _answer(fun: Callable[[Any], Any], x: Any, caught: type[BaseException]) -> Any:
+    """Return `fun(x)`, or a `Failure` if that raises an exception of the type `caught`."""
     try:
         return fun(x)
     except caught as error:
@@ -105,26 +106,25 @@ def _answer(fun: Callable[[Any], Any], x: Any, caught: type[BaseException]) -> A
 
 
 def unpack_objective(packed: bytes, job: str) -> tuple[Any, dict[str, ModuleType]]:
-    """The content, and the modules to put in `sys.modules` while it runs."""
+    """Return what `pack_objective` packed, and the modules to put in `sys.modules` for it."""
     sender, imported, packed = pickle.loads(packed)
     if sender == this_process():
         return pickle.loads(packed)[0], {}
     if imported:
-        _forget(imported, job)
-    content, modules = pickle.loads(packed)
-    return content, modules
+        _unload(imported, job)
+    return pickle.loads(packed)
 
 
 @functools.lru_cache(maxsize=1)
-def _forget(modules: tuple[str, ...], job: str) -> None:
-    """Once in each job: a worker that is kept may hold them as they were for an earlier one."""
+def _unload(modules: tuple[str, ...], job: str) -> None:
+    """Unload these modules, once in each job: a reused worker may hold them from an earlier one."""
     for name in set(modules) - {"__main__"}:
         sys.modules.pop(name, None)
     importlib.invalidate_caches()
 
 
-class Slate:
-    """Shared memory for the answers of a turn, all but the last, which goes by the pipe.
+class AnswerBuffer:
+    """Shared memory for the answers of a task, all but the last, which goes by the pipe.
 
     So a crash or Ctrl-C loses none, and yet the parent is woken only once. It holds the end of
     what has been written, and then each answer after its length.
@@ -138,11 +138,11 @@ class Slate:
         self.end = memoryview(self.memory).cast("q")
         self.read_to = 8
 
-    def wipe(self) -> None:
+    def clear(self) -> None:
         self.end[0] = self.read_to = 8
 
     def write(self, message: bytes) -> bool:
-        """False if it does not fit."""
+        """Append a message, or return false if it does not fit."""
         start = self.end[0]
         if (end := start + 8 + len(message)) > self.BYTES:
             return False
@@ -157,9 +157,9 @@ class Slate:
 
 
 def work(handle: int, path: str) -> None:
-    """A worker's life. A message is an objective with its surroundings, some points, or None."""
+    """A worker's main loop. A message is an objective with its surroundings, a task, or None."""
     pipe = getattr(connection, "PipeConnection", connection.Connection)(handle)
-    objective, slate = None, Slate(path)
+    objective, buffer = None, AnswerBuffer(path)
     if os.name == "posix":
         os.set_inheritable(handle, False)
         os.unlink(path)
@@ -168,25 +168,25 @@ def work(handle: int, path: str) -> None:
             if (message := pipe.recv()) is None:
                 objective = None
             elif objective:
-                pipe.send_bytes(_take_turn(slate, *objective, *message))
-                _linger(pipe)
+                pipe.send_bytes(_do_task(buffer, objective, message))
+                _spin(pipe)
             else:
                 received = _answer(_receive, message, Exception)
                 objective = None if isinstance(received, Failure) else received
                 pipe.send(None if objective else received)
 
 
-def _linger(pipe: Any) -> None:
-    """The next points often come at once, and a worker that slept may be woken on a busy core."""
+def _spin(pipe: Any) -> None:
+    """Spin briefly for the next task, since a worker that slept may be woken on a busy core."""
     if hasattr(select, "poll"):
-        until, watcher = time.monotonic() + _LINGER, select.poll()
+        until, watcher = time.monotonic() + _SPIN_SECONDS, select.poll()
         watcher.register(pipe, select.POLLIN)
         while not watcher.poll(0) and time.monotonic() < until:
             os.sched_yield()
 
 
 def _receive(message: tuple[Any, ...]) -> tuple[Callable[[Any], Any], Generators]:
-    """A worker is kept between runs, so it takes on the folder and the environment of each."""
+    """Load an objective, and take on the folder and the environment of its run."""
     folder, environment, sys.path[:], packed = message
     os.chdir(folder)
     os.environ.clear()
@@ -196,23 +196,22 @@ def _receive(message: tuple[Any, ...]) -> tuple[Callable[[Any], Any], Generators
     return fun, Generators(generators)
 
 
-def _take_turn(
-    slate: Slate,
-    fun: Callable[[Any], Any],
-    generators: Generators,
-    points: bytearray,
-    shape: tuple[int, ...],
-    drawn: set[int],
-) -> bytes:
-    """Gives the last answer. Each goes with the number of items after it."""
-    generators.set_apart(drawn)
+def _do_task(buffer: AnswerBuffer, objective: tuple[Any, Generators], task: Any) -> bytes:
+    """Evaluate a task's points, and return the message with the last answer.
+
+    Each message also holds the number of items left, and the generators newly found to be drawn
+    from.
+    """
+    fun, generators = objective
+    points, shape, drawn = task
+    generators.reseed_once(drawn)
     items = np.ndarray(shape, np.float64, points)
-    until, message = time.monotonic() + LONGEST_TURN, b""
+    until, message = time.monotonic() + LONGEST_TASK, b""
     for count, item in enumerate(items, 1):
         answer = _answer(fun, item, BaseException)
         message = _packed(answer, len(items) - count, generators.after_call())
         is_last = count == len(items) or isinstance(answer, Failure) or time.monotonic() > until
-        if is_last or not slate.write(message):
+        if is_last or not buffer.write(message):
             break
     if sys.stdout:
         sys.stdout.flush()
@@ -220,6 +219,7 @@ def _take_turn(
 
 
 def _packed(answer: Any, *rest: Any) -> bytes:
+    """Pickle an answer with the rest of its message, or else the failure to do so."""
     if isinstance(answer, float):
         return pickle.dumps((float(answer), *rest))
     import cloudpickle

@@ -1,18 +1,20 @@
-"""Constraints in any of the forms that users write, as `lower <= g(x) <= upper`."""
+"""Reading constraints, in any of the forms that users write, as `lower <= g(x) <= upper`."""
 
 import math
 import numbers
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple, SupportsFloat
 
 import attrs
 import numpy as np
 
-from composer.engine.limits import whole_number
+from composer.engine.limits import read_integer
 from composer.errors import InputError, shown
 from composer.solving.naming import Naming
 from operators.core.state import Integers, Reals
 
+# One number, or one for each variable or value.
+Numbers = SupportsFloat | Iterable[SupportsFloat]
 _FORMS = (
     "Give a function that is <= 0 where x is feasible, a SciPy LinearConstraint, "
     'NonlinearConstraint or Bounds, a dict with "type" ("eq" or "ineq") and "fun", '
@@ -21,19 +23,38 @@ _FORMS = (
 
 
 def _count(count: Any) -> int:
-    return whole_number(count, "Returned: count", 1)
+    return read_integer(count, "Returned: count", 1)
 
 
 @attrs.frozen(eq=False)
 class Returned:
-    """Constraints whose `count` values the objective returns after its own.
+    """Constraints whose values the objective returns after its own, as `(value, [g1, g2])`.
 
-    They hold from `lower` to `upper`, each a number or a list.
+    Pass it as `constraints`, so that one simulation serves both.
+
+    Args:
+        count: How many constraint values the objective returns.
+        lower: The lowest feasible value: a number, or one for each.
+        upper: The highest feasible value: a number, or one for each.
+
+    Raises:
+        InputError: `count` is not an integer of 1 or more.
+
+    Example:
+        >>> import composer
+        >>> def simulate(x):
+        ...     return x[0] ** 2, [1 - x[0]]
+        >>> constraints = composer.Returned(1)
+        >>> result = composer.minimize(
+        ...     simulate, [(-5, 5)], constraints=constraints, recipe="de", seed=1
+        ... )
+        >>> round(result.fun, 3), result.maxcv
+        (1.0, 0.0)
     """
 
     count: int = attrs.field(converter=_count)
-    lower: Any = -math.inf
-    upper: Any = 0.0
+    lower: Numbers = -math.inf
+    upper: Numbers = 0.0
 
 
 class Entries(NamedTuple):
@@ -46,14 +67,17 @@ class Entries(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Constraint:
-    """It has a function or a matrix, or else the objective returns it."""
+    """One constraint, which has a function or a matrix, or else is returned by the objective.
+
+    Checkpoints hold a digest of these fields in their order, and of the class `Entries`.
+    """
 
     place: str
     lower: Reals
     upper: Reals
-    kept: np.ndarray
+    keep_feasible: np.ndarray
     size: int | None
-    """How many values it gives, if that can be told without calling it."""
+    """How many values the constraint returns, if that can be told without calling it."""
     tolerance: float = math.nan
     function: Callable[..., Any] | None = None
     args: tuple[Any, ...] = ()
@@ -64,11 +88,17 @@ class Constraint:
         return self.function is None and self.matrix is None
 
 
-def read_constraints(given: Any, tolerance: Any, dim: int, naming: Naming) -> list[Constraint]:
-    items = given if isinstance(given, list | tuple) else [] if given is None else [given]
-    if not items and tolerance is None:
+def as_list(given: Any) -> list[Any]:
+    """The `constraints` argument, which may be None or a single one, as a list."""
+    if given is None:
         return []
-    parts = [_read_one(item, f"constraint {number}", dim) for number, item in enumerate(items)]
+    return list(given) if isinstance(given, list | tuple) else [given]
+
+
+def read_constraints(given: Any, tolerance: Any, dim: int, naming: Naming) -> list[Constraint]:
+    """Check the user's constraints and `equality_tolerance`, and return them in one form."""
+    items = as_list(given)
+    parts = [_read_one(item, f"constraint {index}", dim) for index, item in enumerate(items)]
     if len(returned := [part for part in parts if part.is_returned]) > 1:
         raise InputError(f"{returned[1].place} is a second Returned. Give one, for all the values.")
     for part in parts:
@@ -78,11 +108,11 @@ def read_constraints(given: Any, tolerance: Any, dim: int, naming: Naming) -> li
 
 
 def read_tolerances(given: Any, count: int) -> list[float | None]:
+    """Return `equality_tolerance` as a number or None for each of `count` constraints."""
     each = list(given) if np.iterable(given) else [given] * count
-    are_fit = (
-        t is None or (isinstance(t, numbers.Real) and 0 <= float(t) < math.inf) for t in each
-    )
-    if len(each) != count or not all(are_fit):
+    stated = [tolerance for tolerance in each if tolerance is not None]
+    are_valid = (isinstance(t, numbers.Real) and 0 <= float(t) < math.inf for t in stated)
+    if len(each) != count or not all(are_valid):
         raise InputError(
             f"equality_tolerance is {shown(given)}. Give a number, 0 or more, or a list with a "
             f"number or None for each of the {count} constraints."
@@ -91,38 +121,39 @@ def read_tolerances(given: Any, count: int) -> list[float | None]:
 
 
 def _read_one(given: Any, place: str, dim: int) -> Constraint:
-    kept = getattr(given, "keep_feasible", False)
+    keep_feasible = getattr(given, "keep_feasible", False)
     if isinstance(given, Returned):
         return _constraint(place, given.lower, given.upper, False, given.count)
     if isinstance(given, Mapping):
         kind, function = str(given.get("type")).lower(), given.get("fun")
         if kind in ("eq", "ineq") and callable(function):
-            upper, args = 0.0 if kind == "eq" else math.inf, tuple(given.get("args", ()))
-            kept = given.get("keep_feasible", False)
-            return _constraint(place, 0.0, upper, kept, function=function, args=args)
+            upper = 0.0 if kind == "eq" else math.inf
+            keep_feasible, args = given.get("keep_feasible", False), tuple(given.get("args", ()))
+            return _constraint(place, 0.0, upper, keep_feasible, function=function, args=args)
     elif hasattr(given, "lb") and hasattr(given, "A"):
         count, width = given.A.shape
         if width != dim:
-            raise InputError(
-                f"{place}: its matrix has shape {given.A.shape}. Give it {dim} columns."
-            )
-        return _constraint(place, given.lb, given.ub, kept, count, matrix=_entries(given.A))
+            fault = f"{place}: its matrix has shape {given.A.shape}."
+            raise InputError(f"{fault} Give it {dim} columns.")
+        matrix = _entries(given.A)
+        return _constraint(place, given.lb, given.ub, keep_feasible, count, matrix=matrix)
     elif hasattr(given, "lb") and hasattr(given, "fun"):
-        return _constraint(place, given.lb, given.ub, kept, function=given.fun)
+        return _constraint(place, given.lb, given.ub, keep_feasible, function=given.fun)
     elif hasattr(given, "lb"):
         identity = Entries(np.arange(dim), np.arange(dim), np.ones(dim))
-        return _constraint(place, given.lb, given.ub, kept, dim, matrix=identity)
+        return _constraint(place, given.lb, given.ub, keep_feasible, dim, matrix=identity)
     elif callable(given):
         return _constraint(place, -math.inf, 0.0, False, function=given)
     raise InputError(f"{place} is {shown(given)}. {_FORMS}")
 
 
 def _constraint(
-    place: str, lower: Any, upper: Any, kept: Any, size: int | None = None, **source: Any
+    place: str, lower: Any, upper: Any, keep_feasible: Any, size: int | None = None, **source: Any
 ) -> Constraint:
+    """Make a `Constraint` from limits that may be numbers or lists. NaN is no limit."""
     try:
         low, high = (np.ravel(np.asarray(limit, dtype=np.float64)) for limit in (lower, upper))
-        shape = np.broadcast_shapes(low.shape, high.shape, np.ravel(kept).shape, (size or 1,))
+        shape = np.broadcast_shapes(low.shape, high.shape, np.size(keep_feasible), size or 1)
         if size is not None and shape != (size,):
             raise ValueError
     except (TypeError, ValueError):
@@ -132,10 +163,11 @@ def _constraint(
         ) from None
     low, high = np.where(np.isnan(low), -math.inf, low), np.where(np.isnan(high), math.inf, high)
     size = shape[0] if size is None and shape[0] > 1 else size
-    return Constraint(place, low, high, np.ravel(kept).astype(bool), size, **source)
+    return Constraint(place, low, high, np.ravel(keep_feasible).astype(bool), size, **source)
 
 
 def _entries(matrix: Any) -> Entries:
+    """The nonzero entries of a dense or a sparse matrix."""
     if hasattr(matrix, "tocsr"):
         sparse = matrix.tocsr().tocoo(copy=True)
         sparse.sum_duplicates()
@@ -146,6 +178,7 @@ def _entries(matrix: Any) -> Entries:
 
 
 def _refuse_choices(part: Constraint, naming: Naming) -> None:
+    """Raise an error if a linear constraint takes a `Choice` for a number."""
     if part.matrix is None or not naming:
         return
     is_limited = np.broadcast_to(np.isfinite(part.lower) | np.isfinite(part.upper), part.size or 0)

@@ -11,6 +11,7 @@ from operators.core.state import Reals
 
 
 def _one_value(value: Any) -> float:
+    """Read one answer as a float, or raise an error that says what to return."""
     if not isinstance(value, str | bytes | complex | np.complexfloating | type(None)):
         with contextlib.suppress(TypeError, ValueError):
             if np.ndim(value) == 0 and not np.iscomplexobj(value):
@@ -18,18 +19,18 @@ def _one_value(value: Any) -> float:
             if np.size(value) == 1:
                 return _one_value(np.asarray(value).item())
     what = f"an array of shape {value.shape}" if isinstance(value, np.ndarray) else shown(value)
-    mend = "Return a float, or say that it is vectorized if it takes many points at once."
-    mend = "Add a return statement; NaN marks a failure." if value is None else mend
+    fix = "Return a float, or say that it is vectorized if it takes many points at once."
+    fix = "Add a return statement; NaN marks a failure." if value is None else fix
     if isinstance(value, list | tuple) and len(value) > 1:
-        mend += " If the others are constraints, pass constraints=composer.Returned(count)."
+        fix += " If the others are constraints, pass constraints=composer.Returned(count)."
     raise InputError(
         f"the objective returned {what} ({type(value).__name__}) where one real number was "
-        f"expected. {mend}"
+        f"expected. {fix}"
     )
 
 
 def point_values(values: list[Any]) -> Reals:
-    """One result from each call, as floats."""
+    """Read one answer from each call, as floats."""
     values = unwrapped(values)
     with contextlib.suppress(TypeError, ValueError):
         array = np.array(values)
@@ -39,6 +40,7 @@ def point_values(values: list[Any]) -> Reals:
 
 
 def _is_shuffled(values: Any, count: int) -> bool:
+    """Whether these are a pandas table whose index is 0 to `count` - 1 in another order."""
     if not hasattr(values, "sort_index"):
         return False
     labels, numbers = list(values.index), range(count)
@@ -46,7 +48,7 @@ def _is_shuffled(values: Any, count: int) -> bool:
 
 
 def batch_values(values: Any, count: int, what: str) -> Reals:
-    """One result for `count` points; `what` says who gave it."""
+    """Read one answer for `count` points, as floats. `what` begins any message."""
     if _is_shuffled(values, count):
         warn(
             f"{what} a table whose index is the points' numbers in another order. It is read by "
@@ -59,7 +61,9 @@ def batch_values(values: Any, count: int, what: str) -> Reals:
     with contextlib.suppress(TypeError, InputError):
         if len(each := unwrapped(values)) == count and isinstance(each, list | tuple | np.ndarray):
             return point_values(list(each))
-    items = values if np.iterable(values) else [values] * (count == 1)
+    items = values
+    if not np.iterable(values):
+        items = [values] if count == 1 else []
     if gaps := [k for k, item in enumerate(items) if item is None]:
         raise InputError(
             f"{what} None for point {gaps[0]} of {count}. NaN marks a failure: give "
@@ -74,6 +78,7 @@ def batch_values(values: Any, count: int, what: str) -> Reals:
 
 
 def flattened(answer: Any) -> list[Any]:
+    """All the numbers in a nested answer, as one list."""
     answer = unwrapped(answer)
     if isinstance(answer, list | tuple):
         return [number for item in answer for number in flattened(item)]
@@ -81,7 +86,7 @@ def flattened(answer: Any) -> list[Any]:
 
 
 def point_tables(answers: list[Any], count: int, what: str) -> Reals:
-    """A row for each call of an objective that also returns `count` constraints."""
+    """Read answers that hold a value and then `count` constraints, as a row each."""
     table = np.empty((len(answers), 1 + count))
     for row, answer in zip(table, answers, strict=True):
         numbers = flattened(answer)
@@ -102,7 +107,10 @@ def point_tables(answers: list[Any], count: int, what: str) -> Reals:
 
 
 def batch_table(answer: Any, rows: int, count: int, what: str) -> Reals:
-    """The same from one call for many points. A list holds an array for each constraint."""
+    """Read one answer that holds the values and constraints of many points, as a row for each.
+
+    A list in the answer holds an array for each constraint.
+    """
     items = answer if isinstance(answer, tuple) else (answer,)
     with contextlib.suppress(TypeError, ValueError):
         columns = [np.asarray(unwrapped(item)) for item in items]

@@ -1,10 +1,10 @@
-"""`Log`, `Integer` and `Choice`, and bounds that hold them."""
+"""`Log`, `Integer` and `Choice`, and reading the bounds that hold them."""
 
 import collections
 import hashlib
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -19,62 +19,109 @@ from operators.core.state import Reals
 from operators.introspection.identity import identify
 
 
-def _check_ends(kind: Any, holds: bool, mend: str) -> None:
+def _check_bounds(kind: Any, holds: bool, fix: str) -> None:
     if not holds:
-        raise InputError(f"{type(kind).__name__}({shown(kind.low)}, {shown(kind.high)}): {mend}")
+        raise InputError(f"{type(kind).__name__}({shown(kind.low)}, {shown(kind.high)}): {fix}")
 
 
-def _are_finite(*ends: Any) -> bool:
-    return all(isinstance(end, numbers.Real) and abs(float(end)) < math.inf for end in ends)
+def _are_finite(*pair: Any) -> bool:
+    return all(isinstance(end, numbers.Real) and abs(float(end)) < math.inf for end in pair)
 
 
 @attrs.frozen
 class Log:
-    """A real variable that is searched by its logarithm, so that each decade counts alike."""
+    """A real variable that is searched by its logarithm, so that each decade counts alike.
+
+    Args:
+        low: The lower bound, which must be above 0.
+        high: The upper bound.
+
+    Raises:
+        InputError: A bound is not a finite number, or `low` is not above 0, or is above `high`.
+
+    Example:
+        >>> import composer
+        >>> bounds = {"rate": composer.Log(1e-9, 1)}
+        >>> result = composer.minimize(lambda p: abs(p["rate"] - 1e-6), bounds, recipe="de", seed=1)
+        >>> f"{result.x['rate']:.1e}"
+        '1.0e-06'
+    """
 
     low: float
     high: float
 
     def __attrs_post_init__(self) -> None:
-        _check_ends(self, _are_finite(self.low, self.high), "give two finite numbers.")
-        _check_ends(self, self.low <= self.high, "put the lower bound first.")
-        _check_ends(self, self.low > 0, "only a number above 0 has a logarithm. Raise the first.")
+        _check_bounds(self, _are_finite(self.low, self.high), "give two finite numbers.")
+        _check_bounds(self, self.low <= self.high, "put the lower bound first.")
+        _check_bounds(self, self.low > 0, "only a number above 0 has a logarithm. Raise the first.")
 
 
 @attrs.frozen
 class Integer:
-    """A whole number from `low` to `high`, both included."""
+    """An integer variable from `low` to `high`, both included.
+
+    The objective gets an int if the variables have names, and otherwise a float with no fraction.
+
+    Args:
+        low: The lowest value.
+        high: The highest value.
+
+    Raises:
+        InputError: A bound is not an integer, or `low` is above `high`.
+
+    Example:
+        >>> import composer
+        >>> bounds = {"n": composer.Integer(1, 8)}
+        >>> composer.minimize(lambda p: abs(p["n"] - 4.2), bounds, recipe="de", seed=1).x
+        {'n': 4}
+    """
 
     low: int
     high: int
 
     def __attrs_post_init__(self) -> None:
-        are_whole = _are_finite(self.low, self.high) and self.low % 1 == self.high % 1 == 0
-        _check_ends(self, are_whole, "give two whole numbers.")
-        _check_ends(self, self.low <= self.high, "put the lower bound first.")
+        are_integers = _are_finite(self.low, self.high) and self.low % 1 == self.high % 1 == 0
+        _check_bounds(self, are_integers, "give two whole numbers.")
+        _check_bounds(self, self.low <= self.high, "put the lower bound first.")
 
 
-def _options(given: Any) -> tuple[Any, ...]:
-    is_list = np.iterable(given) and not isinstance(given, str | bytes)
-    options = tuple(given.tolist() if hasattr(given, "tolist") else given) if is_list else ()
+def _options(given: Iterable[Any]) -> tuple[Any, ...]:
+    """Check the options of a `Choice`, and return them as a tuple."""
+    options: tuple[Any, ...] = ()
+    if np.iterable(given) and not isinstance(given, str | bytes):
+        options = tuple(given.tolist() if hasattr(given, "tolist") else given)
     if not options:
         raise InputError(f'Choice({shown(given)}): give a list of options, as in ["a", "b"].')
-    seen = collections.Counter(label_of(o) if is_literal(o) else id(o) for o in options)
-    for option in options:
-        if seen[label_of(option) if is_literal(option) else id(option)] > 1:
+    keys = [label_of(option) if is_literal(option) else id(option) for option in options]
+    seen = collections.Counter(keys)
+    for option, key in zip(options, keys, strict=True):
+        if seen[key] > 1:
             raise InputError(f"Choice: {shown(option)} is listed twice. Keep one.")
     return options
 
 
 @attrs.frozen
 class Choice:
-    """One of several options, which may be any objects. The order of the list plays no part."""
+    """A variable that is one of several options. It needs a name, so the bounds must be a dict.
+
+    Args:
+        options: The options, which may be any objects. Their order plays no part.
+
+    Raises:
+        InputError: There is no option, or one is listed twice.
+
+    Example:
+        >>> import composer
+        >>> bounds = {"word": composer.Choice(["three", "one", "four"])}
+        >>> composer.minimize(lambda p: len(p["word"]), bounds, recipe="de", seed=1).x
+        {'word': 'one'}
+    """
 
     options: tuple[Any, ...] = attrs.field(converter=_options)
 
 
 _KINDS = {"log": Log, "integer": Integer, "choice": Choice}
-_MEND = "Give a (low, high) pair, Log(low, high), Integer(low, high) or Choice([...])."
+_FIX = "Give a (low, high) pair, Log(low, high), Integer(low, high) or Choice([...])."
 
 
 def has_kinds(bounds: Any) -> bool:
@@ -85,7 +132,7 @@ def has_kinds(bounds: Any) -> bool:
 
 
 def read_kinds(bounds: Any) -> Any:
-    """The same list or dict, with a kind for each table such as {"log": [1e-6, 1]}."""
+    """Check a list or dict of bounds, and turn each table such as {"log": [1, 9]} into its kind."""
     if not isinstance(bounds, Mapping):
         return [_read_kind(each, f"bounds of variable {j}") for j, each in enumerate(bounds)]
     if not bounds or not all(isinstance(name, str) for name in bounds):
@@ -107,14 +154,14 @@ def _read_kind(given: Any, place: str) -> Any:
 
 
 def _pair(given: Any, place: str) -> list[Any]:
-    ends = list(unwrapped(given)) if np.iterable(given) and not isinstance(given, range) else []
-    if len(ends) != 2 or not all(isinstance(end, numbers.Real) for end in ends):
-        raise InputError(f"{place} are {shown(given)}. {_MEND}")
-    return [int(end) if isinstance(end, numbers.Integral) else float(end) for end in ends]
+    pair = list(unwrapped(given)) if np.iterable(given) and not isinstance(given, range) else []
+    if len(pair) != 2 or not all(isinstance(end, numbers.Real) for end in pair):
+        raise InputError(f"{place} are {shown(given)}. {_FIX}")
+    return [int(end) if isinstance(end, numbers.Integral) else float(end) for end in pair]
 
 
 def as_tables(kinds: Any) -> Any:
-    """What `read_kinds` gave, as a study file has it."""
+    """Convert what `read_kinds` returned to the form that a study file has."""
     if isinstance(kinds, dict):
         return dict(zip(kinds, as_tables(list(kinds.values())), strict=True))
 
@@ -129,7 +176,7 @@ def as_tables(kinds: Any) -> Any:
 
 
 def as_numbers(x: Any, bounds: Any) -> Reals:
-    """A point as an array, in which a choice is the number of its option as they are listed."""
+    """A point as an array, in which a choice is the index of its option as they are listed."""
     if not isinstance(x, dict):
         return x
     kinds = read_kinds(bounds).items()
@@ -140,45 +187,48 @@ def as_numbers(x: Any, bounds: Any) -> Reals:
 def read_variables(
     bounds: Any, integrality: Any, dim: int | None, seed: int
 ) -> tuple[Space, Naming]:
+    """Check the user's bounds, and return the space to search and the variables' names."""
     bounds = list(bounds) if isinstance(bounds, zip) else bounds
     if not has_kinds(bounds):
         return read_space(bounds, integrality, dim), Naming()
     read = read_kinds(bounds)
-    names, kinds = (tuple(read), list(read.values())) if isinstance(read, dict) else ((), read)
+    names = tuple(read) if isinstance(read, dict) else ()
+    kinds = list(read.values()) if names else read
     if not names and any(isinstance(kind, Choice) for kind in kinds):
         raise InputError(
             "bounds hold a Choice, whose options an array cannot carry. "
             'Name the variables, as in {"kind": Choice([...]), "rate": (0, 1)}.'
         )
-    pairs = list(map(_ends_of, kinds))
-    given = read_space(pairs, integrality, names=names).whole
-    whole = np.array([isinstance(kind, Integer | Choice) for kind in kinds])
-    whole |= False if given is None else given
-    logs = np.array([isinstance(kind, Log) for kind in kinds])
-    space = attrs.evolve(read_space(pairs, whole, names=names), logs=logs if logs.any() else None)
+    pairs = list(map(_bounds_of, kinds))
+    given = read_space(pairs, integrality, names=names).is_integer
+    is_integer = np.array([isinstance(kind, Integer | Choice) for kind in kinds])
+    if given is not None:
+        is_integer |= given
+    is_log = np.array([isinstance(kind, Log) for kind in kinds])
+    space = read_space(pairs, is_integer, names=names)
     variables = (
         Variable(name, bool(flag), _shuffled(getattr(kind, "options", ()), f"{seed} {name}"))
-        for name, flag, kind in zip(names, whole, kinds, strict=False)
+        for name, flag, kind in zip(names, is_integer, kinds, strict=False)
     )
-    return space, Naming(*variables)
+    return attrs.evolve(space, is_log=is_log if is_log.any() else None), Naming(*variables)
 
 
-def _ends_of(kind: Any) -> Any:
+def _bounds_of(kind: Any) -> Any:
     if isinstance(kind, Choice):
         return 0, len(kind.options) - 1
     return kind if isinstance(kind, list) else (kind.low, kind.high)
 
 
 def _shuffled(options: tuple[Any, ...], key: str) -> tuple[Any, ...]:
-    """In an order that follows from the seed and from what they are, so none is favoured.
+    """Order the options by the seed and by what they are, so that their listing plays no part.
 
     A coordinate for each option would impose no order at all, but solves no more problems.
     """
     labels = collections.Counter(map(label_of, options))
 
-    def place(option: Any) -> bytes:
+    def sort_key(option: Any) -> bytes:
         label = label_of(option)
         code = identify(option).digest if labels[label] > 1 else ""
         return hashlib.sha256(f"{key} {label} {code}".encode(errors="replace")).digest()
 
-    return tuple(sorted(options, key=place))
+    return tuple(sorted(options, key=sort_key))

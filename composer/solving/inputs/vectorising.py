@@ -1,7 +1,7 @@
 """Finding out whether a constraint takes rows of points, as its vectorised objective does.
 
 Either kind may stand beside such an objective. One that is meant for a point often runs on rows
-too, and gives nonsense, so a few calls must show that the two agree.
+too, and returns nonsense, so a few calls must show that the two agree.
 """
 
 import enum
@@ -14,9 +14,11 @@ import numpy as np
 from composer.engine.conversion import unwrapped
 from operators.core.state import Reals
 
+Call = Callable[[Reals], Any]
+
 
 class Layout(enum.Enum):
-    """What a constraint takes and gives."""
+    """What a constraint takes and returns."""
 
     POINT = enum.auto()
     ROWS = enum.auto()
@@ -25,20 +27,21 @@ class Layout(enum.Enum):
     """Many points, and a column for each, as `[g1(X), g2(X)]` is."""
 
 
-def layout_of(
-    on_point: Callable[[Reals], Any],
-    on_rows: Callable[[Reals], Any],
-    some_points: Callable[[int], Reals],
-) -> Layout:
+def layout_of(on_point: Call, on_rows: Call, some_points: Callable[[int], Reals]) -> Layout:
+    """Find a constraint's layout, by calling it on rows and then on two of their points alone."""
     # With more points than variables, a slice that was meant for a point shows by its length.
     dim = some_points(1).shape[1]
     count = dim + 3 if dim < 1000 else 7
-    table = _tried(on_rows, points := some_points(count))
-    if table is not None and table.shape == (count, count):
-        table = _tried(on_rows, points := some_points(count := count + 1))
+    points = some_points(count)
+    table = _tried(on_rows, points)
+    if table is not None and table.shape == (count, count):  # Rows or columns? Try one more.
+        count += 1
+        points = some_points(count)
+        table = _tried(on_rows, points)
     if table is None or table.ndim not in (1, 2) or count not in table.shape:
         return Layout.POINT
-    layout, table = (Layout.ROWS, table) if len(table) == count else (Layout.COLUMNS, table.T)
+    layout = Layout.ROWS if len(table) == count else Layout.COLUMNS
+    table = table if layout == Layout.ROWS else table.T
     for k in (0, count - 1):
         alone = _tried(on_point, points[k])
         if alone is None:
@@ -51,7 +54,8 @@ def layout_of(
     return layout
 
 
-def _tried(function: Callable[[Reals], Any], argument: Reals) -> Reals | None:
+def _tried(function: Call, argument: Reals) -> Reals | None:
+    """A function's answer as an array, or None if calling it or reading that fails."""
     try:
         with warnings.catch_warnings(action="ignore"):
             return np.array(unwrapped(function(argument.copy())), dtype=np.float64)
