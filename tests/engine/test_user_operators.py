@@ -1,13 +1,15 @@
 import enum
+import pickle
 from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
 import pytest
-from support import COPY, EVALUATE, KEEP_BETTER, Table, op, proposing, scatter
+from support import COPY, EVALUATE, KEEP_BETTER, START, Table, bowl, op, proposing, scatter
 
 import composer
 from composer import Column, InputError, Memory, PerMember, Probability, State, operator
+from operators.declaring.declaration import USERS_OPERATORS
 
 PLUGIN = """
 import composer
@@ -197,3 +199,81 @@ shipped = composer.load_recipe(composer.load_recipe("lsrtde"))
 print(replace_oldest in mine.operators(), replace_oldest in shipped.operators())
 """
     assert python("-c", program).stdout.split() == ["True", "False"]
+
+
+def define_mutate_rand():
+    """A user's operator with a built-in one's name, whose trials are easy to tell apart."""
+
+    @operator
+    def mutate_rand(state: State) -> None:
+        for i in state.members:
+            trial = state.propose(i)
+            for j in range(state.dim):
+                trial[j] = 0.5 * state.x[i, j]
+
+    return mutate_rand
+
+
+OWN = [op("mutate_rand"), EVALUATE, KEEP_BETTER]
+BUILT_IN = [op("composer.mutate_rand"), EVALUATE, KEEP_BETTER]
+USERS_RECIPES = pytest.mark.parametrize("steps", [OWN, OWN + BUILT_IN], ids=["own", "both"])
+
+
+def begun(recipe):
+    optimizer = composer.Optimizer([(-5, 5)] * 3, recipe=recipe, seed=1, max_evaluations=600)
+    for _ in range(3):
+        optimizer.tell(bowl(optimizer.ask()))
+    return optimizer
+
+
+def rest_of(optimizer):
+    """Finish a run, and return the bytes of each batch."""
+    batches = []
+    while not optimizer.done:
+        points = optimizer.ask()
+        batches.append(points.tobytes())
+        optimizer.tell(bowl(points))
+    return batches
+
+
+def authors_of_mutate_rand(optimizer):
+    found = optimizer._job.run.recipe.operators()
+    return {"composer" if each.built_in else "user" for each in found if each.name == "mutate_rand"}
+
+
+def test_a_saved_built_in_recipe_ignores_an_operator_that_the_user_has_since_defined(tmp_path):
+    optimizer = begun("de")
+    optimizer.save(tmp_path / "run.npz")
+    pickled, expected = pickle.dumps(optimizer), rest_of(optimizer)
+    define_mutate_rand()
+    for restored in (composer.Optimizer.load(tmp_path / "run.npz"), pickle.loads(pickled)):
+        assert authors_of_mutate_rand(restored) == {"composer"}
+        assert rest_of(restored) == expected
+
+
+@USERS_RECIPES
+def test_a_checkpoint_carries_on_with_the_users_operator_or_is_refused(steps, tmp_path):
+    define_mutate_rand()
+    optimizer = begun({"start": START, "step": steps})
+    authors = {"user"} if steps is OWN else {"user", "composer"}
+    assert authors_of_mutate_rand(optimizer) == authors
+    optimizer.save(tmp_path / "run.npz")
+    restored = composer.Optimizer.load(tmp_path / "run.npz")
+    assert authors_of_mutate_rand(restored) == authors
+    assert rest_of(restored) == rest_of(optimizer)
+    USERS_OPERATORS.clear()
+    with pytest.raises(InputError, match=r'"mutate_rand" was your own.*Import your operators'):
+        composer.Optimizer.load(tmp_path / "run.npz")
+
+
+@USERS_RECIPES
+@pytest.mark.parametrize("is_imported", [True, False])
+def test_a_pickled_optimizer_carries_the_users_operator_with_it(steps, is_imported):
+    define_mutate_rand()
+    optimizer = begun({"start": START, "step": steps})
+    pickled = pickle.dumps(optimizer)
+    if not is_imported:
+        USERS_OPERATORS.clear()
+    restored = pickle.loads(pickled)
+    assert authors_of_mutate_rand(restored) == authors_of_mutate_rand(optimizer)
+    assert rest_of(restored) == rest_of(optimizer)
