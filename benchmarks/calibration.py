@@ -22,6 +22,7 @@ from composer.results.store import Store
 from composer.studies.planning.study_file import load_study
 from composer.studies.running.runner import Execution, claim_store, run_missing
 from composer.tuning.plan import load_plan
+from composer.tuning.scoring import choose_winner
 from composer.tuning.search import search
 from composer.tuning.winner import final_study, verdict, write_winner
 
@@ -70,7 +71,7 @@ def compared(seed, setting, recipes, **more):
 def claims_of(analysis):
     [ranking] = analysis.rankings
     return (
-        any(each.verdicts["win"] or each.verdicts["loss"] for each in analysis.standings),
+        any(each.verdicts["win"] or each.verdicts["loss"] for each in analysis.by_recipe),
         ranking.differs,
         any(test.verdict != "tie" for test in analysis.signed_ranks),
         ranking.differs and ranking.cliques() != [(0, len(ranking.mean_ranks) - 1)],
@@ -93,7 +94,7 @@ def beside_a_worse(seed, **change):
 def quoted(seed, **change):
     """The quoted means come from other seeds."""
     setting = SHORT | {"problems": MANY}
-    printed = compared(seed + 500, setting, [recipe(3, **change)]).contests
+    printed = compared(seed + 500, setting, [recipe(3, **change)]).comparisons
     lines = [f"{each.problem.label},{each.cells[0].errors.mean:.2e}\n" for each in printed]
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "paper.csv")).write_text("problem,paper\n" + "".join(lines))
@@ -124,8 +125,10 @@ def tune(seed, test_problems, params, **start):
         folder = Path(place)
         (file := folder / "space.toml").write_text(tomli_w.dumps(space))
         plan = load_plan(composer.load_recipe(recipe(**start)), file, {})
-        with claim_store(folder, execution.narrator) as store:
-            path = write_winner(plan, search(plan, folder, 16, None, execution), folder)
+        with claim_store(folder, execution.reporter) as store:
+            journal = search(plan, folder, 16, None, execution)
+            picks = choose_winner(plan, journal, execution).picks
+            path = write_winner(plan, journal, picks, folder)
             run_missing(final_study(plan, path), store, execution)
             return ("is significantly" in verdict(analyse(store)),)
 

@@ -38,7 +38,7 @@ def measure(runs, workers):
     threading.Thread(target=watch_memory).start()
     with tempfile.TemporaryDirectory() as name:
         start = time.perf_counter()
-        with claim_store(Path(name), execution.narrator) as store:
+        with claim_store(Path(name), execution.reporter) as store:
             try:
                 run_missing(load_study({**STUDY, "runs": runs}), store, execution)
             finally:

@@ -12,7 +12,7 @@ from composer.version import VERSION
 __version__ = VERSION
 
 if TYPE_CHECKING:
-    from composer.contract.suite import check
+    from composer.contract.checking import check
     from composer.engine.result import Result, Snapshot
     from composer.errors import InputError, RecipeWarning
     from composer.problems.catalogue import problem, suite
@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from composer.solving.minimize import minimize
     from composer.solving.optimizer import Optimizer
     from composer.studies.api import ablate, audit, load_results, study
-    from composer.studies.bias import Audit, Contrast, Drift
-    from composer.studies.outcome import StudyResult
+    from composer.studies.bias import Audit, ShiftComparison, StructuralBias
+    from composer.studies.result import StudyResult
     from operators.core.parameters import (
         Column,
         Memory,
@@ -43,8 +43,6 @@ __all__ = [
     "Audit",
     "Choice",
     "Column",
-    "Contrast",
-    "Drift",
     "InputError",
     "Integer",
     "Log",
@@ -61,8 +59,10 @@ __all__ = [
     "RecipeWarning",
     "Result",
     "Returned",
+    "ShiftComparison",
     "Snapshot",
     "State",
+    "StructuralBias",
     "StudyResult",
     "TrialColumn",
     "ablate",
@@ -79,7 +79,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "composer.contract.suite": "check",
+    "composer.contract.checking": "check",
     "composer.solving.minimize": "minimize",
     "composer.solving.optimizer": "Optimizer",
     "composer.solving.inputs.constraint_forms": "Returned",
@@ -91,8 +91,8 @@ _HOMES = {
     "composer.recipes.loading": "list_recipes load_recipe",
     "composer.recipes.model": "Recipe",
     "composer.studies.api": "ablate audit load_results study",
-    "composer.studies.bias": "Audit Contrast Drift",
-    "composer.studies.outcome": "StudyResult",
+    "composer.studies.bias": "Audit ShiftComparison StructuralBias",
+    "composer.studies.result": "StudyResult",
     "operators.declaring.declaration": "Operator operator",
     "operators.core.parameters": (
         "Column Memory NonNegative PerMember PerTrial Probability Range TrialColumn"

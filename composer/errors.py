@@ -92,7 +92,7 @@ def suggest(name: object, options: Iterable[str], otherwise: str = "") -> str:
     return otherwise or f"Choose from: {', '.join(sorted(spelled.values(), key=str.lower))}."
 
 
-def naming_keywords(function: F) -> F:
+def suggesting_keywords(function: F) -> F:
     """Wrap a public function so that its error for an unknown keyword suggests the nearest one."""
     code = function.__code__
     names = frozenset(code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]) - {"self"}

@@ -69,6 +69,12 @@ def has_run_users_code() -> bool:
     return bool(_begun)
 
 
+def users_operator_names() -> Collection[str]:
+    """Return the names, in lower case, of the operators that users and their plugins declare."""
+    _load_installed()
+    return USERS_OPERATORS.keys()
+
+
 def operators_by_name() -> dict[str, Operator]:
     """Return every operator under the name that a user's recipe calls it by, sorted by name.
 
@@ -168,14 +174,14 @@ def load_plugin(path: str | Path) -> types.ModuleType:
     except OperatorError as error:
         raise InputError(str(error)) from error
     except Exception as error:
-        raise InputError(f"{blame(error, file)}. Mend the file.") from error
+        raise InputError(f"{describe_error(error, file)}. Mend the file.") from error
     # Other processes cannot import the module by its made-up name.
     cloudpickle.register_pickle_by_value(module)
     _loaded[file] = source, module
     return module
 
 
-def blame(error: BaseException, file: Path) -> str:
+def describe_error(error: BaseException, file: Path) -> str:
     """Describe an exception, with the last line of `file` that it passed through."""
     frames = traceback.extract_tb(error.__traceback__)
     lines = [frame.lineno for frame in frames if Path(frame.filename) == file]

@@ -12,9 +12,14 @@ from composer.plugins import all_operators
 from composer.problems.catalogue import SUITE_NAMES, members_of
 from composer.problems.definition import all_functions
 from composer.recipes.description import EVALUATE, by_family, parameters_of, written
-from composer.recipes.model import substance_of
+from composer.recipes.model import canonical_json
+from operators.declaring.effects import Effect
 
 FOLDER = Path(__file__).parent / "reference"
+ON_VALUES = {
+    Effect.STORES_VALUES: "Compares values with those of earlier batches",
+    Effect.SUBTRACTS_VALUES: "Depends on the sizes of the values, and not only on their order",
+}
 AUDITS = Path(__file__).parent / "results/audits.csv"
 HEAD = "<!-- Written by docs/generate.py. -->\n\n"
 
@@ -28,6 +33,12 @@ def one_line(text):
     return " ".join(text.split())
 
 
+def described(documented, section):
+    """Each name in a section of a docstring, with its description."""
+    listed = inspect.getdoc(documented).partition(f"{section}:\n")[2].partition("\n\n")[0]
+    return re.findall(r"^    (\w+): (.*)", listed.replace("\n        ", " "), re.M)
+
+
 def operators():
     yield "# Operators"
     yield f"`evaluate`: {EVALUATE} The rules are those of `repair`."
@@ -36,7 +47,7 @@ def operators():
         key=lambda each: (each.function.__module__, each.function.__code__.co_firstlineno)
     )
     for module, group in itertools.groupby(built_in, lambda each: inspect.getmodule(each.function)):
-        yield f"## {module.__name__.rpartition('.')[2].capitalize()}"
+        yield f"## `{module.__name__}`"
         yield inspect.getdoc(module).split("\n\n")[0]
         for each in group:
             yield f"### `{each.name}`"
@@ -46,6 +57,7 @@ def operators():
             facts += [f"Columns: {', '.join(columns)}"] * bool(columns)
             facts += [f"Needs {each.least} members"] * (each.least > 1)
             facts += ["Can be a condition"] * each.is_condition
+            facts += [words for effect, words in ON_VALUES.items() if effect in each.effects]
             if facts:
                 yield "\n".join(f"- {fact}" for fact in facts)
 
@@ -55,7 +67,7 @@ def with_variants(recipe):
 
 
 def digest(recipe):
-    return hashlib.sha256(substance_of(recipe).encode()).hexdigest()[:12]
+    return hashlib.sha256(canonical_json(recipe).encode()).hexdigest()[:12]
 
 
 def stored_audits():
@@ -113,13 +125,16 @@ def recipes():
                 notes = each.notes[len(recipe.notes) :]
                 lead = f"`{each.name}`: {each.description}."
                 facts.append(" ".join([lead, *source, *notes, f"Audit: {verdict(each)}."]))
+            facts += [words for effect, words in ON_VALUES.items() if effect in each.effects]
             if facts:
                 yield "\n".join(f"- {fact}" for fact in facts)
 
 
 def problems():
     yield "# Built-in problems"
-    yield inspect.getdoc(composer.problem)
+    yield "`composer.problem(name, ...)` returns one of these. It takes:"
+    arguments = described(composer.problem, "Args")
+    yield table(("argument", "is"), *((f"`{name}`", words) for name, words in arguments))
     yield "The range and minimum are for the usual, or else the first, number of variables."
     suites = {name: {each for each, *_ in members_of(name)} for name in SUITE_NAMES}
     rows = [("problem", "variables", "range", "minimum", "can move", "suites", "what it is")]
@@ -146,8 +161,7 @@ def problems():
 def state():
     yield "# The state"
     yield "What an [operator](../operators.md) can use. Any other attribute is the engine's own."
-    listed = inspect.getdoc(composer.State).partition("Attributes:\n")[2].partition("\n\n")[0]
-    fields = re.findall(r"^    (\w+): (.*)", listed.replace("\n        ", " "), re.M)
+    fields = described(composer.State, "Attributes")
     yield table(("attribute", "is"), *((f"`{name}`", words) for name, words in fields))
     rows = [("method", "gives or does")]
     for name, method in vars(composer.State).items():

@@ -9,7 +9,6 @@ import pytest
 from hypothesis import HealthCheck, settings
 from support import ROOT
 
-from operators.core.layout import AVX512
 from operators.declaring.declaration import USERS_OPERATORS
 
 # A background job inherits an ignored Ctrl-C, and would pass that on to the processes under test.
@@ -75,13 +74,3 @@ def command(tmp_path, monkeypatch, capsys):
         return printed
 
     return run
-
-
-@pytest.fixture
-def same_rounding():
-    """Skips a test that needs the last digits of the processor on which the samples were made.
-
-    Sums are vectorised, so their order follows the width of the processor's vectors.
-    """
-    if not AVX512 or os.environ.get("METACOMPOSER_PLAIN_NUMBA", "0") not in ("", "0"):
-        pytest.skip("the samples were made with AVX-512 and with our compiler hooks")

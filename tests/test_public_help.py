@@ -83,7 +83,9 @@ def test_every_class_of_ours_that_is_returned_is_exported(name):
     assert ours <= set(DOCUMENTED.values())
 
 
-@pytest.mark.parametrize("name", ["Result", "Snapshot", "Audit", "Contrast", "Drift"])
+@pytest.mark.parametrize(
+    "name", ["Result", "Snapshot", "Audit", "ShiftComparison", "StructuralBias"]
+)
 def test_help_describes_every_field(name):
     shown = pydoc.render_doc(EXPORTED[name], renderer=pydoc.plaintext)
     for field in attrs.fields_dict(EXPORTED[name]):

@@ -3,8 +3,8 @@
 from rich.console import Console
 
 from composer.report.formats.terminal import print_sentences, print_table
-from composer.report.tables.overview import Entry, from_records
 from composer.report.tables.paper import audit_table
+from composer.report.tables.table import Entry, from_records
 from composer.report.wording import percent
 from composer.studies.bias import Audit
 

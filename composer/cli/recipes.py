@@ -32,19 +32,20 @@ def show(
         Print it as pseudocode with a table of settings, for a paper.
     """
     from composer.cli.recipe_tree import print_recipe
+    from composer.plugins import users_operator_names
     from composer.recipes.loading import load_recipe
+    from composer.recipes.model import with_prefixes
     from composer.report.pseudocode.algorithm import recipe_as_latex
-    from composer.tuning.shadowing import with_prefixes
 
     if toml and latex:
         raise InputError("show: --toml and --latex each print a whole file. Give one.")
     load_plugins(plugin)
     loaded = load_recipe(recipe, parse_settings(settings))
     if toml or latex:
-        text = with_prefixes(loaded).to_toml() if toml else recipe_as_latex(loaded)
+        text = loaded.to_toml() if toml else recipe_as_latex(loaded)
         sys.stdout.buffer.write(text.encode())  # Both are UTF-8, whatever the locale.
     else:
-        print_recipe(with_prefixes(loaded), Console())
+        print_recipe(with_prefixes(loaded, users_operator_names()), Console())
 
 
 def check(file: str, /, *, settings: Settings = (), plugin: Plugins = ()) -> None:
@@ -57,7 +58,7 @@ def check(file: str, /, *, settings: Settings = (), plugin: Plugins = ()) -> Non
     file
         A recipe's name, name:variant or path, or a Python file of operators.
     """
-    from composer.contract import suite
+    from composer.contract import checking
     from composer.plugins import load_plugin
     from composer.recipes.binding import operator_of
     from composer.recipes.loading import read_recipe
@@ -73,7 +74,7 @@ def check(file: str, /, *, settings: Settings = (), plugin: Plugins = ()) -> Non
         if not subjects:
             raise InputError(f"{file}: it has no operators. Mark one with @composer.operator.")
     for name, subject in subjects.items():
-        passed = suite.check(subject, parse_settings(settings))
+        passed = checking.check(subject, parse_settings(settings))
         acting = " Each part acts." if name == file else ""
         print(f"{name}: ok. It keeps the guarantees in all {len(passed)} cases.{acting}")
     if file in subjects:

@@ -101,7 +101,7 @@ def run(
     from composer.engine.running.run import check_size
     from composer.plugins import load_function
     from composer.recipes.loading import load_recipe
-    from composer.solving.driver import ONLOOKERS
+    from composer.solving.driver import OBSERVERS
     from composer.solving.minimize import minimize
 
     arguments.load_plugins(plugin)
@@ -113,10 +113,10 @@ def run(
         name = getattr(fun, "name", None) or str(objective).rpartition(":")[2]
         film = None
         if plot is not None:
-            from composer.report.figures.animation import Film
+            from composer.report.figures.animation import Animation
 
-            film = Film(Path(plot or f"{arguments.short_name(recipe)}-{name}.png"), len(box))
-        ONLOOKERS.set((progress.show, film.watch) if film else (progress.show,))
+            film = Animation(Path(plot or f"{arguments.short_name(recipe)}-{name}.png"), len(box))
+        OBSERVERS.set((progress.show, film.watch) if film else (progress.show,))
         limits: dict[str, Any] = {"max_evaluations": max_evaluations, "max_time": max_time}
         limits |= {"max_iterations": max_iterations, "target": target, "stall": stall}
         equalities = [{"type": "eq", "fun": load_function(name)} for name in equality]
@@ -158,7 +158,7 @@ def _objective_and_bounds(
 
     `moves` holds --shift, --rotate and --instance.
     """
-    from composer.engine.limits import whole_number
+    from composer.engine.limits import read_integer
     from composer.plugins import load_function
     from composer.problems.catalogue import problem
 
@@ -177,7 +177,7 @@ def _objective_and_bounds(
             "--shift, --rotate and --instance move only a built-in --problem. Leave them out."
         )
     if dim is not None and len(box) == 1:
-        box *= whole_number(dim, "--dim", 1)
+        box *= read_integer(dim, "--dim", 1)
     if dim not in (None, len(box)):
         raise InputError(f"--bounds has {len(box)} pairs, and --dim is {dim}. Leave --dim out.")
     return load_function(str(objective)), box
@@ -187,7 +187,7 @@ def _objective_and_bounds(
 def _running_user_code() -> Iterator[None]:
     """Send what the user's code prints to stderr, and turn its exceptions into messages."""
     from composer.engine.result import Result
-    from composer.plugins import blame, last_plugin_in
+    from composer.plugins import describe_error, last_plugin_in
 
     try:
         with contextlib.redirect_stdout(sys.stderr):
@@ -199,7 +199,7 @@ def _running_user_code() -> Iterator[None]:
         if isinstance(error, InputError):
             raise
         if file := last_plugin_in(error):
-            raise InputError(f"{blame(error, file)}. Mend that line.") from error
+            raise InputError(f"{describe_error(error, file)}. Mend that line.") from error
         if notes := [n for n in getattr(error, "__notes__", ()) if n.startswith("Raised in")]:
             raise InputError(f"{type(error).__name__}: {error}. {' '.join(notes)}") from error
         raise

@@ -242,9 +242,9 @@ def _run_and_report(plan: Study, folder: Path, execution: Execution, **display: 
     from composer.studies.auditing import with_audits
     from composer.studies.running.runner import claim_store, run_missing
 
-    with claim_store(folder, execution.narrator) as store:
+    with claim_store(folder, execution.reporter) as store:
         run_missing(with_audits(plan, store, execution), store, execution)
-        execution.narrator.say("Writing the report.")
+        execution.reporter.say("Writing the report.")
         from composer.report.folder import write_report
 
         analysis = write_report(store, folder, **display)

@@ -60,7 +60,7 @@ def tune(
         raise InputError("tune needs Optuna. Run: pip install optuna")
     from rich.console import Console
 
-    from composer.engine.limits import Limits, whole_number
+    from composer.engine.limits import Limits, read_integer
     from composer.recipes.loading import load_recipe
     from composer.report.folder import write_report
     from composer.report.formats.terminal import print_analysis, print_sentences
@@ -72,7 +72,7 @@ def tune(
     from composer.tuning.winner import final_study, verdict, write_winner
 
     execution = Execution(workers, progress=True)
-    trials = whole_number(trials, "--trials", 1)
+    trials = read_integer(trials, "--trials", 1)
     max_time = Limits(max_time=max_time).max_time
     load_plugins(plugin)
     lists = {"problems": problem, "test_problems": test_problem, "dims": dim}
@@ -81,7 +81,7 @@ def tune(
     folder = out or Path("results", f"{short_name(recipe)}-tuned")
     params = parse_settings(settings)
     plan = plan_for(folder, lambda: load_plan(load_recipe(recipe, params), space, flags))
-    with claim_store(folder, execution.narrator) as store:
+    with claim_store(folder, execution.reporter) as store:
         journal = search(plan, folder, trials, max_time, execution)
         path = write_winner(plan, journal, choose_winner(plan, journal, execution).picks, folder)
         run_missing(final_study(plan, path), store, execution)

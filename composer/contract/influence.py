@@ -16,7 +16,7 @@ from composer.recipes.composition.editing import with_named_blocks, without_migr
 from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe, params_used
 from composer.recipes.parts import parts_of
-from composer.recipes.run_conditions import Occasion, suited_to
+from composer.recipes.run_conditions import RunConditions, conditions_including
 from composer.recipes.steps import names_used, walk
 from operators.declaring.effects import Effect
 
@@ -61,15 +61,15 @@ class Influence:
                 runs = [(k, name, o._replace(**change)) for k, name, o in plain if k in _REPEATED]
                 self._runs[1:1] = runs
         for step in (step for step in walk(recipe.start + recipe.steps) if step.only_for):
-            occasion = suited_to(step, self._occasion(3, _LONG // 10), recipe.params)
+            occasion = conditions_including(step, self._occasion(3, _LONG // 10), recipe.params)
             run = 0, "quartic" if occasion.noisy else "rosenbrock", occasion
             if run not in self._runs:
                 self._runs.append(run)
 
-    def _occasion(self, dim: int, most: int) -> Occasion:
-        return Occasion(dim, min(own_limit(self.recipe, dim).evaluations or most, most))
+    def _occasion(self, dim: int, most: int) -> RunConditions:
+        return RunConditions(dim, min(own_limit(self.recipe, dim).evaluations or most, most))
 
-    def _digest(self, recipe: Recipe, seed: int, name: str, occasion: Occasion) -> int:
+    def _digest(self, recipe: Recipe, seed: int, name: str, occasion: RunConditions) -> int:
         limits = Limits(int(occasion.evaluations), own_limit(self.recipe, occasion.dim).iterations)
         return digest_of(recipe, problem(name, occasion.dim, shift=1), limits, seed, occasion)
 

@@ -23,12 +23,12 @@ from composer.engine.steps.control import Indices
 from composer.engine.steps.executor import KEEP_FLAG, Signal
 from composer.problems.model import Problem
 from composer.recipes.model import Recipe
-from composer.recipes.run_conditions import Occasion
+from composer.recipes.run_conditions import RunConditions
 from composer.recipes.steps import Step
-from composer.solving.evaluators.serial import Source
+from composer.solving.evaluators.serial import Evaluator
 from composer.solving.inputs.constraint_forms import read_constraints
 from composer.solving.inputs.constraints import Constraints
-from composer.solving.job import Failures, Job
+from composer.solving.job import ErrorPolicy, Job
 from composer.solving.naming import Naming
 from operators.core.state import State
 from operators.core.streams import GAMMA, bits_at
@@ -55,7 +55,7 @@ def digest_points(state: State, digest: Indices) -> None:
 class _DigestWriter(Writer):
     """Writes a program that reseeds before each step, and hashes the trials that it evaluates."""
 
-    may_join = False
+    may_fuse = False
 
     def __init__(self, draft: Draft, population: Population) -> None:
         super().__init__(draft, population)
@@ -86,24 +86,28 @@ class _DigestWriter(Writer):
         super().evaluate(step)
 
 
-def digest_of(recipe: Recipe, problem: Problem, limits: Limits, seed: int, kind: Occasion) -> int:
+def digest_of(
+    recipe: Recipe, problem: Problem, limits: Limits, seed: int, kind: RunConditions
+) -> int:
     """Run a recipe, and return a hash of all the points that it evaluates, in their order.
 
     With constraints, linear ones leave only a corner of the box feasible.
     """
-    space = attrs.evolve(problem.space, whole=np.arange(problem.dim) < 2 if kind.integers else None)
+    space = attrs.evolve(
+        problem.space, is_integer=np.arange(problem.dim) < 2 if kind.integers else None
+    )
     corner = types.SimpleNamespace(lb=space.low + 0.8 * (space.high - space.low), ub=np.inf)
     parts = read_constraints([corner] if kind.constraints else [], None, space.dim, Naming())
     constraints = Constraints(parts, space, Naming())
     x0 = read_points(None, space)
-    spec = Specification(space, constraints.rules(), noisy=kind.noisy)
+    spec = Specification(space, constraints.constraint_set(), noisy=kind.noisy)
     run = Run(recipe, spec, limits, seed, x0, problem=problem, checked=True, writer=_DigestWriter)
-    job = Job(run, constraints, Naming(), Failures())
+    job = Job(run, constraints, ErrorPolicy())
     # `Driver` would compile a loop for the constraints, and re-evaluate after a noisy search.
     run.state.direct = not kind.constraints
     while (signal := run.advance()) < Signal.EVALUATIONS:
         if signal == Signal.NEEDS_VALUES:
             job.prepare()
-            Source(job).serve()
-            job.settle()
+            Evaluator(job).evaluate()
+            job.hand_over()
     return int(run.array("digest").view(np.int64)[0])

@@ -6,7 +6,7 @@ import attrs
 
 from composer.engine.constraint_set import ConstraintSet
 from composer.engine.space import Space
-from composer.recipes.run_conditions import Occasion
+from composer.recipes.run_conditions import RunConditions
 
 
 class Shape(NamedTuple):
@@ -28,10 +28,10 @@ class Shape(NamedTuple):
     screened: bool = False
     """Whether any constraint is linear, or has `keep_feasible` set."""
 
-    def conditions(self, evaluations: float) -> Occasion:
+    def conditions(self, evaluations: float) -> RunConditions:
         """The run conditions that a step's `for` can test, in a run with this budget."""
         constrained = self.constraints is not None
-        return Occasion(self.dim, evaluations, constrained, self.integers, self.noisy)
+        return RunConditions(self.dim, evaluations, constrained, self.integers, self.noisy)
 
 
 @attrs.frozen(eq=False)

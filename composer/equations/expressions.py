@@ -64,14 +64,14 @@ class Reader:
         """How often a draw is fresh: for each "coordinate", "once" a subject, or "shared"."""
         self.mentions_trials = False
         names = {name.id.lower() for text in equation.texts for name, _ in text.names}
-        others = {vocab.parted(name) for name in names - scope.variables.keys()}
+        others = {vocab.split_name(name) for name in names - scope.variables.keys()}
         letters = {end for base, end in others if end in vocab.LETTERS and self.is_attribute(base)}
         draw = functools.partial(self.draw, "once")
         self.members = Members(self.graph, self.meaning, sorted(letters), draw)
 
     def error(self, node: ast.AST, message: str) -> InputError:
         """Return an error that points into the text that is being read."""
-        return self.text.fault(node, message)
+        return self.text.error(node, message)
 
     def draw(self, how: str = "") -> Node:
         """Return a fresh uniform draw. `how` overrides `self.drawing`."""
@@ -154,7 +154,7 @@ class Reader:
             return self.members.fact(lower)
         if lower in vocab.POINTS:
             return graph.node(kinds.ROW, detail=lower, point=True)
-        base, ending = ("x", "trial") if lower == "trial" else vocab.parted(lower)
+        base, ending = ("x", "trial") if lower == "trial" else vocab.split_name(lower)
         if not self.is_attribute(base) or ending not in ("", "trial", *vocab.PLAIN_ENDINGS):
             raise self.unknown(name, is_called=False)
         if ending == "trial":
@@ -295,7 +295,7 @@ class Reader:
             return lambda a: a
         if lower in vocab.REDUCTIONS:
             return lambda a: self.reduction(name, a)
-        base, ending = vocab.parted(lower)
+        base, ending = vocab.split_name(lower)
         if not self.is_attribute(base) or ending not in vocab.CALLED_ENDINGS:
             raise self.unknown(name, is_called=True)
         members = self.members

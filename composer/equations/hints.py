@@ -62,7 +62,7 @@ def explain_unknown(
         return f'"{name}" is a function. Write {name}(...).'
     if not is_called and lower in scope.set_by_steps:
         return f'"{name}" lasts only for the step that sets it. List it in [columns] or [memory].'
-    if (base := vocab.parted(lower)[0]) in equation.assigned:
+    if (base := vocab.split_name(lower)[0]) in equation.assigned:
         fix = "List it in [columns], and set it in an earlier step."
         return f'"{base}" is not kept for each member. {fix}'
     hint = suggest(name, calls if is_called else values)

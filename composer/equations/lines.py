@@ -90,7 +90,7 @@ class _LineReader(Reader):
             self.slots.setdefault(array, []).append((index, value))
             return
         lower, role = target.id.lower(), self.equation.role
-        base, ending = vocab.parted(lower)
+        base, ending = vocab.split_name(lower)
         found = self.scope.variables.get(lower)
         if found and found.kind != "parameter":
             self.variable(target)

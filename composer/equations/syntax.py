@@ -72,7 +72,7 @@ class Text:
     def __reduce__(self) -> tuple[type["Text"], tuple[str, str]]:
         return Text, (self.text, self.place)
 
-    def fault(self, node: ast.AST, message: str) -> InputError:
+    def error(self, node: ast.AST, message: str) -> InputError:
         """Return an error whose message points at a node."""
         return InputError(self.pointing_at(node, message))
 
@@ -131,7 +131,7 @@ class Text:
     def _add(self, statement: ast.stmt) -> None:
         """Check a line, and record it and its names."""
         if self.result is not None:
-            raise self.fault(self.result, "only the last line may be bare. Write name = ... here.")
+            raise self.error(self.result, "only the last line may be bare. Write name = ... here.")
         match statement:
             case ast.Expr(value):
                 self.result = value
@@ -143,7 +143,7 @@ class Text:
                 expanded = ast.copy_location(ast.BinOp(read, sign, value), statement)
                 self.assignments.append((target, expanded))
             case _:
-                raise self.fault(statement, "this is no equation. Write one name = ... on a line.")
+                raise self.error(statement, "this is no equation. Write one name = ... on a line.")
         for tree in [self.result] if self.result else reversed(self.assignments[-1]):
             nodes = self._checked(tree)
             called = {node.func for node in nodes if isinstance(node, ast.Call)}
@@ -163,7 +163,7 @@ class Text:
                 level += [child for child in children if child._attributes]
             if not level:
                 return nodes
-        raise self.fault(level[0], _TOO_DEEP)
+        raise self.error(level[0], _TOO_DEEP)
 
     def _check(self, node: ast.AST, signs: list[ast.AST]) -> None:
         """Refuse a node that equations lack, and restore a name's spelling from the text."""
@@ -172,17 +172,17 @@ class Text:
                 number, first, last = self._span(node)
                 node.id = self.lines[number - 1][first:last]
             case ast.Attribute(attr=name) | ast.Call(ast.Attribute(attr=name)):
-                raise self.fault(node, f'a name has no dot. Write "{name}" alone, or use *.')
+                raise self.error(node, f'a name has no dot. Write "{name}" alone, or use *.')
             case ast.Constant(value) if not isinstance(value, int | float) or abs(value) > 1.79e308:
-                raise self.fault(node, "this is no finite real number. Write one, or inf.")
+                raise self.error(node, "this is no finite real number. Write one, or inf.")
             case ast.Call(callee) if not isinstance(callee, ast.Name):
-                raise self.fault(callee, "this is no function. Write * to multiply.")
+                raise self.error(callee, "this is no function. Write * to multiply.")
             case ast.Subscript(base) if not isinstance(base, ast.Name):
-                raise self.fault(base, "this is no list. Write * to multiply, and round brackets.")
+                raise self.error(base, "this is no list. Write * to multiply, and round brackets.")
             case ast.List() | ast.Tuple():
-                raise self.fault(node, "an equation has no lists. Write f(a, b), (a + b) or 0.5.")
+                raise self.error(node, "an equation has no lists. Write f(a, b), (a + b) or 0.5.")
             case _ if not isinstance(node, _ALLOWED) or not all(type(s) in _SIGNS for s in signs):
-                raise self.fault(node, "an equation cannot do this. Use arithmetic and functions.")
+                raise self.error(node, "an equation cannot do this. Use arithmetic and functions.")
 
 
 def _explained(error: SyntaxError) -> str:

@@ -25,7 +25,7 @@ CALLS = (*FUNCTIONS, *DRAWS, *REDUCTIONS, "once", "shared")
 _ENDING = re.compile(rf"(.+?)_({'|'.join(dict.fromkeys(PLAIN_ENDINGS + CALLED_ENDINGS))})")
 
 
-def parted(name: str) -> tuple[str, str]:
+def split_name(name: str) -> tuple[str, str]:
     """Split a name into its base and its ending, which may be "".
 
     "x_best" is ("x", "best"), and "trial_sigma" is ("sigma", "trial").
@@ -38,4 +38,4 @@ def parted(name: str) -> tuple[str, str]:
 
 def is_built_in(name: str) -> bool:
     """Return whether a lower-case name is one that every equation can read."""
-    return name in (*NUMBERS, *POINTS, *OF_TRIAL) or parted(name)[0] in ATTRIBUTES
+    return name in (*NUMBERS, *POINTS, *OF_TRIAL) or split_name(name)[0] in ATTRIBUTES

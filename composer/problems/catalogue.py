@@ -7,9 +7,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from composer.engine.limits import whole_number
+from composer.engine.limits import read_integer
 from composer.engine.space import read_space
-from composer.errors import InputError, naming_keywords, shown, suggest
+from composer.errors import InputError, shown, suggest, suggesting_keywords
 from composer.machine import check_memory
 from composer.problems.definition import LAST_INSTANCE, MOST_BBOB_DIMS, Definition, all_functions
 from composer.problems.model import Problem
@@ -59,7 +59,7 @@ def definition_of(name: object) -> tuple[str, Definition]:
     return found
 
 
-@naming_keywords
+@suggesting_keywords
 def problem(
     name: str,
     dim: int | None = None,
@@ -99,14 +99,14 @@ def problem(
         (0.0, False)
     """
     name, definition = definition_of(name)
-    dim = whole_number(definition.dim if dim is None else dim, f"{name}: dim", definition.least_dim)
+    dim = read_integer(definition.dim if dim is None else dim, f"{name}: dim", definition.least_dim)
     if definition.dims and dim not in definition.dims:
         sizes = " or ".join(map(str, definition.dims))
         raise InputError(f"{name} has {sizes} variables, not {dim}. Change dim, or leave it out.")
     words = dim * (16 if rotate is None else 4 * dim)
     check_memory(words, f"{name} with {dim:,} variables", "Use fewer variables.")
-    shift = None if shift is None else whole_number(shift, f"{name}: the seed of shift", 0)
-    rotate = None if rotate is None else whole_number(rotate, f"{name}: the seed of rotate", 0)
+    shift = None if shift is None else read_integer(shift, f"{name}: the seed of shift", 0)
+    rotate = None if rotate is None else read_integer(rotate, f"{name}: the seed of rotate", 0)
     if (shift, rotate) != (None, None) and not definition.movable:
         cause = "its minimum holds only inside its own box"
         if definition.member:
@@ -138,7 +138,7 @@ def _read_instance(name: str, dim: int, given: Any) -> int | None:
         if given is not None:
             raise InputError(f"{name} has no instances; only BBOB's functions do. Leave it out.")
         return None
-    instance = whole_number(1 if given is None else given, f"{name}: instance", 1)
+    instance = read_integer(1 if given is None else given, f"{name}: instance", 1)
     if instance > LAST_INSTANCE or dim > MOST_BBOB_DIMS:
         raise InputError(
             f"{name} has up to {MOST_BBOB_DIMS:,} variables and {LAST_INSTANCE:,} instances, not "
@@ -160,7 +160,7 @@ def members_of(name: str) -> list[tuple[str, int | None, Any]]:
     return [(f, int(dim) if dim else None, _SUITE_BOUNDS.get((found, f))) for f, _, dim in entries]
 
 
-@naming_keywords
+@suggesting_keywords
 def suite(
     name: str, dim: int | None = None, *, data: str | os.PathLike[str] | None = None
 ) -> list[Problem]:

@@ -131,7 +131,7 @@ def lay_out_function(arena: Arena, name: str, centres: Reals, rotation: Reals) -
     block = _LARGE_BLOCK if dim <= _MANY_VARIABLES else _SMALL_BLOCK
     tables = (np.pad(each, [(0, 0), (0, pitch - dim)]) for each in (centres, rotation))
     work = arena.reserve(3 * block if len(centres) or FUNCTIONS[name].term else 0, pitch)
-    views = work, work._replace(third=dim), Span(work.offset, work.words)
+    views = work, work._replace(width=dim), Span(work.offset, work.words)
     return arena.constants([*map(arena.array, tables), *views]).offset
 
 

@@ -166,7 +166,7 @@ def population_of(step: Step, values: Values) -> int:
     return values.integer(step.population, Range(1), f'{step.place}: "population"')
 
 
-def least_of(phase: Step, values: Values) -> int:
+def min_evaluations_of(phase: Step, values: Values) -> int:
     """Read a phase's `min_evaluations`, which is 0 by default."""
     given = 0 if phase.min_evaluations is None else phase.min_evaluations
     return values.integer(given, Range(0), f'{phase.place}: "min_evaluations"')

@@ -21,7 +21,7 @@ from operators.declaring.usage import Usage
 from operators.differential.mutation import mutate_pbest
 
 # The memories that hold the leaders' points and their table. Checkpoints use these names.
-LEADERS, LEDGER = "best points ever", "their ledger"
+LEADERS, LEADER_TABLE = "best points ever", "their ledger"
 
 _EFFECTS_OF_ROLE = {
     vocab.PROPOSE: Effect.PROPOSES,
@@ -117,7 +117,9 @@ def leaders_memory(counts: Sequence[float]) -> tuple[Parameter, ...]:
 
     points = Memory(most if math.inf in counts else named, "dim", shared=True)
     table = Memory(TABLE_ROWS, most, shared=True)
-    return Parameter(LEADERS, "memory", None, points), Parameter(LEDGER, "memory", None, table)
+    return Parameter(LEADERS, "memory", None, points), Parameter(
+        LEADER_TABLE, "memory", None, table
+    )
 
 
 def formula_of(

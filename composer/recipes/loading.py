@@ -11,12 +11,12 @@ from typing import Any, TypeGuard
 import attrs
 
 from composer.documents import BUILT_IN, MAX_DEPTH, check_depth, check_format, known_keys, read_toml
-from composer.errors import InputError, RecipeWarning, naming_keywords, shown, suggest, warn
+from composer.errors import InputError, RecipeWarning, shown, suggest, suggesting_keywords, warn
 from composer.plugins import newest_version, preferring, preferring_built_in
 from composer.recipes.checks.validation import validated, warnings_of
 from composer.recipes.composition.editing import with_newest_operators
 from composer.recipes.composition.layers import LAYER_KEYS, Layer, names_list, table_of
-from composer.recipes.model import FORMAT, Origin, Recipe, params_used, remembered, users_operators
+from composer.recipes.model import FORMAT, Origin, Recipe, cached_on, params_used, users_operators
 from composer.recipes.parsing.equations import words_in_equations
 from composer.recipes.parsing.steps import default_start, plain, read_name
 from composer.recipes.populations import outline
@@ -67,7 +67,7 @@ def list_recipes() -> list[str]:
     return list(_built_in_files())
 
 
-@naming_keywords
+@suggesting_keywords
 def load_recipe(
     source: Source, params: Mapping[str, Any] | None = None, *, folder: Path | None = None
 ) -> Recipe:
@@ -101,10 +101,12 @@ def load_recipe(
     """
     if isinstance(source, Recipe) and not params:
         source = with_newest_operators(source)
-    return take_recipe(source, params, folder=folder)
+    return read_recipe_with_warnings(source, params, folder=folder)
 
 
-def take_recipe(source: Source, params: Params = None, *, folder: Path | None = None) -> Recipe:
+def read_recipe_with_warnings(
+    source: Source, params: Params = None, *, folder: Path | None = None
+) -> Recipe:
     """Read a recipe that a user has passed to be run, and issue the warnings that are new."""
     recipe = read_recipe(source, params, folder=folder)
     if isinstance(source, Recipe):
@@ -123,7 +125,7 @@ def _warn_if_redefined(recipe: Recipe, held: Operator) -> None:
     newest = newest_version(held)
 
     def compare() -> bool:
-        if newest.edition != held.edition:
+        if newest.revision != held.revision:
             warn(
                 f'{recipe.name} runs "{held.name}" as it was when the recipe was loaded, and that '
                 "operator has since been defined anew. load_recipe(recipe) takes the new one."
@@ -131,7 +133,7 @@ def _warn_if_redefined(recipe: Recipe, held: Operator) -> None:
         return True
 
     if newest is not held and not held.received and not newest.received:
-        remembered(recipe, ("replaced by", newest), compare)
+        cached_on(recipe, ("replaced by", newest), compare)
 
 
 def _is_built_in(source: Source) -> TypeGuard[str]:
@@ -229,7 +231,7 @@ def _with_params(recipe: Recipe, params: Params) -> Recipe:
         new = attrs.evolve(recipe, params=recipe.params | given, private=private, origin=origin)
         return validated(_remark_on_unused(new, given, recipe.name))
 
-    return remembered(recipe, ("params", repr(given)), changed)
+    return cached_on(recipe, ("params", repr(given)), changed)
 
 
 def _remark_on_unused(recipe: Recipe, names: Collection[str], place: str) -> Recipe:

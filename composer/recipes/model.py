@@ -4,7 +4,7 @@ import copy
 import json
 import re
 import types
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -12,7 +12,7 @@ import attrs
 
 from composer.equations.lines import meaning_of
 from composer.equations.machine import follow_equation
-from composer.plugins import BUILT_IN_PREFIX
+from composer.plugins import BUILT_IN_PREFIX, users_operator_names
 from composer.recipes import steps as tree
 from composer.recipes.binding import operator_of
 from composer.recipes.steps import Step
@@ -121,27 +121,12 @@ class Recipe:
     def to_dict(self) -> dict[str, Any]:
         """Write the recipe out in full, so that it refers to no other recipe.
 
-        If the recipe has both a user's operator and the built-in one of the same name, the built-in
-        one is written as "composer.NAME". Other names are plain, so loading the dict takes any
-        operator that you have declared under them.
+        A built-in operator is written as "composer.NAME" if one of yours has its name.
 
         Returns:
             A new dict with the keys of a recipe file, which `load_recipe` accepts.
         """
-        used = params_used(self)
-        distinct = _with_distinct_names(self)
-        table = {
-            "format": FORMAT,
-            "description": self.description,
-            "reference": self.reference,
-            "notes": list(self.notes),
-            "max_iterations": self.max_iterations,
-            "max_evaluations": self.max_evaluations,
-            "params": {name: value for name, value in self.params.items() if name.lower() in used},
-            "start": tree.written_start(distinct.start),
-            "step": [step.to_dict() for step in distinct.steps],
-        }
-        return copy.deepcopy({k: v for k, v in table.items() if v not in (None, "", [])})
+        return stored_table(self, users_operator_names())
 
     def to_toml(self) -> str:
         """Write the recipe out in full, as `to_dict` does.
@@ -190,10 +175,10 @@ class Recipe:
         return Recipe, (name, dict(params), *rest)
 
 
-def substance_of(recipe: Recipe) -> str:
+def canonical_json(recipe: Recipe) -> str:
     """Return a recipe's steps and values as JSON, without its description, reference and notes."""
     prose = ("description", "reference", "notes")
-    table = {key: value for key, value in recipe.to_dict().items() if key not in prose}
+    table = {key: value for key, value in stored_table(recipe).items() if key not in prose}
     return json.dumps(table, sort_keys=True, default=repr)
 
 
@@ -212,9 +197,12 @@ def map_steps(recipe: Recipe, change: Callable[[Step], Step]) -> Recipe:
     return map_top_steps(recipe, apply)
 
 
-def _with_distinct_names(recipe: Recipe) -> Recipe:
-    """Return the recipe with a prefix on each built-in operator named like a user's one in it."""
-    taken = {operator.name.lower() for operator in users_operators(recipe)}
+def with_prefixes(recipe: Recipe, taken: Collection[str]) -> Recipe:
+    """Return the recipe, for writing out, with a prefix on each built-in operator that needs one.
+
+    It needs one if its name is `taken`, or is that of a user's operator in the recipe.
+    """
+    taken = {*taken, *(operator.name.lower() for operator in users_operators(recipe))}
 
     def prefixed(step: Step) -> Step:
         if step.operator and step.operator.built_in and not step.equation and step.head in taken:
@@ -222,6 +210,26 @@ def _with_distinct_names(recipe: Recipe) -> Recipe:
         return step
 
     return map_steps(recipe, prefixed) if taken else recipe
+
+
+def stored_table(recipe: Recipe, taken: Collection[str] = ()) -> dict[str, Any]:
+    """Return the recipe as a dict. With no `taken` names, it depends on the recipe alone.
+
+    Hashes, checkpoints and stores need that. The last two list the user's operators beside it.
+    """
+    used, distinct = params_used(recipe), with_prefixes(recipe, taken)
+    table = {
+        "format": FORMAT,
+        "description": recipe.description,
+        "reference": recipe.reference,
+        "notes": list(recipe.notes),
+        "max_iterations": recipe.max_iterations,
+        "max_evaluations": recipe.max_evaluations,
+        "params": {name: value for name, value in recipe.params.items() if name.lower() in used},
+        "start": tree.written_start(distinct.start),
+        "step": [step.to_dict() for step in distinct.steps],
+    }
+    return copy.deepcopy({k: v for k, v in table.items() if v not in (None, "", [])})
 
 
 def identity_of(recipe: Recipe) -> Identity:
@@ -232,12 +240,12 @@ def identity_of(recipe: Recipe) -> Identity:
         code.append((operator.function, operator.least, operator.proposes, parameters))
     if any(step.equation for step in tree.walk(recipe.all_steps)):
         code.append((follow_equation.function, 0, "population", [("meaning", None, meaning_of)]))
-    return identify(substance_of(recipe), code)
+    return identify(canonical_json(recipe), code)
 
 
 def users_operators(recipe: Recipe) -> tuple[Operator, ...]:
     """Return those of a recipe's operators that are not built in."""
-    return remembered(
+    return cached_on(
         recipe, "users", lambda: tuple(o for o in recipe.operators() if not o.built_in)
     )
 
@@ -257,7 +265,7 @@ def title_of(name: str) -> str:
     return re.sub(r"^.*[\\/]|\.toml(?=:|$)", "", name, flags=re.IGNORECASE) or name
 
 
-def remembered(recipe: Recipe, key: Any, make: Callable[[], T]) -> T:
+def cached_on(recipe: Recipe, key: Any, make: Callable[[], T]) -> T:
     """Return `make()`, cached on the recipe under this key. The cache is emptied when full."""
     if (answer := recipe._memo.get(key)) is None:
         if len(recipe._memo) >= 128:

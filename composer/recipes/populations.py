@@ -5,9 +5,9 @@ from typing import Any
 
 import attrs
 
-from composer.recipes.model import Recipe, remembered
+from composer.recipes.model import Recipe, cached_on
 from composer.recipes.parsing.steps import default_start
-from composer.recipes.run_conditions import Occasion, is_included
+from composer.recipes.run_conditions import RunConditions, is_included
 from composer.recipes.scopes import with_meanings
 from composer.recipes.steps import FOUNDING, Step, first_islands, walk
 from composer.recipes.values import Values
@@ -20,17 +20,17 @@ def outline(recipe: Recipe) -> Step:
     depends only on what the recipe says. Checkpoints use addresses.
     """
     root = Step("population", recipe.name, children=recipe.steps, start=recipe.start)
-    return remembered(recipe, "outline", lambda: _addressed(root, "", "population", recipe.params))
+    return cached_on(recipe, "outline", lambda: _addressed(root, "", "population", recipe.params))
 
 
-def left_out_of(recipe: Recipe, conditions: Occasion) -> frozenset[str]:
+def excluded_addresses(recipe: Recipe, conditions: RunConditions) -> frozenset[str]:
     """Return the addresses of the steps whose `for` excludes them from a run."""
-    steps = remembered(recipe, "for", lambda: [s for s in walk([outline(recipe)]) if s.only_for])
+    steps = cached_on(recipe, "for", lambda: [s for s in walk([outline(recipe)]) if s.only_for])
     values = Values(recipe.params, conditions.dim)
     return frozenset(step.address for step in steps if not is_included(step, conditions, values))
 
 
-def founders_of(step: Step) -> Step | None:
+def founding_islands(step: Step) -> Step | None:
     """Return the `islands` step that a population or a phase is made of, if it is made of one."""
     if step.start != FOUNDING:
         return None
@@ -52,7 +52,7 @@ def _addressed(step: Step, address: str, size: Any, params: Mapping[str, Any]) -
         numbers = enumerate(steps, 1)
         return tuple(_addressed(each, f"{prefix}{part}{n}", size, params) for n, each in numbers)
 
-    if step.start == FOUNDING and founders_of(step) is None:
+    if step.start == FOUNDING and founding_islands(step) is None:
         step = attrs.evolve(step, start=default_start(step.place))
     if step.start:
         step = attrs.evolve(step, start=numbered(step.start, "start."))

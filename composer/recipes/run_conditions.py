@@ -16,7 +16,7 @@ _FLAGS = ("constraints", "integers", "noisy")
 _LIMITS = ("min_dim", "max_dim", "min_evaluations", "max_evaluations")
 
 
-class Occasion(NamedTuple):
+class RunConditions(NamedTuple):
     """What is known of a run before it begins, which a step's `for` can test."""
 
     dim: int
@@ -33,7 +33,7 @@ def read_for(table: Any, place: str) -> dict[str, Any]:
     return known_keys(table, (*_FLAGS, *_LIMITS), f"{place}, for")
 
 
-def is_included(step: Step, conditions: Occasion, values: Values) -> bool:
+def is_included(step: Step, conditions: RunConditions, values: Values) -> bool:
     """Return whether a run under these conditions has the step.
 
     Every value is read, so that an invalid one is found under any conditions.
@@ -50,7 +50,9 @@ def is_included(step: Step, conditions: Occasion, values: Values) -> bool:
     return all(met)
 
 
-def suited_to(step: Step, usual: Occasion, params: Mapping[str, Any]) -> Occasion:
+def conditions_including(
+    step: Step, usual: RunConditions, params: Mapping[str, Any]
+) -> RunConditions:
     """Return the run conditions nearest to the usual ones under which a run has the step."""
     fields = usual._asdict()
     for key in (key for key in (*_FLAGS, *_LIMITS) if key in step.only_for):
@@ -62,7 +64,7 @@ def suited_to(step: Step, usual: Occasion, params: Mapping[str, Any]) -> Occasio
             clamp = max if side == "min" else min
             limit = values.integer(value, Range(0), step.place)
             fields[field] = max(clamp(fields[field], limit), 1)
-    return Occasion(**fields)
+    return RunConditions(**fields)
 
 
 def without_excluded(step: Step, excluded: frozenset[str]) -> Step:

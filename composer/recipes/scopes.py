@@ -147,7 +147,7 @@ class _Names:
                 continue
             if is_open and name.lower() in self.operators_columns:
                 text, node = equation.first_use(name)
-                raise text.fault(node, f'"{name}" is a column too. Rename the parameter.')
+                raise text.error(node, f'"{name}" is a column too. Rename the parameter.')
             value, _ = self.values.follow(given, f'{step.place}: "{name}"')
             keys = lowered(value) if isinstance(value, Mapping) else set()
             if keys & {"column", "uniform", *SIZE_KEYS}:
@@ -161,7 +161,7 @@ class _Names:
         Another step's declaration does not apply to a name that this equation only sets.
         """
         named = {*equation.free, *(name.lower() for _, name, _ in declarations_of(step))}
-        named |= {words.parted(name)[0] for name in equation.free} | self.operators_columns
+        named |= {words.split_name(name)[0] for name in equation.free} | self.operators_columns
         variables = {name: self.variables[name] for name in named & self.variables.keys()}
         for name, kind, _ in self.parameters_of(step, equation):
             shape = {"is_each": kind == "per_member", "is_list": kind == "list"}

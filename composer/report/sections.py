@@ -31,9 +31,9 @@ def sections(analysis: Analysis) -> list[Section]:
     To add a section, add its title and items to `contents`. An item that is None is dropped, and so
     is a section with no items.
     """
-    constrained = (each for each in analysis.contests if each.problem.constrained)
+    constrained = (each for each in analysis.comparisons if each.problem.constrained)
     is_factorial = bool(analysis.outline.factors)
-    tests = "Tests across problems" if len(analysis.contests) > 1 else "Ranks"
+    tests = "Tests across problems" if len(analysis.comparisons) > 1 else "Ranks"
     contents: dict[str, Iterable[Item | None]] = {
         "What each part does": _effects(analysis) if analysis.outline.is_ablation else (),
         "Results": () if is_factorial else paper.mean_tables(analysis),
@@ -53,7 +53,7 @@ def all_tables(analysis: Analysis, shown: list[Section]) -> list[Table]:
     """Return the tables for tables.md and tables.tex."""
     tables = [item for section in shown for item in section.items if isinstance(item, Table)]
     tables.append(overview.median_table(analysis))
-    return tables + [overview.comparison_table(each) for each in analysis.contests]
+    return tables + [overview.comparison_table(each) for each in analysis.comparisons]
 
 
 def all_plots(analysis: Analysis, shown: list[Section]) -> list[Plot]:

@@ -92,7 +92,7 @@ class Store:
             raise InputError(
                 f"{folder}: there is no {FILE_NAME} here. Give the folder that was a study's --out."
             )
-        self.hurried = threading.Event()
+        self.never_wait = threading.Event()
         """An event that, while set, stops all waiting for another program's lock."""
         self._lock = threading.RLock()
         self._outline: Outline | None = None
@@ -145,7 +145,7 @@ class Store:
         statement = f"INSERT OR REPLACE INTO runs VALUES ({CASE_ID}{', ?' * 11})"
         self._transact(lambda connection: connection.executemany(statement, rows))
 
-    def set_aside(self, runs: Sequence[tuple[str, Run]]) -> None:
+    def save_to_fallback(self, runs: Sequence[tuple[str, Run]]) -> None:
         """Save runs in a fallback store, because another program has locked this one."""
         folder = Path(self.path or "").with_name(FALLBACK_FOLDER)
         folder.mkdir(exist_ok=True)
@@ -155,7 +155,7 @@ class Store:
             fallback._transact(lambda connection: connection.executemany(statement, keys))
             fallback.add_runs(runs)
 
-    def take_back_runs(self) -> None:
+    def merge_fallback(self) -> None:
         """Move the fallback store's runs into this one, and delete the fallback store."""
         file = Path(self.path or "").parent / FALLBACK_FOLDER / FILE_NAME
         if self.path is None or not file.is_file():
@@ -252,7 +252,7 @@ class Store:
                     return action(self._connection)
             except StoreBusyError as error:
                 waited = time.monotonic() - began
-                if self.hurried.is_set() or waited > LONGEST_WAIT_SECONDS:
+                if self.never_wait.is_set() or waited > LONGEST_WAIT_SECONDS:
                     raise
                 if waited > QUIET_SECONDS and not has_warned:
                     has_warned = True

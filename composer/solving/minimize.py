@@ -7,9 +7,9 @@ import attrs
 
 from composer.engine.limits import Limits
 from composer.engine.result import Result, Snapshot
-from composer.errors import InputError, naming_keywords, shown
+from composer.errors import InputError, shown, suggesting_keywords
 from composer.problems.model import Problem
-from composer.recipes.loading import Source, take_recipe
+from composer.recipes.loading import Source, read_recipe_with_warnings
 from composer.solving.checkpointer import Checkpointer
 from composer.solving.driver import Driver
 from composer.solving.evaluators.planning import plan_calls, read_workers
@@ -19,7 +19,7 @@ from operators.compiler.entries import is_compiled
 from operators.introspection.identity import identify
 
 
-@naming_keywords
+@suggesting_keywords
 def minimize(
     fun: Callable[..., Any],
     bounds: types.Bounds | None = None,
@@ -115,7 +115,7 @@ def minimize(
     vectorized = bool(vectorized)
     is_jitted = problem is not None or is_compiled(fun)
     job = new_job(
-        take_recipe(recipe, params),
+        read_recipe_with_warnings(recipe, params),
         Limits(max_evaluations, max_iterations, max_time, target, stall),
         ObjectiveTraits(problem, vectorized, is_jitted, on_error == "worst"),
         bounds=bounds,

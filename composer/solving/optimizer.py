@@ -15,10 +15,10 @@ from composer.engine.limits import Limits
 from composer.engine.result import Result
 from composer.engine.running.run import check_size
 from composer.engine.steps.executor import NEEDS_CONSTRAINTS, NEEDS_VALUE, Signal
-from composer.errors import InputError, naming_keywords, shown
+from composer.errors import InputError, shown, suggesting_keywords
 from composer.plugins import preferring
 from composer.problems.model import Problem
-from composer.recipes.loading import Source, take_recipe
+from composer.recipes.loading import Source, read_recipe_with_warnings
 from composer.recipes.model import users_operators
 from composer.solving.evaluators.compiled import CompiledCalls
 from composer.solving.inputs import arguments as types
@@ -68,7 +68,7 @@ class Optimizer:
         (5000, True)
     """
 
-    @naming_keywords
+    @suggesting_keywords
     def __init__(
         self,
         bounds: types.Bounds | Problem,
@@ -89,7 +89,7 @@ class Optimizer:
         cache: bool | int = False,
         noisy: bool = False,
     ) -> None:
-        loaded = take_recipe(recipe, params)
+        loaded = read_recipe_with_warnings(recipe, params)
         if isinstance(bounds, Problem):
             check_size(loaded, bounds.dim)
             bounds = bounds.bounds

@@ -13,7 +13,7 @@ from composer.engine.space import Space, read_points, width_of
 from composer.engine.specification import Specification
 from composer.errors import InputError, shown, warn
 from composer.problems.model import Problem
-from composer.recipes.model import Recipe, substance_of
+from composer.recipes.model import Recipe, canonical_json, stored_table
 from composer.solving.inputs import constraint_forms as forms
 from composer.solving.inputs.constraints import Constraints
 from composer.solving.inputs.variables import read_variables
@@ -182,7 +182,7 @@ def _match_stored(constraints: Constraints, stored: Checkpoint) -> None:
 def _stored_recipe(stored: Checkpoint, recipe: Recipe) -> Recipe:
     """The recipe as it was stored, with a warning if this release's form of it differs."""
     then = stored.recipe()
-    if substance_of(then) != substance_of(recipe):
+    if canonical_json(then) != canonical_json(recipe):
         warn(
             f"{stored.place} was made by another release, with another form of {recipe.name}. "
             "The run goes on with that one. Name another file to start afresh."
@@ -202,7 +202,7 @@ def _refuse_other_run(job: Job, recipe: Recipe, stored: Checkpoint) -> None:
         return json.loads(json.dumps(given))
 
     then = arguments(stored.header, stored.header["notes"])
-    now = arguments(settings_of(job.run) | {"recipe": recipe.to_dict()}, job.notes())
+    now = arguments(settings_of(job.run) | {"recipe": stored_table(recipe)}, job.notes())
     if name := next((name for name in now if now[name] != then[name]), None):
         was = "" if name in ("recipe", "bounds") else f" ({shown(then[name])})"
         raise InputError(

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from composer.errors import naming_keywords
+from composer.errors import suggesting_keywords
 from composer.problems.model import Problem
-from composer.recipes.loading import take_recipe
+from composer.recipes.loading import read_recipe_with_warnings
 from composer.recipes.model import Recipe
 from composer.results.store import Store
 from composer.studies.auditing import with_audits
@@ -24,7 +24,7 @@ RecipeSource = str | os.PathLike[str] | Mapping[str, Any] | Recipe
 ProblemSource = str | Mapping[str, Any] | Problem
 
 
-@naming_keywords
+@suggesting_keywords
 def study(
     source: StudySource,
     *,
@@ -73,7 +73,7 @@ def study(
     return _run_study(load_study(source, forced, seed), out, execution)
 
 
-@naming_keywords
+@suggesting_keywords
 def ablate(
     recipe: RecipeSource,
     problems: ProblemSource | Sequence[ProblemSource],
@@ -138,7 +138,7 @@ def ablate(
     return _run_study(plan, out, execution)
 
 
-@naming_keywords
+@suggesting_keywords
 def audit(
     recipe: RecipeSource,
     *,
@@ -174,10 +174,10 @@ def audit(
         False
     """
     given = Fields({"dim": dim, "runs": runs, "seed": seed}, ("dim", "runs", "seed"), "audit")
-    loaded = take_recipe(recipe, params)
-    dim = given.whole("dim", 2, MOST_DIMS) or dim
-    runs = given.whole("runs", FEWEST_RUNS, MOST_RUNS) or runs
-    seed = given.whole("seed", 0) or 0
+    loaded = read_recipe_with_warnings(recipe, params)
+    dim = given.integer("dim", 2, MOST_DIMS) or dim
+    runs = given.integer("runs", FEWEST_RUNS, MOST_RUNS) or runs
+    seed = given.integer("seed", 0) or 0
     return measure_bias(loaded, dim, runs, seed, Execution(workers, progress=progress))
 
 
@@ -212,6 +212,6 @@ def _run_study(plan: Study, out: Folder | None, execution: Execution) -> StudyRe
     from composer.report.folder import write_report
 
     folder = Path(out)
-    with claim_store(folder, execution.narrator) as store:
+    with claim_store(folder, execution.reporter) as store:
         run_missing(with_audits(plan, store, execution), store, execution)
         return StudyResult(Store(folder), folder, write_report(store, folder))

@@ -21,7 +21,7 @@ def with_audits(study: Study, store: Store, execution: Execution) -> Study:
         fingerprint = f"{each.identity.digest} {study.seed}"
         key = each.label, fingerprint
         if key not in known:
-            execution.narrator.say(f"Auditing {each.label}.")
+            execution.reporter.say(f"Auditing {each.label}.")
             quiet = attrs.evolve(execution, progress=False)
             audit = measure_bias(each.require_recipe(), DIM, RUNS, study.seed, quiet)
             known[key] = attrs.evolve(audit, recipe=each.label).card(fingerprint)

@@ -39,7 +39,7 @@ LEAST_LEAN = 0.02
 
 
 @attrs.frozen
-class Contrast:
+class ShiftComparison:
     """A recipe's errors on one function, with the optimum at the centre and shifted away.
 
     Attributes:
@@ -68,7 +68,7 @@ class Contrast:
 
 
 @attrs.frozen
-class Drift:
+class StructuralBias:
     """A recipe's structural bias: where its best points lie on a random objective over [0, 1].
 
     Attributes:
@@ -114,8 +114,8 @@ class Audit:
     dim: int
     runs: int
     centre_biased: bool
-    evidence: tuple[Contrast, ...]
-    random_objective: Drift
+    evidence: tuple[ShiftComparison, ...]
+    random_objective: StructuralBias
 
     @property
     def findings(self) -> list[str]:
@@ -182,7 +182,7 @@ def measure_bias(recipe: Recipe, dim: int, runs: int, seed: int, execution: Exec
     return Audit(recipe.name, dim, runs, biased, evidence, drift(np.array([e.x for e in ends])))
 
 
-def contrast(name: str, evaluations: int, centred: Reals, moved: Reals) -> Contrast:
+def contrast(name: str, evaluations: int, centred: Reals, moved: Reals) -> ShiftComparison:
     """Compare the errors on a centred function with those on its shifted forms."""
     from composer.results.statistics import rank_sum
 
@@ -190,10 +190,10 @@ def contrast(name: str, evaluations: int, centred: Reals, moved: Reals) -> Contr
     ratio = max(moved_error, FLOOR) / max(centred_error, FLOOR)
     _, p = rank_sum(centred, moved, FLOOR)
     favours_centre = ratio >= BIASED_RATIO and p < SIGNIFICANCE
-    return Contrast(name, evaluations, centred_error, moved_error, ratio, p, favours_centre)
+    return ShiftComparison(name, evaluations, centred_error, moved_error, ratio, p, favours_centre)
 
 
-def drift(points: Reals) -> Drift:
+def drift(points: Reals) -> StructuralBias:
     """Test the runs' best points for a lean. Each run is one observation, not each coordinate."""
     positions, distances = points.mean(axis=1), np.abs(points - 0.5).mean(axis=1)
     # Uniform points lie at 0.5 on average, and 0.25 from the centre.
@@ -205,7 +205,7 @@ def drift(points: Reals) -> Drift:
         lean = "walls" if outward > 0 else "centre"
     counts, _ = np.histogram(points, bins=10, range=(0, 1))
     shares = tuple(float(count / points.size) for count in counts)
-    return Drift(lean, shares, float(positions.mean()), float(distances.mean()))
+    return StructuralBias(lean, shares, float(positions.mean()), float(distances.mean()))
 
 
 def _lean(offsets: Reals) -> float:
@@ -219,11 +219,11 @@ def _lean(offsets: Reals) -> float:
     return mean if certain else 0.0
 
 
-def _count_favouring(evidence: list[Contrast]) -> int:
+def _count_favouring(evidence: list[ShiftComparison]) -> int:
     return sum(each.favours_centre for each in evidence)
 
 
-def _strongest(evidence: tuple[Contrast, ...]) -> list[Contrast]:
+def _strongest(evidence: tuple[ShiftComparison, ...]) -> list[ShiftComparison]:
     """Return the evidence at the budget where most favours the centre; the longer one if equal."""
     budgets = sorted({each.evaluations for each in evidence}, reverse=True)
     groups = [[each for each in evidence if each.evaluations == budget] for budget in budgets]

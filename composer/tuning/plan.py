@@ -72,8 +72,8 @@ def load_plan(base: Recipe, file: Path | None, flags: Mapping[str, Any]) -> Plan
     check_format(table, FORMAT, place)
     written = Fields(table, KEYS, place).values | Fields(flags, KEYS, place).values
     given = Fields(_DEFAULTS | written, KEYS, place)
-    seed = given.whole("seed", 0) or 0
-    runs = given.whole("runs", 1, 10_000) or 1
+    seed = given.integer("seed", 0) or 0
+    runs = given.integer("runs", 1, 10_000) or 1
 
     def study(key: str, usual: Any, **effort: Any) -> Study:
         shared = {name: given.values[name] for name in ("dims", "max_evaluations")}
@@ -82,19 +82,19 @@ def load_plan(base: Recipe, file: Path | None, flags: Mapping[str, Any]) -> Plan
         return read_study(shared | own | effort, f"{place}, {key}", key, folder, None)
 
     training = study("problems", TRAINING, runs=runs, seed=seed)
-    testing = study("test_problems", TESTING, runs=given.whole("test_runs", 1), seed=seed + runs)
+    testing = study("test_problems", TESTING, runs=given.integer("test_runs", 1), seed=seed + runs)
     _check_problems(training, testing, place)
     varied = {key: written[key] for key in SPACE_KEYS if key in written}
     varied = varied or derive_space(base, training.tasks[0].card.dim)
     space = SearchSpace(base, varied, place, folder)
     space.check()
     anytime = given.flag("anytime")
-    return Plan(space, training, testing, anytime, given.whole("finalists", 1, 100) or 1)
+    return Plan(space, training, testing, anytime, given.integer("finalists", 1, 100) or 1)
 
 
 def _fitted(usual: list[dict[str, Any]], given: Fields) -> list[dict[str, Any]]:
     """Return the usual problems' entries, each with those of the given dimensions that it has."""
-    dims = given.wholes("dims", 1, MOST_DIMS)
+    dims = given.integers("dims", 1, MOST_DIMS)
     least = {name: definition.least_dim for name, definition in all_functions().items()}
     entries = [each | {"dims": [d for d in dims if d >= least[each["problem"]]]} for each in usual]
     return [entry for entry in entries if entry["dims"]]

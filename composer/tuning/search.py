@@ -9,7 +9,7 @@ from optuna.trial import create_trial
 
 from composer.errors import InputError, warn
 from composer.report.wording import counted
-from composer.studies.running.runner import Execution, doubt_about
+from composer.studies.running.runner import Execution, caution_about_unhashed
 from composer.tuning.journal import FILE_NAME, Journal, this_build
 from composer.tuning.plan import Plan
 from composer.tuning.scoring import candidate, score_picks
@@ -30,10 +30,10 @@ def search(
         journal.add(score_picks(plan, [{}], execution))
     done = len(journal.trials) - 1
     missing = max(trials - done, 0)
-    execution.narrator.say(f"{counted(missing, 'candidate')} to try, {done:,} already scored.")
+    execution.reporter.say(f"{counted(missing, 'candidate')} to try, {done:,} already scored.")
     axes = {axis.label: axis.distribution for axis in plan.space.axes}
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    with execution.narrator.counting(missing, "candidates") as advance:
+    with execution.reporter.counting(missing, "candidates") as advance:
         while (left := trials + 1 - len(journal.trials)) > 0 and time.monotonic() < deadline:
             # Optuna's study is made anew from the journal, so that resuming changes nothing.
             seed = (plan.training.seed * 1_000_003 + len(journal.trials)) % 2**32
@@ -68,6 +68,6 @@ def _open_journal(plan: Plan, folder: Path, execution: Execution) -> Journal:
             f"{journal.path}: it holds a search with another recipe, space, training problems, "
             "budget or score, and their scores cannot be mixed. Choose another --out."
         )
-    if journal.trials and (caution := doubt_about(cases)):
+    if journal.trials and (caution := caution_about_unhashed(cases)):
         warn(caution)
     return journal

@@ -40,7 +40,7 @@ def upgraded(old: Journal, identity: str, plan: Plan, execution: Execution) -> J
         kept = old.path.with_name(f"{old.path.stem}-{old.version}.json")
         if kept.exists():
             kept = kept.with_stem(f"{kept.stem}-{old.build[:8]}")
-        execution.narrator.say(
+        execution.reporter.say(
             f"Release {old.version} scored these candidates differently, or their choices have "
             f"been edited, so they are scored again. The old scores are kept in {kept}."
         )

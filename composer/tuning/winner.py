@@ -18,7 +18,6 @@ from composer.report.wording import counted, number
 from composer.studies.planning.model import Study
 from composer.tuning.journal import Journal
 from composer.tuning.plan import Plan
-from composer.tuning.shadowing import with_prefixes
 from composer.tuning.space import Picks
 
 FILE_NAME = "tuned.toml"
@@ -35,7 +34,7 @@ def write_winner(plan: Plan, journal: Journal, picks: Picks, folder: Path) -> Pa
     recipe = attrs.evolve(space.recipe(picks), description=description)
     head = {"format": FORMAT, "extends": space.base.name, "description": description}
     short = tomli_w.dumps(head | space.changes(picks))
-    text = with_prefixes(recipe).to_toml()
+    text = recipe.to_toml()
     with contextlib.suppress(InputError):
         if read_recipe(tomllib.loads(short), folder=folder).fingerprint() == recipe.fingerprint():
             text = short
@@ -61,8 +60,8 @@ def verdict(analysis: Analysis) -> str:
     Several problems are judged by the sign test on significant wins and losses, and one by its own
     test.
     """
-    start, tuned = analysis.standings
-    wins, losses, count = tuned.verdicts["win"], tuned.verdicts["loss"], len(analysis.contests)
+    start, tuned = analysis.by_recipe
+    wins, losses, count = tuned.verdicts["win"], tuned.verdicts["loss"], len(analysis.comparisons)
     p = stats.binomtest(wins, wins + losses).pvalue if wins + losses else math.nan
     clear = wins != losses and (count == 1 or p < analysis.outline.criteria.significance)
     word = "better" if wins > losses else "worse"

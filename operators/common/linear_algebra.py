@@ -6,7 +6,7 @@ from operators.core.marks import helper
 from operators.core.state import Reals
 
 # The most variables for which an operator keeps a full matrix.
-MOST_FULL = 200
+MAX_FULL_MATRIX_DIM = 200
 
 
 @helper

@@ -38,7 +38,7 @@ def keep_better(state: State, hopefuls: Picks, ties: bool = False) -> None:
 
 
 @helper
-def take_better(state: State) -> float:
+def move_to_better_trial(state: State) -> float:
     """Move the best active member to the best trial if that is better, and return its value."""
     member, values = extreme_active(state, 1.0), state.trial_values
     for t in range(len(values)):

@@ -28,7 +28,7 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from operators.common.linear_algebra import MOST_FULL, add, dot, scale
+from operators.common.linear_algebra import MAX_FULL_MATRIX_DIM, add, dot, scale
 from operators.core.marks import exact, helper
 from operators.core.maths import VERGE, bend, clamp, exp, log, unbend
 from operators.core.parameters import Memory, Range, Scratch
@@ -39,7 +39,7 @@ from operators.gaussian.surrogate import Estimates, Model, Screened
 
 
 def _matrix_rows(sizes: Mapping[str, Any]) -> int:
-    return sizes["dim"] if sizes["dim"] <= MOST_FULL else 1
+    return sizes["dim"] if sizes["dim"] <= MAX_FULL_MATRIX_DIM else 1
 
 
 class Scalars:
@@ -68,7 +68,7 @@ Arrays = tuple[Reals, ...]
 @helper
 def is_full(state: State) -> bool:
     """Whether C is a full matrix, and not only a diagonal."""
-    return state.dim <= MOST_FULL
+    return state.dim <= MAX_FULL_MATRIX_DIM
 
 
 @helper

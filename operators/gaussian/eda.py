@@ -9,7 +9,7 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from operators.common.linear_algebra import MOST_FULL, add, cholesky, dot, scale
+from operators.common.linear_algebra import MAX_FULL_MATRIX_DIM, add, cholesky, dot, scale
 from operators.common.starts import count_or_population
 from operators.core.marks import helper
 from operators.core.maths import clamp, log
@@ -19,7 +19,7 @@ from operators.declaring.declaration import operator
 
 
 def _group_size(sizes: Mapping[str, Any]) -> int:
-    return min(sizes["dim"], MOST_FULL)
+    return min(sizes["dim"], MAX_FULL_MATRIX_DIM)
 
 
 @operator(proposes=count_or_population, least=1)
@@ -46,8 +46,8 @@ def sample_fitted(
         state.propose(-1)
     weigh_by_rank(state, weights)
     order_variables(state, order)
-    for start in range(0, state.dim, MOST_FULL):
-        group = order[start : start + MOST_FULL]
+    for start in range(0, state.dim, MAX_FULL_MATRIX_DIM):
+        group = order[start : start + MAX_FULL_MATRIX_DIM]
         fit_normal(state, group, weights, widening, mean[: len(group)], factor, row[: len(group)])
         for t in range(first, state.trial_count):
             draw_conditionally(state, group, mean, factor, deviation, row, state.trials[t])

@@ -9,8 +9,8 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from operators.common.linear_algebra import MOST_FULL, combine, dot, scale
-from operators.common.selection import take_better
+from operators.common.linear_algebra import MAX_FULL_MATRIX_DIM, combine, dot, scale
+from operators.common.selection import move_to_better_trial
 from operators.core.marks import helper
 from operators.core.maths import clamp
 from operators.core.outcomes import RAW_CONSTRAINTS, RAW_FUN, pack_raw_member, raw_width
@@ -27,7 +27,7 @@ MOST_TRIES, MOST_ROUGH_TRIES = 10, 4
 
 
 def _directions(sizes: Mapping[str, Any]) -> int:
-    return sizes["dim"] if sizes["dim"] <= MOST_FULL else 0
+    return sizes["dim"] if sizes["dim"] <= MAX_FULL_MATRIX_DIM else 0
 
 
 def _limits(sizes: Mapping[str, Any]) -> int:
@@ -125,7 +125,7 @@ def follow_sqp(
     # those have been used the working set's multipliers.
     curvatures = multipliers = rows[5]
     probes = len(Z) * (1 + sqp.central) + bfgs.tests_roughness(sqp)
-    sqp.lowest = take_better(state)
+    sqp.lowest = move_to_better_trial(state)
     if sqp.stage == Stage.SEARCHING and state.evaluated:
         search_line(state, sqp, iterate, rows[0])
         gap = sqp.lowest - state.best_value

@@ -12,7 +12,7 @@ import math
 from enum import IntEnum
 from typing import Annotated
 
-from operators.common.selection import take_better
+from operators.common.selection import move_to_better_trial
 from operators.core.marks import helper
 from operators.core.parameters import Count, Memory, Range
 from operators.core.state import Integers, Reals, State, copy, extreme_active, rounded
@@ -210,7 +210,7 @@ def follow_sweep(
 ) -> None:
     """Note the trials of `probe_sweep` on their lines, and move the best member to any better."""
     values, combined = state.trial_values, len(state.trial_values) - sweep.lines
-    sweep.lowest = take_better(state)
+    sweep.lowest = move_to_better_trial(state)
     if sweep.stage == Stage.TESTING and len(values) == 3:
         sweep.stage = Stage.SWEEPING
         sweep.promised = 2.0 * sweep.value - values[0] - values[1]

@@ -27,7 +27,7 @@ def files(tmp_path):
     )
 
 
-@pytest.mark.parametrize("name", ["keep_better", "copy_members", "sample_uniform", "mutate_rand"])
+@pytest.mark.parametrize("name", ["keep_better", "copy_members", "sample_uniform", "repair"])
 def test_check_runs_the_users_operator_among_built_in_ones(command, tmp_path, name):
     (tmp_path / "good.py").write_text(PLUGIN.format(name=name, **HALVES))
     (tmp_path / "bad.py").write_text(PLUGIN.format(name=name, **SLIPS))

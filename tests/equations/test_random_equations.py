@@ -10,7 +10,7 @@ from support import EVALUATE, proposing, scatter
 
 from composer import InputError, load_recipe
 from composer.contract.cases import CASES
-from composer.contract.suite import check_case
+from composer.contract.checking import check_case
 from composer.equations import vocabulary
 from composer.report.pseudocode.algorithm import recipe_as_latex
 

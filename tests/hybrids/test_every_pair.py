@@ -8,8 +8,8 @@ from support import FAMILIES, RECIPES, VARIANTS, batches_of, bits, islands, refi
 
 import composer
 from composer.contract.cases import CASES
+from composer.contract.checking import check_case
 from composer.contract.influence import Influence
-from composer.contract.suite import check_case
 from composer.recipes.checks.validation import warnings_of
 from composer.recipes.loading import read_recipe
 

@@ -10,7 +10,7 @@ from support import COPY, EVALUATE, KEEP_BETTER, batches_of, bits, bowl, islands
 import composer
 from composer import Column, InputError, State, operator
 from composer.contract.cases import CASES
-from composer.contract.suite import check_case
+from composer.contract.checking import check_case
 from composer.recipes.loading import read_recipe
 from composer.tuning.derived import derive_space
 

@@ -8,7 +8,7 @@ from support import EVALUATE, RECIPES
 
 from composer import InputError, load_recipe
 from composer.contract.cases import CASES
-from composer.contract.suite import check_case
+from composer.contract.checking import check_case
 from composer.plugins import all_operators
 from composer.recipes.binding import TURNS
 from composer.recipes.composition.layers import LAYER_KEYS

@@ -23,7 +23,7 @@ def test_one_problem_leads_with_the_best_recipe_and_says_who_beats_the_reference
 def test_several_problems_give_mean_ranks_and_wins_ties_and_losses(store_of):
     won, tied, lost = {"a": HIGH, "b": LOW}, {"a": LOW, "b": LOW}, {"a": LOW, "b": HIGH}
     analysis = analyse(store_of({"p": won, "q": won, "r": tied, "s": lost}))
-    assert [each.mean_rank for each in analysis.standings] == [1.625, 1.375]
+    assert [each.mean_rank for each in analysis.by_recipe] == [1.625, 1.375]
     assert "b has the best mean rank" in findings(analysis)[0]
     assert "wins on 2 problems, ties on 1 and loses on 1" in findings(analysis)[-1]
 
@@ -73,7 +73,7 @@ def test_what_could_mislead_a_reader_gets_a_caution(store_of, samples, options, 
 
 def test_an_unfinished_study_shows_only_the_problems_that_every_recipe_has_run(store_of):
     analysis = analyse(store_of({"p": {"a": LOW, "b": HIGH}, "q": {"a": LOW, "b": []}}))
-    assert [comparison.problem.label for comparison in analysis.contests] == ["p"]
+    assert [comparison.problem.label for comparison in analysis.comparisons] == ["p"]
     assert "30 of 40 runs are done" in cautions(analysis)[0]
 
 

@@ -78,7 +78,7 @@ def test_a_narrow_terminal_drops_columns_and_cuts_no_number(awkward):
 
 
 def test_an_error_of_zero_is_drawn_on_a_labelled_floor(store_of):
-    [comparison] = analyse(store_of({"p": {"a": np.zeros(5), "b": VALUES}})).contests
+    [comparison] = analyse(store_of({"p": {"a": np.zeros(5), "b": VALUES}})).comparisons
     convergence = performance.draw_comparison(comparison, CRITERIA).axes[0]
     assert convergence.lines[0].get_ydata()[-1] == -12
     assert convergence.get_yticklabels()[0].get_text() == "≤10⁻¹²"
@@ -89,7 +89,7 @@ def test_an_error_of_zero_is_drawn_on_a_labelled_floor(store_of):
 def test_a_curve_ends_where_its_recipe_stopped(store_of):
     [comparison] = analyse(
         store_of({"p": {"a": VALUES, "b": VALUES}}, spent={"b": 10_000})
-    ).contests
+    ).comparisons
     lines = performance.draw_comparison(comparison, CRITERIA).axes[0].lines
     assert [line.get_xdata()[-1] for line in lines] == [2, 4]
 

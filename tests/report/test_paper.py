@@ -38,7 +38,7 @@ def test_a_mean_that_leaves_runs_out_is_never_the_best(store_of):
     analysis = analyse(store_of({"p": {"a": LOW + 100, "b": [*LOW[:9], np.inf]}}, rank_by="mean"))
     [[_, whole, partial], _] = paper.mean_tables(analysis)[0].rows
     assert whole.bold and not partial.bold and "(90%)" in partial.suffix
-    assert [cell.rank for cell in analysis.contests[0].cells] == [1, 2]
+    assert [cell.rank for cell in analysis.comparisons[0].cells] == [1, 2]
 
 
 @pytest.mark.parametrize("differences", [[1, -2, 3, 4, 5, 6, 7, 8], [1, 1, -1, 2, 2, 0, 3, -3, 5]])

@@ -13,7 +13,7 @@ from composer.engine.steps import columns, control
 from composer.engine.steps import executor as codes
 from composer.equations.machine import FIND_LEADERS, NOTE_TRIALS, follow_equation
 from composer.recipes.binding import operator_of
-from composer.recipes.formula import LEDGER, Formula, array_name
+from composer.recipes.formula import LEADER_TABLE, Formula, array_name
 from composer.recipes.steps import Step
 from composer.recipes.values import ColumnName, Drawn, Schedule, Values
 from operators.core.layout import WORD
@@ -138,7 +138,7 @@ class Caller:
         Whatever the engine keeps of earlier values is brought up to date here, and nowhere else.
         """
         if parameters := self.needs.arrays.leaders:
-            [ledger] = (self._argument(p, {}, step) for p in parameters if p.name == LEDGER)
+            [ledger] = (self._argument(p, {}, step) for p in parameters if p.name == LEADER_TABLE)
             level = self.population.memory("", "leaders' level", Memory(1, shared=True), {})
             self.call(control.drop_leaders, step, ledger, level, least=codes.KEEP_FLAG)
 

@@ -13,7 +13,7 @@ from composer.equations import leaders, machine
 from composer.equations import vocabulary as vocab
 from composer.equations.fusing import Instruction, fused
 from composer.equations.graph import Node, reached
-from composer.recipes.formula import LEADERS, LEDGER, Formula
+from composer.recipes.formula import LEADER_TABLE, LEADERS, Formula
 from operators.core.layout import LANES, padded
 
 # A block's register holds about this many numbers, so that a handful fit the fastest cache.
@@ -93,7 +93,7 @@ class Layout:
         first, size = self.write_instructions(), op.INSTRUCTION_WORDS
         rows = [(*head, first + a * size, first + b * size) for *head, a, b in self.actions]
         actions, subjects = self.arena.table(rows, 4), self.arena.reserve(3, self.most_subjects)
-        memory = (self.arrays.get(f"memory {name}", Span(0, 0)) for name in (LEADERS, LEDGER))
+        memory = (self.arrays.get(f"memory {name}", Span(0, 0)) for name in (LEADERS, LEADER_TABLE))
         return [actions, self.facts, subjects, self.block, self.arrays["tests"], ranks, *memory]
 
     def prepare(self, formula: Formula) -> Span:
@@ -127,9 +127,9 @@ class Layout:
 
     def find_leaders(self) -> None:
         """Name the leaders' arrays for the graph, and add the action that updates them."""
-        table = self.arrays[f"memory {LEDGER}"]
+        table = self.arrays[f"memory {LEADER_TABLE}"]
         for name, row in (("values", leaders.VALUES), ("rows", leaders.ROWS)):
-            self.arrays[f"leaders' {name}"] = Span(table.offset + row * table.pitch, table.third)
+            self.arrays[f"leaders' {name}"] = Span(table.offset + row * table.pitch, table.width)
         self.arrays["leaders"] = self.arrays[f"memory {LEADERS}"]
         self.act(machine.FIND_LEADERS)
 

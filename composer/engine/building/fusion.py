@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 
 from composer.recipes.binding import operator_of
-from composer.recipes.checks.flow import Needs
+from composer.recipes.checks.needs import Needs
 from composer.recipes.steps import Step
 from composer.recipes.values import ColumnName, Drawn
 from operators import fused  # noqa: F401  (they register themselves)
@@ -13,7 +13,7 @@ from operators.declaring.declaration import FUSED_OPERATORS, Operator
 
 def fusion_of(steps: Sequence[Step], needs: Needs) -> tuple[Operator, Sequence[Step]] | None:
     """The fused operator that begins at the first of these steps, if any, and those it covers."""
-    if id(steps[0]) not in needs.openers or needs.arrays.of_trials:
+    if id(steps[0]) not in needs.none_pending or needs.arrays.of_trials:
         return None
     longest = max(map(len, FUSED_OPERATORS))
     calls = itertools.takewhile(lambda step: step.kind == "op", steps[:longest])

@@ -23,7 +23,7 @@ class Program:
         self.storage = Storage(self.arena, shape, sizes)
         code = Assembly(self.arena)
         draft = calls.Draft(code, self.storage, Values(recipe.params, shape.dim))
-        needs = analyse(recipe, shape.dim, sizes.left_out)
+        needs = analyse(recipe, shape.dim, sizes.excluded)
         writer(draft, Population(self.storage, needs, None)).whole_run()
 
         self.calls = code.calls

@@ -10,7 +10,7 @@ from composer.engine.building.decoder import Decoder
 from composer.engine.specification import Shape
 from composer.engine.steps.executor import HISTORY_ROWS
 from composer.recipes.checks.arrays import shape_of
-from composer.recipes.checks.flow import Needs
+from composer.recipes.checks.needs import Needs
 from composer.recipes.steps import Step
 from operators.core import layout
 from operators.core.layout import FIELDS, FROM_POINT, FROM_VALUE, NO_COLUMN, Carried
@@ -29,7 +29,7 @@ class Sizes(NamedTuple):
     """The number of points in `x0`."""
     cached: int = 0
     """The most points that the evaluation cache holds."""
-    left_out: frozenset[str] = frozenset()
+    excluded: frozenset[str] = frozenset()
     """The addresses of the steps that are for other runs."""
 
 

@@ -13,7 +13,7 @@ from composer.engine.building.calls import Caller
 from composer.engine.building.storage import Archipelago, Population
 from composer.engine.steps import islands, local_search
 from composer.recipes.binding import Migration, lead_of, migration_of, search_of, turns_of
-from composer.recipes.populations import founders_of
+from composer.recipes.populations import founding_islands
 from composer.recipes.steps import Step, in_sequence
 from operators.core.outcomes import packed_width
 
@@ -77,7 +77,7 @@ def archipelago_of(host: Host, step: Step) -> Archipelago:
     population, storage = host.population, host.population.storage
     [parameter] = islands.is_unstarted.parameters
     rounds = population.memory(step.address, "rounds", parameter.declared, {})
-    forms_host = founders_of(host.phase) is step
+    forms_host = founding_islands(host.phase) is step
     copies = None
     alone = list(in_sequence(population.needs.population.children)) == [step]
     if forms_host and (population.address or not alone):

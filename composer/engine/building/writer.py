@@ -9,7 +9,7 @@ from composer.engine.building import subpopulations
 from composer.engine.steps import control
 from composer.engine.steps import executor as codes
 from composer.recipes import binding
-from composer.recipes.populations import founders_of
+from composer.recipes.populations import founding_islands
 from composer.recipes.steps import Step
 
 # The address of the evaluation that follows a noisy search. Checkpoints hold this string.
@@ -43,7 +43,7 @@ class Writer(subpopulations.Host):
         return self.code.emit(codes.NEXT, 0, count)
 
     def begin(self, restarting: bool = False) -> None:
-        if founders := founders_of(self.phase):
+        if founders := founding_islands(self.phase):
             self.code.emit(codes.BEGIN, 0, 0, restarting)
             subpopulations.start_islands(self, self.archipelago(founders))
         else:
@@ -174,7 +174,9 @@ class Writer(subpopulations.Host):
         code, (begin, end), outer_phase = self.code, self.schedules.window, self.phase
         sums = [0.0, *itertools.accumulate(binding.shares_of(step, self.values))]
         edges = [begin + (end - begin) * part / sums[-1] for part in sums]
-        least = code.arena.constants(binding.least_of(each, self.values) for each in step.children)
+        least = code.arena.constants(
+            binding.min_evaluations_of(each, self.values) for each in step.children
+        )
         current = self.step_memory(step, "phase", 2)
         outer_memory, self.current_phase = self.current_phase, current
         self.call(control.enter_phase, step, code.arena.constants(edges), least, current)

@@ -26,7 +26,7 @@ from composer.engine.specification import Specification
 from composer.errors import InputError
 from composer.plugins import preferring_built_in
 from composer.recipes.loading import read_recipe
-from composer.recipes.model import Recipe, users_operators
+from composer.recipes.model import Recipe, stored_table, users_operators
 from composer.version import VERSION
 
 FORMAT = 3
@@ -42,7 +42,7 @@ def settings_of(run: Run) -> dict[str, Any]:
     spec, space, constraints = run.spec, run.space, run.spec.constraints
     return {
         "name": run.recipe.name,
-        "recipe": run.recipe.to_dict(),
+        "recipe": stored_table(run.recipe),
         "users_operators": [operator.name.lower() for operator in users_operators(run.recipe)],
         "bounds": np.column_stack([space.low, space.high]).tolist(),
         "integrality": None if space.is_integer is None else space.is_integer.tolist(),

@@ -21,8 +21,8 @@ from composer.engine.steps import executor as codes
 from composer.engine.steps.executor import NO_LIMIT, Signal, execute
 from composer.machine import check_memory
 from composer.recipes.checks.validation import own_limit
-from composer.recipes.model import Recipe, remembered, users_operators
-from composer.recipes.populations import left_out_of
+from composer.recipes.model import Recipe, cached_on, users_operators
+from composer.recipes.populations import excluded_addresses
 from operators.compiler.entries import enter
 from operators.compiler.lowering.clock import CLOCK
 from operators.core.layout import POPULATION_WORDS
@@ -46,8 +46,8 @@ class CompiledObjective(Protocol):
 def check_size(recipe: Recipe, dim: int) -> None:
     """Refuse a run that cannot fit, before anything of its size is made."""
     if dim >= _MANY_VARIABLES:
-        left_out = left_out_of(recipe, Shape(dim).conditions(math.inf))
-        _fitting_program(recipe, Shape(dim), Sizes(left_out=left_out), Writer)
+        excluded = excluded_addresses(recipe, Shape(dim).conditions(math.inf))
+        _fitting_program(recipe, Shape(dim), Sizes(excluded=excluded), Writer)
 
 
 def _fitting_program(recipe: Recipe, shape: Shape, sizes: Sizes, writer: type[Writer]) -> Program:
@@ -98,11 +98,11 @@ class Run:
         """Replace the program and the state by those of a run of `spec` that has not begun."""
         self.spec, self.space = spec, spec.space
         recipe, shape, budget = self.recipe, spec.shape, self.limits.max_evaluations
-        left_out = left_out_of(recipe, shape.conditions(budget or math.inf))
-        sizes = Sizes(len(self.x0), min(self.cache, budget or self.cache), left_out)
+        excluded = excluded_addresses(recipe, shape.conditions(budget or math.inf))
+        sizes = Sizes(len(self.x0), min(self.cache, budget or self.cache), excluded)
         revisions = (operator.revision for operator in users_operators(recipe))
         key = (shape, sizes, self.problem, self.checked, self.writer, *revisions)
-        self.program = remembered(recipe, key, lambda: self._link(shape, sizes))
+        self.program = cached_on(recipe, key, lambda: self._link(shape, sizes))
         self.entry = execute.entry(self.checked)
         state = self.state = self.program.arena.new_state()
         self.trial_status = state.trial_status  # Python is slow to make that view each time.

@@ -8,7 +8,7 @@ import attrs
 
 from composer.errors import InputError, suggest
 from composer.recipes.binding import operator_of
-from composer.recipes.formula import LEADERS, LEDGER
+from composer.recipes.formula import LEADER_TABLE, LEADERS
 from composer.recipes.steps import Step
 from composer.recipes.values import ColumnName
 from operators.core.parameters import Column, Memory, Position, TrialColumn, measure
@@ -66,7 +66,7 @@ def declared_arrays(calls: list[Step], bound: Bound, sizes: Mapping[str, int]) -
             if isinstance(value, ColumnName):
                 _check_column_exists(value.name, columns, step)
     parameters = (parameter for step in calls for parameter in operator_of(step).parameters)
-    leaders = {p.name: p for p in parameters if p.name in (LEADERS, LEDGER)}
+    leaders = {p.name: p for p in parameters if p.name in (LEADERS, LEADER_TABLE)}
     of_trials, positions = columns_of(calls, TrialColumn), columns_of(calls, Position)
     return Arrays(columns, of_trials, positions, tuple(leaders.values()), words)
 

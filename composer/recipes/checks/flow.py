@@ -15,7 +15,7 @@ from composer.recipes.checks.needs import Needs
 from composer.recipes.checks.trials import Trials, TrialTracker
 from composer.recipes.model import Recipe
 from composer.recipes.parsing.steps import MAX_STEPS, too_many_steps
-from composer.recipes.populations import founders_of, outline
+from composer.recipes.populations import founding_islands, outline
 from composer.recipes.run_conditions import without_excluded
 from composer.recipes.steps import Step, of_kind, own_steps, walk
 from composer.recipes.values import ColumnName, Drawn, Values
@@ -54,7 +54,7 @@ class _Flow:
         sizes = {id(step): self.size_of(step, limit) for step in starts}
         most = max(*sizes.values(), *(n for step in calls for n in self.sizes_set_by(step)), 1)
         self.needs = Needs(population, steps, self.bound, self.inner, sizes, most, fewest=most)
-        self.needs.openers.update(self.bound)  # Until a pending trial reaches one.
+        self.needs.none_pending.update(self.bound)  # Until a pending trial reaches one.
         self.tracker = TrialTracker(self.needs, values.dim, columns_of(calls, Position))
         self.subset_depth = self.phases_depth = 0
         self.phase: Step | None = None
@@ -87,7 +87,7 @@ class _Flow:
 
     def size_of(self, step: Step, limit: float) -> int:
         """Return the number of members that a population or a phase starts with."""
-        if founders := founders_of(step):
+        if founders := founding_islands(step):
             return sum(self.inner[id(island)].members for island in founders.children)
         return int(min(binding.population_of(step, self.values), limit))
 
@@ -98,7 +98,7 @@ class _Flow:
 
     def start(self, phase: Step) -> Trials:
         """Follow a fresh start: of the population, of a phase, or after a restart."""
-        place, founders = phase.place, founders_of(phase)
+        place, founders = phase.place, founding_islands(phase)
         self.refuse_nested_start(f"{place}: cannot start afresh")
         if phase is not self.phase:
             self.phase, self.neediest = phase, None
@@ -166,7 +166,7 @@ class _Flow:
             self.phases_depth += 1
             binding.weights_of(step, self.values)
             for branch in step.children:
-                binding.least_of(branch, self.values)
+                binding.min_evaluations_of(branch, self.values)
         end = Trials()
         for branch in step.children:
             if branch.start:
@@ -246,7 +246,7 @@ class _Flow:
             raise InputError(f"{what} needs members, and there are none yet. Put keep_best first.")
         if Effect.REARRANGES in operator.effects and self.subset_depth:
             raise InputError(f"{what} rearranges all members. Move it out of {_SUBSETS}.")
-        if Effect.REARRANGES in operator.effects and self.phase and founders_of(self.phase):
+        if Effect.REARRANGES in operator.effects and self.phase and founding_islands(self.phase):
             raise InputError(
                 f"{what} rearranges all members, and here they belong to islands. Move it into "
                 "an island, or select with keep_better."

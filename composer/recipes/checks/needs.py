@@ -33,7 +33,7 @@ class Needs:
     """Each `evaluate` that a particle's move could reach, with the steps that make those moves."""
     unclipped: set[int] = attrs.Factory(set)
     """The moves that must leave their trials to another repair rule than clipping."""
-    openers: set[int] = attrs.Factory(set)
+    none_pending: set[int] = attrs.Factory(set)
     """The calls at which no trial is ever pending."""
     varied: set[int] = attrs.Factory(set)
     """The calls at which a pending trial may differ from its parent."""

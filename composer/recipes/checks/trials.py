@@ -66,7 +66,7 @@ class TrialTracker:
         if trials.varied:
             self.needs.varied.add(id(step))
         if trials.pending:
-            self.needs.openers.discard(id(step))
+            self.needs.none_pending.discard(id(step))
         # The operator of `evaluate` is `repair` too.
         if step.operator is repair and self.needs.bound[id(step)]["bounds"] != Rule.CLIP:
             self.needs.unclipped |= trials.moves

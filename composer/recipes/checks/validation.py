@@ -7,9 +7,9 @@ from composer.machine import check_memory
 from composer.recipes.checks.dead_parts import dead_parts
 from composer.recipes.checks.flow import analyse
 from composer.recipes.checks.needs import Needs
-from composer.recipes.model import Recipe, remembered
-from composer.recipes.populations import left_out_of
-from composer.recipes.run_conditions import Occasion
+from composer.recipes.model import Recipe, cached_on
+from composer.recipes.populations import excluded_addresses
+from composer.recipes.run_conditions import RunConditions
 from composer.recipes.values import Values
 from operators.core.parameters import Range
 
@@ -49,18 +49,18 @@ def warnings_of(recipe: Recipe) -> tuple[str, ...]:
         found = dict.fromkeys((*recipe.remarks, *dead))
         return tuple(_prefixed(recipe, message) for message in found)
 
-    return remembered(recipe, "warnings", find)
+    return cached_on(recipe, "warnings", find)
 
 
 def _needs(recipe: Recipe) -> Needs:
-    return remembered(recipe, "needs", lambda: _check(recipe))
+    return cached_on(recipe, "needs", lambda: _check(recipe))
 
 
 def _check(recipe: Recipe) -> Needs:
     """Follow the recipe as a run with the usual number of variables would, and return its needs."""
     try:
         own_limit(recipe, _USUAL_DIM)
-        left_out_of(recipe, Occasion(_USUAL_DIM))
+        excluded_addresses(recipe, RunConditions(_USUAL_DIM))
         needs = analyse(recipe, _USUAL_DIM)
     except InputError as error:
         raise InputError(_prefixed(recipe, str(error))) from error.__cause__

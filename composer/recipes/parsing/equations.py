@@ -89,7 +89,7 @@ def with_declarations(step: Step, starts: Mapping[str, Any], is_own: bool) -> St
     known = {name.lower(): f"{kind} {name}" for kind, name, _ in declarations_of(step)}
     open_names = spellings(name for name, value in settings.items() if name == value)
     names = {*known, *open_names, *(step.equation.assigned if is_own else ())}
-    names |= {words.parted(name)[0] for name in names}
+    names |= {words.split_name(name)[0] for name in names}
     for key, start in starts.items():
         if (name := key.partition(" ")[2].lower()) in names:
             settings.pop(known.get(name, ""), None)

@@ -38,7 +38,7 @@ class Effect:
 
 def rank_effects(analysis: Analysis) -> list[Effect]:
     """Return the removals' effects, the most harmful first; none if the study is no ablation."""
-    ablated = (each for each in analysis.standings if each.recipe.change)
+    ablated = (each for each in analysis.by_recipe if each.recipe.change)
     effects = [_effect_of(each, analysis.reference) for each in ablated]
     return sorted(effects, key=lambda e: (-e.harm, -e.results.mean_rank, -e.results.speed_ratio))
 

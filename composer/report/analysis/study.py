@@ -30,7 +30,7 @@ class Analysis:
     """The results of a whole study, on the problems where every recipe has at least one run."""
 
     outline: Outline
-    contests: tuple[Comparison, ...]
+    comparisons: tuple[Comparison, ...]
     grid: Floats
     """The counts of evaluations at which the targets reached are counted, on all problems."""
     runs_done: int
@@ -38,22 +38,22 @@ class Analysis:
     """The analysis of the study's own ablation, if that has run."""
 
     @functools.cached_property
-    def standings(self) -> tuple[RecipeResults, ...]:
+    def by_recipe(self) -> tuple[RecipeResults, ...]:
         """The cells of `comparisons`, grouped by recipe."""
-        columns = zip(*(each.cells for each in self.contests), strict=True)
+        columns = zip(*(each.cells for each in self.comparisons), strict=True)
         return tuple(map(RecipeResults, self.outline.recipes, columns))
 
     @functools.cached_property
     def rankings(self) -> list[Ranking]:
-        return rankings(self.outline, self.contests)
+        return rankings(self.outline, self.comparisons)
 
     @functools.cached_property
     def signed_ranks(self) -> list[SignedRanks]:
-        return signed_ranks(self.outline, self.contests)
+        return signed_ranks(self.outline, self.comparisons)
 
     @functools.cached_property
     def factorial_terms(self) -> list[Term]:
-        return factorial_terms(self.outline, self.contests)
+        return factorial_terms(self.outline, self.comparisons)
 
     @property
     def runs_planned(self) -> int:
@@ -62,17 +62,17 @@ class Analysis:
 
     @property
     def all_failed(self) -> bool:
-        return not any(c.sample.evaluations.size for each in self.standings for c in each.cells)
+        return not any(c.sample.evaluations.size for each in self.by_recipe for c in each.cells)
 
     @property
     def best_first(self) -> list[RecipeResults]:
         """The recipes' results in order of mean rank, with ties broken by A12."""
         ranks = self.rankings[0].mean_ranks
-        return sorted(self.standings, key=lambda each: (ranks[each.label], -each.mean_a12))
+        return sorted(self.by_recipe, key=lambda each: (ranks[each.label], -each.mean_a12))
 
     @property
     def reference(self) -> RecipeResults:
-        return self.standings[_reference_of(self.outline)]
+        return self.by_recipe[_reference_of(self.outline)]
 
 
 def _reference_of(outline: Outline) -> int:
@@ -205,7 +205,7 @@ def summary_rows(analysis: Analysis) -> list[Row]:
     outline = analysis.outline
     settings = setting_columns(outline)
     rows: list[Row] = []
-    for comparison in analysis.contests:
+    for comparison in analysis.comparisons:
         problem = comparison.problem
         rows += [_cell_row(outline, problem, c) | settings[c.label] for c in comparison.cells]
         for label, quote in comparison.quotes.items():

@@ -49,6 +49,6 @@ def diversity_rows(analysis: Analysis) -> Iterator[Row]:
 
 def _cells(analysis: Analysis) -> Iterator[tuple[Cell, Row]]:
     """Yield each cell with the columns that identify it."""
-    for comparison in analysis.contests:
+    for comparison in analysis.comparisons:
         for cell in comparison.cells:
             yield cell, case_columns(cell.label, comparison.problem)

@@ -30,7 +30,7 @@ GROWTH = 1.1
 BUILT_IN_SIDE, USER_SIDE = 241, 61
 
 
-class Film:
+class Animation:
     """The picture of `run --plot`: it records frames during a run, and is drawn afterwards.
 
     With two variables it shows the population, as panels or as a GIF. With any other number it

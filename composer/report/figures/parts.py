@@ -50,7 +50,7 @@ class Surface(NamedTuple):
 def sensitivity_plots(analysis: Analysis) -> list[Plot]:
     """Return a plot of the results against the parameters, for each grid of the study."""
     grids: dict[str, list[RecipeResults]] = {}
-    for each in analysis.standings:
+    for each in analysis.by_recipe:
         if each.recipe.grid:
             grids.setdefault(each.recipe.grid, []).append(each)
     plots: list[Plot] = []
@@ -68,7 +68,7 @@ def sensitivity_plots(analysis: Analysis) -> list[Plot]:
 def _surface(analysis: Analysis, recipes: list[RecipeResults]) -> Surface:
     """Return a grid's mean ranks over several problems, or its medians on a single problem."""
     settings = [{k: str(v) for k, v in each.recipe.settings.items()} for each in recipes]
-    comparisons = analysis.contests
+    comparisons = analysis.comparisons
     if len(comparisons) > 1:
         labels = [each.label for each in recipes]
         ranks = mean_ranks(comparisons, analysis.outline.criteria.rank_by, labels)
@@ -180,7 +180,7 @@ def draw_effects(terms: Sequence[Term]) -> Figure:
 
 def diversity_plot(analysis: Analysis) -> Plot | None:
     """Return the plot of the population's diversity; None if no run was traced."""
-    shown = [analysis.reference] if analysis.outline.factors else analysis.standings
+    shown = [analysis.reference] if analysis.outline.factors else analysis.by_recipe
     found = [(k, each.label, diversity_of(each.cells)) for k, each in enumerate(shown)]
     curves = [(k, label, curve) for k, label, curve in found if curve is not None]
     caption = (

@@ -25,7 +25,7 @@ MOST_BANDS = 6
 def comparison_plots(analysis: Analysis) -> list[Plot]:
     """Return a plot of convergence and final values for each problem, numbered to be unique."""
     plots = []
-    for position, each in enumerate(analysis.contests, 1):
+    for position, each in enumerate(analysis.comparisons, 1):
         name = f"{position:02}-{drawing.file_name(each.problem.title)}"
         draw = partial(draw_comparison, each, analysis.outline.criteria)
         plots.append(Plot(name, draw, f"Convergence curves and box plots on {each.problem.title}"))
@@ -38,7 +38,7 @@ def ecdf_plot(analysis: Analysis) -> Plot:
         "The share of 51 target errors, from 100 down to 1e-8, that runs have reached, over all "
         "problems."
     )
-    if any(each.problem.minimum is None for each in analysis.contests):
+    if any(each.problem.minimum is None for each in analysis.comparisons):
         caption += " Where the minimum is unknown, the best value in the study stands for it."
     return Plot("ecdf", partial(draw_ecdf, analysis), caption)
 
@@ -61,14 +61,14 @@ def draw_comparison(comparison: Comparison, criteria: Criteria) -> Figure:
 
 
 def draw_ecdf(analysis: Analysis) -> Figure:
-    ranking = sorted(analysis.standings, key=lambda each: -each.targets_reached[-1])
+    ranking = sorted(analysis.by_recipe, key=lambda each: -each.targets_reached[-1])
     labels = [wrapped(each.label) for each in ranking]
     figure = figure_for(labels)
     axes = figure.subplots()
     axis = analysis.outline.criteria.x_axis
     counts = _counts(analysis.grid, axis)
     for each in ranking:
-        style = line_style(analysis.standings.index(each))
+        style = line_style(analysis.by_recipe.index(each))
         axes.plot(counts, each.targets_reached, drawstyle="steps-post", clip_on=False, **style)
     axes.set(ylim=(0, 1), ylabel="targets reached", title="Runtime ECDF")
     axes.yaxis.set_major_formatter(PercentFormatter(1))

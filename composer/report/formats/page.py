@@ -27,7 +27,7 @@ def to_html(analysis: Analysis, sections: list[Section]) -> str:
     )
     environment.filters.update(embedded=_embed, counted=counted)
     environment.tests.update(plot=lambda item: isinstance(item, Plot))
-    comparisons = analysis.contests
+    comparisons = analysis.comparisons
     plots = performance.comparison_plots(analysis)
     tables = map(overview.comparison_table, comparisons)
     return environment.get_template("page.html").render(

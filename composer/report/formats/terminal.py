@@ -25,17 +25,17 @@ UNLIMITED_WIDTH = 10_000
 
 def print_analysis(analysis: Analysis, console: Console) -> None:
     """Print the tables and then the findings, so that the findings stay on the screen."""
-    several = len(analysis.contests) > 1
-    is_short = len(analysis.contests) * (len(analysis.standings) + 3) <= MOST_DETAILED_ROWS
+    several = len(analysis.comparisons) > 1
+    is_short = len(analysis.comparisons) * (len(analysis.by_recipe) + 3) <= MOST_DETAILED_ROWS
     if (is_short or not several) and not analysis.outline.factors:
-        for comparison in analysis.contests:
+        for comparison in analysis.comparisons:
             print_table(comparison_table(comparison), console)
     if effects := effect_table(analysis):
         print_table(effects, console)
     elif several:
         print_table(ranking_table(analysis, analysis.rankings[0]), console)
     threshold = number(analysis.outline.criteria.success_threshold)
-    if any(comparison.problem.minimum is not None for comparison in analysis.contests):
+    if any(comparison.problem.minimum is not None for comparison in analysis.comparisons):
         console.print(Text(f"A success is an error of at most {threshold}.\n", style="dim"))
     print_sentences(findings(analysis), console)
     for caution in cautions(analysis):

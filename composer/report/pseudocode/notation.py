@@ -263,7 +263,7 @@ class Notation:
     def name(self, name: str) -> str:
         """Write a name of an equation, such as `x_best`, `low` or a parameter."""
         lower = name.lower()
-        base, ending = ("x", "trial") if lower == "trial" else words.parted(lower)
+        base, ending = ("x", "trial") if lower == "trial" else words.split_name(lower)
         if lower in self.columns:
             base, ending = lower, ""
         if lower in _BOUNDS:
@@ -312,7 +312,7 @@ class Notation:
         given = list(map(self.tex, tree.args))
         given += [rf"\text{{{word.arg} }} {self.tex(word.value)}" for word in tree.keywords]
         inner = r",\allowbreak ".join(given)
-        base, ending = words.parted(lower)
+        base, ending = words.split_name(lower)
         if lower in _DRAWS:
             return self.draw(lower, given, with_defaults=not tree.keywords), _ATOM
         if lower in _DELIMITERS:

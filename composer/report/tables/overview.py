@@ -49,7 +49,7 @@ def ranking_table(analysis: Analysis, ranking: Ranking) -> Table:
     """
     reference = analysis.reference.label
     is_overall = ranking is analysis.rankings[0]
-    totals = {each.label: _totals(each) for each in analysis.standings}
+    totals = {each.label: _totals(each) for each in analysis.by_recipe}
     tests = ranking.against(reference) if ranking.p is not None else {}
     records: list[Record] = []
     for label, rank in ranking.mean_ranks.items():
@@ -65,7 +65,7 @@ def ranking_table(analysis: Analysis, ranking: Ranking) -> Table:
     if not is_overall:
         title = f"Ranks on the {counted(ranking.problems, 'problem')} with quoted results"
     table = from_records(title, records)
-    return table if any(each.failures for each in analysis.standings) else table.without({"failed"})
+    return table if any(each.failures for each in analysis.by_recipe) else table.without({"failed"})
 
 
 def _totals(results: RecipeResults) -> dict[str, str]:
@@ -87,10 +87,10 @@ def median_table(analysis: Analysis) -> Table:
     """Tabulate the medians, with a row for each problem and a column for each recipe."""
     rows = tuple(
         (Entry(each.problem.title), *(_marked_median(cell, each) for cell in each.cells))
-        for each in analysis.contests
+        for each in analysis.comparisons
     )
-    title = "Median " + measures(analysis.contests)
-    if len(analysis.standings) > 1:
+    title = "Median " + measures(analysis.comparisons)
+    if len(analysis.by_recipe) > 1:
         title += f": better (+), no different (=) or worse (-) than {analysis.reference.label}"
     return Table(title, ("problem", *analysis.outline.labels), rows)
 

@@ -20,7 +20,7 @@ FEWEST_TO_TEST = 6
 def _groups(analysis: Analysis) -> dict[str, list[Comparison]]:
     """Group the problems: each suite in each dimension, and all the other problems."""
     groups: dict[str, list[Comparison]] = {}
-    for comparison in analysis.contests:
+    for comparison in analysis.comparisons:
         groups.setdefault(comparison.problem.group, []).append(comparison)
     return groups
 
@@ -58,7 +58,7 @@ def _mean_title(analysis: Analysis, group: str, comparisons: list[Comparison]) -
     prefix = f"{group}: mean" if group else "Mean"
     measure = measures(comparisons)
     title = f"{prefix} {measure} ± deviation over {runs} runs of up to {spent} evaluations."
-    if len(analysis.standings) > 1:
+    if len(analysis.by_recipe) > 1:
         title += (
             " The best mean is in bold. By a rank-sum test, a recipe's runs are better (+), not "
             f"clearly different (=) or worse ({MARKS['loss']}) than those of "

@@ -83,7 +83,7 @@ def _share(share: float) -> str:
 def stage_table(analysis: Analysis) -> Table | None:
     """Tabulate each stage's share of the work. A factorial ablation shows only the whole recipe."""
     records: list[Record] = []
-    for results in [analysis.reference] if analysis.outline.factors else analysis.standings:
+    for results in [analysis.reference] if analysis.outline.factors else analysis.by_recipe:
         totals = stage_totals(results.cells)
         sums = np.sum(list(totals.values()), axis=0)
         for position, (stage, own) in enumerate(totals.items()):

@@ -25,7 +25,7 @@ def cautions(analysis: Analysis) -> list[str]:
 
 
 def _infeasible(analysis: Analysis) -> str | None:
-    counts = {r.label: sum(c.sample.infeasible_runs for c in r.cells) for r in analysis.standings}
+    counts = {r.label: sum(c.sample.infeasible_runs for c in r.cells) for r in analysis.by_recipe}
     if not (labels := [label for label, count in counts.items() if count]):
         return None
     return (
@@ -48,7 +48,7 @@ def _quoted(analysis: Analysis) -> str | None:
 def _unfinished(analysis: Analysis) -> str | None:
     if analysis.runs_done == analysis.runs_planned:
         return None
-    shown = len(analysis.contests)
+    shown = len(analysis.comparisons)
     problems = counted(len(analysis.outline.problems), "problem")
     return (
         f"The study is unfinished: {analysis.runs_done:,} of {analysis.runs_planned:,} runs are "
@@ -57,10 +57,10 @@ def _unfinished(analysis: Analysis) -> str | None:
 
 
 def _failed(analysis: Analysis) -> str | None:
-    causes: Counter[str] = sum((each.failures for each in analysis.standings), Counter())
+    causes: Counter[str] = sum((each.failures for each in analysis.by_recipe), Counter())
     if not causes:
         return None
-    labels = listed([each.label for each in analysis.standings if each.failures])
+    labels = listed([each.label for each in analysis.by_recipe if each.failures])
     return (
         f"{counted(causes.total(), 'run')} of {labels} failed, and a failed run ranks worst. "
         f"The commonest cause: {causes.most_common(1)[0][0]}"
@@ -68,14 +68,14 @@ def _failed(analysis: Analysis) -> str | None:
 
 
 def _too_few_runs(analysis: Analysis) -> str | None:
-    counts = {each: min(c.sample.values.size for c in each.cells) for each in analysis.standings}
+    counts = {each: min(c.sample.values.size for c in each.cells) for each in analysis.by_recipe}
     usual = counts.pop(analysis.reference)
     if not counts or analysis.runs_done < analysis.runs_planned:
         return None
     runs = min(counts.values())
     # The p-value when every run of one recipe beats every run of the other.
     least = rank_sum(np.arange(float(runs)), runs + np.arange(float(usual)), 0.0)[1]
-    tests = len(counts) * len(analysis.contests)
+    tests = len(counts) * len(analysis.comparisons)
     if analysis.outline.is_ablation:
         tests *= 2  # Speed is tested too.
     if tests * least < analysis.outline.criteria.significance:
@@ -87,7 +87,7 @@ def _too_few_runs(analysis: Analysis) -> str | None:
 def _unequal(analysis: Analysis) -> str | None:
     """Report the problem on which the recipes' evaluations differ most, if they differ much."""
     gaps = []
-    for comparison in analysis.contests:
+    for comparison in analysis.comparisons:
         cells = [cell for cell in comparison.cells if cell.evaluations > 0]
         cells.sort(key=lambda cell: cell.evaluations)
         if cells and cells[-1].evaluations > UNEQUAL_SPENDING * cells[0].evaluations:
@@ -113,7 +113,7 @@ def _centred(analysis: Analysis) -> str | None:
 
 def _below_minimum(analysis: Analysis) -> str | None:
     titles = []
-    for comparison in analysis.contests:
+    for comparison in analysis.comparisons:
         minimum = comparison.problem.minimum
         errors = [cell.errors.best for cell in comparison.cells]
         errors += [quote.mean for quote in comparison.quotes.values()]
@@ -131,5 +131,5 @@ def _versions(analysis: Analysis) -> str | None:
 
 def versions(analysis: Analysis) -> list[str]:
     """Return the versions of metacomposer that made the runs."""
-    cells = (cell for each in analysis.standings for cell in each.cells)
+    cells = (cell for each in analysis.by_recipe for cell in each.cells)
     return sorted({version for cell in cells for version in cell.sample.versions})

@@ -17,7 +17,7 @@ def findings(analysis: Analysis) -> list[str]:
         main = list(describe_ablation(analysis))
     elif len(analysis.rankings[0].mean_ranks) == 1:
         main = [_describe_only_recipe(analysis)]
-    elif len(analysis.contests) == 1:
+    elif len(analysis.comparisons) == 1:
         main = list(_describe_only_problem(analysis))
     else:
         main = list(_describe_ranking(analysis))
@@ -47,10 +47,10 @@ def _describe_leaders(ranking: Ranking) -> str:
 
 
 def _describe_only_recipe(analysis: Analysis) -> str:
-    [results] = analysis.standings
+    [results] = analysis.by_recipe
     label = results.label
-    if len(analysis.contests) == 1:
-        [only] = analysis.contests
+    if len(analysis.comparisons) == 1:
+        [only] = analysis.comparisons
         median = only.number(only.cells[0].errors.median)
         return f"On {only.problem.title}, the median {only.measure} of {label} is {median}."
     threshold = analysis.outline.criteria.success_threshold
@@ -65,7 +65,7 @@ def _describe_only_recipe(analysis: Analysis) -> str:
 
 
 def _describe_only_problem(analysis: Analysis) -> Iterator[str]:
-    [comparison] = analysis.contests
+    [comparison] = analysis.comparisons
     leaders = _leaders(analysis.rankings[0])
     prefix = f"On {comparison.problem.title},"
     by = analysis.outline.criteria.rank_by
@@ -132,7 +132,7 @@ def _describe_signed_ranks(analysis: Analysis) -> Iterator[str]:
 
 def _describe_designs(analysis: Analysis) -> Iterator[str]:
     """Yield a sentence on feasibility, if the study has constrained problems."""
-    designs = [each for each in analysis.contests if each.problem.constrained]
+    designs = [each for each in analysis.comparisons if each.problem.constrained]
     cells = [cell for comparison in designs for cell in comparison.cells]
     if not designs:
         return

@@ -14,7 +14,7 @@ MOST_INTERACTIONS = 3
 
 def describe_ablation(analysis: Analysis) -> Iterator[str]:
     """Yield the sentences on an ablation, the main one first."""
-    first, *others = analysis.contests
+    first, *others = analysis.comparisons
     prefix = f"On {1 + len(others)} problems," if others else f"On {first.problem.title},"
     label = analysis.reference.label
     if analysis.outline.factors:
@@ -40,9 +40,9 @@ def _describe_effect(analysis: Analysis, effect: Effect) -> str:
         return "every run is the same as before: this removal changes nothing"
     if effect.verdict == "runs failed":
         return "failed runs hide the effect"
-    if len(analysis.contests) > 1:
+    if len(analysis.comparisons) > 1:
         return _describe_tallies(effect)
-    [comparison] = analysis.contests
+    [comparison] = analysis.comparisons
     pair = effect.results, analysis.reference
     after, before = (comparison.number(each.cells[0].errors.median) for each in pair)
     medians = f"the median {comparison.measure} is {after} against {before}"

@@ -65,8 +65,10 @@ def read_budget(fields: Fields) -> Budget | None:
         scaled = Fields(table, ("per_dim",), f"{fields.place}, max_evaluations")
         if "per_dim" not in scaled:
             raise fields.wrong("max_evaluations", "a number, or such as { per_dim = 10000 }")
-        return Budget(evaluations_per_dim=scaled.whole("per_dim", 1, 10**12))
-    return Budget(fields.whole("max_evaluations", 1), iterations=fields.whole("max_iterations", 1))
+        return Budget(evaluations_per_dim=scaled.integer("per_dim", 1, 10**12))
+    return Budget(
+        fields.integer("max_evaluations", 1), iterations=fields.integer("max_iterations", 1)
+    )
 
 
 @attrs.frozen
@@ -78,7 +80,7 @@ class Effort:
 
     @classmethod
     def read(cls, fields: Fields) -> Effort:
-        return cls(fields.whole("runs", 1, MOST_RUNS), read_budget(fields))
+        return cls(fields.integer("runs", 1, MOST_RUNS), read_budget(fields))
 
     @classmethod
     def given(

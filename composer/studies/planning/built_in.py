@@ -53,7 +53,7 @@ def read_problem(fields: Fields, usual_dims: list[int], folder: Path | None) -> 
     options = _read_moves(fields) | _read_data(fields, folder)
     if "bounds" in fields:
         options["bounds"] = fields.values["bounds"]
-    own_dims, instances = fields.wholes("dims", 1, MOST_DIMS), _read_instances(fields)
+    own_dims, instances = fields.integers("dims", 1, MOST_DIMS), _read_instances(fields)
     with fields.placing_errors():
         name, _ = definition_of(fields.text("problem") or "")
         dims: list[Any] = own_dims or (usual_dims if is_resizable(name) else [])
@@ -69,7 +69,7 @@ def read_suite(
 ) -> list[Task]:
     """Return a suite's tasks, each moved if it can be. `unmoved` gains the others' names."""
     name, moves = fields.text("suite") or "", _read_moves(fields)
-    dims: list[Any] = fields.wholes("dims", 1, MOST_DIMS) or usual_dims
+    dims: list[Any] = fields.integers("dims", 1, MOST_DIMS) or usual_dims
     instances, data = _read_instances(fields), _read_data(fields, folder)
 
     def moved(member: str, dim: int | None, **options: Any) -> Problem:
@@ -90,8 +90,8 @@ def read_suite(
 
 def read_bbob(fields: Fields, usual_dims: list[int]) -> list[Task]:
     """Return a task for each dimension, function and instance of a `bbob` entry."""
-    numbers = fields.wholes("bbob", BBOB_FUNCTIONS[0], BBOB_FUNCTIONS[-1])
-    dims: list[Any] = fields.wholes("dims", 2, MOST_BBOB_DIMS) or usual_dims
+    numbers = fields.integers("bbob", BBOB_FUNCTIONS[0], BBOB_FUNCTIONS[-1])
+    dims: list[Any] = fields.integers("dims", 2, MOST_BBOB_DIMS) or usual_dims
     if not all(2 <= dim <= MOST_BBOB_DIMS for dim in dims):
         raise fields.error(
             f'BBOB takes 2 to {MOST_BBOB_DIMS:,} dimensions. Give it "dims" of its own.'
@@ -112,11 +112,11 @@ def _in_suite(member: Problem) -> Task:
 
 
 def _read_moves(fields: Fields) -> dict[str, Any]:
-    return {move: seed for move in MOVES if (seed := fields.whole(move, 0)) is not None}
+    return {move: seed for move in MOVES if (seed := fields.integer(move, 0)) is not None}
 
 
 def _read_instances(fields: Fields) -> list[Any]:
-    given = [n for key in ("instances", "instance") for n in fields.wholes(key, 1, LAST_INSTANCE)]
+    given = [n for key in ("instances", "instance") for n in fields.integers(key, 1, LAST_INSTANCE)]
     return given or [None]
 
 

@@ -79,14 +79,14 @@ class Fields:
             raise self.wrong(key, f"a number{limit}")
         return float(value)
 
-    def whole(self, key: str, least: int, most: int = LARGEST_INTEGER) -> int | None:
+    def integer(self, key: str, least: int, most: int = LARGEST_INTEGER) -> int | None:
         if key not in self:
             return None
         if not _is_integer(self.values[key], least, most):
             raise self.wrong(key, f"a whole number {_span(least, most)}")
         return int(self.values[key])
 
-    def wholes(self, key: str, least: int, most: int = LARGEST_INTEGER) -> list[int]:
+    def integers(self, key: str, least: int, most: int = LARGEST_INTEGER) -> list[int]:
         """Return the key's one or several integers without repeats, or none if it is absent."""
         values = self.several(key)
         if not all(_is_integer(value, least, most) for value in values):

@@ -11,7 +11,7 @@ import attrs
 
 from composer.errors import InputError
 from composer.recipes.description import written
-from composer.recipes.model import Recipe, identity_of, params_used, users_operators
+from composer.recipes.model import Recipe, identity_of, params_used, stored_table, users_operators
 from composer.report.wording import listed
 from composer.results import records
 from composer.studies.planning.budget import Budget, Effort
@@ -141,8 +141,10 @@ class Case:
     @property
     def provenance(self) -> records.Provenance:
         """What a store keeps, so that the case's runs can be repeated."""
-        table = self.recipe.to_dict()
-        if isinstance(self.recipe, Recipe):
+        if isinstance(self.recipe, Rival):
+            table = self.recipe.to_dict()
+        else:
+            table = stored_table(self.recipe)
             table[USERS_KEY] = sorted(each.name.lower() for each in users_operators(self.recipe))
         limits = self.max_evaluations, self.max_iterations
         return records.Provenance(table, self.task.definition, *limits)

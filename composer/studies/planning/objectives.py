@@ -64,7 +64,7 @@ def _read_boxes(fields: Fields, usual_dims: list[int]) -> list[Any]:
     """
     if "bounds" not in fields:
         raise fields.error('an objective needs "bounds". Add such as bounds = [[0, 1], [-5, 5]].')
-    given, own_dims = fields.values["bounds"], fields.wholes("dims", 1, MOST_DIMS)
+    given, own_dims = fields.values["bounds"], fields.integers("dims", 1, MOST_DIMS)
     box = _read_kinds(fields, given) if has_kinds(given) else _read_pairs(fields, given)
     if isinstance(box, dict) or not isinstance(box[0], float):
         if own_dims not in ([], [len(box)]):

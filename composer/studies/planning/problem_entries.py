@@ -27,7 +27,7 @@ def read_tasks(study: Fields, folder: Path | None) -> tuple[tuple[Task, ...], tu
     """Return the study's tasks, and notes on those that could not be moved as asked."""
     if "problems" not in study:
         raise study.error('there are no problems. Add such as problems = ["rastrigin"].')
-    dims = study.wholes("dims", 1, MOST_DIMS)
+    dims = study.integers("dims", 1, MOST_DIMS)
     tasks: dict[str, Task] = {}
     unmoved: dict[str, list[str]] = {"shift": [], "rotate": []}
     for position, entry in enumerate(study.several("problems"), 1):

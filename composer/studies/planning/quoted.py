@@ -136,7 +136,7 @@ class _File:
         found: Found = {}
         unmatched, assumed_dims = dict[str, None](), dict[str, None]()
         for entry in entries:
-            entry = entry._replace(dim=entry.dim or self.fields.whole("dim", 1, MOST_DIMS))
+            entry = entry._replace(dim=entry.dim or self.fields.integer("dim", 1, MOST_DIMS))
             if (k := self._problem_of(entry)) is None:
                 title = entry.problem or "a blank"
                 unmatched[f"{title} {entry.dim}-D" if entry.dim else title] = None

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from composer.recipes.loading import take_recipe
+from composer.recipes.loading import read_recipe_with_warnings
 from composer.recipes.model import Recipe, title_of
 from composer.studies.planning.budget import DEFAULT_BUDGET, DEFAULT_RUNS, EFFORT_KEYS, Effort
 from composer.studies.planning.fields import Fields
@@ -104,7 +104,7 @@ def _read_recipe(fields: Fields, params: dict[str, Any], folder: Path | None) ->
     if not isinstance(source, str | Path | Mapping | Recipe):
         raise fields.wrong("recipe", "a recipe's name or path in quotes")
     with fields.placing_errors():
-        return take_recipe(source, params or None, folder=folder)
+        return read_recipe_with_warnings(source, params or None, folder=folder)
 
 
 def _read_grid(fields: Fields) -> dict[str, list[Any]]:

@@ -10,7 +10,7 @@ import attrs
 from composer.documents import BUILT_IN, check_format, read_toml
 from composer.engine.running.run import check_size
 from composer.errors import InputError, suggest
-from composer.recipes.loading import take_recipe
+from composer.recipes.loading import read_recipe_with_warnings
 from composer.recipes.model import Recipe
 from composer.report.wording import listed
 from composer.results.records import Criteria
@@ -62,7 +62,7 @@ def read_study(
     if "extends" in lowered or "step" in lowered:
         raise InputError(f'{place}: this is a recipe. Name it in a study, under "recipes".')
     fields = Fields(table, KEYS, place)
-    seed = fields.whole("seed", 0)
+    seed = fields.integer("seed", 0)
     contenders = read_contenders(fields, folder, Effort.read(fields), forced or Effort())
     tasks, notes = read_tasks(fields, folder)
     with fields.placing_errors():
@@ -96,7 +96,7 @@ def load_ablation(
     explain: bool | None = None,
 ) -> Study:
     """Return a recipe's ablation. `setting` has a study file's keys for the problems and seed."""
-    table = {"recipes": [take_recipe(source, params)], **setting}
+    table = {"recipes": [read_recipe_with_warnings(source, params)], **setting}
     study = attrs.evolve(read_study(table, "ablate", "ablation", None, effort), explain=explain)
     return ablation_of(study, study.contenders[0], factorial)
 

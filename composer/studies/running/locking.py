@@ -8,20 +8,20 @@ from pathlib import Path
 import filelock
 
 from composer.errors import warn
-from composer.studies.running.progress import Narrator
+from composer.studies.running.progress import ProgressReporter
 
 LOCK_NAME = ".lock"
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL)
 
 
 @contextmanager
-def locked(folder: Path, narrator: Narrator) -> Iterator[None]:
+def locked(folder: Path, reporter: ProgressReporter) -> Iterator[None]:
     """Hold the folder's lock, after waiting for any study that has it."""
     lock = filelock.FileLock(folder / LOCK_NAME)
     try:
         lock.acquire(blocking=False)
     except filelock.Timeout:
-        narrator.say(f"Another study is running in {folder}. Waiting for it to finish.")
+        reporter.say(f"Another study is running in {folder}. Waiting for it to finish.")
         lock.acquire()
     except (NotImplementedError, OSError) as error:
         if isinstance(error, OSError) and error.errno not in _NO_LOCKS:

@@ -13,7 +13,7 @@ from rich.text import Text
 LOG_SECONDS = 30.0
 
 
-class Narrator:
+class ProgressReporter:
     """Shows progress: a bar on a terminal, an occasional line in a log, or nothing if `quiet`."""
 
     def __init__(self, *, quiet: bool) -> None:

@@ -37,14 +37,14 @@ class Recorder:
             if failure is None:
                 self._try_to_commit()
         finally:
-            self._store.hurried.set()
+            self._store.never_wait.set()
             self._thread.join()
             try:
                 self._commit()
             except StoreBusyError:
-                self._store.set_aside(list(self._waiting))
+                self._store.save_to_fallback(list(self._waiting))
             finally:
-                self._store.hurried.clear()
+                self._store.never_wait.clear()
         if failure is None and self._waiting and self._error is not None:
             raise self._error
 

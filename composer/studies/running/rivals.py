@@ -18,7 +18,7 @@ import numpy as np
 from composer.engine.building.writer import Writer
 from composer.engine.constraint_set import ConstraintSet, excesses
 from composer.engine.result import Result
-from composer.engine.steps.executor import BARRED, Signal
+from composer.engine.steps.executor import SKIPPED, Signal
 from composer.engine.steps.violations import UNIT_SAMPLE, tolerance_of
 from composer.errors import InputError
 from composer.recipes.loading import read_recipe
@@ -61,7 +61,7 @@ class BudgetedObjective:
     def __init__(self, driver: Driver, budget: int, penalising: bool) -> None:
         self._driver, self._job, self._run = driver, driver.job, driver.job.run
         self._budget, self._penalising = budget, penalising
-        self._low, self._high = self._run.space.widened()
+        self._low, self._high = self._run.space.search_bounds()
         self.bounds = list(zip(self._low.tolist(), self._high.tolist(), strict=True))
         self._lock, self._process = threading.Lock(), os.getpid()
         self._excesses: dict[bytes, Reals] = {}
@@ -74,7 +74,7 @@ class BudgetedObjective:
         self._run.state.whole_batches = True
         self._set_units()
         # A skipped point must be counted before the next enters the history.
-        is_screened = any(part.kept.any() for part in self._job.constraints.parts)
+        is_screened = any(part.keep_feasible.any() for part in self._job.constraints.parts)
         self._rows_at_once = 1 if is_screened else _ROWS_AT_ONCE
 
     def _set_units(self) -> None:
@@ -88,7 +88,7 @@ class BudgetedObjective:
                 continue
             units = np.ones(1)
             if not part.is_returned:
-                points = constraints.survey_points(UNIT_SAMPLE)
+                points = constraints.sample_points(UNIT_SAMPLE)
                 table = np.array([constraints.values_at(number, x) for x in points])
                 medians = np.median(abs(excesses(table, part.lower, part.upper)), axis=0)
                 units = np.where(np.isfinite(medians), medians, 1.0)
@@ -172,12 +172,12 @@ class BudgetedObjective:
             self._tolerances = np.array([tolerance_of(state, k, *pair) for k, pair in pairs])
         table = excesses(state.trial_constraints, constraints.low, constraints.high)
         table -= self._tolerances
-        if self._run.marks[0] != BARRED:
+        if self._run.trial_status[0] != SKIPPED:
             return np.fmin(table, math.inf)  # NaN becomes infinity.
         # A skipped point costs a rival an evaluation, and its other constraints are not called.
         state.nfev += 1
         state.uncounted = state.uncounted_streak = 0
-        table = np.where(np.isnan(table), np.where(constraints.kept, math.inf, 0.0), table)
+        table = np.where(np.isnan(table), np.where(constraints.keep_feasible, math.inf, 0.0), table)
         # One that has never been called is taken to have one value, so that the width stays.
         columns, sizes = self._job.constraints.columns, enumerate(constraints.sizes)
         return np.insert(table, [columns(n).start for n, size in sizes if size is None], 0, axis=1)

@@ -19,7 +19,7 @@ from composer.studies.running.backlog import Backlog
 from composer.studies.running.batches import Batch
 from composer.studies.running.locking import locked
 from composer.studies.running.pools import Pool, ProcessPool, ThreadPool
-from composer.studies.running.progress import Narrator
+from composer.studies.running.progress import ProgressReporter
 from composer.studies.running.recorder import Recorder
 
 WAKE_SECONDS = 0.25
@@ -45,46 +45,48 @@ class Execution:
             raise InputError("A scheduler brings its own workers. Give workers or a scheduler.")
 
     @property
-    def narrator(self) -> Narrator:
-        return Narrator(quiet=not self.progress)
+    def reporter(self) -> ProgressReporter:
+        return ProgressReporter(quiet=not self.progress)
 
 
 @contextmanager
-def claim_store(folder: Path, narrator: Narrator) -> Iterator[Store]:
+def claim_store(folder: Path, reporter: ProgressReporter) -> Iterator[Store]:
     """Open the folder's store, once no other study is using it."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file, and a study needs a folder. Choose another.")
     folder.mkdir(parents=True, exist_ok=True)
-    with locked(folder, narrator), Store(folder, create=True) as store:
+    with locked(folder, reporter), Store(folder, create=True) as store:
         yield store
 
 
 def run_missing(study: Study, store: Store, execution: Execution) -> int:
     """Do and store those of the study's runs that the store lacks, and return their number."""
-    narrator = execution.narrator
+    reporter = execution.reporter
     outline, cases = study.lay_out()
-    store.take_back_runs()
-    if caution := doubt_about([c for c in cases if c.unhashed and store.finished_seeds(c.key)]):
+    store.merge_fallback()
+    if caution := caution_about_unhashed(
+        [c for c in cases if c.unhashed and store.finished_seeds(c.key)]
+    ):
         warn(caution)
         outline = attrs.evolve(outline, notes=(*outline.notes, caution))
     store.begin_study(outline, {case.key: case.provenance for case in cases})
     adopt_earlier_runs(store, cases)
     backlog = Backlog(store, cases, retry_failed=execution.retry_failed)
     stored = sum(len(case.seeds) for case in cases) - backlog.size
-    narrator.say(f"{counted(backlog.size, 'run')} to do, {stored:,} already stored.")
+    reporter.say(f"{counted(backlog.size, 'run')} to do, {stored:,} already stored.")
     if not backlog:
         return 0
     try:
-        with Recorder(store) as recorder, narrator.counting(backlog.size) as advance:
+        with Recorder(store) as recorder, reporter.counting(backlog.size) as advance:
             _work_through(backlog, _open_pool(backlog, execution), recorder, advance)
     except KeyboardInterrupt:
         if store.path is not None:
-            narrator.say("The finished runs are stored. Repeat the command to do the rest.")
+            reporter.say("The finished runs are stored. Repeat the command to do the rest.")
         raise
     return backlog.size
 
 
-def doubt_about(reused: list[Case]) -> str | None:
+def caution_about_unhashed(reused: list[Case]) -> str | None:
     """Return a caution if the keys of these reused cases leave something out."""
     unhashed = {case.unhashed: None for case in reused if case.unhashed}
     if not unhashed:

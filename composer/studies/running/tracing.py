@@ -15,7 +15,7 @@ from composer.engine.building.writer import Writer
 from composer.engine.result import Snapshot
 from composer.engine.running.run import Run
 from composer.engine.steps.control import Indices, Table, Vector
-from composer.engine.steps.executor import BARRED, EVALUATE, KEEP_FLAG
+from composer.engine.steps.executor import EVALUATE, KEEP_FLAG, SKIPPED
 from composer.recipes.binding import operator_of
 from composer.recipes.steps import Step, walk
 from composer.results.records import ProblemCard, Trace
@@ -77,7 +77,7 @@ def credit_stages(state: State, registers: Vector, trial_stages: Indices, totals
     minimum, floor = registers[MINIMUM], registers[ERROR_FLOOR]
     for t in range(int(registers[FIRST_TRIAL]), state.evaluated):
         total = totals[trial_stages[t]]
-        if state.trial_status[t] < BARRED:
+        if state.trial_status[t] < SKIPPED:
             total[EVALUATIONS] += 1.0
         value = ranked_value(state, state.trial_funs[t], state.trial_violations[t], 0.0)
         if value < registers[BEST_VALUE]:
@@ -98,7 +98,7 @@ def report_if_due(state: State, registers: Vector) -> None:
 class TracingWriter(Writer):
     """Writes a program with tracing steps around each proposal and each evaluation."""
 
-    may_join = False
+    may_fuse = False
 
     def __init__(self, draft: Draft, population: Population) -> None:
         super().__init__(draft, population)
@@ -146,7 +146,7 @@ class TraceReader:
         registers[BEST_VALUE] = math.inf
         registers[MINIMUM] = math.nan if problem.minimum is None else problem.minimum
         registers[ERROR_FLOOR] = problem.error_floor or 1e-12
-        low, high = run.space.widened()
+        low, high = run.space.search_bounds()
         widths = high - low
         self._weights = np.divide(1, widths, out=np.zeros_like(widths), where=widths > 0)
         self._weights /= math.sqrt(np.count_nonzero(widths) or 1)
@@ -155,7 +155,7 @@ class TraceReader:
         """Note the members' mean distance from their centre, as a share of the box's diagonal."""
         run = self.run
         is_named = not isinstance(now.population, np.ndarray)
-        members = run.space.searched(run.snapshot().population if is_named else now.population)
+        members = run.space.encode(run.snapshot().population if is_named else now.population)
         if count := len(members):
             shares = (members - members.sum(axis=0) / count) * self._weights
             spread = np.sqrt(np.einsum("ij,ij->i", shares, shares)).sum() / count

@@ -15,13 +15,13 @@ from composer.engine.limits import Limits
 from composer.engine.result import Result
 from composer.engine.running.run import Run
 from composer.engine.space import read_space
-from composer.engine.steps.executor import WANTED, Signal
-from composer.errors import InputError, naming_keywords
+from composer.engine.steps.executor import NEEDS_VALUE, Signal
+from composer.errors import InputError, suggesting_keywords
 from composer.plugins import preferring
 from composer.recipes.checks.validation import warnings_of
 from composer.recipes.loading import Source, read_recipe
 from composer.recipes.model import Recipe
-from composer.solving.setup import Calling, loaded_job, new_job
+from composer.solving.setup import ObjectiveTraits, loaded_job, new_job
 from operators.core.state import Reals
 from operators.declaring.declaration import Operator
 
@@ -32,7 +32,7 @@ class _Broken(Exception):
     """A guarantee does not hold."""
 
 
-@naming_keywords
+@suggesting_keywords
 def check(subject: Operator | Source, params: Mapping[str, Any] | None = None) -> list[str]:
     """Test an operator or a recipe against the guarantees, with every index checked.
 
@@ -114,7 +114,9 @@ class _Watcher:
         self.space = read_space(case.bounds, case.integrality)
         options = {"integrality": case.integrality, "maximize": case.maximize, "checked": True}
         options |= {"bounds": case.bounds, "constraints": case.constraints, "seed": 0}
-        self.job = new_job(recipe, Limits(max_evaluations=case.budget), Calling(), **options)
+        self.job = new_job(
+            recipe, Limits(max_evaluations=case.budget), ObjectiveTraits(), **options
+        )
         self.seen = [np.empty((0, self.space.dim))]
 
     @property
@@ -154,11 +156,11 @@ class _Watcher:
         """Evaluate and record the waiting trials."""
         job = self.job
         job.prepare()
-        rows = job.rows(WANTED)
+        rows = job.rows(NEEDS_VALUE)
         self.seen.append(self.run.state.points[rows])
-        job.take(rows, self.values(self.seen[-1]))
-        job.measure_for(np.inf)
-        job.settle()
+        job.store(rows, self.values(self.seen[-1]))
+        job.call_constraints_for(np.inf)
+        job.hand_over()
 
     def fill_trials(self, corner: Reals) -> None:
         """Overwrite every population's trials with this point."""
