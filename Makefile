@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint
+.PHONY: demo quick test test-all lint
 
 demo: .venv/installed
 	.venv/bin/metacomposer run hide --problem ackley --dim 3 --seed 1
@@ -8,9 +8,13 @@ demo: .venv/installed
 	.venv/bin/metacomposer ablate ipsa --problem rastrigin --dim 10 --runs 30 --out results/ipsa
 
 # The tests start hundreds of processes, which would each compile the source if they may not keep it.
-test: .venv-dev/installed
+quick test test-all: .venv-dev/installed
 	.venv-dev/bin/python -m compileall -q composer operators
-	OPENBLAS_NUM_THREADS=1 .venv-dev/bin/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 .venv-dev/bin/pytest -q --numprocesses auto --maxprocesses 4 \
+		--dist worksteal -m "$(TESTS)"
+
+quick: TESTS = not exhaustive and not slow
+test: TESTS = not exhaustive
 
 lint: .venv-dev/installed
 	.venv-dev/bin/ruff check .

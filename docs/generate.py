@@ -125,7 +125,6 @@ def recipes():
                 notes = each.notes[len(recipe.notes) :]
                 lead = f"`{each.name}`: {each.description}."
                 facts.append(" ".join([lead, *source, *notes, f"Audit: {verdict(each)}."]))
-            facts += [words for effect, words in ON_VALUES.items() if effect in each.effects]
             if facts:
                 yield "\n".join(f"- {fact}" for fact in facts)
 

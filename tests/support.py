@@ -4,6 +4,7 @@ import uuid
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import composer
 from composer.engine.limits import Limits
@@ -18,6 +19,25 @@ SAMPLES = Path(__file__).parent / "samples"
 
 RECIPES = composer.list_recipes()
 VARIANTS = [f"{name}:{v}" for name in RECIPES for v in composer.load_recipe(name).variants]
+
+
+def sampled(cases, is_chosen):
+    """The cases for `parametrize`. Only the chosen ones run outside `make test-all`."""
+    return [
+        pytest.param(
+            *(case if isinstance(case, tuple) else [case]),
+            marks=() if is_chosen(case) else pytest.mark.exhaustive,
+        )
+        for case in cases
+    ]
+
+
+# Between them these use every feature of the engine: fused operators, columns, memory, equations,
+# a shrinking population, restarts, phases, conditions, islands, local searches and single trials.
+REPRESENTATIVE = {"auto", "de", "de:immediate", "pso", "lshade", "cmaes", "gwo", "ipsa"}
+REPRESENTATIVE |= {"hus", "islands", "hide_local", "sa"}
+EVERY_RECIPE = sampled(RECIPES, REPRESENTATIVE.__contains__)
+EVERY_RECIPE_AND_VARIANT = sampled(RECIPES + VARIANTS, REPRESENTATIVE.__contains__)
 
 FAMILIES = [
     *("de", "lshade", "pso", "gsa", "cmaes", "quasi_newton"),

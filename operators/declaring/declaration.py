@@ -234,7 +234,13 @@ def operator(function: Callable[..., Any], /) -> Operator: ...
 def operator(
     *, least: int = 0, proposes: Extent = "population"
 ) -> Callable[[Callable[..., Any]], Operator]: ...
-def operator(function: Any = None, /, *, least: int = 0, proposes: Extent = "population") -> Any:
+def operator(
+    function: Callable[..., Any] | None = None,
+    /,
+    *,
+    least: int = 0,
+    proposes: Extent = "population",
+) -> Operator | Callable[[Callable[..., Any]], Operator]:
     """Offer a function to recipes under its own name. It is compiled on first use.
 
     Use it as `@operator`, or with options as `@operator(least=4)`. In your own recipes, your

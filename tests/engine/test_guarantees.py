@@ -1,4 +1,4 @@
-"""Guarantees 1 to 8, on every recipe. The ninth is in tests/core/test_cache.py."""
+"""Guarantees 1 to 8. The ninth is in tests/core/test_cache.py."""
 
 import _thread
 import logging
@@ -8,14 +8,21 @@ from concurrent.futures import ThreadPoolExecutor
 import numba
 import numpy as np
 import pytest
-from support import RECIPES, VARIANTS, Recorder, bits, bowl
+from support import (
+    EVERY_RECIPE,
+    EVERY_RECIPE_AND_VARIANT,
+    RECIPES,
+    Recorder,
+    bits,
+    bowl,
+)
 
 import composer
 from composer.plugins import all_operators
 from composer.solving.driver import OBSERVERS
 
 BOX = [(-3, 5)] * 4
-every_recipe = pytest.mark.parametrize("recipe", RECIPES)
+every_recipe = pytest.mark.parametrize("recipe", EVERY_RECIPE)
 
 
 def run(recipe, fun=bowl, **options):
@@ -34,7 +41,7 @@ def compiled_bowl(x, wreck):
     return value
 
 
-@pytest.mark.parametrize("recipe", RECIPES + VARIANTS)
+@pytest.mark.parametrize("recipe", EVERY_RECIPE_AND_VARIANT)
 def test_every_recipe_passes_the_contract_suite(recipe):
     assert len(composer.check(recipe)) > 10
 
@@ -45,7 +52,7 @@ def test_every_operator_passes_the_contract_suite_on_its_own(name):
     assert len(composer.check(operator)) > 10
 
 
-@every_recipe
+@pytest.mark.parametrize("recipe", RECIPES)
 @pytest.mark.parametrize("budget", [1, 2, 777])
 def test_1_2_3_calls_are_in_the_box_counted_and_the_best_is_kept(recipe, budget):
     result = run(recipe, seen := Recorder(), max_evaluations=budget)

@@ -7,7 +7,16 @@ import numba
 import numpy as np
 import pytest
 import tomli_w
-from support import COPY, EVALUATE, KEEP_BETTER, RECIPES, VARIANTS, bowl, islands, op, refined
+from support import (
+    COPY,
+    EVALUATE,
+    EVERY_RECIPE_AND_VARIANT,
+    KEEP_BETTER,
+    bowl,
+    islands,
+    op,
+    refined,
+)
 
 import composer
 from composer import Column, InputError, Memory, RecipeWarning, State, operator
@@ -82,7 +91,7 @@ def test_a_value_that_only_a_variant_uses_is_not_idle():
     assert not warnings_from({"extends": "de", "params": {"times": 2}, "variants": variants})
 
 
-@pytest.mark.parametrize("name", RECIPES + VARIANTS)
+@pytest.mark.parametrize("name", EVERY_RECIPE_AND_VARIANT)
 def test_no_shipped_recipe_has_a_dead_part(name):
     assert not warnings_from({"extends": name})
     assert not list(idle_parts(composer.load_recipe(name)))

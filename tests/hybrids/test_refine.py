@@ -5,8 +5,8 @@ import pytest
 from support import (
     COPY,
     EVALUATE,
+    EVERY_RECIPE,
     KEEP_BETTER,
-    RECIPES,
     batches_of,
     bowl,
     op,
@@ -26,7 +26,7 @@ def searching(**keys):
     return {"params": {"population": 8}, "step": [*STILL, search]}
 
 
-@pytest.mark.parametrize("name", RECIPES)
+@pytest.mark.parametrize("name", EVERY_RECIPE)
 def test_a_search_starts_near_its_member_spends_its_evaluations_and_changes_no_other(name):
     recipe = searching(**{"from": name})
     (_, members, first, *rest), _ = batches_of(recipe, max_iterations=1)

@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 import pytest
-from support import RECIPES, Recorder, bits, bowl
+from support import EVERY_RECIPE, Recorder, bits, bowl
 
 import composer
 from composer import InputError, Optimizer
@@ -19,7 +19,7 @@ def distinct(points):
     return len(set(map(tuple, points)))
 
 
-@pytest.mark.parametrize("recipe", RECIPES)
+@pytest.mark.parametrize("recipe", EVERY_RECIPE)
 def test_with_a_cache_no_point_is_evaluated_twice(recipe):
     seen = Recorder(steps)
     result = composer.minimize(seen, **GRID, recipe=recipe, seed=9, max_evaluations=300, cache=True)
@@ -109,7 +109,7 @@ def test_a_noisy_answer_is_better_than_the_luckiest_and_its_error_bar_is_honest(
     assert errors[0] < 0.8 * errors[1]
 
 
-@pytest.mark.parametrize("recipe", RECIPES)
+@pytest.mark.parametrize("recipe", EVERY_RECIPE)
 def test_the_mean_is_that_of_the_last_calls_which_are_all_at_x_and_within_the_budget(recipe):
     seen = Recorder(noisy(0))
     result = composer.minimize(seen, BOX, recipe=recipe, seed=1, max_evaluations=600, noisy=True)

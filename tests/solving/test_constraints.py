@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
-from support import RECIPES, Recorder, bits, bowl
+from support import EVERY_RECIPE, Recorder, bits, bowl
 
 import composer
 from composer import InputError
@@ -279,7 +279,7 @@ def test_the_objective_never_sees_a_point_that_breaks_a_kept_constraint(constrai
     assert (len(seen.values), result.nfev, result.nfail) == (3000, 3000, 0)
 
 
-@pytest.mark.parametrize("recipe", RECIPES)
+@pytest.mark.parametrize("recipe", EVERY_RECIPE)
 def test_every_recipe_honours_a_kept_constraint_with_the_same_bits_however_it_is_driven(recipe):
     options = {"recipe": recipe, "seed": 1, "max_evaluations": 500, "x0": [0, 1]}
     options["constraints"] = KEPT["compiled"]

@@ -5,7 +5,7 @@ import numba
 import numpy as np
 import pytest
 from scipy.optimize import Bounds
-from support import RECIPES, Recorder, bits, bowl
+from support import EVERY_RECIPE, Recorder, bits, bowl
 
 import composer
 from composer import InputError
@@ -44,7 +44,7 @@ def test_maximize_reports_the_value_with_its_own_sign():
     assert 4.999 <= result.fun <= 5 and (np.diff(result.history[:, 1]) >= 0).all()
 
 
-@pytest.mark.parametrize("recipe", RECIPES)
+@pytest.mark.parametrize("recipe", EVERY_RECIPE)
 @pytest.mark.parametrize("x0", [[0.3, 0.3, 0.3], np.linspace([5, 5, 5], [0.3, 0.3, 0.3], 130)])
 def test_every_given_point_is_evaluated_first(recipe, x0):
     result = run(seen := Recorder(), recipe=recipe, x0=x0, max_evaluations=400)
@@ -52,7 +52,7 @@ def test_every_given_point_is_evaluated_first(recipe, x0):
     assert result.fun == 0
 
 
-@pytest.mark.parametrize("recipe", RECIPES)
+@pytest.mark.parametrize("recipe", EVERY_RECIPE)
 def test_integers_and_constraints_hold_for_every_recipe(recipe):
     options = {
         "integrality": [1, 0, 0],

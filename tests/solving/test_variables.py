@@ -9,7 +9,7 @@ import numba
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
-from support import RECIPES, Recorder, bits
+from support import EVERY_RECIPE, Recorder, bits
 
 import composer
 from composer import Choice, InputError, Integer, Log, Optimizer
@@ -35,7 +35,7 @@ def test_named_variables_are_solved_and_the_answer_is_a_dict():
     assert json.loads(json.dumps(result.to_dict()))["x"] == result.x
 
 
-@pytest.mark.parametrize("recipe", RECIPES)
+@pytest.mark.parametrize("recipe", EVERY_RECIPE)
 def test_every_recipe_gives_the_objective_values_of_each_kind_and_starts_from_x0(recipe):
     x0 = {"kind": "gelu", "rate": 0.003, "drop": 0.5, "layers": 8}
     seen = Recorder(loss)

@@ -5,7 +5,7 @@ import tomllib
 
 import numpy as np
 import pytest
-from support import RECIPES, bits
+from support import EVERY_RECIPE, bits
 
 import composer
 from composer import InputError
@@ -24,7 +24,7 @@ def rows_of(path):
     return list(csv.DictReader(path.read_text().splitlines()))
 
 
-@pytest.mark.parametrize("recipe", RECIPES)
+@pytest.mark.parametrize("recipe", EVERY_RECIPE)
 def test_a_trace_accounts_for_every_evaluation_and_changes_no_run(recipe):
     traced, plain = (solve(case_of(recipe, explain=explain), 1) for explain in (True, False))
     assert bits(traced.result) == bits(plain.result) and plain.trace is None

@@ -3,7 +3,7 @@ import shutil
 
 import numpy as np
 import pytest
-from support import RECIPES, SAMPLES
+from support import EVERY_RECIPE, SAMPLES
 
 import composer
 from composer.studies.running.runner import Execution
@@ -54,7 +54,7 @@ def test_a_format_1_journal_still_opens(tmp_path):
     assert len({plan.space.recipe(trial.picks).fingerprint() for trial in journal.trials}) == 3
 
 
-@pytest.mark.parametrize("name", RECIPES)
+@pytest.mark.parametrize("name", EVERY_RECIPE)
 def test_every_recipe_implies_a_space_of_its_own(name):
     assert "params population" in [
         axis.label for axis in load_plan(composer.load_recipe(name), None, {}).space.axes

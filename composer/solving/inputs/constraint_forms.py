@@ -22,7 +22,7 @@ _FORMS = (
 )
 
 
-def _count(count: Any) -> int:
+def _count(count: int) -> int:
     return read_integer(count, "Returned: count", 1)
 
 
