@@ -76,7 +76,7 @@ def _read(entry: Any, place: str, folder: Path | None) -> tuple[Any, dict[str, A
     if "returned" in fields:
         if kept:
             raise fields.error("what the objective returns cannot be kept from it. Use a function.")
-        return Returned(fields.integer("returned", 1), *limits), fields.values
+        return Returned(fields.integer("returned", 1) or 0, *limits), fields.values
     try:
         matrix = np.array(fields.values["matrix"], dtype=float, ndmin=2)
     except (TypeError, ValueError):
