@@ -1,1 +1,1 @@
-"""Turning operators into machine code. All that rests on Numba's private interfaces is here."""
+"""Turning operators into machine code, and caching it."""

@@ -17,12 +17,14 @@ _OURS = re.compile(r"[0-9a-f]{32,}\.bin|tmp\w+\.tmp")
 
 
 def folder() -> Path:
+    """Return the cache's folder, which may not exist yet."""
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return Path(chosen) / "metacomposer"
     return platformdirs.user_cache_path("metacomposer")
 
 
 def is_writable() -> bool:
+    """Make the folder if need be, and return whether it can be written to."""
     with contextlib.suppress(OSError):
         folder().mkdir(parents=True, exist_ok=True)
         return os.access(folder(), os.W_OK)
@@ -30,7 +32,7 @@ def is_writable() -> bool:
 
 
 def read(key: str) -> bytes | None:
-    """None if it is missing or damaged. An entry's date is the day on which it was last used."""
+    """Return an entry, or None if it is missing or damaged. Its date becomes that of this use."""
     file = folder() / f"{key}.bin"
     try:
         contents = file.read_bytes()
@@ -39,10 +41,12 @@ def read(key: str) -> bytes | None:
     with contextlib.suppress(OSError):
         if file.stat().st_mtime < time.time() - _DAY:
             os.utime(file)
-    return contents[32:] if hashlib.sha256(contents[32:]).digest() == contents[:32] else None
+    checksum, payload = contents[:32], contents[32:]
+    return payload if hashlib.sha256(payload).digest() == checksum else None
 
 
 def write(key: str, payload: bytes) -> None:
+    """Store an entry after its checksum, in one step, so that no reader sees a part of it."""
     if not is_writable():
         return
     with contextlib.suppress(OSError):
@@ -58,15 +62,16 @@ def write(key: str, payload: bytes) -> None:
 
 @functools.lru_cache(maxsize=1)
 def _prune(home: Path, hour: int) -> None:
-    """Drop what has long been unused, and the least recently used beyond a size. Once an hour."""
-    found, total = [], 0
+    """Delete entries long unused, and the least recently used beyond a size, once each `hour`."""
+    found = {}
     for file in home.iterdir():
         with contextlib.suppress(OSError):  # Another process may be pruning too.
             if _OURS.fullmatch(file.name):
-                found.append((file.stat(), file))
-    for facts, file in sorted(found, key=lambda pair: -pair[0].st_mtime):
-        total += facts.st_size
+                found[file] = file.stat()
+    total = 0
+    for file in sorted(found, key=lambda file: -found[file].st_mtime):
+        total += found[file].st_size
         days = 1 if file.suffix == ".tmp" else KEPT_DAYS
-        if total > KEPT_BYTES or facts.st_mtime < time.time() - days * _DAY:
+        if total > KEPT_BYTES or found[file].st_mtime < time.time() - days * _DAY:
             with contextlib.suppress(OSError):
                 file.unlink()

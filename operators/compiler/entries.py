@@ -16,6 +16,7 @@ from operators.compiler.pipeline import ENTRY_OPTIONS, IS_PLAIN
 from operators.core.intrinsics import INTERPRETED, call
 from operators.core.layout import padded
 from operators.core.state import State
+from operators.introspection.numba_internals import only_reads_first_array, replaced
 
 STATE, CHECKED_STATE = StateType(checked=False), StateType(checked=True)
 INTERPRETING = bool(numba.config.DISABLE_JIT)
@@ -28,7 +29,10 @@ def entry_of(
     rows: tuple[str, ...] = (),
     may_compile: bool = True,
 ) -> int:
-    """Its address, or 0. `rows` names the arguments that are `dim` wide, and padded."""
+    """Return the address of a function's entry, or 0 if it needs compiling and may not be.
+
+    `rows` names the arguments that are `dim` wide, and padded.
+    """
     if INTERPRETING:
         INTERPRETED.append(functools.partial(_interpret, function, signature))
         return len(INTERPRETED) - 1
@@ -54,7 +58,7 @@ def _compile(function: Any, signature: tuple[Any, ...], **options: Any) -> Any:
 
 
 def _plain_entry(function: Any, signature: tuple[Any, ...]) -> Any:
-    """What `calls.emit_entry` adds, by Numba's public means."""
+    """Compile a function inside an entry like that of `calls.emit_entry`, without our hooks."""
     inner = numba.njit(boundscheck=signature[0].checked or None, **ENTRY_OPTIONS)(function)
     inner.compile(signature)
     has_answer = isinstance(inner.nopython_signatures[0].return_type, types.Boolean | types.Integer)
@@ -79,25 +83,20 @@ def _plain_entry(function: Any, signature: tuple[Any, ...]) -> Any:
 
 
 def is_compiled(function: Any) -> bool:
-    """Whether compiled code can call a user's function."""
+    """Return whether compiled code can call a user's function."""
     return is_jitted(function) and not function.targetoptions.get("forceobj") and not INTERPRETING
 
 
 def call_type(function: Any, kinds: tuple[Any, ...]) -> Any:
-    """The signature with which an `@njit` function would take these types; None if none fits."""
+    """Return the signature with which an `@njit` function would take these types, or None."""
     function.typingctx.refresh()
     return numba.typeof(function).get_call_type(function.typingctx, kinds, {})
 
 
 def only_reads_point(function: Any) -> bool:
-    """Whether LLVM has proved that an `@njit` function never changes or keeps its first array."""
-    proofs = []
-    for result in function.overloads.values():
-        code = result.library._get_module_for_linking().get_function(result.fndesc.mangled_name)
-        data = f"arg.{result.fndesc.args[0]}.4"  # The fifth field of an array.
-        notes = [b" ".join(each.attributes) for each in code.arguments if each.name == data]
-        proofs.append(any(b"readonly" in note and b"captures(none)" in note for note in notes))
-    return bool(proofs) and all(proofs)
+    """Return whether an `@njit` function is proved never to change or keep its first array."""
+    results = function.overloads.values()
+    return bool(results) and all(map(only_reads_first_array, results))
 
 
 def enter(state: State, entry: int, slot: int) -> int:
@@ -109,6 +108,7 @@ def enter(state: State, entry: int, slot: int) -> int:
 
 
 def gateway(address: int, entry: int, slot: int) -> int:
+    """Call an entry. Compiled, this is Python's way into machine code."""
     return call(address, entry, slot)
 
 
@@ -132,7 +132,7 @@ class _Fields:
 
 
 def _interpret(function: Any, signature: Sequence[Any], state: State, slot: int) -> int:
-    """What `calls.emit_entry` does, in Python."""
+    """Call a function in Python with the arguments at `slot`, as `calls.emit_entry` does."""
     arguments: list[Any] = []
     for kind in signature:
         if isinstance(kind, StateType):
@@ -154,9 +154,6 @@ def _interpret(function: Any, signature: Sequence[Any], state: State, slot: int)
             slot += 1
     if signature[0].trial_columns or signature[0].switching:
         return int(function(*arguments) or 0)
-    # Its compiled form never looks at this. A column that starts at random would draw twice.
-    tends, state.updates_on_proposal = state.updates_on_proposal, False
-    try:
+    # Compiled, the function reads this as false. A column that starts at random would draw twice.
+    with replaced(state, "updates_on_proposal", False):
         return int(function(*arguments) or 0)
-    finally:
-        state.updates_on_proposal = tends

@@ -4,17 +4,13 @@ import functools
 import operator
 import os
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numba
 from numba import types
 from numba.extending import overload, overload_method, register_jitable
 
-from operators.compiler.lowering import (
-    intrinsics,  # noqa: F401  (they register themselves)
-    products,  # noqa: F401  (they register themselves)
-)
+from operators.compiler.lowering import intrinsics, products  # noqa: F401  (they self-register)
 from operators.compiler.lowering.calls import call_through_register
 from operators.compiler.lowering.state import StateType
 from operators.core import marks
@@ -22,12 +18,13 @@ from operators.core.streams import Normals, Uniforms
 
 
 def _hooks() -> Any:
+    """Return the module of our compilers, or None if they are not wanted or do not fit Numba."""
     if os.environ.get("METACOMPOSER_PLAIN_NUMBA", "0") not in ("", "0"):
         return None
     try:
         from operators.compiler.hooks import passes
 
-        fault = passes.install()
+        fault = next(passes.faults(), None)
     except Exception as error:  # A new Numba may have moved anything.
         fault = f"{type(error).__name__}: {error}"
     if fault is None:
@@ -46,18 +43,23 @@ _HOOKS = _hooks()
 IS_PLAIN = _HOOKS is None
 
 _EXACT = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
-# With the hooks, sums may be reordered, which lets them vectorise. The flags that would drop checks
-# for NaN and infinity stay off.
-_LOOSE = _EXACT | ({} if IS_PLAIN else {"fastmath": {"contract", "reassoc", "nsz"}})
-_HELPER = {"forceinline": True} | ({} if IS_PLAIN else {"pipeline_class": _HOOKS.HelperCompiler})
-ENTRY_OPTIONS: dict[str, Any] = _LOOSE | {"no_cpython_wrapper": True}
-ENTRY_OPTIONS |= {} if IS_PLAIN else {"pipeline_class": _HOOKS.EntryCompiler}
+_LOOSE = dict(_EXACT)
+_HELPER: dict[str, Any] = {"forceinline": True}
+ENTRY_OPTIONS: dict[str, Any] = {"no_cpython_wrapper": True}
+if not IS_PLAIN:
+    # Sums may be reordered, which lets them vectorise. The flags that would drop checks for NaN and
+    # infinity stay off.
+    _LOOSE["fastmath"] = {"contract", "reassoc", "nsz"}
+    _HELPER["pipeline_class"] = _HOOKS.HelperCompiler
+    ENTRY_OPTIONS["pipeline_class"] = _HOOKS.EntryCompiler
+ENTRY_OPTIONS |= _LOOSE
 
 
-def _offer(function: Callable[..., Any], mark: marks.Mark) -> None:
+def _register(function: Any, mark: marks.Mark) -> None:
+    """Let compiled code call a marked function, and note its mark and its padded arguments."""
     notes = {k: getattr(hint, "__metadata__", ()) for k, hint in function.__annotations__.items()}
-    vars(function)["rows"] = frozenset(name for name in notes if marks.ROW in notes[name])
-    vars(function)["marked_as"] = mark
+    function.rows = frozenset(name for name in notes if marks.ROW in notes[name])
+    function.marked_as = mark
     if mark in ("helper", "exact", "settled"):
         register_jitable(**_HELPER | (_EXACT if mark == "exact" else _LOOSE))(function)
     elif mark == "apart":
@@ -68,11 +70,12 @@ def _offer(function: Callable[..., Any], mark: marks.Mark) -> None:
         register(functools.wraps(function)(lambda *arguments, **keywords: function))
 
 
-marks.follow(_offer)
+marks.follow(_register)
 
 
 @overload(operator.getitem, jit_options=_HELPER | _LOOSE, strict=False)
 def _read_table(self: Any, at: Any) -> Any:
+    """Compile `table[i, j]` for our tables of random numbers, and decline any other type."""
     table = getattr(self, "instance_class", None)
     if table in (Uniforms, Normals) and isinstance(at, types.BaseTuple):
         return table.__getitem__

@@ -28,25 +28,28 @@ _READING_PACKAGES = ("builtins", "math", "numpy")
 
 @attrs.frozen
 class Usage:
+    """The columns and memories that an operator reads and writes, by its parameters' names."""
+
     reads: frozenset[str]
     writes: frozenset[str]
-    """Putting an entry back to its start is no write."""
+    """The arrays that it changes. Putting an entry back to its start does not count."""
     changes_state: bool
     """Whether it assigns to the state or its arrays, prints, or raises."""
 
 
 class _View(NamedTuple):
-    """Some of a parameter's array, with this many dimensions left."""
+    """A part of a parameter's array, with this many dimensions left."""
 
     owner: str
-    rank: int
+    ndim: int
 
 
 @functools.lru_cache(maxsize=1024)
 def usage_of(operator: Operator) -> Usage:
+    """Return what an operator and its helpers do with its arrays."""
     arrays = [p for p in operator.parameters if p.kind in ("column", "memory")]
     tracer = _Tracer({p.name: getattr(p.declared, "start", 0) for p in arrays})
-    names = {p.name: {_View(p.name, p.rank)} for p in arrays}
+    names = {p.name: {_View(p.name, p.ndim)} for p in arrays}
     names[operator.function.__code__.co_varnames[0]] = {_View(_STATE, 0)}
     tracer.follow(operator.function, names)
     reads, writes = frozenset(tracer.reads - {_STATE}), frozenset(tracer.writes - {_STATE})
@@ -55,6 +58,7 @@ def usage_of(operator: Operator) -> Usage:
 
 @functools.lru_cache(maxsize=64)
 def _definitions(source: str) -> dict[tuple[str, int], ast.FunctionDef]:
+    """Return the functions in a file's text, by name and first line."""
     try:
         return dict(_definitions_in(ast.parse(source)))
     except (SyntaxError, ValueError):
@@ -76,7 +80,7 @@ def _definition_of(function: Any) -> ast.FunctionDef | None:
 
 
 class _Tracer:
-    """Gathers the owners that a function and its helpers read and write."""
+    """Gathers the arrays that a function and its helpers read and write."""
 
     def __init__(self, starts: dict[str, Any]) -> None:
         self.starts = starts
@@ -85,44 +89,45 @@ class _Tracer:
         self.followed: set[Any] = set()
 
     def follow(self, function: Any, names: dict[str, set[_View]]) -> None:
+        """Trace a function whose arguments may be the views in `names`."""
         key = (function, frozenset((name, view) for name in names for view in names[name]))
         if key in self.followed:
             return
         self.followed.add(key)
         if (definition := _definition_of(function)) is None:
-            self.lose({view for views in names.values() for view in views})
+            owners = {view.owner for views in names.values() for view in views}
+            self.reads |= owners
+            self.writes |= owners
             return
         body = _Body(self, function, names)
         for statement in definition.body:
             body.visit(statement)
 
-    def lose(self, views: set[_View]) -> None:
-        self.reads |= {view.owner for view in views}
-        self.writes |= {view.owner for view in views}
-
 
 class _Body(ast.NodeVisitor):
-    """One function, in the order of its text. `names` holds what each variable may be a view of."""
+    """Visits one function in the order of its text. `names` has each variable's possible views."""
 
     def __init__(self, tracer: _Tracer, function: Any, names: dict[str, set[_View]]) -> None:
         self.tracer, self.function, self.names = tracer, function, dict(names)
 
     def views(self, node: ast.AST) -> set[_View]:
+        """Return the views that an expression may evaluate to."""
         match node:
             case ast.Name(name):
                 return self.names.get(name, set())
             case ast.Subscript(whole, index):
                 parts = index.elts if isinstance(index, ast.Tuple) else [index]
                 taken = sum(not isinstance(part, ast.Slice) for part in parts)
-                return {_View(o, rank - taken) for o, rank in self.views(whole) if rank > taken}
+                return {_View(o, ndim - taken) for o, ndim in self.views(whole) if ndim > taken}
             case ast.Attribute(whole, name) if name in _VIEWING:
                 return self.views(whole)
             case ast.Attribute(whole, name) if _View(_STATE, 0) in self.views(whole):
-                rank = len(FIELDS[name].shape) if name in FIELDS else int(name == "propose")
-                return {_View(_STATE, rank)} if rank else set()
+                if name in FIELDS:
+                    return {_View(_STATE, len(FIELDS[name].shape))}
+                return {_View(_STATE, 1)} if name == "propose" else set()
             case ast.Call(callee, arguments):
                 passes = getattr(callee, "attr", None) in _VIEWING or self.helper(callee)
-                given = [view for each in arguments for view in self.views(each) if view.rank]
+                given = [view for each in arguments for view in self.views(each) if view.ndim]
                 return self.views(callee) | set(given if passes else ())
             case ast.IfExp(_, either, other):
                 return self.views(either) | self.views(other)
@@ -131,6 +136,7 @@ class _Body(ast.NodeVisitor):
         return set()
 
     def resolve(self, node: ast.AST) -> Any:
+        """Return the Python object that a global or enclosing name stands for, or None."""
         if isinstance(node, ast.Attribute):
             return getattr(self.resolve(node.value), node.attr, None)
         code, name = self.function.__code__, getattr(node, "id", "")
@@ -139,10 +145,12 @@ class _Body(ast.NodeVisitor):
         return self.function.__globals__.get(name, getattr(builtins, name, None))
 
     def helper(self, callee: ast.AST) -> Any:
+        """Return the called function if its source should be traced too, and None if not."""
         found = unwrap(self.resolve(callee))
         return found if isinstance(found, types.FunctionType) and not _is_reader(found) else None
 
     def bind(self, target: ast.AST, views: set[_View], value: ast.AST | None = None) -> None:
+        """Note an assignment of `value`, which may be these views, to `target`."""
         match target:
             case ast.Name(name):
                 self.names[name] = self.names.get(name, set()) | views
@@ -182,7 +190,7 @@ class _Body(ast.NodeVisitor):
 
     def visit_For(self, node: ast.For) -> None:
         sources = node.iter.args if isinstance(node.iter, ast.Call) else [node.iter]
-        tables = {view for source in sources for view in self.views(source) if view.rank > 1}
+        tables = {view for source in sources for view in self.views(source) if view.ndim > 1}
         self.bind(node.target, {_View(owner, 1) for owner, _ in tables})
         for inner in (node.iter, *node.body, *node.orelse):
             self.visit(inner)
@@ -217,4 +225,5 @@ class _Body(ast.NodeVisitor):
 
 
 def _is_reader(function: Any) -> bool:
+    """Return whether a function is from a package whose functions are taken only to read."""
     return package_of(getattr(function, "__module__", None)) in _READING_PACKAGES

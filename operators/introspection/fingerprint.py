@@ -1,6 +1,8 @@
 """Hash a function by everything that decides what it computes."""
 
+import contextlib
 import dataclasses
+import dis
 import enum
 import functools
 import gc
@@ -18,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from operators.core.marks import is_built_in
-from operators.introspection import origins
+from operators.introspection import numba_internals, origins
 from operators.introspection.origins import is_library, is_users, names_in, unwrap
 
 Names = tuple[str, ...]
@@ -28,29 +30,35 @@ _PLAIN = {type(None), bool, float, complex, range, slice, type(...)}
 _BOOKKEEPING = {"_abc_impl", "_is_protocol", "_make", "_replace", "_asdict"}
 # Where dataclasses, attrs and pydantic keep their fields' defaults.
 _FIELD_TABLES = ("__dataclass_fields__", "__attrs_attrs__", "__pydantic_fields__")
+_TAKES_CONSTANT = re.compile(b"[%s]" % re.escape(bytes(dis.hasconst)))
 _PROCESS = secrets.token_hex(8)
 # An object that stands in a hash by its address is kept, so that no other gets that address.
 _HELD: dict[int, object] = {}
 
 
 def fingerprint(*objects: object, with_files: bool = False) -> str:
-    """A quick hash, of bytecode, under which machine code is kept.
+    """Return a quick hash, of bytecode, under which machine code is kept.
 
-    `with_files` adds the text of each function's file, which also catches what no name leads to.
+    Comments, docstrings and line numbers do not count. But `with_files` adds the whole text of the
+    file of each function that is not built in, which also catches what no name leads to.
     """
-    walk = Walk(with_files)
+    walk = _QuickWalk(with_files)
     walk.add(objects)
     return walk.digest
 
 
 def this_process() -> str:
-    """A name that no other process has, be it a fork or one on another machine."""
+    """Return a name that no other process has, be it a fork or one on another machine."""
     return f"{_PROCESS} {os.getpid()}"
 
 
 class Walk:
-    def __init__(self, with_files: bool = False) -> None:
-        self.with_files = with_files
+    """A hash of objects and all they lead to. `jitted` gathers the user's Numba functions.
+
+    Stored runs are keyed by what a subclass writes, so a change here makes users repeat them.
+    """
+
+    def __init__(self) -> None:
         self.hash = hashlib.sha256()
         self.seen: dict[int, tuple[int, object]] = {}
         self.jitted: list[Any] = []
@@ -60,12 +68,13 @@ class Walk:
         return self.hash.hexdigest()[:32]
 
     def write(self, part: str | bytes) -> None:
+        """Hash one part after its length, so that parts cannot run together."""
         data = part.encode(errors="backslashreplace") if isinstance(part, str) else part
         self.hash.update(b"%d:" % len(data))
         self.hash.update(data)
 
     def add(self, value: Any, names: Names = ()) -> None:
-        """`names` are those that the code in hand mentions: the attributes it may take."""
+        """Hash any value. `names` are the attributes that the code which holds it may read."""
         kind = type(value)
         if kind is str or kind is bytes:
             self.write(kind.__name__)
@@ -103,6 +112,7 @@ class Walk:
         self.write(code.co_exceptiontable)
 
     def module(self, module: types.ModuleType, names: Names) -> None:
+        """Hash a module by its name and, unless it is a library, by the attributes in `names`."""
         self.write(module.__name__)
         if not is_library(module.__name__):
             for name in (name for name in names if name in vars(module)):
@@ -110,15 +120,18 @@ class Walk:
                 self.add(vars(module)[name], tuple(other for other in names if other != name))
 
     def object(self, value: Any, names: Names) -> None:
+        """Hash a value that may refer to itself, on the first visit."""
         kind = type(value)
         if (inner := unwrap(value)) is not value:
             self.compiled(value, inner)
-        elif kind is list or kind is np.ndarray:
-            self.add(("list", *(value if kind is list else [value.tolist()])), names)
+        elif kind is list:
+            self.add(("list", *value), names)
+        elif kind is np.ndarray:
+            self.add(("list", value.tolist()), names)
         elif kind is dict or kind is types.MappingProxyType:
             self.add(("dict", *value.items()), names)
         elif kind is set or kind is frozenset:
-            self.add(("set", *sorted(map(self.apart, value))))
+            self.add(("set", *sorted(map(self.hash_alone, value))))
         elif isinstance(value, enum.Enum):
             self.add((value.name, value.value, kind if callable(value) else None))
         elif kind is types.FunctionType:
@@ -130,30 +143,35 @@ class Walk:
         else:
             self.instance(value)
 
-    def apart(self, value: Any) -> str:
-        """The hash of an item of a set, whose order differs in each process."""
+    def hash_alone(self, value: Any) -> str:
+        """Return a separate hash for an item of a set, whose order differs in each process."""
         outer, seen = self.hash, self.seen
         self.hash, self.seen = hashlib.sha256(), dict(seen)
         self.add(value)
-        digest, self.hash, self.seen = self.digest, outer, seen
+        digest = self.digest
+        self.hash, self.seen = outer, seen
         return digest
 
     def compiled(self, wrapper: Any, function: Any) -> None:
-        dispatcher = origins.dispatcher_of(wrapper)
+        """Hash a Numba function by its Python function, options and declared types."""
+        dispatcher = numba_internals.dispatcher_of(wrapper)
         options = dict(getattr(dispatcher, "targetoptions", {}))
         options.pop("pipeline_class", None)
-        fixed = () if getattr(dispatcher, "_can_compile", True) else dispatcher.nopython_signatures
+        fixed = numba_internals.fixed_signatures(dispatcher)
         typed = str(getattr(dispatcher, "locals", "")), str(fixed)
-        self.add((options, *typed, function, *origins.declared_for(wrapper)))
+        declared = numba_internals.declared_for(wrapper)
+        self.add((options, *typed, function, *(declared or ())))
+        if declared is None:
+            self.opaque(wrapper)
         if hasattr(dispatcher, "overloads") and is_users(function.__module__):
             self.jitted.append(dispatcher)
 
     def class_(self, kind: type) -> None:
+        """Hash a library's class by its name, and any other by its bases and members."""
         home = kind.__module__ if isinstance(kind.__module__, str) else "builtins"
-        if type(kind).__name__ == "JitClassType":
-            jitted = vars(kind)["class_type"]
-            methods = jitted.jit_methods, jitted.jit_props, jitted.jit_static_methods
-            self.add((kind.__qualname__, str(list(jitted.struct.items())), *methods))
+        if numba_internals.type_name(kind) == "JitClassType":
+            # Members that cannot be read are None, which raises here and makes the class opaque.
+            self.add((kind.__qualname__, *numba_internals.jitclass_members(kind)))
         elif is_library(home) or origins.extension_of(home):
             # Libraries move their classes between private modules.
             self.write(f"{origins.package_of(home).lstrip('_')}.{kind.__name__}")
@@ -163,6 +181,7 @@ class Walk:
             self.add((kind.__qualname__, kind.__bases__, *own, *_defaults_of(kind)))
 
     def instance(self, value: Any) -> None:
+        """Hash an object by its class and by what pickling it would keep."""
         kind = type(value)
         if is_built_in(kind) and hasattr(kind, "fingerprint"):
             # The methods of a problem or a recipe lead to caches, which fill as it is used.
@@ -181,10 +200,12 @@ class Walk:
         self.add(contents)
 
     def opaque(self, value: Any) -> None:
+        """Hash an object that cannot be read, so that it matches only itself in this process."""
         _HELD[id(value)] = value
         self.write(f"{this_process()} {id(value)}")
 
     def function(self, function: types.FunctionType) -> None:
+        """Hash a function by its code, defaults and closure, and the globals that it mentions."""
         code, cells = function.__code__, closure_of(function)
         if is_library(function.__globals__.get("__name__")):
             self.add((function.__name__, code.co_name, *cells.items()))
@@ -195,31 +216,55 @@ class Walk:
             self.add((name, function.__globals__[name]), names)
         if is_users(function.__module__):
             self.users_function(function, names)
-        if self.with_files and (file := Path(code.co_filename)).is_file():
-            self.write(file.read_bytes())
 
     def users_function(self, function: types.FunctionType, names: Names) -> None:
+        """Hash what only a user's function can have: attributes that it reads, and overloads."""
         self.add({k: v for k, v in vars(function).items() if k in names}, names)
-        for template in origins.overloads_of(function):
-            self.add((template._overload_func, template._jit_options))
+        for overload in numba_internals.overloads_of(function) or ():
+            self.add((overload.chooser, overload.options))
+
+
+class _QuickWalk(Walk):
+    """The walk of `fingerprint`."""
+
+    def __init__(self, with_files: bool) -> None:
+        super().__init__()
+        self.with_files = with_files
+
+    def code(self, code: types.CodeType) -> None:
+        """Hash the bytecode with its constants numbered by first use, which drops the docstring."""
+        if len(code.co_consts) > 256:  # A constant's index would not fit in one byte.
+            super().code(code)
+            return
+        instructions = bytearray(code.co_code)
+        order: dict[int, int] = {}
+        for opcode in _TAKES_CONSTANT.finditer(instructions[::2]):
+            argument = 2 * opcode.start() + 1
+            instructions[argument] = order.setdefault(instructions[argument], len(order))
+        self.add((code.co_names, code.co_argcount, *(code.co_consts[index] for index in order)))
+        self.write(bytes(instructions))
+        self.write(code.co_exceptiontable)
+
+    def function(self, function: types.FunctionType) -> None:
+        super().function(function)
+        if mark := vars(function).get("marked_as"):  # This and the rows decide a helper's code too.
+            self.write(f"{mark} {sorted(vars(function)['rows'])}")
+        is_wanted = self.with_files and is_users(function.__module__)
+        if is_wanted and (file := Path(function.__code__.co_filename)).is_file():
+            self.write(file.read_bytes())
 
 
 def closure_of(function: types.FunctionType) -> dict[str, Any]:
-    """The variables of enclosing functions that it uses, and that have a value."""
-    cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
-    return {name: cell.cell_contents for name, cell in cells if _is_filled(cell)}
-
-
-def _is_filled(cell: types.CellType) -> bool:
-    try:
-        cell.cell_contents  # noqa: B018
-    except ValueError:
-        return False
-    return True
+    """Return the variables of enclosing functions that a function uses, and that have a value."""
+    values = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):  # The cell is empty.
+            values[name] = cell.cell_contents
+    return values
 
 
 def _parts_of_wrapper(value: Any) -> tuple[Any, ...] | None:
-    """What a method or one of the libraries' wrappers holds; None for any other object."""
+    """Return what a method or a library's wrapper holds, or None for any other object."""
     kind = type(value)
     if kind is types.MethodType:
         return value.__func__, value.__self__
@@ -246,34 +291,36 @@ def _parts_of_wrapper(value: Any) -> tuple[Any, ...] | None:
         return (value.__name__,)
     if is_library(kind.__module__) and hasattr(value, "__wrapped__"):
         return (value.__wrapped__,)
-    if is_library(kind.__module__) and hasattr(value, "__qualname__"):
-        return None if kind is np.ufunc else (value.__qualname__,)
+    if is_library(kind.__module__) and hasattr(value, "__qualname__") and kind is not np.ufunc:
+        return (value.__qualname__,)
     return None
 
 
 def _holds_code(ufunc: np.ufunc) -> bool:
-    """Whether `frompyfunc` or Numba's parallel target made it, so that its name says nothing."""
+    """Return whether `frompyfunc` or Numba's parallel target made a ufunc, whatever its name."""
     return not all(isinstance(part, dict | int | float | None) for part in gc.get_referents(ufunc))
 
 
 def _is_global_generator(value: Any) -> bool:
-    """Its state is another in each process, and every distribution of SciPy's refers to it."""
+    """Return whether the value is NumPy's or Python's global generator of random numbers.
+
+    Their state differs in each process, and every distribution of SciPy's refers to NumPy's.
+    """
     numpys = getattr(sys.modules.get("numpy.random.mtrand"), "_rand", None)
     return value is numpys or value is vars(random)["_inst"]
 
 
 def _defaults_of(kind: type) -> Iterator[tuple[Any, ...]]:
+    """Yield each field's name and defaults, for a class of dataclasses, attrs or pydantic."""
     for table in filter(None, map(vars(kind).get, _FIELD_TABLES)):
         fields = table.items() if isinstance(table, dict) else ((f.name, f) for f in table)
         for name, field in fields:
-            parts = (
-                getattr(field, key, None) for key in ("default", "default_factory", "converter")
-            )
+            parts = [getattr(field, k, None) for k in ("default", "default_factory", "converter")]
             yield name, *(part for part in parts if part is not dataclasses.MISSING)
 
 
 def _is_written(kind: type, name: str, member: Any) -> bool:
-    """Whether the class's author wrote this member, and not Python, enum, dataclasses or attrs."""
+    """Return whether the class's author wrote a member, not Python, enum, dataclasses or attrs."""
     if name in _BOOKKEEPING or type(member).__name__ in ("member_descriptor", "_tuplegetter"):
         return False
     mark = "_" if issubclass(kind, enum.Enum) else "__"
@@ -284,7 +331,6 @@ def _is_written(kind: type, name: str, member: Any) -> bool:
     if not isinstance(function, types.FunctionType):
         return name == "__call__"
     code = function.__code__
-    is_generated = code.co_filename.startswith("<") and "." not in code.co_qualname.removeprefix(
-        "__create_fn__.<locals>."
-    )
+    qualname = code.co_qualname.removeprefix("__create_fn__.<locals>.")
+    is_generated = code.co_filename.startswith("<") and "." not in qualname
     return not is_generated and not is_library(function.__globals__.get("__name__"))

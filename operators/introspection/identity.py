@@ -1,4 +1,4 @@
-"""The hash under which results are stored, and what it cannot vouch for."""
+"""The hash under which results are stored, and the parts that it cannot cover."""
 
 import random
 import re
@@ -12,7 +12,6 @@ import numpy as np
 
 from operators.introspection import origins
 from operators.introspection.fingerprint import Names, Walk
-from operators.introspection.origins import names_in
 from operators.introspection.sources import codes_in, tree_of, written_form
 
 _BY_STRING = {"getattr", "vars", "attrgetter", "__dict__"}
@@ -21,24 +20,26 @@ _LOOKUPS = {"globals", "eval", "exec", "query", "evaluate"}
 
 @attrs.frozen
 class Identity:
+    """The hash of some objects, and what was found in them."""
+
     digest: str
     unread: tuple[str, ...] = ()
     """The parts whose contents the digest cannot cover, in words."""
     jitted: tuple[Any, ...] = ()
-    """The user's Numba functions that it reaches."""
+    """The user's Numba functions that the objects reach."""
     imports: tuple[str, ...] = ()
-    """The user's modules that its functions import as they run."""
+    """The user's modules that the functions import as they run."""
     generators: tuple[Any, ...] = attrs.field(default=(), eq=False, repr=False)
-    """The generators of random numbers that it holds."""
+    """The generators of random numbers that the objects hold."""
 
 
 def identify(*objects: object) -> Identity:
-    """A hash that is the same in every version of Python.
+    """Return the objects' identity, whose hash is the same in every version of Python.
 
     It covers values, and functions by their source, globals, closures, imports and helpers in any
     file. Comments and line numbers do not count.
     """
-    walk = _LastingWalk()
+    walk = _StableWalk()
     try:
         walk.add(objects)
         walk.finish()
@@ -48,7 +49,9 @@ def identify(*objects: object) -> Identity:
     return Identity(walk.digest, *map(tuple, found))
 
 
-class _LastingWalk(Walk):
+class _StableWalk(Walk):
+    """The walk of `identify`, which reads code as syntax trees."""
+
     def __init__(self) -> None:
         super().__init__()
         self.unread: dict[str, None] = {}
@@ -56,7 +59,9 @@ class _LastingWalk(Walk):
         self.generators: list[Any] = []
         self.mentioned: set[str] = set()
         self.taken: dict[types.ModuleType, set[str]] = {}
-        self.whole: set[types.ModuleType] = set()
+        """The attributes of each of the user's modules that have been hashed."""
+        self.passed_on: set[types.ModuleType] = set()
+        """The modules that code mentions without any of their attributes."""
 
     def code(self, code: types.CodeType) -> None:
         if (form := written_form(code)) is None:
@@ -70,23 +75,24 @@ class _LastingWalk(Walk):
             return
         if origins.is_local(module):
             if vars(module).keys().isdisjoint(names):
-                self.whole.add(module)
+                self.passed_on.add(module)
             self.taken.setdefault(module, set()).update(names)
         super().module(module, names)
 
     def finish(self) -> None:
-        """A module may be passed to other functions, which take more from it, by name or string."""
+        """Hash the modules' attributes that other functions may read, if a module is passed on."""
         while left := [(module, names) for module in self.taken if (names := self.left_in(module))]:
             for module, names in left:
                 self.module(module, names)
 
     def left_in(self, module: types.ModuleType) -> Names:
-        is_open = module in self.whole or not _BY_STRING.isdisjoint(self.mentioned)
+        """Return the attributes of a module that code may read, and that are not yet hashed."""
+        is_open = module in self.passed_on or not _BY_STRING.isdisjoint(self.mentioned)
         own = {name for name in vars(module) if not name.startswith("__")}
         return tuple(sorted((own if is_open else own & self.mentioned) - self.taken[module]))
 
     def object(self, value: Any, names: Names) -> None:
-        """The user's own extension module goes by its file, and `minimize` by its name."""
+        """Hash a value: a user's extension module by its file, and `minimize` by its name."""
         if origins.is_exported(value):
             self.write(f"composer.{value.__name__}")
             return
@@ -98,6 +104,7 @@ class _LastingWalk(Walk):
         super().object(value, names)
 
     def opaque(self, value: Any) -> None:
+        """List an object that cannot be read, and hash its `repr` without addresses."""
         self.unread[f"an object of type {type(value).__module__}.{type(value).__name__}"] = None
         try:
             self.write(re.sub(r"0x[0-9a-fA-F]+", "", repr(value)))
@@ -108,34 +115,33 @@ class _LastingWalk(Walk):
         super().users_function(function, names)
         if origins.is_installed(function.__code__.co_filename):
             return
-        mentioned = set(names_in(function.__code__))
-        self.mentioned |= mentioned
-        self.found_by_string(function, names, mentioned)
+        self.mentioned.update(origins.names_in(function.__code__))
+        self.found_by_string(function, names)
         package = function.__globals__.get("__package__")
         for name, taken in sorted(set(origins.imports_in(function.__code__, package))):
             if not origins.is_installed_module(name):
                 self.imported(name, taken, names)
 
-    def found_by_string(
-        self, function: types.FunctionType, names: Names, mentioned: set[str]
-    ) -> None:
-        """As in `frame.query("a < @LIMIT")`. What a computed string may name cannot be known."""
+    def found_by_string(self, function: types.FunctionType, names: Names) -> None:
+        """Hash the globals that strings name, as in `frame.query("a < @LIMIT")`.
+
+        What a computed string may name cannot be known, so such a function is listed as unread.
+        """
         code, scope = function.__code__, function.__globals__
+        mentioned = set(origins.names_in(code))
         if mentioned & {"import_module", "__import__", "__subclasses__"}:
             self.unread[f"code that {function.__name__} finds as it runs"] = None
         if mentioned & _LOOKUPS:
             if builtins := sorted(origins.globals_in(code) & _LOOKUPS - scope.keys()):
                 self.unread[f"a call of {builtins[0]} in {function.__name__}"] = None
-            values = [
-                *map(scope.get, names),
-                *(c for each in codes_in(code) for c in each.co_consts),
-            ]
+            constants = [constant for each in codes_in(code) for constant in each.co_consts]
+            values = [*map(scope.get, names), *constants]
             texts = [text for text in values if isinstance(text, str) and text != function.__doc__]
             for name in sorted(set(re.findall(r"\w+", " ".join(texts))) & scope.keys()):
                 self.add((name, scope[name]), names)
 
     def imported(self, name: str, taken: Names, names: Names) -> None:
-        """As it is loaded, for this process, and as it is on disk, for any that a study starts."""
+        """Hash a module as it is loaded here, and as it is on disk for other processes."""
         try:
             __import__(name, fromlist=taken)
         except (Exception, SystemExit):
@@ -145,7 +151,7 @@ class _LastingWalk(Walk):
         self.on_disk(sys.modules[name], taken)
 
     def on_disk(self, module: types.ModuleType, taken: Names = ()) -> None:
-        """The module's file, and those of the user's modules that it has imported."""
+        """Hash a module's file, and the files of the user's modules that it has imported."""
         if module.__name__ in self.imports or not origins.is_local(module):
             return
         self.imports[module.__name__] = None

@@ -11,23 +11,21 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from numba.core.registry import CPUDispatcher
-from numba.core.serialize import custom_reduce
-
+from operators.introspection import numba_internals
 from operators.introspection.fingerprint import fingerprint
 from operators.introspection.origins import extension_of, is_local, package_of
 from operators.introspection.unpickling import fill, same
 
 # What pickling raises for an object that cannot be sent.
 FAILURES = (pickle.PicklingError, TypeError, ValueError, AttributeError)
-_PLACE = ("__package__", "__path__", "__file__")
+_LOCATION = ("__package__", "__path__", "__file__")
 _LEFT_BEHIND = ("__builtins__", "__loader__", "__spec__")
 
 
 def dumps(content: object, code: Iterable[Any]) -> bytes:
-    """The user's modules go by value, with today's globals: a worker may have others, or none.
+    """Pickle `content` with the user's modules by value, since a worker may have others or none.
 
-    If one holds what cannot be sent, only those that lie beside the functions in `code` do.
+    If one holds what cannot be sent, only those beside the functions in `code` go by value.
     """
     every, beside = sendable_modules(code)
     with contextlib.suppress(*FAILURES):
@@ -36,16 +34,20 @@ def dumps(content: object, code: Iterable[Any]) -> bytes:
 
 
 def sendable_modules(code: Iterable[Any]) -> tuple[list[ModuleType], list[ModuleType]]:
-    """The user's modules, and those of them that lie beside the functions in `code`."""
-    local, folders = _local_modules(), set(map(_folder_of, code))
+    """Return the user's modules, and those of them that lie beside the functions in `code`."""
+    local = _local_modules()
+    folders = set(map(_folder_of, code))
     beside = [module for module, file in local.items() if folders & set(file.parents)]
     # A package with compiled parts would not know copies of its own classes.
-    compiled = _packages_with_extensions({package_of(module.__name__) for module in local})
+    packages = {package_of(module.__name__) for module in local}
+    inside = [name for name in list(sys.modules) if package_of(name) in packages]
+    compiled = {package_of(name) for name in inside if extension_of(name)}
     others = [m for m in local if m not in beside and package_of(m.__name__) not in compiled]
     return beside + others, beside
 
 
 def dumps_with(content: object, by_value: Collection[ModuleType]) -> bytes:
+    """Pickle `content`, with these modules and their current globals by value."""
     import cloudpickle
 
     shells = {id(module): _Call(ModuleType, module.__name__) for module in by_value}
@@ -55,26 +57,30 @@ def dumps_with(content: object, by_value: Collection[ModuleType]) -> bytes:
             if shell := shells.get(id(value)):
                 scope = {k: v for k, v in vars(value).items() if k not in _LEFT_BEHIND}
                 return same, (shell,), scope, None, None, fill
-            if type(value) is not CPUDispatcher:
-                return super().reducer_override(value)
-            # A process keeps each Numba function that it has received, and goes by this name.
-            states = value._reduce_states()
-            states["uuid"] += fingerprint(value)
-            return custom_reduce(CPUDispatcher, states)
+            if numba_internals.type_name(value) == "CPUDispatcher":
+                return numba_internals.reduced(value, fingerprint(value)) or _reduced_anew(value)
+            return super().reducer_override(value)
 
     with _by_value(by_value), io.BytesIO() as stream:
         pickler = Pickler(stream)
-        # cloudpickle would part a module from its functions' globals, so that `model.K = 2` in an
-        # objective never reached `model.run()`.
+        # cloudpickle would separate a module from its functions' globals, so that `model.K = 2` in
+        # an objective never reached `model.run()`.
         for module in by_value:
-            place = {key: vars(module)[key] for key in _PLACE if key in vars(module)}
-            pickler.globals_ref[id(vars(module))] = _Call(fill, shells[id(module)], place)
+            location = {key: vars(module)[key] for key in _LOCATION if key in vars(module)}
+            pickler.globals_ref[id(vars(module))] = _Call(fill, shells[id(module)], location)
         pickler.dump(content)
         return stream.getvalue()
 
 
+def _reduced_anew(dispatcher: Any) -> tuple[Any, ...]:
+    """Return a `__reduce__` tuple that makes a new dispatcher each time that it is unpickled."""
+    arguments = dispatcher.py_func, dispatcher.locals, dispatcher.targetoptions
+    fixed = numba_internals.fixed_signatures(dispatcher)
+    return type(dispatcher), arguments, fixed, None, None, numba_internals.fix_signatures
+
+
 class _Call:
-    """It is unpickled as the result of a call, once however often it is met."""
+    """An object that is unpickled as the result of a call, once however often it is met."""
 
     def __init__(self, function: Any, *arguments: Any) -> None:
         self.call = function, arguments
@@ -84,6 +90,7 @@ class _Call:
 
 
 def _local_modules() -> dict[ModuleType, Path]:
+    """Return the user's imported Python modules that are not installed, each with its file."""
     found = {}
     for name, module in list(sys.modules.items()):
         file = vars(module).get("__file__") if type(module) is ModuleType else None
@@ -93,12 +100,8 @@ def _local_modules() -> dict[ModuleType, Path]:
     return found
 
 
-def _packages_with_extensions(packages: set[str]) -> set[str]:
-    inside = (name for name in list(sys.modules) if package_of(name) in packages)
-    return {package_of(name) for name in inside if extension_of(name)}
-
-
 def _folder_of(function: Any) -> Path:
+    """Return the folder of the file that defines a function."""
     while isinstance(function, functools.partial):
         function = function.func
     module = sys.modules.get(getattr(function, "__module__", ""))
@@ -110,6 +113,7 @@ def _folder_of(function: Any) -> Path:
 
 @contextlib.contextmanager
 def _by_value(modules: Collection[ModuleType]) -> Iterator[None]:
+    """Have cloudpickle send these modules by value, for a while."""
     import cloudpickle
 
     already = cloudpickle.list_registry_pickle_by_value()

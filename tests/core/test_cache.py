@@ -5,11 +5,14 @@ import shutil
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numba
 import pytest
 from support import RECIPES, ROOT
 
 import composer
-from operators.compiler import disk
+from operators.compiler import cache, disk
+from operators.core import marks
+from operators.introspection.fingerprint import fingerprint
 
 SCRIPT = """
 import sys, composer, shifts
@@ -43,46 +46,117 @@ def edit(path, old, new):
     path.write_text(path.read_text().replace(old, new))
 
 
-def test_an_edit_to_an_operator_or_to_a_helper_elsewhere_takes_effect(python, tmp_path):
-    (tmp_path / "script.py").write_text(SCRIPT)
+def test_an_edit_to_an_operator_or_to_a_helper_elsewhere_takes_effect(forked, tmp_path):
     (tmp_path / "shifts.py").write_text(HELPER)
 
-    def place():
-        done = python("-B", "script.py")
+    def proposed(script=SCRIPT):
+        done = forked(script)
         return float(done.stdout), done.stderr.split()
 
-    assert place()[0] == 1
-    assert place() == (1, [])
-    edit(tmp_path / "shifts.py", "PLACE = 1.0", "PLACE = 2.0")
-    assert place()[0] == 2
-    edit(tmp_path / "script.py", "+ 0.0", "+ 3.0")
-    assert place()[0] == 5
+    assert proposed()[0] == 1
+    assert proposed() == (1, [])
+    edit(tmp_path / "shifts.py", "PLACE = 1.0", "PLACE = 2.00")
+    assert proposed()[0] == 2
+    assert proposed(SCRIPT.replace("+ 0.0", "+ 3.0"))[0] == 5
 
 
-def test_an_edit_to_the_states_layout_compiles_everything_again(python, tmp_path):
-    shutil.copytree(
-        ROOT / "operators", tmp_path / "operators", ignore=shutil.ignore_patterns("*.pyc")
+@pytest.fixture
+def own_source(tmp_path):
+    """A copy of `operators`, which a script in the test's folder imports."""
+    ignored = shutil.ignore_patterns("*.pyc")
+    return shutil.copytree(ROOT / "operators", tmp_path / "operators", ignore=ignored)
+
+
+def test_only_an_edit_to_shared_code_compiles_everything_again(forked, own_source, tmp_path):
+    def names():
+        return forked(TINY, NUMBA_CACHE_DIR=str(tmp_path / "cache")).stderr.split()
+
+    assert names() == ["double"]
+    for file in own_source.rglob("*.py"):
+        file.write_text("# A new line.\n" + file.read_text().replace('"""', '"""New. ', 1))
+    edit(own_source / "compiler/lowering/rows.py", "def __init__(", "def __init__(  # More.\n")
+    edit(
+        own_source / "compiler/lowering/rows.py",
+        "        super()",
+        "        'Doc.'\n        super()",
     )
-    own = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    assert [python("-c", TINY, **own).stderr for _ in range(2)] == ["double\n", ""]
-    edit(tmp_path / "operators/core/layout.py", '("random", "noise")', '("noise", "random")')
-    assert python("-c", TINY, **own).stderr == "double\n"
+    assert names() == []
+    edit(own_source / "compiler/lowering/rows.py", "rows(", "padded(")
+    assert names() == ["double"]
 
 
-def test_a_cache_that_cannot_be_written_only_costs_time(python, tmp_path):
+def test_any_code_in_the_shared_packages_counts_and_is_parsed_once(own_source, monkeypatch):
+    for file in own_source.rglob("*.py"):
+        file.write_text("size: int\n")
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(own_source))
+    monkeypatch.setattr(cache, "__file__", str(own_source / "compiler/cache.py"))
+    digests = [cache._hash_of_shared_code()]
+    for name in ("core/layout", "compiler/cache", "compiler/hooks/loops", "introspection/origins"):
+        edit(own_source / f"{name}.py", "int", "float")  # Annotations lay out the state.
+        digests.append(cache._hash_of_shared_code())
+    assert len(set(digests)) == 5
+    edit(own_source / "common/bounds.py", "int", "float")
+    monkeypatch.setattr(cache, "tree_of", None)
+    assert cache._hash_of_shared_code() == digests[-1]
+
+
+FAMILY = """
+@marks.helper
+def shift(x):
+    if x > 9:
+        return None
+    return x + 1
+
+def user(x):
+    return shift(x)
+"""
+
+
+def test_a_built_in_function_follows_only_the_code_of_its_helper(
+    compiled_names, monkeypatch, tmp_path
+):
+    def build(function, signature):
+        return numba.njit(signature)(function).overloads[signature]
+
+    def run(old="", new=""):
+        scope = {"__name__": "operators.family.inner.parts", "marks": marks}
+        exec(FAMILY.replace(old, new), scope)
+        compiled_names.clear()
+        result = cache.compiled(scope["user"], (numba.int64,), build, built_in=True)
+        return result.entry_point(1), compiled_names
+
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    assert run() == (2, ["user"])
+    assert run("(x):", "(x):  # Comment.\n\n    'Docstring.'") == (2, [])
+    assert run("x + 1", "x + 2") == (3, ["user"])
+    assert run("marks.helper", "marks.exact") == (2, ["user"])
+
+
+def test_a_fingerprint_tells_apart_the_constants_of_any_function():
+    def hashed(*values):
+        scope = {"__name__": "mine"}
+        exec("def f(g):\n" + "".join(f"    g({value!r})\n" for value in values), scope)
+        return fingerprint(scope["f"])
+
+    lists = [(1, 2, 1), (1, 2, 2), (2, 1, 2), (1.0, 2, 1), range(300), (*range(299), -1)]
+    assert len({hashed(*values) for values in lists}) == len(lists)
+
+
+def test_a_cache_that_cannot_be_written_only_costs_time(forked, tmp_path):
     (tmp_path / "file").touch()
-    assert python("-c", TINY, NUMBA_CACHE_DIR=str(tmp_path / "file")).stdout == "42\n"
+    assert forked(TINY, NUMBA_CACHE_DIR=str(tmp_path / "file")).stdout == "42\n"
 
 
-def test_processes_share_a_cold_cache_and_replace_a_damaged_entry(python, tmp_path):
-    def run(_=None):
-        return python("-c", TINY, NUMBA_CACHE_DIR=str(tmp_path))
-
+def test_processes_share_a_cold_cache_and_replace_a_damaged_entry(python, forked, tmp_path):
+    own = {"NUMBA_CACHE_DIR": str(tmp_path)}
     with ThreadPoolExecutor() as pool:
-        assert [done.stdout for done in pool.map(run, range(3))] == ["42\n"] * 3
-    [entry] = (tmp_path / "metacomposer").iterdir()
-    entry.write_bytes(entry.read_bytes()[:-9])
-    assert [run().stderr, run().stderr] == ["double\n", ""]
+        runs = pool.map(lambda _: python("-c", TINY, **own), range(3))
+        assert [done.stdout for done in runs] == ["42\n"] * 3
+    entries = list((tmp_path / "metacomposer").iterdir())
+    assert len(entries) == 2  # The code, and the hash of our source.
+    for entry in entries:
+        entry.write_bytes(entry.read_bytes()[:-9])
+    assert [forked(TINY, **own).stderr for _ in range(2)] == ["double\n", ""]
 
 
 def test_writing_prunes_what_is_long_unused_and_then_the_oldest(tmp_path, monkeypatch):

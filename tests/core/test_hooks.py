@@ -39,21 +39,21 @@ numba.core.compiler.NativeLowering = Other
 
 
 @pytest.mark.parametrize("change", CHANGES)
-def test_a_hook_that_does_not_fit_is_noticed_at_import(change, python):
+def test_a_hook_that_does_not_fit_is_noticed_at_import(change, forked):
     script = f"import numba\n{CHANGES[change]}\nfrom operators.compiler.pipeline import IS_PLAIN"
-    done = python("-c", f"{script}\nprint(IS_PLAIN)", METACOMPOSER_PLAIN_NUMBA="")
+    done = forked(f"{script}\nprint(IS_PLAIN)", METACOMPOSER_PLAIN_NUMBA="")
     assert done.stdout == "True\n" and "so it compiles plainly" in done.stderr
 
 
-def test_plain_compiling_takes_the_same_steps(python):
-    hooked = python("-c", RUNS, METACOMPOSER_PLAIN_NUMBA="")
-    plain = python("-c", f"import numba\n{CHANGES['another pass lowers']}{RUNS}")
+def test_plain_compiling_takes_the_same_steps(forked):
+    hooked = forked(RUNS, METACOMPOSER_PLAIN_NUMBA="")
+    plain = forked(f"import numba\n{CHANGES['another pass lowers']}{RUNS}")
     (is_plain, expected), (has_fallen_back, found) = (json.loads(d.stdout) for d in (hooked, plain))
     assert (is_plain, has_fallen_back, hooked.stderr) == (False, True, "")
     assert np.array(found) == pytest.approx(np.array(expected), abs=1e-9)
 
 
-def test_plain_compiling_that_is_asked_for_gives_no_warning(python):
+def test_plain_compiling_that_is_asked_for_gives_no_warning(forked):
     script = "from operators.compiler.pipeline import IS_PLAIN; print(IS_PLAIN)"
-    done = python("-c", script, METACOMPOSER_PLAIN_NUMBA="1")
+    done = forked(script, METACOMPOSER_PLAIN_NUMBA="1")
     assert (done.stdout, done.stderr) == ("True\n", "")

@@ -148,9 +148,9 @@ except ZeroDivisionError:
 """
 
 
-def test_an_operators_flags_reach_no_function_of_the_users(python, tmp_path):
-    (tmp_path / "script.py").write_text(SHARED % PUT + never_cached())
-    cold, warm = (python("script.py").stdout.split() for _ in range(2))
+def test_an_operators_flags_reach_no_function_of_the_users(forked):
+    script = SHARED % PUT + never_cached()
+    cold, warm = (forked(script).stdout.split() for _ in range(2))
     assert cold == warm == ["1.0000000000000002", "1.0000000000000002", "1.0", "raised"]
 
 
@@ -245,9 +245,8 @@ print(found.fun == f(np.ones(1)))
 """
 
 
-def test_code_from_numbas_own_cache_is_judged_too(python, tmp_path):
-    (tmp_path / "script.py").write_text(CACHED)
-    runs = [python("script.py", K=k) for k in "112"]
+def test_code_from_numbas_own_cache_is_judged_too(forked):
+    runs = [forked(CACHED, K=k) for k in "112"]
     assert [(run.stdout, "recompile" in run.stderr) for run in runs] == [
         ("True\n", stale) for stale in (False, False, True)
     ]

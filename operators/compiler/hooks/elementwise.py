@@ -20,87 +20,90 @@ from operators.core.streams import Normals, Uniforms
 
 _ROWS = {name for name, field in FIELDS.items() if field.shape[-1] == "dim"}
 # Functions of numbers that neither raise nor change anything, whatever the padding holds.
-_HARMLESS = ("builtins", "math", "numpy")
+_PURE_MODULES = ("builtins", "math", "numpy")
 _PLAIN = ("binop", "inplace_binop", "unary", "build_tuple", "pair_first", "pair_second", "iternext")
 
 
 class Loops:
     """Questions about one function's typed IR. `rows` names its arguments that are `dim` wide."""
 
-    def __init__(
-        self, blocks: dict[int, Any], graph: Any, kinds: Any, rows: frozenset[str]
-    ) -> None:
+    def __init__(self, blocks: Any, graph: Any, kinds: Any, rows: frozenset[str]) -> None:
         self.blocks, self.kinds, self.rows = blocks, kinds, rows
         self.definitions = build_definitions(blocks)
         for values in self.definitions.values():
             values[:] = map(self._unpacked, values)
         used = compute_use_defs(blocks)
-        self.live, self.assigned = compute_live_map(graph, blocks, *used), used.defmap
+        self.live = compute_live_map(graph, blocks, *used)
+        self.assigned = used.defmap
 
     def origin(self, value: Any) -> Any:
-        """What a variable was assigned, through any copies; None if that depends on the path."""
+        """Return what a variable was assigned, through any copies, or None if paths differ."""
         while isinstance(value, ir.Var):
             found = self.definitions[value.name]
             value = found[0] if len(found) == 1 else None
         return value
 
     def _unpacked(self, value: Any) -> Any:
-        """In `a, b = c, d`, the variable that `a` or `b` gets."""
-        if isinstance(value, ir.Expr) and value.op == "static_getitem":
-            whole = self.expression(value.value, "exhaust_iter")
-            if built := whole and self.expression(whole.value, "build_tuple"):
-                return built.items[value.index]
-        return value
+        """Return the variable that `a` or `b` gets in `a, b = c, d`, or any other value itself."""
+        if not isinstance(value, ir.Expr):
+            return value
+        built = self.expression(value, "static_getitem", "exhaust_iter", "build_tuple")
+        return built.items[value.index] if built else value
 
-    def expression(self, value: Any, op: str) -> Any:
-        value = self.origin(value)
-        return value if isinstance(value, ir.Expr) and value.op == op else None
+    def expression(self, value: Any, op: str, *inner_ops: str) -> Any:
+        """Return the expression of kind `op` that a variable was assigned, or None.
+
+        With `inner_ops`, go on to that expression's operand, which must be of the next kind.
+        """
+        found = self.origin(value)
+        if not isinstance(found, ir.Expr) or found.op != op:
+            return None
+        return self.expression(found.value, *inner_ops) if inner_ops else found
 
     def attribute(self, value: Any) -> str | None:
-        """The name of the state's attribute that this is."""
+        """Return the name of the state's attribute that a variable holds, or None."""
         found = self.expression(value, "getattr")
         return found.attr if found and isinstance(self.kinds[found.value.name], StateType) else None
 
     def counts_members(self, taken: Any) -> bool:
-        """Whether a loop's variable comes from `state.members`, a part of it, or `pending()`."""
-        step = self.expression(taken.value, "iternext")
-        start = step and self.expression(step.value, "getiter")
-        source = start and (
-            getattr(self.expression(start.value, "call"), "func", None) or start.value
-        )
+        """Return whether a loop runs over `state.members`, a part of it, or `pending()`."""
+        if not (start := self.expression(taken.value, "iternext", "getiter")):
+            return False
+        call = self.expression(start.value, "call")
+        source = call.func if call else start.value
         if part := self.expression(source, "getitem"):
             source = part.value
         return self.attribute(source) in ("members", "pending")
 
-    def _counter(self, start: Any) -> Any:
-        return getattr(
-            self.kinds[self.expression(start.value, "call").func.name], "typing_key", None
-        )
+    def callee(self, call: Any) -> Any:
+        """Return the Python function that a call expression calls, or None."""
+        return getattr(self.kinds[call.func.name], "typing_key", None)
 
     def is_long(self, start: Any) -> bool:
-        return self._counter(start) is long_vectors
+        """Return whether a `getiter` expression opens a loop over `long_vectors`."""
+        return self.callee(self.expression(start.value, "call")) is long_vectors
 
-    def _opening(self, loop: Any) -> tuple[Any, Any, Any]:
-        """The loop's step, the start of its iterator, and the call that gives what it counts."""
-        step = next(self.blocks[loop.header].find_exprs("iternext"), None)
-        start = step and self.expression(step.value, "getiter")
-        return step, start, start and self.expression(start.value, "call")
+    def _step(self, loop: Any) -> Any:
+        """Return the loop's `iternext` expression, or None if it is a `while` loop."""
+        return next(self.blocks[loop.header].find_exprs("iternext"), None)
 
     def is_scalar(self, loop: Any) -> bool:
-        _, start, call = self._opening(loop)
-        return bool(call) and self._counter(start) is no_vectors
+        """Return whether a loop runs over `no_vectors`."""
+        call = self.expression(self._step(loop), "iternext", "getiter", "call")
+        return bool(call) and self.callee(call) is no_vectors
 
     def elementwise_start(self, loop: Any) -> Any:
-        """The `getiter` expression that opens the loop, if it is elementwise."""
-        step, start, call = self._opening(loop)
-        if not call:
+        """Return the `getiter` expression that opens the loop if that is elementwise, or None."""
+        self.step = self._step(loop)
+        start = self.expression(self.step, "iternext", "getiter")
+        if not (call := self.expression(start, "getiter", "call")):
             return None
-        counter = self._counter(start)
+        counter = self.callee(call)
         if counter in (whole_vectors, long_vectors):
             return start
         if counter is not range or len(call.args) != 1 or self.attribute(call.args[0]) != "dim":
             return None
-        self.step, self.varying = step, set().union(*(self.assigned[label] for label in loop.body))
+        self.varying = set().union(*(self.assigned[label] for label in loop.body))
         if self.varying & self.live[loop.header]:
             return None
         for label in loop.body:
@@ -111,6 +114,7 @@ class Loops:
         return start
 
     def _is_harmless(self, statement: Any) -> bool:
+        """Return whether a statement touches only column j, and is safe in the padding."""
         if isinstance(statement, ir.SetItem):
             return self._is_row(statement.target) and self._in_column(statement.index)
         if not isinstance(statement, ir.Assign):
@@ -125,36 +129,36 @@ class Loops:
             is_table = table in (Uniforms, Normals)
             return (is_table or self._is_row(value.value)) and self._in_column(value.index)
         if value.op == "call":
-            function = getattr(self.kinds[value.func.name], "typing_key", None)
             given = [self.kinds[argument.name] for argument in value.list_vars()[1:]]
             numbers = all(isinstance(kind, types.Number | types.Boolean) for kind in given)
-            return numbers and function is not print and _is_harmless(function)
+            return numbers and _is_pure(self.callee(value))
         return False
 
     def _is_row(self, array: Any, passed: frozenset[str] = frozenset()) -> bool:
-        """Whether every path makes it one of the arena's padded arrays, or a whole row of one."""
+        """Return whether every path makes a variable a padded array, or a whole row of one."""
         if array.name in passed:
             return True
-        return all(
-            self._is_row(value, passed | {array.name})
-            if isinstance(value, ir.Var)
-            else value.name in self.rows
-            if isinstance(value, ir.Arg)
-            else self.attribute(value) in _ROWS or self._is_taken_row(value, passed | {array.name})
-            for value in self.definitions[array.name]
-        )
+        definitions = self.definitions[array.name]
+        return all(self._makes_row(value, passed | {array.name}) for value in definitions)
 
-    def _is_taken_row(self, value: Any, passed: frozenset[str]) -> bool:
+    def _makes_row(self, value: Any, passed: frozenset[str]) -> bool:
+        """Return whether one definition makes a row. `passed` has the variables already met."""
+        if isinstance(value, ir.Var):
+            return self._is_row(value, passed)
+        if isinstance(value, ir.Arg):
+            return value.name in self.rows
         if call := self.expression(value, "call"):
             return self.attribute(call.func) == "propose"
         if taken := self.expression(value, "getitem"):
-            whole = isinstance(self.kinds[taken.index.name], types.Integer)
+            is_integer = isinstance(self.kinds[taken.index.name], types.Integer)
         elif taken := self.expression(value, "static_getitem"):
-            whole = isinstance(taken.index, int)
-        return bool(taken) and whole and self._is_row(taken.value, passed)
+            is_integer = isinstance(taken.index, int)
+        else:
+            return self.attribute(value) in _ROWS
+        return is_integer and self._is_row(taken.value, passed)
 
     def _in_column(self, index: Any) -> bool:
-        """Whether the index is `j`, or `i, j` for an `i` that the loop does not change."""
+        """Return whether the index is `j`, or `i, j` for an `i` that the loop does not change."""
         pair = self.expression(index, "build_tuple")
         *rows, column = pair.items if pair else [index]
         taken = self.expression(column, "pair_first")
@@ -165,6 +169,6 @@ class Loops:
         return fixed and bool(taken) and self.origin(taken.value) is self.step
 
 
-def _is_harmless(function: Any) -> bool:
+def _is_pure(function: Any) -> bool:
     home = getattr(function, "__module__", None) or ""
-    return home in _HARMLESS or home.startswith("operators.")
+    return function is not print and (home in _PURE_MODULES or home.startswith("operators."))

@@ -8,7 +8,7 @@ from numba.core.analysis import compute_cfg_from_blocks
 from numba.core.errors import LoweringError, NumbaError
 
 from operators.compiler.hooks.elementwise import Loops
-from operators.compiler.lowering.loop_hints import Distinct, loop_hints
+from operators.compiler.lowering.emitting import I32, Distinct, loop_hints
 from operators.compiler.lowering.state import emit_padded
 from operators.core.layout import AVX512, LANES, LONG
 from operators.core.marks import is_built_in
@@ -27,9 +27,11 @@ class LoopLowering(lowering.Lower):
 
     def pre_lower(self) -> None:
         super().pre_lower()
-        function, graph = self.func_ir.func_id.func, compute_cfg_from_blocks(self.blocks)
-        rows: frozenset[str] = getattr(function, "rows", frozenset())
+        graph = compute_cfg_from_blocks(self.blocks)
+        rows: frozenset[str] = getattr(self.func_ir.func_id.func, "rows", frozenset())
         self.loops = Loops(self.blocks, graph, self.fndesc.typemap, rows)
+        # By the id of a piece of Numba's IR: a jump's hints, a statement's group of independent
+        # accesses, and the multiple to which a `getiter` rounds its count up.
         self.back_edges: dict[int, Any] = {}
         self.groups: dict[int, Any] = {}
         self.padded: dict[int, int] = {}
@@ -37,9 +39,8 @@ class LoopLowering(lowering.Lower):
             if any(other != header and other in loop.body for other in graph.loops()):
                 continue
             group, lanes = None, LANES
-            if not self.context.enable_boundscheck and (
-                start := self.loops.elementwise_start(loop)
-            ):
+            start = None if self.context.enable_boundscheck else self.loops.elementwise_start(loop)
+            if start:
                 group = Distinct(self.module)
                 lanes = self.padded[id(start)] = LANES * (LONG if self.loops.is_long(start) else 1)
             hints = self._hints(group, 1 if self.loops.is_scalar(loop) else lanes)
@@ -50,8 +51,8 @@ class LoopLowering(lowering.Lower):
                     self.groups.update(dict.fromkeys(map(id, block.body), group))
 
     def lower_inst(self, inst: Any) -> None:
-        block, known = self.builder.block, len(self.function.blocks)
-        before = len(block.instructions)
+        block = self.builder.block
+        known, before = len(self.function.blocks), len(block.instructions)
         try:
             super().lower_inst(inst)
         except NumbaError:
@@ -68,12 +69,10 @@ class LoopLowering(lowering.Lower):
 
     def lower_expr(self, kind: Any, expr: Any) -> Any:
         if id(expr) in self.padded:
-            passes = self.context.make_helper(
-                self.builder, self.typeof(expr.value.name), self.loadvar(expr.value.name)
-            )
+            name = expr.value.name
+            passes = self.context.make_helper(self.builder, self.typeof(name), self.loadvar(name))
             passes.stop = emit_padded(self.builder, passes.stop, self.padded[id(expr)])
-            signature = self.fndesc.calltypes[expr]
-            start = self.context.get_function("getiter", signature)
+            start = self.context.get_function("getiter", self.fndesc.calltypes[expr])
             return start(self.builder, [passes._getvalue()])
         value = super().lower_expr(kind, expr)
         if expr.op == "pair_first" and self.loops.counts_members(expr):
@@ -81,15 +80,16 @@ class LoopLowering(lowering.Lower):
         return value
 
     def _hints(self, group: Any, lanes: int) -> Any:
-        hints: list[list[Any]] = [["llvm.loop.interleave.count", ir.IntType(32)(1)]]
+        """Return the metadata of an innermost loop. Only an elementwise loop has a `group`."""
+        hints: list[list[Any]] = [["llvm.loop.interleave.count", I32(1)]]
         hints.append(["llvm.loop.unroll.runtime.disable"])
         if group is not None:
             hints.append(["llvm.loop.parallel_accesses", group])
             # LLVM takes a width as an order, and complains on stderr of a loop that cannot obey.
             if is_built_in(self.func_ir.func_id.func):
-                hints.append(["llvm.loop.vectorize.width", ir.IntType(32)(lanes)])
+                hints.append(["llvm.loop.vectorize.width", I32(lanes)])
         elif lanes == 1:
-            hints.append(["llvm.loop.vectorize.width", ir.IntType(32)(1)])
+            hints.append(["llvm.loop.vectorize.width", I32(1)])
         elif AVX512:
             hints.append(["llvm.loop.vectorize.predicate.enable", ir.IntType(1)(1)])
         return loop_hints(self.module, hints)

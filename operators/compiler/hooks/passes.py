@@ -1,4 +1,4 @@
-"""Numba's pipeline with our hooks in it, and the check that they all have a place there."""
+"""Numba's pipeline with our hooks in it, and the check that they all fit there."""
 
 import inspect
 from collections.abc import Iterator
@@ -14,9 +14,10 @@ from operators.compiler.hooks.inference import QuickTyping
 from operators.compiler.hooks.libraries import EntryLibrary, HelperLibrary
 from operators.compiler.hooks.loops import LoopLowering
 from operators.compiler.hooks.shortcuts import ShortLowering
-from operators.compiler.lowering.calls import emit_entry, entry_name
+from operators.compiler.lowering.calls import emit_entry
 from operators.compiler.lowering.state import StateType
 from operators.core.marks import is_built_in
+from operators.introspection.numba_internals import own_caches, replaced
 
 # Our own functions have no closures, `with` or array expressions, and count no references.
 _NEEDLESS = {
@@ -34,14 +35,16 @@ class _IntoEntry(LoopLowering):
         super().lower_normal_function(description)
         self.function.linkage = "internal"
         self.function.attributes.add("alwaysinline")
-        emit_entry(self.context, self.module, self.function, description, entry_name(description))
+        emit_entry(self.context, self.module, self.function, description)
 
 
-class _ShortlyIntoEntry(_IntoEntry, ShortLowering):
-    pass
+class _ShortIntoEntry(_IntoEntry, ShortLowering):
+    """Lowers a built-in function into its entry, with the short cuts."""
 
 
 def _lowering_pass(lowering: Any, library: Any = None) -> Any:
+    """Return a pass that lowers with this class, into this class of library if one is given."""
+
     @register_pass(mutates_CFG=True, analysis_only=False)
     class Lowering(typed_passes.NativeLowering):
         REPLACES = ("lowering_class", "run_pass")
@@ -58,12 +61,27 @@ def _lowering_pass(lowering: Any, library: Any = None) -> Any:
 
 
 class HelperCompiler(compiler.CompilerBase):
-    """Only built-in code takes the short cuts, since a user's may hold all that Numba supports."""
+    """The compiler of helpers.
 
-    usual, short = _lowering_pass(LoopLowering), _lowering_pass(ShortLowering, HelperLibrary)
+    Only built-in code takes the short cuts, since a user's may hold all that Numba supports.
+    """
+
+    REPLACES = ("compile_extra",)
+    usual = _lowering_pass(LoopLowering)
+    short = _lowering_pass(ShortLowering, HelperLibrary)
+
+    def compile_extra(self, function: Any) -> Any:
+        """Compile with our `is_finite`. Numba holds its lock here, so no other thread sees that."""
+        with (
+            own_caches(self.state.targetctx),
+            replaced(mathimpl, "is_finite", _is_finite),
+            replaced(numpy_mathimpl, "is_finite", _is_finite),
+        ):
+            return super().compile_extra(function)
 
     def define_pipelines(self) -> list[Any]:
-        state, function = self.state, self.state.func_id.func
+        state = self.state
+        function = state.func_id.func
         if any(isinstance(kind, StateType) and kind.checked for kind in state.args):
             state.flags.boundscheck = True
             state.targetctx = state.targetctx.subtarget(enable_boundscheck=True)
@@ -79,24 +97,21 @@ class HelperCompiler(compiler.CompilerBase):
 
 
 class EntryCompiler(HelperCompiler):
-    usual, short = _lowering_pass(_IntoEntry), _lowering_pass(_ShortlyIntoEntry, EntryLibrary)
+    """The compiler of functions that the executor calls by address."""
+
+    usual = _lowering_pass(_IntoEntry)
+    short = _lowering_pass(_ShortIntoEntry, EntryLibrary)
 
 
 def _is_finite(builder: Any, value: Any) -> Any:
-    """Numba's test, kept from reordering: an instruction with a flag is given no others."""
+    """Emit Numba's test that `x - x` is a number, in a form that cannot be reordered away."""
+    # Numba adds no flags to an instruction that has one already.
     difference = builder.fsub(value, value, flags=("contract",))
     return builder.fcmp_ordered("ord", difference, difference)
 
 
-def install() -> str | None:
-    """Put the hooks in. If one would not take effect, leave them all out and say which."""
-    if fault := next(_faults(), None):
-        return fault
-    mathimpl.is_finite = numpy_mathimpl.is_finite = _is_finite
-    return None
-
-
-def _faults() -> Iterator[str]:
+def faults() -> Iterator[str]:
+    """Yield a description of each hook that would not take effect in this Numba."""
     state = SimpleNamespace(flags=compiler.Flags(), func_ir=None)
     steps = [step for step, _ in compiler.DefaultPassBuilder.define_nopython_pipeline(state).passes]
     for step in (typed_passes.NopythonTypeInference, typed_passes.NativeLowering):
@@ -105,12 +120,13 @@ def _faults() -> Iterator[str]:
     for module in (mathimpl, numpy_mathimpl):
         if not hasattr(module, "is_finite"):
             yield f"{module.__name__} has no is_finite"
-    for hook in (_ShortlyIntoEntry, EntryCompiler.short, QuickTyping, HelperLibrary, EntryLibrary):
-        yield from _idle_overrides(hook)
+    compilers = HelperCompiler, EntryCompiler.short, QuickTyping
+    for hook in (*compilers, _ShortIntoEntry, HelperLibrary, EntryLibrary):
+        yield from _unused_overrides(hook)
 
 
-def _idle_overrides(hook: Any) -> Iterator[str]:
-    """The methods that are meant to replace one of Numba's, but would not be called as it is."""
+def _unused_overrides(hook: Any) -> Iterator[str]:
+    """Yield a fault for each method in a hook's `REPLACES` that Numba would not call."""
     base = next(each for each in hook.__mro__ if each.__module__.startswith("numba"))
     for own in hook.__mro__[: hook.__mro__.index(base)]:
         for name in vars(own).get("REPLACES", ()):

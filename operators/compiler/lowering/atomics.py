@@ -10,12 +10,15 @@ from numba.extending import intrinsic
 
 
 def _word(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Return the address of `words[index]`, which are the first two arguments."""
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.gep(array.data, [arguments[1]])
 
 
 @intrinsic
 def peek(typing_context: Any, words: Any, index: Any) -> Any:
+    """Read `words[index]` atomically, with acquire ordering."""
+
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load_atomic(_word(context, builder, signature, arguments), "acquire", 8)
 
@@ -24,6 +27,8 @@ def peek(typing_context: Any, words: Any, index: Any) -> Any:
 
 @intrinsic
 def publish(typing_context: Any, words: Any, index: Any, value: Any) -> Any:
+    """Write `words[index]` atomically, with release ordering."""
+
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         word = _word(context, builder, signature, arguments)
         builder.store_atomic(arguments[2], word, "release", 8)
@@ -34,7 +39,7 @@ def publish(typing_context: Any, words: Any, index: Any, value: Any) -> Any:
 
 @intrinsic
 def claim(typing_context: Any, words: Any, index: Any, old: Any, new: Any) -> Any:
-    """Change a word from `old` to `new`, and say whether this thread was the one to do so."""
+    """Change a word from `old` to `new`, and return whether this thread was the one to do so."""
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         word = _word(context, builder, signature, arguments)

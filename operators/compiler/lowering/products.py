@@ -1,18 +1,16 @@
-"""The compiled twin of `multiply_rows`, which keeps its sums in registers as no plain loop can."""
+"""The machine code of `multiply_rows`, which keeps its sums in registers as no plain loop can."""
 
 from typing import Any
 
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from operators.compiler.lowering.loop_hints import tight_loop
-from operators.compiler.lowering.state import I64
+from operators.compiler.lowering.emitting import I64, REALS, broadcast, call_llvm, tight_loop
 from operators.core.intrinsics import multiply_rows
 from operators.core.layout import LANES
 
-_REALS, _I32 = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+_FUSED = f"llvm.fmuladd.v{LANES}f64"
 
 
 @type_callable(multiply_rows)
@@ -25,25 +23,22 @@ def _type_multiply_rows(_: Any) -> Any:
 
 @lower_builtin(multiply_rows, *[types.Array] * 4, types.Integer, types.IntegerLiteral)
 def _lower_multiply_rows(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    pairs = zip(signature.args[:4], arguments, strict=False)
+    *kinds, _, count = signature.args
+    *arrays, first, _ = arguments
+    pairs = zip(kinds, arrays, strict=True)
     x, matrix, offset, out = (context.make_array(kind)(context, builder, a) for kind, a in pairs)
     depth, width = cgutils.unpack_tuple(builder, matrix.shape)
     pitch = builder.extract_value(x.shape, 1)
-    rows = [builder.add(arguments[4], I64(r)) for r in range(signature.args[5].literal_value)]
-    kind = ir.FunctionType(_REALS, [_REALS] * 3)
-    fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
+    rows = [builder.add(first, I64(r)) for r in range(count.literal_value)]
 
     def at(array: Any, row: Any, step: Any, column: Any) -> Any:
         return builder.gep(array.data, [builder.add(builder.mul(row, step), column)])
 
     def vector(pointer: Any) -> Any:
-        return builder.bitcast(pointer, _REALS.as_pointer())
-
-    def spread(value: Any) -> Any:
-        one = builder.insert_element(_REALS(None), value, _I32(0))
-        return builder.shuffle_vector(one, one, ir.VectorType(_I32, LANES)(None))
+        return builder.bitcast(pointer, REALS.as_pointer())
 
     def tile(rows: list[Any], j: Any, vectors: int) -> None:
+        """Emit the product for these rows, and for this many vectors from column `j` on."""
         columns = [builder.add(j, I64(v * LANES)) for v in range(vectors)]
         starts = [builder.load(vector(at(offset, I64(0), width, c)), align=8) for c in columns]
         points = [at(x, r, pitch, I64(0)) for r in rows]
@@ -52,9 +47,10 @@ def _lower_multiply_rows(context: Any, builder: Any, signature: Any, arguments: 
         def add_products(k: Any) -> None:
             weights = [builder.load(vector(at(matrix, k, width, c)), align=8) for c in columns]
             for point, totals in zip(points, sums, strict=True):
-                given = spread(builder.load(builder.gep(point, [k])))
+                given = broadcast(builder, builder.load(builder.gep(point, [k])))
                 for weight, total in zip(weights, totals, strict=True):
-                    builder.store(builder.call(fused, [given, weight, builder.load(total)]), total)
+                    added = call_llvm(builder, _FUSED, given, weight, builder.load(total))
+                    builder.store(added, total)
 
         tight_loop(builder, 1, depth, add_products)
         for r, totals in zip(rows, sums, strict=True):
@@ -65,7 +61,7 @@ def _lower_multiply_rows(context: Any, builder: Any, signature: Any, arguments: 
     vectors = builder.udiv(width, I64(LANES))
     left = builder.urem(vectors, I64(3))
     rest = builder.mul(builder.sub(vectors, left), I64(LANES))
-    for group in (rows[first : first + 4] for first in range(0, len(rows), 4)):
+    for group in (rows[r : r + 4] for r in range(0, len(rows), 4)):
         with cgutils.for_range_slice(builder, I64(0), rest, I64(3 * LANES)) as (j, _):
             tile(group, j, 3)
         with builder.if_then(builder.icmp_signed("==", left, I64(2))):

@@ -10,7 +10,7 @@ from numba.extending import models, register_model
 
 
 class Rows(types.Array):
-    """Not contiguous as a whole, though each row is, which Numba's own types cannot say.
+    """A table whose rows are contiguous though the whole is not, which Numba's types cannot say.
 
     Code compiled for a row of unknown stride would not vectorise.
     """
@@ -27,6 +27,8 @@ register_model(Rows)(models.ArrayModel)
 
 @infer_global(operator.getitem)
 class _View(AbstractTemplate):
+    """Types `table[index]` for `Rows`, and declines any other type."""
+
     def generic(self, arguments: Any, keywords: Any) -> Any:
         table, index = arguments
         if isinstance(table, Rows) and (found := get_array_index_type(table.copy(), index)):
@@ -38,9 +40,11 @@ class _View(AbstractTemplate):
 
 @infer_global(operator.setitem)
 class _Assignment(AbstractTemplate):
+    """Types `table[index] = value` for `Rows`, and declines any other type."""
+
     def generic(self, arguments: Any, keywords: Any) -> Any:
         table, *rest = arguments
         if not isinstance(table, Rows):
             return None
         found = self.context.resolve_function_type(operator.setitem, (table.copy(), *rest), {})
-        return found and found.replace(args=(table, *found.args[1:]))
+        return found.replace(args=(table, *found.args[1:])) if found else None
