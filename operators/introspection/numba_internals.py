@@ -6,7 +6,6 @@ code is written to disk. Numba is imported only inside functions, since workers 
 
 import collections
 import contextlib
-import copy
 import functools
 import threading
 import warnings
@@ -15,7 +14,7 @@ from typing import Any, NamedTuple
 
 UFUNC_TYPES = ("DUFunc", "GUFunc")
 
-_failures: set[str] = set()
+_failures: list[str] = []
 _own_overloads: dict[type, dict[Any, Any]] = collections.defaultdict(dict)
 
 
@@ -40,9 +39,8 @@ def _or_else(fallback: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]
 
             if isinstance(error, numba.NumbaError | RecursionError):  # The user's code caused it.
                 raise
-            is_first = not _failures
-            _failures.add(function.__name__)
-            if is_first:
+            if not _failures:
+                _failures.append(function.__name__)
                 warnings.warn(
                     f"metacomposer cannot use a private part of Numba {numba.__version__} "
                     f"({type(error).__name__}: {error}). So it saves no compiled code, and a Numba "
@@ -112,7 +110,7 @@ def _swap_caches(stack: contextlib.ExitStack, contexts: tuple[Any, ...]) -> None
     from numba.core.typing.templates import _OverloadFunctionTemplate
 
     def look_up_own(template: Any, *arguments: Any) -> Any:
-        own = copy.copy(template)
+        own = type(template)(template.context)
         own._impl_cache = _own_overloads[type(template)]
         return look_up(own, *arguments)
 

@@ -26,7 +26,7 @@ print(json.dumps([IS_PLAIN, runs]))
 """
 CHANGES = {
     "a method is renamed": "del numba.core.lowering.Lower.lower_binop",
-    "a method takes more": "numba.core.codegen.CPUCodeLibrary.finalize = lambda self, how: None",
+    "a method takes more": "numba.core.lowering.Lower.lower_inst = lambda self, a, b: None",
     "a class has moved": "del numba.core.codegen.JITCodeLibrary",
     "a function has moved": "import numba.cpython.mathimpl as m; del m.is_finite",
     "another pass lowers": """

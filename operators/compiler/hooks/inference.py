@@ -1,4 +1,4 @@
-"""Shorter ways to the types of what operators do most: arithmetic, tests and indexing."""
+"""Quicker type inference for what operators do most: arithmetic, tests and indexing."""
 
 import operator
 from typing import Any
@@ -8,6 +8,7 @@ from numba.core import typed_passes
 from numba.core.compiler_machinery import register_pass
 
 from operators.compiler.hooks.shortcuts import NUMBERS
+from operators.introspection.numba_internals import replaced
 
 _COMMON = frozenset((bool, range, abs, *filter(callable, vars(operator).values())))
 _signatures: dict[Any, Any] = {}
@@ -23,8 +24,9 @@ class _Remembering:
         return getattr(self._context, name)
 
     def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
-        name, kinds = getattr(function, "typing_key", None), list(map(types.unliteral, arguments))
-        name, are_numbers = name or function, NUMBERS.issuperset(kinds)
+        name = getattr(function, "typing_key", None) or function
+        kinds = list(map(types.unliteral, arguments))
+        are_numbers = NUMBERS.issuperset(kinds)
         if name in (min, max) and len(kinds) == 2 and are_numbers:
             return self._context.unify_types(*kinds)(*kinds)  # The lowering needs no overload.
         is_indexing = name is operator.getitem and isinstance(kinds[0], types.Array)
@@ -39,13 +41,11 @@ class _Remembering:
 
 @register_pass(mutates_CFG=True, analysis_only=False)
 class QuickTyping(typed_passes.NopythonTypeInference):
+    """Numba's type inference, with a context that remembers common signatures."""
+
     REPLACES = ("run_pass",)
     _name = "metacomposer_typing"
 
     def run_pass(self, state: Any) -> bool:
-        context = state.typingctx
-        state.typingctx = _Remembering(context)
-        try:
+        with replaced(state, "typingctx", _Remembering(state.typingctx)):
             return bool(super().run_pass(state))
-        finally:
-            state.typingctx = context

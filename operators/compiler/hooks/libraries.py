@@ -8,30 +8,20 @@ from typing import Any
 
 from llvmlite.binding import create_new_module_pass_manager
 from numba.core.codegen import JITCodeLibrary
-from numba.core.runtime import rtsys
 
 
 class _Lean(JITCodeLibrary):
-    REPLACES: tuple[str, ...] = ("add_linking_library", "finalize", "_optimize_functions")
+    """A library that skips the passes over single functions."""
 
-    def add_linking_library(self, library: Any) -> None:
-        """Numba gives each function its whole runtime, needed or not."""
-        if library is not rtsys.library:
-            super().add_linking_library(library)
-
-    def finalize(self) -> None:
-        functions = self._final_module.functions
-        if any(f.is_declaration and f.name.startswith(("NRT_", "nrt_")) for f in functions):
-            super().add_linking_library(rtsys.library)
-        super().finalize()
+    REPLACES: tuple[str, ...] = ("_optimize_functions",)
 
     def _optimize_functions(self, ll_module: Any) -> None:
-        """The passes over the whole module do all that these would."""
+        """Only set the data layout. The passes over the whole module do all that these would."""
         ll_module.data_layout = self._codegen._data_layout
 
 
 class HelperLibrary(_Lean):
-    """Code to be linked into others. It is never made executable."""
+    """A library that is only linked into others, and is never made executable."""
 
     REPLACES = ("codegen", "get_pointer_to_function", "_finalize_final_module")
 
@@ -40,14 +30,14 @@ class HelperLibrary(_Lean):
         return self
 
     def set_env(self, name: str, environment: Any) -> None:
-        """Only code that handles Python objects reads its environment."""
+        """Do nothing, since only code that handles Python objects reads its environment."""
 
     def get_pointer_to_function(self, name: str) -> int:
         self._ensure_finalized()
         return 0
 
     def _optimize_final_module(self) -> None:
-        """Only what makes the code small enough to copy cheaply."""
+        """Run only the passes that make the code small enough to copy cheaply."""
         manager = create_new_module_pass_manager()
         manager.add_always_inliner_pass()
         manager.add_sroa_pass()
@@ -61,7 +51,10 @@ class HelperLibrary(_Lean):
 
 
 class EntryLibrary(_Lean):
-    """An operator. What it has linked in is private, and so is dropped once it is inlined."""
+    """The library of an operator. What it links in is private, and so is dropped once inlined.
+
+    This saves little time, but Numba's own steps would change the last digits of CMA-ES.
+    """
 
     REPLACES = ("_optimize_final_module",)
 

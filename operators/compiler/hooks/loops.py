@@ -13,6 +13,9 @@ from operators.compiler.lowering.state import emit_padded
 from operators.core.layout import AVX512, LANES, LONG
 from operators.core.marks import is_built_in
 
+# A hook lists in `REPLACES` the methods of Numba's that it overrides, for `passes.faults`.
+Names = tuple[str, ...]
+
 
 class LoopLowering(lowering.Lower):
     """Numba's lowering, with three hints. Rows are short, so what a loop costs to enter matters.
@@ -23,7 +26,7 @@ class LoopLowering(lowering.Lower):
     vectors. And a member or trial is never a negative index.
     """
 
-    REPLACES: tuple[str, ...] = ("pre_lower", "lower_inst", "lower_expr")
+    REPLACES: Names = ("pre_lower", "lower_inst", "lower_expr")
 
     def pre_lower(self) -> None:
         super().pre_lower()

@@ -19,7 +19,7 @@ from operators.compiler.lowering.state import StateType
 from operators.core.marks import is_built_in
 from operators.introspection.numba_internals import own_caches, replaced
 
-# Our own functions have no closures, `with` or array expressions, and count no references.
+# Built-in code skips these: it has no closures, `with`, array expressions or reference counts.
 _NEEDLESS = {
     *("with_lifting", "inline_closure_likes", "make_function_op_code_to_jit_function"),
     *("inline_inlinables", "inline_overloads", "nopython_rewrites", "ir_legalization"),
