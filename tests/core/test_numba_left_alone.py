@@ -12,11 +12,16 @@ from numba.extending import overload_method
 FLAGS = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
 on_typing = []
 
+@overload_method(numba.types.Float, "test_sum")
+def _(self, b):
+    return lambda self, b: math.isfinite(self + b)
+
+# Numba keys an overload by all its caller's flags, so it is the inner one that could be shared.
 @overload_method(numba.types.Float, "has_finite_sum")
 def _(self, b):
     while on_typing:
         on_typing.pop()()
-    return lambda self, b: math.isfinite(self + b)
+    return lambda self, b: self.test_sum(b)
 
 def directly():
     both = numba.njit(**FLAGS)(lambda a, b: (math.isfinite(a + b), np.isfinite(a - b)))
