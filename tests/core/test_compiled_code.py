@@ -98,8 +98,8 @@ def test_without_avx_512_the_hot_loops_vectorise_and_take_the_same_steps(python,
         json.loads, python("-c", VECTOR_CODE + FIRST_ITERATIONS, **cold).stdout.splitlines()
     )
     hot = {
-        "breed_from_others",
-        "fly",
+        "mutate_cross_repair",
+        "damp_steer_move",
         "mutate_best",
         "cross_binomial",
         "repair",
