@@ -19,7 +19,7 @@ from composer.studies.running.batches import run_batch
 from composer.studies.running.rerun import stored_cases
 from composer.studies.running.runner import Execution
 from composer.tuning.plan import load_plan
-from composer.tuning.scoring import scored
+from composer.tuning.scoring import score_picks
 from composer.tuning.upgrade import plan_for
 
 # A last digit can send a run another way, so only this share must end close to the sample's.
@@ -77,7 +77,7 @@ def repeat_scores(folder, recipe):
     space, file = folder.parent / "search.toml", folder / "trials.json"
     plan = plan_for(folder, lambda: load_plan(composer.load_recipe(recipe), space, {}))
     journal = json.loads(file.read_text())
-    again = scored(plan, [trial["picks"] for trial in journal["trials"]], Execution(workers=1))
+    again = score_picks(plan, [trial["picks"] for trial in journal["trials"]], Execution(workers=1))
     triples = []
     for trial, here in zip(journal["trials"], again, strict=True):
         assert (here.score is None) == (trial["score"] is None)
