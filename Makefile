@@ -15,6 +15,7 @@ quick test test-all: .venv-dev/installed
 
 quick: TESTS = not exhaustive and not slow
 test: TESTS = not exhaustive
+test-all: export HYPOTHESIS_PROFILE ?= thorough
 
 lint: .venv-dev/installed
 	.venv-dev/bin/ruff check .

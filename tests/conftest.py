@@ -1,3 +1,4 @@
+import collections
 import gc
 import os
 import shlex
@@ -19,9 +20,23 @@ gc.set_threshold(20_000, 20, 50)
 
 # The same examples every time, unless HYPOTHESIS_PROFILE=explore asks for many new ones.
 QUIET = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
-settings.register_profile("quick", derandomize=True, max_examples=100, **QUIET)
+settings.register_profile("quick", derandomize=True, max_examples=40, **QUIET)
+settings.register_profile("thorough", derandomize=True, max_examples=100, **QUIET)
 settings.register_profile("explore", max_examples=5000, **QUIET)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Adds the marks that follow from others, before `-m` chooses by them."""
+    cases = collections.Counter()
+    for item in items:
+        if {"python", "forked"} & set(item.fixturenames):
+            item.add_marker("slow")
+        if mark := item.get_closest_marker("one_case_in"):
+            if cases[item.function] % mark.args[0]:
+                item.add_marker("exhaustive")
+            cases[item.function] += 1
 
 
 @pytest.fixture(autouse=True)

@@ -37,7 +37,8 @@ def sampled(cases, is_chosen):
 REPRESENTATIVE = {"auto", "de", "de:immediate", "pso", "lshade", "cmaes", "gwo", "ipsa"}
 REPRESENTATIVE |= {"hus", "islands", "hide_local", "sa"}
 EVERY_RECIPE = sampled(RECIPES, REPRESENTATIVE.__contains__)
-EVERY_RECIPE_AND_VARIANT = sampled(RECIPES + VARIANTS, REPRESENTATIVE.__contains__)
+# For the checker's long tests, in which `auto` takes longer than all the others together.
+EVERY_RECIPE_AND_VARIANT = sampled(RECIPES + VARIANTS, (REPRESENTATIVE - {"auto"}).__contains__)
 
 FAMILIES = [
     *("de", "lshade", "pso", "gsa", "cmaes", "quasi_newton"),

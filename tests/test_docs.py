@@ -35,6 +35,7 @@ def save_named_files(name, folder):
             (folder / named[1]).write_text(text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     ["README.md", *(f"docs/{name}.md" for name in RUNNABLE)],
@@ -66,6 +67,7 @@ def test_the_reference_pages_are_what_the_code_says():
         assert path.read_text(encoding="utf-8") == text, "Run: python docs/generate.py"
 
 
+@pytest.mark.slow
 def test_every_recipe_has_a_family_a_source_and_the_audits_verdict():
     page = read("docs/reference/recipes.md")
     assert all(each.family and each.reference for each in map(composer.load_recipe, RECIPES))
@@ -114,6 +116,7 @@ def test_every_exported_name_exists_and_is_typed():
     assert (ROOT / "composer/py.typed").exists()
 
 
+@pytest.mark.slow
 def test_the_readmes_hybrid_is_the_demos_and_does_what_the_readme_says():
     assert f"# my_hybrid.toml\n{read('examples/my_hybrid.toml')}```" in read("README.md")
     summary = composer.study(ROOT / "examples/parents.toml", workers=1).summary

@@ -46,6 +46,7 @@ def classes_in(annotation):
     return set().union(*map(classes_in, parts))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DOCUMENTED)
 def test_the_example_runs_and_prints_what_it_shows(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

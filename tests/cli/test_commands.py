@@ -90,6 +90,7 @@ def test_a_run_with_no_finite_value_prints_strict_json_and_fails(command):
     assert json.loads(printed.out, parse_constant=pytest.fail)["fun"] is None
 
 
+@pytest.mark.slow
 def test_a_plugin_is_used_listed_and_checked(command):
     printed = command(
         "run own.toml --plugin own.py --objective own.py:offset --bounds -5:5 -5:5 "
@@ -114,12 +115,14 @@ def test_each_list_has_its_names(command, kind, name):
     assert name in command(f"list {kind}").out
 
 
+@pytest.mark.slow
 def test_check_points_out_a_recipe_that_never_selects(command, tmp_path):
     (tmp_path / "idle.toml").write_text('extends = "de"\ndrop = ["selection"]')
     assert "no step selects" in command("check idle.toml").out
     assert "no step selects" not in command("check de").out
 
 
+@pytest.mark.slow
 def test_check_takes_an_accepting_equation_for_a_selection(command):
     assert "no step selects" not in command("check sa").out
 
@@ -176,6 +179,7 @@ def test_a_new_recipe_loads_with_or_without_its_comments_and_is_never_overwritte
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "file", "frames"),
     [
@@ -261,6 +265,7 @@ def volume(x): return x[0] + x[1] - 1
 """
 
 
+@pytest.mark.slow
 def test_run_and_ablate_take_integers_and_equalities(command, tmp_path):
     (tmp_path / "tank.py").write_text(TANK)
     own = "--objective tank.py:cost --bounds -5:5 --dim 3 --equality tank.py:volume --integer 3"
@@ -272,6 +277,7 @@ def test_run_and_ablate_take_integers_and_equalities(command, tmp_path):
     assert "--integer belongs" in command("ablate de --problem sphere --integer 1", status=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("box", "dims"), [("-5:5 --dim 3 --dim 4", {3, 4}), ("-5:5 -5:5 -5:5", {3})]
 )

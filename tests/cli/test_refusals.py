@@ -45,6 +45,7 @@ sys.exit(status)
 """
 
 
+@pytest.mark.one_case_in(4)
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
 @pytest.mark.parametrize(
     "line",

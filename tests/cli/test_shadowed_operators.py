@@ -27,6 +27,7 @@ def files(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["keep_better", "copy_members", "sample_uniform", "repair"])
 def test_check_runs_the_users_operator_among_built_in_ones(command, tmp_path, name):
     (tmp_path / "good.py").write_text(PLUGIN.format(name=name, **HALVES))
@@ -58,6 +59,7 @@ def test_a_new_recipe_keeps_the_built_in_operator_of_its_source(command):
     assert composer.load_recipe("fresh.toml").operators() == composer.load_recipe("de").operators()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["de", "mine.toml", "both.toml"])
 def test_the_tuned_recipe_has_the_operators_that_were_tuned(command, tmp_path, source):
     (tmp_path / "space.toml").write_text("test_runs = 2\nparams = { F = [0.4, 0.6] }")

@@ -219,6 +219,7 @@ def test_nothing_is_cached_inside_the_installed_package():
     assert not disk.folder().is_relative_to(ROOT / "operators")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RECIPES)
 def test_a_recipes_fingerprint_follows_the_helpers_of_its_operators(name, monkeypatch):
     from operators.common import bounds

@@ -135,6 +135,7 @@ DECLARED = [
 ]
 
 
+@pytest.mark.slow
 def test_the_types_layout_and_flags_of_a_ufunc_or_cfunc_count():
     first, second = ([identify(make()).digest for make in DECLARED] for _ in range(2))
     assert first == second and len(set(first)) == len(DECLARED)

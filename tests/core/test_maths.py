@@ -25,6 +25,7 @@ def over(function, values):
     return results
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "exact", "tolerance"),
     [

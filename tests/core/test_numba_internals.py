@@ -116,6 +116,7 @@ NAMES = {
 WARNING = "RuntimeWarning: metacomposer cannot use a private part of Numba"
 
 
+@pytest.mark.one_case_in(6)
 @pytest.mark.parametrize(("name", "check"), NAMES.items(), ids=NAMES)
 def test_each_private_name_has_a_fallback(name, check, forked, tmp_path):
     done = forked(f"{PRELUDE % [name]}{check}()", NUMBA_CACHE_DIR=str(tmp_path))

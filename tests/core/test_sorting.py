@@ -44,6 +44,7 @@ def keep_listed(
     state.keep(listed.astype(np.int64))
 
 
+@pytest.mark.slow
 @given(st.lists(st.integers(0, 11), min_size=1, max_size=6), st.sampled_from([1, 3, 8]))
 def test_any_choice_of_the_pool_is_kept_with_its_values_and_columns(chosen, dim):
     composer.operator(keep_listed)

@@ -14,6 +14,8 @@ import composer
 from operators.compiler.stale_code import outdated
 from operators.introspection.identity import identify
 
+pytestmark = pytest.mark.slow
+
 BOX = [(-5, 5)] * 2
 SHORT = {"recipe": "de", "params": {"population": 8}, "seed": 1, "max_evaluations": 80}
 PUT = {"params": {"population": 1}, "step": [{"op": n} for n in ("put", "evaluate", "keep_better")]}
@@ -72,6 +74,7 @@ def proposed(recipe=PUT):
     return optimizer.ask()[0, 0]
 
 
+@pytest.mark.one_case_in(3)
 @pytest.mark.parametrize(("helper", "call"), HELPERS.values(), ids=HELPERS)
 def test_an_operator_reads_todays_globals_through_any_helper(notebook, helper, call):
     notebook.run(f"PLACE = 1.0\n{helper}\nnumba.njit(lambda: {call})()")
@@ -157,6 +160,7 @@ def test_an_operators_flags_reach_no_function_of_the_users(forked):
 BOWL = "CENTRE = np.ones(2)\n@numba.njit\ndef bowl(x): return ((x - CENTRE) ** 2).sum()"
 
 
+@pytest.mark.one_case_in(2)
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_recompiled_objective_is_the_one_that_runs(notebook, workers):
     notebook.run(BOWL)
@@ -217,6 +221,7 @@ KINDS = {
 }
 
 
+@pytest.mark.one_case_in(3)
 @pytest.mark.parametrize("code", KINDS.values(), ids=KINDS)
 def test_machine_code_is_called_outdated_only_when_it_is(notebook, code):
     notebook.run(f"K = 3\n{code}\nf(np.ones(2))")

@@ -54,6 +54,7 @@ def both_ways(recipe, bounds, params=None, seed=1):
     return outcomes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SETTINGS)
 @given(data=st.data(), dim=st.sampled_from([1, 3, 4, 9, 30]), seed=st.integers(0, 99))
 def test_a_fused_operator_changes_no_bit(name, data, dim, seed):

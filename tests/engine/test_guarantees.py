@@ -41,11 +41,14 @@ def compiled_bowl(x, wreck):
     return value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", EVERY_RECIPE_AND_VARIANT)
 def test_every_recipe_passes_the_contract_suite(recipe):
     assert len(composer.check(recipe)) > 10
 
 
+@pytest.mark.slow
+@pytest.mark.one_case_in(6)
 @pytest.mark.parametrize("name", [each.name for each in all_operators() if each.built_in])
 def test_every_operator_passes_the_contract_suite_on_its_own(name):
     [operator] = [each for each in all_operators() if each.name == name]
@@ -74,6 +77,7 @@ def test_4_nan_and_a_wrong_way_infinity_rank_worst(recipe, sign):
     assert not hopeless.success and "no finite value" in hopeless.message
 
 
+@pytest.mark.slow
 @every_recipe
 def test_5_a_seed_gives_the_same_bits_however_the_run_is_driven(recipe):
     plain = bits(run(recipe))
@@ -108,6 +112,7 @@ def test_5_a_drawn_seed_is_reported_and_global_state_is_untouched(recipe):
     assert global_state() == before
 
 
+@pytest.mark.slow
 @every_recipe
 def test_6_an_objective_that_changes_or_keeps_its_argument_does_no_harm(recipe):
     kept = []
@@ -147,6 +152,7 @@ def test_7_ctrl_c_in_the_objective_loses_no_finished_evaluation(recipe):
     assert (result.nfev, result.fun) == (333, min(seen.values))
 
 
+@pytest.mark.slow
 @every_recipe
 def test_7_ctrl_c_stops_compiled_code(recipe):
     problem, timer = composer.problem("rastrigin", 4), threading.Timer(0.02, _thread.interrupt_main)
@@ -167,6 +173,7 @@ def test_7_a_recipe_that_stops_evaluating_gives_up(idling):
     assert not result.success and "evaluated nothing" in result.message
 
 
+@pytest.mark.slow
 @every_recipe
 def test_8_a_runs_memory_does_not_follow_its_budget(recipe):
     """Every value is a new best here, which is the most that history could be asked to hold."""

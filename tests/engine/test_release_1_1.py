@@ -19,6 +19,8 @@ from composer.plugins import load_plugin
 from composer.problems.suites import bbob
 from operators.core import layout
 
+pytestmark = pytest.mark.slow
+
 with tarfile.open(SAMPLES / "checkpoints_1_1.tar.xz") as archive:
     # For each "recipe-kind": the batch that was waiting, the next one, and how the run ended.
     EXPECTED = json.load(archive.extractfile("expected.json"))
@@ -60,11 +62,11 @@ def test_minimize_carries_on_without_taking_its_objective_for_changed(
     call = runpy.run_path(checkpoints / "model.py", run_name="model")["CALLS"][name]
     if name == "suite":
         # Its hash covers the padding of its rows, and the sample's vectors held 8 numbers.
-        bbob.build.cache_clear()
+        bbob._built.cache_clear()
         with monkeypatch.context() as patch:
             patch.setattr(layout, "LANES", 8)
             fingerprint = attrs.evolve(call["fun"]).fingerprint()
-        bbob.build.cache_clear()
+        bbob._built.cache_clear()
         monkeypatch.setattr(composer.Problem, "fingerprint", lambda _: fingerprint)
     stopped_at, end = json.loads((checkpoints / "minimize.json").read_text())[name]
     path, seen = shutil.copy(checkpoints / f"minimize-{name}.npz", tmp_path), []

@@ -67,6 +67,7 @@ CONSTRAINTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["curve_v1", "walls_v1", "plane_v1", "walls_v2"])
 @pytest.mark.parametrize("keeps", [True, False])
 def test_an_older_checkpoint_with_constraints_asks_for_the_same_points(name, keeps, tmp_path):
@@ -119,6 +120,7 @@ def test_a_format_3_checkpoint_with_part_of_its_batch_told_carries_on(name, tmp_
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["islands", "de_cma", "auto", "ipsa", "de:immediate"])
 def test_a_checkpoint_survives_a_change_of_the_programs_layout(name, tmp_path, monkeypatch):
     optimizer = Optimizer([(-3, 5)] * 3, recipe=name, seed=1, max_evaluations=4000)
@@ -146,6 +148,7 @@ def study(tmp_path):
     return tmp_path / "study"
 
 
+@pytest.mark.slow
 def test_a_study_carries_on_with_the_runs_that_it_has(study, command):
     before = composer.load_results(study).rows
     said = command("study study.toml --out study --runs 4 --workers 1").err
@@ -154,6 +157,7 @@ def test_a_study_carries_on_with_the_runs_that_it_has(study, command):
     assert "6 runs to do, 18 already" in said and all(row in after for row in before)
 
 
+@pytest.mark.slow
 def test_earlier_runs_that_do_not_repeat_are_done_again(study, command):
     execute(study, "UPDATE runs SET fun = fun + 1 WHERE seed = 3")
     assert "18 runs to do" in command("study study.toml --out study --workers 1").err
@@ -182,6 +186,7 @@ def search(tmp_path):
     return tmp_path / "tuning"
 
 
+@pytest.mark.slow
 def test_a_search_carries_on_from_its_candidates(search, command):
     before = trials_in(search)
     said = command(f"{TUNE} tuning").err
@@ -190,6 +195,7 @@ def test_a_search_carries_on_from_its_candidates(search, command):
     assert len(after) == 17 and after[:9] == before
 
 
+@pytest.mark.slow
 def test_candidates_that_now_score_differently_are_scored_again_and_the_old_kept(search, command):
     journal = json.loads((search / "trials.json").read_text())
     true, journal["trials"][-1]["score"] = journal["trials"][-1]["score"], -99
@@ -203,6 +209,7 @@ def test_an_earlier_search_with_another_budget_is_still_refused(search, command)
     assert "cannot be mixed" in command(f"{TUNE} tuning --max-evaluations 500", 2).err
 
 
+@pytest.mark.slow
 def test_a_search_of_the_former_auto_carries_on_with_that_recipe(command, tmp_path):
     unpack("auto_tuning_v1.zip", tmp_path)
     before = trials_in(tmp_path / "tuning")

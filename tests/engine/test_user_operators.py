@@ -155,6 +155,7 @@ def overflow(state):
             state.propose(i)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("faulty", "expected"),
     [

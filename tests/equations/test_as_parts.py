@@ -97,6 +97,7 @@ def test_tuning_finds_an_equations_parameters_and_knows_a_chance():
     assert "first_sigma" in derive_space(load_recipe("es"), 10)["params"]
 
 
+@pytest.mark.slow
 def test_check_names_an_equations_parameter_that_does_nothing():
     step = {"propose": "x_a + F * (x_b - x_c) + 0 * G"}
     with pytest.raises(composer.InputError, match='"G" never affects'):

@@ -76,6 +76,7 @@ def test_one_islands_step_does_not_feed_another_islands():
     assert len(warnings_from(islands({"steps": counting}, {"steps": scouting}))) == 2
 
 
+@pytest.mark.slow
 def test_the_mend_ends_the_warning():
     mended = {**SCOUT, "insert": [op("count_failures", before="selection"), *SCOUT["insert"]]}
     assert not warnings_from(mended) and composer.check(mended)
@@ -91,6 +92,7 @@ def test_a_value_that_only_a_variant_uses_is_not_idle():
     assert not warnings_from({"extends": "de", "params": {"times": 2}, "variants": variants})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EVERY_RECIPE_AND_VARIANT)
 def test_no_shipped_recipe_has_a_dead_part(name):
     assert not warnings_from({"extends": name})
@@ -142,6 +144,7 @@ def test_an_operator_with_no_source_gives_no_warning():
     assert not warnings_from({"extends": "de", "insert": [op("hidden")]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("recipe", "named"),
     [
@@ -180,6 +183,7 @@ def test_check_finds_an_unnamed_block_and_a_migration_that_never_come():
     assert found == ["recipe, step 2", "migration"]
 
 
+@pytest.mark.slow
 def test_the_command_line_warns_once_and_check_fails(command, tmp_path):
     (tmp_path / "mine.toml").write_text(tomli_w.dumps(SCOUT))
     for line in ("show mine.toml", "run mine.toml --problem sphere --dim 2 --max-evaluations 200"):

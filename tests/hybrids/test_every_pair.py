@@ -24,6 +24,8 @@ from composer.contract.influence import Influence
 from composer.recipes.checks.validation import warnings_of
 from composer.recipes.loading import read_recipe
 
+pytestmark = pytest.mark.slow
+
 PAIRS = list(itertools.product(FAMILIES, repeat=2))
 # Each family is once the first of these, and once the second.
 RING = set(zip(FAMILIES, FAMILIES[5:] + FAMILIES[:5], strict=True))

@@ -130,6 +130,7 @@ def test_islands_can_be_a_phase_with_a_fresh_start():
     assert sizes(recipe, max_iterations=2) == [7, 7, 25, 25, 25, 25]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "steps",
     [

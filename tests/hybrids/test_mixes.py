@@ -221,6 +221,7 @@ PER_MEMBER = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::composer.RecipeWarning")
 @pytest.mark.parametrize(("name", "parameter"), PER_MEMBER)
 def test_a_real_parameter_is_read_for_each_member(name, parameter):

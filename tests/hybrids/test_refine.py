@@ -60,6 +60,7 @@ def test_a_search_can_travel_further_than_its_radius():
     assert abs(end.x - start.x).max() > 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "changed"),
     [

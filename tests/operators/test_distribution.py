@@ -35,6 +35,7 @@ def test_a_real_variable_makes_up_for_the_rounding_of_an_integer(integer):
     assert np.median(valley(last)) < 0.01 and len(set(last[:, integer])) > 5
 
 
+@pytest.mark.slow
 def test_it_finds_the_one_integer_point_in_a_narrow_rotated_valley_where_cmaes_does_not():
     def solved(recipe, seed):
         draws = np.random.default_rng(seed)

@@ -46,6 +46,7 @@ HYBRIDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "recipe",
     [*map(relaxed, [*FAMILIES, "gwo"]), *HYBRIDS.values()],
@@ -63,6 +64,7 @@ def test_the_answer_is_the_best_feasible_point_whatever_the_level(recipe):
     assert result.success and result.fun == min(bowl(x) for x in seen if x.min() >= 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", ["de", islands({"from": "de"}, {"from": "pso"})], ids=str)
 def test_members_cross_the_walls_at_first_and_come_back(recipe):
     def lowest(recipe):
@@ -83,6 +85,7 @@ def test_an_equations_leaders_do_not_stay_beyond_the_walls():
     assert seen[-1].population[:, :2] == pytest.approx(3, abs=0.2)
 
 
+@pytest.mark.slow
 def test_it_finds_the_better_end_of_a_thin_feasible_set_more_often():
     def simulate(X):
         return X[:, 0] + X[:, 1], (X**2).sum(axis=1) - 4
@@ -96,6 +99,7 @@ def test_it_finds_the_better_end_of_a_thin_feasible_set_more_often():
     assert np.median(errors("de:epsilon")) < 1e-3 < np.median(errors("de"))
 
 
+@pytest.mark.slow
 def test_without_constraints_it_changes_nothing():
     runs = (composer.minimize(bowl, BOX, recipe=name, seed=1) for name in ("de", "de:epsilon"))
     assert len(set(map(bits, runs))) == 1

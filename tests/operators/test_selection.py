@@ -76,6 +76,7 @@ def test_parents_are_picked_by_their_weights(step, weights):
     )
 
 
+@pytest.mark.slow
 def test_the_death_roulette_keeps_the_best_and_draws_the_rest_without_replacement():
     """Members 1 and 2, trials 0, 4 and 8: the two survivors beside 0 are drawn in turn."""
     outcomes = Counter()

@@ -80,6 +80,7 @@ def test_a_resting_particle_keeps_its_place_and_is_not_evaluated():
     assert (table.column("velocity") == 1).all()
 
 
+@pytest.mark.slow
 def test_gravity_pulls_by_mass_along_the_unit_direction():
     """Masses 2/3, 1/3 and 0 lie at -5, 7 and 0; the last moves by (1/3 - 2/3) G / 2 on average."""
     steps = [op("move_by_gravity", gravity=6)]

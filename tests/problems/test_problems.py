@@ -18,6 +18,7 @@ PUBLISHED |= {36: -10.53640982, 39: -3.862782148, 40: -3.322368011, 45: -1.08093
 PUBLISHED |= {46: -1.499999223, 47: -1.5}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "dim"), SIZED)
 def test_a_function_matches_its_formula_far_from_and_near_its_optimum(name, dim):
     chosen = problem(name, dim)
@@ -33,6 +34,7 @@ def test_a_function_matches_its_formula_far_from_and_near_its_optimum(name, dim)
         assert chosen(best) == pytest.approx(chosen.minimum, rel=1e-9, abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "dim"), SIZED)
 def test_no_run_gets_below_the_stated_minimum(name, dim):
     chosen = problem(name, dim)

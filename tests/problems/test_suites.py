@@ -32,6 +32,7 @@ def agrees(chosen, other):
     assert chosen(chosen.argmin) == pytest.approx(chosen.minimum, abs=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CEC)
 def test_a_cec_function_is_the_organisers_in_every_dimension(name):
     family, number = name.split("_f")
@@ -41,6 +42,7 @@ def test_a_cec_function_is_the_organisers_in_every_dimension(name):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", range(1, 25))
 def test_a_bbob_function_is_that_of_ioh(number):
     for dim, instance in ((2, 1), (3, 2), (10, 3), (20, 15), (41, 100_000), (81, 7)):

@@ -71,6 +71,7 @@ def test_ipsa_nearly_always_solves_its_example():
     assert (found < 0.01).mean() > 0.92
 
 
+@pytest.mark.slow
 def test_ipsas_ablations_give_the_reference_medians():
     problem, variants = composer.problem("rastrigin", 10), [f"ipsa:W{k}" for k in range(4)]
     assert [median(v, problem, 100, max_iterations=20) for v in variants] == pytest.approx(
@@ -103,6 +104,7 @@ def test_hide_heads_for_the_best_in_its_first_generation_and_not_in_its_second()
     assert (first == start[0]).all() and len(np.unique(second, axis=0)) > 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "recipe", ["pso", "hbgpso", "hppso", "hudepso", "husepso", "hkpso", "hrpso"]
 )
@@ -110,6 +112,7 @@ def test_the_good_swarms_solve_all_five_functions(recipe):
     assert max(median(recipe, problem) for problem in PLANE) < 1e-12
 
 
+@pytest.mark.slow
 def test_the_swarms_that_flee_fail_as_their_papers_say():
     assert min(median("husapso", problem, 40) for problem in PLANE) > 0.1
     ratios = np.array([median("htpso", problem, 40) for problem in PLANE]) / [

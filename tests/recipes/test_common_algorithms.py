@@ -41,6 +41,8 @@ def moved_ridge(x):
     return ((x - MOVED).cumsum() ** 2).sum()
 
 
+@pytest.mark.slow
+@pytest.mark.one_case_in(3)
 @pytest.mark.parametrize(("name", "params", "length", "low", "high"), PEERS)
 def test_our_median_lies_between_the_peers_quartiles(name, params, length, low, high):
     limit = {"max_evaluations" if length >= 10_000 else "max_iterations": length}

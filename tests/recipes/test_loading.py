@@ -132,6 +132,7 @@ BAD_FILES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("expected", BAD_FILES)
 def test_a_bad_file_is_refused_with_its_place_cause_and_mend(load, expected):
     with pytest.raises(InputError, match=expected) as caught:

@@ -14,6 +14,8 @@ from composer.recipes.binding import TURNS
 from composer.recipes.composition.layers import LAYER_KEYS
 from operators.declaring.effects import Effect
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.filterwarnings("ignore::composer.RecipeWarning")
 
 OPERATORS = [each for each in all_operators() if each.built_in]

@@ -25,6 +25,8 @@ def claims(values):
     return sum(test.verdict != "tie" for test in tests)
 
 
+@pytest.mark.slow
+@pytest.mark.one_case_in(2)
 @pytest.mark.parametrize("draw", [misses, scattered])
 def test_a_whole_table_of_equals_seldom_holds_a_verdict(draw):
     generator = np.random.default_rng(1)
@@ -47,6 +49,7 @@ def test_problems_that_are_alike_do_not_multiply_one_lucky_seed():
     assert over_problems == 40 and over_both <= 4
 
 
+@pytest.mark.slow
 def test_a_stage_that_only_draws_a_number_is_not_said_to_matter():
     @composer.operator
     def idle(state):

@@ -77,6 +77,7 @@ def test_an_unfinished_study_shows_only_the_problems_that_every_recipe_has_run(s
     assert "30 of 40 runs are done" in cautions(analysis)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "is_noted"), [(250, False), (300, True)])
 def test_too_few_runs_are_noted_by_the_p_value_that_is_really_used(count, is_noted, store_of):
     """Ten runs against ten, with no ties, cannot give less than 1.83e-4."""

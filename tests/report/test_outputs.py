@@ -40,6 +40,7 @@ def shown(analysis, width):
     return console.file.getvalue()
 
 
+@pytest.mark.slow
 def test_awkward_names_stay_text_in_every_file(awkward, tmp_path):
     write_report(awkward, tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -94,6 +95,7 @@ def test_a_curve_ends_where_its_recipe_stopped(store_of):
     assert [line.get_xdata()[-1] for line in lines] == [2, 4]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("values", "options", "expected"),
     [
@@ -108,6 +110,7 @@ def test_degenerate_results_still_get_a_report(store_of, tmp_path, values, optio
     assert expected in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_figures_are_exported_under_safe_names(store_of, tmp_path):
     write_report(store_of({"../up": {"a": VALUES}}), tmp_path, figures=["pdf", "svg"])
     files = {path.name: path.read_bytes() for path in (tmp_path / "figures").iterdir()}

@@ -80,6 +80,7 @@ def test_the_critical_difference_is_that_of_demsars_example():
     assert statistics.nemenyi(gap, 7, 29) == pytest.approx([0.05])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipes", [3, 6, 20])
 def test_the_critical_difference_is_drawn_between_its_label_and_the_axis(store_of, recipes):
     analysis = analyse(store_of(graded(**{f"r{k}": k for k in range(recipes)})))

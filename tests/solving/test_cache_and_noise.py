@@ -19,6 +19,7 @@ def distinct(points):
     return len(set(map(tuple, points)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", EVERY_RECIPE)
 def test_with_a_cache_no_point_is_evaluated_twice(recipe):
     seen = Recorder(steps)
@@ -56,6 +57,7 @@ def test_a_cache_holds_no_more_than_it_is_told_to():
     assert sizes(True, 10**6) == sizes(True, 10**9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", ["auto", "de", "ipsa"])
 def test_a_run_that_has_seen_every_point_ends_well(recipe):
     result = composer.minimize(
@@ -74,6 +76,7 @@ def test_a_phase_that_finds_no_new_point_gives_way():
     )
 
 
+@pytest.mark.slow
 def test_a_cache_gives_the_same_bits_however_the_run_is_driven():
     options = GRID | {"recipe": "ga", "seed": 1, "max_evaluations": 900, "cache": 40}
     optimizer = Optimizer(**options)
@@ -92,6 +95,8 @@ def noisy(seed, deviation=0.3, sign=1):
     return lambda x: sign * bowl(x) + deviation * generator.normal(size=np.shape(x)[:-1])
 
 
+@pytest.mark.slow
+@pytest.mark.one_case_in(3)
 @pytest.mark.parametrize(("recipe", "sign"), [("auto", 1), ("de", 1), ("pso", -1)])
 def test_a_noisy_answer_is_better_than_the_luckiest_and_its_error_bar_is_honest(recipe, sign):
     def runs(flag):
@@ -156,6 +161,7 @@ def test_a_noisy_answer_keeps_to_its_constraints_and_its_kinds():
     assert (np.array(seen.points[-50:]) == result.x).all()
 
 
+@pytest.mark.slow
 def test_a_noisy_run_gives_the_same_bits_however_it_is_driven(tmp_path):
     def rough(x):
         return (x[0] - 0.3) ** 2 + (x[1] * 1e6) % 1

@@ -20,6 +20,7 @@ def run(constraints, **options):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "constraint",
     [
@@ -78,6 +79,7 @@ def wedge(x):
     return 2 - x[0] - x[1], x[0] - 4
 
 
+@pytest.mark.slow
 def test_compiled_constraints_never_return_to_python_and_give_the_same_bits(monkeypatch):
     def solve(constraint):
         kinds = [constraint, LinearConstraint([1, -1], -1, 1)]
@@ -89,6 +91,8 @@ def test_compiled_constraints_never_return_to_python_and_give_the_same_bits(monk
     assert bits(solve(numba.njit(wedge))) == bits(expected)
 
 
+@pytest.mark.slow
+@pytest.mark.one_case_in(3)
 @pytest.mark.parametrize(
     "function",
     [
@@ -109,6 +113,7 @@ def test_a_compiled_constraint_may_give_an_array_a_list_or_a_tuple(function):
     assert bits(found) == bits(composer.minimize(compiled_bowl, BOX, constraints=limit, **SHORT))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrap", [lambda g: g, numba.njit])
 def test_a_constraint_that_changes_its_length_is_refused_even_if_failures_pass(wrap):
     g = wrap(lambda x: x[: 1 + (x[0] > 3)] - 9)
@@ -123,6 +128,7 @@ def test_the_result_counts_the_calls_of_each_constraint():
     assert len(wall.values) == result.nfev < len(curve.values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_compiled_calls_are_counted_too(workers):
     result = composer.minimize(
@@ -142,6 +148,7 @@ def test_a_constraint_may_look_up_what_the_objective_found():
     assert bits(result) == bits(run(wedge, **SHORT))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dim", [2, 3, 4])
 @pytest.mark.parametrize(
     ("for_rows", "for_point", "takes_rows"),
@@ -191,6 +198,7 @@ def test_an_objective_may_return_its_constraints(fun, options):
     assert bits(result) == bits(run(wedge, **SHORT)) and result.constr_nfev == [0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_compiled_objective_may_return_its_constraints_beside_others(workers):
     fun = numba.njit(lambda x: (compiled_bowl(x), (2 - x[0] - x[1], x[0] - 4)))
@@ -211,6 +219,7 @@ def test_returned_constraints_have_limits_and_a_lone_nan_is_a_failure():
     assert result.x == pytest.approx([1, -1], abs=1e-4) and result.nfail > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fun", "options", "expected"),
     [
@@ -231,6 +240,7 @@ def test_a_mistake_in_returned_constraints_or_tolerances_is_named(fun, options, 
         composer.minimize(fun, BOX, **{"constraints": composer.Returned(2)} | SHORT | options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factors", [(2.0**40, 2.0**-40), (2.0**-30, 1.0)])
 @pytest.mark.parametrize("recipe", ["auto", "de", "pso", "islands"])
 def test_the_sizes_of_the_constraints_make_no_difference(recipe, factors):
@@ -269,6 +279,7 @@ KEPT = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("constraint", KEPT.values(), ids=KEPT)
 def test_the_objective_never_sees_a_point_that_breaks_a_kept_constraint(constraint):
     seen = Recorder(logarithmic)
@@ -279,6 +290,7 @@ def test_the_objective_never_sees_a_point_that_breaks_a_kept_constraint(constrai
     assert (len(seen.values), result.nfev, result.nfail) == (3000, 3000, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", EVERY_RECIPE)
 def test_every_recipe_honours_a_kept_constraint_with_the_same_bits_however_it_is_driven(recipe):
     options = {"recipe": recipe, "seed": 1, "max_evaluations": 500, "x0": [0, 1]}
@@ -301,6 +313,7 @@ def test_with_no_point_to_keep_the_objective_is_never_called():
     assert result.x[0] == pytest.approx(5) and "No feasible point" in result.message
 
 
+@pytest.mark.slow
 def test_a_built_in_problem_takes_constraints():
     problem = composer.problem("sphere", 2, bounds=BOX)
     forms = LinearConstraint([1, 1], 2, np.inf), lambda x: 2 - x[0] - x[1]

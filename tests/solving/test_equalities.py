@@ -28,6 +28,7 @@ SUMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", SUMS.values(), ids=SUMS)
 @pytest.mark.parametrize("k", [1e-30, 1e-9, 1.0, 1e9, 1e30])
 def test_three_values_meet_their_sum_at_any_scale(k, form):
@@ -55,6 +56,7 @@ def test_a_small_sum_holds_in_a_box_that_is_far_too_wide(form):
     assert points_under(form(1e-9), [(0, 1)] * 3).sum(axis=1) / 1e-9 == pytest.approx(1, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_wide_box_does_not_widen_the_tolerance():
     curve = equal(lambda x: x[0] * x[1] - 1)
     result = composer.minimize(np.sum, [(0, 1e6)] * 2, constraints=curve, seed=1)
@@ -69,6 +71,7 @@ def test_a_large_sum_of_integers_is_exact():
     assert result.success and result.fun == 10**7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [1e-9, 1.0])
 def test_an_equality_that_the_objective_returns_follows_its_scale_too(k):
     def simulate(x):
@@ -110,6 +113,7 @@ def test_every_trial_is_moved_onto_the_surface(function, bounds):
     assert (left <= 1e-9 * free.max(axis=0)).all()
 
 
+@pytest.mark.slow
 def test_a_squared_residual_is_met_too():
     result = composer.minimize(
         np.sum, [(1, 5), (-3, 5)], constraints=equal(lambda x: (x[0] - x[1]) ** 2), seed=1
@@ -126,6 +130,7 @@ def test_a_linear_equality_moves_each_trial_by_the_shortest_step():
         assert found == pytest.approx(expected, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_a_compiled_equality_gives_the_bits_of_its_python_form_with_few_calls():
     def sphere(x):
         return (x * x).sum() - 4
@@ -148,6 +153,7 @@ def test_a_kept_equality_bars_the_trials_that_cannot_reach_it():
     assert set(np.floor(points_under(step, [(-3, 5)] * 2)[:, 0])) == {2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_small_product_is_not_taken_for_zero_in_a_wide_box(seed):
     curve = equal(lambda x: x[0] * x[1] - 1e-9)

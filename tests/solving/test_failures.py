@@ -94,6 +94,7 @@ WAYS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fun", "workers"), WAYS.values(), ids=WAYS)
 def test_an_option_counts_a_call_that_raises_as_the_worst(fun, workers):
     expected = run(seen := Recorder(holed))
@@ -114,6 +115,7 @@ def test_however_it_is_called_the_exception_comes_with_the_calls_before_it(fun, 
     assert result.nfev < 3 or result.fun == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrap", [lambda g: g, numba.njit])
 @pytest.mark.parametrize("limits", [(0.5, np.inf, False), (0.5, np.inf, True), (0.5, 0.5, False)])
 def test_a_constraint_that_raises_can_be_passed_over_too(wrap, limits):
@@ -131,6 +133,7 @@ def test_ctrl_c_is_not_passed_over():
     assert run(failing_at(7, KeyboardInterrupt()), on_error="worst").nfev == 6
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_is_a_failure_of_its_point():
     def fatal(x):
         return os._exit(7) if x[0] > 4.9 else fragile(x / 2)
@@ -179,6 +182,7 @@ FEATURES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*have changed")
 @pytest.mark.parametrize("error", [KeyboardInterrupt, TimeoutError])
 @pytest.mark.parametrize("call", [1, 130, 440])
@@ -283,6 +287,7 @@ def test_other_limits_or_another_matrix_are_refused(changed, tmp_path):
         run(bowl, constraints=LinearConstraint(*changed), checkpoint=tmp_path / "run")
 
 
+@pytest.mark.slow
 def test_an_executors_answers_reach_the_checkpoint_before_its_batch_ends(tmp_path):
     def fun(x):
         calls.append(x)

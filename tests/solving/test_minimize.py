@@ -99,6 +99,7 @@ def test_an_executor_can_share_out_a_vectorized_objective():
         )
 
 
+@pytest.mark.slow
 def test_an_njit_objective_takes_an_array_and_is_never_called_from_python():
     def distance(x, data):
         total = 0.0
@@ -175,6 +176,7 @@ def test_auto_is_usable_with_1000_variables_and_with_200_evaluations():
     assert gain(1000, 200) < 1
 
 
+@pytest.mark.slow
 def test_only_an_njit_objective_that_leaves_its_point_alone_gets_no_copy():
     def spoil(x):
         value = x[0] ** 2 + x[1] ** 2

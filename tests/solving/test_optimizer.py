@@ -42,6 +42,7 @@ def test_every_recipe_resumed_in_another_process_equals_its_unbroken_run(tmp_pat
     assert json.loads(python("-c", RESUME, *RECIPES).stdout) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", ["auto", "hus:HUS2", "hbgpso", "ipsa"])
 def test_a_run_can_be_saved_between_any_ask_and_its_tell(recipe, tmp_path):
     options = {
@@ -138,6 +139,7 @@ def test_a_format_1_checkpoint_holds_no_pickle_and_still_resumes():
     assert after.nfev == 2000 and after.fun < 1e-12 < before.fun
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", ["auto", "de", "islands"])
 @pytest.mark.parametrize("integrality", [False, True])
 def test_any_part_of_a_batch_can_be_told_in_any_order(recipe, integrality, tmp_path):

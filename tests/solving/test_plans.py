@@ -83,6 +83,7 @@ def new_case(fun, workers=1, vectorized=False, checkpointed=False, max_time=None
     return job, (fun, (), vectorized, workers, checkpointed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fun", "options", "evaluator", "fields"), CASES.values(), ids=CASES)
 def test_each_kind_of_objective_gets_its_plan_and_the_run_is_untouched(
     fun, options, evaluator, fields, monkeypatch

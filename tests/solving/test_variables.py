@@ -76,6 +76,7 @@ def test_nor_does_that_of_functions_which_look_alike():
     assert runs[0] == runs[1]
 
 
+@pytest.mark.slow
 def test_no_option_lies_nearer_to_another_over_the_seeds():
     """The one that a run tries after `a` in a small step is as often `b` as `c` or `d`."""
     nudge = {"step": [{"propose": "x + 1"}, {"op": "evaluate"}, {"op": "keep_better"}]}
@@ -88,6 +89,7 @@ def test_no_option_lies_nearer_to_another_over_the_seeds():
     assert [seconds.count(k) for k in "bcd"] == pytest.approx([100] * 3, abs=30)
 
 
+@pytest.mark.slow
 def test_logs_and_integers_in_a_list_run_compiled(monkeypatch):
     def cost(x):
         return (math.log10(x[0]) + 4) ** 2 + (x[1] - 3) ** 2 + x[2]
@@ -167,6 +169,7 @@ bounds = [{ log = [1e-6, 1] }, { integer = [1, 8] }, [0, 1]]
 MODEL = "loss = lambda p: p['rate'] + p['layers'] + len(p['kind'])\ndef total(x): return x.sum()"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_study_file_takes_them_and_its_runs_repeat(workers, tmp_path):
     (tmp_path / "study.toml").write_text(STUDY)

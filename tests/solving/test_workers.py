@@ -78,6 +78,8 @@ def by_study(f, workers):
     return [row["fun"] for row in composer.study(table, workers=workers).rows]
 
 
+@pytest.mark.slow
+@pytest.mark.one_case_in(4)
 @pytest.mark.filterwarnings("error::composer.errors.Notice")
 @pytest.mark.parametrize("solve", [by_minimize, by_study])
 @pytest.mark.parametrize(("text", "others", "home"), LAYOUTS.values(), ids=LAYOUTS)
@@ -90,6 +92,7 @@ def test_a_global_that_was_set_after_the_import_is_seen(objective, solve, text, 
     assert found[0] != found[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solve", [by_minimize, by_study])
 def test_a_module_that_cannot_be_sent_is_imported_anew_with_a_warning(objective, solve):
     model = "import threading\nLOCK = threading.Lock()\ndef run(x):\n    with LOCK: return "
@@ -139,6 +142,7 @@ def slowly(value):
     return value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("generator", "draw"),
     [
@@ -159,6 +163,7 @@ def test_a_generator_that_the_objective_only_copies_is_the_same_in_every_worker(
     assert found == {generator.normal()}
 
 
+@pytest.mark.slow
 def test_an_executor_of_the_users_keeps_one_copy_in_each_worker():
     from joblib.externals.loky import ProcessPoolExecutor
 
@@ -185,6 +190,7 @@ def scratching(x, work, generator):
     return work.mean() + x[1] ** 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", ["de", "auto", "ipsa"])
 @pytest.mark.parametrize("constraints", [(), lambda x: 2 - x[0]])
 def test_threads_share_a_compiled_objective_each_with_its_own_arrays(
@@ -199,6 +205,7 @@ def test_threads_share_a_compiled_objective_each_with_its_own_arrays(
     assert bits(one) == bits(three)
 
 
+@pytest.mark.slow
 def test_threads_do_take_a_share(monkeypatch):
     monkeypatch.setattr(planning, "core_count", lambda: 2)
 
@@ -254,6 +261,7 @@ SLOW = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("fun", "options"), SLOW.values(), ids=SLOW)
 def test_max_time_stops_a_run_within_its_batch(fun, options):
     """Each slow call sleeps, so a busy machine can only make fewer."""
@@ -262,6 +270,7 @@ def test_max_time_stops_a_run_within_its_batch(fun, options):
     assert 0 < result.nfev <= 14 + os.cpu_count() and sum(result.constr_nfev) <= 25
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_the_workers_calls_and_keeps_those_that_are_finished():
     def f(x, parent):
         if x[0] == 5:

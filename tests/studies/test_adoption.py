@@ -69,6 +69,7 @@ def versions_after(study_table, folder):
         return {run.version for _, key, seeds in cases for run in store.runs(key, seeds)}
 
 
+@pytest.mark.slow
 @SIGNATURES
 @pytest.mark.parametrize("is_old", [False, True])
 def test_a_rerun_keeps_a_built_in_operator_whose_name_has_been_taken(
@@ -81,6 +82,7 @@ def test_a_rerun_keeps_a_built_in_operator_whose_name_has_been_taken(
     assert result.rerun(result.rows[0]).fun == result.rows[0]["fun"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_old", [False, True])
 def test_a_rerun_keeps_a_users_operator_that_has_a_built_in_ones_name(tmp_path, define, is_old):
     built_in = study(OWN, None)
@@ -113,6 +115,7 @@ def test_a_users_operator_and_the_built_in_one_of_its_name_make_different_cases(
     assert same == [[True, False], [False, True]]
 
 
+@pytest.mark.slow
 @SIGNATURES
 def test_a_built_in_recipes_runs_are_adopted_though_a_name_has_been_taken(
     tmp_path, define, parameters
@@ -123,6 +126,7 @@ def test_a_built_in_recipes_runs_are_adopted_though_a_name_has_been_taken(
     assert versions_after(table("de"), tmp_path) == {"1.1.0"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("was_users", [False, True])
 def test_a_users_operator_adopts_only_its_own_earlier_runs(tmp_path, define, was_users):
     if was_users:
@@ -135,6 +139,7 @@ def test_a_users_operator_adopts_only_its_own_earlier_runs(tmp_path, define, was
     assert versions_after(table({"recipe": OWN}), tmp_path) == {expected}
 
 
+@pytest.mark.slow
 def test_workers_run_the_operators_that_each_recipe_holds(define):
     built_in = composer.load_recipe(OWN)
     define()
@@ -147,6 +152,7 @@ def test_workers_run_the_operators_that_each_recipe_holds(define):
 RIVAL = "def probe(fun, bounds, budget, seed, unused):\n    fun([seed, 0.5, {}])\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("coordinate", "unused", "is_adopted"),
     [("1", 0, True), ("1", 7, False), ("1 / seed", 0, False)],

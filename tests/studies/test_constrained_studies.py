@@ -7,6 +7,8 @@ from scipy.optimize import NonlinearConstraint
 import composer
 from composer import InputError
 
+pytestmark = pytest.mark.slow
+
 MODEL = """
 def cost(x):
     return x[0] + x[1]

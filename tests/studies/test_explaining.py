@@ -75,6 +75,7 @@ def test_a_python_objective_with_names_and_constraints_is_traced_too():
     assert solved.trace.diversity[0][1] > 10 * solved.trace.diversity[-1][1]
 
 
+@pytest.mark.slow
 def test_the_demos_w1_ends_no_better_and_is_faster():
     result = composer.ablate("ipsa", "rastrigin", dims=10)
     [row] = [row for row in result.summary if row["recipe"] == "ipsa:W1"]
@@ -88,6 +89,7 @@ def with_stages(**changes):
     return {"params": {"population": 5}, "step": [{"propose": "x"}, *steps, *ending]}
 
 
+@pytest.mark.slow
 def test_a_factorial_ablation_measures_known_effects_and_an_interaction(tmp_path):
     # Ten iterations each scale the point, so the logarithms of the errors add up.
     recipe = with_stages(half="trial / 2", tenth="trial * 0.9", floor="trial")
@@ -118,6 +120,7 @@ def test_many_parts_get_a_fraction_and_a_combination_that_cannot_run_is_left_out
     assert len(ipsa.contenders) == 6 and "2 of the 8 combinations" in ipsa.notes[-1]
 
 
+@pytest.mark.slow
 def test_a_grids_parameters_get_columns_and_a_figure(command, tmp_path):
     (tmp_path / "s.toml").write_text(
         'recipes = [{ recipe = "de", grid = { F = [0.3, 0.6], CR = [0.1, 0.9] } }, '
@@ -132,6 +135,7 @@ def test_a_grids_parameters_get_columns_and_a_figure(command, tmp_path):
     assert figures == {"sensitivity-1-de", "sensitivity-2-pso"}
 
 
+@pytest.mark.slow
 def test_new_paper_writes_a_study_that_runs_with_all_its_parts(command, tmp_path):
     (tmp_path / "own").mkdir()
     command("new own/mine --from hide_local")

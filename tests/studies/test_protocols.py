@@ -78,6 +78,7 @@ def old(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_a_store_of_format_1_is_read_and_reported_without_being_changed(old, command):
     before, rows = (old / "study/results.sqlite").read_bytes(), (old / "study/runs.csv").read_text()
     command("report study")
@@ -86,6 +87,7 @@ def test_a_store_of_format_1_is_read_and_reported_without_being_changed(old, com
     assert (old / "study/results.sqlite").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_study_of_release_1_0_carries_on_and_loses_nothing(old, command):
     repeat_runs(old / "study")
     before = composer.load_results(old / "study").rows
@@ -98,6 +100,7 @@ def test_a_study_of_release_1_0_carries_on_and_loses_nothing(old, command):
     assert len(execute(old / "study", "SELECT 1 FROM runs WHERE version = '1.0.0'")) >= 12
 
 
+@pytest.mark.slow
 def test_an_old_ablation_is_repeated_for_its_traces_only_when_they_are_asked_for(old, command):
     repeat_runs(old / "ablation")
     line = "ablate ipsa --problem sphere --dim 2 --runs 3 --max-evaluations 300 --out ablation"
@@ -106,6 +109,7 @@ def test_an_old_ablation_is_repeated_for_its_traces_only_when_they_are_asked_for
     assert (old / "ablation/stages.csv").exists()
 
 
+@pytest.mark.slow
 def test_a_store_of_format_2_opens_whole(command, tmp_path):
     unpack("studies_v2.zip", tmp_path)
     names = ("runs.csv", "stages.csv", "ablation/runs.csv")

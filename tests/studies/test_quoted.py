@@ -116,6 +116,7 @@ def test_a_doubtful_table_is_refused_with_its_line_and_the_mend(load, text, opti
         load(text, **options)
 
 
+@pytest.mark.slow
 def test_quoted_means_join_the_tables_and_ranks_and_outlive_their_file(tmp_path):
     (file := tmp_path / "paper.csv").write_text("problem,=Good,Bad\nF1,0,1e15\nF5,0,1e15\n")
     table = {"recipes": ["de", "pso"], "problems": [*PROBLEMS, "spring"], "runs": 3}

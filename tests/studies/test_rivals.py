@@ -56,6 +56,7 @@ def test_only_what_a_rival_evaluates_inside_the_box_counts():
     assert (row["nfev"], row["fun"]) == (1, composer.problem("schwefel_2_26", 2)([500, 500]))
 
 
+@pytest.mark.slow
 def test_a_rivals_rows_repeat_whatever_the_workers_and_leave_numpys_generator_alone():
     np.random.seed(7)
     rows = study(sampler, "quartic").rows
@@ -63,6 +64,7 @@ def test_a_rivals_rows_repeat_whatever_the_workers_and_leave_numpys_generator_al
     assert rows == study(sampler, "quartic", workers=2).rows and rows[0]["fun"] != rows[1]["fun"]
 
 
+@pytest.mark.slow
 def test_a_rival_in_a_file_is_stored_repeated_and_run_again_after_an_edit(command, tmp_path):
     code = "def probe(fun, bounds, budget, seed, at):\n    fun([at, {}])\n"
     (tmp_path / "s.toml").write_text(
@@ -96,6 +98,7 @@ def test_a_point_costs_one_evaluation_for_its_value_and_its_constraints():
     assert (row["nfev"], row["fun"]) == (4, composer.problem("three_bar_truss")([0.8, 0.5]))
 
 
+@pytest.mark.slow
 def test_a_rival_solves_a_design_with_its_constraints_or_with_a_penalty():
     def unaware(fun, bounds, budget, seed):
         scipy_de(fun, bounds, budget, seed)
@@ -197,6 +200,7 @@ def slow_and_fragile(x):
     return fragile(x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", [fragile, slow_and_fragile, numba.njit(fragile)])
 def test_a_rival_goes_on_after_an_exception_and_the_call_that_raised_does_not_count(objective):
     def stubborn(fun, bounds, budget, seed):

@@ -10,6 +10,8 @@ from composer.errors import InputError
 from composer.plugins import load_plugin
 from composer.studies.running import cluster
 
+pytestmark = pytest.mark.slow
+
 LOCAL = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 

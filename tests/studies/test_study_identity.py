@@ -69,6 +69,7 @@ def test_two_objects_under_one_label_are_refused():
         composer.study({"recipes": ["de"], "problems": problems})
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::composer.errors.Notice")
 def test_what_cannot_be_hashed_is_named_before_runs_are_reused(tmp_path):
     assert medians({"a": Sealed(1)}, tmp_path) == [1]
@@ -87,6 +88,8 @@ IMPORTS = [
 ]
 
 
+@pytest.mark.slow
+@pytest.mark.one_case_in(2)
 @pytest.mark.parametrize(("body", "workers"), [*((body, 1) for body in IMPORTS), (IMPORTS[3], 2)])
 def test_a_module_that_the_objective_imports_as_it_runs_is_hashed(
     tmp_path, monkeypatch, body, workers
@@ -140,6 +143,7 @@ def test_a_recipe_holds_its_operators_whatever_takes_their_names(tmp_path):
     assert proposed(start(PUT)) == 2
 
 
+@pytest.mark.slow
 def test_check_takes_the_operator_that_it_is_given(tmp_path):
     (tmp_path / "bad.py").write_text(PLUGIN.format("1.0; state.x[999999, 0] = 0.0"))
     (tmp_path / "good.py").write_text(PLUGIN.replace("[0] = {}", "[:] = state.x[0]"))

@@ -7,6 +7,8 @@ import pytest
 import composer
 from composer.studies.api import load_results
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
 
@@ -17,6 +19,7 @@ def is_gone(process):
         return True
 
 
+@pytest.mark.one_case_in(2)
 @pytest.mark.parametrize(
     ("strike", "workers"), [("SIGINT", 1), ("SIGINT", 2), ("SIGKILL", 2)], ids=str
 )

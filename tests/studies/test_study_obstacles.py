@@ -13,6 +13,8 @@ import pytest
 import composer
 from composer.results import store
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"recipes": ["de"], "problems": ["sphere"], "dims": 3, "runs": 4, "max_evaluations": 300}
 
 
@@ -73,6 +75,7 @@ def test_runs_that_a_lock_shuts_out_are_kept(reader, tmp_path, monkeypatch, stor
     assert not (tmp_path / "unsaved").exists()
 
 
+@pytest.mark.one_case_in(2)
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_ends_a_study_that_a_lock_has_brought_to_a_halt(
     reader, tmp_path, launch, wait_until, stored_runs, workers
@@ -90,6 +93,7 @@ def test_ctrl_c_ends_a_study_that_a_lock_has_brought_to_a_halt(
     assert stored_runs(tmp_path / "unsaved") > 0
 
 
+@pytest.mark.one_case_in(3)
 @pytest.mark.parametrize("name", ["runs.csv", "summary.csv", "ranks.svg"])
 def test_a_file_that_is_open_in_excel_is_named_and_the_rest_written(
     command, tmp_path, monkeypatch, name

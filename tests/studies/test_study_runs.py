@@ -49,6 +49,7 @@ def test_rows_do_not_depend_on_the_number_of_threads():
     assert alone == together
 
 
+@pytest.mark.slow
 def test_rows_do_not_depend_on_the_number_of_processes():
     centre = np.array([0.1, 0.2, 0.3])
     study = own(lambda x: float(np.abs(x - centre).sum()))
@@ -122,6 +123,7 @@ def test_an_objective_that_cannot_be_pickled_is_refused_with_the_mend():
         composer.study(own(lambda x: float(lock.locked())), workers=2)
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_stops_the_study_with_a_clear_error():
     with pytest.raises(ChildProcessError, match="worker process died"):
         composer.study(own(lambda x: os._exit(1)), workers=2)

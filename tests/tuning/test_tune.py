@@ -20,6 +20,7 @@ def tune(command, tmp_path):
     return lambda more, status=0: command(f"tune hide --space space.toml {SMALL} {more}", status)
 
 
+@pytest.mark.slow
 def test_the_winner_is_an_ordinary_recipe_tested_on_unseen_problems_and_seeds(tune, tmp_path):
     assert "significantly better than hide" in " ".join(tune("--trials 16 --out a").out.split())
     assert 'extends = "hide"' in (tmp_path / "a/tuned.toml").read_text()
@@ -32,6 +33,7 @@ def test_the_winner_is_an_ordinary_recipe_tested_on_unseen_problems_and_seeds(tu
     assert composer.minimize(composer.problem("zakharov", 4, shift=2), **options).fun == row["fun"]
 
 
+@pytest.mark.slow
 def test_a_resumed_search_is_the_unbroken_one_and_compiles_nothing(tune, tmp_path):
     tune("--trials 32 --out whole")
     tune("--trials 16 --out parts")
@@ -54,6 +56,7 @@ def test_a_format_1_journal_still_opens(tmp_path):
     assert len({plan.space.recipe(trial.picks).fingerprint() for trial in journal.trials}) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EVERY_RECIPE)
 def test_every_recipe_implies_a_space_of_its_own(name):
     assert "params population" in [
@@ -104,6 +107,7 @@ def test_a_problem_that_the_user_chose_is_still_refused_in_a_dimension_that_it_l
         load_plan(composer.load_recipe("de"), None, {"dims": 2, "test_problems": "powell"})
 
 
+@pytest.mark.slow
 def test_a_search_by_another_build_carries_on_whatever_its_hash(tune, tmp_path):
     tune("--trials 8 --out a")
     file = tmp_path / "a/trials.json"
@@ -111,6 +115,7 @@ def test_a_search_by_another_build_carries_on_whatever_its_hash(tune, tmp_path):
     assert "8 already scored" in tune("--trials 16 --out a").err
 
 
+@pytest.mark.slow
 def test_a_choice_that_was_edited_with_an_upgrade_does_not_keep_its_score(tune, tmp_path):
     space, file = tmp_path / "space.toml", tmp_path / "a/trials.json"
     text = "params.population = [10, 11, 12, 13, 14, 15]"
@@ -147,6 +152,7 @@ def test_a_lucky_score_wins_only_if_there_is_no_final(finalists, population, tmp
     assert chosen.picks == {"params population": population}
 
 
+@pytest.mark.slow
 def test_an_islands_share_is_searched_about_its_own_size():
     axes = load_plan(composer.load_recipe("auto"), None, {}).space.axes
     share = composer.load_recipe("auto").params["evolution_share"]
