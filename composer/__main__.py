@@ -1,3 +1,5 @@
+"""`python -m composer` runs the `metacomposer` command."""
+
 from composer.cli.main import main
 
 if __name__ == "__main__":

@@ -111,12 +111,14 @@ def run(
         check_size(loaded, dim or 0)
         fun, box = _objective_and_bounds(problem, objective, dim, bounds, **moves)
         name = getattr(fun, "name", None) or str(objective).rpartition(":")[2]
-        film = None
+        animation = None
         if plot is not None:
             from composer.report.figures.animation import Animation
 
-            film = Animation(Path(plot or f"{arguments.short_name(recipe)}-{name}.png"), len(box))
-        OBSERVERS.set((progress.show, film.watch) if film else (progress.show,))
+            animation = Animation(
+                Path(plot or f"{arguments.short_name(recipe)}-{name}.png"), len(box)
+            )
+        OBSERVERS.set((progress.show, animation.watch) if animation else (progress.show,))
         limits: dict[str, Any] = {"max_evaluations": max_evaluations, "max_time": max_time}
         limits |= {"max_iterations": max_iterations, "target": target, "stall": stall}
         equalities = [{"type": "eq", "fun": load_function(name)} for name in equality]
@@ -143,10 +145,10 @@ def run(
         _print_result(title, result, None if maximize else getattr(fun, "minimum", None))
     if result.interrupted:
         raise SystemExit(130)
-    if film:
+    if animation:
         with _running_user_code():
-            film.save(title, result, fun, box, vectorized=vectorized, maximize=maximize)
-        print(f"Plot: {film.path}", file=sys.stderr)
+            animation.save(title, result, fun, box, vectorized=vectorized, maximize=maximize)
+        print(f"Plot: {animation.path}", file=sys.stderr)
     if not result.success:
         raise SystemExit(1)
 

@@ -52,7 +52,9 @@ class Influence:
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe
         self._own_digest = functools.cache(functools.partial(self._digest, recipe))
-        plain = [(k, name, self._occasion(dim, most)) for k, (name, dim, most) in enumerate(_RUNS)]
+        plain = [
+            (k, name, self._conditions(dim, most)) for k, (name, dim, most) in enumerate(_RUNS)
+        ]
         self._runs = list(plain)
         """The seed, the problem's name and the run conditions of each run."""
         for flag, effects in _EFFECTS_BY_FLAG.items():
@@ -61,17 +63,19 @@ class Influence:
                 runs = [(k, name, o._replace(**change)) for k, name, o in plain if k in _REPEATED]
                 self._runs[1:1] = runs
         for step in (step for step in walk(recipe.start + recipe.steps) if step.only_for):
-            occasion = conditions_including(step, self._occasion(3, _LONG // 10), recipe.params)
-            run = 0, "quartic" if occasion.noisy else "rosenbrock", occasion
+            conditions = conditions_including(step, self._conditions(3, _LONG // 10), recipe.params)
+            run = 0, "quartic" if conditions.noisy else "rosenbrock", conditions
             if run not in self._runs:
                 self._runs.append(run)
 
-    def _occasion(self, dim: int, most: int) -> RunConditions:
+    def _conditions(self, dim: int, most: int) -> RunConditions:
         return RunConditions(dim, min(own_limit(self.recipe, dim).evaluations or most, most))
 
-    def _digest(self, recipe: Recipe, seed: int, name: str, occasion: RunConditions) -> int:
-        limits = Limits(int(occasion.evaluations), own_limit(self.recipe, occasion.dim).iterations)
-        return digest_of(recipe, problem(name, occasion.dim, shift=1), limits, seed, occasion)
+    def _digest(self, recipe: Recipe, seed: int, name: str, conditions: RunConditions) -> int:
+        limits = Limits(
+            int(conditions.evaluations), own_limit(self.recipe, conditions.dim).iterations
+        )
+        return digest_of(recipe, problem(name, conditions.dim, shift=1), limits, seed, conditions)
 
     def differs(self, *others: Recipe) -> bool:
         """Return whether any of these recipes evaluates other points in any of the runs."""

@@ -37,7 +37,7 @@ _PI_HEAD = math.floor(math.pi * 2**30) / 2**30
 _PI_TAIL = (math.pi - _PI_HEAD) + math.sin(math.pi)
 _LN2_HEAD, _LN2_TAIL = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 
-# Adding this to a small whole float leaves that integer in the low bits.
+# Adding this to a small integer-valued float leaves that integer in the low bits.
 _SHIFTER = 1.5 * 2**52
 
 
@@ -64,7 +64,7 @@ def cos(x: float) -> float:
 
 @exact
 def sin_pi(x: float) -> float:
-    """sin(pi x), exactly 0 at whole numbers."""
+    """sin(pi x), exactly 0 at integers."""
     turns = np.rint(x)
     r = math.pi * (x - turns)
     return _flip(r * polynomial(r * r, _SINE), turns)
@@ -72,7 +72,7 @@ def sin_pi(x: float) -> float:
 
 @exact
 def cos_pi(x: float) -> float:
-    """cos(pi x), exactly 1 or -1 at whole numbers."""
+    """cos(pi x), exactly 1 or -1 at integers."""
     turns = np.rint(x)
     r = x - turns
     return _flip(polynomial(r * r, _COSINE_PI), turns)
@@ -118,24 +118,24 @@ def clamp(value: float, low: float, high: float) -> float:
 
 @exact
 def select(condition: bool, if_true: float, if_false: float) -> float:
-    """A choice with no branch.
+    """Return one of two numbers, with no branch.
 
     Without the zero, LLVM makes `x[j] = a if c else x[j]` a masked store, which AMD runs slowly.
     """
     return (if_true if condition else if_false) + 0.0
 
 
-# The share of a range, at each end, in which `bend` is not the identity.
-VERGE = 0.02
+# The share of a range, at each end, in which `mirror` is not the identity.
+MIRROR_MARGIN = 0.02
 
 
 @exact
-def bend(value: float, low: float, high: float) -> float:
-    """`value` mirrored into [low, high], with the crease at each wall rounded into a parabola.
+def mirror(value: float, low: float, high: float) -> float:
+    """`value` mirrored into [low, high], with the corner at each bound rounded into a parabola.
 
-    An optimum on a wall then looks like any smooth one. The mirrors stand a verge outside the box.
+    An optimum on a bound then looks like any smooth one. The mirrors stand a margin outside the bounds.
     """
-    verge = VERGE * (high - low)
+    verge = MIRROR_MARGIN * (high - low)
     below, above = abs(value - (low - verge)), abs(value - (high + verge))
     distance = below if below < above else above
     depth = distance - verge if distance > 2.0 * verge else distance * (distance / (4.0 * verge))
@@ -144,9 +144,9 @@ def bend(value: float, low: float, high: float) -> float:
 
 
 @exact
-def unbend(value: float, low: float, high: float) -> float:
-    """The point between the mirrors that `bend` takes to `value`."""
-    verge = VERGE * (high - low)
+def unmirror(value: float, low: float, high: float) -> float:
+    """The point between the mirrors that `mirror` takes to `value`."""
+    verge = MIRROR_MARGIN * (high - low)
     if value < low + verge:
         return low - verge + 2.0 * math.sqrt(verge) * math.sqrt(abs(value - low))
     if value > high - verge:

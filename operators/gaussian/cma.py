@@ -20,7 +20,7 @@ These things differ from the tutorial:
 - The transpose of a Cholesky factor U, with U'U = C, stands in for BD (Krause, Arbones and Igel
   2016). So no eigenvectors are needed, and z stands in for C^(-1/2) y.
 - Above `MOST_FULL` variables C and U are diagonal, and held in one row (Ros and Hansen 2008).
-- Samples are mirrored into the bounds, by `bend`.
+- Samples are mirrored into the bounds, by `mirror`.
 - (44) multiplies sigma by at most e, and (47) has no term delta(h_sigma).
 """
 
@@ -30,7 +30,7 @@ from typing import Annotated, Any
 
 from operators.common.linear_algebra import MAX_FULL_MATRIX_DIM, add, dot, scale
 from operators.core.marks import exact, helper
-from operators.core.maths import VERGE, bend, clamp, exp, log, unbend
+from operators.core.maths import MIRROR_MARGIN, clamp, exp, log, mirror, unmirror
 from operators.core.parameters import Memory, Range, Scratch
 from operators.core.state import Reals, Row, State, copy, extreme_active, is_same
 from operators.declaring.declaration import having, operator
@@ -102,7 +102,7 @@ def sample_cma(
     best = extreme_active(state, 1.0)
     if cma.sigma == 0.0 or (cma.updates > 0 and state.values[best] < cma.seen):
         for j in range(state.dim):
-            m[j] = unbend(state.x[best, j], low[j], high[j])
+            m[j] = unmirror(state.x[best, j], low[j], high[j])
     if cma.sigma == 0.0:
         cma.sigma = sigma * state.spread
         for j in range(state.dim):
@@ -116,7 +116,7 @@ def sample_cma(
         correlate(state, U, z, y)
         for j in range(state.dim):
             unbounded = m[j] + sigma * y[j] * (high[j] - low[j])  # (40)
-            sent[j] = x[j] = bend(unbounded, low[j], high[j])
+            sent[j] = x[j] = mirror(unbounded, low[j], high[j])
 
 
 @helper
@@ -296,7 +296,7 @@ def inject(state: State, x: Reals, m: Reals, sigma: float, U: Reals, z: Reals, y
     """
     low, high = state.low, state.high
     for j in range(state.dim):
-        width, distance = high[j] - low[j], unbend(x[j], low[j], high[j]) - m[j]
+        width, distance = high[j] - low[j], unmirror(x[j], low[j], high[j]) - m[j]
         y[j] = z[j] = clamp(distance / width / sigma, -1e30, 1e30) if width else 0.0
     # Solve U'z = y by forward substitution.
     z_squared = 0.0
@@ -313,11 +313,11 @@ def inject(state: State, x: Reals, m: Reals, sigma: float, U: Reals, z: Reals, y
 
 @helper
 def move_mean(state: State, sigma: float, y_w: Row, m: Row) -> None:
-    """Add sigma y_w to m (42), going no further than the mirrors of `bend`."""
+    """Add sigma y_w to m (42), going no further than the mirrors of `mirror`."""
     low, high = state.low, state.high
     for j in range(state.dim):
         width = high[j] - low[j]
-        moved, slack = m[j] + sigma * y_w[j] * width, VERGE * width
+        moved, slack = m[j] + sigma * y_w[j] * width, MIRROR_MARGIN * width
         m[j] = clamp(moved, low[j] - slack, high[j] + slack)
 
 

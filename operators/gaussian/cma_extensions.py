@@ -7,7 +7,7 @@ import math
 from typing import Annotated
 
 from operators.core.marks import helper
-from operators.core.maths import bend, clamp, unbend
+from operators.core.maths import clamp, mirror, unmirror
 from operators.core.parameters import Memory, NonNegative, PopulationSize, Range, Scratch
 from operators.core.state import Reals, State, copy, extreme_active, is_same
 from operators.declaring.declaration import having, operator
@@ -46,7 +46,7 @@ def inherit_curvature(
     largest = cmaes.largest_variance(state, C)
     cma.sigma = clamp(sqp.stride, 1e-15, 0.2)
     for i in range(state.dim):
-        cma_mean[i] = unbend(best[i], low[i], high[i])
+        cma_mean[i] = unmirror(best[i], low[i], high[i])
         for j in range(state.dim):
             entry = C[i, j] / largest
             C[i, j] = entry if math.isfinite(entry) else 0.0
@@ -137,7 +137,7 @@ def outlast_noise(
     nominee = state.nominate()
     for j in range(state.dim):
         average[j] += (cma_mean[j] - average[j]) / noise.weight
-        nominee[j] = bend(average[j], state.low[j], state.high[j])
+        nominee[j] = mirror(average[j], state.low[j], state.high[j])
     if len(pending):
         copy(twin, state.trials[pending[0]])
         copy(state.trials[pending[-1]], twin)

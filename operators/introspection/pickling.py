@@ -53,6 +53,8 @@ def dumps_with(content: object, by_value: Collection[ModuleType]) -> bytes:
     shells = {id(module): _Call(ModuleType, module.__name__) for module in by_value}
 
     class Pickler(cloudpickle.Pickler):
+        """Pickles these modules by value, and Numba functions without their machine code."""
+
         def reducer_override(self, value: Any) -> Any:
             if shell := shells.get(id(value)):
                 scope = {k: v for k, v in vars(value).items() if k not in _LEFT_BEHIND}

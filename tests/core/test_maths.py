@@ -49,8 +49,8 @@ def test_exp_and_log_agree_with_numpy_over_their_whole_range():
 
 def test_bending_stays_in_the_box_and_unbending_undoes_it():
     inside = np.linspace(2, 7, 501)
-    assert [maths.bend(maths.unbend(x, 2, 7), 2, 7) for x in inside] == pytest.approx(inside)
-    assert all(2 <= maths.bend(x, 2, 7) <= 7 for x in WIDE[::100])
+    assert [maths.mirror(maths.unmirror(x, 2, 7), 2, 7) for x in inside] == pytest.approx(inside)
+    assert all(2 <= maths.mirror(x, 2, 7) <= 7 for x in WIDE[::100])
 
 
 @pytest.fixture(scope="module")

@@ -14,9 +14,7 @@ from composer.contract.checking import check_case
 from composer.equations import vocabulary
 from composer.report.pseudocode.algorithm import recipe_as_latex
 
-pytestmark = pytest.mark.slow
-
-pytestmark = pytest.mark.filterwarnings("ignore::composer.RecipeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::composer.RecipeWarning")]
 
 BOX, UNSET = 1e6, 12345.0
 

@@ -47,6 +47,8 @@ def _lowering_pass(lowering: Any, library: Any = None) -> Any:
 
     @register_pass(mutates_CFG=True, analysis_only=False)
     class Lowering(typed_passes.NativeLowering):
+        """Numba's lowering pass, with our lowering and library in place of its own."""
+
         REPLACES = ("lowering_class", "run_pass")
         _name = f"metacomposer {lowering.__name__}"
         lowering_class = lowering
