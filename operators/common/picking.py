@@ -37,7 +37,7 @@ def weigh(state: State, values: Reals, rule: int, weights: Reals) -> None:
     for k in range(count):
         weights[k] = value = min(max(values[k], -_HUGE), _HUGE)
         lowest = min(lowest, value)
-        highest = max(highest, value) if value < _HUGE else highest
+        highest = max(highest, value if value < _HUGE else -_HUGE)
     for k in range(count):
         value = weights[k]
         if rule == Weights.INVERSE:

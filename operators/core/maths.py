@@ -133,7 +133,7 @@ MIRROR_MARGIN = 0.02
 def mirror(value: float, low: float, high: float) -> float:
     """`value` mirrored into [low, high], with the corner at each bound rounded into a parabola.
 
-    An optimum on a bound then looks like any smooth one. The mirrors stand a margin outside the bounds.
+    An optimum on a bound then looks like any smooth one. The mirrors stand just outside the box.
     """
     verge = MIRROR_MARGIN * (high - low)
     below, above = abs(value - (low - verge)), abs(value - (high + verge))

@@ -126,7 +126,7 @@ def pack_raw_trial(state: Any, trial: int, row: Reals) -> None:
 
 def raw_outcomes(state: Any, trials: Integers | slice) -> Reals:
     """The raw outcomes of several trials, a row each. It is for Python alone."""
-    return np.column_stack([state.trial_funs[trials], state.trial_constraints[trials]])
+    return np.concatenate([state.trial_funs[trials, None], state.trial_constraints[trials]], 1)
 
 
 def set_raw_outcomes(state: Any, trials: Integers | slice, rows: Reals) -> None:

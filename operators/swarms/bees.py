@@ -17,7 +17,8 @@ def count_failures(state: State, failures: Failures) -> None:
     for t in range(len(trial_values)):
         i = parents[t]
         if i >= 0:
-            failures[i] = failures[i] + 1.0 if trial_values[t] >= values[i] else 0.0
+            # A product, since a branch here is often mispredicted.
+            failures[i] = (failures[i] + 1.0) * (trial_values[t] >= values[i])
 
 
 @having(Effect.PROPOSES_COPIES)

@@ -10,7 +10,7 @@ from operators.compiler.entries import enter
 from operators.core.state import Reals, State
 from operators.declaring.declaration import Operator
 
-_ROWS_AT_ONCE = 64
+_ROWS_AT_ONCE = 128
 
 
 class Decoder:

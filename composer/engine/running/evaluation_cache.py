@@ -47,18 +47,20 @@ class EvaluationCache:
         """Give the CACHED trials their outcomes and store the others', once all are finished."""
         state, ring, count = self.run.state, self.run.table("cache"), self._count
         new = {key: t for t, key in self._hashed(statuses < SKIPPED)}
-        outcomes = raw_outcomes(state, slice(state.first, state.last))
-        for t, key in self._hashed(statuses == CACHED):
-            if key in new:
-                outcomes[t - state.first] = outcomes[new[key] - state.first]
-            else:
-                outcomes[t - state.first] = ring[self.slots[key], HASH_WORDS:]
-        set_raw_outcomes(state, slice(state.first, state.last), outcomes)
+        waiting = slice(state.first, state.last)
+        outcomes = raw_outcomes(state, waiting)
+        if np.count_nonzero(is_cached := statuses == CACHED):
+            for t, key in self._hashed(is_cached):
+                if key in new:
+                    outcomes[t - waiting.start] = outcomes[new[key] - waiting.start]
+                else:
+                    outcomes[t - waiting.start] = ring[self.slots[key], HASH_WORDS:]
+            set_raw_outcomes(state, waiting, outcomes)
         for key, t in new.items():
             if key not in self.slots:
                 slot = int(count[0] % len(ring))
                 self.slots.pop(ring[slot, :HASH_WORDS].tobytes(), None)
                 ring[slot, :HASH_WORDS] = np.frombuffer(key)
-                ring[slot, HASH_WORDS:] = outcomes[t - state.first]
+                ring[slot, HASH_WORDS:] = outcomes[t - waiting.start]
                 self.slots[key] = slot
                 count[0] += 1
