@@ -55,11 +55,11 @@ def names_in(value: Any) -> set[str]:
 
 def map_names(value: Any, change: Callable[[str], Any]) -> Any:
     """Return the value with `change` applied to each string that could name a parameter."""
-    if isinstance(value, Mapping):
+    if isinstance(value, str):
+        return change(value)
+    if isinstance(value, dict | Mapping):  # The test for a dict is much the quicker.
         return {k: v if k.lower() == "column" else map_names(v, change) for k, v in value.items()}
-    if isinstance(value, list):
-        return [map_names(item, change) for item in value]
-    return change(value) if isinstance(value, str) else value
+    return [map_names(item, change) for item in value] if isinstance(value, list) else value
 
 
 def curve_of(value: Any) -> str | None:

@@ -15,6 +15,7 @@ from operators.declaring.declaration import Operator
 from operators.declaring.effects import Effect
 from operators.declaring.signatures import Parameter
 
+_ACTING = Effect.PROPOSES | Effect.CLEARS_TRIALS | Effect.MOVES
 _SELECTING = Effect.CLEARS_TRIALS | Effect.READS_EVALUATED
 
 
@@ -114,7 +115,7 @@ def _writers(array: _Shared) -> list[str]:
 
 def _acts(operator: Operator) -> bool:
     """Return whether an operator does more than fill in shared arrays."""
-    if operator.effects & (Effect.PROPOSES | Effect.CLEARS_TRIALS | Effect.MOVES):
+    if operator.effects & _ACTING:
         return True
     return not _writes(operator) or _usage(operator).changes_state
 

@@ -10,6 +10,7 @@ from operators.common.bounds import Rule, repair
 from operators.core.parameters import measure
 from operators.declaring.effects import Effect
 
+_UNVARYING = Effect.PROPOSES_COPIES | Effect.MIXES_WITH_PARENTS
 _PROPOSE = "Put a step that proposes trials before it, such as mutate_rand or copy_members."
 
 
@@ -89,7 +90,7 @@ class TrialTracker:
         pending, evaluated, populated, out_of_bounds, moves, varied = trials
         operator, what = operator_of(step), f"{step.place}: {step.head}"
         effects = operator.effects
-        if effects & (Effect.READS_EVALUATED | Effect.CLEARS_TRIALS):
+        if Effect.READS_EVALUATED in effects or Effect.CLEARS_TRIALS in effects:
             self.refuse_pending(trials, f"{what} runs")
         if Effect.READS_EVALUATED in effects and not evaluated:
             raise InputError(
@@ -115,5 +116,5 @@ class TrialTracker:
             raise InputError(f"{what} has no unevaluated trials to change. {_PROPOSE}")
         if pending and operator.may_change_trials:
             out_of_bounds |= not operator.clips
-            varied |= not effects & (Effect.PROPOSES_COPIES | Effect.MIXES_WITH_PARENTS)
+            varied |= not effects & _UNVARYING
         return Trials(pending, evaluated, populated, out_of_bounds, moves, varied)
