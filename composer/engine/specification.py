@@ -28,6 +28,11 @@ class Shape(NamedTuple):
     screened: bool = False
     """Whether any constraint is linear, or has `keep_feasible` set."""
 
+    @property
+    def transformed(self) -> bool:
+        """Whether decoding does more than round, so that the best point is kept in both forms."""
+        return self.logs
+
     def conditions(self, evaluations: float) -> RunConditions:
         """The run conditions that a step's `for` can test, in a run with this budget."""
         constrained = self.constraints is not None

@@ -61,7 +61,7 @@ def minimize(
         seed: The same seed gives the same run. If None, or a NumPy generator, one is drawn and
             reported.
         max_evaluations: Stop after this many calls. Any of the three `max_` limits replaces the
-            recipe's own.
+            recipe's own, which for `auto` is 10,000 calls a variable and at most a million.
         max_iterations: Stop after this many iterations.
         max_time: Stop after this many seconds, compiling not counted.
         target: Stop once a feasible value is at least this good.

@@ -27,7 +27,7 @@ def search(
     deadline = time.monotonic() + (max_time or math.inf)
     journal = _open_journal(plan, folder, execution)
     if not journal.trials:
-        journal.add(score_picks(plan, [{}], execution))
+        journal.add(score_picks(plan, [{}], execution))  # No picks: the starting recipe.
     done = len(journal.trials) - 1
     missing = max(trials - done, 0)
     execution.reporter.say(f"{counted(missing, 'candidate')} to try, {done:,} already scored.")
@@ -54,9 +54,10 @@ def _open_journal(plan: Plan, folder: Path, execution: Execution) -> Journal:
     space = plan.space
     ends = [(axis.label, axis.ends, axis.is_log, axis.options) for axis in space.axes]
     _, cases = plan.training.lay_out()
-    steps = [(a.label, pick) for a in space.axes if a.key != "params" for pick in a.ends]
+    # A recipe for each option, so that the identity covers the code of all their operators.
+    options = [(a.label, pick) for a in space.axes if a.key != "params" for pick in a.ends]
     highest = {axis.label: axis.ends[-1] for axis in space.axes if axis.key == "params"}
-    recipes = [candidate(plan, highest | {label: pick}) for label, pick in steps]
+    recipes = [candidate(plan, highest | {label: pick}) for label, pick in options]
     code = [recipe.fingerprint() if recipe else None for recipe in recipes]
     anytime = ["anytime"] if plan.anytime else []
     identity = identify(ends, [(case.key, case.seeds) for case in cases], code, *anytime).digest

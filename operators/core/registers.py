@@ -1,8 +1,8 @@
 """The names in a run's header: its registers, and the offsets of its arrays.
 
 Each annotation here is the only definition of its name. `State` inherits it, so mypy checks each
-use. `layout.py` gives it a word, and compiled code and checkpoints follow that table. The names
-that have no description here are public, and `State` describes them.
+use. `layout.py` gives it a word, and compiled code and checkpoints follow that table. `State`
+describes the public names. An array's `..._count` is its length.
 """
 
 from typing import Annotated, NamedTuple
@@ -70,6 +70,7 @@ class PopulationRegisters:
     size: SavedInt
     wanted: SavedInt
     member_start: SavedInt
+    """Where the active members' list begins, in a stack that has a list for each open subset."""
     member_count: SavedInt
     depth: SavedInt
     """How many subsets of the members are open."""
@@ -112,7 +113,7 @@ class PopulationRegisters:
     trials: Annotated[Reals, Array("trial_count", "dim")]
     parents: Annotated[Integers, Array("trial_count")]
     disowned: Annotated[Integers, Array("trial_count")]
-    """The batch in which each trial was last disowned."""
+    """The value of `batch` when `State.disown` was last called for each trial."""
     trial_values: Annotated[Reals, Array("evaluated")]
     trial_funs: Annotated[Reals, Array("trial_count")]
     trial_violations: Annotated[Reals, Array("trial_count")]
@@ -121,7 +122,7 @@ class PopulationRegisters:
     points: Annotated[Reals, Array("trial_count", "dim")]
     """The decoded trials, which the objective sees. With nothing to decode, it is `trials`."""
     carried: Annotated[Integers, Array("carried_count", 5)]
-    """A `Carried` row for each array that moves with the members."""
+    """The five fields of a `layout.Carried`, for each array that moves with the members."""
     memories: Annotated[Integers, Array("memory_count", 3)]
     """Each memory that a new population clears: its offset, its length, and if restarts do too."""
     outer_subsets: Annotated[Integers, Array("max_depth", 2)]
@@ -185,7 +186,7 @@ class RunRegisters:
     search_halt: Annotated[int, Saved("ending")]
     """The `Signal` that ended a noisy run's search, before the re-evaluation."""
     unprojected: SavedInt
-    """Whether the waiting trials need no projection, since their maker sees to the equalities."""
+    """Whether projection is left out, since the operator has put its trials on the equalities."""
     nominated: SavedInt
     """Whether an operator has filled in `nominee`."""
 
@@ -211,7 +212,7 @@ class RunRegisters:
     record_slot: int
 
     event: int
-    """The first of the three arguments of `update_columns`."""
+    """What `update_columns` must react to. The next two are the member and trial concerned."""
     event_member: int
     event_trial: int
     work_count: int

@@ -14,7 +14,7 @@ _FEW, _RUN = 16, 64
 
 @helper
 def rank_of(values: Any, i: int) -> int:
-    """Where entry `i` would stand if they were sorted, ties in place."""
+    """Where entry `i` would stand if they were sorted, with ties in order."""
     rank, value = 0, values[i]
     for j in range(len(values)):
         rank += (values[j] < value) | ((values[j] == value) & (j < i))

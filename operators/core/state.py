@@ -116,6 +116,9 @@ class State(PopulationRegisters, RunRegisters):
     The engine makes it, and passes it to each operator as the first argument. The attributes that
     are listed here and the methods are public. The other attributes are the engine's own.
 
+    Points are as operators search them: a `Log` variable is its logarithm, and an integer is not
+    yet rounded. A column is data that moves with a member; see `Column`.
+
     Attributes:
         dim: The number of variables.
         low: The lower bound of each variable. In a `refine`, the box is that of the search.
@@ -225,7 +228,7 @@ class State(PopulationRegisters, RunRegisters):
 
     @method
     def order(self, values: Reals) -> Integers:
-        """The indices that sort `values`, ties in place; valid until the next call."""
+        """The indices that sort `values`, with ties in order; valid until the next call."""
         if len(values) > self.work_size:
             raise ValueError("state.order sorts no more values than there are members and trials")
         self.work_count = len(values)

@@ -4,8 +4,8 @@ Each line is searched by Brent-STEP (Baudis and Posik 2015): in turn at the mini
 parabola, and in the gap where a new best value would need the least curvature. The lines' best
 points are combined, which solves a separable problem.
 
-In the helpers, `xs` are the sorted coordinates that are known on variable `j`'s line, and `values`
-begins with their values.
+In the helpers, `xs` are the sorted coordinates that are known on variable `j`'s line, and the first
+`len(xs)` entries of `values` are the objective's values there.
 """
 
 import math
@@ -78,7 +78,7 @@ def probe_sweep(
     coupled_rounds: Count = 20,
     patience: Count = 100,
 ) -> bool:
-    """Propose a point on each variable's line through the best member, and the lines' best in one.
+    """Propose a point on each variable's line through the best member, and the best combination.
 
     Use it as the condition of an `if` that evaluates and runs `follow_sweep`. A sweep ends after
     `rounds`, after `coupled_rounds` if the variables' effects do not add up, or after `patience`
@@ -208,7 +208,7 @@ def follow_sweep(
     sweep_counts: Counts,
     sweep_lines: Probed,
 ) -> None:
-    """Note the trials of `probe_sweep` on their lines, and move the best member to any better."""
+    """Record the trials of `probe_sweep`, and move the best member to a trial that beats it."""
     values, combined = state.trial_values, len(state.trial_values) - sweep.lines
     sweep.lowest = move_to_better_trial(state)
     if sweep.stage == Stage.TESTING and len(values) == 3:

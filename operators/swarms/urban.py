@@ -1,4 +1,7 @@
-"""Human Urbanization: the members are cities, and what a city has belongs to its rank."""
+"""Human Urbanization. The members are cities, whose citizens and radii are stored by rank.
+
+In the equations, R and U are uniform random numbers from 0 to 1.
+"""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +17,7 @@ from operators.declaring.effects import Effect
 
 Adventurers = Annotated[Reals, Memory("population", "dim", shared=True)]
 AdventurerCount = Annotated[Integers, Memory(1, shared=True, integer=True)]
-# Citizens beyond the first, so that a city nobody founded has one.
+# Each city's citizens less one, so that a memory that is still zero means one citizen.
 Crowds = Annotated[Reals, Memory("population", shared=True, optional=True)]
 Radii = Annotated[Reals, Memory("population", "dim", shared=True)]
 Growth = Annotated[Sequence[float], Range(-1e6, 1e6)]

@@ -38,7 +38,7 @@ class EvaluationPipeline:
         cached = storage.sizes.cached
         self.steps: dict[str, Operator] = {}
         self.spans: dict[str, Any] = {}
-        if shape.constraints is not None or shape.logs or shape.noisy or cached:
+        if shape.constraints is not None or shape.transformed or shape.noisy or cached:
             self._lay_out_recording()
         if shape.screened or shape.equalities:
             self._lay_out_screen()
@@ -73,7 +73,7 @@ class EvaluationPipeline:
         self._reserve("leaders", LEADERS if shape.noisy else 0, 1 + 2 * shape.dim, saved=True)
         fields = "constraint_low", "constraint_high", "best_constraints", "tolerances", "projected"
         self.arena.set(constraint_count=count, **{name: self.spans[name] for name in fields})
-        self._add("record", evaluation.record_trials, logs=shape.logs)
+        self._add("record", evaluation.record_trials, transformed=shape.transformed)
         if shape.noisy:
             self.storage.reserve("", "finalists", LEADERS, 2 * shape.dim + count)
             self.storage.record("tallies", TALLY, LEADERS)

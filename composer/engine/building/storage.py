@@ -52,7 +52,7 @@ class Storage:
             arena.set(**{name: self.reserve("", name, dim)})
         for name in ("history_evaluations", "history_funs"):
             arena.set(**{name: self.reserve("", name, HISTORY_ROWS)})
-        best = self.reserve("", "best_point", dim) if shape.logs else self.saved["best_x"]
+        best = self.reserve("", "best_point", dim) if shape.transformed else self.saved["best_x"]
         arena.set(best_point=best)
         self.decoder = Decoder(arena, shape, sizes.x0_count)
         # "whole", "planted" and "marks" are checkpoint keys, and so differ from the code's names.

@@ -58,7 +58,7 @@ def record_trials(
     convergence: Indices,
     initial_values: Table,
     leaders: Table,
-    logs: bool,
+    transformed: bool,
 ) -> None:
     """Count and rank the finished trials, and update the best point and the leaders.
 
@@ -86,7 +86,7 @@ def record_trials(
             set_best(state, t, value, state.nfev)
             if state.best_violation != 0.0:
                 state.infeasible_at = state.nfev
-            if logs:
+            if transformed:
                 copy(state.best_x, state.trials[t])
             state.uncounted_streak = 0
         if len(leaders) and status < SKIPPED:

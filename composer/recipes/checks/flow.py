@@ -54,7 +54,7 @@ class _Flow:
         sizes = {id(step): self.size_of(step, limit) for step in starts}
         most = max(*sizes.values(), *(n for step in calls for n in self.sizes_set_by(step)), 1)
         self.needs = Needs(population, steps, self.bound, self.inner, sizes, most, fewest=most)
-        self.needs.none_pending.update(self.bound)  # Until a pending trial reaches one.
+        self.needs.none_pending.update(self.bound)  # The tracker removes those that trials reach.
         self.tracker = TrialTracker(self.needs, values.dim, columns_of(calls, Position))
         self.subset_depth = self.phases_depth = 0
         self.phase: Step | None = None

@@ -17,6 +17,7 @@ class Needs:
     steps: list[Step]
     """All the population's own steps, those of the start first."""
     bound: Bound
+    """The checked value of each parameter of each call."""
     inner: dict[int, "Needs"]
     """The needs of its subpopulations: its islands and local searches."""
     sizes: dict[int, int]

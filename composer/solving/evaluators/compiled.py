@@ -37,6 +37,7 @@ class Workspace(NamedTuple):
     """The buffers and arguments that one thread's compiled calls need.
 
     A constraint here is a tuple of its index, the start and the stop of its columns, and its args.
+    `Constraints` describes the three groups: `equalities`, `guards` and `late`.
     """
 
     row: Reals
@@ -131,7 +132,7 @@ def _trial_caller(objective: Code, returns_constraints: bool, late: Code) -> Any
     in_place = fun if fun is not None and only_reads_point(fun) else None
 
     @inlined
-    def answer(state: Any, points: Reals, funs: Reals, t: Any, work: Workspace) -> None:
+    def call_objective(state: Any, points: Reals, funs: Reals, t: Any, work: Workspace) -> None:
         if with_constraints is not None:
             copy(work.row, points[t])
             count = put(work.answer, 0, with_constraints(work.row, *work.args))
@@ -152,7 +153,7 @@ def _trial_caller(objective: Code, returns_constraints: bool, late: Code) -> Any
             publish(state.trial_status, t, codes.NEEDS_CONSTRAINTS)
             read(points[t], state.trial_constraints[t], work.row, work.calls, work.late)
 
-    return answer
+    return call_objective
 
 
 @functools.lru_cache(maxsize=32)
@@ -180,7 +181,10 @@ def batch_caller(answer: Any) -> Any:
 
 @functools.lru_cache(maxsize=32)
 def compiled_loop(prepare: Any, evaluate: Any) -> Any:
-    """Make the loop that runs the executor and evaluates trials, until there is another signal."""
+    """Make the loop that runs the executor and evaluates trials, until there is another signal.
+
+    `control` holds the words that threads share, or is None in a single thread.
+    """
 
     @entry_point
     def loop(address: int, executor: int, work: Workspace, control: Any) -> int:
@@ -228,6 +232,7 @@ class CompiledCalls:
     def __init__(self, job: Job) -> None:
         self.job, constraints = job, job.constraints
         self.has_early = _are_compiled(constraints, constraints.equalities + constraints.guards)
+        """Whether it can call all the constraints that come before the objective."""
         self.has_late = _are_compiled(constraints, constraints.late)
 
     def _code(self, indices: list[int]) -> Code:
