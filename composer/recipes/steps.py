@@ -156,7 +156,8 @@ def walk(steps: Sequence[Step]) -> Iterator[Step]:
     """Yield these steps and all below them, outer before inner, with starts and conditions."""
     for step in steps:
         yield step
-        yield from walk(_below(step))
+        if step.children or step.start or step.condition:
+            yield from walk(_below(step))
 
 
 def walk_own(steps: Sequence[Step]) -> Iterator[Step]:
@@ -164,7 +165,8 @@ def walk_own(steps: Sequence[Step]) -> Iterator[Step]:
     for step in steps:
         if step.kind != "population":
             yield step
-            yield from walk_own(_below(step))
+            if step.children or step.start or step.condition:
+                yield from walk_own(_below(step))
 
 
 def own_steps(population: Step) -> list[Step]:

@@ -44,6 +44,10 @@ class Effect(enum.Flag):
     """It only brings the population down to its `PopulationSize`."""
     PLANS_RESTARTS = enum.auto()
 
+    def __contains__(self, other: "Effect") -> bool:
+        """Return whether these effects include all the others, more quickly than `Flag` does."""
+        return other._value_ & self._value_ == other._value_
+
 
 _STATE_NAMES = {
     Effect.READS_POPULATION: {"x", "values", "members", "best", "worst", "replace", "partner"},

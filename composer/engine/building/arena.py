@@ -1,6 +1,7 @@
 """The arena: the one block of memory that holds a run."""
 
 import functools
+import struct
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -48,8 +49,9 @@ class Arena:
 
     def write(self, offset: int, value: float) -> None:
         """Set the initial value of one word, as a float or as an integer."""
-        bits = np.float64(value).view(np.int64) if isinstance(value, float) else value
-        self._initial[offset] = int(bits)
+        if isinstance(value, float):
+            [value] = struct.unpack("q", struct.pack("d", value))
+        self._initial[offset] = int(value)
 
     def constants(self, values: Iterable[Any]) -> Span:
         """Reserve words that hold these numbers. A `Span` takes three: offset, length and width."""

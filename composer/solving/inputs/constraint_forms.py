@@ -98,6 +98,8 @@ def as_list(given: Any) -> list[Any]:
 def read_constraints(given: Any, tolerance: Any, dim: int, naming: Naming) -> list[Constraint]:
     """Check the user's constraints and `equality_tolerance`, and return them in one form."""
     items = as_list(given)
+    if not items and tolerance is None:
+        return []
     parts = [_read_one(item, f"constraint {index}", dim) for index, item in enumerate(items)]
     if len(returned := [part for part in parts if part.is_returned]) > 1:
         raise InputError(f"{returned[1].place} is a second Returned. Give one, for all the values.")
