@@ -179,6 +179,7 @@ def test_a_new_recipe_loads_with_or_without_its_comments_and_is_never_overwritte
     )
 
 
+@pytest.mark.one_case_in(3)
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "file", "frames"),

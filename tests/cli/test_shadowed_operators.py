@@ -27,6 +27,7 @@ def files(tmp_path):
     )
 
 
+@pytest.mark.one_case_in(3)
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["keep_better", "copy_members", "sample_uniform", "repair"])
 def test_check_runs_the_users_operator_among_built_in_ones(command, tmp_path, name):

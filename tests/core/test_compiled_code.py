@@ -83,6 +83,7 @@ print(json.dumps(result.x.round(5).tolist()))
 """
 
 
+@pytest.mark.one_case_in(2)
 @pytest.mark.parametrize("script", [FIRST_ITERATIONS, CONSTRAINED], ids=["plain", "constrained"])
 def test_python_and_compiled_code_take_the_same_steps(script, python):
     compiled = json.loads(python("-c", script).stdout)

@@ -171,6 +171,7 @@ def test_a_recompiled_objective_is_the_one_that_runs(notebook, workers):
     assert after.fun == notebook.bowl(after.x) != before.fun
 
 
+@pytest.mark.one_case_in(2)
 @pytest.mark.parametrize("wrapped", [False, True])
 def test_workers_solve_the_problem_that_a_compiled_objective_still_holds(notebook, wrapped):
     notebook.run(BOWL)

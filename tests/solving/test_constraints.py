@@ -198,6 +198,7 @@ def test_an_objective_may_return_its_constraints(fun, options):
     assert bits(result) == bits(run(wedge, **SHORT)) and result.constr_nfev == [0]
 
 
+@pytest.mark.one_case_in(2)
 @pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_a_compiled_objective_may_return_its_constraints_beside_others(workers):

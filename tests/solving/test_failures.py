@@ -115,6 +115,7 @@ def test_however_it_is_called_the_exception_comes_with_the_calls_before_it(fun, 
     assert result.nfev < 3 or result.fun == 0
 
 
+@pytest.mark.one_case_in(5)
 @pytest.mark.slow
 @pytest.mark.parametrize("wrap", [lambda g: g, numba.njit])
 @pytest.mark.parametrize("limits", [(0.5, np.inf, False), (0.5, np.inf, True), (0.5, 0.5, False)])

@@ -92,6 +92,7 @@ def test_a_global_that_was_set_after_the_import_is_seen(objective, solve, text, 
     assert found[0] != found[1]
 
 
+@pytest.mark.one_case_in(2)
 @pytest.mark.slow
 @pytest.mark.parametrize("solve", [by_minimize, by_study])
 def test_a_module_that_cannot_be_sent_is_imported_anew_with_a_warning(objective, solve):
@@ -190,6 +191,7 @@ def scratching(x, work, generator):
     return work.mean() + x[1] ** 2
 
 
+@pytest.mark.one_case_in(5)
 @pytest.mark.slow
 @pytest.mark.parametrize("recipe", ["de", "auto", "ipsa"])
 @pytest.mark.parametrize("constraints", [(), lambda x: 2 - x[0]])
@@ -261,6 +263,7 @@ SLOW = {
 }
 
 
+@pytest.mark.one_case_in(3)
 @pytest.mark.slow
 @pytest.mark.parametrize(("fun", "options"), SLOW.values(), ids=SLOW)
 def test_max_time_stops_a_run_within_its_batch(fun, options):

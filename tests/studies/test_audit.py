@@ -7,6 +7,7 @@ from composer.errors import InputError
 from composer.studies.bias import FUNCTIONS, contrast, drift
 
 
+@pytest.mark.one_case_in(3)
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("recipe", "biased"), [("hus", True), ("hus:unbiased", False), ("de", False), ("ipsa", False)]

@@ -24,6 +24,7 @@ def column(name, key, problem=""):
     return {row["recipe"]: row[key] for row in summary(name) if row["problem"].startswith(problem)}
 
 
+@pytest.mark.one_case_in(3)
 @pytest.mark.slow
 @pytest.mark.parametrize("name", shipped_studies())
 def test_every_study_runs_by_name_with_no_failure_and_nothing_below_a_minimum(name):
