@@ -17,8 +17,8 @@ import numpy as np
 from composer.engine.building.program import Program
 from composer.engine.checkpoints.contents import Tables
 from composer.engine.steps.executor import OPENED
+from composer.plugins import users_operator_names
 from composer.recipes.loading import list_recipes
-from operators.declaring.declaration import USERS_OPERATORS
 
 Header = dict[str, Any]
 _EVALUATE_IN_1 = "1"
@@ -46,7 +46,7 @@ def users_operators_in(header: Header) -> Collection[str]:
     """
     if "users_operators" in header:
         return header["users_operators"]
-    return () if header["name"].partition(":")[0] in list_recipes() else USERS_OPERATORS
+    return () if header["name"].partition(":")[0] in list_recipes() else users_operator_names()
 
 
 def with_later_arrays(old: Tables, wanted: Tables) -> Tables:
