@@ -35,6 +35,7 @@ def save_named_files(name, folder):
             (folder / named[1]).write_text(text)
 
 
+@pytest.mark.one_case_in(2)
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "name",

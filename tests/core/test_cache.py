@@ -205,6 +205,7 @@ print([bool(each.entry(may_compile=False)) for each in (sample_uniform, sort_key
 """
 
 
+@pytest.mark.exhaustive
 def test_an_assistant_that_dies_only_costs_time(python, tmp_path):
     assert python("-c", WITH_A_DYING_ASSISTANT, NUMBA_CACHE_DIR=str(tmp_path)).stdout == "True\n"
     assert (tmp_path / "died").exists()

@@ -91,6 +91,7 @@ def test_python_and_compiled_code_take_the_same_steps(script, python):
     assert np.array(plain) == pytest.approx(np.array(compiled), abs=1e-9)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.skipif(not has_avx2(), reason="needs an x86 processor with AVX2")
 def test_without_avx_512_the_hot_loops_vectorise_and_take_the_same_steps(python, tmp_path):
     native = json.loads(python("-c", FIRST_ITERATIONS).stdout)

@@ -31,6 +31,7 @@ def assign_in_every_way(trials, x, matrix, rows, counts, vector):
     trials[2:] = rows[2:4] + matrix.T[:2]
 
 
+@pytest.mark.exhaustive
 def test_rows_and_slices_are_assigned_as_in_numpy():
     compiled = numba.njit(assign_in_every_way)
 

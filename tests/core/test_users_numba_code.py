@@ -111,6 +111,7 @@ for kind, cell in %r.items():
 """
 
 
+@pytest.mark.exhaustive
 def test_an_operator_works_in_the_next_process_whatever_its_helper(python, tmp_path):
     cells = {kind: helper + OPERATOR.format(call=call) for kind, (helper, call) in HELPERS.items()}
     (tmp_path / "script.py").write_text(EVERY_HELPER % (cells, PUT) + never_cached())
@@ -251,6 +252,7 @@ print(found.fun == f(np.ones(1)))
 """
 
 
+@pytest.mark.exhaustive
 def test_code_from_numbas_own_cache_is_judged_too(forked):
     runs = [forked(CACHED, K=k) for k in "112"]
     assert [(run.stdout, "recompile" in run.stderr) for run in runs] == [

@@ -68,7 +68,7 @@ def test_an_operator_may_still_have_parameters_named_like_the_new_keys():
     assert (Table([COPY, step, *STILL[1:]], scatter(2, 2)).trials == 15).all()
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_immediate_de_ends_as_scipys_does_and_plain_de_does_not():
     problem, runs = composer.problem("sphere", 5, shift=1), range(60)
     settings = {"mutation": 0.5, "recombination": 0.9, "popsize": 6, "maxiter": 60, "tol": 0}

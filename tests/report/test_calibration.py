@@ -49,7 +49,7 @@ def test_problems_that_are_alike_do_not_multiply_one_lucky_seed():
     assert over_problems == 40 and over_both <= 4
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_stage_that_only_draws_a_number_is_not_said_to_matter():
     @composer.operator
     def idle(state):

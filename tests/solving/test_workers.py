@@ -328,6 +328,7 @@ print(composer.minimize(f, [(-5, 5)], recipe="de", max_evaluations=500, workers=
 """
 
 
+@pytest.mark.exhaustive
 def test_an_objective_with_threads_of_its_own_runs_in_processes(python):
     assert python("-c", PARALLEL, NUMBA_THREADING_LAYER="workqueue").stdout == "500\n"
 

@@ -135,7 +135,7 @@ def test_a_grids_parameters_get_columns_and_a_figure(command, tmp_path):
     assert figures == {"sensitivity-1-de", "sensitivity-2-pso"}
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_new_paper_writes_a_study_that_runs_with_all_its_parts(command, tmp_path):
     (tmp_path / "own").mkdir()
     command("new own/mine --from hide_local")

@@ -22,6 +22,7 @@ def address_in(file):
         return None
 
 
+@pytest.mark.exhaustive
 def test_a_cluster_that_loses_a_worker_gives_the_rows_of_one_core(
     project, tmp_path, launch, wait_until
 ):
@@ -99,6 +100,7 @@ def test_a_long_lived_worker_runs_the_code_that_each_study_sends(one_worker, tmp
     assert rows(2, 100, 2) == [400, 400]
 
 
+@pytest.mark.exhaustive
 def test_losing_the_last_worker_and_then_the_scheduler_is_told(
     one_worker, project, launch, wait_until
 ):

@@ -62,6 +62,7 @@ def test_ctrl_c_stops_endless_compiled_runs_on_threads_and_stores_none_of_them(
     assert [row["recipe"] for row in load_results(tmp_path / "out").rows] == ["pso", "pso"]
 
 
+@pytest.mark.exhaustive
 def test_a_second_command_on_a_folder_waits_and_repeats_nothing(
     project, launch, wait_until, stored_runs
 ):
