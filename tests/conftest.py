@@ -26,6 +26,11 @@ settings.register_profile("explore", max_examples=5000, **QUIET)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 
+def pytest_sessionfinish():
+    """Collect garbage now, since xdist interrupts a worker that takes over 5 s to exit."""
+    gc.collect()
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Adds the marks that follow from others, before `-m` chooses by them."""
