@@ -22,7 +22,7 @@ def print_recipe(recipe: Recipe, console: Console) -> None:
     for name, value in recipe.params.items():
         if name != "population" or name in params_used(recipe):
             params.add(Text(f"{name} = {written(value)}"))
-    steps = grammar.walk(recipe.start + recipe.steps)
+    steps = grammar.walk(recipe.all_steps)
     declared = [each for step in steps for each in grammar.declarations_of(step)]
     for key, wanted in grammar.DECLARING.items():
         lines = [f"{name} = {written(start)}" for kind, name, start in declared if kind == wanted]

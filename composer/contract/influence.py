@@ -62,7 +62,7 @@ class Influence:
                 change: dict[str, Any] = {flag: True}
                 runs = [(k, name, o._replace(**change)) for k, name, o in plain if k in _REPEATED]
                 self._runs[1:1] = runs
-        for step in (step for step in walk(recipe.start + recipe.steps) if step.only_for):
+        for step in (step for step in walk(recipe.all_steps) if step.only_for):
             conditions = conditions_including(step, self._conditions(3, _LONG // 10), recipe.params)
             run = 0, "quartic" if conditions.noisy else "rosenbrock", conditions
             if run not in self._runs:

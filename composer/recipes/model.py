@@ -177,9 +177,13 @@ class Recipe:
 
 def canonical_json(recipe: Recipe) -> str:
     """Return a recipe's steps and values as JSON, without its description, reference and notes."""
+    return json.dumps(without_prose(stored_table(recipe)), sort_keys=True, default=repr)
+
+
+def without_prose(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a stored recipe without the keys that have no effect on a run."""
     prose = ("description", "reference", "notes")
-    table = {key: value for key, value in stored_table(recipe).items() if key not in prose}
-    return json.dumps(table, sort_keys=True, default=repr)
+    return {key: value for key, value in table.items() if key not in prose}
 
 
 def map_top_steps(recipe: Recipe, change: Callable[[Step], Step]) -> Recipe:
@@ -202,7 +206,7 @@ def with_prefixes(recipe: Recipe, taken: Collection[str]) -> Recipe:
 
     It needs one if its name is `taken`, or is that of a user's operator in the recipe.
     """
-    taken = {*taken, *(operator.name.lower() for operator in users_operators(recipe))}
+    taken = {*taken, *users_operator_keys(recipe)}
 
     def prefixed(step: Step) -> Step:
         if step.operator and step.operator.built_in and not step.equation and step.head in taken:
@@ -248,6 +252,11 @@ def users_operators(recipe: Recipe) -> tuple[Operator, ...]:
     return cached_on(
         recipe, "users", lambda: tuple(o for o in recipe.operators() if not o.built_in)
     )
+
+
+def users_operator_keys(recipe: Recipe) -> list[str]:
+    """Return the lower-case names of the user's operators in a recipe, as files store them."""
+    return [operator.name.lower() for operator in users_operators(recipe)]
 
 
 def params_used(recipe: Recipe) -> set[str]:

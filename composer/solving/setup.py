@@ -13,7 +13,7 @@ from composer.engine.space import Space, read_points, width_of
 from composer.engine.specification import Specification
 from composer.errors import InputError, shown, warn
 from composer.problems.model import Problem
-from composer.recipes.model import Recipe, canonical_json, stored_table
+from composer.recipes.model import Recipe, canonical_json, stored_table, without_prose
 from composer.solving.inputs import constraint_forms as forms
 from composer.solving.inputs.constraints import Constraints
 from composer.solving.inputs.variables import read_variables
@@ -22,7 +22,6 @@ from composer.solving.naming import Naming
 from composer.version import VERSION
 
 DEFAULT_CACHE_SIZE = 100_000
-_WORDS_FOR_READERS = ("description", "reference", "notes")
 
 
 class ObjectiveTraits(NamedTuple):
@@ -85,7 +84,7 @@ def new_job(
 
 def _add_own(problem: Problem, given: Any, tolerance: Any) -> tuple[list[Any], Any]:
     """The user's constraints and their tolerances, followed by those of a design."""
-    items = forms.as_list(given)
+    items = forms.constraint_list(given)
     if any(isinstance(item, forms.Returned) for item in items):
         raise InputError(f"{problem.name} returns no constraints. Leave Returned out.")
     if not (count := problem.definition.constraints):
@@ -159,7 +158,7 @@ def _read_parts(
     given: Any, tolerance: Any, space: Space, naming: Naming, stored: Checkpoint | None
 ) -> list[forms.Constraint]:
     """Read the user's constraints, of which a `stored` run must have had as many."""
-    count = len(forms.as_list(given))
+    count = len(forms.constraint_list(given))
     if stored and count != stored.header["constraints"]:
         raise InputError(
             f"{stored.place}: the run has {stored.header['constraints']} constraints, and {count} "
@@ -194,7 +193,7 @@ def _refuse_other_run(job: Job, recipe: Recipe, stored: Checkpoint) -> None:
     """Raise an error if any argument differs from that of the stored run."""
 
     def arguments(settings: dict[str, Any], notes: dict[str, Any]) -> dict[str, Any]:
-        steps = {k: v for k, v in settings["recipe"].items() if k not in _WORDS_FOR_READERS}
+        steps = without_prose(settings["recipe"])
         same = {key: settings[key] for key in ("x0", "seed", "maximize", "noisy", "cache")}
         box = [settings[key] for key in ("bounds", "integrality", "logs")], notes["variables"]
         given = {"seed": same["seed"], "recipe": steps, "bounds": box, **same, **settings["limits"]}

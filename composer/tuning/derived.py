@@ -48,7 +48,7 @@ def derive_space(recipe: Recipe, dim: int) -> dict[str, Any]:
 
 def _uses_in_steps(recipe: Recipe, values: Values) -> Iterator[_Use]:
     yield "population", *_COUNT
-    for step in walk(recipe.start + recipe.steps):
+    for step in walk(recipe.all_steps):
         if step.kind == "op" and not step.equation:
             by_name = {p.name.lower(): p for p in operator_of(step).parameters}
             yield from ((v, by_name[k].kind, by_name[k].declared) for k, v in step.settings.items())
@@ -63,7 +63,7 @@ def _uses_in_steps(recipe: Recipe, values: Values) -> Iterator[_Use]:
 
 
 def _uses_in_equations(recipe: Recipe) -> Iterator[_Use]:
-    starts = [s for step in walk(recipe.start + recipe.steps) for *_, s in declarations_of(step)]
+    starts = [s for step in walk(recipe.all_steps) for *_, s in declarations_of(step)]
     tables = (start for start in starts if isinstance(start, Mapping))
     yield from ((table.get("size"), "integer", Range(1, MAX_SLOTS)) for table in tables)
     for formula in (step.operator for step in walk([outline(recipe)])):

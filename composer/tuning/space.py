@@ -108,7 +108,7 @@ class SearchSpace:
             elif value is not None:
                 table.setdefault(axis.key, []).append(value)
         recipe = self._apply(table)
-        used = names_used(recipe.start + recipe.steps, dict(recipe.params), "population")
+        used = names_used(recipe.all_steps, dict(recipe.params), "population")
         params = {k: v for k, v in table.pop("params", {}).items() if k.lower() in used}
         return ({"params": params} if params else {}) | table
 

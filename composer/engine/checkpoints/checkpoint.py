@@ -26,7 +26,7 @@ from composer.engine.specification import Specification
 from composer.errors import InputError
 from composer.plugins import preferring_built_in
 from composer.recipes.loading import read_recipe
-from composer.recipes.model import Recipe, stored_table, users_operators
+from composer.recipes.model import Recipe, stored_table, users_operator_keys
 from composer.version import VERSION
 
 FORMAT = 3
@@ -43,7 +43,7 @@ def settings_of(run: Run) -> dict[str, Any]:
     return {
         "name": run.recipe.name,
         "recipe": stored_table(run.recipe),
-        "users_operators": [operator.name.lower() for operator in users_operators(run.recipe)],
+        "users_operators": users_operator_keys(run.recipe),
         "bounds": np.column_stack([space.low, space.high]).tolist(),
         "integrality": None if space.is_integer is None else space.is_integer.tolist(),
         "logs": None if space.is_log is None else space.is_log.tolist(),
@@ -109,7 +109,7 @@ class Checkpoint:
         try:
             with preferring_built_in(except_for=own):
                 recipe = read_recipe(self.header["recipe"])
-            found = [operator.name.lower() for operator in users_operators(recipe)]
+            found = users_operator_keys(recipe)
             for name in self.header.get("users_operators", ()):
                 if name not in found:
                     raise InputError(f'its "{name}" was your own operator, not the built-in one.')

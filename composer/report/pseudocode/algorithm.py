@@ -109,7 +109,7 @@ def _settings(recipe: Recipe, notation: Notation) -> str:
         for name, given in recipe.params.items()
         if name.lower() in used
     ]
-    for step in walk(recipe.start + recipe.steps):
+    for step in walk(recipe.all_steps):
         for kind, name, start in declarations_of(step):
             sign = value({"column": name}) if kind == "column" else symbol(name)
             first = notation.name(start) if start in ("x", "value") else value(start)

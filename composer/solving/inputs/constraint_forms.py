@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, SupportsFloat
 import attrs
 import numpy as np
 
+from composer.documents import as_list
 from composer.engine.limits import read_integer
 from composer.errors import InputError, shown
 from composer.solving.naming import Naming
@@ -88,16 +89,14 @@ class Constraint:
         return self.function is None and self.matrix is None
 
 
-def as_list(given: Any) -> list[Any]:
+def constraint_list(given: Any) -> list[Any]:
     """The `constraints` argument, which may be None or a single one, as a list."""
-    if given is None:
-        return []
-    return list(given) if isinstance(given, list | tuple) else [given]
+    return [] if given is None else list(as_list(given))
 
 
 def read_constraints(given: Any, tolerance: Any, dim: int, naming: Naming) -> list[Constraint]:
     """Check the user's constraints and `equality_tolerance`, and return them in one form."""
-    items = as_list(given)
+    items = constraint_list(given)
     if not items and tolerance is None:
         return []
     parts = [_read_one(item, f"constraint {index}", dim) for index, item in enumerate(items)]

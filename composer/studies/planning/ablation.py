@@ -69,7 +69,7 @@ def _declared(full: Contender) -> tuple[Contender, ...]:
 
 def _difference(full: Recipe, ablated: Recipe) -> str:
     """Return what a declared ablation lacks, in words such as "without crossover"."""
-    before, after = (dict(named_stages(each.start + each.steps)) for each in (full, ablated))
+    before, after = (dict(named_stages(each.all_steps)) for each in (full, ablated))
     if dropped := [stage for stage in before if stage not in after]:
         return f"without {listed(_outermost(full, dropped))}"
     if editing.with_frozen_schedules(full) and not editing.with_frozen_schedules(ablated):
@@ -79,7 +79,7 @@ def _difference(full: Recipe, ablated: Recipe) -> str:
 
 def _outermost(recipe: Recipe, stages: list[str]) -> list[str]:
     """Return those of the stages that are not inside another of them."""
-    steps = dict(named_stages(recipe.start + recipe.steps))
+    steps = dict(named_stages(recipe.all_steps))
     inner = set()
     for stage in stages:
         prefix = stage.removesuffix(steps[stage].stage or "")

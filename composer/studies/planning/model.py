@@ -11,7 +11,13 @@ import attrs
 
 from composer.errors import InputError
 from composer.recipes.description import written
-from composer.recipes.model import Recipe, identity_of, params_used, stored_table, users_operators
+from composer.recipes.model import (
+    Recipe,
+    identity_of,
+    params_used,
+    stored_table,
+    users_operator_keys,
+)
 from composer.report.wording import listed
 from composer.results import records
 from composer.studies.planning.budget import Budget, Effort
@@ -145,7 +151,7 @@ class Case:
             table = self.recipe.to_dict()
         else:
             table = stored_table(self.recipe)
-            table[USERS_KEY] = sorted(each.name.lower() for each in users_operators(self.recipe))
+            table[USERS_KEY] = sorted(users_operator_keys(self.recipe))
         limits = self.max_evaluations, self.max_iterations
         return records.Provenance(table, self.task.definition, *limits)
 

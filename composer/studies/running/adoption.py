@@ -103,7 +103,7 @@ def _spelled_out(recipe: Recipe, dim: int) -> list[object]:
             (step.weight, step.population, step.min_evaluations, step.only_for),
             (len(step.children), len(step.start or ())),
         )
-        for step in walk(recipe.start + recipe.steps)
+        for step in walk(recipe.all_steps)
     ]
     limits = recipe.max_iterations, recipe.max_evaluations
     return [limits, recipe.operators(), len(recipe.start), *steps]
