@@ -90,8 +90,10 @@ class Reader(abc.ABC):
         if how == "shared":
             return graph.node(op.DRAW, graph.constant(0), detail=self.site())
         key = members.key * members.size + members.other if self.is_pairwise else members.key
-        number = graph.node(op.DRAW, key, detail=self.site(), each=True)
-        return number if how == "once" else graph.node(op.DRAW_ROW, number, point=True, each=True)
+        if how == "once":
+            return graph.node(op.DRAW, key, detail=self.site(), each=True)
+        row_key = graph.node(op.DRAW_KEY, key, detail=self.site(), each=True)
+        return graph.node(op.DRAW_ROW, row_key, point=True, each=True)
 
     def draw_for_subject(self) -> Node:
         """Return a fresh uniform number for each subject, wherever it is asked for."""

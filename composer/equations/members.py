@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 from composer.equations import arithmetic as op
 from composer.equations import graph as kinds
-from composer.equations import machine
 from composer.equations.functions import Draw, clamped, floor, sortable
 from composer.equations.graph import CONSTANT, FACT, OFFSET, PITCH, SUBJECT, Graph, Node
-from composer.equations.leaders import MOST_NAMED
+from composer.equations.machine import interpreter, lookups
+from composer.equations.machine.leaders import MOST_NAMED
 from composer.equations.model import Meaning
 
 _MOST_ENTRANTS = 100_000
@@ -26,14 +26,14 @@ class Members:
 
     def __init__(self, graph: Graph, meaning: Meaning, letters: Sequence[str], draw: Draw) -> None:
         self.graph, self.meaning, self.letters, self.draw = graph, meaning, letters, draw
-        self.own = graph.node(SUBJECT, detail=machine.MEMBER, each=True)
-        self.trial = graph.node(SUBJECT, detail=machine.TRIAL, each=True, of_trial=True)
-        self.key = graph.node(SUBJECT, detail=machine.KEY, each=True)
+        self.own = graph.node(SUBJECT, detail=interpreter.MEMBER, each=True)
+        self.trial = graph.node(SUBJECT, detail=interpreter.TRIAL, each=True, of_trial=True)
+        self.key = graph.node(SUBJECT, detail=interpreter.KEY, each=True)
         self.size = self.fact("population")
         self.other = graph.node(kinds.OTHER, each=True, of_other=True)
 
     def fact(self, name: str) -> Node:
-        """Return the node of one of `machine.FACTS`."""
+        """Return the node of one of `actions.FACTS`."""
         return self.graph.node(FACT, detail=name)
 
     def need(self, count: int) -> None:
@@ -79,7 +79,7 @@ class Members:
     def _sorted(self, keys: Node, row: int, index: Node) -> Node:
         """Return an entry of the members' order by these keys (row 1), or of the ranks (row 2)."""
         capacity = self.graph.node(kinds.LENGTH, detail="x")
-        return self.graph.entry(self.table(sortable(keys), machine.SORT), index + row * capacity)
+        return self.graph.entry(self.table(sortable(keys), lookups.SORT), index + row * capacity)
 
     def ranked(self, rank: Node, keys: Node | None = None) -> Node:
         """Return the member of this rank, by its value or by other keys."""
@@ -96,7 +96,7 @@ class Members:
 
     def by_roulette(self, weight: Node, uniform: Node) -> Node:
         """Return the member that a uniform number picks, in proportion to the weights."""
-        wheel = self.table(weight.apply(op.CLAMP, 0, _MOST_WEIGHT), machine.ACCUMULATE)
+        wheel = self.table(weight.apply(op.CLAMP, 0, _MOST_WEIGHT), lookups.ACCUMULATE)
         return uniform.apply(op.SPIN, wheel)
 
     def by_tournament(self, count: Node, uniform: Node, keys: Node | None) -> Node:
@@ -117,7 +117,7 @@ class Members:
     def shuffled(self, site: int, has_copies: bool) -> Node:
         """Return the subject's entry in a permutation of the members. Each copy has another."""
         self.need(1)
-        table = self.graph.node(kinds.TABLE, detail=(f"shuffle {site}", machine.SHUFFLE, site))
+        table = self.graph.node(kinds.TABLE, detail=(f"shuffle {site}", lookups.SHUFFLE, site))
         return self.graph.entry(table, self.key if has_copies else self.own)
 
     def rotated(self, vector: Node, count: Node, back: bool) -> Node:
@@ -125,7 +125,7 @@ class Members:
         self.need(1)
         graph, count = self.graph, clamped(count, self.size) + 1
         self.meaning.has_axes = True
-        axes = graph.node(kinds.TABLE, count, detail=(f"axes {count.number}", machine.FIND_AXES, 0))
+        axes = graph.node(kinds.TABLE, count, detail=(f"axes {count.number}", lookups.FIND_AXES, 0))
         matrix = axes + graph.dim * graph.node(PITCH, detail="x") if back else axes
         return graph.as_point(vector).apply(op.ROTATE, matrix)
 
@@ -133,7 +133,7 @@ class Members:
         """Return the point, or else the value, that has this rank among the best ever held."""
         is_named = rank.operation == CONSTANT and rank.detail <= MOST_NAMED
         self.meaning.leaders = max(self.meaning.leaders, 1, rank.detail if is_named else math.inf)
-        index = clamped(rank, self.fact("leaders"))
+        index = clamped(rank, self.graph.node(kinds.VALUE, detail="leaders' count"))
         if not point:
             return self.graph.entry("leaders' values", index)
         return self.graph.entry("leaders", self.graph.entry("leaders' rows", index), point=True)

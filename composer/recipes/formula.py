@@ -10,8 +10,9 @@ import attrs
 from composer.equations import arithmetic as op
 from composer.equations import graph
 from composer.equations import vocabulary as vocab
-from composer.equations.leaders import TABLE_ROWS
-from composer.equations.machine import SORT, follow_equation
+from composer.equations.machine.actions import follow_equation
+from composer.equations.machine.leaders import TABLE_ROWS
+from composer.equations.machine.lookups import SORT
 from composer.equations.model import Equation, Meaning, Variable
 from operators.core.parameters import Column, Memory, PerMember, Position, Range, TrialColumn
 from operators.declaring.declaration import Operator

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import attrs
 
 from composer.equations.lines import meaning_of
-from composer.equations.machine import follow_equation
+from composer.equations.machine.actions import STEPS
 from composer.plugins import BUILT_IN_PREFIX, users_operator_names
 from composer.recipes import steps as tree
 from composer.recipes.binding import operator_of
@@ -242,12 +242,12 @@ def stored_table(recipe: Recipe, taken: Collection[str] = ()) -> dict[str, Any]:
 
 def identity_of(recipe: Recipe) -> Identity:
     """Return the identity of a recipe's steps, values and code, which keys its stored runs."""
-    code = []
+    code: list[Any] = []
     for operator in recipe.operators():
         parameters = [(p.name, p.default, p.declared) for p in operator.parameters]
         code.append((operator.function, operator.least, operator.proposes, parameters))
     if any(step.equation for step in tree.walk(recipe.all_steps)):
-        code.append((follow_equation.function, 0, "population", [("meaning", None, meaning_of)]))
+        code.append(([step.function for step in STEPS], meaning_of))
     return identify(canonical_json(recipe), code)
 
 

@@ -45,6 +45,7 @@ from operators.core.state import Integers, Reals
 _CLOCK_INTERVAL = 5_000_000
 # From this signal on, the run is over.
 OVER = int(Signal.EVALUATIONS)
+_NEEDS_VALUES = int(Signal.NEEDS_VALUES)  # A plain integer compares faster.
 
 
 class Job:
@@ -94,6 +95,8 @@ class Job:
 
         Return PAUSED if that keeps the run going, and otherwise `signal`.
         """
+        if signal != _NEEDS_VALUES:
+            self.run.review()
         if signal >= OVER and self.run.spec.noisy and reevaluation.resume(self.run):
             return Signal.PAUSED
         return signal

@@ -5,8 +5,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from operators.core.intrinsics import rarely, whole_vectors
-from operators.core.marks import exact, helper
+from operators.core.intrinsics import multiply_add, rarely, whole_vectors
+from operators.core.marks import exact, helper, inlinable
 from operators.core.maths import clamp, select
 from operators.core.state import Integers, Reals, State
 from operators.declaring.declaration import operator
@@ -24,6 +24,12 @@ class Rule(IntEnum):
 @exact
 def is_within(value: float, low: float, high: float) -> bool:
     return (value >= low) & (value <= high)
+
+
+@exact
+def _towards(start: float, end: float, share: float) -> float:
+    """The point at a share of the way from `start` to `end`."""
+    return multiply_add(end - start, share, start)
 
 
 @helper
@@ -66,7 +72,7 @@ def repair_trials(state: State, flagged: Integers, rule: Rule) -> None:
         u = state.uniforms()
         if rule == Rule.REDRAW:
             for j in range(state.dim):
-                drawn = clamp(low[j] + (high[j] - low[j]) * u[t, j], low[j], high[j])
+                drawn = clamp(_towards(low[j], high[j], u[t, j]), low[j], high[j])
                 trial[j] = select(is_within(trial[j], low[j], high[j]), trial[j], drawn)
             continue
         # The other rules go from the bound some share of the way to another point.
@@ -77,12 +83,13 @@ def repair_trials(state: State, flagged: Integers, rule: Rule) -> None:
             other, share = state.x[parent], 0.5
         for j in range(state.dim):
             value, bottom, top = trial[j], low[j], high[j]
-            bound, drawn = select(value < bottom, bottom, top), bottom + (top - bottom) * u[t, j]
-            fixed = select(value != value, drawn, bound + share * (other[j] - bound))
+            bound, drawn = select(value < bottom, bottom, top), _towards(bottom, top, u[t, j])
+            fixed = select(value != value, drawn, _towards(bound, other[j], share))
             trial[j] = select(is_within(value, bottom, top), value, clamp(fixed, bottom, top))
 
 
 @operator
+@inlinable
 def repair(state: State, bounds: Rule = Rule.CLIP) -> None:
     """Bring out-of-bounds coordinates into the box, as `evaluate` always does first.
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from operators.common.starts import MemberCount, Picks
 from operators.core.intrinsics import rarely
-from operators.core.marks import helper
+from operators.core.marks import helper, inlinable
 from operators.core.parameters import Column, Count, Memory, Scratch
 from operators.core.state import Integers, Reals, State, extreme_active
 from operators.declaring.declaration import having, operator
@@ -17,6 +17,7 @@ JoinedAt = Annotated[Reals, Column(allowed=None)]
 
 
 @operator
+@inlinable
 def keep_better(state: State, hopefuls: Picks, ties: bool = False) -> None:
     """Let each trial replace its parent if it is better, or with `ties` as good.
 
@@ -49,6 +50,7 @@ def move_to_better_trial(state: State) -> float:
 
 @having(Effect.KEEPS_WORSE)
 @operator
+@inlinable
 def replace_parents(state: State) -> None:
     """Let each trial replace its parent, better or not.
 

@@ -31,6 +31,9 @@ LISTENERS: list[Callable[[str], None]] = []
 # `declaring` decides, the signature and the rows, is in each function's own key.
 _SHARED_PACKAGES = ("core", "compiler", "introspection")
 
+# The LLVM bitcode of each `@inlinable` entry before it was optimised, by its key.
+UNOPTIMISED: dict[str, bytes] = {}
+
 _loaded: dict[str, Any] = {}
 
 
@@ -62,8 +65,10 @@ def compiled(
             quiet = warnings.catch_warnings(action="ignore", category=numba.NumbaPerformanceWarning)
             with without_collector(), numba_internals.own_caches(), quiet:
                 _loaded[key] = result = build(named, signature)
+            if getattr(function, "is_inlinable", False):
+                UNOPTIMISED[key] = getattr(result.library, "unoptimised", b"")
             if contents := numba_internals.pickled(result):
-                disk.write(key, contents)
+                disk.write(key, pickle.dumps((contents, UNOPTIMISED.get(key, b""))))
         return result
 
 
@@ -100,6 +105,7 @@ def _read(key: str, built_in: bool) -> Any:
         return None
     if not built_in:
         wake_compiler()
+    contents, UNOPTIMISED[key] = pickle.loads(contents)
     try:
         state = pickle.loads(contents)
     except (ImportError, AttributeError):  # It names a user's type that has since moved.

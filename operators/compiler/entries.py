@@ -20,6 +20,7 @@ from operators.introspection.numba_internals import only_reads_first_array, repl
 
 STATE, CHECKED_STATE = StateType(checked=False), StateType(checked=True)
 INTERPRETING = bool(numba.config.DISABLE_JIT)
+_keys: dict[int, str] = {}
 
 
 def entry_of(
@@ -48,7 +49,13 @@ def entry_of(
             f"Numba {numba.__version__} made no entry for {function.__name__}. Set "
             "METACOMPOSER_PLAIN_NUMBA=1, or install a Numba that the README names."
         )
+    _keys[address] = result.fndesc.qualname.partition(".")[0]
     return int(address)
+
+
+def key_of(entry: int) -> str:
+    """Return the hash under which the cache keeps an entry's code."""
+    return _keys[entry]
 
 
 def _compile(function: Any, signature: tuple[Any, ...], **options: Any) -> Any:

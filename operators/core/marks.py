@@ -60,5 +60,15 @@ def apart(function: F) -> F:
     return _mark(function, "apart")
 
 
+def inlinable(function: F) -> F:
+    """Mark a short step whose code a compiled program may take in, and optimise anew.
+
+    That must not change a bit of its results. So it may hold no product or sum that a compiler
+    could fuse or reorder: use `multiply_add`, or an `exact` helper with no product in a sum.
+    """
+    function.is_inlinable = True  # type: ignore[attr-defined]
+    return function
+
+
 def is_built_in(function: Callable[..., Any]) -> bool:
     return is_ours(function.__module__)

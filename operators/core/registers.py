@@ -231,6 +231,26 @@ class RunRegisters:
     """Whether the executor calls `objective_entry` itself, and never asks for values."""
     record_entry: int
     record_slot: int
+    end_iteration_entry: ConstantInt
+    look_up_entry: ConstantInt
+    library_entry: ConstantInt
+    compiled_entry: int
+    """The address of the compiled program, once there is one."""
+    interpreting_time: int
+    """An estimate of the nanoseconds that a compiled program would have saved so far."""
+    review_at: int
+    """The `interpreting_time` at which the executor pauses, so that Python may compile."""
+
+    subject_count: int
+    """The members or trials that the current equation runs for."""
+    block_size: int
+    """How many of them are in the block that its instructions work on."""
+    draw_counter: np.uint64
+    """The counter from which its random numbers come."""
+    library_operation: int
+    """What an equation asks of the C library. The next two are the operands."""
+    library_x: float
+    library_y: float
 
     event: int
     """What `update_columns` must react to. The next two are the member and trial concerned."""

@@ -16,13 +16,13 @@ from operators.core.intrinsics import fold, multiply_add, odd_product, scale_dow
 from operators.core.marks import exact
 from operators.core.maths import cos_turns, log
 
-GAMMA = np.uint64(0xA0761D6478BD642F)
+GAMMA, WYRAND_MASK = np.uint64(0xA0761D6478BD642F), np.uint64(0xE7037ED1A0B428DB)
 
 
 @exact
 def bits_at(counter: np.uint64) -> np.uint64:
     """64 random bits for this value of the counter."""
-    return fold(counter, counter ^ np.uint64(0xE7037ED1A0B428DB))
+    return fold(counter, counter ^ WYRAND_MASK)
 
 
 @exact

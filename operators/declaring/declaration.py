@@ -58,8 +58,6 @@ class Operator:
     declared_effects: Effect = Effect.NONE
     received: bool = False
     """Whether the operator came from another process."""
-    sets_trial_columns: bool = False
-    """Whether the operator sets trials' columns that its signature does not show."""
     _entries: dict[tuple[bool, str], int] = attrs.field(factory=dict, init=False, repr=False)
 
     @property
@@ -83,14 +81,17 @@ class Operator:
         return " ".join((inspect.getdoc(self.function) or "").split("\n\n")[0].split())
 
     @property
+    def is_inlinable(self) -> bool:
+        return getattr(self.function, "is_inlinable", False)
+
+    @property
     def clips(self) -> bool:
         """Whether the operator can clip its own trials, which then need no repair."""
         return any(parameter.kind == "clipping" for parameter in self.parameters)
 
     @property
     def takes_trial_columns(self) -> bool:
-        in_signature = any(isinstance(p.declared, TrialColumn) for p in self.parameters)
-        return self.sets_trial_columns or in_signature
+        return any(isinstance(p.declared, TrialColumn) for p in self.parameters)
 
     @functools.cached_property
     def _names(self) -> set[str]:
@@ -195,11 +196,6 @@ def declare(function: Any, least: int = 0, proposes: Extent = "population") -> O
 def switching(function: Any) -> Operator:
     """Declare one of the engine's steps that enters another population."""
     return attrs.evolve(declare(function), switches_population=True)
-
-
-def setting_trial_columns(function: Any) -> Operator:
-    """Declare an operator whose trials must have their columns as soon as it proposes them."""
-    return attrs.evolve(declare(function), sets_trial_columns=True)
 
 
 def having(effects: Effect) -> Callable[[Operator], Operator]:

@@ -38,6 +38,8 @@ class Arena:
         self.words = len(WORD)
         self._initial: dict[int, int] = {}
         """The bits of each word that has an initial value, by its offset."""
+        self._reals: set[int] = set()
+        """The offsets of those that hold floats."""
         self._arrays: list[tuple[int, np.ndarray]] = []
 
     def reserve(self, length: int, width: int = 1, *, per_variable: bool = False) -> Span:
@@ -50,8 +52,18 @@ class Arena:
     def write(self, offset: int, value: float) -> None:
         """Set the initial value of one word, as a float or as an integer."""
         if isinstance(value, float):
+            self._reals.add(offset)
             [value] = struct.unpack("q", struct.pack("d", value))
         self._initial[offset] = int(value)
+
+    def initial(self, offset: int) -> int:
+        """Return the integer that a word starts with."""
+        return self._initial.get(offset, 0)
+
+    def integers_in(self, span: Span) -> list[tuple[int, int]]:
+        """Return the index and the value of each of a span's constants that is not a float."""
+        words = enumerate(range(span.offset, span.offset + span.length))
+        return [(k, self._initial[word]) for k, word in words if word not in self._reals]
 
     def constants(self, values: Iterable[Any]) -> Span:
         """Reserve words that hold these numbers. A `Span` takes three: offset, length and width."""

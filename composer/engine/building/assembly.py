@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from composer.engine.building.arena import Arena, Span
+from composer.engine.building.equations.instructions import Action
 from composer.engine.steps import executor as codes
 from composer.recipes.values import CURVES, Schedule
 from operators.declaring.declaration import Operator
@@ -14,6 +15,11 @@ class Call(NamedTuple):
 
     operator: Operator
     place: str
+    slots: Span
+    is_single: bool = False
+    """Whether it is expected to work on one member or trial at a time."""
+    actions: tuple[Action, ...] = ()
+    """What an equation's step is made of."""
 
 
 class Schedules:
@@ -38,6 +44,8 @@ class Assembly:
         self.arena = arena
         self.rows: list[list[int]] = []
         self.calls: dict[int, Call] = {}
+        self.action_words: dict[int, Operator] = {}
+        """The words that take the addresses of equations' actions."""
 
     @property
     def next(self) -> int:
@@ -61,10 +69,16 @@ class Assembly:
         for jump in jumps:
             self.rows[jump][1] = self.next
 
-    def call_at(self, row: int, call: Call, slots: Span, least: int = 0) -> None:
+    def call_at(self, row: int, call: Call, least: int = 0) -> None:
         """Make this row a CALL that needs `least` members. `Program.link` adds the address."""
-        self.rows[row] = [codes.CALL, 0, slots.offset, least]
+        self.rows[row] = [codes.CALL, 0, call.slots.offset, least]
         self.calls[row] = call
+
+    def table_of(self, actions: Sequence[Action]) -> Span:
+        """Reserve the table of an equation's actions. `Program.link` adds their addresses."""
+        table = self.arena.table([(0, each.slots.offset, each.target or 0) for each in actions], 3)
+        self.action_words |= {table.offset + 3 * k: each.operator for k, each in enumerate(actions)}
+        return table
 
     def constants(self, values: Sequence[Any], schedules: Schedules) -> Span:
         """Reserve words that hold these values. A schedule among them keeps its word up to date."""

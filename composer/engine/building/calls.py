@@ -8,11 +8,13 @@ import attrs
 from composer.engine.building import fusion
 from composer.engine.building.arena import Span
 from composer.engine.building.assembly import Assembly, Call, Schedules
+from composer.engine.building.equations.instructions import Action
 from composer.engine.building.equations.layout import Layout
 from composer.engine.building.storage import Archipelago, Population, Storage
 from composer.engine.steps import columns, control
 from composer.engine.steps import executor as codes
-from composer.equations.machine import FIND_LEADERS, NOTE_TRIALS, follow_equation
+from composer.equations.machine.actions import follow_equation
+from composer.equations.machine.leaders import note_leaders, note_trials
 from composer.recipes.binding import copies_of, operator_of
 from composer.recipes.formula import LEADER_TABLE, Formula, array_name
 from composer.recipes.steps import Step
@@ -60,6 +62,8 @@ class Caller:
         self.phase = self.needs.population
         self.relaxed |= self.needs.relaxes
         self.depth = 0
+        self.has_one_member = self.needs.members == 1
+        """Whether the steps being written have one active member."""
         self.interval = 1
         """The steps being written run once in this many iterations."""
         self.current_phase: Span | None = None
@@ -69,10 +73,19 @@ class Caller:
         """The step's address, by which checkpoints know its arrays."""
         return self.site + step.address
 
-    def call(self, operator: Operator, step: Step, *arguments: Any, least: int = 0) -> None:
+    def call(
+        self,
+        operator: Operator,
+        step: Step,
+        *arguments: Any,
+        least: int = 0,
+        actions: tuple[Action, ...] = (),
+    ) -> None:
         """Emit a call that needs `least` members. KEEP_FLAG there makes it leave the flag alone."""
         slots = self.code.constants(arguments, self.schedules)
-        self.code.call_at(self.code.emit(codes.CALL), Call(operator, step.place), slots, least)
+        is_single = self.has_one_member and self.needs.trials <= self.needs.members + 1
+        call = Call(operator, step.place, slots, is_single, actions)
+        self.code.call_at(self.code.emit(codes.CALL), call, least)
 
     def _fuse(self, steps: Sequence[Step]) -> int:
         """Write the first few steps as one fused operator, if there is one. Return how many."""
@@ -103,18 +116,23 @@ class Caller:
         selects = Effect.CLEARS_TRIALS in operator.effects
         # With `against`, only the equation itself knows which member takes a trial.
         challenges = step.equation is not None and step.equation.against is not None
-        if selects and not challenges:
-            self._update_leaders(step, NOTE_TRIALS)
+        # A selection could overwrite a best point before an equation reads it as `x_best_ever`.
+        leaders = self.needs.arrays.leaders if selects else ()
+        of_leaders = [self._argument(p, {}, step) for p in leaders]
+        if leaders and not challenges:
+            self.call(note_trials, step, of_leaders[-1], least=codes.KEEP_FLAG)
         if isinstance(operator, Formula):
-            leaders = self.needs.arrays.leaders if challenges else ()
-            arguments += [self._argument(p, {}, step) for p in leaders]
-            layout = self._layout((*operator.parameters, *leaders), arguments)
-            arguments = layout.of_formula(operator, copies_of(step, self.values))
-            self.call(follow_equation, step, *arguments, least=least)
+            parameters = operator.parameters
+            if challenges:
+                parameters, arguments = (*parameters, *leaders), arguments + of_leaders
+            layout = self._layout(parameters, arguments)
+            actions = layout.of_formula(operator, copies_of(step, self.values))
+            table = self.code.table_of(actions)
+            self.call(follow_equation, step, table, layout.tests, least=least, actions=actions)
         else:
             self._call_operator(operator, step, *arguments, least=least)
-        if selects:
-            self._update_leaders(step, FIND_LEADERS)
+        if leaders:
+            self.call(note_leaders, step, *of_leaders, least=codes.KEEP_FLAG)
         if Effect.RANKS in operator.effects:
             self.values_changed(step)
 
@@ -168,15 +186,6 @@ class Caller:
                 storage.longest_list = max(storage.longest_list, given.length)
         sizes = self.values.dim, population.capacity, population.trial_capacity
         return Layout(self.code.arena, arrays, *sizes)
-
-    def _update_leaders(self, step: Step, action: int) -> None:
-        """Update the best points that equations read, such as `x_best_ever`, around a selection.
-
-        The selection could overwrite a best point before an equation reads it.
-        """
-        if parameters := self.needs.arrays.leaders:
-            layout = self._layout(parameters, [self._argument(p, {}, step) for p in parameters])
-            self.call(follow_equation, step, *layout.of_action(action), least=codes.KEEP_FLAG)
 
     def _call_operator(self, operator: Operator, step: Step, *given: Any, least: int = 0) -> None:
         """Call an operator, and then fill in the columns of any trials that it proposes."""

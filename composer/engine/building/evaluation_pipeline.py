@@ -9,7 +9,7 @@ from composer.engine.building.arena import write
 from composer.engine.building.storage import LEADERS, Storage
 from composer.engine.constraint_set import ConstraintSet
 from composer.engine.space import Space
-from composer.engine.steps import evaluation, projection
+from composer.engine.steps import evaluation, executor, projection
 from operators.core.outcomes import raw_width
 from operators.core.state import State
 from operators.declaring.declaration import Operator
@@ -30,7 +30,7 @@ _KEYS = {"convergence": "landed", "initial_values": "openings"}
 class EvaluationPipeline:
     """The steps that a run's evaluations need besides the objective, and their arrays.
 
-    A plain run needs none. Each parameter of a step gets the array of its name in `spans`.
+    A plain run only records. Each parameter of a step gets the array of its name in `spans`.
     """
 
     def __init__(self, storage: Storage) -> None:
@@ -40,6 +40,8 @@ class EvaluationPipeline:
         self.spans: dict[str, Any] = {}
         if shape.constraints is not None or shape.transformed or shape.noisy or cached:
             self._lay_out_recording()
+        else:
+            self._add("record", executor.record_plain_trials)
         if shape.screened or shape.equalities:
             self._lay_out_screen()
         if shape.equalities:

@@ -10,6 +10,7 @@ from composer.engine.building.writer import Writer
 from composer.engine.specification import Shape
 from composer.engine.steps import columns, control, state_methods
 from composer.engine.steps import executor as codes
+from composer.equations.machine import actions, definitions, interpreter
 from composer.recipes.checks.flow import analyse
 from composer.recipes.model import Recipe
 from composer.recipes.values import Values
@@ -26,7 +27,7 @@ class Program:
         needs = analyse(recipe, shape.dim, sizes.excluded)
         writer(draft, Population(self.storage, needs)).whole_run()
 
-        self.calls = code.calls
+        self.rows, self.calls, self._action_words = code.rows, code.calls, code.action_words
         self.evaluations = draft.evaluations
         """The row of each EVALUATE, by its address."""
         self.reevaluation_row = draft.reevaluation_row
@@ -42,6 +43,10 @@ class Program:
         self.arena.set(program=self.table, instruction_count=len(code.rows))
         self.storage.finish(len(self.counters))
         self.pipeline = evaluation_pipeline.EvaluationPipeline(self.storage)
+        self.outline_key = ""
+        """The key of its machine code as a whole, once that has been looked for."""
+        self.compiled_entry = 0
+        """The address of that code, once a run has got it."""
 
     def _add_schedules(self, code: Assembly, population: Population, schedules: Schedules) -> None:
         """Write the calls that update a population's schedules, which are known only at the end.
@@ -57,13 +62,15 @@ class Program:
         slots = self.arena.constants([self.arena.table(schedules.rows, 7)])
         self.schedules[population] = slots.offset
         for waiting in schedules.waiting:
-            code.call_at(waiting, Call(control.follow_schedules, self.recipe.name), slots)
+            code.call_at(waiting, Call(control.follow_schedules, self.recipe.name, slots))
 
     def link(self, checked: bool, meanwhile: Callable[[], object]) -> None:
         """Compile the operators and steps, or load them, and write in their addresses."""
         with_columns = [each for each in self.storage.populations if each.has_columns]
-        operators = [codes.execute, *self.pipeline.steps.values()]
+        operators = [codes.execute, codes.end_iteration, *self.pipeline.steps.values()]
         operators += [call.operator for call in self.calls.values()]
+        if self._action_words:
+            operators += actions.STEPS
         methods = state_methods.needed_by(operators)
         operators += methods
         if with_columns:
@@ -72,7 +79,10 @@ class Program:
         self.arena.set(**{f"{method.name}_entry": method.entry(checked) for method in methods})
         for name, step in self.pipeline.steps.items():
             self.arena.set(**{f"{name}_entry": step.entry(checked)})
-        for row, (operator, place) in self.calls.items():
+        self.arena.set(end_iteration_entry=codes.end_iteration.entry(checked))
+        if self._action_words:
+            self._link_equations(checked)
+        for row, (operator, place, *_) in self.calls.items():
             try:
                 entry = operator.entry(checked)
             except Exception as error:
@@ -82,3 +92,11 @@ class Program:
             self.arena.write(self.table.offset + 4 * row + 1, entry)
         for population in with_columns:
             population.set(column_update_entry=columns.update_columns.entry(checked))
+
+    def _link_equations(self, checked: bool) -> None:
+        """Write in the addresses of the steps that run equations."""
+        entries = {step: step.entry(checked) for step in actions.STEPS}
+        for word, step in self._action_words.items():
+            self.arena.write(word, entries[step])
+        self.arena.set(look_up_entry=entries[interpreter.look_up])
+        self.arena.set(library_entry=entries[definitions.call_library])

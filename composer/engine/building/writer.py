@@ -41,7 +41,7 @@ class Writer(subpopulations.Host):
 
     def next_iteration(self, count: int) -> int:
         """Write the end of an iteration, and return its row."""
-        return self.code.emit(codes.NEXT, 0, count)
+        return self.code.emit(codes.NEXT, 0, self.code.arena.constants([count]).offset)
 
     def begin(self, restarting: bool = False) -> None:
         if founders := founding_islands(self.phase):
@@ -80,13 +80,15 @@ class Writer(subpopulations.Host):
         self.code.aim_here(skip)
 
     @contextlib.contextmanager
-    def _subset(self) -> Iterator[None]:
+    def _subset(self, step: Step, of_one: bool = False) -> Iterator[None]:
         """Close the subset that has just been picked, after the steps written within."""
         self.depth += 1
+        outer, self.has_one_member = self.has_one_member, self.has_one_member or of_one
         self.population.max_depth = max(self.population.max_depth, self.depth)
         yield
         self.depth -= 1
-        self.code.emit(codes.CLOSE_SUBSET)
+        self.has_one_member = outer
+        self.call(control.close_subset, step, least=codes.KEEP_FLAG)
 
     def _ranked(self, step: Step) -> contextlib.AbstractContextManager[None]:
         """Run the steps written within on the best or worst members, as `step` says."""
@@ -95,7 +97,7 @@ class Writer(subpopulations.Host):
             return contextlib.nullcontext()
         worst = subset.which == "worst"
         self.call(control.pick_ranked, step, subset.count, subset.share, worst, least=1)
-        return self._subset()
+        return self._subset(step, of_one=subset.count == 1 and subset.share < 0)
 
     @contextlib.contextmanager
     def _one_at_a_time(self, step: Step) -> Iterator[None]:
@@ -103,7 +105,7 @@ class Writer(subpopulations.Host):
         top = self.code.next
         self.call(control.pick_next, step, self.step_memory(step, "members done", 1), least=1)
         done = self.code.jump_unless()
-        with self._subset():
+        with self._subset(step, of_one=True):
             yield
             self.code.jump(top)
             self.code.aim_here(done)
@@ -151,7 +153,7 @@ class Writer(subpopulations.Host):
         for index, branch in enumerate(step.children):
             self.call(control.pick_branch, step, branches, index)
             skip = self.code.jump_unless()
-            with self._subset():
+            with self._subset(step):
                 self.sequence([branch])
                 self.code.aim_here(skip)
 

@@ -14,6 +14,7 @@ from composer.engine.building.decoder import RowDecoder
 from composer.engine.building.program import Program
 from composer.engine.building.storage import Population, Sizes
 from composer.engine.building.writer import Writer
+from composer.engine.compiling import tiers
 from composer.engine.limits import Limits
 from composer.engine.result import Snapshot
 from composer.engine.specification import Shape, Specification
@@ -114,6 +115,7 @@ class Run:
         state.random, state.noise = np.random.SeedSequence(self.seed).generate_state(2, np.uint64)
         state.sign = spec.sign
         self._write_limits()
+        self._set_compiled(self.program.compiled_entry)
         self.start_clock()
 
     def _link(self, shape: Shape, sizes: Sizes) -> Program:
@@ -206,6 +208,22 @@ class Run:
             self.annotate(error)
             raise
 
+    def review(self) -> None:
+        """Count the time that interpreting has cost, and go over to compiled code if that pays."""
+        state, program = self.state, self.program
+        lost, is_over = state.interpreting_time, state.halt != 0
+        if state.review_at < NO_LIMIT and lost >= (state.review_at // 4 if is_over else state.review_at):
+            state.interpreting_time = 0
+            time_left = 0 if is_over else state.max_time - self.elapsed
+            program.compiled_entry = tiers.entry_after(program, lost, time_left)
+            self._set_compiled(program.compiled_entry)
+
+    def _set_compiled(self, entry: int) -> None:
+        """Make the executor use the compiled program, or pause for reviews while there is none."""
+        self.state.compiled_entry = entry
+        may_compile = tiers.IS_AVAILABLE and not self.checked and not entry
+        self.state.review_at = tiers.REVIEW_INTERVAL if may_compile else NO_LIMIT
+
     def submit(self, rows: Reals) -> None:
         """Make these rows the only trials, and go back to the start of the program."""
         state = self.state
@@ -217,7 +235,7 @@ class Run:
         """Add a note that says which step raised an exception. Compiled code has no traceback."""
         if self.state.pc in self.program.calls:
             self.is_broken = True
-            operator, place = self.program.calls[self.state.pc]
+            operator, place, *_ = self.program.calls[self.state.pc]
             code = operator.function.__code__
             start = f"{code.co_filename}, from line {code.co_firstlineno}"
             home = "" if operator.built_in else f" ({start})"

@@ -53,7 +53,7 @@ def _too_few(run: Run) -> InputError:
     """The error for a step that found too few members."""
     fault = f"{run.recipe.name}: a step needs more members"
     if run.state.pc:  # A checkpoint of a run that is over keeps no position.
-        operator, place = run.program.calls[run.state.pc]
+        operator, place, *_ = run.program.calls[run.state.pc]
         fault = f"{place}: {operator.title} needs at least {max(operator.least, 1)} members"
     fix = "Propose a whole population in the start."
     return InputError(f"{fault}, and there are {run.state.size}. {fix}")

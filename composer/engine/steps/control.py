@@ -8,8 +8,8 @@ from typing import Annotated
 
 import numpy as np
 
-from composer.equations.leaders import COUNT
-from operators.core.marks import helper
+from composer.equations.machine.leaders import COUNT
+from operators.core.marks import helper, inlinable
 from operators.core.maths import clamp
 from operators.core.parameters import Memory
 from operators.core.state import Integers, Reals, State, copy
@@ -31,7 +31,7 @@ PHASE, UNTIL = range(2)
 
 @helper
 def open_subset(state: State, count: int) -> Integers:
-    """Open a subset of `count` active members, for the caller to fill. CLOSE_SUBSET ends it."""
+    """Open a subset of `count` active members, for the caller to fill. `close_subset` ends it."""
     state.outer_subsets[state.depth, 0] = state.member_count
     state.outer_subsets[state.depth, 1] = state.inherited
     state.inherited = state.trial_count
@@ -39,6 +39,16 @@ def open_subset(state: State, count: int) -> Integers:
     state.member_start += state.capacity
     state.member_count = count
     return state.members
+
+
+@declare
+@inlinable
+def close_subset(state: State) -> None:
+    """Make the enclosing subset of members the active ones again."""
+    state.depth -= 1
+    state.member_start -= state.capacity
+    state.member_count = state.outer_subsets[state.depth, 0]
+    state.inherited = min(state.inherited, state.outer_subsets[state.depth, 1])
 
 
 @declare
@@ -66,6 +76,7 @@ def pick_ranked(state: State, count: int, part: float, worst: bool) -> None:
 
 
 @declare
+@inlinable
 def pick_next(state: State, done: Indices) -> bool:
     """Make the next of the active members the only active one. Return false after the last."""
     if done[0] == 0:

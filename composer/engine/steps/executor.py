@@ -12,12 +12,12 @@ import numpy as np
 
 from operators.compiler.lowering.clock import now
 from operators.core.intrinsics import call, no_vectors, rarely
-from operators.core.marks import exact, helper
+from operators.core.marks import exact, helper, inlinable
 from operators.core.outcomes import copy_to_best
 from operators.core.ranking import plain_value
 from operators.core.state import State, copy, skip_draws
 from operators.core.streams import below_at
-from operators.declaring.declaration import switching
+from operators.declaring.declaration import declare, switching
 
 NO_LIMIT = 2**62
 # After so many rounds with no evaluation, or trials with no call, a run ends.
@@ -36,10 +36,9 @@ JUMP_UNLESS = 3  # Go to a unless the flag is b.
 COUNT = 4  # Set counter b to c.
 LOOP = 5  # Take one from counter b, and go to a if any is left.
 MODULO = 6  # The flag is the iteration, over c, modulo b.
-CLOSE_SUBSET = 7  # Make the enclosing subset of members active again.
-BEGIN = 8  # Empty the population for a new one of b, or of islands if 0; c marks a restart.
-NEXT = 9  # Count b iterations, test the limits and go to a.
-END = 10  # Halt again, for the reason that ended a noisy search.
+BEGIN = 7  # Empty the population for a new one of b, or of islands if 0; c marks a restart.
+NEXT = 8  # Call `end_iteration` with the slots at b, and go to a.
+END = 9  # Halt again, for the reason that ended a noisy search.
 
 KEEP_FLAG = -1  # As the c of a CALL: it leaves the flag as it was.
 
@@ -80,14 +79,15 @@ NEEDS_VALUE, OFFERED, BUSY, NEEDS_CONSTRAINTS = range(1, 5)
 DONE, INCOMPLETE, SKIPPED, CACHED = range(5, 9)
 
 
-@helper
-def record_plain_trials(state: State, count: int) -> None:
-    """Count and rank the next `count` trials, and update the best point.
+@declare
+@inlinable
+def record_plain_trials(state: State) -> None:
+    """Count and rank the trials up to `state.last`, and update the best point.
 
     A run with constraints, logarithms, noise or a cache has `record_trials` instead.
     """
     first, before, sign = state.evaluated, state.nfev, state.sign
-    state.evaluated = first + count
+    count, state.evaluated = state.last - first, state.last
     state.evaluations += count
     state.nfev = before + count
     funs, values, best = state.trial_funs, state.trial_values, state.best_value
@@ -139,18 +139,24 @@ def execute(state: State) -> int:
         return _NEEDS_VALUES
     state.told = state.batch_status = 0
     while signal == 0:
-        code, a, b, c = program[pc, 0], program[pc, 1], program[pc, 2], program[pc, 3]
         if told:
-            if state.record_entry:
-                state.last = state.first + told
-                call(state, state.record_entry, state.record_slot)
-            else:
-                record_plain_trials(state, told)
+            state.last = state.first + told
+            call(state, state.record_entry, state.record_slot)
             until_clock -= told
             state.idle = told = 0
         if state.halt:
             break
-        if code == CALL:
+        has_looped = False
+        if state.compiled_entry:
+            # It goes as far as it can. If it stops before a row, that row is interpreted here.
+            state.pc, state.flag, state.until_clock = pc, flag, until_clock
+            has_looped = call(state, state.compiled_entry, 0) != 0
+            pc, flag, until_clock = state.pc, state.flag, state.until_clock
+        code, a, b, c = program[pc, 0], program[pc, 1], program[pc, 2], program[pc, 3]
+        if has_looped:
+            pass
+        elif code == CALL:
+            state.interpreting_time += 5
             state.pc = pc  # So that an exception can be traced to its step.
             if state.size < c:
                 state.halt = _TOO_FEW
@@ -189,9 +195,6 @@ def execute(state: State) -> int:
             state.counters[b], pc = c, pc + 1
         elif code == MODULO:
             flag, pc = state.iteration // c % b, pc + 1
-        elif code == CLOSE_SUBSET:
-            close_subset(state)
-            pc += 1
         elif code == BEGIN:
             begin(state, b, c)
             if b:
@@ -200,8 +203,7 @@ def execute(state: State) -> int:
         elif code == END:
             state.halt = state.search_halt
         else:
-            finish_iteration(state, b)
-            draw_column_keys(state)
+            call(state, state.end_iteration_entry, b)
             signal = _ITERATED if state.reports_iterations else 0
             pc = a
         if state.idle > MAX_IDLE and state.halt == 0:
@@ -242,20 +244,19 @@ def clear_memories(state: State, everything: bool) -> None:
 
 
 @helper
-def close_subset(state: State) -> None:
-    """Make the enclosing subset of members the active ones again."""
-    state.depth -= 1
-    state.member_start -= state.capacity
-    state.member_count = state.outer_subsets[state.depth, 0]
-    state.inherited = min(state.inherited, state.outer_subsets[state.depth, 1])
-
-
-@helper
 def draw_column_keys(state: State) -> None:
     """Draw a new odd key for each variable, from which tables of random numbers are made."""
     keys, draws = state.column_keys, skip_draws(state, state.dim)
     for j in no_vectors(np.uint64(len(keys))):
         keys[j] = below_at(draws, j, 2**32) | 1
+
+
+@declare
+@inlinable
+def end_iteration(state: State, count: int) -> None:
+    """Count iterations, test the limits, and draw the next iteration's keys."""
+    finish_iteration(state, count)
+    draw_column_keys(state)
 
 
 @exact
@@ -296,4 +297,4 @@ def check_clock(state: State) -> bool:
     has_results = state.nfev + state.uncounted > 0
     if time - state.start_time >= state.max_time and has_results and state.halt == 0:
         state.halt = _TIME
-    return time >= state.pause_at
+    return time >= state.pause_at or state.interpreting_time >= state.review_at

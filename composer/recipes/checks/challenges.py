@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from composer.equations import arithmetic as op
-from composer.equations import graph, machine
+from composer.equations import graph
+from composer.equations.machine.interpreter import MEMBER
 from composer.recipes.binding import operator_of
 from composer.recipes.checks.accesses import batches_of
 from composer.recipes.checks.needs import Needs
@@ -53,7 +54,7 @@ def _reads_both_values(roots: Sequence[graph.Node]) -> bool:
     for node in graph.reached(roots):
         if node.operation == op.LOAD:
             array, index, _ = node.operands
-            is_own = index.operation == graph.SUBJECT and index.detail == machine.MEMBER
+            is_own = index.operation == graph.SUBJECT and index.detail == MEMBER
             with_parent |= {node} if array.detail == "values" and is_own else set()
             with_trial |= {node} if array.detail == "trial_values" else set()
         elif node.is_each:

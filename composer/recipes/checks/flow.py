@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 
-from composer.equations.lookups import MAX_AXES
+from composer.equations.machine.lookups import MAX_AXES
 from composer.errors import InputError
 from composer.recipes import binding
 from composer.recipes.binding import operator_of

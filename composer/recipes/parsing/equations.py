@@ -12,7 +12,7 @@ import attrs
 
 from composer.documents import as_list, known_keys
 from composer.equations import vocabulary as words
-from composer.equations.machine import follow_equation
+from composer.equations.machine.actions import follow_equation
 from composer.equations.model import Equation
 from composer.equations.pasting.plain import words_in
 from composer.equations.syntax import Text

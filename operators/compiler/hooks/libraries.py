@@ -59,6 +59,7 @@ class EntryLibrary(_Lean):
     REPLACES = ("_optimize_final_module",)
 
     def _optimize_final_module(self) -> None:
+        self.unoptimised = self._final_module.as_bitcode()
         for function in self._final_module.functions:
             if not function.is_declaration and function.linkage.name == "linkonce_odr":
                 function.linkage = "internal"

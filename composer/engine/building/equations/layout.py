@@ -1,70 +1,70 @@
 """The actions that run one equation, in their order, and the arrays that they need."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from composer.engine.building.arena import Span
-from composer.engine.building.equations.instructions import Register
+from composer.engine.building.equations.instructions import Action, Register
 from composer.engine.building.equations.passes import Passes
 from composer.equations import arithmetic as op
 from composer.equations import graph as kinds
-from composer.equations import leaders, machine
 from composer.equations import vocabulary as vocab
+from composer.equations.machine import actions, leaders, lookups
+from composer.equations.machine.interpreter import NUMBER, ONCE, POINT
 from composer.recipes.formula import LEADER_TABLE, LEADERS, Formula
 
-_FINDING = {"best": machine.FIND_BEST, "worst": machine.FIND_WORST}
+_NO_ARRAY = Span(0, 0)
 
 
 class Layout(Passes):
-    """Writes the arguments of one call of the machine into the arena."""
+    """Writes the actions of one equation's step into the arena."""
 
-    def of_action(self, code: int) -> list[Any]:
-        """Return the arguments of a call with one action, which updates the leaders."""
-        self.act(code)
-        return self.arguments()
-
-    def of_formula(self, formula: Formula, copies: int) -> list[Any]:
-        """Return the arguments of the call that runs an equation, with so many trials a member."""
-        meaning, equation, self.copies = formula.meaning, formula.equation, copies
-        if equation.role == vocab.KEEP:
-            self.act(machine.MERGE)
+    def of_formula(self, formula: Formula, copies: int) -> tuple[Action, ...]:
+        """Return the actions that run an equation, with so many trials a member."""
+        meaning, role, self.copies = formula.meaning, formula.equation.role, copies
+        subjects, tests = self.subjects, self.tests
+        if role == vocab.KEEP:
+            old_size = self.arena.reserve(1)
+            self.act(actions.rearrange, True, tests, old_size)
         self.prepare(formula)
-        top = len(self.actions) + 1
-        if equation.for_others:
-            self.act(machine.NEXT_OTHER, top)
-        self.act(machine.TAKE[meaning.subjects])
+        if meaning.subjects == "members":
+            top = self.act(actions.take_members, subjects)
+        else:
+            top = self.act(actions.take_trials, subjects, meaning.subjects == "pending")
+        if formula.equation.for_others:
+            self.act(actions.skip_other, subjects, self.facts)
         if meaning.filter:
             self.work_out(meaning.filter)
-            jump = self.act(machine.FILTER)
+            skip = self.act(actions.filter_subjects, subjects, tests)
         if meaning.count:
             self.work_out(meaning.count)
-            self.act(machine.REPEAT, copies)
+            self.act(actions.repeat_subjects, subjects, tests, copies)
         if meaning.against:
             self.work_out(meaning.against)
-            self.act(machine.CHALLENGE)
-        if equation.role == vocab.PROPOSE:
-            self.act(machine.PROPOSE)
+            self.act(actions.challenge, subjects, tests)
+        if role == vocab.PROPOSE:
+            self.act(actions.propose, subjects)
         self.work_out(meaning.main)
         self.work_out(meaning.commit)
-        if meaning.filter:  # Only now is it known where to go if no subject is left.
-            self.actions[jump] = (machine.FILTER, len(self.actions), 0, 0)
-        if equation.role == vocab.ACCEPT:
-            self.act(machine.ACCEPT)
-        if equation.role == vocab.KEEP:
-            self.act(machine.TRUNCATE)
-        if equation.for_others:
-            self.act(machine.NEXT_OTHER, top)
-        return self.arguments()
+        if role == vocab.ACCEPT:
+            self.accept()
+        if meaning.filter:
+            self.aim_here(skip)
+        if role == vocab.ACCEPT:
+            self.act(actions.clear_trials)
+        if role == vocab.KEEP:
+            self.act(actions.rearrange, False, tests, old_size)
+        if formula.equation.for_others:
+            self.act(actions.next_other, self.facts, target=top)
+        return tuple(self.actions)
 
-    def arguments(self) -> list[Any]:
-        """Write the instructions and the actions, and return the machine's arguments."""
-        first, size = self.write_instructions(), op.INSTRUCTION_WORDS
-        rows = [(*head, first + a * size, first + b * size) for *head, a, b in self.actions]
-        actions, subjects = self.arena.table(rows, 4), self.arena.reserve(3, self.most_subjects)
-        memory = (self.arrays.get(f"memory {name}", Span(0, 0)) for name in (LEADERS, LEADER_TABLE))
-        return [actions, self.facts, subjects, self.block, self.arrays["tests"], *memory]
+    def accept(self) -> None:
+        """Add the actions that move members to the trials which have passed the test."""
+        skip = self.act(actions.filter_subjects, self.subjects, self.tests)
+        table = self.arrays.get(f"memory {LEADER_TABLE}", _NO_ARRAY)
+        self.act(actions.accept, self.subjects, self.tests, table)
+        self.aim_here(skip)
 
     def prepare(self, formula: Formula) -> None:
         """Reserve the arrays that an equation needs, and add the actions that fill them."""
@@ -77,36 +77,36 @@ class Layout(Passes):
         named = {node.detail for node in nodes if node.operation in (kinds.OFFSET, kinds.ROW)}
         if named & {"ranking", "ranks"}:
             table = arena.reserve(2, members).offset
-            arrays["ranking"], arrays["ranks"] = (
-                Span(table, members),
-                Span(table + members, members),
-            )
-            self.act_on_table(machine.SORT, table, arrays["values"].offset)
+            arrays["ranking"] = Span(table, members)
+            arrays["ranks"] = Span(table + members, members)
+            self.act_on_table(lookups.SORT, table, arrays["values"].offset)
         if "coordinate" in named:
             arrays["coordinate"] = arena.array(np.arange(1.0, self.dim + 1))
-        for fact in sorted(facts & _FINDING.keys()):
-            self.act(_FINDING[fact])
-        if "archived" in facts:
-            self.act(machine.COUNT_ARCHIVE, arrays["memory archived"].offset)
-        if "leaders" in facts:
+        archived = arrays.get("memory archived", _NO_ARRAY)
+        for fact in sorted(map(actions.FACTS.index, facts - {"other"})):
+            self.act(actions.note_fact, self.facts, fact, archived)
+        if formula.meaning.leaders:
             self.find_leaders()
         for name, start in formula.starts.items():
             self.start_memory(name, start)
 
     def find_leaders(self) -> None:
         """Name the leaders' arrays for the graph, and add the action that updates them."""
-        table = self.arrays[f"memory {LEADER_TABLE}"]
-        for name, row in (("values", leaders.VALUES), ("rows", leaders.ROWS)):
+        points, table = (self.arrays[f"memory {name}"] for name in (LEADERS, LEADER_TABLE))
+        rows = {"values": leaders.VALUES, "rows": leaders.ROWS, "count": leaders.COUNT}
+        for name, row in rows.items():
             self.arrays[f"leaders' {name}"] = Span(table.offset + row * table.pitch, table.width)
-        self.arrays["leaders"] = self.arrays[f"memory {LEADERS}"]
-        self.act(machine.FIND_LEADERS)
+        self.arrays["leaders"] = points
+        self.act(leaders.note_leaders, points, table)
 
     def start_memory(self, name: str, start: Sequence[float]) -> None:
-        """Add the action that sets a memory to its start, unless that has been done."""
+        """Add the actions that set a memory to its start, unless that has been done."""
         span, zero = self.arrays[f"memory {name}"], self.constant(0)
+        skip = self.act(actions.has_started, self.arrays[f"memory {name} has started"])
         if span.padded:
-            self.emit(op.SPREAD, machine.POINT, Register(span.offset), self.constant(start[0]))
+            self.emit(op.SPREAD, POINT, Register(span.offset), self.constant(start[0]))
         else:
             for word, value in enumerate(start, span.offset):
-                self.emit(op.STORE, machine.NUMBER, *map(self.constant, (value, word)), zero, zero)
-        self.act(machine.START_MEMORY, self.arrays[f"memory {name} has started"].offset)
+                self.emit(op.STORE, NUMBER, *map(self.constant, (value, word)), zero, zero)
+        self.run(ONCE)
+        self.aim_here(skip)

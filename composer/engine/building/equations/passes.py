@@ -2,16 +2,24 @@
 
 from collections.abc import Sequence
 
-from composer.engine.building.equations.fusing import Instruction, fused
 from composer.engine.building.equations.instructions import Code, Register
+from composer.engine.building.equations.scheduling import in_stages
 from composer.equations import arithmetic as op
 from composer.equations import graph as kinds
-from composer.equations import machine
 from composer.equations.graph import Node, reached
+from composer.equations.machine import lookups
+from composer.equations.machine.actions import FACTS
+from composer.equations.machine.interpreter import (
+    EVERYONE,
+    NUMBER,
+    NUMBER_EACH,
+    ONCE,
+    POINT,
+    POINT_EACH,
+    SUBJECTS,
+)
 from composer.equations.reductions import NEUTRAL
 from operators.core.layout import padded
-
-_IN_PLACE = frozenset(range(op.KERNELS)) - {op.LOCATE}
 
 
 class Passes(Code):
@@ -29,7 +37,7 @@ class Passes(Code):
             if not node.is_each and node not in self.registers:
                 self.shared(node)
         self.for_each_subject(roots, kept=())
-        self.run(machine.RUN_SUBJECTS)
+        self.run(SUBJECTS)
 
     def shared(self, node: Node) -> None:
         """Give a register to a node that all subjects share, and emit what computes it."""
@@ -41,11 +49,11 @@ class Passes(Code):
             return
         length, is_table = self.kind_of(node)
         span = self.arena.reserve(self.room if is_table else length)
-        self.registers[node] = Register(span.offset, 0, is_table)
+        self.registers[node] = Register(span.offset, 0, is_table, node.number)
         if node.operation in (kinds.OVER_MEMBERS, kinds.OVER_TRIALS):
             self.reduce(node)
         else:
-            self.compute(Instruction(node, node.operation, node.operands))
+            self.compute(node)
 
     def leaf(self, node: Node) -> Register | None:
         """Return the register that already holds a node with no operands, or else None."""
@@ -53,9 +61,7 @@ class Passes(Code):
         if kind == kinds.CONSTANT:
             return self.constant(detail)
         if kind == kinds.FACT:
-            return Register(self.facts.offset + machine.FACTS.index(detail))
-        if kind == kinds.SUBJECT:
-            return Register(self.block.offset + detail * self.room, 1)
+            return Register(self.facts.offset + FACTS.index(detail))
         if kind == kinds.VALUE and detail == "dim":
             return self.constant(self.dim)
         if kind in (kinds.VALUE, kinds.ROW):
@@ -71,8 +77,8 @@ class Passes(Code):
         name, action, _ = table.detail
         if name in self.arrays:
             return
-        length = self.members * {machine.SORT: 3, machine.SHUFFLE: self.copies}.get(action, 1)
-        if action == machine.FIND_AXES:
+        length = self.members * {lookups.SORT: 3, lookups.SHUFFLE: self.copies}.get(action, 1)
+        if action == lookups.FIND_AXES:
             self.arrays[name] = self.arena.reserve(2 * self.dim, self.dim, per_variable=True)
         elif table.operands and table.operands[0].is_point:
             self.arrays[name] = self.arena.reserve(length, self.dim, per_variable=True)
@@ -83,111 +89,90 @@ class Passes(Code):
         """Emit the pass and the action that fill a TABLE, and return its offset."""
         name, action, site = table.detail
         offset = self.arrays[name].offset
-        if action == machine.SHUFFLE:
+        if action == lookups.SHUFFLE:
             self.act_on_table(action, offset, self.copies, site)
-        elif action == machine.FIND_AXES:
+        elif action == lookups.FIND_AXES:
             work = self.arena.reserve(self.dim, self.members + self.dim).offset
             self.act_on_table(action, offset, self.registers[table.operands[0]].offset, work)
         else:
             self.for_each_subject(table.operands, kept=())
-            self.run(machine.RUN_EVERYONE)
-            if action == machine.SORT:
+            self.run(EVERYONE)
+            if action == lookups.SORT:
                 self.act_on_table(action, offset + self.members, offset)
-            elif action == machine.ACCUMULATE:
+            elif action == lookups.ACCUMULATE:
                 self.act_on_table(action, offset)
         return offset
 
     def act_on_table(self, action: int, table: int, a: int = 0, b: int = 0) -> None:
         """Add an action that fills a table, after any shared work that it may need."""
-        self.run(machine.RUN_ONCE)
-        self.act(action, self.arena.constants([table, a, b]).offset)
+        self.run(ONCE)
+        self.act(lookups.tabulate, action, table, a, b)
 
     def reduce(self, node: Node) -> None:
         """Emit the pass that reduces a node's operand over the members or the trials."""
         (fold, _), [operand] = node.detail, node.operands
         total = self.registers[node]
-        shape = machine.POINT if node.is_point else machine.NUMBER
-        self.emit(op.SPREAD, shape, total, self.constant(NEUTRAL[fold]))
+        self.emit(op.SPREAD, POINT if node.is_point else NUMBER, total, self.constant(NEUTRAL[fold]))
         if not operand.is_each:
             self.widened(operand)
         self.for_each_subject([operand], kept=[operand])
         if node.is_point:
-            self.emit(fold, machine.POINT_EACH, total, total, self.registers[operand])
+            self.emit(fold, POINT_EACH, total, total, self.registers[operand])
         else:
-            part = Register(self.arena.reserve(1).offset)
-            self.emit(op.ROW_REDUCTIONS[fold], machine.NUMBER_EACH, part, self.widened(operand))
-            self.emit(fold, machine.NUMBER, total, total, part)
+            self.emit(op.FOLD, NUMBER_EACH, total, self.widened(operand), site=fold)
         self.release(operand)
-        over_members = node.operation == kinds.OVER_MEMBERS
-        self.run(machine.RUN_EVERYONE if over_members else machine.RUN_SUBJECTS)
+        self.run(EVERYONE if node.operation == kinds.OVER_MEMBERS else SUBJECTS)
 
-    def begin_pass(self, roots: Sequence[Node]) -> list[Node]:
-        """Finish the shared work that a pass needs, and return the pass's own nodes.
-
-        The stores go last, since other nodes may read a trial in place.
-        """
+    def for_each_subject(self, roots: Sequence[Node], kept: Sequence[Node]) -> None:
+        """Finish the shared work that a pass needs, and emit the pass's own instructions."""
         nodes = reached(roots, lambda node: node.is_each)
         for node in nodes:
             for operand in node.operands:
                 if not operand.is_each:
                     self.widened(operand)
-        self.run(machine.RUN_ONCE)
+        self.run(ONCE)
         writes = [root for root in roots if root.is_each and root.operation == op.STORE]
-        return [node for node in nodes if node.operation != op.STORE and not node.of_other] + writes
+        own = [node for node in nodes if node.operation != op.STORE and not node.of_other]
+        self.emit_nodes(own + writes, kept)
 
-    def for_each_subject(self, roots: Sequence[Node], kept: Sequence[Node]) -> None:
-        """Emit a pass's instructions. A register is freed after its last use, unless `kept`."""
-        steps = fused(self.begin_pass(roots), kept)
-        target = None
-        if _written_directly(steps):
-            _, target = steps.pop().operands
-        self.emit_steps(steps, kept, target)
-
-    def emit_steps(
-        self, steps: Sequence[Instruction], kept: Sequence[Node], target: Node | None
-    ) -> None:
-        """Emit instructions. The last one writes to the register of `target`, if that is given."""
-        last_use: dict[Node, Node | None] = {o: step.node for step in steps for o in step.operands}
+    def emit_nodes(self, nodes: Sequence[Node], kept: Sequence[Node]) -> None:
+        """Emit these nodes' instructions. A register is freed after its last use, unless `kept`."""
+        nodes = in_stages(nodes)
+        last_use: dict[Node, Node | None] = {o: node for node in nodes for o in node.inputs}
         last_use |= dict.fromkeys(kept)
-        for step in steps:
-            if leaf := self.leaf(step.node):
-                self.registers[step.node] = leaf
-                continue
-            direct = target if step is steps[-1] else None
-            self.registers[step.node] = self.registers[direct] if direct else self.take(step.node)
-            if step.node.operation == kinds.OVER_OTHERS:
-                self.loop(step.node)
+        for node in nodes:
+            self.registers[node] = self.take(node)
+            if node.operation == kinds.OVER_OTHERS:
+                self.loop(node)
+            elif node.operation == kinds.SUBJECT:
+                self.emit(op.SUBJECT, NUMBER_EACH, self.registers[node], site=node.detail)
             else:
-                self.compute(step)
-            for operand in dict.fromkeys(step.operands):
-                if last_use[operand] is step.node and operand is not target:
+                self.compute(node)
+            for operand in dict.fromkeys(node.inputs):
+                if last_use[operand] is node:
                     self.release(operand)
 
     def loop(self, node: Node) -> None:
         """Emit a loop over the members within a pass. Its inputs are in their registers."""
         carried, firsts, nexts = (node.operands[k::3] for k in range(3))
-        other = Register(self.arena.reserve(self.room).offset, 1)
-        self.emit(op.SPREAD, machine.NUMBER_EACH, other, self.constant(0))
+        other = Register(self.arena.reserve(self.room).offset, 1, owner=node.number)
+        self.emit(op.SPREAD, NUMBER_EACH, other, self.constant(0))
         for each, first in zip(carried, firsts, strict=True):
             self.registers[each] = self.registers[node] if each is carried[0] else self.take(each)
             self.copy(each, first)
         self.registers |= {each: other for each in node.body if each.operation == kinds.OTHER}
-        top, body = len(self.code), [each for each in node.body if each.operation >= 0]
-        kept = [*nexts, *node.inputs]
-        if len(carried) == 1:
-            self.emit_steps(fused(body, nexts), kept, carried[0])
-        else:
-            self.emit_steps(fused(body, nexts), kept, None)
-            for each, following in zip(carried, nexts, strict=True):
-                self.copy(each, following)
-                self.release(following)
-        back = (len(self.code) + 1 - top) * op.INSTRUCTION_WORDS
-        self.emit(op.NEXT_PASS, machine.NUMBER_EACH, other, site=back)
+        top = len(self.code)
+        self.emit_nodes([each for each in node.body if each.operation >= 0], [*nexts, *node.inputs])
+        for each, following in zip(carried, nexts, strict=True):
+            self.copy(each, following)
+            self.release(following)
+        self.emit(op.ADD, NUMBER_EACH, other, other, self.wide_constant(1))
+        self.emit(op.NEXT_OTHER, NUMBER_EACH, other, site=len(self.code) + 1 - top)
 
     def copy(self, target: Node, source: Node) -> None:
         """Emit a copy to a node's register. A number is spread over a point."""
         operation = op.SPREAD if target.is_point and not source.is_point else op.COPY
-        shape = machine.POINT_EACH if target.is_point else machine.NUMBER_EACH
+        shape = POINT_EACH if target.is_point else NUMBER_EACH
         self.emit(operation, shape, self.registers[target], self.widened(source))
 
     def kind_of(self, node: Node) -> tuple[int, bool]:
@@ -200,37 +185,27 @@ class Passes(Code):
         if node.operation == op.STORE:
             return Register(0)
         step, is_table = kind = self.kind_of(node)
-        if spare := self.spare.get(kind):
-            return spare.pop()
-        return Register(self.arena.reserve(self.room * step).offset, step, is_table)
+        spare = self.spare.get(kind)
+        offset = spare.pop() if spare else self.arena.reserve(self.room * step).offset
+        return Register(offset, step, is_table, node.number)
 
     def release(self, node: Node) -> None:
-        """Free a node's register, unless it is shared or a leaf's."""
-        if node.is_each and (node.operation >= 0 or node.operation == kinds.OVER_OTHERS):
-            self.spare.setdefault(self.kind_of(node), []).append(self.registers[node])
+        """Free a node's register, unless it is shared or belongs to a loop."""
+        if node.is_each and node.operation not in (kinds.CARRIED, kinds.OTHER):
+            self.spare.setdefault(self.kind_of(node), []).append(self.registers[node].offset)
 
-    def compute(self, step: Instruction) -> None:
-        """Emit an instruction, with its operands widened where its shape needs that."""
-        node, operation, operands = step
+    def compute(self, node: Node) -> None:
+        """Emit a node's instruction, with its operands widened where its shape needs that."""
+        operation = node.operation
         if operation in op.OF_WHOLE_ROWS or (node.is_point and operation != op.LOCATE):
-            shape = machine.POINT_EACH if node.is_each else machine.POINT
+            shape = POINT_EACH if node.is_each else POINT
         else:
-            shape = machine.NUMBER_EACH if node.is_each else machine.NUMBER
-        is_narrow = shape == machine.NUMBER or operation == op.SPREAD
-        given = [self.registers[o] if is_narrow else self.widened(o) for o in operands]
+            shape = NUMBER_EACH if node.is_each else NUMBER
+        is_narrow = shape == NUMBER or operation == op.SPREAD
+        given = [self.registers[o] if is_narrow else self.widened(o) for o in node.operands]
         if operation == op.STORE and node.is_point:
             self.emit(op.COPY, shape, *reversed(given))
         elif operation == op.STORE:
             self.emit(operation, shape, *given)
         else:
-            result = self.registers[node]
-            # A table is written as a plain row of offsets.
-            result = Register(result.offset) if operation == op.LOCATE else result
-            self.emit(operation, shape, result, *given, site=node.detail or 0)
-
-
-def _written_directly(steps: Sequence[Instruction]) -> bool:
-    """Return whether the last step only copies a kernel's rows, which the kernel can write."""
-    if len(steps) < 2 or steps[-1].operation != op.STORE or not steps[-1].node.is_point:
-        return False
-    return steps[-2].node is steps[-1].operands[0] and steps[-2].operation in _IN_PLACE
+            self.emit(operation, shape, self.registers[node], *given, site=node.detail or 0)

@@ -1,9 +1,18 @@
 """The leaders: the best points that a population's members have held, for `x_best_ever`."""
 
 import math
+from typing import Annotated
 
-from operators.core.marks import helper
-from operators.core.state import Reals, State, copy, is_same
+import numpy as np
+
+from operators.core.marks import helper, inlinable
+from operators.core.parameters import Memory
+from operators.core.state import Reals, State, is_same
+from operators.declaring.declaration import declare
+
+# The engine supplies these arrays itself; the annotations give only their types.
+Table = Annotated[Reals, Memory(0, 0)]
+Rows = Annotated[Reals, Memory(0, "dim")]
 
 # The rows of the leaders' table: their values in order, the row of each one's point, each member's
 # value when it was last seen, the value of its last trial, and the number of leaders (in entry 0).
@@ -13,20 +22,22 @@ TABLE_ROWS = 5
 MOST_NAMED = 10
 
 
-@helper
-def note_trials(state: State, table: Reals) -> None:
+@declare
+@inlinable
+def note_trials(state: State, table: Table) -> None:
     """Record the value of each member's trial, before a selection.
 
     A member that has that value afterwards has moved, even if to a point that is already a leader.
     """
     if state.size:
         for t in range(state.evaluated):
-            table[OFFERED, state.partner(t)] = state.trial_values[t]
+            table[OFFERED, np.uint64(state.partner(t))] = state.trial_values[t]
 
 
-@helper
-def note_leaders(state: State, points: Reals, table: Reals) -> int:
-    """Merge the members into the leaders, and return their number. An earlier point wins a tie."""
+@declare
+@inlinable
+def note_leaders(state: State, points: Rows, table: Table) -> None:
+    """Merge the members into the leaders. An earlier point wins a tie."""
     values, rows, seen, offered = table[VALUES], table[ROWS], table[SEEN], table[OFFERED]
     count = int(table[COUNT, 0])
     if count == 0:
@@ -34,10 +45,10 @@ def note_leaders(state: State, points: Reals, table: Reals) -> int:
             rows[k], seen[k], offered[k] = k, math.nan, math.nan
     room = min(len(points), max(MOST_NAMED, state.size))
     count = min(count, room)
-    for i in range(state.size):
+    first, last = _newcomers(state, table, values[count - 1] if count == room else math.nan)
+    for i in range(first, last + 1):
         value = state.values[i]
         has_moved = value == offered[i]
-        offered[i] = math.nan
         if (value == seen[i] and not has_moved) or (count == room and value >= values[count - 1]):
             continue
         seen[i] = value
@@ -48,9 +59,26 @@ def note_leaders(state: State, points: Reals, table: Reals) -> int:
             for k in range(count - 1, rank, -1):
                 values[k], rows[k] = values[k - 1], rows[k - 1]
             values[rank], rows[rank] = value, row
-            copy(points[int(row)], state.x[i])
+            point, member = points[int(row)], state.x[i]
+            for j in range(state.dim):
+                point[j] = member[j]
+    for i in range(state.size):
+        offered[i] = math.nan
     table[COUNT, 0] = count
-    return count
+
+
+@helper
+def _newcomers(state: State, table: Reals, bar: float) -> tuple[int, int]:
+    """Return the first and the last of the members that have changed and are below `bar`.
+
+    This loop is vectorised, and mostly finds one member or none.
+    """
+    values, seen, offered = state.values, table[SEEN], table[OFFERED]
+    first, last = state.size, -1
+    for i in range(state.size):
+        is_new = ((values[i] != seen[i]) | (values[i] == offered[i])) & (not values[i] >= bar)
+        first, last = min(first, i if is_new else state.size), max(last, i if is_new else -1)
+    return first, last
 
 
 @helper

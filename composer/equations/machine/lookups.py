@@ -1,7 +1,7 @@
 """The compiled parts of equations that search or sort: tables over the members, and picks.
 
 An action fills a table once for all subjects, and an instruction looks up each subject's entry.
-As in `arithmetic.py`, `m` is the arena, `d` the offset of a result, and `a`, `b` and `c` those of
+Here `m` is the arena, `d` the offset of a result, and `a`, `b` and `c` those of
 the operands.
 """
 
@@ -14,13 +14,34 @@ from operators.common.linear_algebra import orthogonalise
 from operators.core.layout import LANES
 from operators.core.marks import exact, helper
 from operators.core.state import Integers, Reals, State
-from operators.core.streams import below_at, bits_at
+from operators.core.streams import GAMMA, below_at, bits_at
+from operators.declaring.declaration import declare
 
+# The ways to fill a table.
+SORT, ACCUMULATE, SHUFFLE, FIND_AXES = range(4)
 # The principal axes take time in proportion to the cube of this.
 MAX_AXES = 1000
 _ROOT_OF_HALF = math.sqrt(0.5)
 # Beyond so many deviations, the normal law's tail is too small for a float.
 _FAR = 39.0
+
+
+@declare
+def tabulate(state: State, way: int, table: int, a: int, b: int) -> None:
+    """Fill the table at word `table`.
+
+    SORT has its keys at `a`. SHUFFLE makes `a` permutations, and `b` is its site. FIND_AXES has its
+    number of members in word `a`, and work space at `b`.
+    """
+    m, size = state.arena, state.size
+    if way == SORT:
+        rank_members(state, a, table)
+    elif way == ACCUMULATE:
+        accumulate(m[table : table + size])
+    elif way == SHUFFLE:
+        shuffle(m[table : table + a * size], size, state.draw_counter + np.uint64(b) * GAMMA)
+    else:
+        find_axes(state, int(m[a]), b, table)
 
 
 @helper

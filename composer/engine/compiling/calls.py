@@ -1,0 +1,55 @@
+"""Emitting the calls of a compiled program: by address, or of steps that are then inlined."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from composer.engine.compiling.outline import Outline, Step
+from operators.compiler.inlining import Known, specialised
+from operators.compiler.lowering.emitting import I32, I64, WORDS
+from operators.compiler.lowering.lanes import Lanes
+from operators.compiler.lowering.words import Words
+from operators.core.layout import WORD
+
+# An entry in Numba's convention. It takes places for its answer and for an exception, the arena and
+# the slots. It returns 0, or else the status of an exception.
+ENTRY = ir.FunctionType(I32, [WORDS] * 4)
+
+
+class Calls:
+    """Emits calls within one entry, which returns at once if a callee raises an exception."""
+
+    def __init__(self, words: Words, outline: Outline) -> None:
+        self.words, self.builder, self.outline = words, words.builder, outline
+        self.answer = words.variable(I64)
+        self.modules: list[str] = []
+        """The code of the functions that are to be inlined."""
+        self._declared: dict[tuple[str, Known], Any] = {}
+
+    def of_step(self, step: Step) -> Lanes:
+        """Call a step, and return its answer."""
+        if step.key is None:
+            return self.by_address(step.word, step.slot)
+        known = Known(self.outline.header, self.outline.limits, step.integers, step.is_single)
+        if (step.key, known) not in self._declared:
+            name = f"step{len(self.modules)}"
+            self.modules.append(specialised(step.key, name, known))
+            self._declared[step.key, known] = ir.Function(self.builder.module, ENTRY, name)
+        return self._call(self._declared[step.key, known], step.slot)
+
+    def of_register(self, register: str, slot: Any = 0) -> Lanes:
+        """Call the entry whose address a register holds, and return its answer."""
+        return self.by_address(WORD[register], slot)
+
+    def by_address(self, word: int, slot: Any) -> Lanes:
+        address = self.words.load(word, np.int64).value
+        return self._call(self.builder.inttoptr(address, ENTRY.as_pointer()), slot)
+
+    def _call(self, callee: Any, slot: Any) -> Lanes:
+        builder = self.builder
+        _, exception, arena, _ = builder.function.args
+        status = builder.call(callee, [self.answer, exception, arena, self.words.address(slot)])
+        with builder.if_then(builder.icmp_signed("!=", status, I32(0)), likely=False):
+            builder.ret(status)
+        return Lanes(builder, builder.load(self.answer), np.int64)

@@ -1,0 +1,311 @@
+"""Emitting an equation's pass as fused vector loops, in place of interpreting its instructions.
+
+The instructions, their registers and their definitions are the interpreter's. Within a segment,
+values stay in the processor's registers.
+"""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from composer.engine.building.equations.instructions import Instruction, Pass, Register
+from composer.engine.compiling.calls import Calls
+from composer.engine.compiling.segments import Segment, read_from_memory, segments_of
+from composer.equations import arithmetic as op
+from composer.equations.machine import interpreter
+from composer.equations.machine.definitions import KERNELS
+from operators.compiler.lowering.lanes import Lanes, type_of
+from operators.compiler.lowering.words import DATA, SCRATCH, RowFold
+from operators.core.kernels import Operand
+from operators.core.layout import LANES, padded
+from operators.core.streams import GAMMA
+
+# A loop along a row is unrolled if that makes no more vector instructions than this.
+_MOST_UNROLLED = 400
+
+
+def emit_pass(calls: Calls, body: Pass, is_single: bool) -> None:
+    """Emit a pass. If it `is_single`, each subject is a block of its own."""
+    words = calls.words
+    if body.over == interpreter.ONCE:
+        _Block(calls, body, words.integer(0), None).emit()
+        return
+    total = words["subject_count" if body.over == interpreter.SUBJECTS else "size"]
+    is_single = is_single and body.over == interpreter.SUBJECTS
+    with calls.builder.if_then((total > 0).value), words.loop(total, 1 if is_single else body.room) as first:
+        _Block(calls, body, first, None if is_single else np.minimum(total - first, body.room)).emit()
+
+
+def _region(register: Register) -> str:
+    return DATA if register.owner is None else SCRATCH
+
+
+class _Block:
+    """Emits the segments for `count` subjects from `first` on; for one, if `count` is None."""
+
+    def __init__(self, calls: Calls, body: Pass, first: Lanes, count: Lanes | None) -> None:
+        self.calls, self.words, self.builder = calls, calls.words, calls.builder
+        self.body, self.first, self.count = body, first, count
+        self.segments = list(segments_of(body))
+        self.stored = read_from_memory(self.segments)
+
+    def emit(self) -> None:
+        builder, tops = self.builder, {}
+        for segment in self.segments:
+            top = tops[segment.word] = builder.append_basic_block()
+            builder.branch(top)
+            builder.position_at_end(top)
+            operation, shape, site, registers = segment.instructions[0]
+            if operation == op.NEXT_OTHER:
+                other = self.words.load(registers[0].offset, region=SCRATCH)
+                goes_on = other < self.words["size"].astype(np.float64)
+                back = tops[segment.word + (1 - site) * interpreter.INSTRUCTION_WORDS]
+                builder.cbranch(goes_on.value, back, end := builder.append_basic_block())
+                builder.position_at_end(end)
+            elif operation >= op.SPIN:
+                self.look_up(segment)
+            elif shape in (interpreter.NUMBER, interpreter.NUMBER_EACH):
+                _NumberLoop(self, segment).emit()
+            else:
+                _PointLoop(self, segment).emit()
+
+    def look_up(self, segment: Segment) -> None:
+        """Emit a call of the interpreter's own step, which needs its shared numbers in rows."""
+        words, [instruction] = self.words, segment.instructions
+        for register in instruction.registers:
+            if register.source:
+                row = words.load(register.source.offset, region=_region(register.source))
+                with words.loop(max(self.body.room, self.body.dim), LANES) as j:
+                    words.store(j + register.offset, row.spread(LANES))
+        words["block_size"] = 1 if self.count is None else self.count
+        self.calls.of_register("look_up_entry", segment.word)
+
+
+class _Loop:
+    """Emits a segment's instructions for one vector, or one number, of a loop."""
+
+    width: int
+    is_valid: Lanes
+    """Which lanes lie within the row or the block."""
+
+    def __init__(self, block: _Block, segment: Segment) -> None:
+        self.block, self.words, self.builder = block, block.words, block.builder
+        self.instructions = segment.instructions
+        self.values: dict[Register, Lanes] = {}
+        """What the instructions so far have written."""
+        used = dict.fromkeys(r for each in self.instructions for r in each.registers if r.source)
+        self.shared = {r: self.words.load(r.source.offset, region=_region(r.source)) for r in used if r.source}
+        self.counter = self.words["draw_counter"]
+
+    def address(self, register: Register) -> tuple[Lanes, str]:
+        """Return where the current vector of a register lies, and in which region."""
+        raise NotImplementedError
+
+    def read(self, register: Register) -> Lanes:
+        if register.constant is not None:
+            return Lanes.full(self.builder, self.width, register.constant)
+        if register.source:
+            return self.shared[register].spread(self.width)
+        if register in self.values:
+            return self.values[register]
+        index, region = self.address(register)
+        return self.words.load(index, width=self.width, region=region)
+
+    def write(self, register: Register, lanes: Lanes) -> None:
+        self.values[register] = lanes
+        if register.step == 0 or register in self.block.stored:
+            index, region = self.address(register)
+            self.words.store(index, lanes, region)
+
+    def operand(self, kind: Operand, instruction: Instruction, number: int) -> Lanes:
+        """Return an argument of an instruction's kernel."""
+        if kind is Operand.COUNTER:
+            return (self.counter + instruction.site * int(GAMMA) % 2**64).spread(self.width)
+        return self.read(instruction.registers[1 + number])
+
+    def compute(self, instruction: Instruction) -> None:
+        operation, _, _, (result, *operands) = instruction
+        if operation == op.LOAD:
+            self.write(result, self.load(operands))
+            return
+        found = None
+        if kernel := KERNELS.get(operation):
+            given = (self.operand(kind, instruction, k) for k, kind in enumerate(kernel.operands))
+            found = kernel.function(*given)
+        if operation >= op.SINE:
+            found = self.with_library(operation, found, list(map(self.read, operands)))
+        assert found is not None
+        self.write(result, found)
+
+    def with_library(self, operation: int, found: Lanes | None, operands: list[Lanes]) -> Lanes:
+        """Return a kernel's result, with the C library's in each lane where it is NaN."""
+        builder, words = self.builder, self.words
+        is_rare = found is not None
+        found = Lanes.full(builder, self.width, np.nan) if found is None else found
+        is_missing, result = self.is_valid & (found != found), words.variable(found.value.type)
+        builder.store(found.value, result)
+        with builder.if_then(is_missing.any(), likely=not is_rare), words.loop(self.width) as k:
+            with builder.if_then(is_missing.lane(k.value).value):
+                words["library_operation"] = operation
+                words["library_x"] = operands[0].astype(np.float64).lane(k.value)
+                words["library_y"] = operands[-1].astype(np.float64).lane(k.value)
+                self.block.calls.of_register("library_entry")
+                answer = words["library_x"].value
+                if self.width > 1:
+                    answer = builder.insert_element(builder.load(result), answer, k.value)
+                builder.store(answer, result)
+        return found.new(builder.load(result))
+
+    def located(self, address: list[Register]) -> Lanes:
+        """Return the words of a LOAD or a STORE. Lanes that are not valid get a spare one."""
+        indices = KERNELS[op.LOCATE].function(*map(self.read, address))
+        return self.is_valid.where(indices, self.block.body.spare_word)
+
+    def load(self, address: list[Register]) -> Lanes:
+        indices = self.located(address)
+        numbers = [self.words.load(indices.lane(k), region=DATA) for k in range(self.width)]
+        if self.width == 1:
+            return numbers[0]
+        vector = type_of(np.float64, self.width)(None)
+        for k, number in enumerate(numbers):
+            vector = self.builder.insert_element(vector, number.value, self.words.integer(k).value)
+        return Lanes(self.builder, vector)
+
+
+class _NumberLoop(_Loop):
+    """A loop over a block's numbers, in which each lane is a subject."""
+
+    def emit(self) -> None:
+        words, count = self.words, self.block.count
+        self.width = 1 if count is None else LANES
+        self.consecutive: set[Register] = set()
+        """The registers that count up by one from `block.first`."""
+        folds = {each: _Total(self, each) for each in self.instructions if each.operation == op.FOLD}
+        with contextlib.nullcontext(words.integer(0)) if count is None else words.loop(count, LANES) as k:
+            self.k = k
+            self.is_valid = words.counting_from(k, self.width) < (1 if count is None else count.spread(LANES))
+            for instruction in self.instructions:
+                if instruction.operation == op.SUBJECT:
+                    self.subject(instruction)
+                elif instruction.operation == op.STORE:
+                    self.store(instruction)
+                elif instruction.operation == op.FOLD:
+                    folds[instruction].add(self.read(instruction.registers[1]), self.is_valid)
+                else:
+                    self.compute(instruction)
+        for total in folds.values():
+            total.finish()
+
+    def address(self, register: Register) -> tuple[Lanes, str]:
+        return self.k + register.offset, _region(register)
+
+    def operand(self, kind: Operand, instruction: Instruction, number: int) -> Lanes:
+        if kind is Operand.FIRST and (register := instruction.registers[1]).constant is None:
+            return self.read(register).lane(0).spread(self.width)
+        return super().operand(kind, instruction, number)
+
+    def subject(self, instruction: Instruction) -> None:
+        body, first, [result] = self.block.body, self.block.first + self.k, instruction.registers
+        if body.over == interpreter.EVERYONE:
+            integers = self.words.counting_from(first, self.width)
+            self.consecutive.add(result)
+        else:
+            row = body.subjects.offset + instruction.site * body.subjects.pitch
+            integers = self.words.load(first + row, np.int64, self.width, DATA)
+        reals = integers.astype(np.int32).astype(np.float64)
+        reals.integer = integers.view(np.uint64)
+        self.write(result, reals)
+
+    def load(self, address: list[Register]) -> Lanes:
+        offset, index, pitch = address
+        if index in self.consecutive and pitch.constant == 1 and offset.constant is not None:
+            first = self.block.first + self.k + int(offset.constant)
+            return self.words.load(first, width=self.width, region=DATA)
+        return super().load(address)
+
+    def store(self, instruction: Instruction) -> None:
+        value, *address = instruction.registers
+        numbers, indices = self.read(value).astype(np.float64), self.located(address)
+        for k in range(self.width):
+            self.words.store(indices.lane(k), numbers.lane(k), DATA)
+
+
+class _Total:
+    """Emits a FOLD over one block. A sum keeps the subjects' order, as the interpreter's does."""
+
+    def __init__(self, loop: _NumberLoop, instruction: Instruction) -> None:
+        self.words, self.total, operation = loop.words, instruction.registers[0], instruction.site
+        self.kernel = KERNELS[op.ROW_REDUCTIONS[operation]]
+        is_ordered = operation == op.ADD or loop.width == 1
+        self.lanes = None if is_ordered else RowFold(self.words, self.kernel)
+
+    def add(self, numbers: Lanes, is_valid: Lanes) -> None:
+        if self.lanes:
+            self.lanes.add(numbers, is_valid)
+            return
+        numbers = is_valid.where(numbers.astype(np.float64), self.kernel.neutral)
+        for k in range(numbers.width):
+            self._take(numbers.lane(k))
+
+    def finish(self) -> None:
+        if self.lanes:
+            self._take(self.lanes.result())
+        self.words.store(self.total.offset, self._so_far() + 0.0, SCRATCH)
+
+    def _so_far(self) -> Lanes:
+        return self.words.load(self.total.offset, region=SCRATCH)
+
+    def _take(self, number: Lanes) -> None:
+        self.words.store(self.total.offset, self.kernel.function(self._so_far(), number), SCRATCH)
+
+
+class _PointLoop(_Loop):
+    """A loop over a block's subjects and along their rows, in which each lane is a variable."""
+
+    width = LANES
+
+    def emit(self) -> None:
+        words, count, dim = self.words, self.block.count, self.block.body.dim
+        is_unrolled = padded(dim) // LANES * len(self.instructions) <= _MOST_UNROLLED
+        self.keys = words["column_keys"]
+        with contextlib.nullcontext(words.integer(0)) if count is None else words.loop(count) as r:
+            self.r = r
+            reductions = [each for each in self.instructions if each.operation in op.OF_WHOLE_ROWS]
+            folds = {each: RowFold(words, KERNELS[each.operation]) for each in reductions}
+            with words.loop(dim, LANES, is_unrolled) as self.j:
+                self.is_valid = words.counting_from(self.j, LANES) < dim
+                for instruction in self.instructions:
+                    if instruction in folds:
+                        folds[instruction].add(self.read(instruction.registers[1]), self.is_valid)
+                    else:
+                        self.compute(instruction)
+            for instruction, fold in folds.items():
+                words.store(self.entry_of(instruction.registers[0]), fold.result(), SCRATCH)
+
+    def entry_of(self, register: Register) -> Lanes:
+        """Return the word at which a register's entry or row for the current subject begins."""
+        return self.r * register.step + register.offset  # type: ignore[no-any-return]
+
+    def address(self, register: Register) -> tuple[Lanes, str]:
+        if register.is_table:
+            row = self.words.load(self.entry_of(register), np.int64, region=SCRATCH)
+            return row + self.j, DATA
+        return self.entry_of(register) + self.j, _region(register)
+
+    def operand(self, kind: Operand, instruction: Instruction, number: int) -> Lanes:
+        if kind is Operand.COLUMN_KEYS:
+            return self.words.column_keys(self.keys, self.j, SCRATCH)
+        register = instruction.registers[-1]
+        if kind is Operand.FIRST and register.constant is None and not register.source:
+            return self.words.load(self.entry_of(register), region=_region(register)).spread(LANES)
+        return super().operand(kind, instruction, number)
+
+    def write(self, register: Register, lanes: Lanes) -> None:
+        if register.is_table or register.owner is None:
+            # `repair` looks twice at a row whose padding is not 0.
+            index, region = self.address(register)
+            self.words.store(index, self.is_valid.where(lanes.astype(np.float64), 0.0), region)
+        else:
+            super().write(register, lanes)

@@ -1,0 +1,170 @@
+"""Emitting a program's rows as one function, which does what the executor would.
+
+The function handles only the usual cases. It returns false before a row that it leaves to the
+executor, such as a start or an evaluation in Python. It returns true when the executor should test
+its limits and its clock. It can be entered at the top of a loop and after an evaluation.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from composer.engine.compiling.calls import ENTRY, Calls
+from composer.engine.compiling.outline import Equation, Outline, Row, Step
+from composer.engine.compiling.passes import emit_pass
+from composer.engine.steps import executor as codes
+from operators.compiler.lowering.emitting import I32, I64
+from operators.compiler.lowering.lanes import Lanes
+from operators.compiler.lowering.words import DATA, Words
+from operators.compiler.native import NAME
+from operators.core.layout import LANES
+
+_JUMPS = (codes.JUMP, codes.JUMP_UNLESS, codes.LOOP, codes.NEXT)
+
+
+def modules_of(outline: Outline) -> tuple[str, list[str]]:
+    """Return the module of the function `NAME`, and those of the steps that it inlines."""
+    emitter = _Rows(outline)
+    return str(emitter.builder.module), emitter.calls.modules
+
+
+def reachable_rows(rows: tuple[Row, ...]) -> tuple[list[int], list[int]]:
+    """Return the rows at which the function can be entered, and all those that it can reach."""
+    loop = next(number for number, row in enumerate(rows) if row.code == codes.NEXT) + 1
+    entries = {row.a for k, row in enumerate(rows) if row.code in _JUMPS and loop <= row.a <= k}
+    entries |= {k + 1 for k, row in enumerate(rows) if row.code == codes.EVALUATE and k >= loop}
+    reached, waiting = set(), list(entries)
+    while waiting:
+        if (number := waiting.pop()) not in reached:
+            reached.add(number)
+            row = rows[number]
+            waiting += [row.a] if row.code in _JUMPS else []
+            goes_on = row.code not in (codes.JUMP, codes.NEXT, codes.BEGIN, codes.END)
+            waiting += [number + 1] if goes_on else []
+    return sorted(entries), sorted(reached)
+
+
+class _Rows:
+    """Emits the function. Each row is a block, and each method leaves its last block open."""
+
+    def __init__(self, outline: Outline) -> None:
+        function = ir.Function(ir.Module(), ENTRY, NAME)
+        function.attributes.add("nounwind")
+        function.attributes.alignstack = 8 * LANES  # As for the operators' entries.
+        self.builder = builder = ir.IRBuilder(function.append_basic_block())
+        self.state = Words(builder, function.args[2])
+        self.calls = Calls(self.state, outline)
+        entries, reached = reachable_rows(outline.rows)
+        self.blocks = {number: function.append_basic_block(f"row{number}") for number in reached}
+        switch = builder.switch(self.state["pc"].value, other := function.append_basic_block())
+        for number in entries:
+            switch.add_case(I64(number), self.blocks[number])
+        builder.position_at_end(other)
+        self.leave(False)
+        for number, block in self.blocks.items():
+            builder.position_at_end(block)
+            self.state["pc"] = number
+            self.emit(number, outline.rows[number])
+            if not builder.block.is_terminated:
+                builder.branch(self.blocks[number + 1])
+
+    def leave(self, is_test_due: bool) -> None:
+        self.builder.store(I64(int(is_test_due)), self.builder.function.args[0])
+        self.builder.ret(I32(0))
+
+    def leave_if(self, condition: Lanes) -> None:
+        """Leave the current row to the executor, if a condition holds."""
+        with self.builder.if_then(condition.value, likely=False):
+            self.leave(False)
+
+    def emit(self, number: int, row: Row) -> None:
+        state = self.state
+        if row.code == codes.CALL:
+            self.call(row)
+        elif row.code == codes.EVALUATE:
+            self.evaluate(row)
+        elif row.code == codes.JUMP:
+            self.jump(number, row.a)
+        elif row.code == codes.JUMP_UNLESS:
+            with self.builder.if_then((state["flag"] != row.b).value):
+                self.jump(number, row.a)
+        elif row.code == codes.COUNT:
+            state.store(state["counters"] + row.b, state.integer(row.c), DATA)
+        elif row.code == codes.LOOP:
+            left = state.load(state["counters"] + row.b, np.int64, region=DATA) - 1
+            state.store(state["counters"] + row.b, left, DATA)
+            with self.builder.if_then((left > 0).value):
+                self.jump(number, row.a)
+        elif row.code == codes.MODULO:
+            turns = self.builder.udiv(state["iteration"].value, I64(row.c))
+            state["flag"] = Lanes(self.builder, self.builder.urem(turns, I64(row.b)), np.int64)
+        elif row.code == codes.NEXT:
+            assert isinstance(row.call, Step)
+            self.leave_if(state["reports_iterations"] != 0)
+            self.calls.of_step(row.call)
+            self.repeat(number, row.a, state["halt"] != 0)
+        else:
+            self.leave(False)
+
+    def call(self, row: Row) -> None:
+        assert row.call
+        if row.c > 0:
+            self.leave_if(self.state["size"] < row.c)
+        is_step = isinstance(row.call, Step)
+        answer = self.calls.of_step(row.call) if is_step else self.equation(row.call)
+        if row.c != codes.KEEP_FLAG:
+            self.state["flag"] = answer
+
+    def equation(self, equation: Equation) -> Lanes:
+        """Emit what `follow_equation` does, and return its answer."""
+        builder = self.builder
+        blocks = [builder.append_basic_block() for _ in range(len(equation.actions) + 1)]
+        builder.branch(blocks[0])
+        for number, action in enumerate(equation.actions):
+            builder.position_at_end(blocks[number])
+            if action.body:
+                emit_pass(self.calls, action.body, action.is_single)
+                builder.branch(blocks[number + 1])
+            else:
+                jumps = self.calls.of_step(action) != 0
+                following = blocks[number + 1]
+                builder.cbranch(jumps.value, following if action.target is None else blocks[action.target], following)
+        builder.position_at_end(blocks[-1])
+        holds = self.state.load(equation.test, region=DATA) != 0
+        return Lanes(builder, builder.zext(holds.value, I64), np.int64)
+
+    def evaluate(self, row: Row) -> None:
+        """Emit the evaluation of a whole batch by a compiled objective, within all limits."""
+        assert isinstance(row.call, Step)
+        state = self.state
+        first, last = state["evaluated"], state["trial_count"]
+        count, most = last - first, np.minimum(state["stop"] - state["nfev"], state["clock_interval"])
+        self.leave_if((state["direct"] == 0) | (state["until_clock"] <= 0))
+        self.leave_if((count <= 0) | (count > most))
+        state["first"], state["last"] = first, last
+        self.calls.of_register("objective_entry", state["objective_slot"])
+        self.calls.of_step(row.call)
+        state["until_clock"] -= count
+        state["idle"] = 0
+        self.leave_if(state["best_value"] <= state["target"])
+        self.leave_if(state["uncounted_streak"] >= codes.MAX_IDLE)
+        self.leave_if(state["evaluated"] < state["trial_count"])
+        state["pinned"] = state["unprojected"] = 0
+
+    def jump(self, number: int, target: int) -> None:
+        if target > number:
+            self.builder.branch(self.blocks[target])
+        else:
+            self.state["idle"] += 1
+            self.repeat(number, target)
+
+    def repeat(self, number: int, top: int, has_halted: Any = False) -> None:
+        """Go back to the top of a loop, by way of the executor if it has a limit to test."""
+        state = self.state
+        state["pc"] = top
+        state["until_clock"] -= number + 1 - top
+        is_due = (state["until_clock"] <= 0) | (state["idle"] > codes.MAX_IDLE) | has_halted
+        with self.builder.if_then(is_due.value, likely=False):
+            self.leave(True)
+        self.builder.branch(self.blocks[top])

@@ -1,0 +1,121 @@
+"""Emitting loads, stores and loops over the words of an arena, in terms of `Lanes`."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from operators.compiler.lowering.emitting import I64, WORDS, loop_hints
+from operators.compiler.lowering.lanes import Lanes, type_of
+from operators.core.kernels import Kernel
+from operators.core.layout import LANES, REGISTERS, WORD
+
+# The regions of an arena. LLVM is told that an access to one cannot touch another. SCRATCH holds
+# the intermediate values of equations, and DATA all else beyond the header.
+HEADER, SCRATCH, DATA = "header", "scratch", "data"
+REGION_ROOT = "metacomposer"
+
+
+class Words:
+    """Emits the accesses to one arena. An index is an `int`, or `Lanes` of one integer."""
+
+    def __init__(self, builder: Any, base: Any) -> None:
+        self.builder, self.base = builder, builder.bitcast(base, WORDS)
+
+    def integer(self, number: Any) -> Lanes:
+        """Return an index as `Lanes`."""
+        return number if isinstance(number, Lanes) else Lanes.full(self.builder, 1, number, np.int64)
+
+    def address(self, index: Any, kind: Any = I64) -> Any:
+        """Return the address of a word, as a pointer to `kind`."""
+        word = self.builder.gep(self.base, [self.integer(index).value], inbounds=True)
+        return self.builder.bitcast(word, kind.as_pointer())
+
+    def load(
+        self, index: Any, dtype: Any = np.float64, width: int = 1, region: str | None = None
+    ) -> Lanes:
+        """Load `width` numbers from a word on."""
+        value = self.builder.load(self.address(index, type_of(dtype, width)), align=8)
+        return Lanes(self.builder, self._within(region, value), dtype)
+
+    def store(self, index: Any, lanes: Lanes, region: str | None = None) -> None:
+        """Store lanes from a word on. Truths are stored as reals."""
+        value = (lanes.astype(np.float64) if lanes.dtype.kind == "b" else lanes).value
+        self._within(region, self.builder.store(value, self.address(index, value.type), align=8))
+
+    def _within(self, region: str | None, access: Any) -> Any:
+        if region:
+            add = self.builder.module.add_metadata
+            kind = add([region, add([REGION_ROOT]), I64(0)])
+            access.set_metadata("tbaa", add([kind, kind, I64(0)]))
+        return access
+
+    def __getitem__(self, register: str) -> Lanes:
+        """Load a register of the header, or an array's offset."""
+        return self.load(WORD[register], REGISTERS.get(register, "int64"), region=HEADER)
+
+    def __setitem__(self, register: str, value: Any) -> None:
+        self.store(WORD[register], self.integer(value), HEADER)
+
+    def column_keys(self, offset: Any, first: Lanes, region: str | None = None) -> Lanes:
+        """Load a vector of `state.column_keys`, which lies at `offset`, from variable `first`."""
+        keys = self.builder.gep(self.address(offset, ir.IntType(32)), [first.value])
+        pointer = self.builder.bitcast(keys, type_of(np.uint32, LANES).as_pointer())
+        value = self._within(region, self.builder.load(pointer, align=4))
+        return Lanes(self.builder, value, np.uint32)
+
+    def counting_from(self, first: Lanes, width: int) -> Lanes:
+        """Return `first`, `first + 1` and so on, in `width` lanes."""
+        if width == 1:
+            return first
+        steps = first.new(type_of(np.int64, width)(list(range(width))))
+        return first.spread(width) + steps  # type: ignore[no-any-return]
+
+    @contextlib.contextmanager
+    def loop(self, stop: Any, step: int = 1, unrolled: bool = False) -> Iterator[Lanes]:
+        """Repeat what is emitted within, for an index from 0 to `stop`, and at least once."""
+        builder, before = self.builder, self.builder.block
+        top = builder.append_basic_block()
+        builder.branch(top)
+        builder.position_at_end(top)
+        index = Lanes(builder, builder.phi(I64), np.int64)
+        yield index
+        following = index.new(builder.add(index.value, I64(step), flags=["nuw", "nsw"]))
+        index.value.add_incoming(I64(0), before)
+        index.value.add_incoming(following.value, builder.block)
+        end = builder.append_basic_block()
+        jump = builder.cbranch((following < stop).value, top, end)
+        hints = [[f"llvm.loop.unroll.{'full' if unrolled else 'disable'}"]]
+        hints.append(["llvm.loop.vectorize.width", ir.IntType(32)(1)])  # type: ignore[list-item]
+        hints.append(["llvm.loop.interleave.count", ir.IntType(32)(1)])  # type: ignore[list-item]
+        jump.set_metadata("llvm.loop", loop_hints(builder.module, hints))
+        builder.position_at_end(end)
+
+    def variable(self, kind: Any) -> Any:
+        """Return the address of a local variable, which LLVM keeps in a register if it can."""
+        with self.builder.goto_entry_block():
+            return self.builder.alloca(kind)
+
+
+class RowFold:
+    """Folds a row into one number, by a kernel that has a `neutral`.
+
+    Each lane has a total of its own. The order of a sum decides its last digits, so all code that
+    must agree on them uses this class.
+    """
+
+    def __init__(self, words: Words, kernel: Kernel) -> None:
+        self.builder, self.kernel = words.builder, kernel
+        self.totals = words.variable(type_of(np.float64, LANES))
+        self.builder.store(Lanes.full(self.builder, LANES, kernel.neutral).value, self.totals)
+
+    def add(self, entries: Lanes, is_valid: Lanes) -> None:
+        """Take in a vector of the row, without the lanes that lie beyond its end."""
+        totals = Lanes(self.builder, self.builder.load(self.totals))
+        entries = is_valid.where(entries.astype(np.float64), self.kernel.neutral)
+        self.builder.store(self.kernel.function(totals, entries).value, self.totals)
+
+    def result(self) -> Lanes:
+        return Lanes(self.builder, self.builder.load(self.totals)).folded(self.kernel.function)
