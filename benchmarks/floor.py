@@ -44,9 +44,10 @@ ANNEALING = {
 def ours(recipe, params=None, problem=ROSENBROCK, fun=None):
     """Return the measure of a whole `minimize` call: its time and its best value."""
     options = {"recipe": composer.load_recipe(recipe, params), "max_evaluations": EVALUATIONS}
+    given = (fun, problem.bounds) if fun else (problem,)
 
     def measure(seed):
-        seconds, result = timed(composer.minimize, fun or problem, problem.bounds, seed=seed, **options)
+        seconds, result = timed(composer.minimize, *given, seed=seed, **options)
         return seconds, result.fun
 
     return measure

@@ -86,7 +86,12 @@ FUNCTIONS: dict[str, Callable[..., Node]] = {
 
 
 def uniform(draw: Draw, low: Operand = 0, high: Operand = 1) -> Node:
-    return draw() * (high - low) + low
+    u = draw()
+    low, width = u.graph.node_of(low), u.graph.node_of(high - low)
+    if u.operation == op.DRAW_ROW and not (width.is_each or width.is_constant(1)):
+        ends = width * 2.0**-32, width * 0.5 + low
+        return u.graph.node(op.DRAW_BETWEEN, *u.operands, *ends, point=True, each=True)
+    return u * width + low
 
 
 def normal(

@@ -100,10 +100,10 @@ def repair(state: State, bounds: Rule = Rule.CLIP) -> None:
     low, high, trials = state.low, state.high, state.trials
     flagged, count = state.work_pending, 0
     for t in range(state.evaluated, state.trial_count):
-        trial, outside = trials[np.uint64(t)], 0
+        trial, outside = trials[np.uint64(t)], False
         for j in whole_vectors(np.uint64(state.dim)):
-            outside += not is_within(trial[j], low[j], high[j])
+            outside |= not is_within(trial[j], low[j], high[j])
         # The list grows without a branch, for speed: an entry stays only if the count moves on.
         flagged[np.uint64(count)] = t
-        count += outside > 0
+        count += outside
     repair_trials(state, flagged[:count], bounds)

@@ -5,8 +5,9 @@ recognised stays as it is, which costs only speed.
 """
 
 import functools
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from llvmlite import binding
@@ -17,15 +18,16 @@ from operators.compiler.lowering.words import DATA, HEADER, REGION_ROOT
 from operators.core.layout import WORD
 
 _VALUE = r'%(?:"[^"]*"|[-\w.$]+)'
-_ADDRESS = re.compile(rf"^ *({_VALUE}) = getelementptr [a-z ]*(\w+), ptr ({_VALUE}), (.*)$", re.M)
+_ADDRESS = re.compile(rf"^ *({_VALUE}) = getelementptr (?:\w+ )*(\w+), ptr ({_VALUE}), (.*)$", re.M)
 _ACCESS = re.compile(
     rf"^ *(?:(?P<result>{_VALUE}) = load (?P<type>\w+)|store [^,]+), ptr (?P<pointer>{_VALUE}),.*$",
     re.M,
 )
 _LOOP = re.compile(r"^(!\d+) = distinct !\{\1(.*)\}$", re.M)
-_WIDTH = re.compile(r'^(!\d+) = !\{!"llvm.loop.vectorize.width"', re.M)
+_WIDTH = re.compile(r'^(!\d+) = !\{!"llvm.loop.vectorize.width", i32 (?!1\})', re.M)
 _LOOSE_FLAGS = re.compile(r" (?:reassoc|nsz|contract)(?= )")
 _FIRST_NEW_NODE = 1_000_000
+_MOST_UNROLLED = 32
 
 
 class Known(NamedTuple):
@@ -70,8 +72,7 @@ def specialised(key: str, name: str, known: Known) -> str:
         return access[0] + tag(HEADER)
 
     text = _ACCESS.sub(rewritten, text)
-    if known.is_single:
-        text = _without_vectors(text, node('!"llvm.loop.vectorize.width", i32 1'))
+    text = _with_loop_hints(text, known, node)
     return text + "".join(f"\n{number} = !{{{contents}}}" for contents, number in nodes.items())
 
 
@@ -88,13 +89,22 @@ def _traced(pointer: str, addresses: Mapping[str, re.Match[str]]) -> tuple[str, 
     return pointer, word
 
 
-def _without_vectors(text: str, hint: str) -> str:
-    """Add a hint to each loop that names no width. Those over the variables all name one."""
+def _with_loop_hints(text: str, known: Known, node: Callable[[str], str]) -> str:
+    """Unroll short loops over the variables, and vectorise no others if the call `is_single`.
+
+    The loops over the variables are those that name a width.
+    """
     widths, loops = set(_WIDTH.findall(text)), set(re.findall(r"!llvm.loop (!\d+)", text))
+    scalar = node('!"llvm.loop.vectorize.width", i32 1')
+    then = map(node, ('!"llvm.loop.isvectorized", i32 1', '!"llvm.loop.unroll.full"'))
+    unrolled = node(f'!"llvm.loop.vectorize.followup_vectorized", {", ".join(then)}')
+    is_short = dict(known.header).get(WORD["dim"], math.inf) <= _MOST_UNROLLED
 
     def hinted(loop: re.Match[str]) -> str:
-        lacks_width = loop[1] in loops and widths.isdisjoint(loop[2].split(", "))
-        return f"{loop[0][:-1]}, {hint}}}" if lacks_width else loop[0]
+        names_width = not widths.isdisjoint(loop[2].split(", "))
+        if loop[1] not in loops or not (is_short if names_width else known.is_single):
+            return loop[0]
+        return f"{loop[0][:-1]}, {unrolled if names_width else scalar}}}"
 
     return _LOOP.sub(hinted, text)
 

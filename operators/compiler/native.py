@@ -24,7 +24,8 @@ def _target_machine() -> Any:
 
 def pass_builder(machine: Any = None) -> Any:
     options = binding.create_pipeline_tuning_options(speed_level=2)
-    options.slp_vectorization = False
+    # A loop of a constant length would be unrolled before it is vectorised, and never after.
+    options.slp_vectorization = options.loop_unrolling = False
     return binding.create_pass_builder(machine or _target_machine(), options)
 
 

@@ -10,7 +10,7 @@ import numba
 from numba import types
 from numba.extending import overload, overload_method, register_jitable
 
-from operators.compiler.lowering import intrinsics, products  # noqa: F401  (they self-register)
+from operators.compiler.lowering import intrinsics, kernels, products  # noqa: F401  (they register)
 from operators.compiler.lowering.calls import call_through_register
 from operators.compiler.lowering.state import StateType
 from operators.core import marks

@@ -5,11 +5,14 @@ off. Called with `Lanes` (`operators/compiler/lowering/lanes.py`), it emits its 
 """
 
 import functools
+import itertools
 from collections.abc import Callable, Mapping
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from operators.core.vector_maths import odd_key
 
 
 class Operand(Enum):
@@ -19,6 +22,8 @@ class Operand(Enum):
     """The instruction's next row."""
     FIRST = auto()
     """The first entry of its next row, in every lane."""
+    ROW_KEY = auto()
+    """The same for an entry that holds a 32-bit integer."""
     COLUMN_KEYS = auto()
     """`state.column_keys`."""
     COUNTER = auto()
@@ -32,6 +37,11 @@ class Kernel(NamedTuple):
     operands: tuple[Operand, ...] = (Operand.ROW,)
     neutral: float | None = None
     """If it is given, `function` folds a row into one number, starting from this."""
+
+    @property
+    def row_count(self) -> int:
+        """How many of its operands come from rows. Those stand first."""
+        return sum(each not in (Operand.COLUMN_KEYS, Operand.COUNTER) for each in self.operands)
 
 
 def run_kernel(
@@ -50,13 +60,15 @@ def run_kernel(
     """
     arena, words, kernel = state.arena, state.arena_bits, kernels[number]
     for r in range(rows):
-        result, *starts = words[words[at : at + 1 + len(kernel.operands)] + r]
+        result, *starts = words[words[at : at + 1 + kernel.row_count] + r]
         operands = []
-        for operand, start in zip(kernel.operands, starts, strict=True):
+        for operand, start in itertools.zip_longest(kernel.operands, starts):
             if operand is Operand.COLUMN_KEYS:
                 operands.append(state.column_keys)
             elif operand is Operand.COUNTER:
                 operands.append(counter)
+            elif operand is Operand.ROW_KEY:
+                operands.append(np.uint32(words[start]))
             else:
                 operands.append(arena[start : start + (width if operand is Operand.ROW else 1)])
         if kernel.neutral is not None:
@@ -64,3 +76,8 @@ def run_kernel(
         else:
             found = kernel.function(*operands)
             (words if found.dtype.kind in "iu" else arena)[result : result + width] = found
+
+
+def fill_column_keys(state: Any, counter: np.uint64) -> None:
+    """Give each variable the odd key that lies as many places after `counter` as its index says."""
+    state.column_keys[:] = odd_key(counter, np.arange(state.dim, dtype=np.uint64))

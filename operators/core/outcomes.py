@@ -20,7 +20,7 @@ import numpy as np
 from operators.core.intrinsics import rarely
 from operators.core.marks import helper
 from operators.core.ranking import ranked_value
-from operators.core.rearranging import copy
+from operators.core.rearranging import copy, note_changed
 from operators.core.registers import Integers, Reals
 
 VALUE, FUN, VIOLATION, CONSTRAINTS = range(4)
@@ -49,6 +49,7 @@ def raw_width(constraints: int) -> int:
 @helper
 def copy_to_member(state: Any, member: Any, trial: Any) -> None:
     """Give a member the outcome of a trial."""
+    note_changed(state, np.int64(member), np.int64(member) + 1)
     state.values[member] = state.trial_values[trial]
     state.funs[member] = state.trial_funs[trial]
     state.violations[member] = state.trial_violations[trial]
@@ -104,6 +105,7 @@ def packed_value(state: Any, row: Reals) -> float:
 @helper
 def unpack_member(state: Any, member: int, row: Reals) -> None:
     """Give a member a packed outcome, ranked as this population ranks."""
+    note_changed(state, member, member + 1)
     state.values[member] = packed_value(state, row)
     state.funs[member] = row[FUN]
     state.violations[member] = row[VIOLATION]

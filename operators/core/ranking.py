@@ -16,6 +16,7 @@ import sys
 from typing import Any
 
 from operators.core.marks import exact, helper
+from operators.core.rearranging import note_changed
 
 MAX_FEASIBLE_VALUE = 1e200
 # The violation of an evaluated point is capped at this, and that of a skipped one lies above it.
@@ -79,6 +80,7 @@ def rank_population(state: Any) -> None:
     Values that were stored before may no longer compare with these. So an operator that calls it
     has `Effect.RANKS`, and the engine follows that operator with `Caller.values_changed`.
     """
+    note_changed(state, 0, state.size)
     for i in range(state.size):
         state.values[i] = ranked_value(state, state.funs[i], state.violations[i], state.level)
     for t in range(state.evaluated):

@@ -17,6 +17,14 @@ def copy(target: Any, source: Any) -> None:
 
 
 @helper
+def note_changed(state: Any, first: int, end: int) -> None:
+    """Note that the members from `first` to before `end` may have other values now."""
+    if state.keeps_leaders:
+        state.changed_from = min(state.changed_from, first)
+        state.changed_until = max(state.changed_until, end)
+
+
+@helper
 def lineage(state: Any, trial: int) -> int:
     """The member whose columns a trial inherits, or -1."""
     return -1 if state.disowned[trial] == state.batch else state.parents[trial]
@@ -88,6 +96,7 @@ def keep_chosen(state: Any) -> None:
         carried = state.carried[c]
         _gather(state, chosen, carried[0], carried[1], carried[2], carried[3])
     state.size = state.member_count = count
+    note_changed(state, 0, count)
     members = state.members
     for i in range(count):
         members[i] = i

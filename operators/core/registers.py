@@ -68,7 +68,13 @@ class PopulationRegisters:
 
     After any other operator the engine fills in the trials' columns, which keeps its loops short.
     """
+    keeps_leaders: ConstantInt
+    """Whether its equations read the best points ever, for which changes are noted."""
 
+    changed_from: int
+    """The first member whose value may have changed since the leaders were last updated."""
+    changed_until: int
+    """One past the last such member."""
     size: SavedInt
     wanted: SavedInt
     member_start: SavedInt

@@ -104,3 +104,8 @@ def bits_after(counter: Vector, index: Vector) -> Vector:
     """The 64 random bits that lie `index` places after `counter`."""
     counter = index * GAMMA + counter
     return _fold(counter, counter ^ WYRAND_MASK)
+
+
+def odd_key(counter: Vector, index: Vector) -> Vector:
+    """The first 32 of those bits, made odd. It is a row's or a column's key in a random table."""
+    return (bits_after(counter, index) >> 32) | 1

@@ -1,5 +1,6 @@
 """Writing the executor's table: calls, jumps, and the words that hold their arguments."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -34,7 +35,10 @@ class Schedules:
     def add(self, word: int, schedule: Schedule) -> None:
         """Make a schedule keep the arena's `word` up to date."""
         curve = (CURVES.index(schedule.curve), schedule.first, schedule.last, schedule.cycles)
-        self.rows.append(tuple(map(float, (word, *curve, *self.window))))
+        growth = 0.0
+        if schedule.curve == "geometric":
+            growth = math.log(abs(schedule.last)) - math.log(abs(schedule.first))
+        self.rows.append(tuple(map(float, (word, *curve, *self.window, growth))))
 
 
 class Assembly:

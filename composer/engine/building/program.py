@@ -59,7 +59,7 @@ class Program:
                 if opcode == codes.NEXT and target in schedules.waiting:
                     row[1] = target + 1
             return
-        slots = self.arena.constants([self.arena.table(schedules.rows, 7)])
+        slots = self.arena.constants([self.arena.table(schedules.rows, 8)])
         self.schedules[population] = slots.offset
         for waiting in schedules.waiting:
             code.call_at(waiting, Call(control.follow_schedules, self.recipe.name, slots))

@@ -289,6 +289,7 @@ class Population:
         self.set(home=self.home, dim=self.needs.dim, max_depth=depth, batch=1)
         self.set(capacity=self.capacity, trial_capacity=self.trial_capacity)
         self.set(most_wanted=self.needs.members)
+        self.set(keeps_leaders=bool(arrays.leaders), changed_until=self.capacity)
         on_trials = bool(arrays.of_trials)
         self.set(updates_trial_columns=on_trials, updates_on_proposal=on_trials)
         self.set(updates_member_columns=bool(on_trials or trailing))

@@ -23,26 +23,26 @@ class Calls:
     def __init__(self, words: Words, outline: Outline) -> None:
         self.words, self.builder, self.outline = words, words.builder, outline
         self.answer = words.variable(I64)
+        self.row = 0
+        """The row that is being emitted. It is written to `state.pc` only where that may be read."""
         self.modules: list[str] = []
         """The code of the functions that are to be inlined."""
-        self._declared: dict[tuple[str, Known], Any] = {}
 
     def of_step(self, step: Step) -> Lanes:
         """Call a step, and return its answer."""
         if step.key is None:
             return self.by_address(step.word, step.slot)
-        known = Known(self.outline.header, self.outline.limits, step.integers, step.is_single)
-        if (step.key, known) not in self._declared:
-            name = f"step{len(self.modules)}"
-            self.modules.append(specialised(step.key, name, known))
-            self._declared[step.key, known] = ir.Function(self.builder.module, ENTRY, name)
-        return self._call(self._declared[step.key, known], step.slot)
+        header, name = (*self.outline.header, (WORD["pc"], self.row)), f"step{len(self.modules)}"
+        known = Known(header, self.outline.limits, step.integers, step.is_single)
+        self.modules.append(specialised(step.key, name, known))
+        return self._call(ir.Function(self.builder.module, ENTRY, name), step.slot)
 
     def of_register(self, register: str, slot: Any = 0) -> Lanes:
         """Call the entry whose address a register holds, and return its answer."""
         return self.by_address(WORD[register], slot)
 
     def by_address(self, word: int, slot: Any) -> Lanes:
+        self.words["pc"] = self.row
         address = self.words.load(word, np.int64).value
         return self._call(self.builder.inttoptr(address, ENTRY.as_pointer()), slot)
 
@@ -51,5 +51,6 @@ class Calls:
         _, exception, arena, _ = builder.function.args
         status = builder.call(callee, [self.answer, exception, arena, self.words.address(slot)])
         with builder.if_then(builder.icmp_signed("!=", status, I32(0)), likely=False):
+            self.words["pc"] = self.row
             builder.ret(status)
         return Lanes(builder, builder.load(self.answer), np.int64)

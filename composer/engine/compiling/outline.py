@@ -10,7 +10,6 @@ from composer.engine.building.arena import Span
 from composer.engine.building.equations.instructions import Pass
 from composer.engine.building.program import Program
 from composer.engine.steps import executor as codes
-from composer.equations.machine import actions, leaders
 from operators.compiler.entries import key_of
 from operators.core.layout import CONSTANT, FIELDS, POPULATION_WORDS, WORD
 from operators.declaring.declaration import Operator
@@ -18,8 +17,6 @@ from operators.declaring.declaration import Operator
 # The counts that cannot exceed a capacity.
 _LIMITS = {"size": "capacity", "member_count": "capacity", "depth": "max_depth"}
 _LIMITS |= dict.fromkeys(("trial_count", "evaluated", "first", "last"), "most_trials")
-# These go over all the members or variables, however few members are active.
-_NEVER_SINGLE = (leaders.note_leaders, actions.note_fact, codes.end_iteration)
 
 
 class Step(NamedTuple):
@@ -69,7 +66,7 @@ def outline_of(program: Program) -> Outline:
     def step(operator: Operator, word: int, slots: Span, is_single: bool) -> Step:
         key = key_of(operator.entry()) if operator.is_inlinable else None
         integers = tuple(arena.integers_in(slots)) if key else ()
-        return Step(word, slots.offset, key, integers, is_single and operator not in _NEVER_SINGLE)
+        return Step(word, slots.offset, key, integers, is_single)
 
     rows, is_single = [], False
     for number, (code, a, b, c) in enumerate(program.rows):

@@ -12,12 +12,13 @@ import numpy as np
 
 from composer.engine.building.equations.instructions import Instruction, Pass, Register
 from composer.engine.compiling.calls import Calls
+from composer.engine.compiling.placing import Places
 from composer.engine.compiling.segments import Segment, read_from_memory, segments_of
 from composer.equations import arithmetic as op
 from composer.equations.machine import interpreter
 from composer.equations.machine.definitions import KERNELS
 from operators.compiler.lowering.lanes import Lanes, type_of
-from operators.compiler.lowering.words import DATA, SCRATCH, RowFold
+from operators.compiler.lowering.words import DATA, RowFold
 from operators.core.kernels import Operand
 from operators.core.layout import LANES, padded
 from operators.core.streams import GAMMA
@@ -26,26 +27,23 @@ from operators.core.streams import GAMMA
 _MOST_UNROLLED = 400
 
 
-def emit_pass(calls: Calls, body: Pass, is_single: bool) -> None:
+def emit_pass(calls: Calls, places: Places, body: Pass, is_single: bool) -> None:
     """Emit a pass. If it `is_single`, each subject is a block of its own."""
     words = calls.words
     if body.over == interpreter.ONCE:
-        _Block(calls, body, words.integer(0), None).emit()
+        _Block(calls, places, body, words.integer(0), None).emit()
         return
     total = words["subject_count" if body.over == interpreter.SUBJECTS else "size"]
-    is_single = is_single and body.over == interpreter.SUBJECTS
+    is_single = places.has_one_subject = is_single and body.over == interpreter.SUBJECTS
     with calls.builder.if_then((total > 0).value), words.loop(total, 1 if is_single else body.room) as first:
-        _Block(calls, body, first, None if is_single else np.minimum(total - first, body.room)).emit()
-
-
-def _region(register: Register) -> str:
-    return DATA if register.owner is None else SCRATCH
+        _Block(calls, places, body, first, None if is_single else np.minimum(total - first, body.room)).emit()
 
 
 class _Block:
     """Emits the segments for `count` subjects from `first` on; for one, if `count` is None."""
 
-    def __init__(self, calls: Calls, body: Pass, first: Lanes, count: Lanes | None) -> None:
+    def __init__(self, calls: Calls, places: Places, body: Pass, first: Lanes, count: Lanes | None) -> None:
+        self.places = places
         self.calls, self.words, self.builder = calls, calls.words, calls.builder
         self.body, self.first, self.count = body, first, count
         self.segments = list(segments_of(body))
@@ -59,7 +57,7 @@ class _Block:
             builder.position_at_end(top)
             operation, shape, site, registers = segment.instructions[0]
             if operation == op.NEXT_OTHER:
-                other = self.words.load(registers[0].offset, region=SCRATCH)
+                other = self.places.load(registers[0])
                 goes_on = other < self.words["size"].astype(np.float64)
                 back = tops[segment.word + (1 - site) * interpreter.INSTRUCTION_WORDS]
                 builder.cbranch(goes_on.value, back, end := builder.append_basic_block())
@@ -76,7 +74,7 @@ class _Block:
         words, [instruction] = self.words, segment.instructions
         for register in instruction.registers:
             if register.source:
-                row = words.load(register.source.offset, region=_region(register.source))
+                row = self.places.load(register.source)
                 with words.loop(max(self.body.room, self.body.dim), LANES) as j:
                     words.store(j + register.offset, row.spread(LANES))
         words["block_size"] = 1 if self.count is None else self.count
@@ -92,15 +90,15 @@ class _Loop:
 
     def __init__(self, block: _Block, segment: Segment) -> None:
         self.block, self.words, self.builder = block, block.words, block.builder
-        self.instructions = segment.instructions
+        self.instructions, self.places = segment.instructions, block.places
         self.values: dict[Register, Lanes] = {}
         """What the instructions so far have written."""
         used = dict.fromkeys(r for each in self.instructions for r in each.registers if r.source)
-        self.shared = {r: self.words.load(r.source.offset, region=_region(r.source)) for r in used if r.source}
+        self.shared = {r: self.places.load(r.source) for r in used if r.source}
         self.counter = self.words["draw_counter"]
 
-    def address(self, register: Register) -> tuple[Lanes, str]:
-        """Return where the current vector of a register lies, and in which region."""
+    def index_in(self, register: Register) -> Lanes:
+        """Return where the current vector lies within a register."""
         raise NotImplementedError
 
     def read(self, register: Register) -> Lanes:
@@ -110,14 +108,12 @@ class _Loop:
             return self.shared[register].spread(self.width)
         if register in self.values:
             return self.values[register]
-        index, region = self.address(register)
-        return self.words.load(index, width=self.width, region=region)
+        return self.places.load(register, self.index_in(register), width=self.width)
 
     def write(self, register: Register, lanes: Lanes) -> None:
         self.values[register] = lanes
         if register.step == 0 or register in self.block.stored:
-            index, region = self.address(register)
-            self.words.store(index, lanes, region)
+            self.places.store(register, self.index_in(register), lanes)
 
     def operand(self, kind: Operand, instruction: Instruction, number: int) -> Lanes:
         """Return an argument of an instruction's kernel."""
@@ -198,8 +194,8 @@ class _NumberLoop(_Loop):
         for total in folds.values():
             total.finish()
 
-    def address(self, register: Register) -> tuple[Lanes, str]:
-        return self.k + register.offset, _region(register)
+    def index_in(self, register: Register) -> Lanes:
+        return self.k
 
     def operand(self, kind: Operand, instruction: Instruction, number: int) -> Lanes:
         if kind is Operand.FIRST and (register := instruction.registers[1]).constant is None:
@@ -236,10 +232,10 @@ class _Total:
     """Emits a FOLD over one block. A sum keeps the subjects' order, as the interpreter's does."""
 
     def __init__(self, loop: _NumberLoop, instruction: Instruction) -> None:
-        self.words, self.total, operation = loop.words, instruction.registers[0], instruction.site
+        self.places, self.total, operation = loop.places, instruction.registers[0], instruction.site
         self.kernel = KERNELS[op.ROW_REDUCTIONS[operation]]
         is_ordered = operation == op.ADD or loop.width == 1
-        self.lanes = None if is_ordered else RowFold(self.words, self.kernel)
+        self.lanes = None if is_ordered else RowFold(loop.words, self.kernel)
 
     def add(self, numbers: Lanes, is_valid: Lanes) -> None:
         if self.lanes:
@@ -252,13 +248,10 @@ class _Total:
     def finish(self) -> None:
         if self.lanes:
             self._take(self.lanes.result())
-        self.words.store(self.total.offset, self._so_far() + 0.0, SCRATCH)
-
-    def _so_far(self) -> Lanes:
-        return self.words.load(self.total.offset, region=SCRATCH)
+        self.places.store(self.total, 0, self.places.load(self.total) + 0.0)
 
     def _take(self, number: Lanes) -> None:
-        self.words.store(self.total.offset, self.kernel.function(self._so_far(), number), SCRATCH)
+        self.places.store(self.total, 0, self.kernel.function(self.places.load(self.total), number))
 
 
 class _PointLoop(_Loop):
@@ -269,7 +262,6 @@ class _PointLoop(_Loop):
     def emit(self) -> None:
         words, count, dim = self.words, self.block.count, self.block.body.dim
         is_unrolled = padded(dim) // LANES * len(self.instructions) <= _MOST_UNROLLED
-        self.keys = words["column_keys"]
         with contextlib.nullcontext(words.integer(0)) if count is None else words.loop(count) as r:
             self.r = r
             reductions = [each for each in self.instructions if each.operation in op.OF_WHOLE_ROWS]
@@ -282,30 +274,34 @@ class _PointLoop(_Loop):
                     else:
                         self.compute(instruction)
             for instruction, fold in folds.items():
-                words.store(self.entry_of(instruction.registers[0]), fold.result(), SCRATCH)
+                result = instruction.registers[0]
+                self.places.store(result, r * result.step, fold.result())
 
-    def entry_of(self, register: Register) -> Lanes:
-        """Return the word at which a register's entry or row for the current subject begins."""
-        return self.r * register.step + register.offset  # type: ignore[no-any-return]
+    def index_in(self, register: Register) -> Lanes:
+        return self.r * register.step + self.j  # type: ignore[no-any-return]
 
-    def address(self, register: Register) -> tuple[Lanes, str]:
+    def word_by(self, table: Register) -> Lanes:
+        """Return the word at which the current vector lies, in the row that a table names."""
+        return self.places.load(table, self.r * table.step, np.int64) + self.j
+
+    def read(self, register: Register) -> Lanes:
         if register.is_table:
-            row = self.words.load(self.entry_of(register), np.int64, region=SCRATCH)
-            return row + self.j, DATA
-        return self.entry_of(register) + self.j, _region(register)
+            return self.words.load(self.word_by(register), width=LANES, region=DATA)
+        return super().read(register)
 
     def operand(self, kind: Operand, instruction: Instruction, number: int) -> Lanes:
         if kind is Operand.COLUMN_KEYS:
-            return self.words.column_keys(self.keys, self.j, SCRATCH)
-        register = instruction.registers[-1]
-        if kind is Operand.FIRST and register.constant is None and not register.source:
-            return self.words.load(self.entry_of(register), region=_region(register)).spread(LANES)
+            return self.words.column_keys(self.words["column_keys"], self.j)
+        register = instruction.registers[1]
+        if kind is not Operand.ROW and register.constant is None and not register.source:
+            words, word, region = self.places.of(register, self.r * register.step)
+            return words.first_of(word, kind, region)
         return super().operand(kind, instruction, number)
 
     def write(self, register: Register, lanes: Lanes) -> None:
-        if register.is_table or register.owner is None:
+        if register.is_table:
             # `repair` looks twice at a row whose padding is not 0.
-            index, region = self.address(register)
-            self.words.store(index, self.is_valid.where(lanes.astype(np.float64), 0.0), region)
+            row = self.is_valid.where(lanes.astype(np.float64), 0.0)
+            self.words.store(self.word_by(register), row, DATA)
         else:
             super().write(register, lanes)

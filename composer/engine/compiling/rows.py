@@ -13,6 +13,7 @@ from llvmlite import ir
 from composer.engine.compiling.calls import ENTRY, Calls
 from composer.engine.compiling.outline import Equation, Outline, Row, Step
 from composer.engine.compiling.passes import emit_pass
+from composer.engine.compiling.placing import Places
 from composer.engine.steps import executor as codes
 from operators.compiler.lowering.emitting import I32, I64
 from operators.compiler.lowering.lanes import Lanes
@@ -53,7 +54,7 @@ class _Rows:
         function.attributes.add("nounwind")
         function.attributes.alignstack = 8 * LANES  # As for the operators' entries.
         self.builder = builder = ir.IRBuilder(function.append_basic_block())
-        self.state = Words(builder, function.args[2])
+        self.state = Words(builder, function.args[2], outline.header)
         self.calls = Calls(self.state, outline)
         entries, reached = reachable_rows(outline.rows)
         self.blocks = {number: function.append_basic_block(f"row{number}") for number in reached}
@@ -61,22 +62,23 @@ class _Rows:
         for number in entries:
             switch.add_case(I64(number), self.blocks[number])
         builder.position_at_end(other)
-        self.leave(False)
+        self.leave(self.state["pc"], False)
         for number, block in self.blocks.items():
             builder.position_at_end(block)
-            self.state["pc"] = number
+            self.calls.row = number
             self.emit(number, outline.rows[number])
             if not builder.block.is_terminated:
                 builder.branch(self.blocks[number + 1])
 
-    def leave(self, is_test_due: bool) -> None:
+    def leave(self, row: Any, is_test_due: bool) -> None:
+        self.state["pc"] = row
         self.builder.store(I64(int(is_test_due)), self.builder.function.args[0])
         self.builder.ret(I32(0))
 
     def leave_if(self, condition: Lanes) -> None:
         """Leave the current row to the executor, if a condition holds."""
         with self.builder.if_then(condition.value, likely=False):
-            self.leave(False)
+            self.leave(self.calls.row, False)
 
     def emit(self, number: int, row: Row) -> None:
         state = self.state
@@ -105,7 +107,7 @@ class _Rows:
             self.calls.of_step(row.call)
             self.repeat(number, row.a, state["halt"] != 0)
         else:
-            self.leave(False)
+            self.leave(number, False)
 
     def call(self, row: Row) -> None:
         assert row.call
@@ -121,10 +123,11 @@ class _Rows:
         builder = self.builder
         blocks = [builder.append_basic_block() for _ in range(len(equation.actions) + 1)]
         builder.branch(blocks[0])
+        places = Places(self.state, (action.body for action in equation.actions if action.body))
         for number, action in enumerate(equation.actions):
             builder.position_at_end(blocks[number])
             if action.body:
-                emit_pass(self.calls, action.body, action.is_single)
+                emit_pass(self.calls, places, action.body, action.is_single)
                 builder.branch(blocks[number + 1])
             else:
                 jumps = self.calls.of_step(action) != 0
@@ -162,9 +165,8 @@ class _Rows:
     def repeat(self, number: int, top: int, has_halted: Any = False) -> None:
         """Go back to the top of a loop, by way of the executor if it has a limit to test."""
         state = self.state
-        state["pc"] = top
         state["until_clock"] -= number + 1 - top
         is_due = (state["until_clock"] <= 0) | (state["idle"] > codes.MAX_IDLE) | has_halted
         with self.builder.if_then(is_due.value, likely=False):
-            self.leave(True)
+            self.leave(top, True)
         self.builder.branch(self.blocks[top])

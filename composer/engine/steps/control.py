@@ -209,7 +209,7 @@ def follow_schedules(state: State, schedules: Table) -> None:
         word, curve, first, last, cycles = row[0], row[1], row[2], row[3], row[4]
         t = progress_between(state, row[5], row[6])
         if curve == GEOMETRIC:
-            value = first * math.exp(t * (math.log(abs(last)) - math.log(abs(first))))
+            value = first * math.exp(t * row[7])
         else:
             t = t if curve == LINEAR else 0.5 - 0.5 * math.cos(2.0 * math.pi * cycles * t)
             value = first * (1.0 - t) + last * t

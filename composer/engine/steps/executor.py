@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from operators.compiler.lowering.clock import now
-from operators.core.intrinsics import call, no_vectors, rarely
+from operators.core.intrinsics import call, rarely
+from operators.core.kernels import fill_column_keys
 from operators.core.marks import exact, helper, inlinable
 from operators.core.outcomes import copy_to_best
 from operators.core.ranking import plain_value
 from operators.core.state import State, copy, skip_draws
-from operators.core.streams import below_at
 from operators.declaring.declaration import declare, switching
 
 NO_LIMIT = 2**62
@@ -246,9 +246,7 @@ def clear_memories(state: State, everything: bool) -> None:
 @helper
 def draw_column_keys(state: State) -> None:
     """Draw a new odd key for each variable, from which tables of random numbers are made."""
-    keys, draws = state.column_keys, skip_draws(state, state.dim)
-    for j in no_vectors(np.uint64(len(keys))):
-        keys[j] = below_at(draws, j, 2**32) | 1
+    fill_column_keys(state, skip_draws(state, state.dim))
 
 
 @declare

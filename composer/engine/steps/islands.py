@@ -6,6 +6,7 @@ from composer.engine.steps.control import Indices, Table, Vector
 from composer.engine.steps.migration import admit, is_at, pack, reset, return_to, switch, unpack
 from operators.core.marks import helper
 from operators.core.parameters import Memory
+from operators.core.rearranging import note_changed
 from operators.core.state import Reals, State
 from operators.declaring.declaration import declare, switching
 
@@ -37,6 +38,7 @@ def enter_island(state: State, home: int, part: float, is_new: bool) -> None:
     switch(state, home)
     if is_new:
         reset(state)
+    note_changed(state, 0, state.size)  # A group may have brought members of its own.
     state.spent = state.progress = progress
     state.max_iterations = iterations
     state.max_evaluations = state.evaluations + (left if part >= 1.0 else int(part * left) + 1)

@@ -39,12 +39,17 @@ def _draw(key: Vector, counter: Vector) -> Vector:
 
 
 def _draw_key(key: Vector, counter: Vector) -> Vector:
-    return (maths.bits_after(counter, maths.index_of(key)) >> 32) | 1
+    return maths.odd_key(counter, maths.index_of(key))
+
+
+def _draw_between(row_key: Vector, step: Vector, middle: Vector, column_keys: Vector) -> Vector:
+    """Return a row of `state.uniforms(low, high)`."""
+    bits = (row_key * column_keys).view(np.int32)
+    return maths.multiply_add(bits.astype(np.float64), step, middle)
 
 
 def _draw_row(row_key: Vector, column_keys: Vector) -> Vector:
-    bits = row_key.view(np.uint64).astype(np.uint32) * column_keys
-    return maths.multiply_add(bits.view(np.int32).astype(np.float64), 2.0**-32, 0.5)
+    return _draw_between(row_key, 2.0**-32, 0.5, column_keys)
 
 
 def _sine(x: Vector) -> Vector:
@@ -104,7 +109,8 @@ KERNELS: dict[int, Kernel] = {
     op.CLAMP: Kernel(_clamp, _THREE),
     op.DRAW: Kernel(_draw, (Operand.ROW, Operand.COUNTER)),
     op.DRAW_KEY: Kernel(_draw_key, (Operand.ROW, Operand.COUNTER)),
-    op.DRAW_ROW: Kernel(_draw_row, (Operand.FIRST, Operand.COLUMN_KEYS)),
+    op.DRAW_ROW: Kernel(_draw_row, (Operand.ROW_KEY, Operand.COLUMN_KEYS)),
+    op.DRAW_BETWEEN: Kernel(_draw_between, (Operand.ROW_KEY, *_TWO, Operand.COLUMN_KEYS)),
     op.NORMAL: Kernel(maths.normal_of, _TWO),
     op.SUM_OF_ROW: Kernel(np.add, neutral=0.0),
     op.MINIMUM_OF_ROW: Kernel(np.minimum, neutral=math.inf),

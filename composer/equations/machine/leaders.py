@@ -5,8 +5,10 @@ from typing import Annotated
 
 import numpy as np
 
+from operators.core.intrinsics import rarely
 from operators.core.marks import helper, inlinable
 from operators.core.parameters import Memory
+from operators.core.rearranging import note_changed
 from operators.core.state import Reals, State, is_same
 from operators.declaring.declaration import declare
 
@@ -31,54 +33,53 @@ def note_trials(state: State, table: Table) -> None:
     """
     if state.size:
         for t in range(state.evaluated):
-            table[OFFERED, np.uint64(state.partner(t))] = state.trial_values[t]
+            member = state.partner(t)
+            table[OFFERED, np.uint64(member)] = state.trial_values[t]
+            note_changed(state, member, member + 1)
 
 
 @declare
 @inlinable
 def note_leaders(state: State, points: Rows, table: Table) -> None:
-    """Merge the members into the leaders. An earlier point wins a tie."""
+    """Merge the members that have changed into the leaders. An earlier point wins a tie."""
     values, rows, seen, offered = table[VALUES], table[ROWS], table[SEEN], table[OFFERED]
-    count = int(table[COUNT, 0])
-    if count == 0:
+    if rarely(table[COUNT, 0] == 0.0):
+        note_changed(state, 0, state.size)
         for k in range(len(rows)):
             rows[k], seen[k], offered[k] = k, math.nan, math.nan
+    if state.changed_until == 0:
+        return
     room = min(len(points), max(MOST_NAMED, state.size))
-    count = min(count, room)
-    first, last = _newcomers(state, table, values[count - 1] if count == room else math.nan)
-    for i in range(first, last + 1):
-        value = state.values[i]
-        has_moved = value == offered[i]
-        if (value == seen[i] and not has_moved) or (count == room and value >= values[count - 1]):
+    count = min(int(table[COUNT, 0]), room)
+    for i in range(np.uint64(state.changed_from), np.uint64(min(state.changed_until, state.size))):
+        value, expected = state.values[i], offered[i]
+        offered[i] = math.nan
+        if count == room and value >= values[np.uint64(count - 1)]:
+            continue
+        has_moved = value == expected
+        if value == seen[i] and not has_moved:
             continue
         seen[i] = value
         rank = _rank_for(values, count, value)
         if has_moved or not _is_known(state, points, table, rank, i):
             count = min(count + 1, room)
-            row = rows[count - 1]
-            for k in range(count - 1, rank, -1):
-                values[k], rows[k] = values[k - 1], rows[k - 1]
+            row = _make_room(table, rank, count)
             values[rank], rows[rank] = value, row
             point, member = points[int(row)], state.x[i]
             for j in range(state.dim):
                 point[j] = member[j]
-    for i in range(state.size):
-        offered[i] = math.nan
     table[COUNT, 0] = count
+    state.changed_from, state.changed_until = state.capacity, 0
 
 
 @helper
-def _newcomers(state: State, table: Reals, bar: float) -> tuple[int, int]:
-    """Return the first and the last of the members that have changed and are below `bar`.
-
-    This loop is vectorised, and mostly finds one member or none.
-    """
-    values, seen, offered = state.values, table[SEEN], table[OFFERED]
-    first, last = state.size, -1
-    for i in range(state.size):
-        is_new = ((values[i] != seen[i]) | (values[i] == offered[i])) & (not values[i] >= bar)
-        first, last = min(first, i if is_new else state.size), max(last, i if is_new else -1)
-    return first, last
+def _make_room(table: Reals, rank: int, count: int) -> float:
+    """Move the leaders from `rank` on down by one, and return the row that the last one had."""
+    values, rows, last = table[VALUES], table[ROWS], np.uint64(count - 1)
+    row, one = rows[last], np.uint64(1)
+    for k in range(last - np.uint64(rank)):
+        values[last - k], rows[last - k] = values[last - k - one], rows[last - k - one]
+    return row
 
 
 @helper
@@ -92,7 +93,7 @@ def _rank_for(values: Reals, end: int, value: float) -> int:
 
 
 @helper
-def _is_known(state: State, points: Reals, table: Reals, rank: int, member: int) -> bool:
+def _is_known(state: State, points: Reals, table: Reals, rank: int, member: np.uint64) -> bool:
     """Return whether the member's point is one of the leaders that tie with it."""
     for k in range(rank - 1, -1, -1):
         if table[VALUES, k] != state.values[member]:

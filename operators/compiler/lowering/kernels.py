@@ -1,10 +1,11 @@
-"""The machine code of `run_kernel` in `operators/core/kernels.py`: a vector loop for each kernel.
+"""The machine code of `operators/core/kernels.py`: a vector loop for each kernel.
 
 Loops that Numba vectorises test their length on entry and keep a scalar tail, which costs as much
 as a short row's arithmetic. They also take a hundred times as long to compile.
 """
 
 import functools
+import itertools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -18,6 +19,7 @@ from operators.compiler.lowering.words import RowFold, Words
 from operators.core import kernels as core
 from operators.core.kernels import Kernel, Operand
 from operators.core.layout import LANES, WORD
+from operators.core.vector_maths import odd_key
 
 
 def kernel_runner(kernels: Mapping[int, Kernel]) -> Callable[..., None]:
@@ -39,7 +41,7 @@ def _lower(kernels: Any, context: Any, builder: Any, signature: Any, arguments: 
     for case, kernel in kernels.items():
         builder.position_at_end(builder.append_basic_block())
         switch.add_case(number.type(case), builder.block)
-        tables = [words.load(at + k, np.int64) for k in range(1 + len(kernel.operands))]
+        tables = [words.load(at + k, np.int64) for k in range(1 + kernel.row_count)]
         with words.loop(rows) as r:
             starts = [words.load(table + r, np.int64) for table in tables]
             _emit_row(words, kernel, starts, width, Lanes(builder, counter, np.uint64))
@@ -53,19 +55,34 @@ def _emit_row(
 ) -> None:
     """Emit a kernel's loop along one row. `starts` locates the result, and then the operands."""
 
-    def operand(kind: Operand, start: Lanes, j: Lanes) -> Lanes:
+    def operand(kind: Operand, start: Any, j: Lanes) -> Lanes:
         if kind is Operand.COLUMN_KEYS:
             return words.column_keys(words.load(WORD["column_keys"], np.int64), j)
         if kind is Operand.ROW:
             return words.load(start + j, width=LANES)
-        return (counter if kind is Operand.COUNTER else words.load(start)).spread(LANES)
+        if kind is Operand.COUNTER:
+            return counter.spread(LANES)
+        return words.first_of(start, kind)
 
     fold = None if kernel.neutral is None else RowFold(words, kernel)
     with words.loop(width, LANES) as j:
-        operands = [operand(*pair, j) for pair in zip(kernel.operands, starts[1:], strict=True)]
+        operands = [operand(*pair, j) for pair in itertools.zip_longest(kernel.operands, starts[1:])]
         if fold:
             fold.add(operands[0], words.counting_from(j, LANES) < width.spread(LANES))
         else:
             words.store(starts[0] + j, kernel.function(*operands))
     if fold:
         words.store(starts[0], fold.result())
+
+
+@emitting.lowers(core.fill_column_keys, types.none, StateType, types.uint64)
+def _lower_column_keys(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    words, counter = Words(builder, arguments[0]), Lanes(builder, arguments[1], np.uint64)
+    offset, dim = (words.load(WORD[name], np.int64) for name in ("column_keys", "dim"))
+    with words.loop(dim, LANES) as j:
+        index = words.counting_from(j, LANES)
+        new = odd_key(counter.spread(LANES), index.view(np.uint64)).astype(np.uint32)
+        # Beyond a group's variables lie the keys of its host's others.
+        keys = (index < dim.spread(LANES)).where(new, words.column_keys(offset, j))
+        builder.store(keys.value, words.address_of_keys(offset, j), align=4)
+    return context.get_dummy_value()

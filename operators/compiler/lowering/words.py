@@ -1,15 +1,15 @@
 """Emitting loads, stores and loops over the words of an arena, in terms of `Lanes`."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 
-from operators.compiler.lowering.emitting import I64, WORDS, loop_hints
+from operators.compiler.lowering.emitting import I32, I64, WORDS, loop_hints
 from operators.compiler.lowering.lanes import Lanes, type_of
-from operators.core.kernels import Kernel
+from operators.core.kernels import Kernel, Operand
 from operators.core.layout import LANES, REGISTERS, WORD
 
 # The regions of an arena. LLVM is told that an access to one cannot touch another. SCRATCH holds
@@ -21,8 +21,10 @@ REGION_ROOT = "metacomposer"
 class Words:
     """Emits the accesses to one arena. An index is an `int`, or `Lanes` of one integer."""
 
-    def __init__(self, builder: Any, base: Any) -> None:
+    def __init__(self, builder: Any, base: Any, known: Iterable[tuple[int, int]] = ()) -> None:
         self.builder, self.base = builder, builder.bitcast(base, WORDS)
+        self.known = dict(known)
+        """The value of each word of the header that never changes."""
 
     def integer(self, number: Any) -> Lanes:
         """Return an index as `Lanes`."""
@@ -54,16 +56,26 @@ class Words:
 
     def __getitem__(self, register: str) -> Lanes:
         """Load a register of the header, or an array's offset."""
+        if WORD[register] in self.known:
+            return self.integer(self.known[WORD[register]])
         return self.load(WORD[register], REGISTERS.get(register, "int64"), region=HEADER)
 
     def __setitem__(self, register: str, value: Any) -> None:
         self.store(WORD[register], self.integer(value), HEADER)
 
-    def column_keys(self, offset: Any, first: Lanes, region: str | None = None) -> Lanes:
-        """Load a vector of `state.column_keys`, which lies at `offset`, from variable `first`."""
-        keys = self.builder.gep(self.address(offset, ir.IntType(32)), [first.value])
-        pointer = self.builder.bitcast(keys, type_of(np.uint32, LANES).as_pointer())
-        value = self._within(region, self.builder.load(pointer, align=4))
+    def first_of(self, index: Any, kind: Operand, region: str | None = None) -> Lanes:
+        """Load a FIRST or a ROW_KEY operand, into all the lanes."""
+        if kind is Operand.ROW_KEY:
+            return self.load(index, np.uint64, region=region).astype(np.uint32).spread(LANES)
+        return self.load(index, region=region).spread(LANES)
+
+    def address_of_keys(self, offset: Any, first: Lanes) -> Any:
+        """Return the address of a vector of the column keys at `offset`, from variable `first`."""
+        keys = self.builder.gep(self.address(offset, I32), [first.value])
+        return self.builder.bitcast(keys, type_of(np.uint32, LANES).as_pointer())
+
+    def column_keys(self, offset: Any, first: Lanes) -> Lanes:
+        value = self.builder.load(self.address_of_keys(offset, first), align=4)
         return Lanes(self.builder, value, np.uint32)
 
     def counting_from(self, first: Lanes, width: int) -> Lanes:
@@ -87,9 +99,8 @@ class Words:
         index.value.add_incoming(following.value, builder.block)
         end = builder.append_basic_block()
         jump = builder.cbranch((following < stop).value, top, end)
-        hints = [[f"llvm.loop.unroll.{'full' if unrolled else 'disable'}"]]
-        hints.append(["llvm.loop.vectorize.width", ir.IntType(32)(1)])  # type: ignore[list-item]
-        hints.append(["llvm.loop.interleave.count", ir.IntType(32)(1)])  # type: ignore[list-item]
+        hints: list[list[Any]] = [[f"llvm.loop.unroll.{'full' if unrolled else 'disable'}"]]
+        hints += [["llvm.loop.vectorize.width", I32(1)], ["llvm.loop.interleave.count", I32(1)]]
         jump.set_metadata("llvm.loop", loop_hints(builder.module, hints))
         builder.position_at_end(end)
 
@@ -97,6 +108,11 @@ class Words:
         """Return the address of a local variable, which LLVM keeps in a register if it can."""
         with self.builder.goto_entry_block():
             return self.builder.alloca(kind)
+
+    def on_stack(self, length: int) -> "Words":
+        """Return so many words of their own, which LLVM keeps in registers if it can."""
+        with self.builder.goto_entry_block():
+            return Words(self.builder, self.builder.alloca(ir.ArrayType(I64, length)))
 
 
 class RowFold:

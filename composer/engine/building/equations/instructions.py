@@ -26,6 +26,8 @@ class Register(NamedTuple):
     """Whether it holds the rows' offsets, and not the rows."""
     owner: int | None = None
     """The number of the node whose value it holds, if only instructions use its words."""
+    width: int = 1
+    """The words that a node with an `owner` takes for one subject."""
     constant: float | None = None
     """The number in each of its entries, if that is known."""
     source: "Register | None" = None

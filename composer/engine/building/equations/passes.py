@@ -49,7 +49,7 @@ class Passes(Code):
             return
         length, is_table = self.kind_of(node)
         span = self.arena.reserve(self.room if is_table else length)
-        self.registers[node] = Register(span.offset, 0, is_table, node.number)
+        self.registers[node] = Register(span.offset, 0, is_table, node.number, length)
         if node.operation in (kinds.OVER_MEMBERS, kinds.OVER_TRIALS):
             self.reduce(node)
         else:
@@ -93,7 +93,9 @@ class Passes(Code):
             self.act_on_table(action, offset, self.copies, site)
         elif action == lookups.FIND_AXES:
             work = self.arena.reserve(self.dim, self.members + self.dim).offset
-            self.act_on_table(action, offset, self.registers[table.operands[0]].offset, work)
+            count = Register(self.arena.reserve(1).offset)
+            self.emit(op.COPY, NUMBER, count, self.registers[table.operands[0]])
+            self.act_on_table(action, offset, count.offset, work)
         else:
             self.for_each_subject(table.operands, kept=())
             self.run(EVERYONE)
@@ -187,7 +189,7 @@ class Passes(Code):
         step, is_table = kind = self.kind_of(node)
         spare = self.spare.get(kind)
         offset = spare.pop() if spare else self.arena.reserve(self.room * step).offset
-        return Register(offset, step, is_table, node.number)
+        return Register(offset, step, is_table, node.number, step)
 
     def release(self, node: Node) -> None:
         """Free a node's register, unless it is shared or belongs to a loop."""
