@@ -7,7 +7,7 @@ recognised stays as it is, which costs only speed.
 import functools
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from llvmlite import binding
@@ -39,8 +39,6 @@ class Known(NamedTuple):
     """The most that some others can be. None of these is negative."""
     slots: tuple[tuple[int, int], ...]
     """The call's arguments that are integers."""
-    is_single: bool
-    """Whether the loops over members and trials mostly make one pass, and want no vectors."""
 
 
 def specialised(key: str, name: str, known: Known) -> str:
@@ -72,7 +70,10 @@ def specialised(key: str, name: str, known: Known) -> str:
         return access[0] + tag(HEADER)
 
     text = _ACCESS.sub(rewritten, text)
-    text = _with_loop_hints(text, known, node)
+    if constants["%arena"].get(WORD["dim"], math.inf) <= _MOST_UNROLLED:
+        then = map(node, ('!"llvm.loop.isvectorized", i32 1', '!"llvm.loop.unroll.full"'))
+        hint = node(f'!"llvm.loop.vectorize.followup_vectorized", {", ".join(then)}')
+        text = _hinted_along_rows(text, hint)
     return text + "".join(f"\n{number} = !{{{contents}}}" for contents, number in nodes.items())
 
 
@@ -89,22 +90,12 @@ def _traced(pointer: str, addresses: Mapping[str, re.Match[str]]) -> tuple[str, 
     return pointer, word
 
 
-def _with_loop_hints(text: str, known: Known, node: Callable[[str], str]) -> str:
-    """Unroll short loops over the variables, and vectorise no others if the call `is_single`.
-
-    The loops over the variables are those that name a width.
-    """
-    widths, loops = set(_WIDTH.findall(text)), set(re.findall(r"!llvm.loop (!\d+)", text))
-    scalar = node('!"llvm.loop.vectorize.width", i32 1')
-    then = map(node, ('!"llvm.loop.isvectorized", i32 1', '!"llvm.loop.unroll.full"'))
-    unrolled = node(f'!"llvm.loop.vectorize.followup_vectorized", {", ".join(then)}')
-    is_short = dict(known.header).get(WORD["dim"], math.inf) <= _MOST_UNROLLED
+def _hinted_along_rows(text: str, hint: str) -> str:
+    """Add a hint to each loop over the variables. Those are the loops that name a width."""
+    widths = set(_WIDTH.findall(text))
 
     def hinted(loop: re.Match[str]) -> str:
-        names_width = not widths.isdisjoint(loop[2].split(", "))
-        if loop[1] not in loops or not (is_short if names_width else known.is_single):
-            return loop[0]
-        return f"{loop[0][:-1]}, {unrolled if names_width else scalar}}}"
+        return loop[0] if widths.isdisjoint(loop[2].split(", ")) else f"{loop[0][:-1]}, {hint}}}"
 
     return _LOOP.sub(hinted, text)
 

@@ -13,13 +13,10 @@ _engines: list[Any] = []
 
 
 def _target_machine() -> Any:
-    """Return a new description of the processor that Numba compiles for, with Numba's options."""
+    """Return a new description of the processor that Numba compiles for."""
     triple, processor, features = numba_internals.processor()
     target = binding.Target.from_triple(triple)
-    relocation = "static" if target.name.startswith("x86") else "default"
-    return target.create_target_machine(
-        processor, features, opt=2, reloc=relocation, codemodel="jitdefault", jit=True
-    )
+    return target.create_target_machine(processor, features, opt=2, reloc="pic", codemodel="small")
 
 
 def pass_builder(machine: Any = None) -> Any:
@@ -50,7 +47,8 @@ def object_code(text: str, inlined: Iterable[str]) -> bytes:
 
 def address_of(code: bytes) -> int:
     """Load object code for good, and return the address of its function `NAME`."""
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _target_machine())
+    # llvmlite's own memory manager keeps code and constants close, as the small model needs.
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _target_machine(), True)
     engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()
     _engines.append(engine)

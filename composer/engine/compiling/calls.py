@@ -1,5 +1,6 @@
 """Emitting the calls of a compiled program: by address, or of steps that are then inlined."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,12 +29,13 @@ class Calls:
         self.modules: list[str] = []
         """The code of the functions that are to be inlined."""
 
-    def of_step(self, step: Step) -> Lanes:
-        """Call a step, and return its answer."""
+    def of_step(self, step: Step, ones: Sequence[str] = ()) -> Lanes:
+        """Call a step, and return its answer. The counts in `ones` are known to be at most 1."""
         if step.key is None:
             return self.by_address(step.word, step.slot)
         header, name = (*self.outline.header, (WORD["pc"], self.row)), f"step{len(self.modules)}"
-        known = Known(header, self.outline.limits, step.integers, step.is_single)
+        limits = (*self.outline.limits, *((WORD[count], 1) for count in ones))
+        known = Known(header, limits, step.integers)
         self.modules.append(specialised(step.key, name, known))
         return self._call(ir.Function(self.builder.module, ENTRY, name), step.slot)
 

@@ -6,17 +6,18 @@ that differ only in those, or in their objective, share their machine code.
 
 from typing import NamedTuple
 
-from composer.engine.building.arena import Span
+from composer.engine.building.arena import Arena, Span
+from composer.engine.building.assembly import Call
 from composer.engine.building.equations.instructions import Pass
 from composer.engine.building.program import Program
 from composer.engine.steps import executor as codes
+from composer.equations.machine.actions import take_members
 from operators.compiler.entries import key_of
 from operators.core.layout import CONSTANT, FIELDS, POPULATION_WORDS, WORD
 from operators.declaring.declaration import Operator
-
 # The counts that cannot exceed a capacity.
 _LIMITS = {"size": "capacity", "member_count": "capacity", "depth": "max_depth"}
-_LIMITS |= dict.fromkeys(("trial_count", "evaluated", "first", "last"), "most_trials")
+_LIMITS |= dict.fromkeys(("trial_count", "evaluated"), "trial_capacity")
 
 
 class Step(NamedTuple):
@@ -24,11 +25,10 @@ class Step(NamedTuple):
 
     word: int
     slot: int
-    key: str | None
+    key: str | None = None
     """The key of its code, if that can be inlined."""
-    integers: tuple[tuple[int, int], ...]
+    integers: tuple[tuple[int, int], ...] = ()
     """The index and the value of each slot that holds an integer."""
-    is_single: bool
     target: int | None = None
     """As an action, the one to go to if it returns true."""
     body: Pass | None = None
@@ -40,6 +40,10 @@ class Equation(NamedTuple):
 
     actions: tuple[Step, ...]
     test: int
+    is_of_members: bool
+    """Whether its subjects are members, and not trials."""
+    whole: Step
+    """The call that interprets it all."""
 
 
 class Row(NamedTuple):
@@ -50,6 +54,8 @@ class Row(NamedTuple):
     b: int
     c: int
     call: Step | Equation | None
+    is_single: bool
+    """Whether the call is expected to have one subject."""
 
 
 class Outline(NamedTuple):
@@ -61,34 +67,36 @@ class Outline(NamedTuple):
 
 
 def outline_of(program: Program) -> Outline:
-    arena = program.arena
-
-    def step(operator: Operator, word: int, slots: Span, is_single: bool) -> Step:
-        key = key_of(operator.entry()) if operator.is_inlinable else None
-        integers = tuple(arena.integers_in(slots)) if key else ()
-        return Step(word, slots.offset, key, integers, is_single)
-
-    rows, is_single = [], False
+    arena, rows, is_single = program.arena, [], False
     for number, (code, a, b, c) in enumerate(program.rows):
         called: Step | Equation | None = None
-        if code == codes.CALL:
-            call = program.calls[number]
+        if call := program.calls.get(number):
             is_single = call.is_single
-            called = step(call.operator, program.table.offset + 4 * number + 1, call.slots, is_single)
-        if code == codes.CALL and call.actions:
-            table, _, _, test, *_ = dict(arena.integers_in(call.slots)).values()
-            steps = (
-                step(each.operator, table + 3 * k, each.slots, is_single)._replace(target=each.target, body=each.body)
-                for k, each in enumerate(call.actions)
-            )
-            called = Equation(tuple(steps), test)
+            called = _step(arena, call.operator, program.table.offset + 4 * number + 1, call.slots)
+            called = _equation(arena, call, called) if call.actions else called
         elif code == codes.EVALUATE:
             slots = Span(arena.initial(WORD["record_slot"]), 0)
-            called = step(program.pipeline.steps["record"], WORD["record_entry"], slots, is_single)
+            called = _step(arena, program.pipeline.steps["record"], WORD["record_entry"], slots)
         elif code == codes.NEXT:
-            called = step(codes.end_iteration, WORD["end_iteration_entry"], Span(b, 1), False)
-        rows.append(Row(code, a, b, c, called))
+            called = _step(arena, codes.end_iteration, WORD["end_iteration_entry"], Span(b, 1))
+        rows.append(Row(code, a, b, c, called, is_single and code != codes.NEXT))
     return Outline(tuple(rows), *_header_of(program))
+
+
+def _step(arena: Arena, operator: Operator, word: int, slots: Span) -> Step:
+    if not operator.is_inlinable:
+        return Step(word, slots.offset)
+    return Step(word, slots.offset, key_of(operator.entry()), tuple(arena.integers_in(slots)))
+
+
+def _equation(arena: Arena, call: Call, whole: Step) -> Equation:
+    # The slots of `follow_equation` hold two arrays, of three words each.
+    table, tests = (arena.initial(call.slots.offset + k) for k in (0, 3))
+    steps = []
+    for k, (operator, slots, target, body) in enumerate(call.actions):
+        steps.append(_step(arena, operator, table + 3 * k, slots)._replace(target=target, body=body))
+    is_of_members = any(action.operator is take_members for action in call.actions)
+    return Equation(tuple(steps), tests, is_of_members, whole)
 
 
 def _header_of(program: Program) -> tuple[tuple[tuple[int, int], ...], ...]:

@@ -28,15 +28,19 @@ _MOST_UNROLLED = 400
 
 
 def emit_pass(calls: Calls, places: Places, body: Pass, is_single: bool) -> None:
-    """Emit a pass. If it `is_single`, each subject is a block of its own."""
-    words = calls.words
+    """Emit a pass. If the step `is_single`, it has at most one subject."""
+    words, builder = calls.words, calls.builder
     if body.over == interpreter.ONCE:
         _Block(calls, places, body, words.integer(0), None).emit()
         return
     total = words["subject_count" if body.over == interpreter.SUBJECTS else "size"]
-    is_single = places.has_one_subject = is_single and body.over == interpreter.SUBJECTS
-    with calls.builder.if_then((total > 0).value), words.loop(total, 1 if is_single else body.room) as first:
-        _Block(calls, places, body, first, None if is_single else np.minimum(total - first, body.room)).emit()
+    places.has_one_subject = is_single and body.over == interpreter.SUBJECTS
+    with builder.if_then((total > 0).value):
+        if places.has_one_subject:
+            _Block(calls, places, body, words.integer(0), None).emit()
+            return
+        with words.loop(total, body.room) as first:
+            _Block(calls, places, body, first, np.minimum(total - first, body.room)).emit()
 
 
 class _Block:

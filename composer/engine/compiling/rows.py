@@ -5,6 +5,7 @@ executor, such as a start or an evaluation in Python. It returns true when the e
 its limits and its clock. It can be entered at the top of a loop and after an evaluation.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from operators.compiler.native import NAME
 from operators.core.layout import LANES
 
 _JUMPS = (codes.JUMP, codes.JUMP_UNLESS, codes.LOOP, codes.NEXT)
+_OF_ONE_TRIAL = ("trial_count", "evaluated", "last", "subject_count")
 
 
 def modules_of(outline: Outline) -> tuple[str, list[str]]:
@@ -113,12 +115,31 @@ class _Rows:
         assert row.call
         if row.c > 0:
             self.leave_if(self.state["size"] < row.c)
-        is_step = isinstance(row.call, Step)
-        answer = self.calls.of_step(row.call) if is_step else self.equation(row.call)
+        answer = self.answer_of(row)
         if row.c != codes.KEEP_FLAG:
             self.state["flag"] = answer
 
-    def equation(self, equation: Equation) -> Lanes:
+    def answer_of(self, row: Row) -> Lanes:
+        """Emit a row's call. One that is made for one subject is interpreted if it has more."""
+        call, builder = row.call, self.builder
+        assert call
+        is_equation = isinstance(call, Equation)
+        emit = self.equation if is_equation else self.calls.of_step
+        if not (row.is_single and (is_equation or call.key)):
+            return emit(call, ())
+        if is_equation and call.is_of_members:
+            has_one, ones = self.state["member_count"] == 1, ("subject_count",)
+        else:
+            has_one, ones = self.state["trial_count"] <= 1, _OF_ONE_TRIAL
+        answer, whole = self.state.variable(I64), call.whole if is_equation else call
+        with builder.if_else(has_one.value, likely=True) as (then, otherwise):
+            with then:
+                builder.store(emit(call, ones).value, answer)
+            with otherwise:
+                builder.store(self.calls.by_address(whole.word, whole.slot).value, answer)
+        return Lanes(builder, builder.load(answer), np.int64)
+
+    def equation(self, equation: Equation, ones: Sequence[str]) -> Lanes:
         """Emit what `follow_equation` does, and return its answer."""
         builder = self.builder
         blocks = [builder.append_basic_block() for _ in range(len(equation.actions) + 1)]
@@ -127,12 +148,13 @@ class _Rows:
         for number, action in enumerate(equation.actions):
             builder.position_at_end(blocks[number])
             if action.body:
-                emit_pass(self.calls, places, action.body, action.is_single)
-                builder.branch(blocks[number + 1])
+                emit_pass(self.calls, places, action.body, is_single=bool(ones))
+            elif action.target is None:
+                self.calls.of_step(action, ones)
             else:
-                jumps = self.calls.of_step(action) != 0
-                following = blocks[number + 1]
-                builder.cbranch(jumps.value, following if action.target is None else blocks[action.target], following)
+                with builder.if_then((self.calls.of_step(action, ones) != 0).value):
+                    builder.branch(blocks[action.target])
+            builder.branch(blocks[number + 1])
         builder.position_at_end(blocks[-1])
         holds = self.state.load(equation.test, region=DATA) != 0
         return Lanes(builder, builder.zext(holds.value, I64), np.int64)
@@ -147,7 +169,7 @@ class _Rows:
         self.leave_if((count <= 0) | (count > most))
         state["first"], state["last"] = first, last
         self.calls.of_register("objective_entry", state["objective_slot"])
-        self.calls.of_step(row.call)
+        self.answer_of(row)
         state["until_clock"] -= count
         state["idle"] = 0
         self.leave_if(state["best_value"] <= state["target"])

@@ -121,8 +121,11 @@ def take_trials(state: State, subjects: Subjects, are_pending: bool) -> None:
 
 @helper
 def _keep_subject(subjects: Integers, kept: int, k: int) -> None:
-    for row in range(3):
-        subjects[row, np.uint64(kept)] = subjects[row, k]
+    """Move subject `k` to place `kept`."""
+    place = np.uint64(kept)
+    subjects[MEMBER, place] = subjects[MEMBER, k]
+    subjects[TRIAL, place] = subjects[TRIAL, k]
+    subjects[KEY, place] = subjects[KEY, k]
 
 
 @declare
