@@ -6,8 +6,9 @@ COPY, SPREAD, LOCATE, ADD, SUBTRACT, MULTIPLY, DIVIDE, MINIMUM, MAXIMUM = range(
 LESS, AT_MOST, EQUAL, ABSOLUTE, ROOT, FLOOR, ROUND, WHERE, CLAMP = range(9, 18)
 # DRAW is a uniform number in (0, 1), which depends only on its site and its operand. DRAW_KEY is
 # the same draw as an odd integer, from which DRAW_ROW makes a uniform number for each variable.
-# DRAW_BETWEEN makes them in another range, of which it takes the width over 2^32 and the middle.
+# DRAW_BETWEEN makes (DRAW_OFFSET + u) b + c of each such number u, in one step.
 DRAW, DRAW_KEY, DRAW_ROW, DRAW_BETWEEN, NORMAL = range(18, 23)
+DRAW_OFFSET = 2.0**20
 SUM_OF_ROW, MINIMUM_OF_ROW, MAXIMUM_OF_ROW = range(23, 26)
 ROW_REDUCTIONS = {ADD: SUM_OF_ROW, MINIMUM: MINIMUM_OF_ROW, MAXIMUM: MAXIMUM_OF_ROW}
 # The next seven have a quick form for ordinary arguments. All else goes to the C library.

@@ -88,8 +88,10 @@ FUNCTIONS: dict[str, Callable[..., Node]] = {
 def uniform(draw: Draw, low: Operand = 0, high: Operand = 1) -> Node:
     u = draw()
     low, width = u.graph.node_of(low), u.graph.node_of(high - low)
-    if u.operation == op.DRAW_ROW and not (width.is_each or width.is_constant(1)):
-        ends = width * 2.0**-32, width * 0.5 + low
+    is_plain = width.is_constant(1)
+    if u.operation == op.DRAW_ROW and not (width.is_each or width.is_point or is_plain):
+        # Rounding the second moves all the draws by less than the distance between two of them.
+        ends = width, low - width * op.DRAW_OFFSET
         return u.graph.node(op.DRAW_BETWEEN, *u.operands, *ends, point=True, each=True)
     return u * width + low
 

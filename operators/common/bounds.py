@@ -100,10 +100,11 @@ def repair(state: State, bounds: Rule = Rule.CLIP) -> None:
     low, high, trials = state.low, state.high, state.trials
     flagged, count = state.work_pending, 0
     for t in range(state.evaluated, state.trial_count):
-        trial, outside = trials[np.uint64(t)], False
+        trial, inside = trials[np.uint64(t)], True
         for j in whole_vectors(np.uint64(state.dim)):
-            outside |= not is_within(trial[j], low[j], high[j])
+            inside &= is_within(trial[j], low[j], high[j])
         # The list grows without a branch, for speed: an entry stays only if the count moves on.
         flagged[np.uint64(count)] = t
-        count += outside
-    repair_trials(state, flagged[:count], bounds)
+        count += not inside
+    if count:
+        repair_trials(state, flagged[:count], bounds)

@@ -22,8 +22,6 @@ class Operand(Enum):
     """The instruction's next row."""
     FIRST = auto()
     """The first entry of its next row, in every lane."""
-    ROW_KEY = auto()
-    """The same for an entry that holds a 32-bit integer."""
     COLUMN_KEYS = auto()
     """`state.column_keys`."""
     COUNTER = auto()
@@ -67,10 +65,10 @@ def run_kernel(
                 operands.append(state.column_keys)
             elif operand is Operand.COUNTER:
                 operands.append(counter)
-            elif operand is Operand.ROW_KEY:
-                operands.append(np.uint32(words[start]))
+            elif operand is Operand.FIRST:
+                operands.append(np.full(width, arena[start]))
             else:
-                operands.append(arena[start : start + (width if operand is Operand.ROW else 1)])
+                operands.append(arena[start : start + width])
         if kernel.neutral is not None:
             arena[result] = functools.reduce(kernel.function, operands[0], kernel.neutral)
         else:

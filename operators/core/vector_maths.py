@@ -55,12 +55,11 @@ def cos(x: Vector) -> Vector:
 
 
 def exp(x: Vector) -> Vector:
-    """e ** x; below -708, where the result would be subnormal, 0."""
+    """e ** x, for x from -708 to 709."""
     k = np.rint(x * (1 / math.log(2)))
     r = _reduced(x, k, maths._LN2_HEAD, maths._LN2_TAIL)
-    half_power = ((k + (maths._SHIFTER + 1022)).view(np.uint64) << 52).view(np.float64)
-    half = polynomial(r, maths._EXPONENTIAL) * half_power
-    return np.where(x < -708.0, 0.0, np.where(x > 709.78, math.inf, 2.0 * half))
+    power = ((k + (maths._SHIFTER + 1023)).view(np.uint64) << 52).view(np.float64)
+    return polynomial(r, maths._EXPONENTIAL) * power
 
 
 def log(x: Vector) -> Vector:

@@ -23,7 +23,6 @@ class Calls:
 
     def __init__(self, words: Words, outline: Outline) -> None:
         self.words, self.builder, self.outline = words, words.builder, outline
-        self.answer = words.variable(I64)
         self.row = 0
         """The row that is being emitted. It is written to `state.pc` only where that may be read."""
         self.modules: list[str] = []
@@ -51,8 +50,9 @@ class Calls:
     def _call(self, callee: Any, slot: Any) -> Lanes:
         builder = self.builder
         _, exception, arena, _ = builder.function.args
-        status = builder.call(callee, [self.answer, exception, arena, self.words.address(slot)])
+        answer = self.words.variable(I64)
+        status = builder.call(callee, [answer, exception, arena, self.words.address(slot)])
         with builder.if_then(builder.icmp_signed("!=", status, I32(0)), likely=False):
             self.words["pc"] = self.row
             builder.ret(status)
-        return Lanes(builder, builder.load(self.answer), np.int64)
+        return Lanes(builder, builder.load(answer), np.int64)

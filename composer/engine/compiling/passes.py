@@ -297,9 +297,8 @@ class _PointLoop(_Loop):
         if kind is Operand.COLUMN_KEYS:
             return self.words.column_keys(self.words["column_keys"], self.j)
         register = instruction.registers[1]
-        if kind is not Operand.ROW and register.constant is None and not register.source:
-            words, word, region = self.places.of(register, self.r * register.step)
-            return words.first_of(word, kind, region)
+        if kind is Operand.FIRST and register.constant is None and not register.source:
+            return self.places.load(register, self.r * register.step).spread(LANES)
         return super().operand(kind, instruction, number)
 
     def write(self, register: Register, lanes: Lanes) -> None:

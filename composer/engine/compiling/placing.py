@@ -28,7 +28,7 @@ class Places:
         self.has_one_subject = False
         """Whether the blocks that are being emitted hold one subject each."""
 
-    def of(self, register: Register, index: Any) -> tuple[Words, Any, str | None]:
+    def _locate(self, register: Register, index: Any) -> tuple[Words, Any, str | None]:
         """Return the words, the index in them and the region of a register's word `index`."""
         if register.owner is None:
             return self.arena, index + register.offset, DATA
@@ -40,9 +40,9 @@ class Places:
         return self.locals[register], index, None
 
     def load(self, register: Register, index: Any = 0, dtype: Any = np.float64, width: int = 1) -> Lanes:
-        words, word, region = self.of(register, index)
+        words, word, region = self._locate(register, index)
         return words.load(word, dtype, width, region)
 
     def store(self, register: Register, index: Any, lanes: Lanes) -> None:
-        words, word, region = self.of(register, index)
+        words, word, region = self._locate(register, index)
         words.store(word, lanes, region)

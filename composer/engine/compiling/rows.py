@@ -116,8 +116,17 @@ class _Rows:
         if row.c > 0:
             self.leave_if(self.state["size"] < row.c)
         answer = self.answer_of(row)
-        if row.c != codes.KEEP_FLAG:
+        if row.c != codes.KEEP_FLAG and self.is_flag_read(self.calls.row + 1):
             self.state["flag"] = answer
+
+    def is_flag_read(self, first: int) -> bool:
+        """Return whether the flag may be read from this row on, before it is set again."""
+        for row in self.calls.outline.rows[first:]:
+            if row.code in _JUMPS:
+                return row.code != codes.NEXT
+            if row.code == codes.CALL and row.c != codes.KEEP_FLAG:
+                return False
+        return False
 
     def answer_of(self, row: Row) -> Lanes:
         """Emit a row's call. One that is made for one subject is interpreted if it has more."""
@@ -143,8 +152,8 @@ class _Rows:
         """Emit what `follow_equation` does, and return its answer."""
         builder = self.builder
         blocks = [builder.append_basic_block() for _ in range(len(equation.actions) + 1)]
-        builder.branch(blocks[0])
         places = Places(self.state, (action.body for action in equation.actions if action.body))
+        builder.branch(blocks[0])
         for number, action in enumerate(equation.actions):
             builder.position_at_end(blocks[number])
             if action.body:
@@ -164,17 +173,18 @@ class _Rows:
         assert isinstance(row.call, Step)
         state = self.state
         first, last = state["evaluated"], state["trial_count"]
-        count, most = last - first, np.minimum(state["stop"] - state["nfev"], state["clock_interval"])
+        count = last - first
         self.leave_if((state["direct"] == 0) | (state["until_clock"] <= 0))
-        self.leave_if((count <= 0) | (count > most))
+        self.leave_if((count <= 0) | (count > state["stop"] - state["nfev"]))
+        self.leave_if(count > state["clock_interval"])
         state["first"], state["last"] = first, last
         self.calls.of_register("objective_entry", state["objective_slot"])
         self.answer_of(row)
         state["until_clock"] -= count
         state["idle"] = 0
         self.leave_if(state["best_value"] <= state["target"])
-        self.leave_if(state["uncounted_streak"] >= codes.MAX_IDLE)
-        self.leave_if(state["evaluated"] < state["trial_count"])
+        if not row.call.key:  # Only the plain recording is inlined, and it counts every trial.
+            self.leave_if(state["uncounted_streak"] >= codes.MAX_IDLE)
         state["pinned"] = state["unprojected"] = 0
 
     def jump(self, number: int, target: int) -> None:

@@ -6,6 +6,7 @@ runs of one outline in a process, and the program is compiled when that is likel
 
 import functools
 import hashlib
+import textwrap
 import time
 import warnings
 from pathlib import Path
@@ -104,7 +105,7 @@ def _compile(program: Program, key: str) -> int:
         with cache.without_collector():
             code = native.object_code(*rows.modules_of(outline_of(program)))
     except RuntimeError as error:
-        cause = str(error).partition("\n")[0]
+        cause = textwrap.shorten(str(error), 200)
         warnings.warn(
             f"metacomposer could not compile {program.recipe.name} as a whole ({cause}). It gives "
             "the same results, more slowly. Install a Numba that its README names.",

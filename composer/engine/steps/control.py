@@ -79,18 +79,18 @@ def pick_ranked(state: State, count: int, part: float, worst: bool) -> None:
 @inlinable
 def pick_next(state: State, done: Indices) -> bool:
     """Make the next of the active members the only active one. Return false after the last."""
-    if done[0] == 0:
+    k = np.uint64(done[0])
+    if k == 0:
         open_subset(state, 1)
-    if done[0] == state.outer_subsets[state.depth - 1, 0]:
+    if done[0] == state.outer_subsets[np.uint64(state.depth - 1), 0]:
         done[0] = 0
         return False
     state.member_start -= state.capacity
-    state.member_count = done[0] + 1
-    member = state.members[done[0]]
+    state.member_count = done[0] = done[0] + 1
+    member = state.members[k]
     state.member_start += state.capacity
     state.member_count = 1
     state.members[0] = member
-    done[0] += 1
     state.inherited = state.trial_count
     state.idle = max(state.idle - 1, 0)  # A pass over the members ends, however many they are.
     return True

@@ -91,15 +91,17 @@ def record_plain_trials(state: State) -> None:
     state.evaluations += count
     state.nfev = before + count
     funs, values, best = state.trial_funs, state.trial_values, state.best_value
-    failures = contenders = 0
+    are_ordinary = True
     for k in range(count):  # With no branch, so that it is vectorised.
         t = np.uint64(first + k)
-        values[t] = value = plain_value(sign * funs[t])
-        failures += funs[t] != funs[t]
-        contenders += value <= best
-    state.nfail += failures
-    if not contenders:
+        values[t] = signed = sign * funs[t]
+        are_ordinary &= signed > best
+    if are_ordinary:  # None is NaN, or as good as the best.
         return
+    for k in range(count):
+        t = np.uint64(first + k)
+        values[t] = plain_value(values[t])
+        state.nfail += funs[t] != funs[t]
     for k in range(count):
         t = np.uint64(first + k)
         if rarely(values[t] <= best) and is_new_best(state, t, values[t], before + k == 0):

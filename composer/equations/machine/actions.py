@@ -101,7 +101,9 @@ def take_trials(state: State, subjects: Subjects, are_pending: bool) -> None:
     """Make the pending trials the subjects, or else the evaluated ones."""
     members, trials, keys, parents = subjects[MEMBER], subjects[TRIAL], subjects[KEY], state.parents
     first = state.evaluated if are_pending else 0
-    count, orphans = (state.trial_count if are_pending else state.evaluated) - first, 0
+    count, orphans = state.evaluated, 0
+    if are_pending:
+        count = state.trial_count - first
     if rarely(are_pending and state.depth > 0 and state.inherited > first):
         pending = state.pending()
         count = len(pending)

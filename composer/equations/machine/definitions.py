@@ -39,17 +39,27 @@ def _draw(key: Vector, counter: Vector) -> Vector:
 
 
 def _draw_key(key: Vector, counter: Vector) -> Vector:
-    return maths.odd_key(counter, maths.index_of(key))
+    return maths.odd_key(counter, maths.index_of(key)) | 2**32  # See `_raised_draws`.
 
 
-def _draw_between(row_key: Vector, step: Vector, middle: Vector, column_keys: Vector) -> Vector:
-    """Return a row of `state.uniforms(low, high)`."""
-    bits = (row_key * column_keys).view(np.int32)
-    return maths.multiply_add(bits.astype(np.float64), step, middle)
+def _raised_draws(row_key: Vector, column_keys: Vector) -> Vector:
+    """Return a row of `state.uniforms()`, plus `DRAW_OFFSET`, with no conversion to reals.
+
+    Each lane is multiplied in two halves. The low one gives the 32 random bits, and the high one
+    gives 1 times the bits of `DRAW_OFFSET`, whose last place is worth 2^-32. The bit of 2^31 adds
+    a half, as `state.uniforms` does to its signed product.
+    """
+    pattern = int(np.float64(op.DRAW_OFFSET).view(np.uint64)) | 2**31
+    factors = column_keys.astype(np.uint64) ^ pattern
+    return (row_key.view(np.uint32) * factors.view(np.uint32)).view(np.float64)
 
 
 def _draw_row(row_key: Vector, column_keys: Vector) -> Vector:
-    return _draw_between(row_key, 2.0**-32, 0.5, column_keys)
+    return _raised_draws(row_key, column_keys) - op.DRAW_OFFSET
+
+
+def _draw_between(row_key: Vector, width: Vector, start: Vector, column_keys: Vector) -> Vector:
+    return maths.multiply_add(_raised_draws(row_key, column_keys), width, start)
 
 
 def _sine(x: Vector) -> Vector:
@@ -61,7 +71,8 @@ def _cosine(x: Vector) -> Vector:
 
 
 def _exponential(x: Vector) -> Vector:
-    return np.where((x >= -708.0) | (x < -746.0), maths.exp(x), math.nan)
+    extreme = np.where(x < -746.0, 0.0, np.where(x > 710.0, math.inf, math.nan))
+    return np.where(abs(x) <= 708.0, maths.exp(x), extreme)
 
 
 def _logarithm(x: Vector) -> Vector:
@@ -109,8 +120,8 @@ KERNELS: dict[int, Kernel] = {
     op.CLAMP: Kernel(_clamp, _THREE),
     op.DRAW: Kernel(_draw, (Operand.ROW, Operand.COUNTER)),
     op.DRAW_KEY: Kernel(_draw_key, (Operand.ROW, Operand.COUNTER)),
-    op.DRAW_ROW: Kernel(_draw_row, (Operand.ROW_KEY, Operand.COLUMN_KEYS)),
-    op.DRAW_BETWEEN: Kernel(_draw_between, (Operand.ROW_KEY, *_TWO, Operand.COLUMN_KEYS)),
+    op.DRAW_ROW: Kernel(_draw_row, (Operand.FIRST, Operand.COLUMN_KEYS)),
+    op.DRAW_BETWEEN: Kernel(_draw_between, (Operand.FIRST, *_TWO, Operand.COLUMN_KEYS)),
     op.NORMAL: Kernel(maths.normal_of, _TWO),
     op.SUM_OF_ROW: Kernel(np.add, neutral=0.0),
     op.MINIMUM_OF_ROW: Kernel(np.minimum, neutral=math.inf),

@@ -60,9 +60,7 @@ def _emit_row(
             return words.column_keys(words.load(WORD["column_keys"], np.int64), j)
         if kind is Operand.ROW:
             return words.load(start + j, width=LANES)
-        if kind is Operand.COUNTER:
-            return counter.spread(LANES)
-        return words.first_of(start, kind)
+        return (counter if kind is Operand.COUNTER else words.load(start)).spread(LANES)
 
     fold = None if kernel.neutral is None else RowFold(words, kernel)
     with words.loop(width, LANES) as j:
@@ -78,11 +76,14 @@ def _emit_row(
 @emitting.lowers(core.fill_column_keys, types.none, StateType, types.uint64)
 def _lower_column_keys(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     words, counter = Words(builder, arguments[0]), Lanes(builder, arguments[1], np.uint64)
-    offset, dim = (words.load(WORD[name], np.int64) for name in ("column_keys", "dim"))
+    names = "column_keys", "dim", "variable_count"
+    offset, dim, variables = (words.load(WORD[name], np.int64) for name in names)
     with words.loop(dim, LANES) as j:
         index = words.counting_from(j, LANES)
         new = odd_key(counter.spread(LANES), index.view(np.uint64)).astype(np.uint32)
-        # Beyond a group's variables lie the keys of its host's others.
-        keys = (index < dim.spread(LANES)).where(new, words.column_keys(offset, j))
+        # Beyond a group's variables lie the keys of its host's others. Elsewhere lie zeros, and to
+        # say so spares a masked store, which later loads would have to wait for.
+        beyond = (dim < variables).spread(LANES).where(words.column_keys(offset, j), 0)
+        keys = (index < dim.spread(LANES)).where(new, beyond)
         builder.store(keys.value, words.address_of_keys(offset, j), align=4)
     return context.get_dummy_value()

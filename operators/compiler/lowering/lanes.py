@@ -88,17 +88,20 @@ class Lanes(NDArrayOperatorsMixin):
         return self.builder.icmp_unsigned("!=", bits, bits.type(0))
 
     def view(self, dtype: Any) -> "Lanes":
-        return self.new(self.builder.bitcast(self.value, type_of(dtype, self.width)), dtype)
+        """Return the same bits as numbers of another type, and so perhaps in more lanes."""
+        width = self.width * self.dtype.itemsize // np.dtype(dtype).itemsize
+        return self.new(self.builder.bitcast(self.value, type_of(dtype, width)), dtype)
 
     def astype(self, dtype: Any) -> "Lanes":
-        """Convert truths or integers to reals, reals to truths, or integers to narrower ones."""
+        """Convert truths or integers to reals, reals to truths, or integers to other integers."""
         builder, kind, wanted = self.builder, type_of(dtype, self.width), np.dtype(dtype)
         if wanted == self.dtype:
             return self
         if wanted.kind == "b":
             return self != 0  # type: ignore[no-any-return]
         if wanted.kind != "f":
-            return self.new(builder.trunc(self.value, kind), dtype)
+            resize = builder.trunc if wanted.itemsize < self.dtype.itemsize else builder.zext
+            return self.new(resize(self.value, kind), dtype)
         if self.dtype.kind == "b":
             return self.where(1.0, 0.0)
         convert = builder.sitofp if self.dtype.kind == "i" else builder.uitofp

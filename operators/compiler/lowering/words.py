@@ -9,7 +9,7 @@ from llvmlite import ir
 
 from operators.compiler.lowering.emitting import I32, I64, WORDS, loop_hints
 from operators.compiler.lowering.lanes import Lanes, type_of
-from operators.core.kernels import Kernel, Operand
+from operators.core.kernels import Kernel
 from operators.core.layout import LANES, REGISTERS, WORD
 
 # The regions of an arena. LLVM is told that an access to one cannot touch another. SCRATCH holds
@@ -62,12 +62,6 @@ class Words:
 
     def __setitem__(self, register: str, value: Any) -> None:
         self.store(WORD[register], self.integer(value), HEADER)
-
-    def first_of(self, index: Any, kind: Operand, region: str | None = None) -> Lanes:
-        """Load a FIRST or a ROW_KEY operand, into all the lanes."""
-        if kind is Operand.ROW_KEY:
-            return self.load(index, np.uint64, region=region).astype(np.uint32).spread(LANES)
-        return self.load(index, region=region).spread(LANES)
 
     def address_of_keys(self, offset: Any, first: Lanes) -> Any:
         """Return the address of a vector of the column keys at `offset`, from variable `first`."""
