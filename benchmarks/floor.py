@@ -6,14 +6,13 @@ One core, warm, 100,000 evaluations of Rosenbrock in 30 variables unless stated.
 """
 
 import ctypes
-import os
 import subprocess
 import tempfile
 from pathlib import Path
 from statistics import median
 
 import numba
-from measuring import in_turn, judged, median_ratio, row, table, timed
+from measuring import in_turn, judged, median_ratio, on_one_core, row, table, timed
 from peers import CR, F, rosenbrock_by_loop
 
 import composer
@@ -85,8 +84,7 @@ def cases(folder):
 
 
 def main():
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    on_one_core()
     table("Beside the floor", "case", "times the time", "ns an evaluation", "best values")
     with tempfile.TemporaryDirectory() as folder:
         for title, first, second, most in cases(folder):

@@ -18,6 +18,12 @@ def timed(function, *arguments, **options):
     return time.perf_counter() - start, outcome
 
 
+def on_one_core(process=0):
+    """Keep a process, by default this one, on the last core."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(process, {max(os.sched_getaffinity(0))})
+
+
 def in_turn(measures, repeats):
     """Each measure's answers for the seeds 1 to `repeats`, after one that warms it up.
 
@@ -51,8 +57,7 @@ def checkout(commit, script):
                 print(*words, file=process.stdin, flush=True)
                 return tuple(map(kind, process.stdout.readline().split()))
 
-            if hasattr(os, "sched_setaffinity"):
-                os.sched_setaffinity(process.pid, {max(os.sched_getaffinity(0))})
+            on_one_core(process.pid)
             yield ask
 
 

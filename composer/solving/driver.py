@@ -31,6 +31,7 @@ class Driver:
         job.compiled_preparation = plan.preparation
         job.run.state.whole_batches = plan.whole_batches
         job.run.state.direct = plan.direct
+        job.run.state.objective_entry = plan.objective_entry or job.run.state.objective_entry
         if plan.direct:
             job.run.trial_status[:] = DONE
         self.is_timed = job.run.limits.max_time is not None

@@ -3,6 +3,8 @@
 from enum import IntEnum
 from typing import Annotated
 
+import numpy as np
+
 from operators.core.marks import helper
 from operators.core.maths import log
 from operators.core.parameters import Range, Scratch
@@ -97,7 +99,8 @@ def pick_by_tournament(state: State, entrants: Annotated[int, Range(1, 1000)] = 
         winner = state.below(state.size)
         for _round in range(entrants - 1):
             rival = state.below(state.size)
-            winner = rival if values[rival] < values[winner] else winner
+            # With no branch, for speed: the outcome cannot be predicted.
+            winner += (rival - winner) * (values[np.uint64(rival)] < values[np.uint64(winner)])
         propose_copy(state, winner)
 
 

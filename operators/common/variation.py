@@ -9,6 +9,7 @@ from operators.core.layout import LANES, LONG
 from operators.core.maths import select
 from operators.core.parameters import PerTrial, Scratch, for_all
 from operators.core.state import Reals, State
+from operators.core.streams import coarse_normal
 from operators.declaring.declaration import having, operator
 from operators.declaring.effects import Effect
 
@@ -46,7 +47,7 @@ def step_gaussian(
     for t in state.pending():
         trial, chance, size = trials[t], rate[t], radius[t]
         for j in long_vectors(np.uint64(state.dim)):
-            noise[j] = z[t, j]
+            noise[j] = coarse_normal(z, t, j)
         for j in whole_vectors(np.uint64(state.dim)):
             reach = select(u[t, j] < chance, size * (high[j] - low[j]), 0.0)
             trial[j] = multiply_add(reach, noise[j], trial[j])

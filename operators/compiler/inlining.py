@@ -26,7 +26,6 @@ _ACCESS = re.compile(
 _LOOP = re.compile(r"^(!\d+) = distinct !\{\1(.*)\}$", re.M)
 _WIDTH = re.compile(r'^(!\d+) = !\{!"llvm.loop.vectorize.width", i32 (?!1\})', re.M)
 _LOOSE_FLAGS = re.compile(r" (?:reassoc|nsz|contract)(?= )")
-_FIRST_NEW_NODE = 1_000_000
 _MOST_UNROLLED = 32
 
 
@@ -47,7 +46,7 @@ def specialised(key: str, name: str, known: Known) -> str:
     nodes: dict[str, str] = {}
 
     def node(contents: str) -> str:
-        return nodes.setdefault(contents, f"!{_FIRST_NEW_NODE + len(nodes)}")
+        return nodes.setdefault(contents, f"!{native.FIRST_NEW_NODE + len(nodes)}")
 
     def tag(region: str) -> str:
         root = node(f'!"{REGION_ROOT}"')
@@ -120,4 +119,5 @@ def _simplified(key: str) -> str:
     manager.add_instruction_combine_pass()
     manager.add_global_dead_code_eliminate_pass()
     manager.run(module, native.pass_builder())
-    return str(module)
+    # What is constant during one call may change when the program enters another population.
+    return re.sub(r", !invariant.load !\d+", "", str(module))

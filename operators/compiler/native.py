@@ -8,15 +8,21 @@ from llvmlite import binding
 from operators.introspection import numba_internals
 
 NAME = "program"
+# The number of the first metadata node that is added to a module's text.
+FIRST_NEW_NODE = 1_000_000
 # Machine code lasts only as long as the engine that has loaded it.
 _engines: list[Any] = []
 
 
 def _target_machine() -> Any:
-    """Return a new description of the processor that Numba compiles for."""
+    """Return a new description of the processor that Numba compiles for, with Numba's options."""
     triple, processor, features = numba_internals.processor()
     target = binding.Target.from_triple(triple)
-    return target.create_target_machine(processor, features, opt=2, reloc="pic", codemodel="small")
+    # The small code model would be a little faster, but llvmlite's loader can abort on it.
+    relocation = "static" if target.name.startswith("x86") else "default"
+    return target.create_target_machine(
+        processor, features, opt=2, reloc=relocation, codemodel="jitdefault", jit=True
+    )
 
 
 def pass_builder(machine: Any = None) -> Any:
@@ -47,8 +53,7 @@ def object_code(text: str, inlined: Iterable[str]) -> bytes:
 
 def address_of(code: bytes) -> int:
     """Load object code for good, and return the address of its function `NAME`."""
-    # llvmlite's own memory manager keeps code and constants close, as the small model needs.
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _target_machine(), True)
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _target_machine())
     engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()
     _engines.append(engine)

@@ -87,7 +87,7 @@ def _fresh_digest(dispatcher: Any, result: Any) -> str | None:
 def _digest(result: Any) -> str:
     """Return a hash of a compile result's instructions and constant data."""
     # Code from Numba's own cache has only the first of these, so without it it counts as stale.
-    text = str(numba_internals.linked_module(result) or result.library.get_llvm_str())
+    text = str(numba_internals.linked_module(result.library) or result.library.get_llvm_str())
     bodies = [body for name, body in _DEFINITION.findall(text) if not name.startswith(_WRAPPERS)]
     parts = {" ".join(_INCIDENTAL.sub("", part).split()) for part in bodies + _DATA.findall(text)}
     return hashlib.sha256("\n".join(sorted(parts)).encode()).hexdigest()

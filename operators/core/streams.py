@@ -57,8 +57,7 @@ class Uniforms(NamedTuple):
     middle: float
 
     def __getitem__(self, at: tuple[int, int]) -> float:  # type: ignore[override]
-        row = bits_at(self.counter + np.uint64(at[0]) * GAMMA)
-        return _scaled(odd_product(row, self.columns[np.uint64(at[1])]), self.step, self.middle)
+        return _scaled(_bits_in(self, at[0], at[1]), self.step, self.middle)
 
 
 class Normals(NamedTuple):
@@ -75,3 +74,43 @@ class Normals(NamedTuple):
 def stretched(table: Uniforms, factor: float) -> Any:
     """The table with each entry multiplied by `factor`, at no cost for each entry."""
     return Uniforms(table.counter, table.columns, table.step * factor, table.middle * factor)
+
+
+# Polynomials fitted at Chebyshev's nodes: -2 log(1 + f) / f, for 1 + f from sqrt(1/2) to sqrt(2),
+# and cos(2 pi r) in terms of r squared, for |r| <= 1 / 2.
+_LOGARITHM = (0.197907015, -0.322524958, 0.345564121, -0.398266958, 0.499378139, -0.66669212)
+_LOGARITHM = tuple(map(np.float32, (*_LOGARITHM, 1.0000075, -1.99999994)))
+_COSINE = (6.52770596, -25.9668846, 60.1674298, -85.4501134, 64.9391159, -19.7392045, 1.0)
+_COSINE = tuple(map(np.float32, _COSINE))
+_ROOT_OF_HALF = int(np.float32(math.sqrt(0.5)).view(np.int32))
+
+
+@exact
+def _single_polynomial(x: np.float32, coefficients: Any) -> np.float32:
+    total = coefficients[0]
+    for k in range(1, len(coefficients)):
+        total = total * x + coefficients[k]
+    return total
+
+
+@exact
+def _bits_in(table: Uniforms, i: int, j: int) -> int:
+    """The signed 32 bits behind an entry of a table."""
+    row = bits_at(table.counter + np.uint64(i) * GAMMA)
+    return odd_product(row, table.columns[np.uint64(j)])
+
+
+@exact
+def coarse_normal(table: Normals, i: int, j: int) -> float:
+    """`table[i, j]` in single precision, which is several times as fast.
+
+    It mostly differs by less than 1e-6, and by up to 1e-3 next to 0.
+    """
+    # This is 1 - u in units of 2^-31. Write it as (1 + f) 2^k.
+    rest = np.float32(np.int32((2**30 - (_bits_in(table.radii, i, j) >> 1)) - 1)) + np.float32(0.5)
+    bits = np.int32(np.float32(rest).view(np.int32) - _ROOT_OF_HALF)
+    f = np.int32((bits & (2**23 - 1)) + _ROOT_OF_HALF).view(np.float32) - np.float32(1.0)
+    halvings = np.float32(np.int32(31 - (bits >> 23)))
+    square = halvings * np.float32(2.0 * math.log(2.0)) + f * _single_polynomial(f, _LOGARITHM)
+    turn = np.float32(np.int32(_bits_in(table.angles, i, j))) * np.float32(2.0**-32)
+    return np.float64(-np.sqrt(abs(square)) * _single_polynomial(turn * turn, _COSINE))

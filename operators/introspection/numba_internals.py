@@ -214,9 +214,9 @@ def overloads_of(function: Any) -> list[Overload] | None:
 
 
 @_or_else(None)
-def linked_module(result: Any) -> Any:
-    """Return the LLVM module that callers of a compile result link in, or None."""
-    return result.library._get_module_for_linking()
+def linked_module(library: Any) -> Any:
+    """Return the LLVM module that callers of a compile result's library link in, or None."""
+    return library._get_module_for_linking()
 
 
 @_or_else({})

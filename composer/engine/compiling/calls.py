@@ -8,14 +8,11 @@ from llvmlite import ir
 
 from composer.engine.compiling.outline import Outline, Step
 from operators.compiler.inlining import Known, specialised
-from operators.compiler.lowering.emitting import I32, I64, WORDS
+from operators.compiler.lowering.emitting import ENTRY, I32, I64
 from operators.compiler.lowering.lanes import Lanes
 from operators.compiler.lowering.words import Words
 from operators.core.layout import WORD
 
-# An entry in Numba's convention. It takes places for its answer and for an exception, the arena and
-# the slots. It returns 0, or else the status of an exception.
-ENTRY = ir.FunctionType(I32, [WORDS] * 4)
 
 
 class Calls:

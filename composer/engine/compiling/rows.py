@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from composer.engine.compiling.calls import ENTRY, Calls
+from composer.engine.compiling.calls import Calls
 from composer.engine.compiling.outline import Equation, Outline, Row, Step
 from composer.engine.compiling.passes import emit_pass
 from composer.engine.compiling.placing import Places
 from composer.engine.steps import executor as codes
-from operators.compiler.lowering.emitting import I32, I64
+from operators.compiler.lowering.emitting import ENTRY, I32, I64
 from operators.compiler.lowering.lanes import Lanes
 from operators.compiler.lowering.words import DATA, Words
 from operators.compiler.native import NAME

@@ -26,7 +26,7 @@ IS_AVAILABLE = not (IS_PLAIN or INTERPRETING)
 REVIEW_INTERVAL = 200_000
 # Compiling is eager at first, since later processes find its result on disk. Once a process has
 # spent this long on it, a program must first lose as much time as compiling it would take.
-_PATIENCE = 10**10
+PATIENCE = 10**10
 
 
 @attrs.define
@@ -66,10 +66,10 @@ def entry_after(program: Program, lost: int, time_left: float) -> int:
 
 
 def _is_due(account: _Account) -> bool:
-    if account.lost < account.cost**2 / _PATIENCE:  # This spares most calls the sum.
+    if account.lost < account.cost**2 / PATIENCE:  # This spares most calls the sum.
         return False
     spent = account.cost + sum(each.spent for each in _accounts.values())
-    return account.lost >= account.cost * min(spent / _PATIENCE, 1)
+    return account.lost >= account.cost * min(spent / PATIENCE, 1)
 
 
 def _cost_of(outline: Outline) -> int:

@@ -16,6 +16,7 @@ from composer.solving.evaluators.threads import BatchThreadEvaluator, ThreadEval
 from composer.solving.job import Job
 from operators.compiler.entries import INTERPRETING, is_compiled
 from operators.compiler.stale_code import outdated
+from operators.compiler.widening import batch_entry
 from operators.introspection.identity import identify
 
 # Advances the run and evaluates its trials, more quickly than the driver would. Returns a signal.
@@ -35,7 +36,9 @@ class Plan(NamedTuple):
     whole_batches: bool = True
     """Whether a batch waits all at once, and not in slices between which the clock is read."""
     direct: bool = False
-    """Whether the executor calls a built-in problem itself, and never asks for values."""
+    """Whether the executor calls the objective itself, and never asks for values."""
+    objective_entry: int = 0
+    """The address of an `@njit` objective's code for whole batches, if that could be made."""
     preparation: Callable[[], None] | None = None
     """Compiled projection and screening, for `@njit` constraints beside a Python objective."""
 
@@ -63,14 +66,10 @@ def plan_calls(
     A `checkpointed` run must stop to wait for values, since it can be saved only then.
     """
     parts, is_problem = job.constraints.parts, job.run.problem is not None
-    # A design's own constraints come last, so it has no others if the first is returned.
-    needs_only_objective = not job.cache and (not parts or parts[0].is_returned)
-    if is_problem and needs_only_objective and not checkpointed:
-        return Plan(Evaluator(job), job.run.advance, whole_batches=False, direct=True)
     code = CompiledCalls(job)
     can_loop = code.has_early and code.has_late and not job.cache and not INTERPRETING
-    if is_problem and can_loop:
-        return _compiled_plan(job, code, None, ())
+    if is_problem and (can_loop or _is_direct(job, checkpointed)):
+        return _entry_plan(job, code, checkpointed)
     is_jitted = is_compiled(fun) and not is_problem
     if is_jitted and job.naming:
         raise InputError(
@@ -86,6 +85,8 @@ def plan_calls(
             copies = [args, *(copied(args) for _ in range(workers - 1))]
             return Plan(BatchThreadEvaluator(job, fun, copies), preparation=code.preparation())
     if is_jitted and workers == 1 and can_loop and not vectorized:
+        if entry := 0 if args else batch_entry(fun, job.run.space.dim):
+            return _entry_plan(job, code, checkpointed)._replace(objective_entry=entry)
         return _compiled_plan(job, code, fun, args)
     preparation = code.preparation()
     evaluator = Evaluator(job) if is_problem else _python_calls(job, fun, args, vectorized, workers)
@@ -93,6 +94,20 @@ def plan_calls(
     if is_plain and isinstance(evaluator, serial.SerialEvaluator):
         return Plan(evaluator, evaluator.shortcut, whole_batches=vectorized)
     return Plan(evaluator, preparation=preparation)
+
+
+def _is_direct(job: Job, checkpointed: bool) -> bool:
+    """Whether a run needs nothing but its objective, and so need never stop for values."""
+    parts = job.constraints.parts
+    # A design's own constraints come last, so it has no others if the first is returned.
+    return not job.cache and not checkpointed and (not parts or parts[0].is_returned)
+
+
+def _entry_plan(job: Job, code: CompiledCalls, checkpointed: bool) -> Plan:
+    """The plan for an objective whose code evaluates all the waiting trials in one call."""
+    if _is_direct(job, checkpointed):
+        return Plan(Evaluator(job), job.run.advance, whole_batches=False, direct=True)
+    return _compiled_plan(job, code, None, ())
 
 
 def _fits_compiled_code(job: Job, fun: Any, args: Args, workers: Any) -> bool:

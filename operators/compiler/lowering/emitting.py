@@ -12,6 +12,9 @@ from operators.core.layout import LANES
 
 I32, I64 = ir.IntType(32), ir.IntType(64)
 WORDS = I64.as_pointer()
+# An entry in Numba's convention. It takes places for its answer and for an exception, the arena and
+# the slots. It returns 0, or else the status of an exception.
+ENTRY = ir.FunctionType(I32, [WORDS] * 4)
 REALS = ir.VectorType(ir.DoubleType(), LANES)
 
 
