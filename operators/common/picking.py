@@ -5,10 +5,12 @@ from typing import Annotated
 
 import numpy as np
 
+from operators.core.intrinsics import no_vectors
 from operators.core.marks import helper
 from operators.core.maths import log
 from operators.core.parameters import Range, Scratch
-from operators.core.state import Reals, State
+from operators.core.state import Integers, Reals, State, skip_draws
+from operators.core.streams import below_at
 from operators.declaring.declaration import having, operator
 from operators.declaring.effects import Effect
 
@@ -92,15 +94,22 @@ def pick_by_roulette(state: State, wheel: Wheel, weights: Weights = Weights.INVE
 
 @having(Effect.PROPOSES_COPIES)
 @operator
-def pick_by_tournament(state: State, entrants: Annotated[int, Range(1, 1000)] = 2) -> None:
+def pick_by_tournament(
+    state: State,
+    winners: Annotated[Integers, Scratch("population", integer=True)],
+    entrants: Annotated[int, Range(1, 1000)] = 2,
+) -> None:
     """Propose copies of tournament winners, one for each active member."""
-    values = state.values
-    for _ in range(len(state.members)):
-        winner = state.below(state.size)
-        for _round in range(entrants - 1):
-            rival = state.below(state.size)
-            # With no branch, for speed: the outcome cannot be predicted.
-            winner += (rival - winner) * (values[np.uint64(rival)] < values[np.uint64(winner)])
+    values, size, count = state.values, state.size, len(state.members)
+    draws = skip_draws(state, count * entrants)
+    for k in no_vectors(np.uint64(count)):
+        winners[k] = below_at(draws, np.int64(k) * entrants, size)
+    # All tournaments go round by round, which needs no branch on the unpredictable outcomes.
+    for turn in range(1, entrants):
+        for k in no_vectors(np.uint64(count)):
+            winner, rival = winners[k], below_at(draws, np.int64(k) * entrants + turn, size)
+            winners[k] += (rival - winner) * (values[np.uint64(rival)] < values[np.uint64(winner)])
+    for winner in winners[:count]:
         propose_copy(state, winner)
 
 

@@ -8,7 +8,7 @@ from operators.common.starts import MemberCount, Picks
 from operators.core.intrinsics import rarely
 from operators.core.marks import helper, inlinable
 from operators.core.parameters import Column, Count, Memory, Scratch
-from operators.core.state import Integers, Reals, State, extreme_active
+from operators.core.state import Integers, Reals, State, copy, extreme_active
 from operators.declaring.declaration import having, operator
 from operators.declaring.effects import Effect
 
@@ -93,19 +93,27 @@ def keep_best(state: State) -> None:
 
 @having(Effect.KEEPS_WORSE)
 @operator
-def keep_trials(state: State, chosen: Chosen, elite: Count = 0) -> None:
+def keep_trials(state: State, chosen: Chosen, staying: Chosen, elite: Count = 0) -> None:
     """Make the best trials the next generation, beside the `elite` best members.
 
     More members stay if there are too few trials.
     """
     old = min(max(elite, state.wanted - state.evaluated), state.size, state.wanted)
     new, count = min(state.wanted - old, state.evaluated), 0
-    # `old` and `new` count the members and trials still wanted, without a branch for speed.
-    for k in state.order(state.pool()):
-        is_member = k < state.size
-        chosen[np.uint64(count)] = k
-        count += (old if is_member else new) > 0
-        old, new = old - is_member, new - (not is_member)
+    # Only the members that stay are sorted with the trials, and one of them needs no sort.
+    if old > 1:
+        copy(staying, state.order(state.values)[:old])
+    elif old:
+        staying[0] = state.best()
+    keys = state.work_values[: old + state.evaluated]
+    for k in range(old):
+        keys[k] = state.values[staying[k]]
+    copy(keys[old:], state.trial_values)
+    for k in state.order(keys):  # `new` counts the trials that are still wanted.
+        is_member = k < old
+        chosen[np.uint64(count)] = staying[k] if rarely(is_member) else k - old + state.size
+        count += is_member | (new > 0)
+        new -= not is_member
     state.keep(chosen[:count])
 
 

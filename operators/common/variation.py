@@ -13,9 +13,11 @@ from operators.core.streams import coarse_normal
 from operators.declaring.declaration import having, operator
 from operators.declaring.effects import Effect
 
+# Noise is drawn for so many trials before it is used, so that its long chains of arithmetic overlap.
+_AT_ONCE, _LONG = 16, LONG * LANES
 Size = Annotated[Reals, PerTrial(0)]
 Rate = Annotated[Reals, PerTrial(0, 1)]
-LongRow = Annotated[Reals, Scratch(lambda sizes: sizes["dim"] + LONG * LANES)]
+LongRows = Annotated[Reals, Scratch(_AT_ONCE, lambda sizes: -(-sizes["dim"] // _LONG) * _LONG)]
 
 
 @operator
@@ -39,18 +41,24 @@ def step_from_neighbour(state: State) -> None:
 
 @operator
 def step_gaussian(
-    state: State, noise: LongRow, radius: Size = for_all(0.1), rate: Rate = for_all(1.0)
+    state: State, noise: LongRows, radius: Size = for_all(0.1), rate: Rate = for_all(1.0)
 ) -> None:
     """With probability `rate`, add to a coordinate normal noise of `radius` times its range."""
     trials, low, high = state.trials, state.low, state.high
     u, z = state.uniforms(), state.normals()
-    for t in state.pending():
-        trial, chance, size = trials[t], rate[t], radius[t]
-        for j in long_vectors(np.uint64(state.dim)):
-            noise[j] = coarse_normal(z, t, j)
-        for j in whole_vectors(np.uint64(state.dim)):
-            reach = select(u[t, j] < chance, size * (high[j] - low[j]), 0.0)
-            trial[j] = multiply_add(reach, noise[j], trial[j])
+    pending = state.pending()
+    for first in range(0, len(pending), _AT_ONCE):
+        block = pending[first : first + _AT_ONCE]
+        for k in range(len(block)):
+            row, t = noise[k], block[k]
+            for j in long_vectors(np.uint64(state.dim)):
+                row[j] = coarse_normal(z, t, j)
+        for k in range(len(block)):
+            row, t = noise[k], np.uint64(block[k])
+            trial, chance, size = trials[t], rate[t], radius[t]
+            for j in whole_vectors(np.uint64(state.dim)):
+                reach = select(u[t, j] < chance, size * (high[j] - low[j]), 0.0)
+                trial[j] = multiply_add(reach, row[j], trial[j])
 
 
 @having(Effect.PAIRS_TRIALS)

@@ -87,10 +87,11 @@ _ROOT_OF_HALF = int(np.float32(math.sqrt(0.5)).view(np.int32))
 
 @exact
 def _single_polynomial(x: np.float32, coefficients: Any) -> np.float32:
-    total = coefficients[0]
-    for k in range(1, len(coefficients)):
-        total = total * x + coefficients[k]
-    return total
+    """The value at `x`, highest power first, by Horner's rule on the odd and on the even terms."""
+    ahead, behind = coefficients[0], coefficients[1]
+    for k in range(2, len(coefficients)):
+        ahead, behind = behind, ahead * (x * x) + coefficients[k]
+    return ahead * x + behind
 
 
 @exact

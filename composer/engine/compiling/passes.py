@@ -39,6 +39,10 @@ def emit_pass(calls: Calls, places: Places, body: Pass, is_single: bool) -> None
         if places.has_one_subject:
             _Block(calls, places, body, words.integer(0), None).emit()
             return
+        [first_segment, *others] = segments_of(body)
+        if not others and first_segment.instructions[0].shape == interpreter.NUMBER_EACH:
+            _Block(calls, places, body, words.integer(0), total).emit()  # It stores no register.
+            return
         with words.loop(total, body.room) as first:
             _Block(calls, places, body, first, np.minimum(total - first, body.room)).emit()
 

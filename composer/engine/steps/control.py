@@ -65,10 +65,10 @@ def pick_ranked(state: State, count: int, part: float, worst: bool) -> None:
         values[k] = -state.values[outer[k]] if worst else state.values[outer[k]]
     inner = open_subset(state, min(count, len(outer)))
     if count == 1:
-        lowest = 0
+        found, lowest = 0, math.inf
         for k in range(len(outer)):
-            lowest = k if values[k] < values[lowest] else lowest
-        inner[0] = outer[lowest]
+            found, lowest = (k, values[k]) if values[k] < lowest else (found, lowest)
+        inner[0] = outer[found]
         return
     order = state.order(values)
     for k in range(len(inner)):

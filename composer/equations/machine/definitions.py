@@ -81,7 +81,19 @@ def _logarithm(x: Vector) -> Vector:
 
 def _power(x: Vector, y: Vector) -> Vector:
     exponent = y * _logarithm(x)
-    return np.where((abs(exponent) <= 40.0) & (y != np.floor(y)), maths.exp(exponent), math.nan)
+    by_logarithm = np.where(abs(exponent) <= 40.0, maths.exp(exponent), math.nan)
+    return np.where(y == np.floor(y), _integer_power(x, y), by_logarithm)
+
+
+def _integer_power(x: Vector, y: Vector) -> Vector:
+    """Return a power below the 32nd by repeated squaring, which is exact if the result can be."""
+    count = maths.index_of(abs(y))
+    square, product = x, np.where((count & 1) != 0, x, 1.0)
+    for bit in (2, 4, 8, 16):
+        square = square * square
+        product = np.where((count & bit) != 0, product * square, product)
+    is_plain = (abs(y) < 32.0) & (abs(product) > 1e-300) & (abs(product) < 1e300)
+    return np.where(is_plain, np.where(y < 0.0, 1.0 / product, product), math.nan)
 
 
 def _are_small_integers(x: Vector, y: Vector) -> Vector:

@@ -108,10 +108,11 @@ def _row(words: Integers, instruction: Integers, table: int, r: int) -> np.uint6
 def _folded(operation: int, total: float, numbers: Reals) -> float:
     """Take numbers into a total in their order, by ADD, MINIMUM or MAXIMUM. NaN always stays."""
     for k in no_vectors(np.uint64(len(numbers))):
+        number = numbers[k]
         if operation == op.ADD:
-            total += numbers[k]
-        elif total == total and not (total < numbers[k] if operation == op.MINIMUM else total > numbers[k]):
-            total = numbers[k]
+            total += number
+        elif number != number or (number < total if operation == op.MINIMUM else number > total):
+            total = number
     return total + 0.0  # Then 0 and -0 may be met in any order.
 
 

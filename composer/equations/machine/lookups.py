@@ -167,12 +167,13 @@ def _winner(m: Reals, keys: int, size: int, drawn: float, entrants: int) -> int:
 def _nearest(state: State, point: Reals, skipped: int, rows: int) -> int:
     """Return the member whose row is nearest to a point, after the `skipped` nearer ones."""
     squares, found, pitch = state.work_values[: state.size], 0, len(point) + -len(point) % LANES
+    lowest = math.inf
     for i in range(len(squares)):
-        total, member = 0.0, state.arena[rows + i * pitch :]
+        total, member = 0.0, state.arena[np.uint64(rows + i * pitch) :]
         for j in range(len(point)):
             total += (member[j] - point[j]) * (member[j] - point[j])
         squares[i] = total if total == total else math.inf
-        found = i if squares[i] < squares[found] else found
+        found, lowest = (i, total) if total < lowest else (found, lowest)
     return state.order(squares)[skipped] if skipped else found
 
 

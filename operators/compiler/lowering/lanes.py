@@ -176,6 +176,7 @@ class Lanes(NDArrayOperatorsMixin):
         if function is np.negative:
             return self.new(builder.fneg(a.value, flags=_EXACT))
         if function in (np.minimum, np.maximum):
-            wins = a < rest[0] if function is np.minimum else a > rest[0]
-            return (wins | (a != a)).where(a, *rest)
+            # The first choice is one instruction, which keeps a NaN in `a`.
+            [b] = rest
+            return (b != b).where(b, (b < a if function is np.minimum else b > a).where(b, a))
         return NotImplemented
