@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from operators.core.intrinsics import no_vectors
-from operators.core.marks import helper
+from operators.core.marks import helper, inlinable
 from operators.core.maths import log
 from operators.core.parameters import Range, Scratch
 from operators.core.state import Integers, Reals, State, skip_draws
@@ -94,6 +94,7 @@ def pick_by_roulette(state: State, wheel: Wheel, weights: Weights = Weights.INVE
 
 @having(Effect.PROPOSES_COPIES)
 @operator
+@inlinable
 def pick_by_tournament(
     state: State,
     winners: Annotated[Integers, Scratch("population", integer=True)],

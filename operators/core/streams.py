@@ -108,7 +108,7 @@ def coarse_normal(table: Normals, i: int, j: int) -> float:
     It mostly differs by less than 1e-6, and by up to 1e-3 next to 0.
     """
     # This is 1 - u in units of 2^-31. Write it as (1 + f) 2^k.
-    rest = np.float32(np.int32((2**30 - (_bits_in(table.radii, i, j) >> 1)) - 1)) + np.float32(0.5)
+    rest = np.float32(np.int32((2**30 - 1 - (_bits_in(table.radii, i, j) >> 1)) | 1))
     bits = np.int32(np.float32(rest).view(np.int32) - _ROOT_OF_HALF)
     f = np.int32((bits & (2**23 - 1)) + _ROOT_OF_HALF).view(np.float32) - np.float32(1.0)
     halvings = np.float32(np.int32(31 - (bits >> 23)))

@@ -82,8 +82,7 @@ def normal_of(first: Vector, second: Vector) -> Vector:
 
 def index_of(x: Vector) -> Vector:
     """The integer that a real holds, from 0 to below 2^52."""
-    known = getattr(x, "integer", None)
-    return (x + 2.0**52).view(np.uint64) & (2**52 - 1) if known is None else known
+    return x.as_index() if hasattr(x, "as_index") else x.astype(np.uint64)
 
 
 def _fold(a: Vector, b: Vector) -> Vector:

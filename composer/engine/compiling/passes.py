@@ -12,7 +12,7 @@ import numpy as np
 
 from composer.engine.building.equations.instructions import Instruction, Pass, Register
 from composer.engine.compiling.calls import Calls
-from composer.engine.compiling.placing import Places
+from composer.engine.compiling.placing import WIDEST_LOCAL, Places
 from composer.engine.compiling.segments import Segment, read_from_memory, segments_of
 from composer.equations import arithmetic as op
 from composer.equations.machine import interpreter
@@ -270,6 +270,9 @@ class _PointLoop(_Loop):
     def emit(self) -> None:
         words, count, dim = self.words, self.block.count, self.block.body.dim
         is_unrolled = padded(dim) // LANES * len(self.instructions) <= _MOST_UNROLLED
+        self.keys = words, words["column_keys"]
+        if is_unrolled and count is not None and dim <= WIDEST_LOCAL:
+            self.keys = self.places.copy_of_keys(dim), 0
         with contextlib.nullcontext(words.integer(0)) if count is None else words.loop(count) as r:
             self.r = r
             reductions = [each for each in self.instructions if each.operation in op.OF_WHOLE_ROWS]
@@ -299,7 +302,7 @@ class _PointLoop(_Loop):
 
     def operand(self, kind: Operand, instruction: Instruction, number: int) -> Lanes:
         if kind is Operand.COLUMN_KEYS:
-            return self.words.column_keys(self.words["column_keys"], self.j)
+            return self.keys[0].column_keys(self.keys[1], self.j)
         register = instruction.registers[1]
         if kind is Operand.FIRST and register.constant is None and not register.source:
             return self.places.load(register, self.r * register.step).spread(LANES)

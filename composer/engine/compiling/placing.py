@@ -9,9 +9,10 @@ from composer.engine.building.equations.instructions import Pass, Register
 from composer.equations import arithmetic as op
 from operators.compiler.lowering.lanes import Lanes
 from operators.compiler.lowering.words import DATA, SCRATCH, Words
+from operators.core.layout import LANES, padded
 
 # A longer row would not stay in the processor's registers.
-_WIDEST_LOCAL = 32
+WIDEST_LOCAL = 32
 
 
 class Places:
@@ -33,7 +34,7 @@ class Places:
         if register.owner is None:
             return self.arena, index + register.offset, DATA
         is_one = register.step == 0 or self.has_one_subject
-        if not is_one or register.width > _WIDEST_LOCAL or register in self.in_arena:
+        if not is_one or register.width > WIDEST_LOCAL or register in self.in_arena:
             return self.arena, index + register.offset, SCRATCH
         if register not in self.locals:
             self.locals[register] = self.arena.on_stack(register.width)
@@ -46,3 +47,11 @@ class Places:
     def store(self, register: Register, index: Any, lanes: Lanes) -> None:
         words, word, region = self._locate(register, index)
         words.store(word, lanes, region)
+
+    def copy_of_keys(self, dim: int) -> Words:
+        """Return a local copy of the column keys, which a loop need not load again after a store."""
+        arena, copy = self.arena, self.arena.on_stack(padded(dim) // 2)
+        for j in map(arena.integer, range(0, dim, LANES)):
+            keys = arena.column_keys(arena["column_keys"], j)
+            arena.builder.store(keys.value, copy.address_of_keys(0, j), align=4)
+        return copy

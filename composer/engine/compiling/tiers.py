@@ -23,7 +23,7 @@ from operators.introspection import numba_internals
 
 IS_AVAILABLE = not (IS_PLAIN or INTERPRETING)
 # All times are in nanoseconds. A run's time on the interpreter is added up this often.
-REVIEW_INTERVAL = 200_000
+REVIEW_INTERVAL = 400_000
 # Compiling is eager at first, since later processes find its result on disk. Once a process has
 # spent this long on it, a program must first lose as much time as compiling it would take.
 PATIENCE = 10**10

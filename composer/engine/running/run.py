@@ -211,11 +211,10 @@ class Run:
     def review(self) -> None:
         """Count the time that interpreting has cost, and go over to compiled code if that pays."""
         state, program = self.state, self.program
-        lost, is_over = state.interpreting_time, state.halt != 0
-        if state.review_at < NO_LIMIT and lost >= (state.review_at // 4 if is_over else state.review_at):
-            state.interpreting_time = 0
-            time_left = 0 if is_over else state.max_time - self.elapsed
-            program.compiled_entry = tiers.entry_after(program, lost, time_left)
+        # A run that is over adds in less than a whole interval, so that short runs count too.
+        if state.interpreting_time >= (state.review_at // 8 if state.halt else state.review_at):
+            lost, state.interpreting_time = state.interpreting_time, 0
+            program.compiled_entry = tiers.entry_after(program, lost, state.max_time - self.elapsed)
             self._set_compiled(program.compiled_entry)
 
     def _set_compiled(self, entry: int) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from llvmlite import ir
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from operators.compiler.lowering.emitting import I32, call_llvm
+from operators.compiler.lowering.emitting import I32, I64, call_llvm
 
 # Numba lets LLVM reorder and fuse any arithmetic that has no flag yet. This one changes nothing.
 _EXACT = ["afn"]
@@ -106,6 +106,16 @@ class Lanes(NDArrayOperatorsMixin):
             return self.where(1.0, 0.0)
         convert = builder.sitofp if self.dtype.kind == "i" else builder.uitofp
         return self.new(convert(self.value, kind), dtype)
+
+    def as_index(self) -> "Lanes":
+        """Return the integers that these reals hold, from 0 to below 2^52."""
+        if self.integer is not None:
+            return self.integer
+        reals = self.astype(np.float64)
+        if self.width == 1:
+            return self.new(self.builder.fptosi(reals.value, I64), np.uint64)
+        # Few processors convert whole vectors. This is also harmless whatever a spare lane holds.
+        return (reals + 2.0**52).view(np.uint64) & (2**52 - 1)  # type: ignore[no-any-return]
 
     def where(self, if_true: Any, if_false: Any) -> "Lanes":
         """Choose between two numbers, or lanes, by these truths."""
