@@ -104,7 +104,7 @@ def digest_of(
     run = Run(recipe, spec, limits, seed, x0, problem=problem, checked=True, writer=_DigestWriter)
     job = Job(run, constraints, ErrorPolicy())
     # `Driver` would compile a loop for the constraints, and re-evaluate after a noisy search.
-    run.state.direct = not kind.constraints
+    run.set_direct(not kind.constraints)
     while (signal := run.advance()) < Signal.EVALUATIONS:
         if signal == Signal.NEEDS_VALUES:
             job.prepare()

@@ -30,7 +30,7 @@ class Driver:
         self.evaluator, self.loop = plan.evaluator, plan.loop
         job.compiled_preparation = plan.preparation
         job.run.state.whole_batches = plan.whole_batches
-        job.run.state.direct = plan.direct
+        job.run.set_direct(plan.direct)
         job.run.state.objective_entry = plan.objective_entry or job.run.state.objective_entry
         if plan.direct:
             job.run.trial_status[:] = DONE

@@ -43,10 +43,6 @@ class Program:
         self.arena.set(program=self.table, instruction_count=len(code.rows))
         self.storage.finish(len(self.counters))
         self.pipeline = evaluation_pipeline.EvaluationPipeline(self.storage)
-        self.outline_key = ""
-        """The key of its machine code as a whole, once that has been looked for."""
-        self.compiled_entry = 0
-        """The address of that code, once a run has got it."""
 
     def _add_schedules(self, code: Assembly, population: Population, schedules: Schedules) -> None:
         """Write the calls that update a population's schedules, which are known only at the end.

@@ -12,6 +12,7 @@ from composer.engine.building.equations.instructions import Pass
 from composer.engine.building.program import Program
 from composer.engine.steps import executor as codes
 from composer.equations.machine.actions import take_members
+from composer.equations.machine.interpreter import run_pass
 from operators.compiler.entries import key_of
 from operators.core.layout import CONSTANT, FIELDS, POPULATION_WORDS, WORD
 from operators.declaring.declaration import Operator
@@ -26,7 +27,7 @@ class Step(NamedTuple):
     word: int
     slot: int
     key: str | None = None
-    """The key of its code, if that can be inlined."""
+    """The key of its code, if that is inlined or, for a pass, replaced."""
     integers: tuple[tuple[int, int], ...] = ()
     """The index and the value of each slot that holds an integer."""
     target: int | None = None
@@ -42,8 +43,6 @@ class Equation(NamedTuple):
     test: int
     is_of_members: bool
     """Whether its subjects are members, and not trials."""
-    whole: Step
-    """The call that interprets it all."""
 
 
 class Row(NamedTuple):
@@ -62,41 +61,43 @@ class Outline(NamedTuple):
     """A program, with what `inlining.Known` needs to know of its header."""
 
     rows: tuple[Row, ...]
+    is_direct: bool
+    """Whether it calls the objective itself, and does not return for the values."""
     header: tuple[tuple[int, int], ...]
     limits: tuple[tuple[int, int], ...]
 
 
-def outline_of(program: Program) -> Outline:
+def outline_of(program: Program, is_direct: bool) -> Outline:
     arena, rows, is_single = program.arena, [], False
     for number, (code, a, b, c) in enumerate(program.rows):
         called: Step | Equation | None = None
         if call := program.calls.get(number):
             is_single = call.is_single
-            called = _step(arena, call.operator, program.table.offset + 4 * number + 1, call.slots)
-            called = _equation(arena, call, called) if call.actions else called
+            word = program.table.offset + 4 * number + 1
+            called = _equation(arena, call) if call.actions else _step(arena, call.operator, word, call.slots)
         elif code == codes.EVALUATE:
             slots = Span(arena.initial(WORD["record_slot"]), 0)
             called = _step(arena, program.pipeline.steps["record"], WORD["record_entry"], slots)
         elif code == codes.NEXT:
             called = _step(arena, codes.end_iteration, WORD["end_iteration_entry"], Span(b, 1))
         rows.append(Row(code, a, b, c, called, is_single and code != codes.NEXT))
-    return Outline(tuple(rows), *_header_of(program))
+    return Outline(tuple(rows), is_direct, *_header_of(program))
 
 
 def _step(arena: Arena, operator: Operator, word: int, slots: Span) -> Step:
-    if not operator.is_inlinable:
+    if not operator.is_inlinable and operator is not run_pass:
         return Step(word, slots.offset)
     return Step(word, slots.offset, key_of(operator.entry()), tuple(arena.integers_in(slots)))
 
 
-def _equation(arena: Arena, call: Call, whole: Step) -> Equation:
+def _equation(arena: Arena, call: Call) -> Equation:
     # The slots of `follow_equation` hold two arrays, of three words each.
     table, tests = (arena.initial(call.slots.offset + k) for k in (0, 3))
     steps = []
     for k, (operator, slots, target, body) in enumerate(call.actions):
         steps.append(_step(arena, operator, table + 3 * k, slots)._replace(target=target, body=body))
     is_of_members = any(action.operator is take_members for action in call.actions)
-    return Equation(tuple(steps), tests, is_of_members, whole)
+    return Equation(tuple(steps), tests, is_of_members)
 
 
 def _header_of(program: Program) -> tuple[tuple[tuple[int, int], ...], ...]:

@@ -23,7 +23,6 @@ from operators.compiler.native import NAME
 from operators.core.layout import LANES
 
 _JUMPS = (codes.JUMP, codes.JUMP_UNLESS, codes.LOOP, codes.NEXT)
-_OF_ONE_TRIAL = ("trial_count", "evaluated", "last", "subject_count")
 
 
 def modules_of(outline: Outline) -> tuple[str, list[str]]:
@@ -32,11 +31,15 @@ def modules_of(outline: Outline) -> tuple[str, list[str]]:
     return str(emitter.builder.module), emitter.calls.modules
 
 
-def reachable_rows(rows: tuple[Row, ...]) -> tuple[list[int], list[int]]:
+def reachable_rows(outline: Outline) -> tuple[list[int], list[int]]:
     """Return the rows at which the function can be entered, and all those that it can reach."""
+    rows = outline.rows
     loop = next(number for number, row in enumerate(rows) if row.code == codes.NEXT) + 1
     entries = {row.a for k, row in enumerate(rows) if row.code in _JUMPS and loop <= row.a <= k}
-    entries |= {k + 1 for k, row in enumerate(rows) if row.code == codes.EVALUATE and k >= loop}
+    for number, row in enumerate(rows[loop:], loop):
+        # With no entry after it, what is known of a single trial holds in the rows that follow.
+        if row.code == codes.EVALUATE and not (outline.is_direct and row.is_single):
+            entries.add(number + 1)
     reached, waiting = set(), list(entries)
     while waiting:
         if (number := waiting.pop()) not in reached:
@@ -58,7 +61,7 @@ class _Rows:
         self.builder = builder = ir.IRBuilder(function.append_basic_block())
         self.state = Words(builder, function.args[2], outline.header)
         self.calls = Calls(self.state, outline)
-        entries, reached = reachable_rows(outline.rows)
+        entries, reached = reachable_rows(outline)
         self.blocks = {number: function.append_basic_block(f"row{number}") for number in reached}
         switch = builder.switch(self.state["pc"].value, other := function.append_basic_block())
         for number in entries:
@@ -86,7 +89,7 @@ class _Rows:
         state = self.state
         if row.code == codes.CALL:
             self.call(row)
-        elif row.code == codes.EVALUATE:
+        elif row.code == codes.EVALUATE and self.calls.outline.is_direct:
             self.evaluate(row)
         elif row.code == codes.JUMP:
             self.jump(number, row.a)
@@ -107,17 +110,30 @@ class _Rows:
             assert isinstance(row.call, Step)
             self.leave_if(state["reports_iterations"] != 0)
             self.calls.of_step(row.call)
-            self.repeat(number, row.a, state["halt"] != 0)
+            self.repeat(row.a, state["halt"] != 0)
         else:
             self.leave(number, False)
 
     def call(self, row: Row) -> None:
-        assert row.call
         if row.c > 0:
             self.leave_if(self.state["size"] < row.c)
-        answer = self.answer_of(row)
+        if isinstance(row.call, Equation):
+            answer = self.equation(row.call, self.expect_one(row))
+        else:
+            assert row.call
+            answer = self.calls.of_step(row.call, self.expect_one(row))
         if row.c != codes.KEEP_FLAG and self.is_flag_read(self.calls.row + 1):
             self.state["flag"] = answer
+
+    def expect_one(self, row: Row) -> Sequence[str]:
+        """Leave a row that is made for one subject, if it has more. Return the counts so limited."""
+        if not row.is_single or (isinstance(row.call, Step) and row.call.key is None):
+            return ()
+        if isinstance(row.call, Equation) and row.call.is_of_members:
+            self.leave_if(self.state["member_count"] != 1)
+            return ("subject_count",)
+        self.leave_if(self.state["trial_count"] > 1)
+        return "trial_count", "evaluated", "subject_count"
 
     def is_flag_read(self, first: int) -> bool:
         """Return whether the flag may be read from this row on, before it is set again."""
@@ -127,26 +143,6 @@ class _Rows:
             if row.code == codes.CALL and row.c != codes.KEEP_FLAG:
                 return False
         return False
-
-    def answer_of(self, row: Row) -> Lanes:
-        """Emit a row's call. One that is made for one subject is interpreted if it has more."""
-        call, builder = row.call, self.builder
-        assert call
-        is_equation = isinstance(call, Equation)
-        emit = self.equation if is_equation else self.calls.of_step
-        if not (row.is_single and (is_equation or call.key)):
-            return emit(call, ())
-        if is_equation and call.is_of_members:
-            has_one, ones = self.state["member_count"] == 1, ("subject_count",)
-        else:
-            has_one, ones = self.state["trial_count"] <= 1, _OF_ONE_TRIAL
-        answer, whole = self.state.variable(I64), call.whole if is_equation else call
-        with builder.if_else(has_one.value, likely=True) as (then, otherwise):
-            with then:
-                builder.store(emit(call, ones).value, answer)
-            with otherwise:
-                builder.store(self.calls.by_address(whole.word, whole.slot).value, answer)
-        return Lanes(builder, builder.load(answer), np.int64)
 
     def equation(self, equation: Equation, ones: Sequence[str]) -> Lanes:
         """Emit what `follow_equation` does, and return its answer."""
@@ -173,13 +169,17 @@ class _Rows:
         assert isinstance(row.call, Step)
         state = self.state
         first, last = state["evaluated"], state["trial_count"]
+        if row.is_single:
+            self.leave_if((first != 0) | (last != 1))
+            first, last = state.integer(0), state.integer(1)
         count = last - first
-        self.leave_if((state["direct"] == 0) | (state["until_clock"] <= 0))
+        self.leave_if((state["until_clock"] <= 0) | (count > state["clock_interval"]))
         self.leave_if((count <= 0) | (count > state["stop"] - state["nfev"]))
-        self.leave_if(count > state["clock_interval"])
         state["first"], state["last"] = first, last
         self.calls.of_register("objective_entry", state["objective_slot"])
-        self.answer_of(row)
+        # The objective has changed none of these, which LLVM cannot know.
+        state["evaluated"], state["trial_count"], state["last"] = first, last, last
+        self.calls.of_step(row.call)
         state["until_clock"] -= count
         state["idle"] = 0
         self.leave_if(state["best_value"] <= state["target"])
@@ -192,12 +192,12 @@ class _Rows:
             self.builder.branch(self.blocks[target])
         else:
             self.state["idle"] += 1
-            self.repeat(number, target)
+            self.repeat(target)
 
-    def repeat(self, number: int, top: int, has_halted: Any = False) -> None:
+    def repeat(self, top: int, has_halted: Any = False) -> None:
         """Go back to the top of a loop, by way of the executor if it has a limit to test."""
         state = self.state
-        state["until_clock"] -= number + 1 - top
+        state["until_clock"] -= 1
         is_due = (state["until_clock"] <= 0) | (state["idle"] > codes.MAX_IDLE) | has_halted
         with self.builder.if_then(is_due.value, likely=False):
             self.leave(top, True)

@@ -9,15 +9,15 @@ import hashlib
 import textwrap
 import time
 import warnings
+import weakref
 from pathlib import Path
 
 import attrs
 
 from composer.engine.building.program import Program
 from composer.engine.compiling.outline import Equation, Outline, outline_of
-from composer.equations.machine.interpreter import run_pass
 from operators.compiler import cache, disk, native
-from operators.compiler.entries import INTERPRETING, key_of
+from operators.compiler.entries import INTERPRETING
 from operators.compiler.pipeline import IS_PLAIN
 from operators.introspection import numba_internals
 
@@ -30,9 +30,11 @@ PATIENCE = 10**10
 
 
 @attrs.define
-class _Account:
+class Account:
     """What this process knows of one outline."""
 
+    outline: Outline
+    key: str
     cost: int
     """An estimate of the time that compiling it takes."""
     entry: int
@@ -40,53 +42,60 @@ class _Account:
     lost: int = 0
     """The time that it has spent on the interpreter."""
     spent: int = 0
-    """The time that compiling it has taken."""
+    """The time that compiling it has taken, even in vain."""
+
+    @property
+    def is_due(self) -> bool:
+        """Whether it has lost enough time to be compiled."""
+        spent = self.cost + sum(each.spent for each in _compiled)
+        return self.lost >= self.cost * min(spent / PATIENCE, 1)
 
 
-_accounts: dict[str, _Account] = {}
+# The accounts by their keys, and those of each program, by whether its run is direct.
+_accounts: dict[str, Account] = {}
+_of_programs = weakref.WeakKeyDictionary[Program, dict[bool, Account]]()
+_compiled: list[Account] = []
 
 
-def entry_after(program: Program, lost: int, time_left: float) -> int:
+def known_entry(program: Program, is_direct: bool) -> int:
+    """Return the address of a program's machine code if an earlier run has got it, or else 0."""
+    account = _of_programs.get(program, {}).get(is_direct)
+    return account.entry if account else 0
+
+
+def entry_after(program: Program, is_direct: bool, lost: int, time_left: float) -> int:
     """Count time that a program has lost, and return the address of its machine code, or else 0.
 
     A run that has little `time_left` does not wait for the compiler.
     """
     with numba_internals.compiler_lock():
-        key = program.outline_key = program.outline_key or _key_of(program)
-        if key not in _accounts:
-            stored = disk.read(key)
-            _accounts[key] = _Account(_cost_of(outline_of(program)), native.address_of(stored) if stored else 0)
-        account = _accounts[key]
+        accounts = _of_programs.setdefault(program, {})
+        account = accounts[is_direct] = accounts.get(is_direct) or _account_of(outline_of(program, is_direct))
         account.lost += lost
-        if not (account.entry or account.spent) and _is_due(account) and time_left > 10 * account.cost:
+        is_open = not (account.entry or account.spent)
+        if is_open and account.is_due and time_left > 10 * account.cost:
             began = time.monotonic_ns()
-            account.entry = _compile(program, key)
+            account.entry = _compile(account, program.recipe.name)
             account.spent = max(time.monotonic_ns() - began, 1)
+            _compiled.append(account)
         return account.entry
 
 
-def _is_due(account: _Account) -> bool:
-    if account.lost < account.cost**2 / PATIENCE:  # This spares most calls the sum.
-        return False
-    spent = account.cost + sum(each.spent for each in _accounts.values())
-    return account.lost >= account.cost * min(spent / PATIENCE, 1)
+def _account_of(outline: Outline) -> Account:
+    """Find an outline's account, or open one and look for its code on disk."""
+    # The keys of its steps cover the platform, and that of a pass the operations' definitions.
+    key = hashlib.sha256(repr((outline, _own_code())).encode()).hexdigest()
+    if key not in _accounts:
+        code = disk.read(key)
+        _accounts[key] = Account(outline, key, _cost_of(outline), native.address_of(code) if code else 0)
+    return _accounts[key]
 
 
 def _cost_of(outline: Outline) -> int:
     calls = [row.call for row in outline.rows if row.call]
     steps = [step for c in calls for step in (c.actions if isinstance(c, Equation) else [c])]
     instructions = sum(len(step.body.instructions) for step in steps if step.body)
-    return 10**6 * (20 + 8 * sum(step.key is not None for step in steps) + instructions)
-
-
-def _key_of(program: Program) -> str:
-    """Return a hash of all that a program's machine code depends on.
-
-    The keys of steps cover the platform, and that of `run_pass` the operations' definitions.
-    """
-    has_equations = any(call.actions for call in program.calls.values())
-    parts = outline_of(program), key_of(run_pass.entry()) if has_equations else "", _own_code()
-    return hashlib.sha256(repr(parts).encode()).hexdigest()
+    return 10**6 * (20 + 8 * sum(bool(step.key and not step.body) for step in steps) + instructions)
 
 
 @functools.cache
@@ -97,21 +106,21 @@ def _own_code() -> str:
     return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()
 
 
-def _compile(program: Program, key: str) -> int:
+def _compile(account: Account, name: str) -> int:
     """Compile a program and store its code. If LLVM refuses it, warn and return 0."""
     from composer.engine.compiling import rows  # Most processes never need it.
 
     try:
         with cache.without_collector():
-            code = native.object_code(*rows.modules_of(outline_of(program)))
+            code = native.object_code(*rows.modules_of(account.outline))
     except RuntimeError as error:
         cause = textwrap.shorten(str(error), 200)
         warnings.warn(
-            f"metacomposer could not compile {program.recipe.name} as a whole ({cause}). It gives "
+            f"metacomposer could not compile {name} as a whole ({cause}). It gives "
             "the same results, more slowly. Install a Numba that its README names.",
             RuntimeWarning,
             stacklevel=2,
         )
         return 0
-    disk.write(key, code)
+    disk.write(account.key, code)
     return native.address_of(code)

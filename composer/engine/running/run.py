@@ -115,7 +115,7 @@ class Run:
         state.random, state.noise = np.random.SeedSequence(self.seed).generate_state(2, np.uint64)
         state.sign = spec.sign
         self._write_limits()
-        self._set_compiled(self.program.compiled_entry)
+        self.set_direct(False)
         self.start_clock()
 
     def _link(self, shape: Shape, sizes: Sizes) -> Program:
@@ -210,12 +210,17 @@ class Run:
 
     def review(self) -> None:
         """Count the time that interpreting has cost, and go over to compiled code if that pays."""
-        state, program = self.state, self.program
+        state = self.state
         # A run that is over adds in less than a whole interval, so that short runs count too.
         if state.interpreting_time >= (state.review_at // 8 if state.halt else state.review_at):
             lost, state.interpreting_time = state.interpreting_time, 0
-            program.compiled_entry = tiers.entry_after(program, lost, state.max_time - self.elapsed)
-            self._set_compiled(program.compiled_entry)
+            time_left = state.max_time - self.elapsed
+            self._set_compiled(tiers.entry_after(self.program, bool(state.direct), lost, time_left))
+
+    def set_direct(self, is_direct: bool) -> None:
+        """Say whether the executor calls `objective_entry` itself, and never asks for values."""
+        self.state.direct = is_direct
+        self._set_compiled(tiers.known_entry(self.program, is_direct))
 
     def _set_compiled(self, entry: int) -> None:
         """Make the executor use the compiled program, or pause for reviews while there is none."""
