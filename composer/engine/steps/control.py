@@ -12,6 +12,7 @@ from composer.equations.machine.leaders import COUNT
 from operators.core.marks import helper, inlinable
 from operators.core.maths import clamp
 from operators.core.parameters import Memory
+from operators.core.rearranging import note_changed
 from operators.core.state import Integers, Reals, State, copy
 from operators.core.streams import GAMMA, uniform_at
 from operators.declaring.declaration import declare
@@ -240,3 +241,4 @@ def drop_leaders(state: State, ledger: Table, level: Vector) -> None:
     if state.level != level[0]:
         level[0] = state.level
         ledger[COUNT, 0] = 0.0
+        note_changed(state, 0, state.size)

@@ -43,14 +43,15 @@ def note_trials(state: State, table: Table) -> None:
 def note_leaders(state: State, points: Rows, table: Table) -> None:
     """Merge the members that have changed into the leaders. An earlier point wins a tie."""
     values, rows, seen, offered = table[VALUES], table[ROWS], table[SEEN], table[OFFERED]
-    if rarely(table[COUNT, 0] == 0.0):
+    if state.changed_until == 0:
+        return
+    count = int(table[COUNT, 0])
+    if rarely(count == 0):
         note_changed(state, 0, state.size)
         for k in range(len(rows)):
             rows[k], seen[k], offered[k] = k, math.nan, math.nan
-    if state.changed_until == 0:
-        return
     room = min(len(points), max(MOST_NAMED, state.size))
-    count = min(int(table[COUNT, 0]), room)
+    count = min(count, room)
     for i in range(np.uint64(state.changed_from), np.uint64(min(state.changed_until, state.size))):
         value, expected = state.values[i], offered[i]
         offered[i] = math.nan
