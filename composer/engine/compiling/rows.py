@@ -20,8 +20,9 @@ from operators.compiler.lowering.emitting import ENTRY, I32, I64
 from operators.compiler.lowering.lanes import Lanes
 from operators.compiler.lowering.words import DATA, Words
 from operators.compiler.native import NAME
-from operators.core.layout import LANES
+from operators.core.layout import LANES, WORD
 
+_LOCAL = ("flag", "until_clock")
 _JUMPS = (codes.JUMP, codes.JUMP_UNLESS, codes.LOOP, codes.NEXT)
 
 
@@ -61,6 +62,10 @@ class _Rows:
         self.builder = builder = ir.IRBuilder(function.append_basic_block())
         self.state = Words(builder, function.args[2], outline.header)
         self.calls = Calls(self.state, outline)
+        # These are kept in the processor's registers, and written back only on leaving.
+        self.local = self.state.on_stack(len(WORD))
+        for name in _LOCAL:
+            self.local[name] = self.state[name]
         entries, reached = reachable_rows(outline)
         self.blocks = {number: function.append_basic_block(f"row{number}") for number in reached}
         switch = builder.switch(self.state["pc"].value, other := function.append_basic_block())
@@ -77,6 +82,8 @@ class _Rows:
 
     def leave(self, row: Any, is_test_due: bool) -> None:
         self.state["pc"] = row
+        for name in _LOCAL:
+            self.state[name] = self.local[name]
         self.builder.store(I64(int(is_test_due)), self.builder.function.args[0])
         self.builder.ret(I32(0))
 
@@ -94,7 +101,7 @@ class _Rows:
         elif row.code == codes.JUMP:
             self.jump(number, row.a)
         elif row.code == codes.JUMP_UNLESS:
-            with self.builder.if_then((state["flag"] != row.b).value):
+            with self.builder.if_then((self.local["flag"] != row.b).value):
                 self.jump(number, row.a)
         elif row.code == codes.COUNT:
             state.store(state["counters"] + row.b, state.integer(row.c), DATA)
@@ -105,7 +112,7 @@ class _Rows:
                 self.jump(number, row.a)
         elif row.code == codes.MODULO:
             turns = self.builder.udiv(state["iteration"].value, I64(row.c))
-            state["flag"] = Lanes(self.builder, self.builder.urem(turns, I64(row.b)), np.int64)
+            self.local["flag"] = Lanes(self.builder, self.builder.urem(turns, I64(row.b)), np.int64)
         elif row.code == codes.NEXT:
             assert isinstance(row.call, Step)
             self.leave_if(state["reports_iterations"] != 0)
@@ -122,8 +129,8 @@ class _Rows:
         else:
             assert row.call
             answer = self.calls.of_step(row.call, self.expect_one(row))
-        if row.c != codes.KEEP_FLAG and self.is_flag_read(self.calls.row + 1):
-            self.state["flag"] = answer
+        if row.c != codes.KEEP_FLAG:
+            self.local["flag"] = answer
 
     def expect_one(self, row: Row) -> Sequence[str]:
         """Leave a row that is made for one subject, if it has more. Return the counts so limited."""
@@ -134,15 +141,6 @@ class _Rows:
             return ("subject_count",)
         self.leave_if(self.state["trial_count"] > 1)
         return "trial_count", "evaluated", "subject_count"
-
-    def is_flag_read(self, first: int) -> bool:
-        """Return whether the flag may be read from this row on, before it is set again."""
-        for row in self.calls.outline.rows[first:]:
-            if row.code in _JUMPS:
-                return row.code != codes.NEXT
-            if row.code == codes.CALL and row.c != codes.KEEP_FLAG:
-                return False
-        return False
 
     def equation(self, equation: Equation, ones: Sequence[str]) -> Lanes:
         """Emit what `follow_equation` does, and return its answer."""
@@ -173,19 +171,19 @@ class _Rows:
             self.leave_if((first != 0) | (last != 1))
             first, last = state.integer(0), state.integer(1)
         count = last - first
-        self.leave_if((state["until_clock"] <= 0) | (count > state["clock_interval"]))
+        self.leave_if((self.local["until_clock"] <= 0) | (count > state["clock_interval"]))
         self.leave_if((count <= 0) | (count > state["stop"] - state["nfev"]))
         state["first"], state["last"] = first, last
         self.calls.of_register("objective_entry", state["objective_slot"])
         # The objective has changed none of these, which LLVM cannot know.
         state["evaluated"], state["trial_count"], state["last"] = first, last, last
         self.calls.of_step(row.call)
-        state["until_clock"] -= count
+        self.local["until_clock"] -= count
         state["idle"] = 0
         self.leave_if(state["best_value"] <= state["target"])
         if not row.call.key:  # Only the plain recording is inlined, and it counts every trial.
             self.leave_if(state["uncounted_streak"] >= codes.MAX_IDLE)
-        state["pinned"] = state["unprojected"] = 0
+        self.leave_if((state["pinned"] | state["unprojected"]) != 0)
 
     def jump(self, number: int, target: int) -> None:
         if target > number:
@@ -197,8 +195,8 @@ class _Rows:
     def repeat(self, top: int, has_halted: Any = False) -> None:
         """Go back to the top of a loop, by way of the executor if it has a limit to test."""
         state = self.state
-        state["until_clock"] -= 1
-        is_due = (state["until_clock"] <= 0) | (state["idle"] > codes.MAX_IDLE) | has_halted
+        self.local["until_clock"] -= 1
+        is_due = (self.local["until_clock"] <= 0) | (state["idle"] > codes.MAX_IDLE) | has_halted
         with self.builder.if_then(is_due.value, likely=False):
             self.leave(top, True)
         self.builder.branch(self.blocks[top])
