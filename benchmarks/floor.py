@@ -75,7 +75,9 @@ def cases(folder):
     yield "`de`, over C", ours("de", DE), de, None
     yield "DE as equations, over `de`", ours(TYPED_DE, DE), ours("de", DE), 1.2
     for dim, most in ((30, 1.5), (2, 2.5)):
-        sides = (ours(r, None, composer.problem("rosenbrock", dim)) for r in ("gwo:immediate", "gwo"))
+        sides = (
+            ours(r, None, composer.problem("rosenbrock", dim)) for r in ("gwo:immediate", "gwo")
+        )
         yield f"`gwo:immediate`, over `gwo`, in {dim} variables", *sides, most
     sides = (ours(r, None, composer.problem("rastrigin", 30)) for r in ("ga", "pso"))
     yield "`ga`, over `pso`, on Rastrigin", *sides, 2.2
@@ -93,7 +95,9 @@ def main():
             ratio = median_ratio(*times)
             row(
                 title,
-                judged(f"{ratio:.2f}", f"at most {most}", ratio <= most) if most else f"{ratio:.2f}",
+                judged(f"{ratio:.2f}", f"at most {most}", ratio <= most)
+                if most
+                else f"{ratio:.2f}",
                 " over ".join(f"{1e9 * median(side) / EVALUATIONS:.1f}" for side in times),
                 " and ".join(f"{median(side):.3g}" for side in values),
             )

@@ -9,7 +9,7 @@ from operators.core.layout import LANES, LONG
 from operators.core.maths import select
 from operators.core.parameters import PerTrial, Scratch, for_all
 from operators.core.state import Reals, State
-from operators.core.streams import coarse_normal
+from operators.core.streams import coarse_normal, is_below
 from operators.declaring.declaration import having, operator
 from operators.declaring.effects import Effect
 
@@ -50,15 +50,14 @@ def step_gaussian(
     for first in range(0, len(pending), _AT_ONCE):
         block = pending[first : first + _AT_ONCE]
         for k in range(len(block)):
-            row, t = noise[k], block[k]
+            row, t, chance = noise[k], block[k], rate[np.uint64(block[k])]
             for j in long_vectors(np.uint64(state.dim)):
-                row[j] = coarse_normal(z, t, j)
+                drawn = coarse_normal(z, t, j)
+                row[j] = drawn if is_below(u, t, j, chance) else np.float32(0.0)
         for k in range(len(block)):
-            row, t = noise[k], np.uint64(block[k])
-            trial, chance, size = trials[t], rate[t], radius[t]
+            row, trial, size = noise[k], trials[np.uint64(block[k])], radius[np.uint64(block[k])]
             for j in whole_vectors(np.uint64(state.dim)):
-                reach = select(u[t, j] < chance, size * (high[j] - low[j]), 0.0)
-                trial[j] = multiply_add(reach, row[j], trial[j])
+                trial[j] = multiply_add(size * row[j], high[j] - low[j], trial[j])
 
 
 @having(Effect.PAIRS_TRIALS)

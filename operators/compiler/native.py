@@ -46,8 +46,6 @@ def object_code(text: str, inlined: Iterable[str]) -> bytes:
     module.verify()
     builder = pass_builder(machine)
     builder.getModulePassManager().run(module, builder)
-    import os
-    if os.environ.get("DUMP"): open("/tmp/s/opt.ll","w").write(str(module)); open("/tmp/s/opt.s","w").write(machine.emit_assembly(module.clone()))
     return bytes(machine.emit_object(module))
 
 

@@ -180,6 +180,8 @@ def _transposed(rows: list[Lanes]) -> list[Lanes]:
         orders = [ir.VectorType(I32, LANES)([k + shift for k in low]) for shift in (0, size)]
         for r in (r for r in range(LANES) if not r & size):
             a, b = rows[r], rows[r + size]
-            rows[r], rows[r + size] = (a.new(a.builder.shuffle_vector(a.value, b.value, o)) for o in orders)
+            rows[r], rows[r + size] = (
+                a.new(a.builder.shuffle_vector(a.value, b.value, o)) for o in orders
+            )
         size *= 2
     return rows

@@ -102,7 +102,13 @@ def _bits_in(table: Uniforms, i: int, j: int) -> int:
 
 
 @exact
-def coarse_normal(table: Normals, i: int, j: int) -> float:
+def is_below(table: Uniforms, i: int, j: int, chance: float) -> bool:
+    """`table[i, j] < chance` to within 2^-31, for a table from 0 to 1. It compares integers."""
+    return np.int32(_bits_in(table, i, j) >> 1) < np.int32((chance - 0.5) * 2.0**31)
+
+
+@exact
+def coarse_normal(table: Normals, i: int, j: int) -> np.float32:
     """`table[i, j]` in single precision, which is several times as fast.
 
     It mostly differs by less than 1e-6, and by up to 1e-3 next to 0.
@@ -114,4 +120,4 @@ def coarse_normal(table: Normals, i: int, j: int) -> float:
     halvings = np.float32(np.int32(31 - (bits >> 23)))
     square = halvings * np.float32(2.0 * math.log(2.0)) + f * _single_polynomial(f, _LOGARITHM)
     turn = np.float32(np.int32(_bits_in(table.angles, i, j))) * np.float32(2.0**-32)
-    return np.float64(-np.sqrt(abs(square)) * _single_polynomial(turn * turn, _COSINE))
+    return -np.sqrt(abs(square)) * _single_polynomial(turn * turn, _COSINE)

@@ -84,7 +84,9 @@ class Caller:
         """Emit a call that needs `least` members. KEEP_FLAG there makes it leave the flag alone."""
         slots = self.code.constants(arguments, self.schedules)
         has_copies = any(action.operator is repeat_subjects for action in actions)
-        is_single = self.has_one_member and self.needs.trials <= self.needs.members and not has_copies
+        is_single = (
+            self.has_one_member and self.needs.trials <= self.needs.members and not has_copies
+        )
         call = Call(operator, step.place, slots, is_single, actions)
         self.code.call_at(self.code.emit(codes.CALL), call, least)
 

@@ -14,7 +14,6 @@ from operators.compiler.lowering.words import Words
 from operators.core.layout import WORD
 
 
-
 class Calls:
     """Emits calls within one entry, which returns at once if a callee raises an exception."""
 

@@ -16,6 +16,7 @@ from composer.equations.machine.interpreter import run_pass
 from operators.compiler.entries import key_of
 from operators.core.layout import CONSTANT, FIELDS, POPULATION_WORDS, WORD
 from operators.declaring.declaration import Operator
+
 # The counts that cannot exceed a capacity.
 _LIMITS = {"size": "capacity", "member_count": "capacity", "depth": "max_depth"}
 _LIMITS |= dict.fromkeys(("trial_count", "evaluated"), "trial_capacity")
@@ -74,7 +75,11 @@ def outline_of(program: Program, is_direct: bool) -> Outline:
         if call := program.calls.get(number):
             is_single = call.is_single
             word = program.table.offset + 4 * number + 1
-            called = _equation(arena, call) if call.actions else _step(arena, call.operator, word, call.slots)
+            called = (
+                _equation(arena, call)
+                if call.actions
+                else _step(arena, call.operator, word, call.slots)
+            )
         elif code == codes.EVALUATE:
             slots = Span(arena.initial(WORD["record_slot"]), 0)
             called = _step(arena, program.pipeline.steps["record"], WORD["record_entry"], slots)
@@ -95,7 +100,9 @@ def _equation(arena: Arena, call: Call) -> Equation:
     table, tests = (arena.initial(call.slots.offset + k) for k in (0, 3))
     steps = []
     for k, (operator, slots, target, body) in enumerate(call.actions):
-        steps.append(_step(arena, operator, table + 3 * k, slots)._replace(target=target, body=body))
+        steps.append(
+            _step(arena, operator, table + 3 * k, slots)._replace(target=target, body=body)
+        )
     is_of_members = any(action.operator is take_members for action in call.actions)
     return Equation(tuple(steps), tests, is_of_members)
 

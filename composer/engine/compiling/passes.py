@@ -5,8 +5,6 @@ values stay in the processor's registers.
 """
 
 import contextlib
-from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -50,7 +48,9 @@ def emit_pass(calls: Calls, places: Places, body: Pass, is_single: bool) -> None
 class _Block:
     """Emits the segments for `count` subjects from `first` on; for one, if `count` is None."""
 
-    def __init__(self, calls: Calls, places: Places, body: Pass, first: Lanes, count: Lanes | None) -> None:
+    def __init__(
+        self, calls: Calls, places: Places, body: Pass, first: Lanes, count: Lanes | None
+    ) -> None:
         self.places = places
         self.calls, self.words, self.builder = calls, calls.words, calls.builder
         self.body, self.first, self.count = body, first, count
@@ -186,10 +186,18 @@ class _NumberLoop(_Loop):
         self.width = 1 if count is None else LANES
         self.consecutive: set[Register] = set()
         """The registers that count up by one from `block.first`."""
-        folds = {each: _Total(self, each) for each in self.instructions if each.operation == op.FOLD}
-        with contextlib.nullcontext(words.integer(0)) if count is None else words.loop(count, LANES) as k:
+        folds = {
+            each: _Total(self, each) for each in self.instructions if each.operation == op.FOLD
+        }
+        with (
+            contextlib.nullcontext(words.integer(0))
+            if count is None
+            else words.loop(count, LANES) as k
+        ):
             self.k = k
-            self.is_valid = words.counting_from(k, self.width) < (1 if count is None else count.spread(LANES))
+            self.is_valid = words.counting_from(k, self.width) < (
+                1 if count is None else count.spread(LANES)
+            )
             for instruction in self.instructions:
                 if instruction.operation == op.SUBJECT:
                     self.subject(instruction)

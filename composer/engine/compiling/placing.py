@@ -23,7 +23,9 @@ class Places:
 
     def __init__(self, arena: Words, passes: Iterable[Pass]) -> None:
         self.arena = arena
-        lookups = (each for body in passes for each in body.instructions if each.operation >= op.SPIN)
+        lookups = (
+            each for body in passes for each in body.instructions if each.operation >= op.SPIN
+        )
         self.in_arena = {register for each in lookups for register in each.registers}
         self.locals: dict[Register, Words] = {}
         self.has_one_subject = False
@@ -40,7 +42,9 @@ class Places:
             self.locals[register] = self.arena.on_stack(register.width)
         return self.locals[register], index, None
 
-    def load(self, register: Register, index: Any = 0, dtype: Any = np.float64, width: int = 1) -> Lanes:
+    def load(
+        self, register: Register, index: Any = 0, dtype: Any = np.float64, width: int = 1
+    ) -> Lanes:
         words, word, region = self._locate(register, index)
         return words.load(word, dtype, width, region)
 

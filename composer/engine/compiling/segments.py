@@ -50,6 +50,10 @@ def read_from_memory(segments: Iterable[Segment]) -> set[Register]:
             has_result = operation not in (op.STORE, op.NEXT_OTHER)
             found |= set(registers[has_result:]) - written
             # A copy through a table reads that table.
-            found |= {register for register in registers[:1] if register.is_table and operation != op.LOCATE}
+            found |= {
+                register
+                for register in registers[:1]
+                if register.is_table and operation != op.LOCATE
+            }
             written.update(registers[:has_result])
     return found

@@ -70,7 +70,9 @@ def entry_after(program: Program, is_direct: bool, lost: int, time_left: float) 
     """
     with numba_internals.compiler_lock():
         accounts = _of_programs.setdefault(program, {})
-        account = accounts[is_direct] = accounts.get(is_direct) or _account_of(outline_of(program, is_direct))
+        account = accounts[is_direct] = accounts.get(is_direct) or _account_of(
+            outline_of(program, is_direct)
+        )
         account.lost += lost
         is_open = not (account.entry or account.spent)
         if is_open and account.is_due and time_left > 10 * account.cost:
@@ -87,7 +89,9 @@ def _account_of(outline: Outline) -> Account:
     key = hashlib.sha256(repr((outline, _own_code())).encode()).hexdigest()
     if key not in _accounts:
         code = disk.read(key)
-        _accounts[key] = Account(outline, key, _cost_of(outline), native.address_of(code) if code else 0)
+        _accounts[key] = Account(
+            outline, key, _cost_of(outline), native.address_of(code) if code else 0
+        )
     return _accounts[key]
 
 

@@ -64,7 +64,9 @@ def _emit_row(
 
     fold = None if kernel.neutral is None else RowFold(words, kernel)
     with words.loop(width, LANES) as j:
-        operands = [operand(*pair, j) for pair in itertools.zip_longest(kernel.operands, starts[1:])]
+        operands = [
+            operand(*pair, j) for pair in itertools.zip_longest(kernel.operands, starts[1:])
+        ]
         if fold:
             fold.add(operands[0], words.counting_from(j, LANES) < width.spread(LANES))
         else:

@@ -121,7 +121,11 @@ class Lanes(NDArrayOperatorsMixin):
         """Choose between two numbers, or lanes, by these truths."""
         given = [each for each in (if_true, if_false) if isinstance(each, Lanes)]
         are_truths = [each.dtype.kind == "b" for each in given]
-        dtype = given[0].dtype if given and (are_truths == [True, True] or not any(are_truths)) else np.float64
+        dtype = (
+            given[0].dtype
+            if given and (are_truths == [True, True] or not any(are_truths))
+            else np.float64
+        )
         model = Lanes.full(self.builder, self.width, 0, dtype)
         options = model.like(if_true).value, model.like(if_false).value
         return model.new(self.builder.select(self.astype(bool).value, *options))
@@ -169,7 +173,9 @@ class Lanes(NDArrayOperatorsMixin):
 
     def _of_integers(self, function: Any, a: "Lanes", b: "Lanes") -> "Lanes":
         if function in _COMPARISONS:
-            return self.new(self.builder.icmp_signed(_COMPARISONS[function], a.value, b.value), bool)
+            return self.new(
+                self.builder.icmp_signed(_COMPARISONS[function], a.value, b.value), bool
+            )
         if function is np.minimum:
             return (a < b).where(a, b)  # type: ignore[no-any-return]
         return self.new(getattr(self.builder, _ARITHMETIC[function])(a.value, b.value))

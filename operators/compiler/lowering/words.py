@@ -28,7 +28,9 @@ class Words:
 
     def integer(self, number: Any) -> Lanes:
         """Return an index as `Lanes`."""
-        return number if isinstance(number, Lanes) else Lanes.full(self.builder, 1, number, np.int64)
+        return (
+            number if isinstance(number, Lanes) else Lanes.full(self.builder, 1, number, np.int64)
+        )
 
     def address(self, index: Any, kind: Any = I64) -> Any:
         """Return the address of a word, as a pointer to `kind`."""

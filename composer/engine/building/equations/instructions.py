@@ -109,9 +109,19 @@ class Code:
         if not self.code:
             return
         words = self._write_instructions()
-        body = Pass(over, tuple(self.code), words.offset, self.room, self.dim, self.subjects, self.spare_word)
+        body = Pass(
+            over,
+            tuple(self.code),
+            words.offset,
+            self.room,
+            self.dim,
+            self.subjects,
+            self.spare_word,
+        )
         arguments = over, words.offset, words.offset + words.length, self.room, self.subjects
-        self.actions.append(Action(interpreter.run_pass, self.arena.constants(arguments), body=body))
+        self.actions.append(
+            Action(interpreter.run_pass, self.arena.constants(arguments), body=body)
+        )
         self.code = []
 
     def emit(self, operation: int, shape: int, *registers: Register, site: int = 0) -> None:

@@ -114,7 +114,9 @@ class Passes(Code):
         """Emit the pass that reduces a node's operand over the members or the trials."""
         (fold, _), [operand] = node.detail, node.operands
         total = self.registers[node]
-        self.emit(op.SPREAD, POINT if node.is_point else NUMBER, total, self.constant(NEUTRAL[fold]))
+        self.emit(
+            op.SPREAD, POINT if node.is_point else NUMBER, total, self.constant(NEUTRAL[fold])
+        )
         if not operand.is_each:
             self.widened(operand)
         self.for_each_subject([operand], kept=[operand])
