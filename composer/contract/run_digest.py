@@ -69,9 +69,9 @@ class _DigestWriter(Writer):
         key = zlib.crc32(f"{site} {self.sites[site]}".encode(errors="replace"))
         super().call(reseed, step, key, self.code.arena.reserve(1), least=KEEP_FLAG)
 
-    def call(self, operator: Operator, step: Step, *arguments: Any, least: int = 0) -> None:
+    def call(self, operator: Operator, step: Step, *arguments: Any, **options: Any) -> None:
         self.reseed(operator.name, step)
-        super().call(operator, step, *arguments, least=least)
+        super().call(operator, step, *arguments, **options)
 
     def begin(self, restarting: bool = False) -> None:
         self.reseed("begin", self.phase)

@@ -13,7 +13,7 @@ from operators.core.streams import coarse_normal, is_below
 from operators.declaring.declaration import having, operator
 from operators.declaring.effects import Effect
 
-# Noise is drawn for so many trials before it is used, so that its long chains of arithmetic overlap.
+# Noise is drawn for so many trials before it is used, so that long chains of arithmetic overlap.
 _AT_ONCE, _LONG = 16, LONG * LANES
 Size = Annotated[Reals, PerTrial(0)]
 Rate = Annotated[Reals, PerTrial(0, 1)]

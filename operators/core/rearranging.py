@@ -17,7 +17,7 @@ def copy(target: Any, source: Any) -> None:
 
 
 @helper
-def note_changed(state: Any, first: int, end: int) -> None:
+def note_changed(state: Any, first: int | np.int64, end: int | np.int64) -> None:
     """Note that the members from `first` to before `end` may have other values now."""
     if state.keeps_leaders:
         state.changed_from = min(state.changed_from, first)

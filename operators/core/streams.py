@@ -26,13 +26,13 @@ def bits_at(counter: np.uint64) -> np.uint64:
 
 
 @exact
-def uniform_at(counter: np.uint64, index: int) -> float:
+def uniform_at(counter: np.uint64, index: int | np.int64) -> float:
     """The number in [0, 1) that lies `index` places after `counter`."""
     return np.int64(bits_at(counter + np.uint64(index) * GAMMA) >> np.uint64(11)) * 2.0**-53
 
 
 @exact
-def below_at(counter: np.uint64, index: int, count: int) -> int:
+def below_at(counter: np.uint64, index: int | np.int64, count: int) -> int:
     """The integer from 0 to `count - 1` that lies `index` places after `counter`."""
     return scale_down(bits_at(counter + np.uint64(index) * GAMMA), count)
 
@@ -76,12 +76,17 @@ def stretched(table: Uniforms, factor: float) -> Any:
     return Uniforms(table.counter, table.columns, table.step * factor, table.middle * factor)
 
 
+def _singles(*numbers: float) -> tuple[np.float32, ...]:
+    return tuple(map(np.float32, numbers))
+
+
 # Polynomials fitted at Chebyshev's nodes: -2 log(1 + f) / f, for 1 + f from sqrt(1/2) to sqrt(2),
 # and cos(2 pi r) in terms of r squared, for |r| <= 1 / 2.
-_LOGARITHM = (0.197907015, -0.322524958, 0.345564121, -0.398266958, 0.499378139, -0.66669212)
-_LOGARITHM = tuple(map(np.float32, (*_LOGARITHM, 1.0000075, -1.99999994)))
-_COSINE = (6.52770596, -25.9668846, 60.1674298, -85.4501134, 64.9391159, -19.7392045, 1.0)
-_COSINE = tuple(map(np.float32, _COSINE))
+_LOGARITHM = _singles(
+    *(0.197907015, -0.322524958, 0.345564121, -0.398266958),
+    *(0.499378139, -0.66669212, 1.0000075, -1.99999994),
+)
+_COSINE = _singles(6.52770596, -25.9668846, 60.1674298, -85.4501134, 64.9391159, -19.7392045, 1.0)
 _ROOT_OF_HALF = int(np.float32(math.sqrt(0.5)).view(np.int32))
 
 
@@ -102,7 +107,7 @@ def _bits_in(table: Uniforms, i: int, j: int) -> int:
 
 
 @exact
-def is_below(table: Uniforms, i: int, j: int, chance: float) -> bool:
+def is_below(table: Uniforms, i: int, j: int, chance: float) -> np.bool_:
     """`table[i, j] < chance` to within 2^-31, for a table from 0 to 1. It compares integers."""
     return np.int32(_bits_in(table, i, j) >> 1) < np.int32((chance - 0.5) * 2.0**31)
 

@@ -206,9 +206,9 @@ def keep_distinct(
 
 
 @exact
-def hash_of(key: Reals) -> int:
+def hash_of(key: Reals) -> np.int64:
     """Return a number that equal keys share. Adding 0 turns -0 into 0."""
-    total = 0
+    total = np.int64(0)
     for j in range(len(key)):
         bits = np.float64(key[j] + 0.0).view(np.int64)
         total += (bits ^ (bits >> 32)) * (2 * j * j + 1)

@@ -94,5 +94,5 @@ class Program:
         entries = {step: step.entry(checked) for step in actions.STEPS}
         for word, step in self._action_words.items():
             self.arena.write(word, entries[step])
-        self.arena.set(look_up_entry=entries[interpreter.look_up])
+        self.arena.set(look_up_entry=entries[interpreter.run_lookup])
         self.arena.set(library_entry=entries[definitions.call_library])

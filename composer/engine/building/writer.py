@@ -97,7 +97,7 @@ class Writer(subpopulations.Host):
             return contextlib.nullcontext()
         worst = subset.which == "worst"
         self.call(control.pick_ranked, step, subset.count, subset.share, worst, least=1)
-        return self._subset(step, of_one=subset.count == 1 and subset.share < 0)
+        return self._subset(step, of_one=(subset.count, subset.share) == (1, -1.0))
 
     @contextlib.contextmanager
     def _one_at_a_time(self, step: Step) -> Iterator[None]:

@@ -20,7 +20,7 @@ class Calls:
     def __init__(self, words: Words, outline: Outline) -> None:
         self.words, self.builder, self.outline = words, words.builder, outline
         self.row = 0
-        """The row that is being emitted. It is written to `state.pc` only where that may be read."""
+        """The row that is being emitted. `state.pc` gets it only where that may be read."""
         self.modules: list[str] = []
         """The code of the functions that are to be inlined."""
 

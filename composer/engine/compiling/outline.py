@@ -117,7 +117,7 @@ def _header_of(program: Program) -> tuple[tuple[tuple[int, int], ...], ...]:
 
     # An address holds only in this process, and the arena's length depends on the objective.
     names = [n for n in WORD if n in (CONSTANT | FIELDS.keys()) - {"words"} and "_entry" not in n]
-    header = [(WORD[name], *found) for name in names if len(found := values(name)) == 1]
+    header = [(WORD[name], min(found)) for name in names if len(found := values(name)) == 1]
     if values("column_update_entry") == {0}:
         header.append((WORD["column_update_entry"], 0))
     return tuple(header), tuple((WORD[name], max(values(most))) for name, most in _LIMITS.items())

@@ -53,7 +53,7 @@ class Places:
         words.store(word, lanes, region)
 
     def copy_of_keys(self, dim: int) -> Words:
-        """Return a local copy of the column keys, which a loop need not load again after a store."""
+        """Return a local copy of the column keys, which a loop need not load after each store."""
         arena, copy = self.arena, self.arena.on_stack(padded(dim) // 2)
         for j in map(arena.integer, range(0, dim, LANES)):
             keys = arena.column_keys(arena["column_keys"], j)

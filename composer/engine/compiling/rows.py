@@ -133,7 +133,7 @@ class _Rows:
             self.local["flag"] = answer
 
     def expect_one(self, row: Row) -> Sequence[str]:
-        """Leave a row that is made for one subject, if it has more. Return the counts so limited."""
+        """Leave a row that is made for one subject if it has more. Return the limited counts."""
         if not row.is_single or (isinstance(row.call, Step) and row.call.key is None):
             return ()
         if isinstance(row.call, Equation) and row.call.is_of_members:

@@ -38,22 +38,19 @@ def _may_join(segment: list[Instruction], instruction: Instruction) -> bool:
     if max(segment[0].operation, instruction.operation) >= op.NEXT_OTHER:
         return False
     totals = {each.registers[0] for each in segment if each.operation in op.OF_WHOLE_ROWS}
-    return instruction.shape == segment[0].shape and totals.isdisjoint(instruction.registers)
+    reads_total = not totals.isdisjoint(each.source or each for each in instruction.registers)
+    return instruction.shape == segment[0].shape and not reads_total
 
 
 def read_from_memory(segments: Iterable[Segment]) -> set[Register]:
     """Return the registers that a segment reads before it has written them."""
-    found = set()
+    found: set[Register] = set()
     for segment in segments:
-        written = set()
+        written: set[Register] = set()
         for operation, _, _, registers in segment.instructions:
-            has_result = operation not in (op.STORE, op.NEXT_OTHER)
-            found |= set(registers[has_result:]) - written
-            # A copy through a table reads that table.
-            found |= {
-                register
-                for register in registers[:1]
-                if register.is_table and operation != op.LOCATE
-            }
-            written.update(registers[:has_result])
+            # A copy to the rows that a table names only reads that table.
+            is_through_table = registers[0].is_table and operation != op.LOCATE
+            results = 0 if is_through_table or operation in (op.STORE, op.NEXT_OTHER) else 1
+            found |= set(registers[results:]) - written
+            written.update(registers[:results])
     return found

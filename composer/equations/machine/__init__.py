@@ -1,1 +1,1 @@
-"""The compiled steps that run every equation, by interpreting tables of actions and instructions."""
+"""The compiled steps that run every equation, from tables of actions and instructions."""

@@ -186,7 +186,7 @@ def challenge(state: State, subjects: Subjects, tests: Vector) -> None:
 
 @declare
 @inlinable
-def propose(state: State, subjects: Subjects) -> None:
+def add_trials(state: State, subjects: Subjects) -> None:
     """Add a trial for each subject, with its columns."""
     members, trials = subjects[MEMBER], subjects[TRIAL]
     first, count, has_members = state.trial_count, state.subject_count, state.size > 0
@@ -221,8 +221,8 @@ def accept(state: State, subjects: Subjects, taken: Vector, leader_table: Table)
 
 @declare
 @inlinable
-def clear_trials(state: State) -> None:
-    """Drop all the trials, which ends a selection."""
+def end_selection(state: State) -> None:
+    """Drop all the trials."""
     state.clear_trials()
 
 
@@ -249,7 +249,7 @@ def rearrange(state: State, merges: bool, keys: Vector, old_size: Counter) -> No
 # The first equation compiles all of these, so that no later one has to wait.
 STEPS = (
     *(follow_equation, note_fact, has_started, take_members, take_trials, skip_other, next_other),
-    *(filter_subjects, repeat_subjects, challenge, propose, accept, clear_trials, rearrange),
-    *(interpreter.run_pass, interpreter.look_up, call_library, lookups.tabulate),
+    *(filter_subjects, repeat_subjects, challenge, add_trials, accept, end_selection, rearrange),
+    *(interpreter.run_pass, interpreter.run_lookup, call_library, lookups.tabulate),
     *(leaders.note_trials, leaders.note_leaders),
 )

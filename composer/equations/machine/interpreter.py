@@ -117,7 +117,7 @@ def _folded(operation: int, total: float, numbers: Reals) -> float:
 
 
 @declare
-def look_up(
+def run_lookup(
     state: State, operation: int, shape: int, site: int, results: int, a: int, b: int, c: int
 ) -> None:
     """Run an instruction of `lookups.py` for the current block. Its words are the arguments."""

@@ -94,7 +94,7 @@ def _rank_for(values: Reals, end: int, value: float) -> int:
 
 
 @helper
-def _is_known(state: State, points: Reals, table: Reals, rank: int, member: np.uint64) -> bool:
+def _is_known(state: State, points: Reals, table: Reals, rank: int, member: int) -> bool:
     """Return whether the member's point is one of the leaders that tie with it."""
     for k in range(rank - 1, -1, -1):
         if table[VALUES, k] != state.values[member]:

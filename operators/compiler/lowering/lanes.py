@@ -12,7 +12,7 @@ from operators.compiler.lowering.emitting import I32, I64, call_llvm
 # Numba lets LLVM reorder and fuse any arithmetic that has no flag yet. This one changes nothing.
 _EXACT = ["afn"]
 _ARITHMETIC = {np.add: "add", np.subtract: "sub", np.multiply: "mul", np.divide: "div"}
-_BITWISE = {np.bitwise_and: "and_", np.bitwise_or: "or_", np.bitwise_xor: "xor"}
+_BITWISE: dict[Any, str] = {np.bitwise_and: "and_", np.bitwise_or: "or_", np.bitwise_xor: "xor"}
 _BITWISE |= {np.left_shift: "shl", np.right_shift: "lshr"}
 _COMPARISONS = {np.less: "<", np.less_equal: "<=", np.greater: ">", np.greater_equal: ">="}
 _COMPARISONS |= {np.equal: "==", np.not_equal: "!="}

@@ -44,7 +44,7 @@ class Layout(Passes):
             self.work_out(meaning.against)
             self.act(actions.challenge, subjects, tests)
         if role == vocab.PROPOSE:
-            self.act(actions.propose, subjects)
+            self.act(actions.add_trials, subjects)
         self.work_out(meaning.main)
         self.work_out(meaning.commit)
         if role == vocab.ACCEPT:
@@ -52,7 +52,7 @@ class Layout(Passes):
         if meaning.filter:
             self.aim_here(skip)
         if role == vocab.ACCEPT:
-            self.act(actions.clear_trials)
+            self.act(actions.end_selection)
         if role == vocab.KEEP:
             self.act(actions.rearrange, False, tests, old_size)
         if formula.equation.for_others:
