@@ -22,6 +22,7 @@ from operators.compiler.lowering.words import Words
 from operators.core.layout import LANES, padded
 from operators.introspection import numba_internals
 
+_POINT = (types.float64[::1],)
 # Beyond these sizes, compiling would take longer than it is likely to save.
 _MOST_VARIABLES, _MOST_INSTRUCTIONS, _LONGEST_SOURCE = 128, 3000, 100_000
 # An instruction that is exact, has no side effect, and has a vector form that is spelled alike.
@@ -30,6 +31,8 @@ _PLAIN = re.compile(
     r"|(?:tail )?call (?:noundef )?double @llvm\.(?:fabs|sqrt|floor|ceil|minnum|maxnum)\.f64\("
     r"|ret double)"
 )
+# Counting references does nothing where no array has an owner, and to make one takes another call.
+_COUNTING = re.compile(r"^ *(?:tail )?call void @NRT_(?:in|de)cref\(.*\n", re.M)
 _CALL = re.compile(r"\bcall [^@\n]*@\"?(?!llvm\.)")
 _CONSTANT = re.compile(r"(?<=[ (])(?:-?\d\.\d+e[-+]\d+|0x[0-9A-F]+)\b")
 _TRUTH = re.compile(r"(?<= )(?:true|false)\b")
@@ -41,7 +44,8 @@ def batch_entry(function: Any, dim: int) -> int:
     It takes the function's code as Numba has already compiled it.
     """
     with numba_internals.compiler_lock():
-        signature = call_type(function, (types.float64[::1],))
+        known = function.overloads.get(_POINT)  # This is much quicker than asking Numba.
+        signature = known.signature if known else call_type(function, _POINT)
         [point], result = signature.args, function.overloads.get(tuple(signature.args))
         is_plain = isinstance(point, types.Array) and signature.return_type == types.float64
         if result is None or not is_plain or dim > _MOST_VARIABLES:
@@ -61,12 +65,12 @@ def _entry_for(library: Any, name: str, dim: int) -> int:
 
 def _straightened(source: Any, name: str, dim: int) -> str | None:
     """Return the function `one` of `dim` numbers, if the code unrolls into plain arithmetic."""
-    own = str(source.get_function(name))
+    own = _COUNTING.sub("", str(source.get_function(name)))
     if len(own) > _LONGEST_SOURCE or _CALL.search(own):
         return None
     module = binding.parse_assembly(_caller_of(name, dim))
     module.triple, module.data_layout = source.triple, source.data_layout
-    module.link_in(binding.parse_assembly(_with_unrolling(str(source))))
+    module.link_in(binding.parse_assembly(_with_unrolling(_COUNTING.sub("", str(source)))))
     for each in (*module.functions, *module.global_variables):
         if not each.is_declaration and each.name != "one":
             each.linkage = "internal"

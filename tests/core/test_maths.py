@@ -9,6 +9,7 @@ from support import op, proposing
 import composer
 from operators.compiler.pipeline import ENTRY_OPTIONS
 from operators.core import maths
+from operators.core.streams import coarse_normal, is_below
 
 RANDOM = np.random.default_rng(0)
 WIDE = np.concatenate([RANDOM.uniform(-10, 10, 50_000), RANDOM.uniform(-1e6, 1e6, 50_000)])
@@ -86,3 +87,19 @@ def test_single_random_numbers_have_their_distributions():
     assert stats.kstest(normal, "norm").pvalue > 1e-3
     assert stats.chisquare(np.bincount(below.astype(int), minlength=7)).pvalue > 1e-3
     assert below.max() == 6
+
+
+@pytest.mark.slow
+def test_coarse_normals_and_coins_follow_the_tables_that_they_stand_for():
+    @composer.operator
+    def compare(state: composer.State) -> None:
+        u, z = state.uniforms(), state.normals()
+        for i in state.members:
+            trial = state.propose(i)
+            for j in range(state.dim):
+                trial[j] = coarse_normal(z, i, j) - z[i, j]
+                for chance in (0.0, 0.3, 1.0):
+                    trial[j] += is_below(u, i, j, chance) != (u[i, j] < chance)
+
+    gaps = abs(proposing(op("compare"), x=np.zeros((1000, 300))).trials)
+    assert 0 < np.quantile(gaps, 0.999) < 2e-6 and gaps.max() < 1e-3

@@ -1,5 +1,7 @@
 """Random equations give what NumPy gives on the same draws, and random text is refused."""
 
+from fractions import Fraction
+
 import attrs
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from hypothesis import event, given, settings
 from hypothesis import strategies as st
 from scipy import special
 from support import EVALUATE, proposing, scatter
+from tiers import assert_tiers_agree
 
 from composer import InputError, load_recipe
 from composer.contract.cases import CASES
@@ -167,6 +170,18 @@ def test_floor_division_and_remainder_have_numpys_bits_on_hard_operands(sign, fu
     assert on_columns(f"a {sign} b", a, b).tobytes() == expected.tobytes()
 
 
+def test_an_integer_power_is_exact_wherever_it_can_be_and_otherwise_close():
+    bases = [*HARD, *np.negative(HARD), 10, 0.5, 1.1, -0.7, 1e-20, 1e10, np.nan]
+    a, b = (grid.ravel() for grid in np.meshgrid(bases, np.arange(-40.0, 41)))
+    with np.errstate(all="ignore"):
+        expected = np.where(np.isnan(a**b), UNSET, a**b)
+    found = on_columns("a ** b", a, b)
+    np.testing.assert_allclose(found, expected, rtol=4e-15)
+    can_be_exact = np.isin(abs(a), (0.5, 1, 2, 3, 6, 10)) & (abs(b) <= 20)
+    pairs = zip(a[can_be_exact], b[can_be_exact], strict=True)
+    assert found[can_be_exact].tolist() == [float(Fraction(x) ** int(y)) for x, y in pairs]
+
+
 def test_the_logarithm_of_a_power_of_its_base_is_an_integer():
     exponents = np.arange(32.0)
     found = on_columns("floor(log10(a)) + floor(log2(b))", 10**exponents, 2**exponents)
@@ -192,6 +207,27 @@ def test_no_equation_breaks_a_guarantee_whatever_it_comes_to(four, case):
     recipe["params"] |= {"F": 0.7} if "F" in a + b + c + d else {}
     recipe = load_recipe(recipe | {"step": steps})
     check_case(recipe, attrs.evolve(case, population=None, budget=min(case.budget, 200)))
+
+
+@settings(max_examples=settings().max_examples // 4)
+@given(
+    st.tuples(*[trees(NAMES[:-2], DRAWS, NUMBERS, WILD)] * 4),
+    st.sampled_from([(3, 1), (5, 3), (9, 8), (70, 11), (37, 33)]),
+    st.booleans(),
+)
+def test_a_compiled_program_gives_the_interpreters_bits(four, shape, one_at_a_time):
+    a, b, c, d = map(text_of, four)
+    steps = [
+        {"propose": [f"kept = {a}", f"x + sin({b}) / 9"]},
+        {"change": f"trial + {c}", "when": f"max_over_coordinates({d}) > 0.5"},
+        EVALUATE | {"bounds": "midpoint"},
+        {"update": f"slots[max_over_trials(trial_value)] = sum_over_trials(length({c}))"},
+        {"op": "archive_parents"},
+        {"accept": f"trial_value < value or 1 < length({d})"},
+    ]
+    steps = [{"each": "member", "steps": steps}] if one_at_a_time else steps
+    recipe = {"params": {"population": shape[0] + 2}, "columns": {"kept": 1}, "step": steps}
+    assert_tiers_agree(recipe | {"memory": {"slots": [1, 2]}}, shape[1], 1000)
 
 
 TOKENS = [*vocabulary.CALLS, *NAMES, *NUMBERS, *"+-*/%()[],=<>.;:^'\"\\#\n ", "**", "trial"]

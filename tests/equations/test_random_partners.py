@@ -12,12 +12,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import EVALUATE, Table, proposing, scatter
+from tiers import assert_tiers_agree
 
 from composer import load_recipe
 from composer.contract.cases import CASES
 from composer.contract.checking import check_case
 from composer.report.pseudocode.algorithm import recipe_as_latex
-from operators.core.kernels import drawn
 from operators.core.streams import GAMMA, below_at, bits_at, uniform_at
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::composer.RecipeWarning")]
@@ -123,7 +123,8 @@ class Reference:
             return PLAIN[text](*(self.of(part, subject) for part in parts))
         if "uniform" in text:
             u = self.uniform(site, Subject(0, 0) if "shared" in text else subject)
-            return drawn([u], self.column_keys) if text == "uniform()" else u
+            products = np.uint32(int(u * 2**32) | 1) * self.column_keys
+            return products.view(np.int32) * 2.0**-32 + 0.5 if text == "uniform()" else u
         if "_over_others" in text:
             return self.over_others(text.partition("_")[0], *parts, subject)
         return self.picked(text, site, parts, subject)
@@ -225,3 +226,22 @@ def test_no_equation_with_these_words_breaks_a_guarantee(a, b, c, d, case):
     check_case(recipe, attrs.evolve(case, population=None, budget=min(case.budget, 200)))
     latex = recipe_as_latex(recipe)
     assert latex.count("{") == latex.count("}") and load_recipe(recipe.to_dict()) == recipe
+
+
+@settings(max_examples=settings().max_examples // 4)
+@given(
+    *[expressions(True, 2)] * 2,
+    *[expressions(False, 2)] * 2,
+    st.sampled_from([(2, 1), (5, 3), (70, 9), (12, 130)]),
+    st.booleans(),
+)
+def test_a_compiled_program_gives_the_interpreters_bits(a, b, c, d, shape, one_at_a_time):
+    a, b, c, d = map(text_of, (a, b, c, d))
+    steps = [
+        {"propose": f"x + sin({a}) / 9"} | ({} if one_at_a_time else {"trials": 2}),
+        {"change": f"from_axes(to_axes(trial, 3) + cos({b}) / 9)", "when": f"{c} != 1"},
+        EVALUATE,
+        {"against": f"{d} / value", "accept": f"trial_value < value or 1 < {c}"},
+    ]
+    steps = [{"each": "member", "steps": steps}] if one_at_a_time else steps
+    assert_tiers_agree({"params": {"population": shape[0]}, "step": steps}, shape[1], 1000)

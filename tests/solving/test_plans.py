@@ -29,6 +29,11 @@ def jitted(x):
 
 
 @numba.njit
+def allocating(x):
+    return (x * x).sum()
+
+
+@numba.njit
 def jitted_rows(points):
     return points[:, 0].copy()
 
@@ -46,8 +51,10 @@ CASES = {
     "problem, checkpointed": (SPHERE, {"checkpointed": True}, Evaluator, "loop"),
     "problem, cached": (SPHERE, {"cache": True}, Evaluator, "whole_batches"),
     "problem, Python constraint": (SPHERE, {"constraints": limit}, Evaluator, "whole_batches"),
-    "njit": (jitted, {}, Evaluator, "loop"),
-    "njit, njit constraint": (jitted, {"constraints": jitted}, Evaluator, "loop"),
+    "njit": (allocating, {}, Evaluator, "loop"),
+    "plain njit": (jitted, {}, Evaluator, "loop direct objective_entry"),
+    "plain njit, checkpointed": (jitted, {"checkpointed": True}, Evaluator, "loop objective_entry"),
+    "njit, njit constraint": (allocating, {"constraints": jitted}, Evaluator, "loop"),
     "njit, Python constraint": (jitted, {"constraints": limit}, PointEvaluator, "whole_batches"),
     "njit, cached": (jitted, {"cache": True}, PointEvaluator, "whole_batches"),
     "njit, workers": (jitted, {"workers": 2}, ThreadEvaluator, "loop whole_batches"),

@@ -97,7 +97,7 @@ def _steps_before_repair(run: Run) -> list[Step]:
     first = max((row for row in program.evaluations.values() if row < last), default=0)
     between = (call for row, call in program.calls.items() if first < row <= last)
     # The steps of a default start share one place, and its selection follows its evaluation.
-    places = {call.place for call in between if call.operator.may_change_trials}
+    places = {call.place for call in between if call.actions or call.operator.may_change_trials}
     calls = (step for step in walk([outline(run.recipe)]) if step.kind == "op")
     writers = [s for s in calls if s.operator is not repair and operator_of(s).may_change_trials]
     return [step for step in writers if step.place in places] or writers

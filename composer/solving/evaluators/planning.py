@@ -85,7 +85,8 @@ def plan_calls(
             copies = [args, *(copied(args) for _ in range(workers - 1))]
             return Plan(BatchThreadEvaluator(job, fun, copies), preparation=code.preparation())
     if is_jitted and workers == 1 and can_loop and not vectorized:
-        if entry := 0 if args else batch_entry(fun, job.run.space.dim):
+        is_bare = not args and job.constraints.returned is None
+        if is_bare and (entry := batch_entry(fun, job.run.space.dim)):
             return _entry_plan(job, code, checkpointed)._replace(objective_entry=entry)
         return _compiled_plan(job, code, fun, args)
     preparation = code.preparation()
