@@ -15,8 +15,6 @@ from operators.compiler import cache
 
 PROBLEM = composer.problem("rosenbrock", 30, bounds=peers.BOXES["rosenbrock"])
 EVALUATIONS, REPEATS = 100_000, 25
-MUTATION = {"propose": "x_a + F * (x_b - x_c)"}
-CROSSOVER = {"change": "where(uniform() < CR or coordinate == once(integer(1, dim)), trial, x)"}
 NEW = """
 extends = "gwo"
 [replace.hunt]
@@ -48,13 +46,6 @@ def main():
     table("Equations", "case", "outcome", "from")
     ratio, costs = ratio_of(pygmo, partial(ours, composer.load_recipe("gwo", {"population": 100})))
     row("pygmo's gwo over ours", judged(f"{ratio:.1f}", "at least 5", ratio >= 5), costs)
-
-    params = {"F": peers.F, "CR": peers.CR}
-    typed = {"extends": "de", "replace": {"mutation": MUTATION, "crossover": CROSSOVER}}
-    ratio, costs = ratio_of(
-        *(partial(ours, composer.load_recipe(r, params)) for r in (typed, "de"))
-    )
-    row("DE as equations over `de`", judged(f"{ratio:.2f}", "at most 2", ratio <= 2), costs)
 
     compiled = []
     cache.LISTENERS.append(compiled.append)

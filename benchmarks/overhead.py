@@ -19,16 +19,25 @@ PROBLEM = composer.problem("rosenbrock", 30)
 POINTS = np.random.default_rng(0).uniform(-30, 30, (100, 30))
 
 
-def ours(fun, evaluations, recipe="de"):
+def ours(fun, evaluations, recipe="de", args=()):
     options = {"recipe": recipe, "params": {"F": F, "CR": CR}, "max_evaluations": evaluations}
     return lambda seed: (
-        timed(composer.minimize, fun, PROBLEM.bounds, seed=seed, **options)[0] / evaluations
+        timed(composer.minimize, fun, PROBLEM.bounds, args=args, seed=seed, **options)[0]
+        / evaluations
     )
 
 
 def plain(x):
     """Cheap, so that its own noise does not hide what is added to it."""
     return x @ x
+
+
+def with_factor(x, factor):
+    """Rosenbrock's function. Its argument keeps it from being evaluated for many points at once."""
+    total = 0.0
+    for j in range(len(x) - 1):
+        total += factor * (x[j + 1] - x[j] ** 2) ** 2 + (x[j] - 1.0) ** 2
+    return total
 
 
 def alone(seed):
@@ -102,6 +111,7 @@ def main():
     by_hand = {"extends": "de", "replace": {"mutation": {"op": "mutate_by_hand", "scale": "F"}}}
     measures = {
         "an @njit objective": ours(numba.njit(rosenbrock_by_loop), 200_000),
+        "the same with an argument": ours(numba.njit(with_factor), 200_000, args=(100.0,)),
         "the same with fastmath": ours(numba.njit(fastmath=True)(rosenbrock_by_loop), 200_000),
         "your own mutation": ours(PROBLEM, 200_000, composer.load_recipe(by_hand)),
     }

@@ -26,17 +26,17 @@ def mutate_cross_repair(state: State, scale: float, rate: float, bounds: Rule) -
     first, trials = propose_for_all(state), state.trials
     flagged, count = state.work_pending, 0
     for k in range(len(members)):
-        i, t, outside = np.uint64(members[k]), np.uint64(first + k), 0
+        i, t, inside = np.uint64(members[k]), np.uint64(first + k), True
         a, b, c = others_at(donors, k, members[k], size)
         trial = trials[t]
         for j in whole_vectors(np.uint64(state.dim)):
             mutant, own = x[a, j] + scale * (x[b, j] - x[c, j]), x[i, j]
             trial[j] = value = mutant if u[t, j] < rate else own
-            outside += not is_within(value, low[j], high[j])
+            inside &= is_within(value, low[j], high[j])
         j = np.uint64(below_at(forced, k, state.dim))
         trial[j] = value = x[a, j] + scale * (x[b, j] - x[c, j])
         flagged[np.uint64(count)] = t  # Without a branch, as in `repair`.
-        count += (outside > 0) | (not is_within(value, low[j], high[j]))
+        count += not (inside & is_within(value, low[j], high[j]))
     repair_trials(state, flagged[:count], bounds)
 
 

@@ -51,7 +51,8 @@ def compiled(
     Returns None if the function needs compiling and `may_compile` is false.
     """
     with numba_internals.compiler_lock():
-        inputs = fingerprint(function, str(signature), rows, with_files=not built_in)
+        is_inlinable = hasattr(function, "is_inlinable")
+        inputs = fingerprint(function, str(signature), rows, is_inlinable, with_files=not built_in)
         key = fingerprint(_platform(), function.__name__, inputs)
         if result := _loaded.get(key) or _read(key, built_in):
             _loaded[key] = result
@@ -60,15 +61,15 @@ def compiled(
                 listener(function.__name__)
             own = function if built_in else Copier(key).function(function)
             named = renamed(own, f"{key}.{function.__name__}")
-            named.rows = frozenset(rows)  # For the lowering, which gets only the function.
+            # These are for the lowering, which gets only the function.
+            named.rows, named.is_inlinable = frozenset(rows), is_inlinable
             # Numba would warn that padded rows are not contiguous, which no author can fix.
             quiet = warnings.catch_warnings(action="ignore", category=numba.NumbaPerformanceWarning)
             with without_collector(), numba_internals.own_caches(), quiet:
                 _loaded[key] = result = build(named, signature)
-            if getattr(function, "is_inlinable", False):
-                UNOPTIMISED[key] = getattr(result.library, "unoptimised", b"")
+            UNOPTIMISED[key] = getattr(result.library, "unoptimised", b"")
             if contents := numba_internals.pickled(result):
-                disk.write(key, pickle.dumps((contents, UNOPTIMISED.get(key, b""))))
+                disk.write(key, pickle.dumps((contents, UNOPTIMISED[key])))
         return result
 
 

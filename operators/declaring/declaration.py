@@ -82,7 +82,7 @@ class Operator:
 
     @property
     def is_inlinable(self) -> bool:
-        return getattr(self.function, "is_inlinable", False)
+        return self.built_in and hasattr(self.function, "is_inlinable")
 
     @property
     def clips(self) -> bool:

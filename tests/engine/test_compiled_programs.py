@@ -77,6 +77,21 @@ def test_shared_sums_the_c_library_and_truths_as_numbers(text):
     assert_tiers_agree(looping({"propose": text}, population=67), 37, 3000)
 
 
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [{"propose": "x + normal()"}, EVALUATE, {"keep": "value + length(x) / 99"}],
+        [{"propose": "x + normal()", "trials": 3}, {"change": "trial / 2"}, EVALUATE, KEEP_BETTER],
+        [*[{"propose": "x + normal()"}] * 2, EVALUATE, {"accept": "trial_value < value"}],
+    ],
+)
+@pytest.mark.parametrize("population", [1, 4])
+def test_a_step_for_one_member_may_have_more_subjects_than_that(steps, population):
+    alone = population == 1 or "keep" in steps[-1]
+    steps = steps if alone else [{"each": "member", "steps": steps}]
+    assert_tiers_agree({"params": {"population": population}, "step": steps}, 3, 1000)
+
+
 def test_a_loop_that_evaluates_nothing_gives_up_at_the_same_point():
     recipe = {"memory": {"n": 0}, "step": [{"while": "n >= 0", "steps": [{"update": "n += 1"}]}]}
     recipe["step"] += looping({"propose": "x + n"})["step"]
@@ -192,7 +207,7 @@ def test_a_run_with_little_time_does_not_wait_for_the_compiler(compilations):
 
 
 def test_a_process_that_has_compiled_much_waits_until_a_program_has_lost_as_much(compilations):
-    tiers._compiled.append(tiers.Account(None, "", 0, 0, spent=tiers.PATIENCE))
+    tiers._compiled.append(tiers.Account("", 0, 0, spent=tiers.PATIENCE))
     assert not wolves(500_000)[1].state.compiled_entry
     assert wolves(20_000_000)[1].state.compiled_entry
 

@@ -13,7 +13,7 @@ from composer.engine.building.equations.layout import Layout
 from composer.engine.building.storage import Archipelago, Population, Storage
 from composer.engine.steps import columns, control
 from composer.engine.steps import executor as codes
-from composer.equations.machine.actions import follow_equation, repeat_subjects
+from composer.equations.machine.actions import follow_equation, rearrange, repeat_subjects
 from composer.equations.machine.leaders import note_leaders, note_trials
 from composer.recipes.binding import copies_of, operator_of
 from composer.recipes.formula import LEADER_TABLE, Formula, array_name
@@ -83,10 +83,9 @@ class Caller:
     ) -> None:
         """Emit a call that needs `least` members. KEEP_FLAG there makes it leave the flag alone."""
         slots = self.code.constants(arguments, self.schedules)
-        has_copies = any(action.operator is repeat_subjects for action in actions)
-        is_single = (
-            self.has_one_member and self.needs.trials <= self.needs.members and not has_copies
-        )
+        adds_subjects = any(each.operator in (repeat_subjects, rearrange) for each in actions)
+        has_few_trials = self.needs.trials <= self.needs.members
+        is_single = self.has_one_member and has_few_trials and not adds_subjects
         call = Call(operator, step.place, slots, is_single, actions)
         self.code.call_at(self.code.emit(codes.CALL), call, least)
 

@@ -256,7 +256,8 @@ class PointLoop(_Loop):
         if register.is_table:
             # `repair` looks twice at a row whose padding is not 0.
             row = self.is_valid.where(lanes.astype(np.float64), 0.0)
-            self.words.store(self.word_by(register), row, DATA)
+            # Without the fence, `where(c, a, trial)` becomes a masked store, which AMD runs slowly.
+            self.words.store(self.word_by(register), row.fenced(), DATA)
         else:
             super().write(register, lanes)
 

@@ -32,7 +32,7 @@ def modules_of(outline: Outline) -> tuple[str, list[str]]:
     return str(emitter.builder.module), emitter.calls.modules
 
 
-def reachable_rows(outline: Outline) -> tuple[list[int], list[int]]:
+def _reachable_rows(outline: Outline) -> tuple[list[int], list[int]]:
     """Return the rows at which the function can be entered, and all those that it can reach."""
     rows = outline.rows
     loop = next(number for number, row in enumerate(rows) if row.code == codes.NEXT) + 1
@@ -66,7 +66,7 @@ class _Rows:
         self.local = self.state.on_stack(len(WORD))
         for name in _LOCAL:
             self.local[name] = self.state[name]
-        entries, reached = reachable_rows(outline)
+        entries, reached = _reachable_rows(outline)
         self.blocks = {number: function.append_basic_block(f"row{number}") for number in reached}
         switch = builder.switch(self.state["pc"].value, other := function.append_basic_block())
         for number in entries:

@@ -33,7 +33,6 @@ PATIENCE = 10**10
 class Account:
     """What this process knows of one outline."""
 
-    outline: Outline
     key: str
     cost: int
     """An estimate of the time that compiling it takes."""
@@ -70,14 +69,14 @@ def entry_after(program: Program, is_direct: bool, lost: int, time_left: float) 
     """
     with numba_internals.compiler_lock():
         accounts = _of_programs.setdefault(program, {})
-        account = accounts[is_direct] = accounts.get(is_direct) or _account_of(
-            outline_of(program, is_direct)
-        )
+        if is_direct not in accounts:
+            accounts[is_direct] = _account_of(outline_of(program, is_direct))
+        account = accounts[is_direct]
         account.lost += lost
         is_open = not (account.entry or account.spent)
         if is_open and account.is_due and time_left > 10 * account.cost:
-            began = time.monotonic_ns()
-            account.entry = _compile(account, program.recipe.name)
+            began, outline = time.monotonic_ns(), outline_of(program, is_direct)
+            account.entry = _compile(outline, account.key, program.recipe.name)
             account.spent = max(time.monotonic_ns() - began, 1)
             _compiled.append(account)
         return account.entry
@@ -89,13 +88,12 @@ def _account_of(outline: Outline) -> Account:
     key = hashlib.sha256(repr((outline, _own_code())).encode()).hexdigest()
     if key not in _accounts:
         code = disk.read(key)
-        _accounts[key] = Account(
-            outline, key, _cost_of(outline), native.address_of(code) if code else 0
-        )
+        _accounts[key] = Account(key, _cost_of(outline), native.address_of(code) if code else 0)
     return _accounts[key]
 
 
 def _cost_of(outline: Outline) -> int:
+    """Estimate the time to compile, from the steps to inline and the instructions to fuse."""
     calls = [row.call for row in outline.rows if row.call]
     steps = [step for c in calls for step in (c.actions if isinstance(c, Equation) else [c])]
     instructions = sum(len(step.body.instructions) for step in steps if step.body)
@@ -110,13 +108,13 @@ def _own_code() -> str:
     return hashlib.sha256(b"".join(map(Path.read_bytes, files))).hexdigest()
 
 
-def _compile(account: Account, name: str) -> int:
+def _compile(outline: Outline, key: str, name: str) -> int:
     """Compile a program and store its code. If LLVM refuses it, warn and return 0."""
     from composer.engine.compiling import rows  # Most processes never need it.
 
     try:
         with cache.without_collector():
-            code = native.object_code(*rows.modules_of(account.outline))
+            code = native.object_code(*rows.modules_of(outline))
     except RuntimeError as error:
         cause = textwrap.shorten(str(error), 200)
         warnings.warn(
@@ -126,5 +124,5 @@ def _compile(account: Account, name: str) -> int:
             stacklevel=2,
         )
         return 0
-    disk.write(account.key, code)
+    disk.write(key, code)
     return native.address_of(code)

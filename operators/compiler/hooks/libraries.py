@@ -57,9 +57,12 @@ class EntryLibrary(_Lean):
     """
 
     REPLACES = ("_optimize_final_module",)
+    keeps_bitcode = False
+    """Whether to keep a copy of the code as it is before it is optimised."""
 
     def _optimize_final_module(self) -> None:
-        self.unoptimised = self._final_module.as_bitcode()
+        if self.keeps_bitcode:
+            self.unoptimised = self._final_module.as_bitcode()
         for function in self._final_module.functions:
             if not function.is_declaration and function.linkage.name == "linkonce_odr":
                 function.linkage = "internal"

@@ -57,6 +57,7 @@ def _lowering_pass(lowering: Any, library: Any = None) -> Any:
             if library:
                 state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
                 state.library.enable_object_caching()
+                state.library.keeps_bitcode = getattr(state.func_id.func, "is_inlinable", False)
             return bool(super().run_pass(state))
 
     return Lowering

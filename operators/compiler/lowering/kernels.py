@@ -19,6 +19,7 @@ from operators.compiler.lowering.words import RowFold, Words
 from operators.core import kernels as core
 from operators.core.kernels import Kernel, Operand
 from operators.core.layout import LANES, WORD
+from operators.core.streams import GAMMA
 from operators.core.vector_maths import odd_key
 
 
@@ -81,11 +82,14 @@ def _lower_column_keys(context: Any, builder: Any, signature: Any, arguments: An
     names = "column_keys", "dim", "variable_count"
     offset, dim, variables = (words.load(WORD[name], np.int64) for name in names)
     with words.loop(dim, LANES) as j:
-        index = words.counting_from(j, LANES)
-        new = odd_key(counter.spread(LANES), index.view(np.uint64)).astype(np.uint32)
+        first, lanes = (
+            counter + j.view(np.uint64) * GAMMA,
+            words.counting_from(words.integer(0), LANES),
+        )
+        new = odd_key(first.spread(LANES), lanes.view(np.uint64)).astype(np.uint32)
         # Beyond a group's variables lie the keys of its host's others. Elsewhere lie zeros, and to
         # say so spares a masked store, which later loads would have to wait for.
         beyond = (dim < variables).spread(LANES).where(words.column_keys(offset, j), 0)
-        keys = (index < dim.spread(LANES)).where(new, beyond)
+        keys = (lanes < (dim - j).spread(LANES)).where(new, beyond)
         builder.store(keys.value, words.address_of_keys(offset, j), align=4)
     return context.get_dummy_value()

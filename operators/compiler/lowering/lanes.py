@@ -8,6 +8,7 @@ from llvmlite import ir
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from operators.compiler.lowering.emitting import I32, I64, call_llvm
+from operators.core.layout import AVX512
 
 # Numba lets LLVM reorder and fuse any arithmetic that has no flag yet. This one changes nothing.
 _EXACT = ["afn"]
@@ -104,6 +105,11 @@ class Lanes(NDArrayOperatorsMixin):
             return self.new(resize(self.value, kind), dtype)
         if self.dtype.kind == "b":
             return self.where(1.0, 0.0)
+        if self.dtype == np.uint64 and self.width > 1 and not AVX512:
+            # There is no such instruction. Each half becomes the last digits of a power of 2.
+            low = ((self & (2**32 - 1)) | 0x4330000000000000).view(np.float64)
+            high = ((self >> 32) | 0x4530000000000000).view(np.float64)
+            return (high - (2.0**84 + 2.0**52)) + low  # type: ignore[no-any-return]
         convert = builder.sitofp if self.dtype.kind == "i" else builder.uitofp
         return self.new(convert(self.value, kind), dtype)
 
@@ -133,6 +139,10 @@ class Lanes(NDArrayOperatorsMixin):
     def multiply_add(self, factor: Any, term: Any) -> "Lanes":
         reals = self.astype(np.float64)
         return reals._intrinsic("fmuladd", reals.like(factor), reals.like(term))
+
+    def fenced(self) -> "Lanes":
+        """Return the same reals, which LLVM must not merge with what is then done to them."""
+        return self._intrinsic("arithmetic.fence")
 
     def fold(self, other: "Lanes") -> "Lanes":
         """Join the halves of the 128-bit product of two single integers by exclusive or."""
