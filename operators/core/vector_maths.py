@@ -70,7 +70,7 @@ def log(x: Vector) -> Vector:
     f = ((bits & (2**52 - 1)) + 0x3FE6A09E667F3BCD).view(np.float64) - 1.0
     s = f / (2.0 + f)
     series = multiply_add(-(s * s), polynomial(s * s, maths._ATANH), f)
-    return multiply_add(k, maths._LN2_HEAD, f - multiply_add(s, series, k * -maths._LN2_TAIL))
+    return multiply_add(k, maths._LN2_HEAD, f - multiply_add(k, -maths._LN2_TAIL, s * series))
 
 
 def normal_of(first: Vector, second: Vector) -> Vector:
