@@ -46,9 +46,9 @@ def batch_entry(function: Any, dim: int) -> int:
     with numba_internals.compiler_lock():
         known = function.overloads.get(_POINT)  # This is much quicker than asking Numba.
         signature = known.signature if known else call_type(function, _POINT)
-        [point], result = signature.args, function.overloads.get(tuple(signature.args))
+        (point, *others), result = signature.args, function.overloads.get(tuple(signature.args))
         is_plain = isinstance(point, types.Array) and signature.return_type == types.float64
-        if result is None or not is_plain or dim > _MOST_VARIABLES:
+        if result is None or others or not is_plain or dim > _MOST_VARIABLES:
             return 0
         return _entry_for(result.library, result.fndesc.mangled_name, dim)
 

@@ -10,6 +10,7 @@ from tiers import assert_tiers_agree, compiling_after, watched
 
 import composer
 from composer.engine.compiling import tiers
+from composer.engine.compiling.outline import outline_of
 from composer.engine.steps import control, executor
 from composer.equations.machine.actions import STEPS
 from composer.errors import Notice
@@ -90,6 +91,15 @@ def test_a_step_for_one_member_may_have_more_subjects_than_that(steps, populatio
     alone = population == 1 or "keep" in steps[-1]
     steps = steps if alone else [{"each": "member", "steps": steps}]
     assert_tiers_agree({"params": {"population": population}, "step": steps}, 3, 1000)
+
+
+def test_only_the_steps_that_meet_one_trial_are_compiled_for_one():
+    _, run = watched(SPHERE, recipe="sos", max_evaluations=100)
+    evaluations = [
+        row for row in outline_of(run.program, True).rows if row.code == executor.EVALUATE
+    ]
+    # Those are the start, mutualism with its two trials, commensalism and parasitism.
+    assert [row.is_single for row in evaluations[:4]] == [False, False, True, True]
 
 
 def test_a_loop_that_evaluates_nothing_gives_up_at_the_same_point():

@@ -102,6 +102,11 @@ def test_so_is_one_whose_sums_may_be_reordered_or_that_has_many_variables():
     assert batch_entry(numba.njit(rosenbrock), 1000) == 0
 
 
+@pytest.mark.parametrize("function", [lambda x, a=2.0: a + x[0] ** 2, lambda x, *a: 2 + x[0] ** 2])
+def test_a_function_with_optional_arguments_gets_their_defaults(function):
+    assert run(numba.njit(function), 1).fun == pytest.approx(2, abs=1e-3)
+
+
 def test_the_function_runs_as_it_was_compiled_until_it_is_compiled_again():
     scope = {"SCALE": 1.0}
     exec("def scaled(x):\n    return SCALE * (1 + x[0] * x[0])", scope)

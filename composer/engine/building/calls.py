@@ -84,8 +84,8 @@ class Caller:
         """Emit a call that needs `least` members. KEEP_FLAG there makes it leave the flag alone."""
         slots = self.code.constants(arguments, self.schedules)
         adds_subjects = any(each.operator in (repeat_subjects, rearrange) for each in actions)
-        has_few_trials = self.needs.trials <= self.needs.members
-        is_single = self.has_one_member and has_few_trials and not adds_subjects
+        has_one_trial = id(step) not in self.needs.several_trials
+        is_single = self.has_one_member and has_one_trial and not adds_subjects
         call = Call(operator, step.place, slots, is_single, actions)
         self.code.call_at(self.code.emit(codes.CALL), call, least)
 

@@ -75,11 +75,10 @@ def outline_of(program: Program, is_direct: bool) -> Outline:
         if call := program.calls.get(number):
             is_single = call.is_single
             word = program.table.offset + 4 * number + 1
-            called = (
-                _equation(arena, call)
-                if call.actions
-                else _step(arena, call.operator, word, call.slots)
-            )
+            if call.actions:
+                called = _equation(arena, call)
+            else:
+                called = _step(arena, call.operator, word, call.slots)
         elif code == codes.EVALUATE:
             slots = Span(arena.initial(WORD["record_slot"]), 0)
             called = _step(arena, program.pipeline.steps["record"], WORD["record_entry"], slots)
@@ -98,13 +97,11 @@ def _step(arena: Arena, operator: Operator, word: int, slots: Span) -> Step:
 def _equation(arena: Arena, call: Call) -> Equation:
     # The slots of `follow_equation` hold two arrays, of three words each.
     table, tests = (arena.initial(call.slots.offset + k) for k in (0, 3))
-    steps = []
-    for k, (operator, slots, target, body) in enumerate(call.actions):
-        steps.append(
-            _step(arena, operator, table + 3 * k, slots)._replace(target=target, body=body)
-        )
-    is_of_members = any(action.operator is take_members for action in call.actions)
-    return Equation(tuple(steps), tests, is_of_members)
+    steps = tuple(
+        _step(arena, operator, table + 3 * k, slots)._replace(target=target, body=body)
+        for k, (operator, slots, target, body) in enumerate(call.actions)
+    )
+    return Equation(steps, tests, any(action.operator is take_members for action in call.actions))
 
 
 def _header_of(program: Program) -> tuple[tuple[tuple[int, int], ...], ...]:

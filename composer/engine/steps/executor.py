@@ -148,14 +148,14 @@ def execute(state: State) -> int:
             state.idle = told = 0
         if state.halt:
             break
-        has_looped = False
+        is_test_due = False
         if state.compiled_entry:
             # It goes as far as it can. If it stops before a row, that row is interpreted here.
             state.pc, state.flag, state.until_clock = pc, flag, until_clock
-            has_looped = call(state, state.compiled_entry, 0) != 0
+            is_test_due = call(state, state.compiled_entry, 0) != 0
             pc, flag, until_clock = state.pc, state.flag, state.until_clock
         code, a, b, c = program[pc, 0], program[pc, 1], program[pc, 2], program[pc, 3]
-        if has_looped:
+        if is_test_due:
             pass
         elif code == CALL:
             state.interpreting_time += 5

@@ -137,8 +137,10 @@ class _Flow:
         for step in steps:
             if next(self.visits) > 5 * MAX_STEPS:
                 raise too_many_steps(self.population.place)
-            trials = self.step(step, trials, members)
+            before, trials = trials, self.step(step, trials, members)
             self.needs.trials = max(self.needs.trials, trials.pending + trials.evaluated)
+            if any(each.pending + each.evaluated > 1 for each in (before, trials)):
+                self.needs.several_trials.add(id(step))
         return trials
 
     def step(self, step: Step, trials: Trials, members: int) -> Trials:

@@ -42,6 +42,8 @@ class Needs:
     """The calls at which no trial is ever pending."""
     several_pending: set[int] = attrs.Factory(set)
     """The calls at which more than one trial may be pending."""
+    several_trials: set[int] = attrs.Factory(set)
+    """The steps before or after which there may be more than one trial, evaluated or not."""
     varied: set[int] = attrs.Factory(set)
     """The calls at which a pending trial may differ from its parent."""
     shrunken: dict[int, tuple[int, int]] = attrs.Factory(dict)

@@ -126,12 +126,9 @@ class Lanes(NDArrayOperatorsMixin):
     def where(self, if_true: Any, if_false: Any) -> "Lanes":
         """Choose between two numbers, or lanes, by these truths."""
         given = [each for each in (if_true, if_false) if isinstance(each, Lanes)]
-        are_truths = [each.dtype.kind == "b" for each in given]
-        dtype = (
-            given[0].dtype
-            if given and (are_truths == [True, True] or not any(are_truths))
-            else np.float64
-        )
+        truths = sum(each.dtype.kind == "b" for each in given)
+        # A truth beside a number counts as 0 or 1.
+        dtype = given[0].dtype if given and truths != 1 else np.float64
         model = Lanes.full(self.builder, self.width, 0, dtype)
         options = model.like(if_true).value, model.like(if_false).value
         return model.new(self.builder.select(self.astype(bool).value, *options))
