@@ -85,19 +85,30 @@ def _platform() -> str:
 
 
 def _hash_of_shared_code() -> bytes:
-    """Return a hash of the shared packages, without their comments and docstrings.
+    """Return a hash of the shared packages, which an edit of comments or docstrings keeps.
 
     Parsing them would slow every start, so the answer is kept on disk under a hash of their bytes.
+    New bytes inherit the answer for the last ones seen, if the files that differ parse alike.
     """
     root = Path(__file__).parents[1]
     files = [file for name in _SHARED_PACKAGES for file in (root / name).rglob("*.py")]
     sources = [file.read_bytes() for file in sorted(files)]
-    key = fingerprint(sources)
+    key, key_of_last = fingerprint(sources), fingerprint(_SHARED_PACKAGES)
     if (digest := disk.read(key)) is None:
-        with without_collector():
-            digest = fingerprint([tree_of(text, annotated=True) for text in sources]).encode()
+        digest = key.encode()
+        if last := disk.read(key_of_last):
+            last_digest, *earlier = last.split(b"\0")  # Python source cannot hold that byte.
+            if len(earlier) == len(sources) and all(map(_is_same_code, earlier, sources)):
+                digest = last_digest
         disk.write(key, digest)
+        disk.write(key_of_last, b"\0".join([digest, *sources]))
     return digest
+
+
+def _is_same_code(first: bytes, second: bytes) -> bool:
+    with contextlib.suppress(SyntaxError):  # One may have been written for a newer Python.
+        return first == second or tree_of(first, annotated=True) == tree_of(second, annotated=True)
+    return False
 
 
 def _read(key: str, built_in: bool) -> Any:

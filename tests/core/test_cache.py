@@ -98,6 +98,8 @@ def test_any_code_in_the_shared_packages_counts_and_is_parsed_once(own_source, m
     edit(own_source / "common/bounds.py", "int", "float")
     monkeypatch.setattr(cache, "tree_of", None)
     assert cache._hash_of_shared_code() == digests[-1]
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(own_source / "empty"))
+    assert cache._hash_of_shared_code() == digests[-1]  # A first start parses nothing either.
 
 
 FAMILY = """
@@ -153,7 +155,7 @@ def test_processes_share_a_cold_cache_and_replace_a_damaged_entry(python, forked
         runs = pool.map(lambda _: python("-c", TINY, **own), range(3))
         assert [done.stdout for done in runs] == ["42\n"] * 3
     entries = list((tmp_path / "metacomposer").iterdir())
-    assert len(entries) == 2  # The code, and the hash of our source.
+    assert len(entries) == 3  # The code, the hash of our source, and that source.
     for entry in entries:
         entry.write_bytes(entry.read_bytes()[:-9])
     assert [forked(TINY, **own).stderr for _ in range(2)] == ["double\n", ""]
@@ -241,7 +243,7 @@ def test_fingerprints_are_the_same_in_every_process(python):
 
 def test_a_recipe_never_seen_before_compiles_nothing(compiled_names):
     problem = composer.problem("sphere", 3)
-    for recipe in ("hide", "ipsa"):
+    for recipe in ("de", "hide", "ipsa"):
         composer.minimize(problem, recipe=recipe, max_iterations=1)
     compiled_names.clear()
     hybrid = {"extends": "de", "insert": [{"from": "ipsa"}], "params": {"F": {"linear": [1, 0]}}}

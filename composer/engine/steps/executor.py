@@ -186,7 +186,7 @@ def execute(state: State) -> int:
             elif count == 0:
                 state.pinned = state.unprojected = 0
                 pc += 1
-        elif code in (JUMP, JUMP_UNLESS, LOOP):
+        elif (code == JUMP) | (code == JUMP_UNLESS) | (code == LOOP):
             taken = code == JUMP or flag != b
             if code == LOOP:
                 state.counters[b] -= 1
