@@ -8,7 +8,7 @@ from operators.common.starts import MemberCount, Picks
 from operators.core.intrinsics import rarely
 from operators.core.marks import helper, inlinable
 from operators.core.parameters import Column, Count, Memory, Scratch
-from operators.core.state import Integers, Reals, State, copy, extreme_active
+from operators.core.state import Integers, Reals, State, extreme_active
 from operators.declaring.declaration import having, operator
 from operators.declaring.effects import Effect
 
@@ -93,27 +93,28 @@ def keep_best(state: State) -> None:
 
 @having(Effect.KEEPS_WORSE)
 @operator
-def keep_trials(state: State, chosen: Chosen, staying: Chosen, elite: Count = 0) -> None:
+def keep_trials(state: State, chosen: Chosen, elite: Count = 0) -> None:
     """Make the best trials the next generation, beside the `elite` best members.
 
     More members stay if there are too few trials.
     """
     old = min(max(elite, state.wanted - state.evaluated), state.size, state.wanted)
     new, count = min(state.wanted - old, state.evaluated), 0
-    # Only the members that stay are sorted with the trials, and one of them needs no sort.
-    if old > 1:
-        copy(staying, state.order(state.values)[:old])
-    elif old:
-        staying[0] = state.best()
-    keys = state.work_values[: old + state.evaluated]
-    for k in range(old):
-        keys[k] = state.values[staying[k]]
-    copy(keys[old:], state.trial_values)
-    for k in state.order(keys):  # `new` counts the trials that are still wanted.
-        is_member = k < old
-        chosen[np.uint64(count)] = staying[k] if rarely(is_member) else k - old + state.size
-        count += is_member | (new > 0)
-        new -= not is_member
+    # If at most one member stays, the sort leaves out the others: it starts at `first`.
+    pool, size = state.pool(), state.size
+    first = leader = size - old if old < 2 else 0
+    if old == 1:
+        leader, lowest = 0, pool[0]
+        for i in range(size):
+            if pool[i] < lowest:
+                leader, lowest = i, pool[i]
+        pool[first] = lowest
+    # `old` and `new` count the members and trials still wanted, without a branch for speed.
+    for k in state.order(pool[first:]):
+        is_member = first + k < size
+        chosen[np.uint64(count)] = first + k if k else leader
+        count += (old if is_member else new) > 0
+        old, new = old - is_member, new - (not is_member)
     state.keep(chosen[:count])
 
 

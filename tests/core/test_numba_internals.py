@@ -1,5 +1,7 @@
 """Without any one of Numba's private names, results stay right and one warning says so."""
 
+from pathlib import Path
+
 import pytest
 
 PRELUDE = """
@@ -128,8 +130,10 @@ def test_with_every_name_gone_all_works_and_no_code_is_saved(forked, tmp_path):
     script = f"{PRELUDE % [*NAMES]}from composer import minimize\n{checks}"
     done = forked(script, NUMBA_CACHE_DIR=str(tmp_path))
     assert done.stderr.count("Warning:") == done.stderr.count(WARNING) == 1
-    # The one entry is the hash of our own source.
-    assert [file.stat().st_size for file in (tmp_path / "metacomposer").iterdir()] == [64]
+    # The two entries are the hash of our own source, and that source.
+    digest, source = sorted(map(Path.read_bytes, (tmp_path / "metacomposer").iterdir()), key=len)
+    assert len(digest) == 64
+    assert b"def _hash_of_shared_code" in source
 
 
 def test_the_adapter_imports_no_numba(python):

@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 from support import COPY, EVALUATE, Table, op, proposing, scatter
 
+import composer
+
 LINE = [[0.0], [1.0], [2.0], [3.0]]
 VALUES = [10, 11, 13, 17]
 
@@ -50,6 +52,20 @@ def test_truncation_keeps_the_best_of_both_in_order():
 
 def test_a_new_generation_keeps_only_its_elite():
     assert select(op("keep_trials", elite=1), [40, 20, 50, 30])[1] == [10, 20, 30, 40]
+
+
+@pytest.mark.parametrize("elite", range(5))
+def test_the_elite_are_the_best_members_wherever_they_stand(elite):
+    values, told = [13, 10, 17, 11], [12, 99, 5, 14]
+    table = Table([COPY, EVALUATE, op("keep_trials", elite=elite)], LINE, values).tell(told)
+    kept = sorted(values)[:elite] + sorted(told)[: 4 - elite]
+    assert table.state.values.tolist() == sorted(kept)
+
+
+def test_a_start_may_end_with_a_new_generation():
+    start = [op("sample_uniform"), EVALUATE, op("keep_trials", elite=1)]
+    recipe = {"extends": "de", "start": start}
+    assert composer.minimize(composer.problem("sphere", 2), recipe=recipe, seed=1).fun < 1e-6
 
 
 def test_the_population_shrinks_linearly_and_loses_its_worst():
