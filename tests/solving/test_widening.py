@@ -83,8 +83,13 @@ def test_a_run_has_the_bits_of_one_that_calls_the_function_from_python(function,
         assert bits(run(jitted, dim, recipe)) == bits(run(lambda x: jitted(x.copy()), dim, recipe))
 
 
-def test_it_works_with_constraints_integers_and_a_checkpoint(tmp_path):
+def test_so_has_one_whose_function_is_declared_for_arrays_of_any_stride():
     jitted = numba.njit("float64(float64[:])")(rosenbrock)
+    assert bits(run(jitted, 3)) == bits(run(lambda x: jitted(x), 3))
+
+
+def test_it_works_with_constraints_integers_and_a_checkpoint(tmp_path):
+    jitted = numba.njit("float64(float64[::1])")(rosenbrock)
     guard = {"type": "ineq", "fun": numba.njit(lambda x: x[0]), "keep_feasible": True}
     for options in ({"constraints": guard}, {"integrality": [1, 0, 1], "noisy": True}):
         assert bits(run(jitted, 3, **options)) == bits(run(lambda x: jitted(x), 3, **options))
