@@ -1,6 +1,7 @@
 """An `@njit` objective that is evaluated for a vector of points at once gives its own values."""
 
 import math
+import platform
 
 import numba
 import numpy as np
@@ -78,7 +79,8 @@ def run(fun, dim, recipe="de", **options):
 )
 def test_a_run_has_the_bits_of_one_that_calls_the_function_from_python(function, dim):
     jitted = numba.njit(function)
-    assert batch_entry(jitted, dim)
+    if platform.machine() == "x86_64":  # For ARM, LLVM already vectorises along the point.
+        assert batch_entry(jitted, dim)
     for recipe in ("de", "sa"):
         assert bits(run(jitted, dim, recipe)) == bits(run(lambda x: jitted(x.copy()), dim, recipe))
 
