@@ -9,6 +9,7 @@ from operators.core.intrinsics import no_vectors
 from operators.core.marks import helper, inlinable
 from operators.core.maths import log
 from operators.core.parameters import Range, Scratch
+from operators.core.sorting import argmin
 from operators.core.state import Integers, Reals, State, skip_draws
 from operators.core.streams import below_at
 from operators.declaring.declaration import having, operator
@@ -122,13 +123,11 @@ def keep_by_roulette(state: State, wheel: Wheel, weights: Weights = Weights.INVE
     Nobody is drawn twice. The weights are those of `pick_by_roulette`.
     """
     pool = state.pool()
-    count, best = len(pool), 0
+    count = len(pool)
     weigh(state, pool, weights, wheel)
     # Drawing in turn without replacement is the same as a race with exponential times.
     u = state.uniforms()
     for k in range(count):
         wheel[k] = -log(1.0 - u[k, 0]) / wheel[k]
-    for k in range(count):
-        best = k if pool[k] < pool[best] else best
-    wheel[best] = -1.0
+    wheel[argmin(pool)] = -1.0
     state.keep(state.order(wheel[:count])[: state.wanted])

@@ -8,6 +8,7 @@ from operators.common.starts import MemberCount, Picks
 from operators.core.intrinsics import rarely
 from operators.core.marks import helper, inlinable
 from operators.core.parameters import Column, Count, Memory, Scratch
+from operators.core.sorting import argmin
 from operators.core.state import Integers, Reals, State, extreme_active
 from operators.declaring.declaration import having, operator
 from operators.declaring.effects import Effect
@@ -104,11 +105,8 @@ def keep_trials(state: State, chosen: Chosen, elite: Count = 0) -> None:
     pool, size = state.pool(), state.size
     first = leader = size - old if old < 2 else 0
     if old == 1:
-        leader, lowest = 0, pool[0]
-        for i in range(size):
-            if pool[i] < lowest:
-                leader, lowest = i, pool[i]
-        pool[first] = lowest
+        leader = argmin(pool[:size])
+        pool[first] = pool[leader]
     # `old` and `new` count the members and trials still wanted, without a branch for speed.
     for k in state.order(pool[first:]):
         is_member = first + k < size

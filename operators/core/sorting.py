@@ -13,6 +13,16 @@ _FEW, _RUN = 16, 64
 
 
 @helper
+def argmin(values: Any) -> int:
+    """The index of the first lowest value. NumPy's own takes half a second to compile."""
+    found, lowest = 0, values[0] if len(values) else 0.0
+    for k in range(len(values)):
+        if values[k] < lowest:
+            found, lowest = k, values[k]
+    return found
+
+
+@helper
 def rank_of(values: Any, i: int) -> int:
     """Where entry `i` would stand if they were sorted, with ties in order."""
     rank, value = 0, values[i]

@@ -12,7 +12,7 @@ from operators.core.outcomes import copy_to_member, copy_to_trial
 from operators.core.ranking import rank_population
 from operators.core.rearranging import copy, keep_chosen, lineage
 from operators.core.registers import Integers, PopulationRegisters, Reals, RunRegisters
-from operators.core.sorting import sort_keys
+from operators.core.sorting import argmin, sort_keys
 from operators.core.streams import (
     GAMMA,
     Normals,
@@ -209,12 +209,7 @@ class State(PopulationRegisters, RunRegisters):
     @method
     def best(self) -> int:
         """The best member."""
-        values, best = self.values, 0
-        lowest = values[0]
-        for i in range(len(values)):
-            if values[i] < lowest:
-                best, lowest = i, values[i]
-        return best
+        return argmin(self.values)
 
     @method
     def worst(self) -> int:

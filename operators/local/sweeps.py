@@ -15,6 +15,7 @@ from typing import Annotated
 from operators.common.selection import move_to_better_trial
 from operators.core.marks import helper
 from operators.core.parameters import Count, Memory, Range
+from operators.core.sorting import argmin
 from operators.core.state import Integers, Reals, State, copy, extreme_active, rounded
 from operators.declaring.declaration import having, operator
 from operators.declaring.effects import Effect
@@ -133,15 +134,6 @@ def probe_halves(state: State, member: int, origin: Reals) -> None:
     for j in range(len(origin)):
         both[j] = state.low[j] + (state.high[j] - state.low[j]) * state.uniform()
         even[j], odd[j] = (origin[j], both[j]) if j % 2 else (both[j], origin[j])
-
-
-@helper
-def argmin(values: Reals) -> int:
-    """Return the index of the first lowest value. NumPy's own takes half a second to compile."""
-    found = 0
-    for k in range(len(values)):
-        found = k if values[k] < values[found] else found
-    return found
 
 
 @helper

@@ -13,6 +13,7 @@ from operators.core.marks import helper, inlinable
 from operators.core.maths import clamp
 from operators.core.parameters import Memory
 from operators.core.rearranging import note_changed
+from operators.core.sorting import argmin
 from operators.core.state import Integers, Reals, State, copy
 from operators.core.streams import GAMMA, uniform_at
 from operators.declaring.declaration import declare
@@ -66,10 +67,7 @@ def pick_ranked(state: State, count: int, part: float, worst: bool) -> None:
         values[k] = -state.values[outer[k]] if worst else state.values[outer[k]]
     inner = open_subset(state, min(count, len(outer)))
     if count == 1:
-        found, lowest = 0, math.inf
-        for k in range(len(outer)):
-            found, lowest = (k, values[k]) if values[k] < lowest else (found, lowest)
-        inner[0] = outer[found]
+        inner[0] = outer[argmin(values)]
         return
     order = state.order(values)
     for k in range(len(inner)):

@@ -1,7 +1,8 @@
 """What the lowerings share: registering one, and emitting common instructions and loop hints."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -33,10 +34,17 @@ def call_llvm(builder: Any, name: str, *operands: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
 
 
-def broadcast(builder: Any, value: Any) -> Any:
+def broadcast(builder: Any, value: Any, width: int = LANES) -> Any:
     """Return a vector with the value in every lane."""
-    one = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, I32(0))
-    return builder.shuffle_vector(one, one, ir.VectorType(I32, LANES)(None))
+    one = builder.insert_element(ir.VectorType(value.type, width)(None), value, I32(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(I32, width)(None))
+
+
+def wide_product(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
+    """Return the high and the low word of a 128-bit product."""
+    wide = ir.IntType(128)
+    product = builder.mul(builder.zext(a, wide), builder.zext(b, wide))
+    return builder.trunc(builder.lshr(product, wide(64)), a.type), builder.trunc(product, a.type)
 
 
 class Distinct(ir.MDValue):
@@ -59,18 +67,23 @@ def loop_hints(module: Any, hints: list[list[Any]]) -> Any:
     return node
 
 
-def tight_loop(builder: Any, step: int, stop: Any, body: Callable[[Any], None]) -> None:
-    """Emit a loop from 0 to `stop` that makes at least one pass, and is not unrolled."""
-    before = builder.block
-    top = builder.append_basic_block()
+@contextlib.contextmanager
+def tight_loop(builder: Any, stop: Any, step: int = 1, unrolled: bool = False) -> Iterator[Any]:
+    """Repeat what is emitted within, for an index from 0 to `stop`, and at least once.
+
+    LLVM does not vectorise the loop, and unrolls it either fully or not at all.
+    """
+    before, top = builder.block, builder.append_basic_block()
     builder.branch(top)
     builder.position_at_end(top)
-    index = builder.phi(stop.type)
-    body(index)
-    following = builder.add(index, stop.type(step))
-    end = builder.append_basic_block()
-    index.add_incoming(stop.type(0), before)
+    index = builder.phi(I64)
+    yield index
+    following = builder.add(index, I64(step), flags=["nuw", "nsw"])
+    index.add_incoming(I64(0), before)
     index.add_incoming(following, builder.block)
+    end = builder.append_basic_block()
     jump = builder.cbranch(builder.icmp_signed("<", following, stop), top, end)
-    jump.set_metadata("llvm.loop", loop_hints(builder.module, [["llvm.loop.unroll.disable"]]))
+    hints: list[list[Any]] = [[f"llvm.loop.unroll.{'full' if unrolled else 'disable'}"]]
+    hints += [["llvm.loop.vectorize.width", I32(1)], ["llvm.loop.interleave.count", I32(1)]]
+    jump.set_metadata("llvm.loop", loop_hints(builder.module, hints))
     builder.position_at_end(end)

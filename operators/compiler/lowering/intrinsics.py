@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from operators.compiler.lowering.emitting import call_llvm, lowers
+from operators.compiler.lowering.emitting import call_llvm, lowers, wide_product
 from operators.core import intrinsics
 
 _THREE_REALS = (types.float64,) * 3
@@ -14,14 +13,7 @@ _THREE_REALS = (types.float64,) * 3
 
 @lowers(intrinsics.fold, types.uint64, types.uint64, types.uint64)
 def _lower_fold(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    return builder.xor(*_product(builder, *arguments))
-
-
-def _product(builder: Any, a: Any, b: Any) -> tuple[Any, Any]:
-    """Return the high and the low word of a 128-bit product."""
-    wide = ir.IntType(128)
-    product = builder.mul(builder.zext(a, wide), builder.zext(b, wide))
-    return builder.trunc(builder.lshr(product, wide(64)), a.type), builder.trunc(product, a.type)
+    return builder.xor(*wide_product(builder, *arguments))
 
 
 @lowers(intrinsics.odd_product, types.int32, types.uint64, types.uint32)
@@ -34,7 +26,7 @@ def _lower_odd_product(context: Any, builder: Any, signature: Any, arguments: An
 def _lower_scale_down(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     count = context.cast(builder, arguments[1], signature.args[1], types.int64)
     count = builder.select(builder.icmp_signed(">", count, count.type(0)), count, count.type(0))
-    high, _ = _product(builder, arguments[0], count)
+    high, _ = wide_product(builder, arguments[0], count)
     return high
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from llvmlite import ir
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from operators.compiler.lowering.emitting import I32, I64, call_llvm
+from operators.compiler.lowering.emitting import I32, I64, broadcast, call_llvm, wide_product
 from operators.core.layout import AVX512
 
 # Numba lets LLVM reorder and fuse any arithmetic that has no flag yet. This one changes nothing.
@@ -62,10 +62,7 @@ class Lanes(NDArrayOperatorsMixin):
 
     def spread(self, width: int) -> "Lanes":
         """Return this one number in `width` lanes."""
-        if width == 1:
-            return self
-        one = self.builder.insert_element(type_of(self.dtype, width)(None), self.value, I32(0))
-        return self.new(self.builder.shuffle_vector(one, one, ir.VectorType(I32, width)(None)))
+        return self if width == 1 else self.new(broadcast(self.builder, self.value, width))
 
     def lane(self, index: Any) -> "Lanes":
         """Return the number in one lane."""
@@ -143,10 +140,7 @@ class Lanes(NDArrayOperatorsMixin):
 
     def fold(self, other: "Lanes") -> "Lanes":
         """Join the halves of the 128-bit product of two single integers by exclusive or."""
-        builder, wide = self.builder, ir.IntType(128)
-        product = builder.mul(builder.zext(self.value, wide), builder.zext(other.value, wide))
-        joined = builder.xor(product, builder.lshr(product, wide(64)))
-        return self.new(builder.trunc(joined, self.value.type))
+        return self.new(self.builder.xor(*wide_product(self.builder, self.value, other.value)))
 
     def _intrinsic(self, name: str, *others: "Lanes") -> "Lanes":
         suffix = "f64" if self.width == 1 else f"v{self.width}f64"

@@ -44,15 +44,13 @@ def _lower_multiply_rows(context: Any, builder: Any, signature: Any, arguments: 
         points = [at(x, r, pitch, I64(0)) for r in rows]
         sums = [[cgutils.alloca_once_value(builder, start) for start in starts] for _ in rows]
 
-        def add_products(k: Any) -> None:
+        with tight_loop(builder, depth) as k:
             weights = [builder.load(vector(at(matrix, k, width, c)), align=8) for c in columns]
             for point, totals in zip(points, sums, strict=True):
                 given = broadcast(builder, builder.load(builder.gep(point, [k])))
                 for weight, total in zip(weights, totals, strict=True):
                     added = call_llvm(builder, _FUSED, given, weight, builder.load(total))
                     builder.store(added, total)
-
-        tight_loop(builder, 1, depth, add_products)
         for r, totals in zip(rows, sums, strict=True):
             for c, total in zip(columns, totals, strict=True):
                 builder.store(builder.load(total), vector(at(out, r, width, c)), align=8)

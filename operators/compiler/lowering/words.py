@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from operators.compiler.lowering.emitting import I32, I64, WORDS, loop_hints
+from operators.compiler.lowering.emitting import I32, I64, WORDS, tight_loop
 from operators.compiler.lowering.lanes import Lanes, type_of
 from operators.core.kernels import Kernel
 from operators.core.layout import LANES, REGISTERS, WORD
@@ -83,22 +83,9 @@ class Words:
 
     @contextlib.contextmanager
     def loop(self, stop: Any, step: int = 1, unrolled: bool = False) -> Iterator[Lanes]:
-        """Repeat what is emitted within, for an index from 0 to `stop`, and at least once."""
-        builder, before = self.builder, self.builder.block
-        top = builder.append_basic_block()
-        builder.branch(top)
-        builder.position_at_end(top)
-        index = Lanes(builder, builder.phi(I64), np.int64)
-        yield index
-        following = index.new(builder.add(index.value, I64(step), flags=["nuw", "nsw"]))
-        index.value.add_incoming(I64(0), before)
-        index.value.add_incoming(following.value, builder.block)
-        end = builder.append_basic_block()
-        jump = builder.cbranch((following < stop).value, top, end)
-        hints: list[list[Any]] = [[f"llvm.loop.unroll.{'full' if unrolled else 'disable'}"]]
-        hints += [["llvm.loop.vectorize.width", I32(1)], ["llvm.loop.interleave.count", I32(1)]]
-        jump.set_metadata("llvm.loop", loop_hints(builder.module, hints))
-        builder.position_at_end(end)
+        """Emit a `tight_loop`, whose index and end are `Lanes`."""
+        with tight_loop(self.builder, self.integer(stop).value, step, unrolled) as index:
+            yield Lanes(self.builder, index, np.int64)
 
     def variable(self, kind: Any) -> Any:
         """Return the address of a local variable, which LLVM keeps in a register if it can."""

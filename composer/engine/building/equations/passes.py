@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from composer.engine.building.equations.instructions import Code, Register
-from composer.engine.building.equations.scheduling import in_stages
+from composer.engine.building.equations.scheduling import in_stages, runs_along_points
 from composer.equations import arithmetic as op
 from composer.equations import graph as kinds
 from composer.equations.graph import Node, reached
@@ -201,7 +201,7 @@ class Passes(Code):
     def compute(self, node: Node) -> None:
         """Emit a node's instruction, with its operands widened where its shape needs that."""
         operation = node.operation
-        if operation in op.OF_WHOLE_ROWS or (node.is_point and operation != op.LOCATE):
+        if runs_along_points(node):
             shape = POINT_EACH if node.is_each else POINT
         else:
             shape = NUMBER_EACH if node.is_each else NUMBER

@@ -37,5 +37,9 @@ def in_stages(nodes: Sequence[Node]) -> list[Node]:
 def _kind_of(node: Node) -> int:
     if node.operation >= op.SPIN or node.operation == OVER_OTHERS:
         return _LOOKUPS
-    is_point = node.is_point and node.operation != op.LOCATE
-    return _POINTS if is_point or node.operation in op.OF_WHOLE_ROWS else _NUMBERS
+    return _POINTS if runs_along_points(node) else _NUMBERS
+
+
+def runs_along_points(node: Node) -> bool:
+    """Return whether a node's instruction works on each variable, and not on single numbers."""
+    return node.operation in op.OF_WHOLE_ROWS or (node.is_point and node.operation != op.LOCATE)
