@@ -13,6 +13,7 @@ __version__ = VERSION
 
 if TYPE_CHECKING:
     from composer.contract.checking import check
+    from composer.engine.discrete_variables import Bits, Permutation, Subset
     from composer.engine.result import Result, Snapshot
     from composer.errors import InputError, RecipeWarning
     from composer.problems.catalogue import problem, suite
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Audit",
+    "Bits",
     "Choice",
     "Column",
     "InputError",
@@ -52,6 +54,7 @@ __all__ = [
     "Optimizer",
     "PerMember",
     "PerTrial",
+    "Permutation",
     "Probability",
     "Problem",
     "Range",
@@ -64,6 +67,7 @@ __all__ = [
     "State",
     "StructuralBias",
     "StudyResult",
+    "Subset",
     "TrialColumn",
     "ablate",
     "audit",
@@ -84,6 +88,7 @@ _HOMES = {
     "composer.solving.optimizer": "Optimizer",
     "composer.solving.inputs.constraint_forms": "Returned",
     "composer.solving.inputs.variables": "Choice Integer Log",
+    "composer.engine.discrete_variables": "Bits Permutation Subset",
     "composer.engine.result": "Result Snapshot",
     "composer.errors": "InputError RecipeWarning",
     "composer.problems.catalogue": "problem suite",

@@ -3,12 +3,24 @@
 from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
 
 from composer.errors import suggest
 from operators.core.state import Reals
 
 # From this `nonfinite_share` on, results and reports warn of it.
 LARGE_NONFINITE_SHARE = 0.05
+
+
+def _plain(point: Any) -> Any:
+    """Convert a point's array, or the bits and permutations in its dict, to lists."""
+    if not isinstance(point, dict):
+        return point.tolist()
+    return {name: each.tolist() if _is_block(each) else each for name, each in point.items()}
+
+
+def _is_block(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype in (bool, np.int64)
 
 
 class _Fields:
@@ -131,7 +143,7 @@ class Result(_Fields):
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as a dict of plain Python numbers and lists."""
         history = [[int(count), value] for count, value in self.history.tolist()]
-        x = dict(self.x) if isinstance(self.x, dict) else self.x.tolist()
+        x = _plain(self.x)
         return dict(self.items()) | {"x": x, "history": history}
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from composer.engine.blocks import Block, check_points
 from composer.engine.conversion import unwrapped
 from composer.errors import InputError, shown
 from operators.core.state import Reals
@@ -25,6 +26,8 @@ class Space:
     """Which variables are searched by their logarithms; None if none is."""
     names: Names = ()
     """What messages call the variables, if not by their numbers."""
+    blocks: tuple[Block, ...] = ()
+    """The bits, subsets and permutations. Their variables do not count among the integers."""
 
     @property
     def dim(self) -> int:
@@ -34,7 +37,17 @@ class Space:
     def movable(self) -> np.ndarray:
         """Which variables can move by any amount."""
         free = self.high > self.low
+        for block in self.blocks:
+            free[block.start : block.end] = False
         return free if self.is_integer is None else free & ~self.is_integer
+
+    @property
+    def is_binary(self) -> bool:
+        """Whether every variable is an integer from 0 to 1, which operators can take for a bit."""
+        if self.is_integer is None or not self.is_integer.all():
+            return False
+        low, high = self.value_bounds()
+        return bool((low == 0).all() and (high == 1).all())
 
     def value_bounds(self) -> tuple[Reals, Reals]:
         """The lowest and highest value of each variable that the objective can be given."""
@@ -130,6 +143,11 @@ def _read_integrality(given: Any, low: Reals, high: Reals, names: Names) -> np.n
     return is_integer if is_integer.any() else None
 
 
+def space_of_block(block: Block) -> Space:
+    """Return the space that is one block and nothing else."""
+    return Space(np.zeros(block.size), np.full(block.size, float(block.high)), blocks=(block,))
+
+
 def width_of(x0: Any) -> int | None:
     """The number of variables that `x0` implies, if it does."""
     try:
@@ -147,6 +165,7 @@ def read_points(x0: Any, space: Space) -> Reals:
     points = np.atleast_2d(_floats(x0, "x0", fix))
     if points.ndim != 2 or points.shape[1] != space.dim:
         raise InputError(f"x0 has shape {np.shape(unwrapped(x0))}. {fix}")
+    check_points(points, space.blocks, space.names, "x0")
     if (outside := ~((points >= space.low) & (points <= space.high))).any():
         k, j = np.argwhere(outside)[0]
         raise InputError(

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import attrs
 
+from composer.engine.blocks import Block, bits_block, with_scalars
 from composer.engine.constraint_set import ConstraintSet
 from composer.engine.space import Space
 from composer.recipes.run_conditions import RunConditions
+from operators.discrete.blocks import BITS, PERMUTATION, SCALARS
 
 
 class Shape(NamedTuple):
@@ -27,6 +29,15 @@ class Shape(NamedTuple):
     """How many entries of the linear constraints' matrices are not zero."""
     screened: bool = False
     """Whether any constraint is linear, or has `keep_feasible` set."""
+    blocks: tuple[Block, ...] = ()
+    """The bits, subsets and permutations."""
+    binary: bool = False
+    """Whether every variable is an integer from 0 to 1."""
+
+    @property
+    def all_blocks(self) -> list[Block]:
+        """The blocks as operators see them, which cover every variable."""
+        return [bits_block(self.dim)] if self.binary else with_scalars(self.blocks, self.dim)
 
     @property
     def transformed(self) -> bool:
@@ -35,8 +46,10 @@ class Shape(NamedTuple):
 
     def conditions(self, evaluations: float) -> RunConditions:
         """The run conditions that a step's `for` can test, in a run with this budget."""
-        constrained = self.constraints is not None
-        return RunConditions(self.dim, evaluations, constrained, self.integers, self.noisy)
+        kinds = {block.kind for block in self.all_blocks}
+        flags = self.constraints is not None, self.integers, self.noisy
+        has_kinds = BITS in kinds, PERMUTATION in kinds, SCALARS in kinds
+        return RunConditions(self.dim, evaluations, *flags, *has_kinds)
 
 
 @attrs.frozen(eq=False)
@@ -57,6 +70,8 @@ class Specification:
     def shape(self) -> Shape:
         space, constraints = self.space, self.constraints
         shape = Shape(space.dim, space.is_integer is not None, space.is_log is not None, self.noisy)
+        if space.blocks or shape.integers:
+            shape = shape._replace(blocks=space.blocks, binary=space.is_binary)
         if constraints is None:
             return shape
         return shape._replace(

@@ -192,6 +192,9 @@ class Reader(abc.ABC):
             return self.members.fact(lower)
         if lower in vocab.POINTS:
             return graph.node(kinds.ROW, detail=lower, point=True)
+        if lower == vocab.IS_BIT:
+            self.meaning.reads_kinds = True
+            return graph.node(kinds.ROW, detail=lower, point=True)
         if lower == vocab.COPY and self.equation.has_copies and self.text is self.equation.body:
             return self.members.key.apply(op.FLOOR_DIVIDE, self.members.size) + 1
         base, ending = ("x", "trial") if lower == "trial" else vocab.split_name(lower)

@@ -140,6 +140,8 @@ class Meaning:
     """How many of the best points ever it needs; infinite if as many as there are members."""
     draws: int = 0
     has_axes: bool = False
+    reads_kinds: bool = False
+    """Whether it reads `is_bit`."""
     own_names: set[str] = attrs.field(factory=set)
     """The intermediate values that differ between subjects."""
     chances: set[str] = attrs.field(factory=set)

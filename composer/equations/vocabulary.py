@@ -13,6 +13,8 @@ POINTS = ("low", "high", "coordinate")
 OF_TRIAL = ("trial", "trial_value")
 # Beside `trials`, which of its member's trials this is. A recipe may give it another meaning.
 COPY = "copy"
+# 1 for each variable of a Bits or a Subset. A recipe may give it another meaning too.
+IS_BIT = "is_bit"
 # An attribute or a column is the member's own; with one of the endings, it is another member's.
 ATTRIBUTES = ("x", "value", "rank", "index")
 LETTERS = tuple("abcde")

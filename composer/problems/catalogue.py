@@ -12,6 +12,7 @@ from composer.engine.space import read_space
 from composer.errors import InputError, shown, suggest, suggesting_keywords
 from composer.machine import check_memory
 from composer.problems.definition import LAST_INSTANCE, MOST_BBOB_DIMS, Definition, all_functions
+from composer.problems.discrete.making import discrete_problem
 from composer.problems.model import Problem
 
 # "name", or "name/dim" where the dimension is not the usual one.
@@ -69,6 +70,7 @@ def problem(
     bounds: ArrayLike | None = None,
     instance: int | None = None,
     data: str | os.PathLike[str] | None = None,
+    best_known: float | None = None,
 ) -> Problem:
     """Return a built-in test problem.
 
@@ -76,19 +78,24 @@ def problem(
         name: The problem's name, in any case and punctuation. `metacomposer list problems` prints
             them all.
         dim: The number of variables. By default, the problem's usual number.
-        shift: A seed that moves the optimum to a random point in the middle 80% of each range.
-        rotate: A seed that rotates the function about its optimum.
+        shift: A seed that moves the optimum to a random point in the middle 80% of each range. On
+            bits, it flips a random half of them.
+        rotate: A seed that rotates the function about its optimum. On bits, it shuffles them.
         bounds: Other bounds: one (low, high) pair for all variables, or a pair for each.
-        instance: Which instance of a BBOB function, from 1.
-        data: A folder of the CEC organisers' files. By default, the folder in the environment
-            variable METACOMPOSER_CEC_DATA, or else the files of the package minionpy.
+        instance: Which instance, from 1: of a BBOB function, of the problems in a file, or of a
+            discrete problem's random ones.
+        data: For "tsp", "qap", "flow_shop" and "knapsack", a file as it is published. For CEC, a
+            folder of the organisers' files: by default the one in the environment variable
+            METACOMPOSER_CEC_DATA, or else the files of the package minionpy.
+        best_known: A discrete problem's best known value, which becomes its `minimum`. Where the
+            value is minus a profit or a score, either sign will do.
 
     Returns:
         The problem, which can be called on a point or passed to `minimize`.
 
     Raises:
         InputError: If there is no such problem, if it does not take one of these arguments, or if
-            its CEC files are missing or damaged.
+            its files are missing or damaged.
 
     Example:
         >>> import composer
@@ -99,11 +106,12 @@ def problem(
         (0.0, False)
     """
     name, definition = definition_of(name)
+    is_dim_given = dim is not None
     dim = read_integer(definition.dim if dim is None else dim, f"{name}: dim", definition.least_dim)
     if definition.dims and dim not in definition.dims:
         sizes = " or ".join(map(str, definition.dims))
         raise InputError(f"{name} has {sizes} variables, not {dim}. Change dim, or leave it out.")
-    words = dim * (16 if rotate is None else 4 * dim)
+    words = dim * (16 if rotate is None or definition.family else 4 * dim)
     check_memory(words, f"{name} with {dim:,} variables", "Use fewer variables.")
     shift = None if shift is None else read_integer(shift, f"{name}: the seed of shift", 0)
     rotate = None if rotate is None else read_integer(rotate, f"{name}: the seed of rotate", 0)
@@ -111,13 +119,23 @@ def problem(
         cause = "its minimum holds only inside its own box"
         if definition.member:
             cause = "its suite has done that"
+        elif definition.family:
+            cause = "its instances differ by their data"
         raise InputError(
             f"{name} cannot be shifted or rotated: {cause}. Leave shift and rotate out."
         )
+    if definition.family:
+        if bounds is not None:
+            raise InputError(f"{name} is discrete, and has no box. Leave the bounds out.")
+        given = {"instance": instance, "data": data, "best_known": best_known}
+        moves = shift, rotate
+        return discrete_problem(name, definition.family, dim, moves, is_dim_given, **given)
+    if best_known is not None:
+        raise InputError(f"the minimum of {name} is known. Leave best_known out.")
     box = None if bounds is None else _read_box(name, dim, bounds)
     placing = definition.member.read(dim, data) if name.startswith("cec") else None
     if data is not None and placing is None:
-        raise InputError(f"{name} reads no files; only CEC's functions do. Leave data out.")
+        raise InputError(f"{name} reads no files. Leave data out.")
     folder = None if data is None else os.path.abspath(os.path.expanduser(data))
     instance = _read_instance(name, dim, instance)
     return Problem(name, dim, shift, rotate, box, instance, placing, folder)
@@ -136,7 +154,7 @@ def _read_instance(name: str, dim: int, given: Any) -> int | None:
     """Return the checked number of a BBOB instance, or None for any other problem."""
     if not name.startswith("bbob"):
         if given is not None:
-            raise InputError(f"{name} has no instances; only BBOB's functions do. Leave it out.")
+            raise InputError(f"{name} has no instances. Leave it out.")
         return None
     instance = read_integer(1 if given is None else given, f"{name}: instance", 1)
     if instance > LAST_INSTANCE or dim > MOST_BBOB_DIMS:

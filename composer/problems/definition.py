@@ -37,7 +37,7 @@ def all_functions(with_suites: bool = True) -> dict[str, "Definition"]:
 
     CEC and BBOB take a while to import, which a run on another problem can spare.
     """
-    for module in ("scalable", "fixed", "tabulated", "designs"):
+    for module in ("scalable", "fixed", "tabulated", "designs", "discrete.functions"):
         importlib.import_module(f"composer.problems.{module}")
     if with_suites:
         importlib.import_module("composer.problems.suites.members")
@@ -109,6 +109,8 @@ class Definition:
     """The step to whose multiples each variable is rounded, or 0 for a continuous one."""
     member: Any = None
     """The `bbob.Function` or `cec.Function` that builds the pipeline of a suite's member."""
+    family: Any = None
+    """The `Family` of a problem on bits or permutations, which has no `box`."""
 
     @property
     def summary(self) -> str:

@@ -35,10 +35,12 @@ class Problem:
         dim: The number of variables.
         shift: The seed that moved the optimum, or None.
         rotate: The seed that rotated the function about its optimum, or None.
-        instance: The number of a BBOB function's instance, or None.
+        instance: The number of a BBOB function's or a discrete problem's instance, or None.
         folder: The folder of CEC data that the user named, or None.
-        bounds: A (low, high) pair for each variable.
-        minimum: The lowest value, noise aside.
+        bounds: A (low, high) pair for each variable; of a discrete problem, its `Bits` or
+            `Permutation`.
+        minimum: The lowest value, noise aside. A discrete problem has its `best_known`, or None if
+            no value is known.
         argmin: A point at which the value is `minimum`, or None if none is known.
         scalable: Whether the function takes any number of variables.
         movable: Whether the function takes `shift` and `rotate`.
@@ -110,6 +112,11 @@ class Problem:
         best, low, high = self.argmin, self.space.low, self.space.high
         return best is not None and bool((abs(2 * best - low - high) <= 1e-9 * (high - low)).all())
 
+    @property
+    def constraint_count(self) -> int:
+        """The number of the problem's own constraints. For internal use."""
+        return self.definition.constraints
+
     @functools.cached_property
     def space(self) -> Space:
         """The bounds as the engine takes them. For internal use."""
@@ -177,13 +184,18 @@ class Problem:
     def _evaluator(self) -> "_Evaluator":
         return _Evaluator(self, itertools.count())
 
-    def _evaluate(self, x: ArrayLike) -> tuple[float | Reals, Reals]:
-        """Return the value and the constraints of a point, or those of each row."""
+    def _points_of(self, x: ArrayLike) -> Reals:
+        """Check a point, or rows of points."""
         points = np.asarray(x, dtype=np.float64)
         if points.ndim not in (1, 2) or points.shape[-1] != self.dim:
             raise InputError(
                 f"{self.name} got shape {points.shape}. Give {self.dim} numbers, or rows of them."
             )
+        return points
+
+    def _evaluate(self, x: ArrayLike) -> tuple[float | Reals, Reals]:
+        """Return the value and the constraints of a point, or those of each row."""
+        points = self._points_of(x)
         values, constraints = self._evaluator.evaluate(points.reshape(-1, self.dim))
         return (float(values[0]), constraints[0]) if points.ndim == 1 else (values, constraints)
 
@@ -197,12 +209,12 @@ class Problem:
             A float for a point, or an array with a value for each row.
 
         Raises:
-            InputError: If `x` has another shape.
+            InputError: If `x` has another shape, or is not the bits or permutation that it takes.
         """
         return self._evaluate(x)[0]
 
     def constraints(self, x: ArrayLike) -> Reals:
-        """Evaluate a design's constraints. Each holds where its value is <= 0.
+        """Evaluate a design's or a knapsack's constraints. Each holds where its value is <= 0.
 
         Args:
             x: A point of `dim` numbers, or rows of such points.
@@ -212,7 +224,7 @@ class Problem:
             no constraints returns an empty array.
 
         Raises:
-            InputError: If `x` has another shape.
+            InputError: If `x` has another shape, or is not the bits or permutation that it takes.
         """
         return self._evaluate(x)[1]
 
@@ -227,7 +239,7 @@ class _Evaluator(threading.local):
     """
 
     def __init__(self, problem: Problem, calls: Iterator[int]) -> None:
-        arena, dim, count = Arena(), problem.dim, problem.definition.constraints
+        arena, dim, count = Arena(), problem.dim, problem.constraint_count
         rows = 1 + 1024 // dim
         arena.set(dim=dim, points=arena.reserve(rows, dim, per_variable=True))
         arena.set(trial_count=rows, trial_funs=arena.reserve(rows))

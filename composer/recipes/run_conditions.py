@@ -12,7 +12,7 @@ from composer.recipes.steps import Step
 from composer.recipes.values import Values
 from operators.core.parameters import Range
 
-_FLAGS = ("constraints", "integers", "noisy")
+_FLAGS = ("constraints", "integers", "noisy", "bits", "permutations", "scalars")
 _LIMITS = ("min_dim", "max_dim", "min_evaluations", "max_evaluations")
 
 
@@ -24,6 +24,10 @@ class RunConditions(NamedTuple):
     constraints: bool = False
     integers: bool = False
     noisy: bool = False
+    bits: bool = False
+    permutations: bool = False
+    scalars: bool = True
+    """Whether there is a variable outside the bits, subsets and permutations."""
 
 
 def read_for(table: Any, place: str) -> dict[str, Any]:

@@ -283,7 +283,7 @@ class Job:
     def snapshot(self) -> Snapshot:
         """The run's `Snapshot`, with points as dicts if the variables have names."""
         now = self.run.snapshot()
-        if not self.naming:
+        if not self.naming.converts:
             return now
         x, population = self.naming.point(now.x), self.naming.points(now.population)
         return attrs.evolve(now, x=x, population=population)
@@ -298,7 +298,7 @@ class Job:
         # Only a run from a checkpoint of format 1 or 2 has a fixed unit.
         measure = self.constraints.worst_violation if self.constraints.unit else None
         result = termination.result_of(run, is_over, measure)
-        if not (self.naming or self.constraints.parts or self.on_error.first):
+        if not (self.naming.converts or self.constraints.parts or self.on_error.first):
             return result
         message = result.message
         if self.on_error.first:

@@ -47,16 +47,16 @@ def minimize(
     cache: bool | int = False,
     noisy: bool = False,
 ) -> Result:
-    """Search a box for the point where `fun(x, *args)` is lowest.
+    """Search the bounds for the point where `fun(x, *args)` is lowest.
 
     Ctrl-C ends the search and returns the best point so far, with `result.interrupted` set.
     Any other exception carries the best so far as its `result`.
 
     Args:
         fun: Any callable, or a `problem`. An `@njit` function runs without returning to Python.
-        bounds: A (low, high) pair, `Log` or `Integer` for each variable, or a SciPy `Bounds`. A
-            dict gives them names and may hold a `Choice`; points are then dicts. A problem has
-            its own.
+        bounds: A (low, high) pair, `Log` or `Integer` for each variable, or a SciPy `Bounds`;
+            or else `Bits`, `Subset` or `Permutation`. A dict gives names to variables of any of
+            these kinds, or of `Choice`; points are then dicts. A problem has its own.
         recipe: A name, `name:variant`, a path, a dict or a `Recipe`.
         params: Values for the recipe's parameters.
         seed: The same seed gives the same run. If None, or a NumPy generator, one is drawn and

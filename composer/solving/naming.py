@@ -1,6 +1,13 @@
-"""Points as dicts, for variables that have names. Workers import this, so it needs no Numba."""
+"""Points as the objective gets them: dicts if the variables have names, and arrays of their type.
+
+Workers import this, so it needs no Numba.
+"""
 
 import ast
+import bisect
+import contextlib
+import functools
+import itertools
 import math
 import re
 from collections.abc import Mapping
@@ -8,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from composer.engine.conversion import unwrapped
 from composer.errors import InputError, shown, suggest
 from operators.introspection.identity import identify
 
@@ -67,6 +75,12 @@ def is_literal(option: Any) -> bool:
         return False
 
 
+def _typed(numbers: np.ndarray, dtype: str) -> np.ndarray:
+    """Return a new array of this type. The NaN of a run with no result yet stays a float."""
+    has_nan = numbers.size and math.isnan(numbers.item(0))
+    return numbers.astype(np.float64 if has_nan else dtype)
+
+
 class Variable(NamedTuple):
     """One named variable. Users' pickles hold these fields, so `whole` keeps its name."""
 
@@ -77,6 +91,9 @@ class Variable(NamedTuple):
     """The options of a choice, whose coordinate is an index among them."""
     positions: tuple[int, ...] = ()
     """Where each option stands in the user's list."""
+    size: int = 1
+    dtype: str = ""
+    """The type of the array, if the variable is `size` bits or a permutation of that length."""
 
     def value_of(self, number: float) -> Any:
         """Convert a coordinate to what the objective gets: a float, an int or an option."""
@@ -92,6 +109,16 @@ class Variable(NamedTuple):
         is_uniform = len(kinds) == 1 and kinds <= {bool, int, float, str}
         table = np.array(self.options) if is_uniform else np.fromiter(self.options, object)
         return table[numbers.astype(np.int64)]
+
+    def numbers_of(self, value: Any, place: str) -> list[float]:
+        """Convert a user's value to its coordinates."""
+        if not self.dtype:
+            return [self.number_of(value, place)]
+        with contextlib.suppress(TypeError, ValueError, OverflowError):
+            if (numbers := np.array(unwrapped(value), dtype=np.float64)).shape == (self.size,):
+                return numbers.tolist()
+        items = "booleans" if self.dtype == "bool" else "integers"
+        raise InputError(f'{place}: "{self.name}" is {shown(value)}. Give {self.size} {items}.')
 
     def number_of(self, value: Any, place: str) -> float:
         """Convert a user's value to its coordinate."""
@@ -123,34 +150,58 @@ class Variable(NamedTuple):
 
 
 class Naming:
-    """Converts points between rows and dicts. With no variables it is false, and rows stay rows."""
+    """Converts points between rows and what the user sees. It is true if they are dicts."""
 
-    def __init__(self, *variables: Variable) -> None:
-        self.variables = variables
+    dtype = ""
+    """The type of a point's array, if the bounds are just bits, a subset or a permutation."""
+
+    def __init__(self, *variables: Variable, dtype: str = "") -> None:
+        self.variables, self.dtype = variables, dtype
 
     def __bool__(self) -> bool:
         return bool(self.variables)
 
+    @property
+    def converts(self) -> bool:
+        """Whether a point is anything but its row."""
+        return bool(self.variables or self.dtype)
+
+    @functools.cached_property
+    def _starts(self) -> list[int]:
+        """Each variable's first index in a row, and then the length of a row."""
+        return list(itertools.accumulate((v.size for v in self.variables), initial=0))
+
+    def variable_at(self, j: int) -> Variable:
+        """Return the variable that this index of a row belongs to."""
+        return self.variables[bisect.bisect(self._starts, j) - 1]
+
     def point(self, row: np.ndarray) -> Any:
         """Convert a row to the point that the user sees."""
         if not self:
-            return row
-        return {v.name: v.value_of(n) for v, n in zip(self.variables, row.tolist(), strict=True)}
+            return _typed(row, self.dtype) if self.dtype else row
+        numbers = row.tolist()
+        return {
+            v.name: _typed(row[j : j + v.size], v.dtype) if v.dtype else v.value_of(numbers[j])
+            for v, j in zip(self.variables, self._starts, strict=False)
+        }
 
     def points(self, rows: np.ndarray) -> Any:
-        return [self.point(row) for row in rows] if self else rows
+        return [self.point(row) for row in rows] if self else self.point(rows)
 
     def columns(self, rows: np.ndarray) -> Any:
-        """Convert rows to what a vectorised function gets: an array for each name."""
+        """Convert rows to what a vectorised function gets: an array, or one for each name."""
         if not self:
-            return rows
-        return {v.name: v.column_of(rows[:, j]) for j, v in enumerate(self.variables)}
+            return self.point(rows)
+        return {
+            v.name: rows[:, j : j + v.size].astype(v.dtype) if v.dtype else v.column_of(rows[:, j])
+            for v, j in zip(self.variables, self._starts, strict=False)
+        }
 
     def rows_of(self, points: Any, place: str) -> np.ndarray:
         """Convert a dict, or a list of dicts, to rows."""
         points = [points] if hasattr(points, "keys") or not np.iterable(points) else list(points)
         rows = [self._row_of(point, place) for point in points]
-        return np.array(rows, dtype=np.float64).reshape(len(rows), len(self.variables))
+        return np.array(rows, dtype=np.float64).reshape(len(rows), self._starts[-1])
 
     def _row_of(self, point: Any, place: str) -> list[float]:
         names = [variable.name for variable in self.variables]
@@ -165,4 +216,4 @@ class Naming:
             raise InputError(f"{place}: no variable {shown(unknown[0])}. {hint}")
         if missing := [name for name in names if name not in given]:
             raise InputError(f'{place} has no value for "{missing[0]}". Add one.')
-        return [variable.number_of(given[variable.name], place) for variable in self.variables]
+        return [n for v in self.variables for n in v.numbers_of(given[v.name], place)]

@@ -39,7 +39,7 @@ class Optimizer:
     With the same arguments it makes the same run as `minimize`, which describes them in full.
 
     Args:
-        bounds: The variables' bounds, as a list or a dict, or a `problem` whose bounds to use.
+        bounds: The variables' bounds, as for `minimize`, or a `problem` whose bounds to use.
         recipe: A name, `name:variant`, a path, a dict or a `Recipe`.
         params: Values for the recipe's parameters.
         seed: The same seed gives the same run. If None, or a NumPy generator, one is drawn.

@@ -19,7 +19,7 @@ from composer.solving.inputs import constraint_forms as forms
 from composer.solving.inputs import stored_choices
 from composer.solving.inputs.constraints import Constraints
 from composer.solving.inputs.sizes import check_cache_size, check_constraint_sizes
-from composer.solving.inputs.variables import read_variables
+from composer.solving.inputs.variables import read_variables, unnamed
 from composer.solving.job import ErrorPolicy, Job
 from composer.solving.naming import Naming
 from composer.version import VERSION
@@ -94,7 +94,7 @@ def _add_own(problem: Problem, given: Any, tolerance: Any) -> tuple[list[Any], A
     items = forms.constraint_list(given)
     if any(isinstance(item, forms.Returned) for item in items):
         raise InputError(f"{problem.name} returns no constraints. Leave Returned out.")
-    if not (count := problem.definition.constraints):
+    if not (count := problem.constraint_count):
         return items, tolerance
     return [*items, forms.Returned(count)], [*forms.read_tolerances(tolerance, len(items)), None]
 
@@ -105,11 +105,13 @@ def loaded_job(stored: Checkpoint, constraints: Any, bounds: Any, checked: bool 
     if isinstance(bounds, Naming):
         naming = bounds
     elif bounds is None:
-        naming = stored_choices.naming_from(notes["variables"], stored.place)
+        named = stored_choices.naming_from(notes["variables"], stored.place)
+        naming = named or unnamed(stored.space)
     else:
         space, naming = read_variables(bounds, header["integrality"], None, header["seed"])
         pairs = np.column_stack([space.low, space.high]).tolist()
-        if pairs != header["bounds"] or not stored_choices.fits(naming, notes["variables"]):
+        is_same = pairs == header["bounds"] and space.blocks == stored.space.blocks
+        if not is_same or not stored_choices.fits(naming, notes["variables"]):
             raise InputError(f"{stored.place}: the run has other bounds. Pass those that it had.")
         naming = _in_stored_order(naming, stored)
     parts = _read_parts(constraints, notes["equality_tolerance"], stored.space, naming, stored)
@@ -144,9 +146,11 @@ def space_of(
     if problem is None:
         return read_variables(bounds, integrality, width_of(x0), seed)
     if bounds is None and integrality is None:
-        return problem.space, Naming()
+        return problem.space, unnamed(problem.space)
     bounds = problem.bounds if bounds is None else bounds
     space, naming = read_variables(bounds, integrality, problem.dim, seed)
+    if problem.space.blocks and (naming or not _lies_within(space, problem.space)):
+        raise InputError(f"{problem.name} takes {problem.bounds}. Leave the bounds out.")
     if naming:
         raise InputError(f"{problem.name} takes an array, so give its bounds as a list.")
     if space.dim != problem.dim:
@@ -155,6 +159,11 @@ def space_of(
             "Leave the bounds out, or change dim."
         )
     return space, naming
+
+
+def _lies_within(space: Space, own: Space) -> bool:
+    """Whether each point of a space is one of a problem's `own` bits or permutations."""
+    return [block[:3] for block in space.blocks] == [block[:3] for block in own.blocks]
 
 
 def _read_cache(cache: Any, noisy: bool) -> int:
@@ -212,7 +221,7 @@ def _refuse_other_run(job: Job, recipe: Recipe, stored: Checkpoint) -> None:
     def arguments(settings: dict[str, Any], notes: dict[str, Any]) -> dict[str, Any]:
         steps = without_prose(settings["recipe"])
         same = {key: settings[key] for key in ("x0", "seed", "maximize", "noisy", "cache")}
-        box = [settings[key] for key in ("bounds", "integrality", "logs")]
+        box = [settings[key] for key in ("bounds", "integrality", "logs", "blocks")]
         box.append(stored_choices.outline(notes["variables"]))
         given = {"seed": same["seed"], "recipe": steps, "bounds": box, **same, **settings["limits"]}
         given["equality_tolerance"] = notes["equality_tolerance"]

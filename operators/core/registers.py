@@ -156,6 +156,7 @@ class RunRegisters:
     """The length of the arena."""
     variable_count: ConstantInt
     """The problem's variables. Within `groups`, `dim` is smaller."""
+    block_count: ConstantInt
     instruction_count: ConstantInt
     counter_count: ConstantInt
     work_size: ConstantInt
@@ -295,6 +296,8 @@ class RunRegisters:
     arena_bits: Annotated[Integers, Array("words")]
     best_point: Annotated[Reals, Array("variable_count")]
     """The best point, as the objective saw it."""
+    blocks: Annotated[Integers, Array("block_count", 5)]
+    """The runs of variables of one kind, which `discrete/blocks.py` describes."""
     best_constraints: PerConstraint
     constraint_low: PerConstraint
     constraint_high: PerConstraint

@@ -117,13 +117,14 @@ class State(PopulationRegisters, RunRegisters):
     are listed here and the methods are public. The other attributes are the engine's own.
 
     Points are as operators search them: a `Log` variable is its logarithm, and an integer is not
-    yet rounded. A column is data that moves with a member; see `Column`.
+    yet rounded. A bit is 1 if it is above 0.5, and a permutation is the ranks of its variables. A
+    column is data that moves with a member; see `Column`.
 
     Attributes:
         dim: The number of variables. Within `groups`, the state has only those of one group.
         low: The lower bound of each variable. In a `refine`, the box is that of the search.
         high: The upper bound of each variable.
-        integers: 1 for each variable that is rounded to an integer, unless it is a `Log`; else 0.
+        integers: 1 for each variable that is decoded to an integer, unless it is a `Log`; else 0.
         size: The number of members.
         wanted: The number of members that a selection of survivors should keep.
         x: The members' points, a row each.

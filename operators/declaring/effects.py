@@ -35,6 +35,11 @@ class Effect(enum.Flag):
     SUBTRACTS_VALUES = enum.auto()
     """It does arithmetic on values, so their sizes matter, and not only their order."""
 
+    DISCRETE = enum.auto()
+    """It reads the blocks of variables, and gives decoded trials if the members are decoded."""
+    NEEDS_BITS = enum.auto()
+    NEEDS_PERMUTATION = enum.auto()
+
     # Built-in operators declare these too. They serve only to warn of parts that do nothing.
     PROPOSES_COPIES = enum.auto()
     MIXES_WITH_PARENTS = enum.auto()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from operators.core.layout import LANES, REGISTERS, WORD, padded
+from operators.core.layout import BUCKETS_EACH, LANES, REGISTERS, WORD, padded
 from operators.core.state import State
 
 _LINE = 8  # Words in a cache line.
@@ -107,6 +107,14 @@ class Arena:
         for offset, array in self._arrays:
             block[offset : offset + array.size] = array.view(np.int64)
         return State(block)
+
+
+def reserve_work_space(arena: Arena, size: int) -> None:
+    """Reserve the arrays in which the state's methods work on up to `size` entries."""
+    for name in ("order", "merge", "pending", "values", "keys", "chosen"):
+        arena.set(**{f"work_{name}": arena.reserve(size)})
+    buckets = (1 + BUCKETS_EACH) * size
+    arena.set(work_size=size, work_buckets=arena.reserve(buckets), bucket_count=buckets)
 
 
 def write(state: State, span: Span, values: np.ndarray) -> None:

@@ -8,6 +8,7 @@ import attrs
 from composer.engine.building import fusion
 from composer.engine.building.arena import Span
 from composer.engine.building.assembly import Assembly, Call, Schedules
+from composer.engine.building.decoder import Decoding
 from composer.engine.building.equations.instructions import Action
 from composer.engine.building.equations.layout import Layout
 from composer.engine.building.storage import Archipelago, Population, Storage
@@ -15,6 +16,7 @@ from composer.engine.steps import columns, control
 from composer.engine.steps import executor as codes
 from composer.equations.machine.actions import follow_equation, rearrange, repeat_subjects
 from composer.equations.machine.leaders import note_leaders, note_trials
+from composer.equations.vocabulary import IS_BIT
 from composer.recipes.binding import copies_of, operator_of
 from composer.recipes.formula import LEADER_TABLE, Formula, array_name
 from composer.recipes.steps import Step
@@ -37,6 +39,8 @@ class Draft:
     values: Values
     is_starting: bool = True
     """Whether the run's first start is being written, which takes `x0`."""
+    has_keys: bool = True
+    """Whether a step outside the starts may leave bits, subsets or permutations undecoded."""
     reevaluation_row: int = 0
     evaluations: dict[str, int] = attrs.field(factory=dict)
     counters: list[str] = attrs.field(factory=list)
@@ -62,6 +66,8 @@ class Caller:
         self.phase = self.needs.population
         self.relaxed |= self.needs.relaxes
         self.depth = 0
+        self.in_start = False
+        """Whether the steps being written are a start of this population."""
         self.has_one_member = self.needs.members == 1
         """Whether the steps being written have one active member."""
         self.interval = 1
@@ -128,6 +134,8 @@ class Caller:
             if challenges:
                 parameters, arguments = (*parameters, *leaders), arguments + of_leaders
             layout = self._layout(parameters, arguments)
+            if operator.meaning.reads_kinds:
+                layout.arrays[IS_BIT] = self.draft.storage.is_bit
             actions = layout.of_formula(operator, copies_of(step, self.values))
             table = self.code.table_of(actions)
             self.call(follow_equation, step, table, layout.tests, least=least, actions=actions)
@@ -148,14 +156,16 @@ class Caller:
 
     def get_outcomes(self, step: Step) -> None:
         """Write what gives the pending trials their outcomes."""
-        self.decode(step)
+        if self.in_start:
+            self.decode(step, Decoding.REPLACING_KEYS)
+        else:
+            self.decode(step, Decoding.FULL if self.draft.has_keys else Decoding.SKIPPED)
         self.evaluate(step)
 
-    def decode(self, step: Step) -> None:
+    def decode(self, step: Step, decoding: Decoding = Decoding.FULL) -> None:
         """Write the decoding of the pending trials, if the space needs any."""
-        decoder = self.draft.storage.decoder
-        if decoder.step:
-            self.call(decoder.step, step, *decoder.arguments)
+        for operator, arguments in self.draft.storage.decoder.calls(decoding):
+            self.call(operator, step, *arguments)
 
     def share_ranking(self, inner: Self, step: Step) -> None:
         """Make a subpopulation rank as this one does, unless it has a ranking step of its own."""

@@ -1,38 +1,62 @@
 """The one decoder from a search row to the objective's point, in a program or on its own."""
 
+import enum
+from typing import Any
+
 import numpy as np
 
-from composer.engine.building.arena import Arena, Span, write
+from composer.engine.blocks import Block
+from composer.engine.building.arena import Arena, reserve_work_space, write
 from composer.engine.space import Space
 from composer.engine.specification import Shape, Specification
+from composer.engine.steps.block_decoding import copy_points, decode_points
 from composer.engine.steps.decoding import round_integers, undo_logarithms
+from composer.engine.steps.state_methods import sort_keys
 from operators.compiler.entries import enter
 from operators.core.state import Reals, State
 from operators.declaring.declaration import Operator
 
 _ROWS_AT_ONCE = 128
 
+DecodingCall = tuple[Operator, list[Any]]
+
+
+class Decoding(enum.Enum):
+    """What a decoding does with bits, subsets and permutations."""
+
+    FULL = enum.auto()
+    REPLACING_KEYS = enum.auto()
+    """The trials take the decoded values too, so that a start makes decoded members."""
+    SKIPPED = enum.auto()
+    """The trials are known to be decoded already."""
+
 
 class Decoder:
-    """The decoding step for a shape of problem, and the arrays that it reads.
-
-    `step` is None if the rows are the points already.
-    """
+    """The decoding steps for a shape of problem, and the arrays that they read."""
 
     def __init__(self, arena: Arena, shape: Shape, x0_count: int = 0) -> None:
-        dim = shape.dim
+        dim, self.has_blocks = shape.dim, bool(shape.blocks)
         self.is_integer = arena.reserve(dim if shape.integers else 0)
         self.x0 = arena.reserve(x0_count if shape.logs else 0, dim)
         # The projection onto equalities reads these three too.
         length = dim if shape.logs or shape.equalities else 0
         self.is_log, self.low, self.high = (arena.reserve(length) for _ in range(3))
-        self.step: Operator | None = None
-        self.arguments: list[Span] = []
+        blocks = arena.table(shape.all_blocks, len(Block._fields))
+        arena.set(blocks=blocks, block_count=blocks.length)
+        self._of_scalars: list[DecodingCall] = []
         if shape.logs:
-            self.step = undo_logarithms
-            self.arguments = [self.is_log, self.is_integer, self.low, self.high, self.x0]
+            arrays = [self.is_log, self.is_integer, self.low, self.high, self.x0]
+            self._of_scalars.append((undo_logarithms, arrays))
         elif shape.integers:
-            self.step, self.arguments = round_integers, [self.is_integer]
+            self._of_scalars.append((round_integers, [self.is_integer]))
+        elif shape.blocks:
+            self._of_scalars.append((copy_points, []))
+
+    def calls(self, decoding: Decoding = Decoding.FULL) -> list[DecodingCall]:
+        """Return each step with its arguments. There are none if the rows are the points."""
+        if not self.has_blocks or decoding == Decoding.SKIPPED:
+            return self._of_scalars
+        return [*self._of_scalars, (decode_points, [decoding == Decoding.REPLACING_KEYS])]
 
     def fill(self, state: State, space: Space, x0: Reals) -> None:
         """Write one run's space into its state."""
@@ -49,14 +73,17 @@ class Decoder:
 
 
 class RowDecoder:
-    """A decoder for rows that are not a run's trials. It runs the same step in its own arena."""
+    """A decoder for rows that are not a run's trials. It runs the same steps in its own arena."""
 
     def __init__(self, space: Space) -> None:
         arena, dim = Arena(), space.dim
         decoder = Decoder(arena, Specification(space).shape)
-        self._step = decoder.step
-        if self._step:
-            self._slot = arena.constants(decoder.arguments).offset
+        steps = decoder.calls()
+        self._calls = [(step, arena.constants(arguments).offset) for step, arguments in steps]
+        if space.blocks:
+            reserve_work_space(arena, dim)
+            arena.set(sort_keys_entry=sort_keys.entry())
+        if self._calls:
             arena.set(dim=dim, outer_low=arena.reserve(dim), outer_high=arena.reserve(dim))
             arena.set(trials=arena.reserve(_ROWS_AT_ONCE, dim, per_variable=True))
             arena.set(points=arena.reserve(_ROWS_AT_ONCE, dim, per_variable=True))
@@ -66,12 +93,13 @@ class RowDecoder:
     def __call__(self, rows: Reals) -> Reals:
         """Return the points for these rows, in a new array."""
         points = rows.copy()
-        if self._step:
+        if self._calls:
             state = self._state
             for first in range(0, len(points), _ROWS_AT_ONCE):
                 block = points[first : first + _ROWS_AT_ONCE]
                 state.trial_count = len(block)
                 state.trials[:] = block
-                enter(state, self._step.entry(), self._slot)
+                for step, slot in self._calls:
+                    enter(state, step.entry(), slot)
                 block[:] = state.points
         return points

@@ -23,8 +23,9 @@ class Program:
         self.recipe, self.arena = recipe, Arena()
         self.storage = Storage(self.arena, shape, sizes)
         code = Assembly(self.arena)
-        draft = calls.Draft(code, self.storage, Values(recipe.params, shape.dim))
         needs = analyse(recipe, shape.dim, sizes.excluded)
+        has_keys = any(each.makes_keys for each in needs.walk())
+        draft = calls.Draft(code, self.storage, Values(recipe.params, shape.dim), has_keys=has_keys)
         writer(draft, Population(self.storage, needs)).whole_run()
 
         self.rows, self.calls, self._action_words = code.rows, code.calls, code.action_words

@@ -1,11 +1,12 @@
 """The arrays of a run, and those of each population: members, trials, columns and memory."""
 
+import functools
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from composer.engine.building.arena import Arena, Span
+from composer.engine.building.arena import Arena, Span, reserve_work_space
 from composer.engine.building.decoder import Decoder
 from composer.engine.specification import Shape
 from composer.engine.steps.executor import HISTORY_ROWS
@@ -18,6 +19,7 @@ from operators.core.outcomes import outcome_arrays
 from operators.core.parameters import Column, Memory, Record, Scratch
 from operators.core.registers import PopulationRegisters
 from operators.declaring.signatures import record_dtype
+from operators.discrete.blocks import BITS
 
 # A noisy run keeps so many of its best points, and can evaluate as many at once.
 LEADERS = 64
@@ -68,6 +70,12 @@ class Storage:
         self.of_variables["integers"] = arena.reserve(dim)
         self.x0 = self.reserve("", "planted", sizes.x0_count, dim)
 
+    @functools.cached_property
+    def is_bit(self) -> Span:
+        """The array that equations read as `is_bit`."""
+        kinds = np.concatenate([np.full(each.size, each.kind) for each in self.shape.all_blocks])
+        return self.arena.array((kinds == BITS).astype(float))
+
     @property
     def most_trials(self) -> int:
         return max(population.trial_capacity for population in self.populations)
@@ -91,10 +99,7 @@ class Storage:
         members = max(population.capacity for population in self.populations)
         work = max(members + trials + 1, self.dim, self.longest_list)
         row_width = max(layout.padded(self.dim), self.constraint_count)
-        for name in ("order", "merge", "pending", "values", "keys", "chosen"):
-            arena.set(**{f"work_{name}": arena.reserve(work)})
-        buckets = (1 + layout.BUCKETS_EACH) * work
-        arena.set(work_size=work, work_buckets=arena.reserve(buckets), bucket_count=buckets)
+        reserve_work_space(arena, work)
         arena.set(spare_rows=arena.reserve(members, row_width))
         arena.set(counters=arena.reserve(counters), counter_count=counters)
         arena.set(most_trials=trials, trial_status=self.reserve("", "marks", trials))
@@ -148,7 +153,7 @@ class Population:
         for name, entry in outcome_arrays(shape.constraints).items():
             self._fields(**{name: (self.capacity, *entry), f"trial_{name}": (trials, *entry)})
             self._carry(self.array(name), self.array(f"trial_{name}"), NO_COLUMN)
-        if storage.decoder.step:
+        if storage.decoder.calls():
             self._fields(points=(trials, dim))
         else:
             self.set(points=self.array("trials"))

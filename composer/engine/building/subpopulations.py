@@ -11,7 +11,7 @@ import attrs
 from composer.engine.building.arena import Span
 from composer.engine.building.calls import Caller
 from composer.engine.building.storage import Archipelago, Population
-from composer.engine.steps import groups, islands, local_search
+from composer.engine.steps import block_decoding, groups, islands, local_search
 from composer.recipes.binding import Migration, lead_of, migration_of, search_of, turns_of
 from composer.recipes.populations import founding_islands
 from composer.recipes.steps import Step, in_sequence
@@ -216,6 +216,10 @@ def write_search(host: Host, step: Step) -> None:
     current.box = searcher.population.box
     arguments = best, current.widths, settings.evaluations, settings.radius
     host.call(local_search.open_search, step, searcher.population.home, *arguments)
+    if (shape := host.draft.storage.shape).blocks and host.frame is None:
+        has_scalars = shape.conditions(0).scalars
+        moves_blocks = not has_scalars or any(each.is_discrete for each in searcher.needs.walk())
+        searcher.call(block_decoding.size_search_box, step, best, current.widths, moves_blocks)
     host.share_ranking(searcher, step)
     searcher.follow_schedules()
     searcher.begin()

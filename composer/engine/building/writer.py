@@ -49,7 +49,13 @@ class Writer(subpopulations.Host):
             subpopulations.start_islands(self, self.archipelago(founders))
         else:
             self.code.emit(codes.BEGIN, 0, self.needs.sizes[id(self.phase)], restarting)
-            self.sequence(self.phase.start or ())
+            self.start(self.phase.start or ())
+
+    def start(self, steps: Sequence[Step]) -> None:
+        """Write steps that make members."""
+        self.in_start = True
+        self.sequence(steps)
+        self.in_start = False
 
     def sequence(self, steps: Sequence[Step]) -> None:
         done = 0
@@ -194,7 +200,7 @@ class Writer(subpopulations.Host):
                 self.phase = phase
                 if phase.keeps_members:
                     self.call(control.resize, phase, self.needs.sizes[id(phase)])
-                    self.sequence(phase.start)
+                    self.start(phase.start)
                 else:
                     self.begin()
             started = code.jump()

@@ -16,6 +16,7 @@ import attrs
 import numpy as np
 
 from composer.documents import check_format
+from composer.engine.blocks import Block
 from composer.engine.checkpoints import upgrades
 from composer.engine.checkpoints.contents import Tables, contents_of, fill, tables_of
 from composer.engine.constraint_set import ConstraintSet
@@ -29,7 +30,7 @@ from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe, stored_table, users_operator_keys
 from composer.version import VERSION
 
-FORMAT = 3
+FORMAT = 4
 _DIGEST_LENGTH = 64
 
 
@@ -47,6 +48,7 @@ def settings_of(run: Run) -> dict[str, Any]:
         "bounds": np.column_stack([space.low, space.high]).tolist(),
         "integrality": None if space.is_integer is None else space.is_integer.tolist(),
         "logs": None if space.is_log is None else space.is_log.tolist(),
+        "blocks": [list(block) for block in space.blocks],
         "x0": run.x0.tolist() or None,
         "limits": attrs.asdict(run.limits),
         "seed": run.seed,
@@ -97,11 +99,12 @@ class Checkpoint:
                 check_format(header, FORMAT, place)
                 names = [name for name in archive if name != "header"]
                 self.arrays: Tables = {name.removeprefix("state/"): archive[name] for name in names}
-            self.header = header if header["format"] >= 3 else upgrades.later_settings(header)
+            self.header = upgrades.with_later_settings(header)
             space = read_space(self.header["bounds"], self.header["integrality"])
             logs = self.header["logs"]
             is_log = None if logs is None else np.array(logs, dtype=bool)
-            self.space = attrs.evolve(space, is_log=is_log)
+            blocks = tuple(Block(*fields) for fields in self.header["blocks"])
+            self.space = attrs.evolve(space, is_log=is_log, blocks=blocks)
 
     def recipe(self) -> Recipe:
         """The run's recipe, in which each name means the kind of operator that it meant then."""

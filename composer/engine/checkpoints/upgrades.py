@@ -5,6 +5,8 @@ arrays and counters in the order in which they were laid out, which is the order
 
 Formats 1 and 2 kept no values of the constraints, and added up their violations unscaled. A run
 that is carried on from them still does, since its members were ranked so.
+
+Formats 1 to 3 had no bits, subsets or permutations.
 """
 
 import collections
@@ -31,8 +33,11 @@ _NEW_FIELDS = {"seen": -math.inf}
 _NEW_IN_3 = ("marks", "landed", "leaders")
 
 
-def later_settings(header: Header) -> Header:
-    """The header of format 1 or 2, with the settings that came after them."""
+def with_later_settings(header: Header) -> Header:
+    """A header of any format, with the settings that came after it."""
+    header = {"blocks": []} | header
+    if header["format"] >= 3:
+        return header
     count = header["constraints"]
     notes: dict[str, Any] = {"variables": [], "constraints": "", "failure": "", "identity": ""}
     notes |= {"equality_tolerance": [None] * count, "calls": [0] * count}

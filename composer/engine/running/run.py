@@ -13,6 +13,7 @@ from composer.engine.building.arena import Arena, write
 from composer.engine.building.decoder import RowDecoder
 from composer.engine.building.program import Program
 from composer.engine.building.storage import Population, Sizes
+from composer.engine.building.variable_kinds import check_kinds
 from composer.engine.building.writer import Writer
 from composer.engine.compiling import tiers
 from composer.engine.limits import Limits
@@ -122,6 +123,7 @@ class Run:
         """Lay out the program for this run, and compile it."""
         problem, checked = self.problem, self.checked
         program = _fitting_program(self.recipe, shape, sizes, self.writer)
+        check_kinds(program.storage.populations[0].needs, shape)
         program.link(checked, lambda: problem and problem.attach(Arena(), checked))
         if problem is not None:
             problem.attach(program.arena, checked)
@@ -140,6 +142,8 @@ class Run:
             state.integers[:] = space.is_integer
             if space.is_log is not None:
                 state.integers[space.is_log] = 0
+        for block in space.blocks:
+            state.integers[block.start : block.end] = 1
         if len(self.x0):
             write(state, self.program.storage.x0, space.encode(self.x0))
 

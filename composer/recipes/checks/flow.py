@@ -88,6 +88,7 @@ class _Flow:
         needs = _Flow(inner, values, limit, self.visits).follow()
         if step.kind == "groups":  # Its members are evaluated again when the context has changed.
             needs.trials = max(needs.trials, needs.members)
+            needs.makes_keys = True
         return needs
 
     def limit_within(self, step: Step, limit: float) -> float:

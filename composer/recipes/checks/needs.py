@@ -50,12 +50,19 @@ class Needs:
     """Each phase that inherits under half of the members: how many, and of how many."""
     only_moves: bool = True
     """Whether particles' moves are all that proposes trials in its iterations."""
+    makes_keys: bool = False
+    """Whether it may evaluate undecoded bits, subsets or permutations, outside its starts."""
     arrays: Arrays = attrs.field(init=False)
 
     @property
     def relaxes(self) -> bool:
         """Whether one of the population's own steps relaxes the constraints."""
         return any(step.operator and Effect.RANKS in step.operator.effects for step in self.steps)
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether one of the population's own steps reads the blocks of variables."""
+        return any(s.operator and Effect.DISCRETE in s.operator.effects for s in self.steps)
 
     def walk(self) -> Iterator["Needs"]:
         """Yield these needs, and those of every subpopulation below."""

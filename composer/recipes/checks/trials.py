@@ -14,6 +14,7 @@ from operators.declaring.declaration import Operator
 from operators.declaring.effects import Effect
 
 _UNVARYING = Effect.PROPOSES_COPIES | Effect.MIXES_WITH_PARENTS
+_KEEPING_DECODED = Effect.PROPOSES_COPIES | Effect.DISCRETE
 _PROPOSE = "Put a step that proposes trials before it, such as mutate_rand or copy_members."
 
 
@@ -139,4 +140,7 @@ class TrialTracker:
         if pending and operator.may_change_trials:
             out_of_bounds |= not operator.clips
             varied |= not effects & _UNVARYING
+            if not (self.in_start or effects & _KEEPING_DECODED or operator is repair):
+                self.needs.makes_keys = True
+        self.needs.makes_keys |= not operator.built_in
         return Trials(pending, evaluated, populated, out_of_bounds, moves, varied)

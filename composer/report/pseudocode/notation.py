@@ -267,6 +267,8 @@ class Notation:
         if lower in _BOUNDS:
             sign = rf"\mathbf{{x}}_{{\{_BOUNDS[lower]}}}"
             return self.add_to_key(sign, f"the {lower} end of the box")
+        if lower == words.IS_BIT and lower not in self.spellings and name not in self.lines:
+            return self.add_to_key(r"\mathrm{bit}_j", "whether a variable is a bit")
         if lower in ("pi", "inf"):
             return r"\pi " if lower == "pi" else r"\infty "
         if lower in _SYMBOLS and lower != "value":

@@ -20,6 +20,7 @@ from composer.solving.evaluators.return_types import holds_numbers, put
 from composer.solving.inputs.constraints import Constraints
 from composer.solving.inputs.vectorising import Layout
 from composer.solving.job import Job
+from composer.solving.naming import Naming
 from operators.compiler.entries import call_type, is_compiled, only_reads_point
 from operators.compiler.lowering.atomics import publish
 from operators.compiler.lowering.clock import now
@@ -40,8 +41,8 @@ class Workspace(NamedTuple):
     `Constraints` describes the three groups: `equalities`, `guards` and `late`.
     """
 
-    row: Reals
-    """The copy of a point that a function gets."""
+    row: np.ndarray
+    """The copy of a point that a function gets: reals, booleans or integers."""
     answer: Reals
     """Room for the value and the constraints that the objective returns."""
     cursor: Integers
@@ -60,6 +61,11 @@ class Code(NamedTuple):
 
     functions: tuple[Any, ...]
     libraries: tuple[Any, ...]
+
+
+def point_type(naming: Naming) -> Any:
+    """Return the Numba type of the point that a compiled function gets."""
+    return numba.from_dtype(np.dtype(naming.dtype or np.float64))[::1]
 
 
 def code_of(functions: Sequence[Any]) -> Code:
@@ -115,7 +121,7 @@ def _preparer(equalities: Code, guards: Code) -> Any:
 
 
 @functools.lru_cache(maxsize=32)
-def _trial_caller(objective: Code, returns_constraints: bool, late: Code) -> Any:
+def _trial_caller(objective: Code, returns_constraints: bool, late: Code, is_real: bool) -> Any:
     """Make the function that evaluates one trial, whose status its caller then sets.
 
     With no objective, it calls only the late constraints: a built-in problem has given its value.
@@ -124,7 +130,7 @@ def _trial_caller(objective: Code, returns_constraints: bool, late: Code) -> Any
     read = _constraint_caller(late)
     # Numba drops each branch below whose function is None.
     with_constraints = fun if returns_constraints else None
-    in_place = fun if fun is not None and only_reads_point(fun) else None
+    in_place = fun if fun is not None and is_real and only_reads_point(fun) else None
 
     @inlined
     def call_objective(state: Any, points: Reals, funs: Reals, t: Any, work: Workspace) -> None:
@@ -252,7 +258,8 @@ class CompiledCalls:
         equalities = parts(constraints.equalities, self.has_early)
         guards = parts(constraints.guards, self.has_early)
         args, late = copied((args, parts(constraints.late, self.has_late)))
-        row, answer = np.empty(self.job.run.space.dim), np.empty(1 + columns.stop - columns.start)
+        row = np.empty(self.job.run.space.dim, constraints.naming.dtype or np.float64)
+        answer = np.empty(1 + columns.stop - columns.start)
         cursor, calls = np.zeros(1, np.int64), constraints.new_counter()
         return Workspace(row, answer, cursor, calls, args, columns.start, equalities, guards, late)
 
@@ -267,7 +274,11 @@ class CompiledCalls:
         """The compiled function that calls `fun` and any compiled late constraints for a trial."""
         constraints = self.job.constraints
         late = self._code(constraints.late if self.has_late else [])
-        return _trial_caller(code_of([fun] if fun else []), constraints.returned is not None, late)
+        objective, returns_constraints = (
+            code_of([fun] if fun else []),
+            constraints.returned is not None,
+        )
+        return _trial_caller(objective, returns_constraints, late, not constraints.naming.dtype)
 
     def preparation(self) -> Callable[[], None] | None:
         """Compiled projection and screening for Python to call, if possible and needed."""
@@ -295,7 +306,8 @@ def _are_compiled(constraints: Constraints, indices: list[int]) -> bool:
         if not is_compiled(part.function) or constraints.naming or takes_rows:
             return False
         try:
-            found = call_type(part.function, (numba.float64[::1], *map(numba.typeof, part.args)))
+            kinds = point_type(constraints.naming), *map(numba.typeof, part.args)
+            found = call_type(part.function, kinds)
         except (ValueError, TypeError, NumbaError):
             return False
         if found is None or not holds_numbers(found.return_type):

@@ -9,7 +9,7 @@ from composer.engine.steps.executor import NEEDS_CONSTRAINTS, OPENED, PREPARED, 
 from composer.errors import InputError, shown, warn
 from composer.machine import check_memory, core_count
 from composer.solving.evaluators import compiled, return_types, serial, worker
-from composer.solving.evaluators.compiled import CompiledCalls, Workspace
+from composer.solving.evaluators.compiled import CompiledCalls, Workspace, point_type
 from composer.solving.evaluators.packing import pack_objective, stale_code
 from composer.solving.evaluators.serial import Evaluator
 from composer.solving.evaluators.threads import BatchThreadEvaluator, ThreadEvaluator, copied
@@ -74,7 +74,7 @@ def plan_calls(
     if is_jitted and job.naming:
         raise InputError(
             "the variables have names, so the objective gets a dict, which an @njit function "
-            "cannot take. Give the bounds as a list, or drop the decorator."
+            "cannot take. Give the bounds with no names, or drop the decorator."
         )
     is_jitted = is_jitted and (vectorized or _fits_compiled_code(job, fun, args, workers))
     if is_jitted and _suits_threads(job, fun, workers):
@@ -85,7 +85,7 @@ def plan_calls(
             copies = [args, *(copied(args) for _ in range(workers - 1))]
             return Plan(BatchThreadEvaluator(job, fun, copies), preparation=code.preparation())
     if is_jitted and workers == 1 and can_loop and not vectorized:
-        is_bare = not args and job.constraints.returned is None
+        is_bare = not (args or job.naming.converts) and job.constraints.returned is None
         if is_bare and (entry := batch_entry(fun, job.run.space.dim)):
             return _entry_plan(job, code, checkpointed)._replace(objective_entry=entry)
         return _compiled_plan(job, code, fun, args)
@@ -118,7 +118,8 @@ def _fits_compiled_code(job: Job, fun: Any, args: Args, workers: Any) -> bool:
     function that Python can call.
     """
     try:
-        return_types.check_objective(fun, args, job.constraints.returned is not None)
+        returns_constraints = job.constraints.returned is not None
+        return_types.check_objective(fun, point_type(job.naming), args, returns_constraints)
     except InputError:
         if workers == 1 and not job.constraints.parts:
             raise
@@ -140,7 +141,7 @@ def _suits_threads(job: Job, fun: Any, workers: Any) -> bool:
 def _python_calls(job: Job, fun: Any, args: Args, vectorized: bool, workers: Any) -> Evaluator:
     """Choose the evaluator for an objective that is called from Python."""
     convert = job.naming.columns if vectorized else job.naming.point
-    call = worker.bind(fun, args, convert if job.naming else None)
+    call = worker.bind(fun, args, convert if job.naming.converts else None)
     if workers != 1:
         reach = identify(call)
         if names := outdated(reach.jitted):

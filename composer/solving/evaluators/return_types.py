@@ -57,8 +57,8 @@ def holds_numbers(kind: Any) -> bool:
     return isinstance(kind, _REALS)
 
 
-def check_objective(fun: Any, args: tuple[Any, ...], returns_constraints: bool) -> None:
-    """Raise an error unless compiled code can call `fun` on a point and use its answer."""
+def check_objective(fun: Any, point: Any, args: tuple[Any, ...], returns_constraints: bool) -> None:
+    """Raise an error unless compiled code can call `fun` on a `point` of this type, and use its answer."""
     try:
         kinds = tuple(map(numba.typeof, args))
     except (ValueError, NumbaError):
@@ -66,7 +66,7 @@ def check_objective(fun: Any, args: tuple[Any, ...], returns_constraints: bool) 
             f"args are {shown(args)}, which an @njit objective cannot take. "
             "Pass numbers, arrays and tuples, or drop the decorator."
         ) from None
-    code, kinds = fun.__code__, (numba.float64[::1], *kinds)
+    code, kinds = fun.__code__, (point, *kinds)
     place = f'{code.co_filename}, line {code.co_firstlineno} (objective "{fun.__name__}")'
     try:
         known = fun.overloads.get(kinds)
@@ -84,5 +84,5 @@ def check_objective(fun: Any, args: tuple[Any, ...], returns_constraints: bool) 
     if isinstance(given, types.BaseTuple | types.Array | types.List):
         fix = ONE_OBJECTIVE
     raise InputError(
-        f"{place}: it {cause}, where one real number for a float64 array was expected. {fix}"
+        f"{place}: it {cause}, where one real number for a {point.dtype} array was expected. {fix}"
     )

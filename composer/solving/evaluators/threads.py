@@ -194,9 +194,10 @@ class BatchThreadEvaluator(serial.MapEvaluator):
 
     def __init__(self, job: Job, fun: Any, copies: list[tuple[Any, ...]]) -> None:
         own, released = threading.local(), _without_gil(compiled.code_of([fun]))
-        compile_for(released, np.empty((1, job.run.space.dim)), copies[0])
+        convert = job.naming.columns
+        compile_for(released, convert(np.zeros((1, job.run.space.dim))), copies[0])
         self.pool = ThreadPoolExecutor(len(copies), "", lambda: setattr(own, "args", copies.pop()))
-        call = worker.MappedObjective(lambda rows: released(rows, own.args), ())
+        call = worker.MappedObjective(lambda rows: released(convert(rows), own.args), ())
         super().__init__(job, functools.partial(self.pool.map, call), vectorized=True)
         self.max_chunks = len(copies)
 

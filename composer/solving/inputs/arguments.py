@@ -10,6 +10,7 @@ from typing import Any, Protocol, SupportsFloat, SupportsIndex
 
 from numpy.random import BitGenerator, Generator, RandomState, SeedSequence
 
+from composer.engine.discrete_variables import Discrete
 from composer.solving.inputs.constraint_forms import Numbers, Returned
 
 
@@ -26,7 +27,7 @@ class Executor(Protocol):
     def map(self, function: Any, items: Any, /) -> Iterable[Any]: ...
 
 
-Bounds = Iterable[object] | Mapping[str, object] | SciPyLimits
+Bounds = Iterable[object] | Mapping[str, object] | SciPyLimits | Discrete
 Constraint = Callable[..., Any] | Mapping[str, object] | Returned | SciPyLimits
 Constraints = Constraint | Iterable[object] | None
 FilePath = str | os.PathLike[str]

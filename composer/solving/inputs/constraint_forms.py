@@ -193,8 +193,8 @@ def _refuse_choices(part: Constraint, naming: Naming) -> None:
         return
     is_limited = np.broadcast_to(np.isfinite(part.lower) | np.isfinite(part.upper), part.size or 0)
     for j in part.matrix.columns[is_limited[part.matrix.rows]]:
-        if naming.variables[j].options:
+        if (variable := naming.variable_at(j)).options:
             raise InputError(
-                f'{part.place} takes "{naming.variables[j].name}" for a number, and it is a '
+                f'{part.place} takes "{variable.name}" for a number, and it is a '
                 "Choice. Leave it out of this constraint, or write that as a function."
             )

@@ -246,7 +246,7 @@ class ConstraintResults:
         part, naming = self.part, self.constraints.naming
         self.constraints.calls[self.index] += 1
         try:
-            x = naming.point(point) if naming.variables else point.copy()
+            x = naming.point(point) if naming.converts else point.copy()
             result = part.function(x, *part.args)
             self.results.append(result if isinstance(result, float) else detached(result))
         except Exception as error:

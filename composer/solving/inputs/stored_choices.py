@@ -41,6 +41,8 @@ def first_notes(naming: Naming) -> list[Note]:
         options = variable.options
         note = {"name": variable.name, "whole": variable.whole}
         note |= {"options": list(map(label_of, options)), "literal": all(map(is_literal, options))}
+        if variable.dtype:
+            note |= {"size": variable.size, "dtype": variable.dtype}
         originals = [original.description for original in originals_of(options)]
         if any(each.digest for each in originals) or len(set(originals)) < len(options):
             note |= {"original": originals, "at_start": list(map(describe, options))}
@@ -76,9 +78,13 @@ def naming_from(notes: list[Note], place: str) -> Naming:
             f'{place}: the options of "{unfit[0]}" are Python objects, which a file cannot '
             "hold. Pass the same bounds again, as bounds=."
         )
-    options = (tuple(map(ast.literal_eval, note["options"])) for note in notes)
-    pairs = zip(notes, options, strict=True)
-    return Naming(*(Variable(note["name"], note["whole"], each) for note, each in pairs))
+    return Naming(*map(_variable_from, notes))
+
+
+def _variable_from(note: Note) -> Variable:
+    options = tuple(map(ast.literal_eval, note["options"]))
+    array = {key: note[key] for key in ("size", "dtype") if key in note}
+    return Variable(note["name"], note["whole"], options, **array)
 
 
 def outline(notes: list[Note]) -> list[tuple[str, bool, int]]:
@@ -96,7 +102,7 @@ def in_stored_order(naming: Naming, notes: list[Note], seed: int, place: str) ->
 
     Variables that differ in other ways are returned as they are, for the caller to refuse.
     """
-    if not fits(naming, notes):
+    if not naming or not fits(naming, notes):
         return naming
     pairs = zip(naming.variables, notes, strict=True)
     return Naming(*(_reordered(variable, note, seed, place) for variable, note in pairs))

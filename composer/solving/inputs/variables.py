@@ -1,6 +1,7 @@
 """`Log`, `Integer` and `Choice`, and reading the bounds that hold them."""
 
 import collections
+import itertools
 import math
 import numbers
 import operator
@@ -13,7 +14,8 @@ import numpy as np
 
 from composer.documents import known_keys
 from composer.engine.conversion import unwrapped
-from composer.engine.space import Space, read_space
+from composer.engine.discrete_variables import Bits, Discrete, Permutation, Subset, as_block
+from composer.engine.space import Names, Space, read_space, space_of_block
 from composer.errors import InputError, shown
 from composer.machine import check_memory
 from composer.solving.inputs.choices import listed, originals_of, search_order
@@ -148,19 +150,35 @@ class Choice:
     options: tuple[Any, ...] = attrs.field(converter=_options)
 
 
-_KINDS = {"log": Log, "integer": Integer, "choice": Choice}
-_FIX = "Give a (low, high) pair, Log(low, high), Integer(low, high) or Choice([...])."
+_DISCRETE = {"bits": Bits, "subset": Subset, "permutation": Permutation}
+_KINDS = {"log": Log, "integer": Integer, "choice": Choice, **_DISCRETE}
+_FIX = (
+    "Give a (low, high) pair, Log(low, high), Integer(low, high), Choice([...]), Bits(n), "
+    "Subset(n, k) or Permutation(n)."
+)
 
 
 def has_kinds(bounds: Any) -> bool:
     """Whether there is more to these bounds than pairs of numbers."""
     if isinstance(bounds, list | tuple):
-        return any(isinstance(each, Log | Integer | Choice | Mapping) for each in bounds)
-    return isinstance(bounds, Mapping)
+        return any(isinstance(each, Log | Integer | Choice | Discrete | Mapping) for each in bounds)
+    return isinstance(bounds, Mapping | Discrete)
+
+
+def _is_discrete_table(bounds: Any) -> bool:
+    """Whether the bounds are a table such as {"bits": 8}, and not one variable with that name."""
+    if not isinstance(bounds, Mapping) or len(bounds) != 1:
+        return False
+    [(key, value)] = bounds.items()
+    if str(key).lower() != "subset" or not isinstance(value, list | tuple) or len(value) != 2:
+        return str(key).lower() in _DISCRETE and isinstance(value, numbers.Real)
+    return not _are_finite(*value) or value[0] > value[1]
 
 
 def read_kinds(bounds: Any) -> Any:
-    """Check a list or dict of bounds, and turn each table such as {"log": [1, 9]} into its kind."""
+    """Check bounds that have kinds, and turn each table such as {"log": [1, 9]} into its kind."""
+    if isinstance(bounds, Discrete) or _is_discrete_table(bounds):
+        return _read_kind(bounds, "bounds")
     if not isinstance(bounds, Mapping):
         return [_read_kind(each, f"bounds of variable {j}") for j, each in enumerate(bounds)]
     if not bounds or not all(isinstance(name, str) for name in bounds):
@@ -173,12 +191,15 @@ def _read_kind(given: Any, place: str) -> Any:
         if len(table := known_keys(given, _KINDS, place)) != 1:
             raise InputError(f"{place}: give exactly one of the keys {', '.join(_KINDS)}.")
         [(key, value)] = table.items()
-        arguments = [value] if key == "choice" else _pair(value, place)
+        if key == "subset" and not (isinstance(value, list | tuple) and len(value) == 2):
+            raise InputError(f"{place}: subset is {shown(value)}. Give [n, k], as in [40, 6].")
+        if key in ("log", "integer"):
+            value = _pair(value, place)
         try:
-            return _KINDS[key](*arguments)
+            return _KINDS[key](*(value if key in ("log", "integer", "subset") else [value]))
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
-    return given if isinstance(given, Log | Integer | Choice) else _pair(given, place)
+    return given if isinstance(given, Log | Integer | Choice | Discrete) else _pair(given, place)
 
 
 def _pair(given: Any, place: str) -> list[Any]:
@@ -191,25 +212,37 @@ def _pair(given: Any, place: str) -> list[Any]:
 def as_tables(kinds: Any) -> Any:
     """Convert what `read_kinds` returned to the form that a study file has."""
     if isinstance(kinds, dict):
-        return dict(zip(kinds, as_tables(list(kinds.values())), strict=True))
+        return {name: _table_of(kind) for name, kind in kinds.items()}
+    return _table_of(kinds) if isinstance(kinds, Discrete) else list(map(_table_of, kinds))
 
-    def table(kind: Any) -> Any:
-        if isinstance(kind, Choice):
-            return {"choice": list(kind.options)}
-        if isinstance(kind, list):
-            return kind
-        return {type(kind).__name__.lower(): _pair([kind.low, kind.high], "")}
 
-    return list(map(table, kinds))
+def _table_of(kind: Any) -> Any:
+    key = type(kind).__name__.lower()
+    if isinstance(kind, Choice):
+        return {key: list(kind.options)}
+    if isinstance(kind, Subset):
+        return {key: [kind.n, [as_block(kind).least, as_block(kind).most]]}
+    if isinstance(kind, Discrete):
+        return {key: kind.n}
+    return kind if isinstance(kind, list) else {key: _pair([kind.low, kind.high], "")}
 
 
 def as_numbers(x: Any, bounds: Any) -> Reals:
     """A point as an array, in which a choice is the index of its option as they are listed."""
     if not isinstance(x, dict):
-        return x
-    kinds = read_kinds(bounds).items()
-    variables = (Variable(name, options=getattr(kind, "options", ())) for name, kind in kinds)
+        return np.asarray(x, dtype=np.float64)
+    variables = (
+        _array_variable(name, kind)
+        if isinstance(kind, Discrete)
+        else Variable(name, options=getattr(kind, "options", ()))
+        for name, kind in read_kinds(bounds).items()
+    )
     return Naming(*variables).rows_of(x, "x")[0]
+
+
+def unnamed(space: Space) -> Naming:
+    """Return the naming of a space whose variables have no names."""
+    return Naming(dtype=space.blocks[0].dtype if space.blocks else "")
 
 
 def read_variables(
@@ -220,34 +253,73 @@ def read_variables(
     if not has_kinds(bounds):
         return read_space(bounds, integrality, dim), Naming()
     read = read_kinds(bounds)
+    if isinstance(read, Discrete):
+        if integrality is not None:
+            raise InputError(f"bounds are {read}, which needs no integrality. Leave that out.")
+        space = space_of_block(as_block(read))
+        return space, unnamed(space)
     names = tuple(read) if isinstance(read, dict) else ()
     kinds = list(read.values()) if names else read
-    if not names and any(isinstance(kind, Choice) for kind in kinds):
+    if not names:
+        _refuse_unnamed(kinds)
+    sizes = [kind.n if isinstance(kind, Discrete) else 1 for kind in kinds]
+    starts = list(itertools.accumulate(sizes[:-1], initial=0))
+    space = _space_of(kinds, sizes, names, integrality)
+    is_integer = np.zeros(space.dim, bool) if space.is_integer is None else space.is_integer
+    variables = (
+        _variable(name, bool(is_integer[j]), kind, seed)
+        for name, j, kind in zip(names, starts, kinds, strict=False)
+    )
+    pairs = zip(kinds, starts, strict=True)
+    blocks = tuple(as_block(kind, j) for kind, j in pairs if isinstance(kind, Discrete))
+    return attrs.evolve(space, blocks=blocks), Naming(*variables)
+
+
+def _refuse_unnamed(kinds: list[Any]) -> None:
+    """Raise an error if a list of bounds holds a kind that needs a name."""
+    if any(isinstance(kind, Choice) for kind in kinds):
         raise InputError(
             "bounds hold a Choice, whose options an array cannot carry. "
             'Name the variables, as in {"kind": Choice([...]), "rate": (0, 1)}.'
         )
-    pairs = list(map(_bounds_of, kinds))
+    if found := next((kind for kind in kinds if isinstance(kind, Discrete)), None):
+        raise InputError(
+            f"bounds are a list that holds {found}. Give that alone, with no list, or name the "
+            f'variables, as in {{"items": {found}, "rate": (0, 1)}}.'
+        )
+
+
+def _space_of(kinds: list[Any], sizes: list[int], names: Names, integrality: Any) -> Space:
+    """Return the box of these variables, each of which takes `sizes` entries of a row."""
+
+    def entries_of(kind: Any) -> np.ndarray:
+        return np.repeat([isinstance(each, kind) for each in kinds], sizes)
+
+    pairs = [_bounds_of(kind) for kind, size in zip(kinds, sizes, strict=True) for _ in range(size)]
+    names = tuple(name for name, size in zip(names, sizes, strict=False) for _ in range(size))
     given = read_space(pairs, integrality, names=names).is_integer
-    is_integer = np.array([isinstance(kind, Integer | Choice) for kind in kinds])
+    is_integer, is_log = entries_of(Integer | Choice), entries_of(Log)
     if given is not None:
-        is_integer |= given
-    is_log = np.array([isinstance(kind, Log) for kind in kinds])
+        is_integer |= given & ~entries_of(Discrete)
     space = read_space(pairs, is_integer, names=names)
-    variables = (
-        _variable(name, bool(flag), kind, seed)
-        for name, flag, kind in zip(names, is_integer, kinds, strict=False)
-    )
-    return attrs.evolve(space, is_log=is_log if is_log.any() else None), Naming(*variables)
+    return attrs.evolve(space, is_log=is_log if is_log.any() else None)
 
 
 def _bounds_of(kind: Any) -> Any:
     if isinstance(kind, Choice):
         return 0, len(kind.options) - 1
+    if isinstance(kind, Discrete):
+        return 0, kind.n - 1 if isinstance(kind, Permutation) else 1
     return kind if isinstance(kind, list) else (kind.low, kind.high)
 
 
+def _array_variable(name: str, kind: Discrete) -> Variable:
+    return Variable(name, size=kind.n, dtype=as_block(kind).dtype)
+
+
 def _variable(name: str, is_integer: bool, kind: Any, seed: int) -> Variable:
+    if isinstance(kind, Discrete):
+        return _array_variable(name, kind)
     if not isinstance(kind, Choice):
         return Variable(name, is_integer)
     positions = search_order(kind.options, seed, name)

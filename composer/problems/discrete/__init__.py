@@ -1,0 +1,1 @@
+"""Problems on bits and permutations: their functions, random instances and published files."""

@@ -1,0 +1,1 @@
+"""Operators for bits, subsets and permutations."""
