@@ -21,6 +21,10 @@ ON_VALUES = {
     Effect.STORES_VALUES: "Compares values with those of earlier batches",
     Effect.SUBTRACTS_VALUES: "Depends on the sizes of the values, and not only on their order",
 }
+ON_KINDS = {
+    Effect.NEEDS_BITS: "Needs bits or a subset",
+    Effect.NEEDS_PERMUTATION: "Needs a permutation",
+}
 AUDITS = Path(__file__).parent / "results/audits.csv"
 HEAD = "<!-- Written by docs/generate.py. -->\n\n"
 
@@ -57,6 +61,7 @@ def operators():
             facts = [re.sub(r"^(.*?) \((.*)\)$", r"`\1`: \2", line) for line in parameters_of(each)]
             facts += [f"Columns: {', '.join(columns)}"] * bool(columns)
             facts += [f"Needs {each.least} members"] * (each.least > 1)
+            facts += [words for effect, words in ON_KINDS.items() if effect in each.effects]
             facts += ["Can be a condition"] * each.is_condition
             facts += [words for effect, words in ON_VALUES.items() if effect in each.effects]
             if facts:
@@ -80,7 +85,8 @@ def audit_row(recipe):
     print(f"Auditing {recipe.name}", flush=True)
     audit = composer.audit(recipe)
     verdict, lean = audit.verdict, audit.random_objective.lean
-    return {"recipe": recipe.name, "digest": digest(recipe), "verdict": verdict, "lean": lean}
+    row = {"recipe": recipe.name, "digest": digest(recipe), "verdict": verdict, "lean": lean}
+    return row | {"bits": audit.pull_on_bits}
 
 
 def update_audits():
@@ -102,6 +108,8 @@ def recipes():
     def verdict(recipe):
         row = audits.get((recipe.name, digest(recipe)), {"verdict": "not run", "lean": "none"})
         lean = f"; on noise it leans to the {row['lean']}" * (row["lean"] != "none")
+        if row.get("bits") in ("zeros", "ones"):
+            lean += f"; on bits it is drawn to {row['bits']}"
         return re.sub("centre-biased", r"**\g<0>**", row["verdict"]) + lean
 
     yield "# Built-in recipes"
@@ -138,8 +146,9 @@ def problems():
     suites = {name: {each for each, *_ in members_of(name)} for name in SUITE_NAMES}
     rows = [("problem", "variables", "range", "minimum", "can move", "suites", "what it is")]
     members = {name: each for name, each in all_functions().items() if each.member}
+    discrete = {name: each for name, each in all_functions().items() if each.family}
     for name, definition in sorted(
-        each for each in all_functions().items() if each[0] not in members
+        each for each in all_functions().items() if each[0] not in members | discrete
     ):
         chosen = composer.problem(name)
         box = " and ".join(f"[{low:.6g}, {high:.6g}]" for low, high in dict.fromkeys(chosen.bounds))
@@ -151,6 +160,13 @@ def problems():
         "`composer.suite(name)` gives a suite in its paper's order, sizes and ranges. "
         "[papers.md](../papers.md#the-test-functions) says which tables are unconfirmed."
     )
+    yield "## Bits and permutations"
+    yield "See [Bits, subsets and permutations](../discrete.md#problems)."
+    rows = [
+        (f"`{name}`", each.family.kind.__name__, each.sizes, one_line(each.function.__doc__))
+        for name, each in discrete.items()
+    ]
+    yield table(("problem", "kind", "variables", "what it is"), *rows)
     yield "## CEC and BBOB"
     yield "CEC's range is [-100, 100] and BBOB's [-5, 5]. See [Suites](../suites.md)."
     rows = [(f"`{name}`", each.sizes, each.summary) for name, each in members.items()]

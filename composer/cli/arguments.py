@@ -47,6 +47,21 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     return params
 
 
+def parse_discrete(words: Iterable[str]) -> dict[str, Any] | None:
+    """Return --bounds such as bits:20 or "Subset(40, 6)" as a study file's table, or else None."""
+    text = " ".join(words)
+    kind, *sizes = text.translate(dict.fromkeys(b":,;=[]()", " ")).lower().split() or [""]
+    if kind not in ("bits", "subset", "permutation"):
+        return None
+    if not all(map(str.isdecimal, sizes)) or len(sizes) not in (
+        (2, 3) if kind == "subset" else (1,)
+    ):
+        fix = "Write bits:20, permutation:10, subset:40:6, or subset:40:2:6 for 2 to 6 of 40."
+        raise InputError(f"--bounds is {shown(text)}. {fix}")
+    n, *limits = map(int, sizes)
+    return {kind: [n, [limits[0], limits[-1]]] if limits else n}
+
+
 def parse_bounds(words: Iterable[str]) -> list[list[float]]:
     """Return the pairs of --bounds, however punctuated: -5:5, "-5,5 0,1" or [[-5, 5], [0, 1]]."""
     text = " ".join(words)

@@ -10,10 +10,11 @@ from composer.studies.bias import Audit
 
 
 def print_audit(audit: Audit, console: Console) -> None:
-    print_table(audit_table(audit.card()), console)
-    shares = enumerate(audit.random_objective.shares)
-    ends: dict[str, str | Entry] = {"from": "share"}
-    ends |= {f"{position / 10:.1f}": percent(share) for position, share in shares}
-    title = "Where runs end on a random objective over [0, 1] (10% each if unbiased)"
-    print_table(from_records(title, [ends]), console)
+    if audit.random_objective:
+        print_table(audit_table(audit.card()), console)
+        shares = enumerate(audit.random_objective.shares)
+        ends: dict[str, str | Entry] = {"from": "share"}
+        ends |= {f"{position / 10:.1f}": percent(share) for position, share in shares}
+        title = "Where runs end on a random objective over [0, 1] (10% each if unbiased)"
+        print_table(from_records(title, [ends]), console)
     print_sentences(audit.findings, console)

@@ -42,8 +42,13 @@ _SETTINGS = "Give a recipe's parameter a value, as in F=0.5. May be repeated."
 Settings = Annotated[Words, Parameter(name="--set", help=_SETTINGS)]
 Workers = Annotated[MaybeInt, Parameter(help="How many cores to use. By default all.")]
 
-_BOUNDS = "LOW:HIGH for all variables (with --dim), or one such pair for each."
+_BOUNDS = (
+    "LOW:HIGH for all variables (with --dim), or one such pair for each. "
+    "Or else bits:N, subset:N:K or permutation:N."
+)
 Bounds = Annotated[Words, Parameter(consume_multiple=True, help=_BOUNDS)]
+Data = Annotated[str | None, Parameter(help="The problem's file, or a folder of CEC's data.")]
+BestKnown = Annotated[float | None, Parameter(help="A discrete problem's best known value.")]
 _FEASIBLE = "A function that is {} where x is feasible, as file.py:function. May be repeated."
 Constraints = Annotated[Words, Parameter(help=_FEASIBLE.format("<= 0"))]
 Equalities = Annotated[Words, Parameter(help=_FEASIBLE.format("0"))]

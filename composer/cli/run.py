@@ -14,7 +14,7 @@ from composer.errors import InputError
 if TYPE_CHECKING:
     from composer.engine.result import Result
 
-_MOST_SHOWN = 12
+_MOST_SHOWN, _MOST_DISCRETE_SHOWN = 12, 20
 
 
 def run(
@@ -26,6 +26,8 @@ def run(
     shift: flags.MaybeInt = None,
     rotate: flags.MaybeInt = None,
     instance: flags.MaybeInt = None,
+    data: flags.Data = None,
+    best_known: flags.BestKnown = None,
     objective: str | None = None,
     bounds: flags.Bounds = (),
     integer: flags.IntegerVariables = (),
@@ -64,7 +66,7 @@ def run(
     rotate
         Rotate the problem, with this seed.
     instance
-        Which instance of a BBOB function.
+        Which instance of a BBOB function or a discrete problem, from 1.
     objective
         A function of your own, as file.py:function.
     vectorized
@@ -94,8 +96,8 @@ def run(
     noisy
         The objective is random: evaluate the leaders again, and report a mean.
     plot
-        Draw the population over the contours (2 variables) or the convergence. A file name may
-        follow: .png, .svg, .pdf, or .gif for an animation.
+        Draw the population over the contours (2 variables), a tour, or the convergence. A file name
+        may follow: .png, .svg, .pdf, or .gif for an animation.
     """
     from composer.cli.progress import Progress
     from composer.engine.running.run import check_size
@@ -109,15 +111,18 @@ def run(
     moves = {"shift": shift, "rotate": rotate, "instance": instance}
     with _running_user_code(), contextlib.closing(Progress()) as progress:
         check_size(loaded, dim or 0)
-        fun, box = _objective_and_bounds(problem, objective, dim, bounds, **moves)
+        if objective is not None and (data, best_known) != (None, None):
+            raise InputError("--data and --best-known belong to a --problem. Leave them out.")
+        own = {"data": data, "best_known": best_known} if problem else {}
+        fun, box = _objective_and_bounds(problem, objective, dim, bounds, **moves, **own)
+        size, is_box = (len(box), True) if isinstance(box, list) else (box.n, False)
         name = getattr(fun, "name", None) or str(objective).rpartition(":")[2]
         animation = None
         if plot is not None:
             from composer.report.figures.animation import Animation
 
-            animation = Animation(
-                Path(plot or f"{arguments.short_name(recipe)}-{name}.png"), len(box)
-            )
+            path = Path(plot or f"{arguments.short_name(recipe)}-{name}.png")
+            animation = Animation(path, size, is_box)
         OBSERVERS.set((progress.show, animation.watch) if animation else (progress.show,))
         limits: dict[str, Any] = {"max_evaluations": max_evaluations, "max_time": max_time}
         limits |= {"max_iterations": max_iterations, "target": target, "stall": stall}
@@ -129,7 +134,7 @@ def run(
             seed=seed,
             vectorized=vectorized,
             maximize=maximize,
-            integrality=arguments.integrality_of(integer, len(box)) if integer else None,
+            integrality=arguments.integrality_of(integer, size) if integer else None,
             constraints=[*map(load_function, constraint), *equalities],
             workers=workers,
             on_error=on_error,
@@ -138,11 +143,12 @@ def run(
             noisy=noisy,
             **limits,
         )
-    title = f"{loaded.name} on {name}, {len(box)} variable{'s' if len(box) > 1 else ''}"
+    title = f"{loaded.name} on {name}, {size} variable{'s' if size > 1 else ''}"
     if as_json:
         arguments.print_json(result.to_dict())
     else:
-        _print_result(title, result, None if maximize else getattr(fun, "minimum", None))
+        minimum = None if maximize else getattr(fun, "minimum", None)
+        _print_result(title, result, minimum, is_best_known=best_known is not None)
     if result.interrupted:
         raise SystemExit(130)
     if animation:
@@ -155,21 +161,23 @@ def run(
 
 def _objective_and_bounds(
     name: str | None, objective: str | None, dim: int | None, bounds: flags.Bounds, **moves: Any
-) -> tuple[Callable[..., Any], list[Any]]:
+) -> tuple[Callable[..., Any], Any]:
     """Return the objective and its bounds, from --problem (`name`) or else from --objective.
 
-    `moves` holds --shift, --rotate and --instance.
+    `moves` holds the problem's other options, such as --shift.
     """
     from composer.engine.limits import read_integer
     from composer.plugins import load_function
     from composer.problems.catalogue import problem
+    from composer.solving.inputs.variables import read_kinds
 
     if (name is None) == (objective is None):
         raise InputError(
             "Give one thing to optimise: --problem NAME (see `metacomposer list problems`), "
             "or --objective file.py:function with --bounds."
         )
-    box = arguments.parse_bounds(bounds) if bounds or objective else []
+    discrete = arguments.parse_discrete(bounds) if objective else None
+    box = arguments.parse_bounds(bounds) if (bounds or objective) and not discrete else []
     if name is not None:
         dim = len(box) if dim is None and len(box) > 1 else dim
         chosen = problem(name, dim, **moves, bounds=box[0] if len(box) == 1 else box or None)
@@ -178,6 +186,13 @@ def _objective_and_bounds(
         raise InputError(
             "--shift, --rotate and --instance move only a built-in --problem. Leave them out."
         )
+    if discrete:
+        kind = read_kinds(discrete)
+        if dim not in (None, kind.n):
+            raise InputError(
+                f"--bounds has {kind.n} variables, and --dim is {dim}. Leave --dim out."
+            )
+        return load_function(str(objective)), kind
     if dim is not None and len(box) == 1:
         box *= read_integer(dim, "--dim", 1)
     if dim not in (None, len(box)):
@@ -207,10 +222,14 @@ def _running_user_code() -> Iterator[None]:
         raise
 
 
-def _print_result(title: str, result: Result, minimum: float | None) -> None:
-    shown = ", ".join(f"{value:.7g}" for value in result.x[:_MOST_SHOWN])
-    more = ", ... (all with --json)" if len(result.x) > _MOST_SHOWN else ""
+def _print_result(title: str, result: Result, minimum: float | None, is_best_known: bool) -> None:
+    most = _MOST_SHOWN if result.x.dtype.kind == "f" else _MOST_DISCRETE_SHOWN
+    shown = ", ".join(f"{value:.7g}" for value in result.x[:most].astype(float))
+    more = ", ... (all with --json)" if len(result.x) > most else ""
     known = "" if minimum is None else f"  (the minimum is {minimum:.10g})"
+    if is_best_known and minimum:
+        gap = 100 * (result.fun - minimum) / abs(minimum)
+        known = f"  (a gap of {gap:.2f}% to the best known, {minimum:.10g})"
     print(f"{title}, seed {result.seed}")
     error = "" if result.stderr is None else f", with a standard error of {result.stderr:.2g}"
     print(f"  fun   {result.fun:.10g}{error}{known}")

@@ -73,6 +73,9 @@ def ablate(
     dim: flags.Ints = (),
     shift: flags.MaybeInt = None,
     rotate: flags.MaybeInt = None,
+    instance: flags.MaybeInt = None,
+    data: flags.Data = None,
+    best_known: flags.BestKnown = None,
     objective: str | None = None,
     bounds: flags.Bounds = (),
     integer: flags.IntegerVariables = (),
@@ -108,6 +111,8 @@ def ablate(
         Move the optimum, with this seed.
     rotate
         Rotate the problem, with this seed.
+    instance
+        Which instance of a BBOB function or a discrete problem, from 1.
     objective
         A function of your own, as file.py:function.
     factorial
@@ -129,15 +134,16 @@ def ablate(
 
     execution = Execution(workers, scheduler, retry_failed, progress=True)
     arguments.load_plugins(plugin)
-    given = {"shift": shift, "rotate": rotate, "dims": list(dim) or None}
+    given: dict[str, Any] = {"shift": shift, "rotate": rotate, "dims": list(dim) or None}
+    given |= {"instance": instance, "data": data, "best_known": best_known}
     options = {key: value for key, value in given.items() if value is not None}
     problems: list[dict[str, Any]] = [_entry(name, options, len(problem)) for name in problem]
     if objective is not None:
-        box = arguments.parse_bounds(bounds)
+        box: Any = arguments.parse_discrete(bounds) or arguments.parse_bounds(bounds)
         equalities = [{"function": name, "lower": 0, "upper": 0} for name in equality]
         own = {
             "objective": objective,
-            "bounds": box[0] if dim and len(box) == 1 else box,
+            "bounds": box[0] if dim and isinstance(box, list) and len(box) == 1 else box,
             "constraints": [*constraint, *equalities],
             **options,
         }
@@ -208,7 +214,7 @@ def audit(
     plugin: flags.Plugins = (),
     as_json: flags.Json = False,
 ) -> None:
-    """Test whether a recipe's results come from a pull toward the centre of the box.
+    """Test whether a recipe's results come from a pull toward the centre, or toward 0 or 1.
 
     Parameters
     ----------

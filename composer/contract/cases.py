@@ -1,11 +1,13 @@
 """The awkward problems that the contract is tested on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
+from composer.engine.discrete_variables import Bits, Discrete, Permutation, Subset, as_block
+from composer.engine.space import Space, read_space
 from operators.core.state import Reals
 
 
@@ -33,8 +35,30 @@ class Case:
     integrality: Any = None
     maximize: bool = False
     constraints: Callable[[Reals], Any] | None = None
+    discrete: tuple[Discrete, ...] = ()
+    """The bits, subsets and permutations that follow the scalars of `bounds`."""
+
+    @property
+    def space(self) -> Space:
+        return space_with(self.bounds, self.integrality, self.discrete)
 
 
+def space_with(bounds: Any, integrality: Any, discrete: Sequence[Discrete]) -> Space:
+    """Return a space of these scalars and then these discrete variables, with no names."""
+    pairs, blocks = list(bounds), []
+    for kind in discrete:
+        blocks.append(as_block(kind, len(pairs)))
+        pairs += [(0, blocks[-1].high)] * kind.n
+    flags = integrality and [*integrality, *[False] * (len(pairs) - len(integrality))]
+    return attrs.evolve(read_space(pairs, flags), blocks=tuple(blocks))
+
+
+def _uneven_bowl(shares: Reals) -> Reals:
+    return ((shares - np.linspace(0, 1, shares.shape[1])) ** 2).sum(axis=1)
+
+
+# What a case gains for a recipe that does not run on its own kinds of variable.
+BOTH_KINDS = (Bits(5), Permutation(5))
 PLAIN = Case("a plain bowl", population=None)
 NEGATIVE_VALUES = Case("negative values", objective=lambda shares: _bowl(shares) - 1e6)
 CASES = (
@@ -56,4 +80,17 @@ CASES = (
     Case("huge values", objective=lambda shares: 1.7e308 * (2 * shares[:, 0] - 1)),
     Case("some NaN and infinity", objective=_with_holes),
     Case("only NaN", objective=lambda shares: np.full(len(shares), np.nan)),
+    Case("bits", [], _uneven_bowl, discrete=(Bits(12),)),
+    Case("a permutation", [], _uneven_bowl, discrete=(Permutation(9),)),
+    Case(
+        "subsets and permutations beside scalars",
+        objective=_uneven_bowl,
+        integrality=[True, False, False],
+        discrete=(Subset(7, 3), Permutation(4), Subset(6, (1, 4)), Permutation(6)),
+    ),
+    Case(
+        "the smallest bits, subsets and permutations",
+        [],
+        discrete=(Bits(1), Permutation(1), Permutation(2), Subset(2, 0), Subset(2, 2)),
+    ),
 )

@@ -8,22 +8,24 @@ from typing import Any
 import attrs
 import numpy as np
 
-from composer.contract.cases import CASES, NEGATIVE_VALUES, PLAIN, Case
+from composer.contract.cases import BOTH_KINDS, CASES, NEGATIVE_VALUES, PLAIN, Case
 from composer.contract.harness import recipe_around
 from composer.contract.influence import idle_parts
 from composer.engine.building.storage import full_name
+from composer.engine.building.variable_kinds import suits
 from composer.engine.checkpoints.checkpoint import Checkpoint
 from composer.engine.limits import Limits
 from composer.engine.result import LARGE_NONFINITE_SHARE, Result
 from composer.engine.running import nonfinite
 from composer.engine.running.run import Run
-from composer.engine.space import read_space
+from composer.engine.specification import Specification
 from composer.engine.steps.executor import NEEDS_VALUE, Signal
 from composer.errors import InputError, suggesting_keywords, warn
 from composer.plugins import preferring
 from composer.recipes.checks.validation import least_dim, warnings_of
 from composer.recipes.loading import Source, read_recipe
 from composer.recipes.model import Recipe
+from composer.solving.naming import Naming
 from composer.solving.setup import ObjectiveTraits, loaded_job, new_job
 from operators.core.state import Reals
 from operators.declaring.declaration import Operator
@@ -50,7 +52,8 @@ def check(subject: Operator | Source, params: Mapping[str, Any] | None = None) -
         params: Values for the parameters of the operator or the recipe.
 
     Returns:
-        The names of the cases that it passed, which are all of them.
+        The names of the cases that it passed. Those are all, but for any on bits or permutations
+        that it refuses.
 
     Raises:
         InputError: At the first case that fails, with the cause. A recipe also fails if one of its
@@ -66,7 +69,10 @@ def check(subject: Operator | Source, params: Mapping[str, Any] | None = None) -
         recipe = recipe_around(subject, params or {})
     else:
         recipe = read_recipe(subject, params)
-    runs = {case.name: check_case(recipe, case) for case in CASES}
+    cases = [
+        case for case in CASES if not case.discrete or _can_run(recipe, _widened(case, recipe))
+    ]
+    runs = {case.name: check_case(recipe, case) for case in cases}
     # The other cases overflow or divide by 0 in sound recipes too.
     for case in (PLAIN, NEGATIVE_VALUES):
         share = nonfinite.nonfinite_share(runs[case.name])
@@ -78,7 +84,7 @@ def check(subject: Operator | Source, params: Mapping[str, Any] | None = None) -
     if not isinstance(subject, Operator) and (idle := [*warnings_of(recipe), *idle_parts(recipe)]):
         heading = f"{recipe.name} has parts that do nothing, or may not do what was meant:"
         raise InputError("\n- ".join([heading, *idle]))
-    return [case.name for case in CASES]
+    return list(runs)
 
 
 def _report_nonfinite(recipe: Recipe, case: Case) -> bool:
@@ -130,11 +136,19 @@ def check_case(recipe: Recipe, case: Case) -> Run:
         raise InputError(message) from error
 
 
+def _can_run(recipe: Recipe, case: Case) -> bool:
+    return suits(recipe, Specification(case.space).shape)
+
+
 def _widened(case: Case, recipe: Recipe) -> Case:
-    """Return the case with its variables repeated, if the recipe's groups list more."""
-    times = math.ceil(least_dim(recipe) / len(case.bounds))
+    """Return the case with more variables, if the recipe's groups or operators need them."""
+    times = math.ceil(least_dim(recipe) / case.space.dim)
     integrality = case.integrality and case.integrality * times
-    return attrs.evolve(case, bounds=case.bounds * times, integrality=integrality)
+    bounds, discrete = case.bounds * times, case.discrete * times
+    case = attrs.evolve(case, bounds=bounds, integrality=integrality, discrete=discrete)
+    if _can_run(recipe, case):
+        return case
+    return attrs.evolve(case, discrete=(*case.discrete, *BOTH_KINDS))
 
 
 def _resized(recipe: Recipe, case: Case) -> Recipe:
@@ -151,10 +165,9 @@ class _Watcher:
     """One run of a case, which evaluates the objective itself and records every point."""
 
     def __init__(self, recipe: Recipe, case: Case) -> None:
-        self.case = case
-        self.space = read_space(case.bounds, case.integrality)
-        options = {"integrality": case.integrality, "maximize": case.maximize, "checked": True}
-        options |= {"bounds": case.bounds, "constraints": case.constraints, "seed": 0}
+        self.case, self.space = case, case.space
+        options: dict[str, Any] = {"maximize": case.maximize, "checked": True, "seed": 0}
+        options |= {"bounds": self.space, "constraints": case.constraints}
         self.job = new_job(
             recipe, Limits(max_evaluations=case.budget), ObjectiveTraits(), **options
         )
@@ -193,7 +206,7 @@ class _Watcher:
                 resuming = False
                 stored = Checkpoint(self.job.to_bytes(), "a checkpoint")
                 with preferring(self.run.recipe.operators()):
-                    self.job = loaded_job(stored, self.case.constraints, None, checked=True)
+                    self.job = loaded_job(stored, self.case.constraints, Naming(), checked=True)
                 self.run.state.reports_iterations = True
             self.evaluate()
 
@@ -218,7 +231,7 @@ class _Watcher:
         if not ((points >= self.space.low) & (points <= self.space.high)).all():
             raise _Broken("a point left the box. Do not write to state.low or state.high.")
         if not np.array_equal(points, self.run.decode(points)):
-            raise _Broken("an integer variable got a fraction.")
+            raise _Broken("an integer got a fraction, or a subset or permutation is not valid.")
         last = self.run.snapshot()
         with np.errstate(all="ignore"):
             found = self.values(last.population)

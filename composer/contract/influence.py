@@ -5,8 +5,10 @@ import functools
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from composer.contract.run_digest import digest_of
+from composer.contract.run_digest import digest_of, space_for
+from composer.engine.building.variable_kinds import suits
 from composer.engine.limits import Limits
+from composer.engine.specification import Shape, Specification
 from composer.errors import InputError
 from composer.problems.catalogue import problem
 from composer.recipes.binding import TURNS
@@ -36,6 +38,7 @@ _EFFECTS_BY_FLAG = {
     "constraints": Effect.READS_CONSTRAINTS | Effect.RANKS,
     "integers": Effect.READS_INTEGERS,
 }
+_KINDS, _DISCRETE_DIM = {"bits", "permutations", "scalars"}, 24
 _CHANGES: tuple[Callable[[float], float], ...] = (
     lambda value: 2 * value,
     lambda value: value // 2 if isinstance(value, int) else value / 2,
@@ -62,15 +65,34 @@ class Influence:
                 change: dict[str, Any] = {flag: True}
                 runs = [(k, name, o._replace(**change)) for k, name, o in plain if k in _REPEATED]
                 self._runs[1:1] = runs
+        if any(Effect.DISCRETE in operator.effects for operator in recipe.operators()):
+            mixed = self._conditions(_DISCRETE_DIM, _SHORT, is_mixed=True)
+            for kinds in ({}, {"scalars": False}, {"scalars": False, "permutations": False}):
+                self._add_run(mixed._replace(**kinds))  # type: ignore[arg-type]
         for step in (step for step in walk(recipe.all_steps) if step.only_for):
-            conditions = conditions_including(step, self._conditions(3, _LONG // 10), recipe.params)
-            run = 0, "quartic" if conditions.noisy else "rosenbrock", conditions
-            if run not in self._runs:
-                self._runs.append(run)
+            dim = _DISCRETE_DIM if _KINDS & step.only_for.keys() else 3
+            self._add_run(
+                conditions_including(step, self._conditions(dim, _LONG // 10), recipe.params)
+            )
 
-    def _conditions(self, dim: int, most: int) -> RunConditions:
+    def _add_run(self, conditions: RunConditions) -> None:
+        """Add a run under these conditions, unless there is one, or the recipe refuses them."""
+        if not (conditions.scalars or conditions.permutations):
+            conditions = conditions._replace(bits=True)
+        name = "quartic" if conditions.noisy else "rosenbrock"
+        space = space_for(problem(name, conditions.dim), conditions)
+        if (0, name, conditions) not in self._runs and suits(
+            self.recipe, Specification(space).shape
+        ):
+            self._runs.append((0, name, conditions))
+
+    def _conditions(self, dim: int, most: int, is_mixed: bool = False) -> RunConditions:
+        """Return the conditions of a run on scalars, or on all kinds if the recipe needs them."""
         dim = max(dim, least_dim(self.recipe))
-        return RunConditions(dim, min(own_limit(self.recipe, dim).evaluations or most, most))
+        if is_mixed := is_mixed or not suits(self.recipe, Shape(dim)):
+            dim = max(dim, _DISCRETE_DIM)
+        budget = min(own_limit(self.recipe, dim).evaluations or most, most)
+        return RunConditions(dim, budget, bits=is_mixed, permutations=is_mixed)
 
     def _digest(self, recipe: Recipe, seed: int, name: str, conditions: RunConditions) -> int:
         limits = Limits(

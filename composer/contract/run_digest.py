@@ -9,15 +9,16 @@ import types
 import zlib
 from typing import Any
 
-import attrs
 import numpy as np
 
+from composer.contract.cases import space_with
 from composer.engine.building.calls import Draft
 from composer.engine.building.storage import Population
 from composer.engine.building.writer import Writer
+from composer.engine.discrete_variables import Bits, Permutation
 from composer.engine.limits import Limits
 from composer.engine.running.run import Run
-from composer.engine.space import read_points
+from composer.engine.space import Space, read_points
 from composer.engine.specification import Specification
 from composer.engine.steps.control import Indices
 from composer.engine.steps.executor import KEEP_FLAG, Signal
@@ -86,6 +87,18 @@ class _DigestWriter(Writer):
         super().evaluate(step)
 
 
+def space_for(problem: Problem, kind: RunConditions) -> Space:
+    """Return the problem's space, with some of its variables turned into the kinds of a run."""
+    makers = [maker for maker, has in ((Bits, kind.bits), (Permutation, kind.permutations)) if has]
+    size = problem.dim // (len(makers) + kind.scalars)
+    sizes = [size] * len(makers)
+    if not kind.scalars:
+        sizes[0] += problem.dim - sum(sizes)
+    bounds = problem.bounds[: problem.dim - sum(sizes)]
+    integrality = [j < 2 for j in range(len(bounds))] if kind.integers and bounds else None
+    return space_with(bounds, integrality, [make(n) for make, n in zip(makers, sizes, strict=True)])
+
+
 def digest_of(
     recipe: Recipe, problem: Problem, limits: Limits, seed: int, kind: RunConditions
 ) -> int:
@@ -93,9 +106,7 @@ def digest_of(
 
     With constraints, linear ones leave only a corner of the box feasible.
     """
-    space = attrs.evolve(
-        problem.space, is_integer=np.arange(problem.dim) < 2 if kind.integers else None
-    )
+    space = space_for(problem, kind)
     corner = types.SimpleNamespace(lb=space.low + 0.8 * (space.high - space.low), ub=np.inf)
     parts = read_constraints([corner] if kind.constraints else [], None, space.dim, Naming())
     constraints = Constraints(parts, space, Naming())

@@ -1,6 +1,5 @@
 """`Bits`, `Subset` and `Permutation`: the variables whose value is a whole array."""
 
-import functools
 import numbers
 from typing import Any
 
@@ -56,7 +55,7 @@ class Bits:
         [False, True, False]
     """
 
-    n: int = attrs.field(converter=functools.partial(_length, "Bits"))
+    n: int = attrs.field(converter=lambda n: _length("Bits", n))
 
 
 @attrs.frozen
@@ -79,7 +78,7 @@ class Subset:
         [False, True, False, True]
     """
 
-    n: int = attrs.field(converter=functools.partial(_length, "Subset"))
+    n: int = attrs.field(converter=lambda n: _length("Subset", n))
     k: int | tuple[int, int]
 
     def __attrs_post_init__(self) -> None:
@@ -105,7 +104,7 @@ class Permutation:
         [1, 0, 2]
     """
 
-    n: int = attrs.field(converter=functools.partial(_length, "Permutation"))
+    n: int = attrs.field(converter=lambda n: _length("Permutation", n))
 
 
 Discrete = Bits | Subset | Permutation

@@ -8,8 +8,10 @@ from composer.report.analysis.study import Analysis
 from composer.report.figures import parts as part_figures
 from composer.report.figures import performance, ranks
 from composer.report.figures.drawing import Plot
+from composer.report.figures.tours import tour_plots
 from composer.report.tables import overview, paper
 from composer.report.tables import parts as part_tables
+from composer.report.tables.gaps import gap_table
 from composer.report.tables.table import Table
 from composer.report.text.audit_findings import audit_findings
 from composer.report.text.findings import describe_friedman, findings
@@ -32,14 +34,16 @@ def sections(analysis: Analysis) -> list[Section]:
     To add a section, add its title and items to `contents`. An item that is None is dropped, and so
     is a section with no items.
     """
-    constrained = (each for each in analysis.comparisons if each.problem.constrained)
+    designs = (each for each in analysis.comparisons if each.problem.is_design)
     is_factorial = bool(analysis.outline.factors)
     tests = "Tests across problems" if len(analysis.comparisons) > 1 else "Ranks"
     contents: dict[str, Iterable[Item | None]] = {
         "What each part does": _effects(analysis) if analysis.outline.is_ablation else (),
         "Results": () if is_factorial else paper.mean_tables(analysis),
+        "Gap to the best known": () if is_factorial else [gap_table(analysis)],
         tests: () if is_factorial else _tests(analysis),
-        "Best designs": () if is_factorial else map(paper.design_table, constrained),
+        "Best designs": () if is_factorial else map(paper.design_table, designs),
+        "Best tours": () if is_factorial else tour_plots(analysis),
         "Sensitivity": part_figures.sensitivity_plots(analysis),
         "How the search goes": _traces(analysis),
         "Ablation": _own_ablation(analysis.ablation) if analysis.ablation else (),
@@ -96,4 +100,5 @@ def _own_ablation(ablation: Analysis) -> Iterator[Item | None]:
 def _audits(analysis: Analysis) -> Iterator[Item]:
     for audit in analysis.outline.audits:
         yield " ".join(audit_findings(audit))
-        yield paper.audit_table(audit)
+        if audit.evidence:
+            yield paper.audit_table(audit)

@@ -87,6 +87,10 @@ class ProblemCard:
     options: dict[str, list[str]] = attrs.field(factory=dict, hash=False)
     """The options of each variable that is a choice."""
     formulation: str = ""
+    kind: str = ""
+    """Empty for scalars. Otherwise "bits", "permutation", "tour", or for a dict "mixed"."""
+    coordinates: list[list[float]] = attrs.field(factory=list, hash=False)
+    """Where to draw each city of a tour."""
 
     @property
     def title(self) -> str:
@@ -96,6 +100,20 @@ class ProblemCard:
     def origin(self) -> float:
         """The value that errors are measured from: the minimum, or 0 if that is unknown."""
         return self.minimum or 0.0
+
+    @property
+    def is_design(self) -> bool:
+        """Whether it has constraints, and variables that a table can list."""
+        return self.constrained and self.kind in ("", "mixed")
+
+    @property
+    def has_gap(self) -> bool:
+        """Whether it is discrete, and has a best known value other than 0."""
+        return bool(self.kind and self.minimum)
+
+    def gap(self, error: float) -> float:
+        """Return an error as a percentage of the best known value."""
+        return 100 * error / abs(self.origin)
 
     def floored(self, value: float) -> float:
         """Return the minimum if `value` is within the error floor of it, and else `value`."""

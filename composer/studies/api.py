@@ -151,7 +151,8 @@ def audit(
 ) -> Audit:
     """Measure whether a recipe does far better when the optimum is at the centre of the box.
 
-    It runs on five functions, centred and shifted, and on a purely random objective.
+    It runs on five functions, centred and shifted, and on a purely random objective. On bits, it
+    is tested for a pull toward all zeros or all ones.
 
     Args:
         recipe: A recipe's name, `name:variant`, a path, a dict or a `Recipe`.

@@ -1,24 +1,30 @@
 """Audits a recipe: measures whether it owes its results to where the optimum lies.
 
 Centre bias shows in errors that grow when the optimum is shifted. Structural bias shows in where
-the runs end on a random objective.
+the runs end on a random objective. `bit_bias.py` has the test on bits.
 """
 
+import contextlib
 from typing import Any
 
 import attrs
 import numpy as np
 
+from composer.engine.building.variable_kinds import suits
 from composer.engine.running.run import check_size
+from composer.engine.specification import Shape
 from composer.errors import InputError
 from composer.problems.catalogue import problem
 from composer.problems.model import Problem
+from composer.recipes.checks.validation import least_dim
 from composer.recipes.model import Recipe
 from composer.report.analysis.centre_bias import BIASED, BIASED_RATIO, SIGNIFICANCE, verdict_on
 from composer.report.text.audit_findings import TOWARD_THE_ORIGIN, describe_bias
 from composer.report.wording import percent
 from composer.results.records import AuditCard, Criteria, Run
 from composer.results.store import Store
+from composer.studies import bit_bias
+from composer.studies.bit_bias import NOT_TESTED, Pull
 from composer.studies.planning.budget import Budget
 from composer.studies.planning.built_in import from_problem
 from composer.studies.planning.model import Contender, Study
@@ -100,10 +106,15 @@ class Audit:
         runs: The number of runs for each function, position of the optimum and budget.
         centre_biased: Whether most of the functions favour the centre, at either budget.
         verdict: "centre-biased" if they do, "some centre bias" for a weaker pull, and otherwise
-            "no centre bias".
+            "no centre bias". It is "not tested" if the recipe runs only on bits.
         evidence: The errors on each of five functions, at each of two budgets.
-        random_objective: Where the runs end when the objective is pure noise.
-        findings: The conclusions in words: on centre bias, and on the random objective.
+        random_objective: Where the runs end when the objective is pure noise, or None if the recipe
+            runs only on bits.
+        pull_on_bits: The value that its bits are drawn to: "zeros", "ones" or "none". It is
+            "not tested" if the recipe does not run on bits.
+        errors_on_bits: The mean number of wrong bits on OneMax, with the optimum at all zeros and
+            at all ones; or None.
+        findings: The conclusions in words: on centre bias, and on the random objective and bits.
 
     Example:
         >>> import composer
@@ -117,18 +128,22 @@ class Audit:
     runs: int
     centre_biased: bool
     evidence: tuple[ShiftComparison, ...]
-    random_objective: StructuralBias
+    random_objective: StructuralBias | None
+    pull_on_bits: str = NOT_TESTED
+    errors_on_bits: tuple[float, float] | None = None
 
     @property
     def verdict(self) -> str:
-        """One of "centre-biased", "some centre bias" and "no centre bias"."""
-        return verdict_on(self._rows, self._leans_to_origin)
+        """One of "centre-biased", "some centre bias", "no centre bias" and "not tested"."""
+        return verdict_on(self._rows, self._leans_to_origin) if self.evidence else NOT_TESTED
 
     @property
     def findings(self) -> list[str]:
-        """A sentence on centre bias, and one on the random objective."""
+        """Two texts: one on centre bias, and one on the random objective and on bits."""
         bias = describe_bias(self.recipe, self._rows, self._leans_to_origin)
-        return [bias, self._describe_drift()]
+        on_bits = bit_bias.describe_pull(Pull(self.pull_on_bits, self.errors_on_bits))
+        drifts = [_describe_drift(self.random_objective)] if self.random_objective else []
+        return [bias, " ".join([*drifts, on_bits])]
 
     def to_dict(self) -> dict[str, Any]:
         """Convert the audit to plain data, which JSON can hold.
@@ -148,25 +163,29 @@ class Audit:
 
     @property
     def _leans_to_origin(self) -> bool:
-        return self.random_objective.lean == "origin"
+        return self.random_objective is not None and self.random_objective.lean == "origin"
 
-    def _describe_drift(self) -> str:
-        shares = self.random_objective.shares
-        reading = {
-            "none": "show no significant lean.",
-            "origin": f"{TOWARD_THE_ORIGIN}: {percent(sum(shares[:5]))} of coordinates end in "
-            "the half of the range nearer to it.",
-            "centre": f"lean toward the centre: {percent(sum(shares[4:6]))} of coordinates end in "
-            "the middle fifth of the range.",
-            "walls": f"lean toward the walls: {percent(shares[0] + shares[-1])} of coordinates end "
-            "in the outer fifth of the range. Clipping does that, and it is not centre bias.",
-        }
-        return f"On a purely random objective, its runs {reading[self.random_objective.lean]}"
+
+def _describe_drift(ends: StructuralBias) -> str:
+    shares = ends.shares
+    reading = {
+        "none": "show no significant lean.",
+        "origin": f"{TOWARD_THE_ORIGIN}: {percent(sum(shares[:5]))} of coordinates end in "
+        "the half of the range nearer to it.",
+        "centre": f"lean toward the centre: {percent(sum(shares[4:6]))} of coordinates end in "
+        "the middle fifth of the range.",
+        "walls": f"lean toward the walls: {percent(shares[0] + shares[-1])} of coordinates end "
+        "in the outer fifth of the range. Clipping does that, and it is not centre bias.",
+    }
+    return f"On a purely random objective, its runs {reading[ends.lean]}"
 
 
 def measure_bias(recipe: Recipe, dim: int, runs: int, seed: int, execution: Execution) -> Audit:
-    """Run a recipe on centred, shifted and random objectives, and return its audit."""
+    """Run a recipe on centred, shifted and random objectives and on bits, and return its audit."""
     check_size(recipe, dim)
+    if not suits(recipe, Shape(dim)):
+        pull = _measure_pull(recipe, seed, execution)
+        return Audit(recipe.name, dim, runs, False, (), None, *pull)
     problems = [problem(name, dim, shift=shift) for name in FUNCTIONS for shift in (None, *SHIFTS)]
     budgets = [each * dim for each in EVALUATIONS_PER_DIM]
     contenders = [Contender(str(each), recipe, runs, Budget(each)) for each in budgets]
@@ -184,7 +203,19 @@ def measure_bias(recipe: Recipe, dim: int, runs: int, seed: int, execution: Exec
     [[ends]] = _run([on_noise], [problem("noise", dim)], seed, execution)
     structural = drift(np.array([run.x for run in ends]))
     verdict = verdict_on(list(map(attrs.asdict, evidence)), structural.lean == "origin")
-    return Audit(recipe.name, dim, runs, verdict == BIASED, evidence, structural)
+    pull = Pull()
+    with contextlib.suppress(InputError):  # A user's operator may be written for `dim` reals.
+        pull = _measure_pull(recipe, seed, execution)
+    return Audit(recipe.name, dim, runs, verdict == BIASED, evidence, structural, *pull)
+
+
+def _measure_pull(recipe: Recipe, seed: int, execution: Execution) -> Pull:
+    """Run a recipe on OneMax and on its complement, and compare its errors."""
+    dim = max(bit_bias.BITS, least_dim(recipe))
+    contenders = [Contender(str(n), recipe, bit_bias.RUNS, Budget(n)) for n in bit_bias.BUDGETS]
+    results = _run(contenders, bit_bias.problems(dim), seed, execution)
+    values = np.array([[[run.fun for run in case] for case in row] for row in results], dtype=float)
+    return bit_bias.pull_of(*(values + dim))
 
 
 def contrast(name: str, evaluations: int, centred: Reals, moved: Reals) -> ShiftComparison:

@@ -106,7 +106,8 @@ def _check_problems(training: Study, testing: Study, place: str) -> None:
         if task.card.minimum is None:
             raise InputError(
                 f'{place}: "{task.card.label}" has no minimum, and candidates are scored by their '
-                "errors. Add minimum = 0, or any other bound that no value goes below."
+                f"errors. Add {'best_known' if task.compiled else 'minimum'} = 0, or any other "
+                "bound that no value goes below."
             )
         if any(map(task.is_same, testing.tasks)):
             raise InputError(

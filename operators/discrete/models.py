@@ -69,9 +69,9 @@ def draw_from_marginals(
 ) -> None:
     """Draw each trial's bits anew, by their frequencies among the best `top` share of the members.
 
-    p += rate * (frequency - p), from 0.5, and p stays `margin` / n away from 0 and 1. With a rate of
-    1 this is UMDA, and with less PBIL. A scalar is drawn from a normal distribution that is learnt
-    in the same way. Permutations are left alone.
+    p += rate * (frequency - p), from 0.5, and p stays `margin` / n away from 0 and 1. With a rate
+    of 1 this is UMDA, and with less PBIL. A scalar is drawn from a normal distribution that is
+    learnt in the same way. Permutations are left alone.
     """
     _measure(state, best_active(state, top, chosen), point, moments)
     mean, variance, pending = model[MEAN], model[VARIANCE], state.pending()
@@ -156,9 +156,9 @@ def follow_pheromones(
 ) -> None:
     """Let the best active member lay pheromone, and build each trial's permutations by the trails.
 
-    A `trail` lies on each pair of neighbours in a cycle, or on each item at a position. It starts at
-    1, and trail += evaporation * (used - trail). Its lower limit gives a colony that has converged
-    about the chance `p_best` of building the best again (Stützle and Hoos 2000).
+    A `trail` lies on each pair of neighbours in a cycle, or on each item at a position. It starts
+    at 1, and trail += evaporation * (used - trail). Its lower limit gives a colony that has
+    converged about the chance `p_best` of building the best again (Stützle and Hoos 2000).
     """
     copy_decoded(state, point, state.x[extreme_active(state, 1.0)])
     pending, on_edges = state.pending(), trail == Trail.EDGES

@@ -85,7 +85,7 @@ class Lines:
 
 
 def _likely_fault(lines: Sequence[Line], missing: int) -> Line | None:
-    """Return the only line that is `missing` numbers short of the usual length, or else the last."""
+    """Return the only line that is `missing` numbers shorter than is usual, or else the last."""
     if not lines:
         return None
     [(usual, _)] = collections.Counter(len(line.words) for line in lines).most_common(1)

@@ -17,9 +17,11 @@ from composer.documents import write_atomically
 from composer.engine.result import Result, Snapshot
 from composer.engine.running.run import Run
 from composer.errors import InputError
+from composer.problems.discrete.model import DiscreteProblem
 from composer.problems.model import Problem
 from composer.report.figures.drawing import COLOURS, STYLE, Plot, label_evaluations
 from composer.report.figures.scales import Scale
+from composer.report.figures.tours import Tour, draw_tours
 from operators.core.state import Reals
 
 FORMATS = (".png", ".svg", ".pdf", ".gif")
@@ -33,12 +35,13 @@ BUILT_IN_SIDE, USER_SIDE = 241, 61
 class Animation:
     """The picture of `run --plot`: it records frames during a run, and is drawn afterwards.
 
-    With two variables it shows the population, as panels or as a GIF. With any other number it
-    shows the convergence curve.
+    In a box of two variables it shows the population, as panels or as a GIF. It shows the best tour
+    of cities that have coordinates, and otherwise the convergence curve.
     """
 
-    def __init__(self, path: Path, dim: int) -> None:
-        allowed = FORMATS if dim == 2 else FORMATS[:-1]
+    def __init__(self, path: Path, dim: int, is_box: bool = True) -> None:
+        self.is_2d = is_box and dim == 2
+        allowed = FORMATS if self.is_2d else FORMATS[:-1]
         if path.suffix.lower() not in allowed:
             raise InputError(
                 f"--plot {path}: with {dim} variables, end the name in {', '.join(allowed)}."
@@ -46,7 +49,6 @@ class Animation:
         if not path.parent.is_dir():
             raise InputError(f"--plot {path}: there is no folder {path.parent}. Make it first.")
         self.path = path
-        self.is_2d = dim == 2
         self.frames: list[Snapshot] = []
         self.run: Run | None = None
 
@@ -73,6 +75,11 @@ class Animation:
         known = fun if isinstance(fun, Problem) and not maximize else None
         if self.run is None or not self.is_2d:
             draw = partial(_draw_convergence, title, result, known.minimum if known else None)
+            if (
+                isinstance(fun, DiscreteProblem)
+                and (cities := fun.contents.coordinates) is not None
+            ):
+                draw = partial(draw_tours, title, cities, [Tour("", result.fun, result.x)])
             write_atomically(self.path, Plot("", draw).render(kind))
             return
         frames = [frame for frame in self.frames if frame.nit < result.nit] + [self.run.snapshot()]

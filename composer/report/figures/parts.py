@@ -47,6 +47,16 @@ class Surface(NamedTuple):
         return float(heights[[wanted.items() <= each.items() for each in self.settings]].mean())
 
 
+# What the diversity is, for each kind of problem.
+DIVERSITY_MEASURES = {
+    "": "the members' mean distance from their centre, as a share of the box's diagonal",
+    "bits": "the share of the bits in which two members differ",
+    "permutation": "the share of the positions at which two members differ",
+    "tour": "the share of one member's edges that another lacks",
+    "mixed": "the mean of the diversities of the bits, the permutations and the scalars",
+}
+
+
 def sensitivity_plots(analysis: Analysis) -> list[Plot]:
     """Return a plot of the results against the parameters, for each grid of the study."""
     grids: dict[str, list[RecipeResults]] = {}
@@ -183,10 +193,9 @@ def diversity_plot(analysis: Analysis) -> Plot | None:
     shown = [analysis.reference] if analysis.outline.factors else analysis.by_recipe
     found = [(k, each.label, diversity_of(each.cells)) for k, each in enumerate(shown)]
     curves = [(k, label, curve) for k, label, curve in found if curve is not None]
-    caption = (
-        "The members' mean distance from their centre, as a share of the box's diagonal: "
-        "the median over all runs and problems."
-    )
+    kinds = dict.fromkeys(each.problem.kind for each in analysis.comparisons)
+    measures = "; or ".join(DIVERSITY_MEASURES[kind] for kind in kinds)
+    caption = f"The {measures.removeprefix('the ')}: the median over all runs and problems."
     return Plot("diversity", partial(draw_diversity, curves), caption) if curves else None
 
 

@@ -6,6 +6,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from composer.report.analysis.study import Analysis
+from composer.report.tables.gaps import gap_table
 from composer.report.tables.overview import comparison_table, ranking_table
 from composer.report.tables.parts import effect_table
 from composer.report.tables.table import Entry, Table
@@ -30,6 +31,8 @@ def print_analysis(analysis: Analysis, console: Console) -> None:
     if (is_short or not several) and not analysis.outline.factors:
         for comparison in analysis.comparisons:
             print_table(comparison_table(comparison), console)
+    if not analysis.outline.factors and (gaps := gap_table(analysis)):
+        print_table(gaps, console)
     if effects := effect_table(analysis):
         print_table(effects, console)
     elif several:

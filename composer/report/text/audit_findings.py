@@ -21,6 +21,8 @@ def audit_findings(card: AuditCard) -> list[str]:
 
 def describe_bias(label: str, evidence: Sequence[Row], leans_to_origin: bool) -> str:
     """Return a sentence with the verdict on centre bias, and the figures that lead to it."""
+    if not evidence:
+        return f"{label} does not run on real variables, so it was not tested for centre bias."
     verdict = centre_bias.verdict_on(evidence, leans_to_origin)
     strongest = centre_bias.strongest_budget(evidence)
     grown = centre_bias.significant_growth(evidence)

@@ -58,7 +58,7 @@ def holds_numbers(kind: Any) -> bool:
 
 
 def check_objective(fun: Any, point: Any, args: tuple[Any, ...], returns_constraints: bool) -> None:
-    """Raise an error unless compiled code can call `fun` on a `point` of this type, and use its answer."""
+    """Raise an error unless compiled code can call `fun` on such a `point` and use its answer."""
     try:
         kinds = tuple(map(numba.typeof, args))
     except (ValueError, NumbaError):

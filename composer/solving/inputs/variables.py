@@ -249,6 +249,8 @@ def read_variables(
     bounds: Any, integrality: Any, dim: int | None, seed: int
 ) -> tuple[Space, Naming]:
     """Check the user's bounds, and return the space to search and the variables' names."""
+    if isinstance(bounds, Space):
+        return bounds, Naming()
     bounds = list(bounds) if isinstance(bounds, zip) else bounds
     if not has_kinds(bounds):
         return read_space(bounds, integrality, dim), Naming()

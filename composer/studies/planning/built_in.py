@@ -1,22 +1,27 @@
 """Reads built-in problems and suites into a study's tasks."""
 
+import itertools
 from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 
+from composer.engine.space import Space
 from composer.problems.catalogue import definition_of, is_resizable, members_of, problem
 from composer.problems.definition import LAST_INSTANCE, MOST_BBOB_DIMS
+from composer.problems.discrete.model import DiscreteProblem
 from composer.problems.model import Problem
 from composer.results.records import ProblemCard
 from composer.studies.planning.fields import MOST_DIMS, Fields
 from composer.studies.planning.model import Task
+from operators.discrete.blocks import PERMUTATION
 from operators.introspection.identity import Identity
 
 # The transformations that move a problem's optimum.
 MOVES = ("shift", "rotate")
-PROBLEM_KEYS = ("problem", "label", "dims", "bounds", *MOVES, "instances", "instance", "data")
+_INSTANCE_KEYS = ("instances", "instance", "data", "best_known")
+PROBLEM_KEYS = ("problem", "label", "dims", "bounds", *MOVES, *_INSTANCE_KEYS)
 SUITE_KEYS = ("suite", "dims", *MOVES, "instances", "data")
 BBOB_KEYS = ("bbob", "instances", "dims")
 BBOB_FUNCTIONS = range(1, 25)
@@ -30,21 +35,39 @@ def from_problem(chosen: Problem, label: str | None = None) -> Task:
         moves["instance"] = chosen.instance
     if label is None:
         how = ", ".join(f"{move} {seed}" for move, seed in moves.items())
-        label = f"{chosen.name} ({how})" if moves else chosen.name
-    definition = {"problem": chosen.name, "dims": chosen.dim, **moves, **_own_box(chosen)}
-    if chosen.folder:
-        definition["data"] = chosen.folder
+        label = f"{_name_of(chosen)} ({how})" if moves else _name_of(chosen)
+    definition = {"problem": chosen.name, "dims": chosen.dim, **moves, **_own_options(chosen)}
     card = ProblemCard(label, chosen.dim, chosen.minimum, bool(chosen.centred))
     if protocol:
         card = attrs.evolve(
             card,
             error_floor=protocol.error_floor,
             group=f"{protocol.title} in {chosen.dim}-D" if facts.member else protocol.title,
-            constrained=facts.constraints > 0,
+            constrained=chosen.constraint_count > 0,
             variables=facts.variables,
             formulation="" if facts.member else facts.summary,
         )
+    if isinstance(chosen, DiscreteProblem):
+        points = chosen.contents.coordinates
+        kind = "tour" if chosen.name == "tsp" else kind_of(chosen.space)
+        card = attrs.evolve(card, kind=kind, coordinates=[] if points is None else points.tolist())
     return Task(card, definition, Identity(chosen.fingerprint()), chosen, compiled=True)
+
+
+def kind_of(space: Space) -> str:
+    """Return what a problem's card calls these variables."""
+    if not space.blocks:
+        return ""
+    if space.blocks[0].size < space.dim:
+        return "mixed"
+    return "permutation" if space.blocks[0].kind == PERMUTATION else "bits"
+
+
+def _name_of(chosen: Problem) -> str:
+    """Return the problem's name, or that of the file that it was read from."""
+    if isinstance(chosen, DiscreteProblem) and chosen.path:
+        return Path(chosen.path.removesuffix(".gz")).stem
+    return chosen.name
 
 
 def read_problem(fields: Fields, usual_dims: list[int], folder: Path | None) -> list[Task]:
@@ -55,12 +78,19 @@ def read_problem(fields: Fields, usual_dims: list[int], folder: Path | None) -> 
         options["bounds"] = fields.values["bounds"]
     own_dims, instances = fields.integers("dims", 1, MOST_DIMS), _read_instances(fields)
     with fields.placing_errors():
-        name, _ = definition_of(fields.text("problem") or "")
-        dims: list[Any] = own_dims or (usual_dims if is_resizable(name) else [])
+        name, definition = definition_of(fields.text("problem") or "")
+        is_from_file = definition.family and "data" in options
+        dims: list[Any] = own_dims or (
+            usual_dims if is_resizable(name) and not is_from_file else []
+        )
+    cases = list(itertools.product(dims or [None], instances))
+    values = fields.several("best_known") or [None] * len(cases)
+    if len(values) != len(cases):
+        raise fields.wrong("best_known", f"one value for each of these {len(cases)} problems")
+    with fields.placing_errors():
         return [
-            from_problem(problem(name, dim, instance=instance, **options), label)
-            for dim in dims or [None]
-            for instance in instances
+            from_problem(problem(name, dim, instance=instance, best_known=best, **options), label)
+            for (dim, instance), best in zip(cases, values, strict=True)
         ]
 
 
@@ -124,9 +154,13 @@ def _read_data(fields: Fields, folder: Path | None) -> dict[str, Any]:
     return {"data": fields.path("data", folder)} if "data" in fields else {}
 
 
-def _own_box(chosen: Problem) -> dict[str, Any]:
-    """Return the `bounds` option for this problem's box, unless that is the usual one."""
+def _own_options(chosen: Problem) -> dict[str, Any]:
+    """Return the options for this problem's files, best known value and box, where it has any."""
+    if isinstance(chosen, DiscreteProblem):
+        given = {"data": chosen.path, "best_known": chosen.best_known}
+        return {key: value for key, value in given.items() if value is not None}
+    options: dict[str, Any] = {}
     pairs = np.column_stack([chosen.space.low, chosen.space.high])
-    if np.array_equal(pairs, chosen.definition.bounds(chosen.dim)):
-        return {}
-    return {"bounds": (pairs[0] if (pairs == pairs[0]).all() else pairs).tolist()}
+    if not np.array_equal(pairs, chosen.definition.bounds(chosen.dim)):
+        options["bounds"] = (pairs[0] if (pairs == pairs[0]).all() else pairs).tolist()
+    return options | ({"data": chosen.folder} if chosen.folder else {})

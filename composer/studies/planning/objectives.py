@@ -9,6 +9,8 @@ import numpy as np
 from composer.problems.model import Problem
 from composer.results.records import ProblemCard
 from composer.solving.inputs.variables import as_tables, has_kinds, read_kinds, read_variables
+from composer.solving.naming import Naming
+from composer.studies.planning.built_in import kind_of
 from composer.studies.planning.constraints import read_constraint_options
 from composer.studies.planning.fields import MOST_DIMS, Fields
 from composer.studies.planning.functions import name_of, named_function, survives_json
@@ -27,7 +29,9 @@ def read_objective(fields: Fields, usual_dims: list[int], folder: Path | None) -
     minimum = fields.real("minimum")
     tasks = []
     for box in _read_boxes(fields, usual_dims):
-        options = {"bounds": box, **_read_options(fields, len(box))}
+        with fields.placing_errors():
+            space, naming = read_variables(box, None, None, 0)
+        options = {"bounds": box, **_read_options(fields, space.dim)}
         stored = {key: value for key, value in options.items() if _is_plain(value)}
         if has_kinds(box) and survives_json(box):
             stored["bounds"] = box
@@ -39,20 +43,23 @@ def read_objective(fields: Fields, usual_dims: list[int], folder: Path | None) -
         identity = identify(function, sorted(options.items()))
         if stale := outdated(identity.jitted):
             identity = attrs.evolve(identity, digest=identify(identity.digest, stale).digest)
-        card = _card(ProblemCard(label, len(box), minimum), function, options)
+        card = ProblemCard(label, space.dim, minimum, kind=kind_of(space))
+        card = _card(card, function, options, naming)
         tasks.append(Task(card, definition, identity, function, options, outdated=tuple(stale)))
     return tasks
 
 
-def _card(card: ProblemCard, function: Any, options: dict[str, Any]) -> ProblemCard:
+def _card(card: ProblemCard, function: Any, options: dict[str, Any], naming: Naming) -> ProblemCard:
     """Add to a card whether the problem has constraints, and its named variables."""
-    is_design = isinstance(function, Problem) and function.definition.constraints > 0
-    named = options["bounds"] if isinstance(options["bounds"], dict) else {}
+    is_design = isinstance(function, Problem) and function.constraint_count > 0
+    named = options["bounds"] if naming else {}
     choices = {name: kind["choice"] for name, kind in named.items() if "choice" in kind}
     return attrs.evolve(
         card,
         constrained=is_design or "constraints" in options,
-        variables=tuple(map(str, named)),
+        variables=tuple(
+            f"{v.name}[{j}]" if v.dtype else v.name for v in naming.variables for j in range(v.size)
+        ),
         options={str(name): list(map(str, each)) for name, each in choices.items()},
     )
 
@@ -67,8 +74,10 @@ def _read_boxes(fields: Fields, usual_dims: list[int]) -> list[Any]:
     given, own_dims = fields.values["bounds"], fields.integers("dims", 1, MOST_DIMS)
     box = _read_kinds(fields, given) if has_kinds(given) else _read_pairs(fields, given)
     if isinstance(box, dict) or not isinstance(box[0], float):
-        if own_dims not in ([], [len(box)]):
-            raise fields.error(f'"bounds" has {len(box)} pairs, but "dims" is {own_dims}. Drop it.')
+        with fields.placing_errors():
+            dim = read_variables(box, None, None, 0)[0].dim
+        if own_dims not in ([], [dim]):
+            raise fields.error(f'"bounds" has {dim} pairs, but "dims" is {own_dims}. Drop it.')
         return [box]
     if not own_dims and not usual_dims:
         raise fields.error("one pair of bounds does not give the dimension. Add such as dims = 10.")

@@ -7,8 +7,6 @@ with them, and a program that is not traced has none of them.
 import math
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from composer.engine.building.calls import Draft
 from composer.engine.building.storage import Population
 from composer.engine.building.writer import Writer
@@ -19,6 +17,7 @@ from composer.engine.steps.executor import EVALUATE, KEEP_FLAG, SKIPPED
 from composer.recipes.binding import operator_of
 from composer.recipes.steps import Step, walk
 from composer.results.records import ProblemCard, Trace
+from composer.studies.running.diversity import Diversity
 from operators.compiler.entries import enter
 from operators.core.ranking import MAX_FEASIBLE_VALUE, ranked_value
 from operators.core.state import State
@@ -153,20 +152,14 @@ class TraceReader:
         registers[BEST_VALUE] = math.inf
         registers[MINIMUM] = math.nan if problem.minimum is None else problem.minimum
         registers[ERROR_FLOOR] = problem.error_floor or 1e-12
-        low, high = run.space.search_bounds()
-        widths = high - low
-        self._weights = np.divide(1, widths, out=np.zeros_like(widths), where=widths > 0)
-        self._weights /= math.sqrt(np.count_nonzero(widths) or 1)
+        self._measure = Diversity(run.space, is_tour=problem.kind == "tour")
 
     def sample(self, now: Snapshot) -> None:
-        """Note the members' mean distance from their centre, as a share of the box's diagonal."""
+        """Note the members' diversity."""
         run = self.run
-        is_named = not isinstance(now.population, np.ndarray)
-        members = run.space.encode(run.snapshot().population if is_named else now.population)
-        if count := len(members):
-            shares = (members - members.sum(axis=0) / count) * self._weights
-            spread = np.sqrt(np.einsum("ij,ij->i", shares, shares)).sum() / count
-            self.diversity.append([now.nfev, float(f"{spread:.3g}")])
+        members = run.snapshot().population if isinstance(now.population, list) else now.population
+        if len(members):
+            self.diversity.append([now.nfev, float(f"{self._measure(members):.3g}")])
         budget = run.limits.max_evaluations
         interval = budget / SAMPLES if budget else 0.15 * now.nfev
         run.array("trace registers")[NEXT_SAMPLE] = now.nfev + interval
