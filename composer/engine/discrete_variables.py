@@ -19,11 +19,13 @@ def _is_integer(number: Any) -> bool:
     return isinstance(number, numbers.Real) and not isinstance(number, bool) and number % 1 == 0
 
 
-def _length(name: str, n: Any) -> int:
+def _check_length(kind: Any) -> None:
+    """Check a variable's `n`, and make it a plain integer."""
+    name, n = type(kind).__name__, kind.n
     if not _is_integer(n) or n < 1:
         raise InputError(f"{name}: n is {shown(n)}. Give the length, a whole number of 1 or more.")
     check_memory(_WORDS_PER_ENTRY * int(n), f"{name} has {int(n):,} entries", "Use fewer.")
-    return int(n)
+    object.__setattr__(kind, "n", int(n))
 
 
 def _size(k: Any, n: int) -> int | tuple[int, int]:
@@ -55,7 +57,10 @@ class Bits:
         [False, True, False]
     """
 
-    n: int = attrs.field(converter=lambda n: _length("Bits", n))
+    n: int
+
+    def __attrs_post_init__(self) -> None:
+        _check_length(self)
 
 
 @attrs.frozen
@@ -78,10 +83,11 @@ class Subset:
         [False, True, False, True]
     """
 
-    n: int = attrs.field(converter=lambda n: _length("Subset", n))
+    n: int
     k: int | tuple[int, int]
 
     def __attrs_post_init__(self) -> None:
+        _check_length(self)
         object.__setattr__(self, "k", _size(self.k, self.n))
 
 
@@ -104,7 +110,10 @@ class Permutation:
         [1, 0, 2]
     """
 
-    n: int = attrs.field(converter=lambda n: _length("Permutation", n))
+    n: int
+
+    def __attrs_post_init__(self) -> None:
+        _check_length(self)
 
 
 Discrete = Bits | Subset | Permutation

@@ -157,6 +157,8 @@ class RunRegisters:
     variable_count: ConstantInt
     """The problem's variables. Within `groups`, `dim` is smaller."""
     block_count: ConstantInt
+    always_decoded: ConstantInt
+    """Whether every row that a step on bits or permutations meets is sure to be decoded."""
     instruction_count: ConstantInt
     counter_count: ConstantInt
     work_size: ConstantInt

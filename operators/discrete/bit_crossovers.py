@@ -67,7 +67,7 @@ def cross_uniform(state: State, rate: Rate = for_all(0.9), exchange: Probability
     That chance is `exchange`. Permutations are left alone, and subsets stay within their limits.
     """
     pending, marks, u = state.pending(), state.work_merge, state.uniforms()
-    for k in range(1, len(pending), 2):
+    for k in range(1, len(pending) if count_of_kind(state, PERMUTATION) < state.dim else 0, 2):
         if state.uniform() < rate[pending[k]]:
             for j in range(state.dim):
                 marks[j] = u[k, j] < exchange

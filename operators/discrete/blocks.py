@@ -97,9 +97,10 @@ def decode_blocks(state: State, row: Reals) -> None:
 
 @helper
 def copy_decoded(state: State, target: Reals, row: Reals) -> None:
-    """Copy a row, and decode the copy."""
+    """Copy a member's or a trial's row, and decode the copy."""
     copy(target, row)
-    decode_blocks(state, target)
+    if not state.always_decoded:
+        decode_blocks(state, target)
 
 
 @helper

@@ -2,10 +2,12 @@
 
 from typing import Annotated
 
+import numpy as np
+
 from operators.common.variation import Rate
 from operators.core.marks import helper
 from operators.core.parameters import Scratch, for_all
-from operators.core.state import Integers, Reals, State
+from operators.core.state import Integers, Reals, State, copy
 from operators.declaring.declaration import having, operator
 from operators.declaring.effects import Effect
 from operators.discrete.blocks import END, KIND, PERMUTATION, START, decode_permutation
@@ -13,8 +15,8 @@ from operators.discrete.order_moves import ON_PERMUTATIONS
 
 CROSSOVER = ON_PERMUTATIONS | Effect.PAIRS_TRIALS
 
-# A row for each parent, and one for marks or positions.
-Work = Annotated[Integers, Scratch(3, "dim", integer=True)]
+# A row for each parent, one for marks or positions, and one for a child that wraps round.
+Work = Annotated[Integers, Scratch(4, lambda sizes: 2 * sizes["dim"] + 1, integer=True)]
 
 
 @helper
@@ -23,7 +25,8 @@ def _mate(state: State, pending: Integers, k: int, b: int, work: Integers) -> in
     block = state.blocks[b]
     for parent in range(2):
         items, row = _items(state, pending[k - 1 + parent], b), work[parent]
-        decode_permutation(state, items)
+        if not state.always_decoded:
+            decode_permutation(state, items)
         for j in range(len(items)):
             row[j] = int(items[j])
     return block[END] - block[START]
@@ -43,17 +46,24 @@ def _draw_segment(state: State, size: int) -> tuple[int, int]:
 
 
 @helper
-def fill_in_order(child: Reals, other: Integers, start: int, end: int, is_kept: Integers) -> None:
+def fill_in_order(
+    child: Reals, other: Integers, start: int, end: int, is_free: Integers, spare: Integers
+) -> None:
     """Keep a segment, and fill the rest from its end onward in the other parent's order."""
-    size = len(child)
+    size, free = len(child), end
     for j in range(size):
-        is_kept[int(child[j])] = start <= j < end
-    free = 0 if end == size else end
-    for j in range(end, end + size):
-        item = other[j - size if j >= size else j]
-        if not is_kept[item]:
-            child[free] = item
-            free = 0 if free + 1 == size else free + 1
+        is_free[j] = 1
+    for key in child[start:end]:
+        is_free[np.uint64(key)] = 0
+    # Without a branch, for speed: each item is written, and only a free one stays.
+    for item in other[end:size]:
+        spare[np.uint64(free)] = item
+        free += is_free[np.uint64(item)]
+    for item in other[:end]:
+        spare[np.uint64(free)] = item
+        free += is_free[np.uint64(item)]
+    copy(child[end:], spare[end:])
+    copy(child[:start], spare[size:])
 
 
 @helper
@@ -77,7 +87,7 @@ def _cross_segments(state: State, work: Integers, rate: Reals, keeps_order: bool
                 for parent in range(2):
                     child = _items(state, pending[k - 1 + parent], b)
                     if keeps_order:
-                        fill_in_order(child, work[1 - parent], start, end, work[2])
+                        fill_in_order(child, work[1 - parent], start, end, work[2], work[3])
                     else:
                         map_segment(child, work[1 - parent], start, end, work[2])
 

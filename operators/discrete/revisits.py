@@ -20,15 +20,17 @@ Point = Annotated[Reals, Scratch("dim")]
 
 
 @helper
-def _hash(state: State, row: Reals, point: Reals) -> int:
-    """Return a positive hash of a row's decoded point."""
-    copy_decoded(state, point, row)
-    total, counter = np.uint64(0), np.uint64(0)
-    for j in range(state.dim):
-        counter += GAMMA
-        value = np.rint(point[j]) if state.integers[j] else point[j]
-        total += bits_at(bits_at(counter) + np.float64(value + 0.0).view(np.uint64))
-    return int(total >> np.uint64(2)) + 1
+def _hash(state: State, row: Reals, point: Reals, factors: Integers) -> int:
+    """Return a positive hash of a row's decoded point: its product with random factors."""
+    if not state.always_decoded:
+        copy_decoded(state, point, row)
+        row = point
+    total, integers = np.uint64(0), state.integers
+    for j in range(len(factors)):
+        value = np.rint(row[j]) if integers[j] else row[j]
+        bits = np.float64(value if value else 0.0).view(np.uint64)
+        total += np.uint64(factors[j]) * (bits ^ (bits >> np.uint64(32)))
+    return int(bits_at(total) >> np.uint64(2)) + 1
 
 
 @having(Effect.DISCRETE)
@@ -38,6 +40,7 @@ def drop_duplicates(
     point: Point,
     hashes: Annotated[Integers, Scratch(lambda n: n["population"] + n["trials"], integer=True)],
     dropped: Picks,
+    factors: Annotated[Integers, Memory("dim", integer=True)],
     earlier: Annotated[Integers, Memory(lambda sizes: sizes["remember"] + 1, integer=True)],
     empty_calls: Annotated[Integers, Memory(1, integer=True)],
     remember: Count = 0,
@@ -48,10 +51,12 @@ def drop_duplicates(
     dropped too. After 50 calls in a row that leave no trial, one is let through.
     """
     known, count, pending = state.size, 0, state.pending()
+    for j in range(0 if factors[0] else state.dim):
+        factors[j] = bits_at(np.uint64(j + 1) * GAMMA) >> np.uint64(1)
     for i in range(known):
-        hashes[i] = _hash(state, state.x[i], point)
+        hashes[i] = _hash(state, state.x[i], point, factors)
     for t in pending:
-        own = _hash(state, state.trials[t], point)
+        own = _hash(state, state.trials[t], point, factors)
         slot = own % max(remember, 1)
         matches = int(remember > 0 and earlier[slot] == own)
         for k in range(known):

@@ -8,7 +8,6 @@ import attrs
 from composer.engine.building import fusion
 from composer.engine.building.arena import Span
 from composer.engine.building.assembly import Assembly, Call, Schedules
-from composer.engine.building.decoder import Decoding
 from composer.engine.building.equations.instructions import Action
 from composer.engine.building.equations.layout import Layout
 from composer.engine.building.storage import Archipelago, Population, Storage
@@ -39,8 +38,6 @@ class Draft:
     values: Values
     is_starting: bool = True
     """Whether the run's first start is being written, which takes `x0`."""
-    has_keys: bool = True
-    """Whether a step outside the starts may leave bits, subsets or permutations undecoded."""
     reevaluation_row: int = 0
     evaluations: dict[str, int] = attrs.field(factory=dict)
     counters: list[str] = attrs.field(factory=list)
@@ -116,7 +113,8 @@ class Caller:
         if step.head == "evaluate":
             if self.draft.is_starting and self.draft.storage.x0.length:
                 self._call_operator(control.insert_x0, step, self.draft.storage.x0)
-            if id(step) in self.needs.repaired:
+            may_be_outside = self.in_start or self.draft.storage.decoder.needs_repair
+            if id(step) in self.needs.repaired and may_be_outside:
                 self.call(operator, step, *arguments)
             self.evaluate_repaired(step)
             return
@@ -156,15 +154,13 @@ class Caller:
 
     def get_outcomes(self, step: Step) -> None:
         """Write what gives the pending trials their outcomes."""
-        if self.in_start:
-            self.decode(step, Decoding.REPLACING_KEYS)
-        else:
-            self.decode(step, Decoding.FULL if self.draft.has_keys else Decoding.SKIPPED)
+        for operator, arguments in self.draft.storage.decoder.calls_in(self.in_start):
+            self.call(operator, step, *arguments)
         self.evaluate(step)
 
-    def decode(self, step: Step, decoding: Decoding = Decoding.FULL) -> None:
-        """Write the decoding of the pending trials, if the space needs any."""
-        for operator, arguments in self.draft.storage.decoder.calls(decoding):
+    def decode(self, step: Step) -> None:
+        """Write the decoding of trials that Python has put in the state."""
+        for operator, arguments in self.draft.storage.decoder.calls():
             self.call(operator, step, *arguments)
 
     def share_ranking(self, inner: Self, step: Step) -> None:

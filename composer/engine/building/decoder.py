@@ -1,6 +1,5 @@
 """The one decoder from a search row to the objective's point, in a program or on its own."""
 
-import enum
 from typing import Any
 
 import numpy as np
@@ -21,42 +20,49 @@ _ROWS_AT_ONCE = 128
 DecodingCall = tuple[Operator, list[Any]]
 
 
-class Decoding(enum.Enum):
-    """What a decoding does with bits, subsets and permutations."""
-
-    FULL = enum.auto()
-    REPLACING_KEYS = enum.auto()
-    """The trials take the decoded values too, so that a start makes decoded members."""
-    SKIPPED = enum.auto()
-    """The trials are known to be decoded already."""
-
-
 class Decoder:
-    """The decoding steps for a shape of problem, and the arrays that they read."""
+    """The decoding steps for a shape of problem, and the arrays that they read.
 
-    def __init__(self, arena: Arena, shape: Shape, x0_count: int = 0) -> None:
-        dim, self.has_blocks = shape.dim, bool(shape.blocks)
+    Unless a program `has_keys`, its steps keep bits, subsets and permutations decoded, so only its
+    starts need decode them.
+    """
+
+    def __init__(
+        self, arena: Arena, shape: Shape, x0_count: int = 0, has_keys: bool = True
+    ) -> None:
+        dim, self._has_blocks, self._has_keys = shape.dim, bool(shape.blocks), has_keys
+        self.needs_repair = has_keys or shape.conditions(0).scalars
+        """Whether a trial can be out of bounds, after the start."""
         self.is_integer = arena.reserve(dim if shape.integers else 0)
         self.x0 = arena.reserve(x0_count if shape.logs else 0, dim)
         # The projection onto equalities reads these three too.
         length = dim if shape.logs or shape.equalities else 0
         self.is_log, self.low, self.high = (arena.reserve(length) for _ in range(3))
         blocks = arena.table(shape.all_blocks, len(Block._fields))
-        arena.set(blocks=blocks, block_count=blocks.length)
+        arena.set(blocks=blocks, block_count=blocks.length, always_decoded=not has_keys)
         self._of_scalars: list[DecodingCall] = []
         if shape.logs:
             arrays = [self.is_log, self.is_integer, self.low, self.high, self.x0]
             self._of_scalars.append((undo_logarithms, arrays))
         elif shape.integers:
             self._of_scalars.append((round_integers, [self.is_integer]))
-        elif shape.blocks:
+        elif shape.blocks and has_keys:
             self._of_scalars.append((copy_points, []))
 
-    def calls(self, decoding: Decoding = Decoding.FULL) -> list[DecodingCall]:
-        """Return each step with its arguments. There are none if the rows are the points."""
-        if not self.has_blocks or decoding == Decoding.SKIPPED:
-            return self._of_scalars
-        return [*self._of_scalars, (decode_points, [decoding == Decoding.REPLACING_KEYS])]
+    @property
+    def is_in_place(self) -> bool:
+        """Whether the trials serve as their own points."""
+        return not self._of_scalars
+
+    def calls(self) -> list[DecodingCall]:
+        """Return the steps that decode any row, each with its arguments."""
+        return self._of_scalars + [(decode_points, [False])] * self._has_blocks
+
+    def calls_in(self, start: bool) -> list[DecodingCall]:
+        """Return the steps that decode a recipe's trials. In a start, they replace the keys too."""
+        if self._has_blocks and start:
+            return [*self._of_scalars, (decode_points, [True])]
+        return self.calls() if self._has_keys else self._of_scalars
 
     def fill(self, state: State, space: Space, x0: Reals) -> None:
         """Write one run's space into its state."""

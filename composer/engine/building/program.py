@@ -21,11 +21,11 @@ class Program:
 
     def __init__(self, recipe: Recipe, shape: Shape, sizes: Sizes, writer: type[Writer]) -> None:
         self.recipe, self.arena = recipe, Arena()
-        self.storage = Storage(self.arena, shape, sizes)
-        code = Assembly(self.arena)
         needs = analyse(recipe, shape.dim, sizes.excluded)
-        has_keys = any(each.makes_keys for each in needs.walk())
-        draft = calls.Draft(code, self.storage, Values(recipe.params, shape.dim), has_keys=has_keys)
+        has_keys = not shape.blocks or any(each.makes_keys for each in needs.walk())
+        self.storage = Storage(self.arena, shape, sizes, has_keys)
+        code = Assembly(self.arena)
+        draft = calls.Draft(code, self.storage, Values(recipe.params, shape.dim))
         writer(draft, Population(self.storage, needs)).whole_run()
 
         self.rows, self.calls, self._action_words = code.rows, code.calls, code.action_words

@@ -43,7 +43,7 @@ class Storage:
     then what the array is: "x", "column velocity", "2.1: cursor".
     """
 
-    def __init__(self, arena: Arena, shape: Shape, sizes: Sizes) -> None:
+    def __init__(self, arena: Arena, shape: Shape, sizes: Sizes, has_keys: bool = True) -> None:
         self.arena, self.shape, self.sizes = arena, shape, sizes
         self.dim = dim = shape.dim
         self.constraint_count = shape.constraints or 0
@@ -61,7 +61,7 @@ class Storage:
             arena.set(**{name: self.reserve("", name, HISTORY_ROWS)})
         best = self.reserve("", "best_point", dim) if shape.transformed else self.saved["best_x"]
         arena.set(best_point=best)
-        self.decoder = Decoder(arena, shape, sizes.x0_count)
+        self.decoder = Decoder(arena, shape, sizes.x0_count, has_keys)
         # "whole", "planted" and "marks" are checkpoint keys, and so differ from the code's names.
         self.saved["whole"] = self.decoder.is_integer
         nominee = self.reserve("", "nominee", dim) if shape.noisy else arena.reserve(dim)
@@ -153,7 +153,7 @@ class Population:
         for name, entry in outcome_arrays(shape.constraints).items():
             self._fields(**{name: (self.capacity, *entry), f"trial_{name}": (trials, *entry)})
             self._carry(self.array(name), self.array(f"trial_{name}"), NO_COLUMN)
-        if storage.decoder.calls():
+        if not storage.decoder.is_in_place:
             self._fields(points=(trials, dim))
         else:
             self.set(points=self.array("trials"))

@@ -51,7 +51,7 @@ class Needs:
     only_moves: bool = True
     """Whether particles' moves are all that proposes trials in its iterations."""
     makes_keys: bool = False
-    """Whether it may evaluate undecoded bits, subsets or permutations, outside its starts."""
+    """Whether its steps may meet undecoded bits or permutations, or evaluate any after a start."""
     arrays: Arrays = attrs.field(init=False)
 
     @property

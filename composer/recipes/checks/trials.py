@@ -142,5 +142,7 @@ class TrialTracker:
             varied |= not effects & _UNVARYING
             if not (self.in_start or effects & _KEEPING_DECODED or operator is repair):
                 self.needs.makes_keys = True
-        self.needs.makes_keys |= not operator.built_in
+        # A start's trials are decoded only when they are evaluated.
+        meets_keys = self.in_start and Effect.DISCRETE in effects
+        self.needs.makes_keys |= meets_keys or not operator.built_in
         return Trials(pending, evaluated, populated, out_of_bounds, moves, varied)
