@@ -18,7 +18,7 @@ from composer.recipes.composition.editing import with_named_blocks, without_migr
 from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe, params_used
 from composer.recipes.parts import parts_of
-from composer.recipes.run_conditions import RunConditions, conditions_including
+from composer.recipes.run_conditions import KINDS, RunConditions, conditions_including
 from composer.recipes.steps import names_used, walk
 from operators.declaring.effects import Effect
 
@@ -38,7 +38,7 @@ _EFFECTS_BY_FLAG = {
     "constraints": Effect.READS_CONSTRAINTS | Effect.RANKS,
     "integers": Effect.READS_INTEGERS,
 }
-_KINDS, _DISCRETE_DIM = {"bits", "permutations", "scalars"}, 24
+_DISCRETE_DIM = 24
 _CHANGES: tuple[Callable[[float], float], ...] = (
     lambda value: 2 * value,
     lambda value: value // 2 if isinstance(value, int) else value / 2,
@@ -70,7 +70,7 @@ class Influence:
             for kinds in ({}, {"scalars": False}, {"scalars": False, "permutations": False}):
                 self._add_run(mixed._replace(**kinds))  # type: ignore[arg-type]
         for step in (step for step in walk(recipe.all_steps) if step.only_for):
-            dim = _DISCRETE_DIM if _KINDS & step.only_for.keys() else 3
+            dim = _DISCRETE_DIM if step.only_for.keys() & set(KINDS) else 3
             self._add_run(
                 conditions_including(step, self._conditions(dim, _LONG // 10), recipe.params)
             )

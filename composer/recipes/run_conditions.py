@@ -12,7 +12,8 @@ from composer.recipes.steps import Step
 from composer.recipes.values import Values
 from operators.core.parameters import Range
 
-_FLAGS = ("constraints", "integers", "noisy", "bits", "permutations", "scalars")
+KINDS = ("bits", "permutations", "scalars")
+_FLAGS = ("constraints", "integers", "noisy", *KINDS)
 _LIMITS = ("min_dim", "max_dim", "min_evaluations", "max_evaluations")
 
 

@@ -10,6 +10,7 @@ from composer.documents import check_format, read_toml
 from composer.errors import InputError
 from composer.problems.definition import all_functions
 from composer.recipes.model import Recipe
+from composer.recipes.parts import for_kinds
 from composer.studies.planning.fields import MOST_DIMS, Fields
 from composer.studies.planning.model import Study
 from composer.studies.planning.study_file import read_study
@@ -85,7 +86,8 @@ def load_plan(base: Recipe, file: Path | None, flags: Mapping[str, Any]) -> Plan
     testing = study("test_problems", TESTING, runs=given.integer("test_runs", 1), seed=seed + runs)
     _check_problems(training, testing, place)
     varied = {key: written[key] for key in SPACE_KEYS if key in written}
-    varied = varied or derive_space(base, training.tasks[0].card.dim)
+    used = for_kinds(base, [task.conditions for task in training.tasks])
+    varied = varied or derive_space(used, training.tasks[0].card.dim)
     space = SearchSpace(base, varied, place, folder)
     space.check()
     anytime = given.flag("anytime")

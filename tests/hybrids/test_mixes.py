@@ -217,7 +217,7 @@ PER_MEMBER = [
     (each.name, p.name)
     for each in all_operators()
     for p in each.parameters
-    if p.kind == "per_member"
+    if p.kind == "per_member" and Effect.DISCRETE not in each.effects
 ]
 
 

@@ -74,7 +74,8 @@ def plan_calls(
     if is_jitted and job.naming:
         raise InputError(
             "the variables have names, so the objective gets a dict, which an @njit function "
-            "cannot take. Give the bounds with no names, or drop the decorator."
+            "cannot take. Give the bounds as a list, or as one Bits, Subset or Permutation, "
+            "or drop the decorator."
         )
     is_jitted = is_jitted and (vectorized or _fits_compiled_code(job, fun, args, workers))
     if is_jitted and _suits_threads(job, fun, workers):

@@ -8,7 +8,7 @@ from composer.errors import InputError
 from composer.recipes.composition import editing
 from composer.recipes.loading import variant_of
 from composer.recipes.model import Recipe, title_of
-from composer.recipes.parts import parts_of
+from composer.recipes.parts import for_kinds, parts_of
 from composer.recipes.steps import SEARCHING, named_stages
 from composer.report.wording import listed
 from composer.results.factorial import MOST_FACTORS, design
@@ -24,12 +24,13 @@ def ablation_of(study: Study, full: Contender, factorial: bool) -> Study:
     recipe = full.require_recipe()
     notes = list(study.notes)
     full = attrs.evolve(full, settings={}, grid="")
+    used = attrs.evolve(full, recipe=for_kinds(recipe, [task.conditions for task in study.tasks]))
     factors = []
     if factorial:
-        factors = _factors(recipe, notes)
-        contenders = tuple(_combinations(full, factors, notes))
+        factors = _factors(used.require_recipe(), notes)
+        contenders = tuple(_combinations(used, factors, notes))
     else:
-        contenders = _declared(full) or (full, *_derived(full, notes))
+        contenders = _declared(full) or (full, *_derived(used, notes))
     if len(contenders) == 1:
         raise InputError(
             f"{recipe.name}: nothing can be removed, since it has no schedule and no stage "

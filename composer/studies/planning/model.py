@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import hashlib
 import json
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
 
+from composer.engine.specification import Specification
 from composer.errors import InputError
+from composer.problems.model import Problem
 from composer.recipes.model import Recipe, identity_of, stored_table, users_operator_keys
+from composer.recipes.run_conditions import RunConditions
 from composer.report.text.settings import describe_settings
 from composer.report.wording import listed
 from composer.results import records
+from composer.solving.setup import space_of
 from composer.studies.planning.budget import Budget, Effort
 from composer.studies.planning.rivals import Rival
 from operators.introspection.identity import Identity
@@ -113,6 +118,14 @@ class Task:
     @property
     def fingerprint(self) -> str:
         return self.identity.digest
+
+    @property
+    def conditions(self) -> RunConditions:
+        """The run conditions that its variables alone give."""
+        known = self.objective if isinstance(self.objective, Problem) else None
+        bounds, integrality = map(self.options.get, ("bounds", "integrality"))
+        space, _ = space_of(known, bounds, integrality, None, 0)
+        return Specification(space).shape.conditions(math.inf)
 
     def is_same(self, other: Task) -> bool:
         """Return whether two tasks are one problem. Hashes cannot prove that of users' objects."""

@@ -15,6 +15,7 @@ from composer.plugins import preferring
 from composer.recipes.binding import bind
 from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe
+from composer.recipes.parts import for_kinds
 from composer.recipes.steps import walk
 from composer.recipes.values import Values
 from composer.results.records import Provenance, Run
@@ -71,7 +72,8 @@ def _setting(case: Provenance) -> str:
 def is_same_case(stored: Provenance, case: Case) -> bool:
     """Return whether a stored case has this one's problem, budget, and recipe or rival.
 
-    Recipes are compared by their steps, since a release may name a value that was a default.
+    Recipes are compared by their steps, since a release may name a value that was a default, or
+    add steps for other kinds of variable.
     """
     current = case.provenance
     if _setting(stored) != _setting(current):
@@ -88,6 +90,7 @@ def is_same_case(stored: Provenance, case: Case) -> bool:
             old, new = read_recipe(old_table), read_recipe(new_table)
     except InputError:
         return False
+    old, new = (for_kinds(each, [case.task.conditions]) for each in (old, new))
     shared, dim = old.params.keys() & new.params.keys(), case.task.card.dim
     same_params = all(old.params[name] == new.params[name] for name in shared)
     return same_params and _spelled_out(old, dim) == _spelled_out(new, dim)

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from composer.engine.building.calls import Draft
 from composer.engine.building.storage import Population
 from composer.engine.building.writer import Writer
+from composer.engine.diversity import Diversity
 from composer.engine.result import Snapshot
 from composer.engine.running.run import Run
 from composer.engine.steps.control import Indices, Table, Vector
@@ -17,7 +18,6 @@ from composer.engine.steps.executor import EVALUATE, KEEP_FLAG, SKIPPED
 from composer.recipes.binding import operator_of
 from composer.recipes.steps import Step, walk
 from composer.results.records import ProblemCard, Trace
-from composer.studies.running.diversity import Diversity
 from operators.compiler.entries import enter
 from operators.core.ranking import MAX_FEASIBLE_VALUE, ranked_value
 from operators.core.state import State
