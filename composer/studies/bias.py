@@ -213,7 +213,9 @@ def _measure_pull(recipe: Recipe, seed: int, execution: Execution) -> Pull:
     """Run a recipe on OneMax and on its complement, and compare its errors."""
     dim = max(bit_bias.BITS, least_dim(recipe))
     contenders = [Contender(str(n), recipe, bit_bias.RUNS, Budget(n)) for n in bit_bias.BUDGETS]
-    results = _run(contenders, bit_bias.problems(dim), seed, execution)
+    # Each has seeds of its own. The same first points would favour one and so disfavour the other.
+    seeded = zip(bit_bias.problems(dim), (seed, seed + bit_bias.RUNS), strict=True)
+    results = [_run(contenders, [each], first, execution)[0] for each, first in seeded]
     values = np.array([[[run.fun for run in case] for case in row] for row in results], dtype=float)
     return bit_bias.pull_of(*(values + dim))
 
