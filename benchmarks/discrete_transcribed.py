@@ -110,13 +110,14 @@ def tabu_search(f, random):
         recent.append(before)
 
 
-def max_min_ant_system(f, random, ants=20, rho=0.05, p_best=0.05):
+def max_min_ant_system(f, random, ants=20, rho=0.05, p_best=0.5):
     """In the paper's own units, in which the best ant lays 1 and so a trail is at most 1 / rho."""
     n, most = f.n, 1 / rho
     least = most * (1 - p_best ** (1 / n)) / ((n / 2 - 1) * p_best ** (1 / n))
     trails, tours = np.full((n, n), most), np.array([f.draw(random) for _ in range(ants)])
     while True:
-        best = tours[f.each(tours).argmin()]
+        f.each(tours)
+        best = f.best_x
         trails *= 1 - rho
         trails[best, np.roll(best, 1)] += 1
         trails[np.roll(best, 1), best] += 1

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from composer.engine.blocks import with_scalars
 from composer.engine.space import Space
 from operators.core.state import Reals
-from operators.discrete.blocks import PERMUTATION, SCALARS
+from operators.discrete.blocks import PERMUTATION
 
 
 class Diversity:
@@ -18,9 +17,7 @@ class Diversity:
 
     def __init__(self, space: Space, is_tour: bool) -> None:
         self._space, self._is_tour = space, is_tour
-        self._is_scalar = np.zeros(space.dim, dtype=bool)
-        for block in with_scalars(space.blocks, space.dim):
-            self._is_scalar[block.start : block.end] = block.kind == SCALARS
+        self._is_scalar = ~space.in_blocks
         low, high = space.search_bounds()
         widths = (high - low) * self._is_scalar
         self._weights = np.divide(1, widths, out=np.zeros_like(widths), where=widths > 0)

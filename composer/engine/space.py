@@ -34,11 +34,17 @@ class Space:
         return len(self.low)
 
     @property
+    def in_blocks(self) -> np.ndarray:
+        """Which variables belong to bits, a subset or a permutation."""
+        inside = np.zeros(self.dim, dtype=bool)
+        for block in self.blocks:
+            inside[block.start : block.end] = True
+        return inside
+
+    @property
     def movable(self) -> np.ndarray:
         """Which variables can move by any amount."""
-        free = self.high > self.low
-        for block in self.blocks:
-            free[block.start : block.end] = False
+        free = (self.high > self.low) & ~self.in_blocks
         return free if self.is_integer is None else free & ~self.is_integer
 
     @property
@@ -50,11 +56,17 @@ class Space:
         return bool((low == 0).all() and (high == 1).all())
 
     def value_bounds(self) -> tuple[Reals, Reals]:
-        """The lowest and highest value of each variable that the objective can be given."""
+        """The lowest and highest value of each scalar, and of each key of a block.
+
+        Keys reach half a unit past their values, so that a decoded point is not on the bounds.
+        """
+        low, high = self.low, self.high
+        if self.blocks:
+            low, high = low - 0.5 * self.in_blocks, high + 0.5 * self.in_blocks
         if self.is_integer is None:
-            return self.low, self.high
-        low = np.where(self.is_integer, np.ceil(self.low), self.low)
-        return low, np.where(self.is_integer, np.floor(self.high), self.high)
+            return low, high
+        low = np.where(self.is_integer, np.ceil(low), low)
+        return low, np.where(self.is_integer, np.floor(high), high)
 
     def search_bounds(self) -> tuple[Reals, Reals]:
         """The bounds that operators see, within which each integer has an interval of width 1."""

@@ -142,8 +142,8 @@ class Run:
             state.integers[:] = space.is_integer
             if space.is_log is not None:
                 state.integers[space.is_log] = 0
-        for block in space.blocks:
-            state.integers[block.start : block.end] = 1
+        if space.blocks:
+            state.integers[space.in_blocks] = 1
         if len(self.x0):
             write(state, self.program.storage.x0, space.encode(self.x0))
 
