@@ -22,7 +22,6 @@ PROBLEMS = {"bits": (("nk", 100), ("labs", 40)), "orders": (("tsp", 30), ("qap",
 PAIRS = [
     ("ga:discrete", peers.pymoo_ga, "bits", 2000),
     ("ga:discrete", peers.pymoo_ga, "orders", 2000),
-    ("ga:discrete", peers.genetic_algorithm, "orders", 3000),
     *(
         (recipe, peer, kind, 3000)
         for recipe, peer in (

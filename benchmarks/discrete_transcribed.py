@@ -4,7 +4,6 @@ Each takes an `Objective` and a random generator, and runs until the objective r
 """
 
 import collections
-import itertools
 import math
 
 import numpy as np
@@ -213,30 +212,6 @@ def ipsa(f, random, size=20):
             trial = neighbour(x[0], random, search)
             if (new := f(trial)) < values[0]:
                 x[0], values[0] = trial, new
-
-
-def order_crossover(own, other, start, end):
-    rest = [item for item in np.roll(other, -end) if item not in own[start:end]]
-    return np.roll([*own[start:end], *rest], start)
-
-
-def genetic_algorithm(f, random, size=100):
-    x = np.array([f.draw(random) for _ in range(size)])
-    values = f.each(x)
-    while True:
-        first, second = random.integers(size, size=(2, size))
-        children = x[np.where(values[second] < values[first], second, first)]
-        for a, b in itertools.compress(children.reshape(-1, 2, f.n), random.random(size) < 0.9):
-            ends = sorted(random.choice(f.n + 1, 2, replace=False))
-            a[:], b[:] = order_crossover(a, b, *ends), order_crossover(b, a, *ends)
-        for child in children:
-            low, high = sorted(random.choice(f.n, 2, replace=False))
-            child[low : high + 1] = child[low : high + 1][::-1].copy()
-        known = {member.tobytes() for member in x}
-        new = {c.tobytes(): c for c in children if c.tobytes() not in known}.values()
-        x, values = np.array([*x, *new]), np.concatenate([values, f.each(new)])
-        kept = np.argsort(values, kind="stable")[:size]
-        x, values = x[kept], values[kept]
 
 
 def pymoo_ga(f, random):

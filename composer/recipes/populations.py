@@ -42,12 +42,19 @@ def outline(recipe: Recipe) -> Step:
     return cached_on(recipe, "outline", make)
 
 
-def excluded_addresses(recipe: Recipe, conditions: RunConditions) -> frozenset[str]:
-    """Return the addresses of the steps whose `for` excludes them from a run."""
+def excluded_addresses(
+    recipe: Recipe, conditions: RunConditions, reads_all: bool = False
+) -> frozenset[str]:
+    """Return the addresses of the steps whose `for` excludes them from a run.
+
+    Only if it `reads_all`, as loading does to find invalid values, does it look within those steps.
+    """
 
     def below(step: Step, values: Values) -> Iterator[str]:
         if not is_included(step, conditions._replace(dim=values.dim), values):
             yield step.address
+            if not reads_all:
+                return
         for inner in (*(step.start or ()), *step.children):
             is_search = inner.kind == "population"
             yield from below(inner, values_within(step, values) if is_search else values)
@@ -55,7 +62,8 @@ def excluded_addresses(recipe: Recipe, conditions: RunConditions) -> frozenset[s
     if not cached_on(recipe, "has for", lambda: any(s.only_for for s in walk([outline(recipe)]))):
         return frozenset()
     values = Values(recipe.params, conditions.dim)
-    return cached_on(recipe, conditions, lambda: frozenset(below(outline(recipe), values)))
+    key = conditions, reads_all
+    return cached_on(recipe, key, lambda: frozenset(below(outline(recipe), values)))
 
 
 def founding_islands(step: Step) -> Step | None:

@@ -12,7 +12,7 @@ from composer.recipes.steps import Step
 from composer.recipes.values import Values
 from operators.core.parameters import Range
 
-KINDS = ("bits", "permutations", "scalars")
+KINDS = ("discrete", "bits", "permutations", "scalars")
 _FLAGS = ("constraints", "integers", "noisy", *KINDS)
 _LIMITS = ("min_dim", "max_dim", "min_evaluations", "max_evaluations")
 
@@ -29,6 +29,10 @@ class RunConditions(NamedTuple):
     permutations: bool = False
     scalars: bool = True
     """Whether there is a variable outside the bits, subsets and permutations."""
+
+    @property
+    def discrete(self) -> bool:
+        return self.bits or self.permutations
 
 
 def read_for(table: Any, place: str) -> dict[str, Any]:
@@ -62,7 +66,9 @@ def conditions_including(
     fields = usual._asdict()
     for key in (key for key in (*_FLAGS, *_LIMITS) if key in step.only_for):
         values, value = Values(params, fields["dim"]), step.only_for[key]
-        if key in _FLAGS:
+        if key == "discrete":
+            fields["bits"] = fields["permutations"] = values.flag(value, step.place)
+        elif key in _FLAGS:
             fields[key] = values.flag(value, step.place)
         else:
             side, field = key.split("_")

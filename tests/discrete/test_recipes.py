@@ -75,15 +75,15 @@ def test_a_recipe_of_an_earlier_release_may_have_its_own_is_bit():
     ("bounds", "expected"),
     [
         ([(0, 1)], "scalars"),
-        ([composer.Integer(0, 1)] * 2, "bits"),
+        ([composer.Integer(0, 1)] * 2, "bits discrete"),
         ([composer.Integer(0, 1), composer.Integer(0, 2)], "scalars"),
-        (Subset(3, 1), "bits"),
-        (Permutation(3), "permutations"),
-        ({"a": (0, 1), "o": Permutation(3)}, "permutations scalars"),
+        (Subset(3, 1), "bits discrete"),
+        (Permutation(3), "permutations discrete"),
+        ({"a": (0, 1), "o": Permutation(3)}, "permutations scalars discrete"),
     ],
 )
 def test_for_picks_steps_by_the_kinds_of_variable(bounds, expected):
-    rounds = {"bits": 1, "permutations": 2, "scalars": 4}
+    rounds = {"bits": 1, "permutations": 2, "scalars": 4, "discrete": 8}
     steps = [
         {"for": {kind: True}, "repeat": count, "steps": [COPY, EVALUATE, KEEP_BETTER]}
         for kind, count in rounds.items()

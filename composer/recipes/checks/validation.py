@@ -76,7 +76,7 @@ def _check(recipe: Recipe) -> Needs:
     """Follow the recipe as a run with the usual number of variables would, and return its needs."""
     try:
         own_limit(recipe, _USUAL_DIM)
-        excluded_addresses(recipe, RunConditions(_USUAL_DIM))
+        excluded_addresses(recipe, RunConditions(_USUAL_DIM), reads_all=True)
         needs = analyse(recipe, _USUAL_DIM)
     except InputError as error:
         raise InputError(_prefixed(recipe, str(error))) from error.__cause__

@@ -188,6 +188,7 @@ def _compare_on(
     grid = curves.evaluation_grid(_longest(row), criteria.x_axis)
     best_found = min(float(sample.values.min()) for sample in row)
     goal = best_found if problem.minimum is None and math.isfinite(best_found) else problem.origin
+    unit = abs(goal) / 100 if problem.kind and goal else 1.0  # Discrete targets are gaps in %.
     both_grids = np.concatenate([grid, study_grid])
     times = [np.empty(0)] * len(row)
     if outline.factors:
@@ -206,7 +207,7 @@ def _compare_on(
             success_rate=None if problem.minimum is None else success_rate,
             test=test,
             quartiles=curves.quartiles(progress[:, : grid.size] - problem.origin),
-            targets_reached=curves.share_of_targets(progress[:, grid.size :] - goal),
+            targets_reached=curves.share_of_targets((progress[:, grid.size :] - goal) / unit),
             speed=speed,
             times=times[k],
         )

@@ -194,16 +194,19 @@ def diversity_plot(analysis: Analysis) -> Plot | None:
     found = [(k, each.label, diversity_of(each.cells)) for k, each in enumerate(shown)]
     curves = [(k, label, curve) for k, label, curve in found if curve is not None]
     kinds = dict.fromkeys(each.problem.kind for each in analysis.comparisons)
+    is_discrete = not kinds.keys() & {"", "mixed"}
     measures = "; or ".join(DIVERSITY_MEASURES[kind] for kind in kinds)
     caption = f"The {measures.removeprefix('the ')}: the median over all runs and problems."
-    return Plot("diversity", partial(draw_diversity, curves), caption) if curves else None
+    return (
+        Plot("diversity", partial(draw_diversity, curves, is_discrete), caption) if curves else None
+    )
 
 
-def draw_diversity(curves: Sequence[tuple[int, str, Floats]]) -> Figure:
+def draw_diversity(curves: Sequence[tuple[int, str, Floats]], is_discrete: bool) -> Figure:
     labels = [wrapped(label) for _, label, _ in curves]
     figure = figure_for(labels, least_height=3.2)
     axes = figure.subplots()
-    scale = Scale.for_errors(SHARES, LEAST_DIVERSITY)
+    scale = Scale(None) if is_discrete else Scale.for_errors(SHARES, LEAST_DIVERSITY)
     for position, _, curve in curves:
         axes.plot(SHARES, scale.transform(curve), **line_style(position))
     axes.set(xlim=(0, 1), xlabel="share of the run", ylabel="diversity", title="Diversity")

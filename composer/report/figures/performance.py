@@ -40,6 +40,10 @@ def ecdf_plot(analysis: Analysis) -> Plot:
     )
     if any(each.problem.minimum is None for each in analysis.comparisons):
         caption += " Where the minimum is unknown, the best value in the study stands for it."
+    if any(each.problem.kind for each in analysis.comparisons):
+        caption += (
+            " On bits and permutations, an error is in % of the best value, unless that is 0."
+        )
     return Plot("ecdf", partial(draw_ecdf, analysis), caption)
 
 
