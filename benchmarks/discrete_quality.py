@@ -3,7 +3,7 @@
     benchmarks/run discrete_quality FOLDER [RECIPE ...]
 
 The folder holds the public instances, and an `optima.csv` with the columns name, best_known, file
-and index (from 0, in a file of several problems). Each file lies in a folder named as in `FAMILIES`.
+and index (from 0, in a file of several problems). Each lies in a folder named as in `FAMILIES`.
 """
 
 import csv
@@ -49,7 +49,7 @@ def gap(task):
 
 
 def pbo_gap(number, recipe, seed):
-    """Take ioh's first instance, whose optimum it reports rightly, and flip and shuffle its bits."""
+    """Take ioh's first instance, whose optimum it reports rightly, and flip and shuffle it."""
     size = 64 if number == LABS else 100
     function = ioh.get_problem(number, 1, size, ioh.ProblemClass.PBO)
     best, random = BEST_KNOWN.get(number, function.optimum.y), np.random.default_rng([number, seed])

@@ -35,7 +35,7 @@ def swaps(x, i, j):
 
 
 def insertions(x, i, j):
-    return [x[:i] + x[i + 1 : j + 1] + [x[i]] + x[j + 1 :], x[:i] + [x[j]] + x[i:j] + x[j + 1 :]]
+    return [[*x[:i], *x[i + 1 : j + 1], x[i], *x[j + 1 :]], [*x[:i], x[j], *x[i:j], *x[j + 1 :]]]
 
 
 def inversions(x, i, j):

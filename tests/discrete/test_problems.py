@@ -166,7 +166,7 @@ def test_a_damaged_file_is_refused_with_its_line(read, file, old, new, line, exp
 
 @pytest.mark.parametrize("file", FILES)
 def test_no_cut_or_other_familys_file_raises_anything_but_an_input_error(read, file):
-    name, text, x, value = FILES[file]
+    name, text, x, _ = FILES[file]
     for other, end in [(name, end) for end in range(len(text))] + [
         (other, None) for other in ("tsp", "qap", "flow_shop", "knapsack") if other != name
     ]:

@@ -37,7 +37,9 @@ problems = [
     { problem = "tsp", data = "square.tsp", best_known = 16 },
     { problem = "knapsack", instances = [1, 2], best_known = [4000, 5000] },
     { objective = "own.py:picked", bounds = { subset = [6, 2] }, minimum = 1 },
-    { objective = "own.py:named", bounds = { order = { permutation = 3 }, a = [0, 1] }, constraints = "own.py:odd" },
+    { objective = "own.py:named", bounds = { order.permutation = 3, a = [0, 1] }, constraints = [
+        "own.py:odd"
+    ] },
 ]
 """
 RIVAL = """
