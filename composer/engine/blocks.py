@@ -69,6 +69,17 @@ def with_scalars(blocks: Sequence[Block], dim: int) -> list[Block]:
     return [block for block in table if block.size]
 
 
+def blocks_of_group(blocks: Sequence[Block], size: int) -> list[Block]:
+    """Return the blocks of a group of so many variables: bits if all are free bits, or else keys.
+
+    A part of a subset or of a permutation is neither, so its keys are searched as scalars.
+    """
+    are_bits = all(
+        block.kind == BITS and block.most - block.least == block.size for block in blocks
+    )
+    return [bits_block(size) if are_bits else Block(SCALARS, 0, size)]
+
+
 def check_points(points: Reals, blocks: Sequence[Block], names: Sequence[str], place: str) -> None:
     """Raise an error unless each row holds a value of each block."""
     for k, point in enumerate(points):

@@ -53,6 +53,7 @@ class PopulationRegisters:
     """The most that a start may ask for. A `keep` equation needs more room than that."""
     trial_capacity: ConstantInt
     """The most trials that there can be."""
+    block_count: ConstantInt
     carried_count: ConstantInt
     memory_count: ConstantInt
     max_depth: ConstantInt
@@ -112,7 +113,7 @@ class PopulationRegisters:
 
     low: PerVariable
     high: PerVariable
-    # All populations share the next five arrays, but within `groups` they have only its variables.
+    # All populations share the next six arrays, but within `groups` they have only its variables.
     outer_low: PerVariable
     """The run's own lower bounds. Those of a local search are narrower."""
     outer_high: PerVariable
@@ -120,6 +121,8 @@ class PopulationRegisters:
     best_x: PerVariable
     nominee: PerVariable
     """The likely answer of a noisy run. See `State.nominate`."""
+    blocks: Annotated[Integers, Array("block_count", 5)]
+    """The runs of variables of one kind, which `discrete/blocks.py` describes."""
     x: Annotated[Reals, Array("size", "dim")]
     values: Annotated[Reals, Array("size")]
     funs: Annotated[Reals, Array("size")]
@@ -156,7 +159,6 @@ class RunRegisters:
     """The length of the arena."""
     variable_count: ConstantInt
     """The problem's variables. Within `groups`, `dim` is smaller."""
-    block_count: ConstantInt
     always_decoded: ConstantInt
     """Whether every row that a step on bits or permutations meets is sure to be decoded."""
     instruction_count: ConstantInt
@@ -298,8 +300,6 @@ class RunRegisters:
     arena_bits: Annotated[Integers, Array("words")]
     best_point: Annotated[Reals, Array("variable_count")]
     """The best point, as the objective saw it."""
-    blocks: Annotated[Integers, Array("block_count", 5)]
-    """The runs of variables of one kind, which `discrete/blocks.py` describes."""
     best_constraints: PerConstraint
     constraint_low: PerConstraint
     constraint_high: PerConstraint

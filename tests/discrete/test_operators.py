@@ -186,7 +186,7 @@ def test_duplicates_of_members_trials_and_remembered_points_are_dropped(through_
 
 def test_tabu_search_takes_the_best_flip_that_undoes_no_recent_one():
     problem, tenure = composer.problem("nk", 12), 3
-    params = {"neighbours": 400, "tenure": tenure}
+    params = {"candidates": 400, "tenure": tenure}
     options = {"params": params, "seed": 1, "max_iterations": 60, "x0": [0] * 12}
     composer.minimize(problem, recipe="tabu", callback=(seen := []).append, **options)
     x, flipped = np.zeros(12, dtype=bool), []

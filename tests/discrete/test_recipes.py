@@ -102,6 +102,7 @@ HYBRIDS = {
     "native search": refined("pso", "fast_ea"),
     "one population": beside("de", "ga:discrete", **{"with": {}}),
     "models on keys": beside("de", "aco", **{"with": {}}),
+    "native groups": {"step": [{"groups": "fixed", "count": 2, "from": "tabu"}]},
     "groups": composer.load_recipe("decc", {"groups": 2}),
 }
 
@@ -127,11 +128,23 @@ def test_a_local_search_moves_a_permutation_only_if_it_has_native_steps_or_nothi
     assert min(orders_in("ils", mixed), orders_in("de", {"o": Permutation(20)})) > 40
 
 
-def test_native_steps_are_refused_within_groups_only_when_a_run_has_them():
-    recipe = {"step": [{"groups": "fixed", "count": 2, "from": "auto"}]}
-    assert minimize(sum, [(0, 1)] * 4, recipe=recipe, max_evaluations=200).success
+def test_groups_of_bits_are_bits_and_a_part_of_a_permutation_is_refused():
+    recipe = {"step": [{"groups": "random", "count": 3, "from": "fast_ea", "evaluations": 50}]}
+    assert (
+        minimize(problem("onemax", 40, shift=1), recipe=recipe, seed=1, max_evaluations=4000).fun
+        == -40
+    )
     with pytest.raises(InputError, match="Move it out of `groups`"):
-        minimize(sum, Bits(4), recipe=recipe)
+        minimize(sum, Permutation(6), recipe={"step": [recipe["step"][0] | {"from": "aco"}]})
+
+
+def test_a_native_local_search_flips_integers_that_are_bits():
+    recipe = {"params": {"population": 1}, "step": [COPY, EVALUATE, KEEP_BETTER]}
+    recipe["step"].append({"refine": "best", "from": "fast_ea", "evaluations": 1000})
+    assert (
+        minimize(sum, [composer.Integer(0, 1)] * 20, recipe=recipe, seed=1, max_iterations=1).fun
+        == 0
+    )
 
 
 @pytest.mark.slow

@@ -119,7 +119,7 @@ def test_a_compiled_function_can_index_with_its_point_and_may_change_it():
         x[:] = 0
         return total
 
-    assert run(selected, Bits(11)).fun == run(selected, Permutation(11)).fun - 2 == -24.5
+    assert run(selected, Bits(11)).fun == run(selected, Permutation(11)).fun == -24.5
 
 
 def test_a_vectorised_objective_gets_a_table_for_each_name():

@@ -178,7 +178,7 @@ def test_7_a_recipe_that_stops_evaluating_gives_up(idling):
 def test_8_a_runs_memory_does_not_follow_its_budget(recipe):
     """Every value is a new best here, which is the most that history could be asked to hold."""
     sizes, results = [], []
-    for budget in (300, 30_000):
+    for budget in (2_500, 30_000):  # A shorter run may leave out steps by their `for`.
         falling = iter(range(0, -budget, -1))
         OBSERVERS.set((lambda run: sizes.append(run.state.block.base.nbytes),))
         results.append(run(recipe, lambda x: next(falling), max_evaluations=budget))  # noqa: B023

@@ -296,11 +296,20 @@ def test_each_recipe_as_a_phase_before_and_after_another_is_itself_or_warns(firs
 @pytest.mark.parametrize(("first", "second"), sampled(sorted(RING), lambda pair: "ica" in pair))
 def test_two_recipes_keep_the_guarantees_as_phases_and_side_by_side(first, second):
     number = RECIPES.index(first)
-    for table in (phases(first, second), beside(first, second) | {"params": {"population": 12}}):
+    tables = [phases(first, second), beside(first, second) | {"params": {"population": 12}}]
+    # The `auto` recipes choose their own few members, and a run refuses a guest that needs more.
+    for table in tables[: 1 if first.startswith("auto") else 2]:
         if recipe := loaded_in_silence(table):
             for case in (CASES[0], CASES[1 + number % (len(CASES) - 1)]):
                 small = attrs.evolve(case, population=None, budget=min(case.budget, 600))
                 check_case(recipe, small)
+
+
+def test_a_run_says_how_many_members_an_equation_lacks():
+    recipe = {"start": [op("sample_uniform", count=2), *START[1:]], "extends": "de"}
+    recipe["replace"] = {"mutation": {"propose": "x_a + x_b - x_c"}}
+    with pytest.raises(InputError, match="the equation needs at least 4 members, and there are 2"):
+        composer.minimize(sum, [(0, 1)] * 2, recipe=recipe)
 
 
 def test_a_hybrid_is_the_same_run_once_it_is_written_out():

@@ -133,7 +133,7 @@ class Caller:
                 parameters, arguments = (*parameters, *leaders), arguments + of_leaders
             layout = self._layout(parameters, arguments)
             if operator.meaning.reads_kinds:
-                layout.arrays[IS_BIT] = self.draft.storage.is_bit
+                layout.arrays[IS_BIT] = self.population.is_bit
             actions = layout.of_formula(operator, copies_of(step, self.values))
             table = self.code.table_of(actions)
             self.call(follow_equation, step, table, layout.tests, least=least, actions=actions)

@@ -1,5 +1,6 @@
 """The one decoder from a search row to the objective's point, in a program or on its own."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,11 @@ _ROWS_AT_ONCE = 128
 DecodingCall = tuple[Operator, list[Any]]
 
 
+def block_registers(arena: Arena, blocks: Sequence[Block]) -> dict[str, Any]:
+    """Put a table of blocks in an arena, and return the registers that show it."""
+    return {"blocks": arena.table(blocks, len(Block._fields)), "block_count": len(blocks)}
+
+
 class Decoder:
     """The decoding steps for a shape of problem, and the arrays that they read.
 
@@ -38,8 +44,7 @@ class Decoder:
         # The projection onto equalities reads these three too.
         length = dim if shape.logs or shape.equalities else 0
         self.is_log, self.low, self.high = (arena.reserve(length) for _ in range(3))
-        blocks = arena.table(shape.all_blocks, len(Block._fields))
-        arena.set(blocks=blocks, block_count=blocks.length, always_decoded=not has_keys)
+        arena.set(always_decoded=not has_keys)
         self._of_scalars: list[DecodingCall] = []
         if shape.logs:
             arrays = [self.is_log, self.is_integer, self.low, self.high, self.x0]
@@ -83,11 +88,13 @@ class RowDecoder:
 
     def __init__(self, space: Space) -> None:
         arena, dim = Arena(), space.dim
-        decoder = Decoder(arena, Specification(space).shape)
+        shape = Specification(space).shape
+        decoder = Decoder(arena, shape)
         steps = decoder.calls()
         self._calls = [(step, arena.constants(arguments).offset) for step, arguments in steps]
         if space.blocks:
             reserve_work_space(arena, dim)
+            arena.set(**block_registers(arena, shape.all_blocks))
             arena.set(sort_keys_entry=sort_keys.entry())
         if self._calls:
             arena.set(dim=dim, outer_low=arena.reserve(dim), outer_high=arena.reserve(dim))

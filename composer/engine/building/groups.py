@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from composer.engine.blocks import blocks_of_group
 from composer.engine.building.arena import Span
 from composer.engine.building.subpopulations import Frame, Host
 from composer.engine.steps import groups, islands, local_search
@@ -38,7 +39,8 @@ class GroupsWriter:
             name: Span(rows.offset + k * rows.pitch, size) for k, name in enumerate(groups.LOCAL)
         }
         needs, box = host.needs.inner[id(step.children[0])], (own.pop("low"), own.pop("high"))
-        self.search = host.writer_of(population.add(needs, box, own))
+        blocks = blocks_of_group(population.blocks, size)
+        self.search = host.writer_of(population.add(needs, box, own, blocks))
         frame = population.add(_frame_needs(host, step, needs), population.box)
         buffer = host.code.arena.reserve(frame.trial_capacity, size + outcome)
         arrays = self.variables, self.context, self.local, buffer

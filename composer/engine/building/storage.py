@@ -1,13 +1,14 @@
 """The arrays of a run, and those of each population: members, trials, columns and memory."""
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from composer.engine.blocks import Block
 from composer.engine.building.arena import Arena, Span, reserve_work_space
-from composer.engine.building.decoder import Decoder
+from composer.engine.building.decoder import Decoder, block_registers
 from composer.engine.specification import Shape
 from composer.engine.steps.executor import HISTORY_ROWS
 from composer.recipes.checks.arrays import shape_of
@@ -70,12 +71,6 @@ class Storage:
         self.of_variables["integers"] = arena.reserve(dim)
         self.x0 = self.reserve("", "planted", sizes.x0_count, dim)
 
-    @functools.cached_property
-    def is_bit(self) -> Span:
-        """The array that equations read as `is_bit`."""
-        kinds = np.concatenate([np.full(each.size, each.kind) for each in self.shape.all_blocks])
-        return self.arena.array((kinds == BITS).astype(float))
-
     @property
     def most_trials(self) -> int:
         return max(population.trial_capacity for population in self.populations)
@@ -123,6 +118,7 @@ class Population:
         needs: Needs,
         box: tuple[Span, Span] | None = None,
         of_variables: Mapping[str, Span] | None = None,
+        blocks: Sequence[Block] = (),
     ) -> None:
         self.storage, self.arena, self.needs = storage, storage.arena, needs
         self.address = needs.population.address
@@ -147,6 +143,8 @@ class Population:
         outermost = {"outer_low": self.box[0], "outer_high": self.box[1], **storage.of_variables}
         self.of_variables: Mapping[str, Span] = of_variables or outermost
         self.set(low=self.box[0], high=self.box[1], **self.of_variables)
+        self.blocks = blocks or shape.all_blocks
+        self.set(**block_registers(self.arena, self.blocks))
         self._fields(x=(self.capacity, dim), trials=(trials, dim))
         self._fields(parents=(trials,), disowned=(trials,))
         self._carry(self.array("x"), self.array("trials"), NO_COLUMN)
@@ -169,9 +167,11 @@ class Population:
         needs: Needs,
         box: tuple[Span, Span] | None,
         of_variables: Mapping[str, Span] | None = None,
+        blocks: Sequence[Block] = (),
     ) -> "Population":
         """Add a subpopulation. By default it has the same variables as this one."""
-        inner = Population(self.storage, needs, box, of_variables or self.of_variables)
+        of_variables, blocks = of_variables or self.of_variables, blocks or self.blocks
+        inner = Population(self.storage, needs, box, of_variables, blocks)
         self.subpopulations[id(needs.population)] = inner
         return inner
 
@@ -183,6 +183,12 @@ class Population:
 
     def array(self, name: str) -> Span:
         return self.storage.saved[full_name(self.address, name)]
+
+    @functools.cached_property
+    def is_bit(self) -> Span:
+        """The array that equations read as `is_bit`."""
+        kinds = np.concatenate([np.full(block.size, block.kind) for block in self.blocks])
+        return self.arena.array((kinds == BITS).astype(float))
 
     @property
     def has_columns(self) -> bool:

@@ -16,6 +16,7 @@ from composer.recipes.binding import Migration, lead_of, migration_of, search_of
 from composer.recipes.populations import founding_islands
 from composer.recipes.steps import Step, in_sequence
 from operators.core.outcomes import packed_width
+from operators.discrete.blocks import SCALARS
 
 
 @attrs.define
@@ -216,9 +217,11 @@ def write_search(host: Host, step: Step) -> None:
     current.box = searcher.population.box
     arguments = best, current.widths, settings.evaluations, settings.radius
     host.call(local_search.open_search, step, searcher.population.home, *arguments)
-    if (shape := host.draft.storage.shape).blocks and host.frame is None:
-        has_scalars = shape.conditions(0).scalars
-        moves_blocks = not has_scalars or any(each.is_discrete for each in searcher.needs.walk())
+    kinds = {block.kind for block in host.population.blocks}
+    is_discrete = any(needs.is_discrete for needs in searcher.needs.walk())
+    # Integers from 0 to 1 are bits only to a search that has steps on bits.
+    if kinds != {SCALARS} and (is_discrete or host.draft.storage.shape.blocks):
+        moves_blocks = is_discrete or SCALARS not in kinds
         searcher.call(block_decoding.size_search_box, step, best, current.widths, moves_blocks)
     host.share_ranking(searcher, step)
     searcher.follow_schedules()

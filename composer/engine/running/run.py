@@ -123,7 +123,7 @@ class Run:
         """Lay out the program for this run, and compile it."""
         problem, checked = self.problem, self.checked
         program = _fitting_program(self.recipe, shape, sizes, self.writer)
-        check_kinds(program.storage.populations[0].needs, shape)
+        check_kinds(program.storage.populations[0].needs, shape.all_blocks)
         program.link(checked, lambda: problem and problem.attach(Arena(), checked))
         if problem is not None:
             problem.attach(program.arena, checked)

@@ -10,6 +10,7 @@ from composer.engine.result import LARGE_NONFINITE_SHARE, RepairedResult, Result
 from composer.engine.running import nonfinite, reevaluation
 from composer.engine.running.run import Run
 from composer.engine.steps.executor import MAX_IDLE, Signal
+from composer.equations.machine.actions import follow_equation
 from composer.errors import InputError
 from operators.core.ranking import was_skipped
 from operators.core.state import Reals
@@ -54,7 +55,9 @@ def _too_few(run: Run) -> InputError:
     fault = f"{run.recipe.name}: a step needs more members"
     if run.state.pc:  # A checkpoint of a run that is over keeps no position.
         operator, place, *_ = run.program.calls[run.state.pc]
-        fault = f"{place}: {operator.title} needs at least {max(operator.least, 1)} members"
+        *_, least = run.program.rows[run.state.pc]
+        title = "the equation" if operator is follow_equation else operator.title
+        fault = f"{place}: {title} needs at least {least} members"
     fix = "Propose a whole population in the start."
     return InputError(f"{fault}, and there are {run.state.size}. {fix}")
 
