@@ -227,7 +227,7 @@ def _print_result(title: str, result: Result, minimum: float | None, is_best_kno
     shown = ", ".join(f"{value:.7g}" for value in result.x[:most].astype(float))
     more = ", ... (all with --json)" if len(result.x) > most else ""
     known = "" if minimum is None else f"  (the minimum is {minimum:.10g})"
-    if is_best_known and minimum:
+    if is_best_known and minimum and not result.maxcv:
         gap = 100 * (result.fun - minimum) / abs(minimum)
         known = f"  (a gap of {gap:.2f}% to the best known, {minimum:.10g})"
     print(f"{title}, seed {result.seed}")

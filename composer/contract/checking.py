@@ -52,7 +52,7 @@ def check(subject: Operator | Source, params: Mapping[str, Any] | None = None) -
         params: Values for the parameters of the operator or the recipe.
 
     Returns:
-        The names of the cases that it passed. Those are all, but for any on bits or permutations
+        The names of the cases that it passed. Those are all, apart from any with a kind of variable
         that it refuses.
 
     Raises:

@@ -67,23 +67,21 @@ class Influence:
                 self._runs[1:1] = runs
         if any(Effect.DISCRETE in operator.effects for operator in recipe.operators()):
             mixed = self._conditions(_DISCRETE_DIM, _SHORT, is_mixed=True)
-            for kinds in ({}, {"scalars": False}, {"scalars": False, "permutations": False}):
-                self._add_run(mixed._replace(**kinds))  # type: ignore[arg-type]
+            self._add_run(mixed)
+            self._add_run(mixed._replace(scalars=False))
+            self._add_run(mixed._replace(scalars=False, permutations=False))
         for step in (step for step in walk(recipe.all_steps) if step.only_for):
             dim = _DISCRETE_DIM if step.only_for.keys() & set(KINDS) else 3
-            self._add_run(
-                conditions_including(step, self._conditions(dim, _LONG // 10), recipe.params)
-            )
+            usual = self._conditions(dim, _LONG // 10)
+            self._add_run(conditions_including(step, usual, recipe.params))
 
     def _add_run(self, conditions: RunConditions) -> None:
         """Add a run under these conditions, unless there is one, or the recipe refuses them."""
         if not (conditions.scalars or conditions.permutations):
             conditions = conditions._replace(bits=True)
         name = "quartic" if conditions.noisy else "rosenbrock"
-        space = space_for(problem(name, conditions.dim), conditions)
-        if (0, name, conditions) not in self._runs and suits(
-            self.recipe, Specification(space).shape
-        ):
+        shape = Specification(space_for(problem(name, conditions.dim), conditions)).shape
+        if (0, name, conditions) not in self._runs and suits(self.recipe, shape):
             self._runs.append((0, name, conditions))
 
     def _conditions(self, dim: int, most: int, is_mixed: bool = False) -> RunConditions:

@@ -20,7 +20,10 @@ def _plain(point: Any) -> Any:
 
 
 def _is_block(value: Any) -> bool:
-    return isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype in (bool, np.int64)
+    if not isinstance(value, np.ndarray) or value.ndim != 1:
+        return False
+    is_unknown = value.dtype == np.float64 and np.isnan(value).all()  # Before any evaluation.
+    return bool(is_unknown or value.dtype in (bool, np.int64))
 
 
 class _Fields:

@@ -171,6 +171,10 @@ class Naming:
         """Each variable's first index in a row, and then the length of a row."""
         return list(itertools.accumulate((v.size for v in self.variables), initial=0))
 
+    @functools.cached_property
+    def _has_arrays(self) -> bool:
+        return any(variable.dtype for variable in self.variables)
+
     def variable_at(self, j: int) -> Variable:
         """Return the variable that this index of a row belongs to."""
         return self.variables[bisect.bisect(self._starts, j) - 1]
@@ -180,6 +184,8 @@ class Naming:
         if not self:
             return _typed(row, self.dtype) if self.dtype else row
         numbers = row.tolist()
+        if not self._has_arrays:
+            return {v.name: v.value_of(n) for v, n in zip(self.variables, numbers, strict=True)}
         return {
             v.name: _typed(row[j : j + v.size], v.dtype) if v.dtype else v.value_of(numbers[j])
             for v, j in zip(self.variables, self._starts, strict=False)

@@ -197,6 +197,11 @@ def test_auto_finds_the_best_assignment_and_the_tour_round_a_circle():
         assert found.fun == pytest.approx(80 * np.sin(np.pi / 40))
 
 
+def test_auto_solves_an_easy_order_long_before_its_budget_ends():
+    found = minimize(lambda x: abs(x - range(20)).sum(), Permutation(20), seed=1, target=0)
+    assert found.fun == 0 and found.nfev < 3000
+
+
 def test_guided_moves_beat_blind_annealing_on_a_tour():
     tour = problem("tsp", 100)
     assert mean_best(tour, "auto", 50_000) < 0.97 * mean_best(tour, "sa:discrete", 50_000)
