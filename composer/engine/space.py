@@ -174,7 +174,8 @@ def read_points(x0: Any, space: Space) -> Reals:
     if x0 is None:
         return np.empty((0, space.dim))
     are_bits = space.blocks and not space.names and space.blocks[0].dtype == "bool"
-    fix = f"Give a point of {space.dim} {'booleans' if are_bits else 'numbers'}, or a list of such points."
+    items = "booleans" if are_bits else "numbers"
+    fix = f"Give a point of {space.dim} {items}, or a list of such points."
     points = np.atleast_2d(_floats(x0, "x0", fix))
     if points.ndim != 2 or points.shape[1] != space.dim:
         raise InputError(f"x0 has shape {np.shape(unwrapped(x0))}. {fix}")

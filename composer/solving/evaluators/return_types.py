@@ -84,5 +84,6 @@ def check_objective(fun: Any, point: Any, args: tuple[Any, ...], returns_constra
     if isinstance(given, types.BaseTuple | types.Array | types.List):
         fix = ONE_OBJECTIVE
     raise InputError(
-        f"{place}: it {cause}, where one real number for an array of {point.dtype} was expected. {fix}"
+        f"{place}: it {cause}, where one real number for an array of {point.dtype} was "
+        f"expected. {fix}"
     )
