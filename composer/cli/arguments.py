@@ -53,9 +53,8 @@ def parse_discrete(words: Iterable[str]) -> dict[str, Any] | None:
     kind, *sizes = text.translate(dict.fromkeys(b":,;=[]()", " ")).lower().split() or [""]
     if kind not in ("bits", "subset", "permutation"):
         return None
-    if not all(map(str.isdecimal, sizes)) or len(sizes) not in (
-        (2, 3) if kind == "subset" else (1,)
-    ):
+    counts = (2, 3) if kind == "subset" else (1,)
+    if not all(map(str.isdecimal, sizes)) or len(sizes) not in counts:
         fix = "Write bits:20, permutation:10, subset:40:6, or subset:40:2:6 for 2 to 6 of 40."
         raise InputError(f"--bounds is {shown(text)}. {fix}")
     n, *limits = map(int, sizes)

@@ -28,9 +28,8 @@ def scipy_method(recipe: Recipe, fun: Any, x0: Any, args: Any, options: dict[str
     space, naming = read_variables(given.get("bounds"), None, np.size(x0), 0)
     if naming:
         raise InputError("bounds are a dict, and SciPy's points are arrays. Give them as a list.")
-    if (
-        space.dim == 1 < np.size(x0) and not space.blocks
-    ):  # SciPy lets one pair serve every variable.
+    # SciPy lets one pair serve every variable.
+    if space.dim == 1 < np.size(x0) and not space.blocks:
         pair = given["bounds"] if has_kinds(given["bounds"]) else [(space.low[0], space.high[0])]
         given["bounds"] = list(pair) * np.size(x0)
     if space.dim in (1, np.size(x0)) and not space.blocks:

@@ -93,7 +93,7 @@ def _axis(recipe: Recipe, name: str, kind: str, allowed: Any, values: Values) ->
     value = recipe.params[name]
     if kind == "integer":
         value = values.integer(value, Range(), name)
-        least = max(value // REACH, int(allowed.low), 1)
+        least = int(max(value // REACH, allowed.low, 1))
         most = int(min(value * REACH, allowed.high))
         while least < value and not _takes(recipe, name, least):
             least += 1

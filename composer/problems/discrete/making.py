@@ -21,9 +21,8 @@ def from_seed(name: str, family: Family, dim: int, instance: Any) -> tuple[Insta
             f"{name} has no instances. Leave it out, or give shift to move the optimum."
         )
     number = read_integer(1 if instance is None else instance, f"{name}: instance", 1)
-    return family.make(
-        dim, np.random.default_rng([3, number])
-    ), number if family.is_random else None
+    made = family.make(dim, np.random.default_rng([3, number]))
+    return made, number if family.is_random else None
 
 
 def from_file(name: str, family: Family, path: Any, instance: Any) -> tuple[Instance, int | None]:

@@ -75,10 +75,8 @@ class Animation:
         known = fun if isinstance(fun, Problem) and not maximize else None
         if self.run is None or not self.is_2d:
             draw = partial(_draw_convergence, title, result, known.minimum if known else None)
-            if (
-                isinstance(fun, DiscreteProblem)
-                and (cities := fun.contents.coordinates) is not None
-            ):
+            cities = fun.contents.coordinates if isinstance(fun, DiscreteProblem) else None
+            if cities is not None:
                 draw = partial(draw_tours, title, cities, [Tour("", result.fun, result.x)])
             write_atomically(self.path, Plot("", draw).render(kind))
             return

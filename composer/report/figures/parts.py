@@ -197,9 +197,8 @@ def diversity_plot(analysis: Analysis) -> Plot | None:
     is_discrete = not kinds.keys() & {"", "mixed"}
     measures = "; or ".join(DIVERSITY_MEASURES[kind] for kind in kinds)
     caption = f"The {measures.removeprefix('the ')}: the median over all runs and problems."
-    return (
-        Plot("diversity", partial(draw_diversity, curves, is_discrete), caption) if curves else None
-    )
+    draw = partial(draw_diversity, curves, is_discrete)
+    return Plot("diversity", draw, caption) if curves else None
 
 
 def draw_diversity(curves: Sequence[tuple[int, str, Floats]], is_discrete: bool) -> Figure:

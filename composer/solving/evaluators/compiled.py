@@ -274,10 +274,8 @@ class CompiledCalls:
         """The compiled function that calls `fun` and any compiled late constraints for a trial."""
         constraints = self.job.constraints
         late = self._code(constraints.late if self.has_late else [])
-        objective, returns_constraints = (
-            code_of([fun] if fun else []),
-            constraints.returned is not None,
-        )
+        objective = code_of([fun] if fun else [])
+        returns_constraints = constraints.returned is not None
         return _trial_caller(objective, returns_constraints, late, not constraints.naming.dtype)
 
     def preparation(self) -> Callable[[], None] | None:

@@ -79,10 +79,8 @@ def read_problem(fields: Fields, usual_dims: list[int], folder: Path | None) -> 
     own_dims, instances = fields.integers("dims", 1, MOST_DIMS), _read_instances(fields)
     with fields.placing_errors():
         name, definition = definition_of(fields.text("problem") or "")
-        is_from_file = definition.family and "data" in options
-        dims: list[Any] = own_dims or (
-            usual_dims if is_resizable(name) and not is_from_file else []
-        )
+        takes_dim = is_resizable(name) and not (definition.family and "data" in options)
+        dims: list[Any] = own_dims or (usual_dims if takes_dim else [])
     cases = list(itertools.product(dims or [None], instances))
     values = fields.several("best_known") or [None] * len(cases)
     if len(values) != len(cases):
