@@ -17,7 +17,7 @@ import composer
 CITIES, EVALUATIONS, REPEATS = 100, 200_000, 15
 POINTS = np.random.default_rng(1).random((CITIES, 2))
 DISTANCES = np.hypot(*(POINTS[:, None] - POINTS).T)
-PYMOO_EVALUATIONS = 10_000
+PYMOO_EVALUATIONS, PROCESS_PAIRS = 10_000, 21
 MOVES = {
     composer.Permutation: ("swap_items", "insert_item", "invert_segment", "exchange_blocks"),
     composer.Bits: ("flip_bits", "flip_each_bit", "flip_heavy_tailed", "swap_bits"),
@@ -128,12 +128,18 @@ def by_length():
 
 
 def beside_commit(commit):
-    table(f"Real-valued runs, over those of {commit}", "recipe", "ratio")
-    with checkout(None, REAL_RUNS) as now, checkout(commit, REAL_RUNS) as then:
-        for recipe in ("de", "pso", "gwo", "sa", "cmaes", "auto"):
-            measures = [lambda seed, ask=ask, r=recipe: ask(r, seed)[0] for ask in (now, then)]
-            ratio = median_ratio(*in_turn(measures, 61))
-            row(recipe, judged(f"{ratio:.3f}", 1.02, ratio <= 1.02))
+    """Two processes of the same code differ by up to 3%, so this takes the median of many pairs."""
+    ratios = {recipe: [] for recipe in ("de", "pso", "gwo", "sa", "cmaes", "auto")}
+    for _ in range(PROCESS_PAIRS):
+        with checkout(None, REAL_RUNS) as now, checkout(commit, REAL_RUNS) as then:
+            for recipe, found in ratios.items():
+                measures = [lambda seed, ask=ask, r=recipe: ask(r, seed)[0] for ask in (now, then)]
+                found.append(median_ratio(*in_turn(measures, REPEATS)))
+    table(f"Real-valued runs, over those of {commit}", "recipe", "ratio", "least", "most")
+    for recipe, found in ratios.items():
+        ratio = median(found)
+        shown = judged(f"{ratio:.3f}", 1.02, ratio <= 1.02)
+        row(recipe, shown, f"{min(found):.3f}", f"{max(found):.3f}")
 
 
 if __name__ == "__main__":
