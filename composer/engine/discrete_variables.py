@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from composer.engine.blocks import Block
+from composer.engine.limits import read_integer
 from composer.errors import InputError, shown
 from composer.machine import check_memory
 from operators.discrete.blocks import BITS, PERMUTATION
@@ -21,11 +22,10 @@ def _is_integer(number: Any) -> bool:
 
 def _check_length(kind: Any) -> None:
     """Check a variable's `n`, and make it a plain integer."""
-    name, n = type(kind).__name__, kind.n
-    if not _is_integer(n) or n < 1:
-        raise InputError(f"{name}: n is {shown(n)}. Give the length, a whole number of 1 or more.")
-    check_memory(_WORDS_PER_ENTRY * int(n), f"{name} has {int(n):,} entries", "Use fewer.")
-    object.__setattr__(kind, "n", int(n))
+    name = type(kind).__name__
+    n = read_integer(kind.n, f"{name}: n", 1)
+    check_memory(_WORDS_PER_ENTRY * n, f"{name} has {n:,} entries", "Use fewer.")
+    object.__setattr__(kind, "n", n)
 
 
 def _size(k: Any, n: int) -> int | tuple[int, int]:

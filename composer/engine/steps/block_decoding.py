@@ -12,9 +12,7 @@ from operators.discrete.blocks import END, KIND, SCALARS, START, decode_blocks
 def copy_points(state: State) -> None:
     """Take the pending trials for their own points."""
     for t in range(state.evaluated, state.trial_count):
-        point, trial = state.points[t], state.trials[t]
-        for j in range(state.dim):
-            point[j] = trial[j]
+        copy(state.points[t], state.trials[t])
 
 
 @declare

@@ -297,7 +297,7 @@ def _space_of(kinds: list[Any], sizes: list[int], names: Names, integrality: Any
     def entries_of(kind: Any) -> np.ndarray:
         return np.repeat([isinstance(each, kind) for each in kinds], sizes)
 
-    pairs = [_bounds_of(kind) for kind, size in zip(kinds, sizes, strict=True) for _ in range(size)]
+    pairs = [p for kind, size in zip(kinds, sizes, strict=True) for p in [_bounds_of(kind)] * size]
     names = tuple(name for name, size in zip(names, sizes, strict=False) for _ in range(size))
     given = read_space(pairs, integrality, names=names).is_integer
     is_integer, is_log = entries_of(Integer | Choice), entries_of(Log)
@@ -311,7 +311,7 @@ def _bounds_of(kind: Any) -> Any:
     if isinstance(kind, Choice):
         return 0, len(kind.options) - 1
     if isinstance(kind, Discrete):
-        return 0, kind.n - 1 if isinstance(kind, Permutation) else 1
+        return 0, as_block(kind).high
     return kind if isinstance(kind, list) else (kind.low, kind.high)
 
 

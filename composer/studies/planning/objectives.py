@@ -72,10 +72,12 @@ def _read_boxes(fields: Fields, usual_dims: list[int]) -> list[Any]:
     if "bounds" not in fields:
         raise fields.error('an objective needs "bounds". Add such as bounds = [[0, 1], [-5, 5]].')
     given, own_dims = fields.values["bounds"], fields.integers("dims", 1, MOST_DIMS)
-    box = _read_kinds(fields, given) if has_kinds(given) else _read_pairs(fields, given)
+    if has_kinds(given):
+        box, dim = _read_kinds(fields, given)
+    else:
+        box = _read_pairs(fields, given)
+        dim = len(box)
     if isinstance(box, dict) or not isinstance(box[0], float):
-        with fields.placing_errors():
-            dim = read_variables(box, None, None, 0)[0].dim
         if own_dims not in ([], [dim]):
             raise fields.error(f'"bounds" has {dim} pairs, but "dims" is {own_dims}. Drop it.')
         return [box]
@@ -84,11 +86,11 @@ def _read_boxes(fields: Fields, usual_dims: list[int]) -> list[Any]:
     return [np.tile(box, (dim, 1)).tolist() for dim in own_dims or usual_dims]
 
 
-def _read_kinds(fields: Fields, given: Any) -> Any:
-    """Check bounds that have names or kinds of variable, and return them as plain tables."""
+def _read_kinds(fields: Fields, given: Any) -> tuple[Any, int]:
+    """Check bounds that have names or kinds. Return them as plain tables, and their dimension."""
     with fields.placing_errors():
-        read_variables(given, None, None, 0)
-    return as_tables(read_kinds(given))
+        space, _ = read_variables(given, None, None, 0)
+    return as_tables(read_kinds(given)), space.dim
 
 
 def _read_pairs(fields: Fields, given: Any) -> list[Any]:

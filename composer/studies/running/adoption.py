@@ -90,7 +90,8 @@ def is_same_case(stored: Provenance, case: Case) -> bool:
             old, new = read_recipe(old_table), read_recipe(new_table)
     except InputError:
         return False
-    old, new = (for_kinds(each, [case.task.conditions]) for each in (old, new))
+    conditions = [case.task.conditions]
+    old, new = for_kinds(old, conditions), for_kinds(new, conditions)
     shared, dim = old.params.keys() & new.params.keys(), case.task.card.dim
     same_params = all(old.params[name] == new.params[name] for name in shared)
     return same_params and _spelled_out(old, dim) == _spelled_out(new, dim)
