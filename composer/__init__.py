@@ -14,6 +14,7 @@ __version__ = VERSION
 if TYPE_CHECKING:
     from composer.contract.checking import check
     from composer.engine.discrete_variables import Bits, Permutation, Subset
+    from composer.engine.front import Front
     from composer.engine.result import Result, Snapshot
     from composer.errors import InputError, RecipeWarning
     from composer.problems.catalogue import problem, suite
@@ -45,6 +46,7 @@ __all__ = [
     "Bits",
     "Choice",
     "Column",
+    "Front",
     "InputError",
     "Integer",
     "Log",
@@ -89,6 +91,7 @@ _HOMES = {
     "composer.solving.inputs.constraint_forms": "Returned",
     "composer.solving.inputs.variables": "Choice Integer Log",
     "composer.engine.discrete_variables": "Bits Permutation Subset",
+    "composer.engine.front": "Front",
     "composer.engine.result": "Result Snapshot",
     "composer.errors": "InputError RecipeWarning",
     "composer.problems.catalogue": "problem suite",

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+from composer.engine.front import Front
 from composer.errors import suggest
 from operators.core.state import Reals
 
@@ -68,7 +69,7 @@ class Solution(NamedTuple):
     """The point that a run reports. `draws` counts its re-evaluations, in a noisy run."""
 
     x: Reals
-    fun: float
+    fun: Any
     violation: float
     constraints: Reals
     draws: int = 0
@@ -83,7 +84,8 @@ class Result(_Fields):
 
     Attributes:
         x: The best point ever evaluated: an array, or a dict if the variables have names.
-        fun: The objective's value at `x`; in a noisy run, the mean of its re-evaluations.
+        fun: The objective's value at `x`; in a noisy run, the mean of its re-evaluations. With
+            several objectives it is an array, and `x` is a balanced choice from the `front`.
         nfev: The number of evaluations made.
         nit: The number of iterations finished.
         success: Whether the run reached one of its limits holding a feasible point with a finite
@@ -95,6 +97,7 @@ class Result(_Fields):
         maxcv: The most by which `x` breaks a constraint.
         seed: The seed that repeats this run.
         history: Rows of (evaluations, best value so far), thinned to one in each 5% of evaluations.
+            With several objectives, a row has the best feasible value of each.
         nfail: The number of evaluations that returned NaN, or whose exception was ignored.
         constr_nfev: For each constraint, the number of points at which its function was called.
         stderr: The standard error of `fun` in a noisy run, and otherwise None.
@@ -110,9 +113,9 @@ class Result(_Fields):
         'Used all 500 evaluations (max_evaluations).'
     """
 
-    # The bounds decide between an array and a dict, and a union would make every caller test which.
+    # The arguments decide what type these two have, and a union would make every caller test which.
     x: Any
-    fun: float
+    fun: Any
     nfev: int
     nit: int
     success: bool
@@ -143,9 +146,17 @@ class Result(_Fields):
         """
         return 0.0
 
+    @property
+    def front(self) -> Any:
+        """The `Front` of a run with several objectives, and otherwise None.
+
+        `keys` and `to_dict` have it only in such a run.
+        """
+        return None
+
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as a dict of plain Python numbers and lists."""
-        history = [[int(count), value] for count, value in self.history.tolist()]
+        history = [[int(count), *values] for count, *values in self.history.tolist()]
         x = _plain(self.x)
         return dict(self.items()) | {"x": x, "history": history}
 
@@ -159,6 +170,18 @@ class RepairedResult(Result):
     """
 
     nonfinite_share: float = 0.0
+
+
+@attrs.frozen(eq=False)
+class FrontResult(RepairedResult):
+    """The `Result` of a run with several objectives."""
+
+    front: Front = attrs.field(kw_only=True)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as a dict of plain Python numbers and lists."""
+        front = {"x": list(map(_plain, self.front.x)), "fun": self.front.fun.tolist()}
+        return super().to_dict() | {"fun": self.fun.tolist(), "front": front}
 
 
 @attrs.frozen(eq=False)
@@ -184,8 +207,20 @@ class Snapshot(_Fields):
     """
 
     x: Any
-    fun: float
+    fun: Any
     nfev: int
     nit: int
     population: Any
     population_energies: Reals
+
+    @property
+    def front(self) -> Any:
+        """The `Front` so far of a run with several objectives, and otherwise None."""
+        return None
+
+
+@attrs.frozen(eq=False)
+class FrontSnapshot(Snapshot):
+    """The `Snapshot` of a run with several objectives. A member's energies are a row of them."""
+
+    front: Front = attrs.field(kw_only=True)

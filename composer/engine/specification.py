@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 import attrs
+import numpy as np
 
 from composer.engine.blocks import Block, bits_block, with_scalars
 from composer.engine.constraint_set import ConstraintSet
 from composer.engine.space import Space
 from composer.recipes.run_conditions import RunConditions
+from operators.core.state import Reals
 from operators.discrete.blocks import BITS, PERMUTATION, SCALARS
 
 
@@ -33,6 +35,14 @@ class Shape(NamedTuple):
     """The bits, subsets and permutations."""
     binary: bool = False
     """Whether every variable is an integer from 0 to 1."""
+    objectives: int = 1
+    front_size: int = 0
+    """The most points that the front of several objectives may have."""
+
+    @property
+    def objective_count(self) -> int:
+        """The entries of an outcome's row of objectives, which a run with only one lacks."""
+        return self.objectives if self.objectives > 1 else 0
 
     @property
     def all_blocks(self) -> list[Block]:
@@ -49,22 +59,33 @@ class Shape(NamedTuple):
         kinds = {block.kind for block in self.all_blocks}
         flags = self.constraints is not None, self.integers, self.noisy
         has_kinds = BITS in kinds, PERMUTATION in kinds, SCALARS in kinds
-        return RunConditions(self.dim, evaluations, *flags, *has_kinds)
+        return RunConditions(self.dim, evaluations, *flags, *has_kinds, self.objectives)
 
 
 @attrs.frozen(eq=False)
 class Specification:
-    """A problem apart from its functions: the space, the constraints, the sign and the noise."""
+    """A problem apart from its functions: its space, objectives, constraints, sign and noise."""
 
     space: Space
     constraints: ConstraintSet | None = None
-    maximize: bool = False
+    maximize: bool | tuple[bool, ...] = False
+    """With several objectives, it has an entry for each."""
     noisy: bool = False
+    front_size: int = 0
+
+    @property
+    def objectives(self) -> int:
+        return len(self.maximize) if isinstance(self.maximize, tuple) else 1
 
     @property
     def sign(self) -> float:
-        """The factor that makes the objective one to minimise."""
-        return -1.0 if self.maximize else 1.0
+        """The factor that makes `fun` a number to minimise."""
+        return -1.0 if self.objectives == 1 and self.maximize else 1.0
+
+    @property
+    def signs(self) -> Reals:
+        """The factors that make each objective one to minimise."""
+        return np.where(np.atleast_1d(self.maximize), -1.0, 1.0)
 
     @property
     def shape(self) -> Shape:
@@ -72,6 +93,8 @@ class Specification:
         shape = Shape(space.dim, space.is_integer is not None, space.is_log is not None, self.noisy)
         if space.blocks or shape.integers:
             shape = shape._replace(blocks=space.blocks, binary=space.is_binary)
+        if self.objectives > 1:
+            shape = shape._replace(objectives=self.objectives, front_size=self.front_size)
         if constraints is None:
             return shape
         return shape._replace(

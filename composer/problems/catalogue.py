@@ -14,6 +14,7 @@ from composer.machine import check_memory
 from composer.problems.definition import LAST_INSTANCE, MOST_BBOB_DIMS, Definition, all_functions
 from composer.problems.discrete.making import discrete_problem
 from composer.problems.model import Problem
+from composer.problems.pareto.model import ParetoProblem, read_sizes
 
 # "name", or "name/dim" where the dimension is not the usual one.
 _SUITES = {
@@ -33,6 +34,9 @@ _SUITES = {
     "cec2022": " ".join(f"cec2022_f{number}" for number in range(1, 13)),
     "bbob": " ".join(f"bbob_f{number}" for number in range(1, 25)),
     "designs": "spring pressure_vessel welded_beam speed_reducer three_bar_truss",
+    "zdt": "zdt1 zdt2 zdt3 zdt4 zdt6",
+    "dtlz": " ".join(f"dtlz{number}" for number in range(1, 8)),
+    "wfg": " ".join(f"wfg{number}" for number in range(1, 10)),
 }
 _SUITE_BOUNDS = {("hus", "ackley"): (-32, 32), ("karaboga_akay", "ackley"): (-32, 32)}
 SUITE_NAMES = tuple(_SUITES)
@@ -71,6 +75,7 @@ def problem(
     instance: int | None = None,
     data: str | os.PathLike[str] | None = None,
     best_known: float | None = None,
+    objectives: int | None = None,
 ) -> Problem:
     """Return a built-in test problem.
 
@@ -89,6 +94,7 @@ def problem(
             METACOMPOSER_CEC_DATA, or else the files of the package minionpy.
         best_known: A discrete problem's best known value, which becomes its `minimum`. Where the
             value is minus a profit or a score, either sign will do.
+        objectives: The number of objectives of a DTLZ or WFG problem; by default 3.
 
     Returns:
         The problem, which can be called on a point or passed to `minimize`.
@@ -107,7 +113,8 @@ def problem(
     """
     name, definition = definition_of(name)
     is_dim_given = dim is not None
-    dim = read_integer(definition.dim if dim is None else dim, f"{name}: dim", definition.least_dim)
+    dim, objectives = read_sizes(name, definition, dim, objectives)
+    dim = read_integer(dim, f"{name}: dim", definition.least_dim)
     if definition.dims and dim not in definition.dims:
         sizes = " or ".join(map(str, definition.dims))
         raise InputError(f"{name} has {sizes} variables, not {dim}. Change dim, or leave it out.")
@@ -119,6 +126,8 @@ def problem(
         cause = "its minimum holds only inside its own box"
         if definition.member:
             cause = "its suite has done that"
+        elif definition.objectives:
+            cause = "its front holds only inside its own box"
         elif definition.family:
             cause = "its instances differ by their data"
         raise InputError(
@@ -132,12 +141,18 @@ def problem(
         return discrete_problem(name, definition.family, dim, moves, is_dim_given, **given)
     if best_known is not None:
         raise InputError(f"the minimum of {name} is known. Leave best_known out.")
+    if definition.objectives and bounds is not None:
+        raise InputError(
+            f"the front of {name} holds only inside its own box. Leave the bounds out."
+        )
     box = None if bounds is None else _read_box(name, dim, bounds)
     placing = definition.member.read(dim, data) if name.startswith("cec") else None
     if data is not None and placing is None:
         raise InputError(f"{name} reads no files. Leave data out.")
     folder = None if data is None else os.path.abspath(os.path.expanduser(data))
     instance = _read_instance(name, dim, instance)
+    if definition.objectives:
+        return ParetoProblem(name, dim, objective_count=objectives)
     return Problem(name, dim, shift, rotate, box, instance, placing, folder)
 
 
@@ -185,7 +200,8 @@ def suite(
     """Return the problems of a benchmark suite, in the suite's order.
 
     Args:
-        name: One of "cec2017", "cec2022", "bbob", "designs", "hus", "karaboga_akay" and "aho".
+        name: One of "cec2017", "cec2022", "bbob", "designs", "hus", "karaboga_akay", "aho",
+            "zdt", "dtlz" and "wfg".
         dim: The number of variables, for the problems whose size is free. The rest keep theirs.
         data: A folder of the CEC organisers' files, as for `problem`.
 

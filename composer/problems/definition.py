@@ -35,10 +35,12 @@ FUNCTIONS = _Functions()
 def all_functions(with_suites: bool = True) -> dict[str, "Definition"]:
     """Import the modules that define test functions, and return the definitions by name.
 
-    CEC and BBOB take a while to import, which a run on another problem can spare.
+    The suites take a while to import, which a run on another problem can spare.
     """
     for module in ("scalable", "fixed", "tabulated", "designs", "discrete.functions"):
         importlib.import_module(f"composer.problems.{module}")
+    for module in ("zdt", "dtlz", "wfg", "constrained") if with_suites else ():
+        importlib.import_module(f"composer.problems.pareto.{module}")
     if with_suites:
         importlib.import_module("composer.problems.suites.members")
     return FUNCTIONS
@@ -111,6 +113,8 @@ class Definition:
     """The `bbob.Function` or `cec.Function` that builds the pipeline of a suite's member."""
     family: Any = None
     """The `Family` of a problem on bits or permutations, which has no `box`."""
+    objectives: Any = None
+    """The `Objectives` of a problem that has several."""
 
     @property
     def summary(self) -> str:

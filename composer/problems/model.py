@@ -37,10 +37,11 @@ class Problem:
         rotate: The seed that rotated the function about its optimum, or None.
         instance: The number of a BBOB function's or a discrete problem's instance, or None.
         folder: The folder of CEC data that the user named, or None.
+        objectives: The number of objectives.
         bounds: A (low, high) pair for each variable; of a discrete problem, its `Bits` or
             `Permutation`.
         minimum: The lowest value, noise aside. A discrete problem has its `best_known`, or None if
-            no value is known.
+            no value is known. With several objectives it is None.
         argmin: A point at which the value is `minimum`, or None if none is known.
         scalable: Whether the function takes any number of variables.
         movable: Whether the function takes `shift` and `rotate`.
@@ -95,6 +96,22 @@ class Problem:
             return self.definition.argmin(self.dim)
         shares = np.random.default_rng([1, self.shift]).uniform(0.1, 0.9, self.dim)
         return self.space.low + (self.space.high - self.space.low) * shares
+
+    @property
+    def objectives(self) -> int:
+        """The number of objectives."""
+        return 1
+
+    def true_front(self, count: int = 1000) -> Reals | None:
+        """Compute points of the true front of a problem with several objectives.
+
+        Args:
+            count: About how many points. They include the front's ends or corners.
+
+        Returns:
+            A row of objectives for each point, or None if the front is not known.
+        """
+        return None
 
     @property
     def scalable(self) -> bool:
@@ -197,7 +214,9 @@ class Problem:
         """Return the value and the constraints of a point, or those of each row."""
         points = self._points_of(x)
         values, constraints = self._evaluator.evaluate(points.reshape(-1, self.dim))
-        return (float(values[0]), constraints[0]) if points.ndim == 1 else (values, constraints)
+        if points.ndim == 2:
+            return values, constraints
+        return values[0] if self.objectives > 1 else float(values[0]), constraints[0]
 
     def __call__(self, x: ArrayLike) -> float | Reals:
         """Evaluate the objective.
@@ -206,7 +225,8 @@ class Problem:
             x: A point of `dim` numbers, or rows of such points.
 
         Returns:
-            A float for a point, or an array with a value for each row.
+            A float for a point, or an array with a value for each row. With several objectives, each
+            value is an array of them.
 
         Raises:
             InputError: If `x` has another shape, or is not the bits or permutation that it takes.
@@ -244,16 +264,22 @@ class _Evaluator(threading.local):
         arena.set(dim=dim, points=arena.reserve(rows, dim, per_variable=True))
         arena.set(trial_count=rows, trial_funs=arena.reserve(rows))
         arena.set(constraint_count=count, trial_constraints=arena.reserve(rows, count))
+        if several := problem.objectives > 1:
+            arena.set(
+                objective_count=problem.objectives, signs=arena.array(np.ones(problem.objectives))
+            )
+            arena.set(trial_objectives=arena.reserve(rows, problem.objectives))
         self._calls = calls
         self._objective = problem.attach(arena, checked=False)
         state = self._state = arena.new_state()
-        self._arrays = state.points, state.trial_funs, state.trial_constraints
+        funs = state.trial_objectives if several else state.trial_funs
+        self._arrays = state.points, funs, state.trial_constraints
 
     def evaluate(self, points: Reals) -> tuple[Reals, Reals]:
         """Return the values and the constraints of rows of points."""
         state = self._state
         batch, funs, batch_constraints = self._arrays
-        values = np.empty(len(points))
+        values = np.empty((len(points), *funs.shape[1:]))
         constraints = np.empty((len(points), batch_constraints.shape[1]))
         state.noise = np.uint64(next(self._calls))
         for first in range(0, len(points), len(batch)):

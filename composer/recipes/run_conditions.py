@@ -14,7 +14,9 @@ from operators.core.parameters import Range
 
 KINDS = ("discrete", "bits", "permutations", "scalars")
 _FLAGS = ("constraints", "integers", "noisy", *KINDS)
-_LIMITS = ("min_dim", "max_dim", "min_evaluations", "max_evaluations")
+_LIMITS = tuple(
+    f"{side}_{field}" for field in ("dim", "evaluations", "objectives") for side in ("min", "max")
+)
 
 
 class RunConditions(NamedTuple):
@@ -29,6 +31,7 @@ class RunConditions(NamedTuple):
     permutations: bool = False
     scalars: bool = True
     """Whether there is a variable outside the bits, subsets and permutations."""
+    objectives: int = 1
 
     @property
     def discrete(self) -> bool:

@@ -144,5 +144,9 @@ def _attach(error: BaseException, result: Result) -> None:
             error.result = result  # type: ignore[attr-defined]
         if result.nfev:
             where = "this exception's `result`" if is_free else f"at {result.to_dict()['x']}"
-            best = f"The best of {result.nfev:,} evaluations, {result.fun:.6g},"
+            best = f"The front of {result.nfev:,} evaluations"
+            if result.front is None:
+                best = f"The best of {result.nfev:,} evaluations, {result.fun:.6g},"
+            elif not is_free:
+                best = f"A balanced choice from {result.nfev:,} evaluations"
             error.add_note(f"{best} is {where}.")

@@ -20,7 +20,7 @@ import numpy as np
 
 from composer.engine.checkpoints import checkpoint, contents
 from composer.engine.result import Result, Snapshot
-from composer.engine.running import evaluation_cache, reevaluation, termination
+from composer.engine.running import evaluation_cache, fronts, reevaluation, termination
 from composer.engine.running.run import Run
 from composer.engine.steps import executor as codes
 from composer.engine.steps.executor import (
@@ -36,7 +36,13 @@ from composer.problems.model import Problem
 from composer.solving.inputs import stored_choices
 from composer.solving.inputs.chunking import Chunker
 from composer.solving.inputs.constraints import ConstraintResults, Constraints, ErrorPolicy
-from composer.solving.inputs.values import batch_table, batch_values, point_tables, point_values
+from composer.solving.inputs.values import (
+    AnswerForm,
+    batch_table,
+    batch_values,
+    point_tables,
+    point_values,
+)
 from composer.solving.pace import Pace
 from operators.compiler.entries import enter
 from operators.core.state import Integers, Reals
@@ -59,7 +65,9 @@ class Job:
         self.identity = ""
         """A hash of the user's functions, where a checkpoint is kept."""
         self.variable_notes: list[stored_choices.Note] = []
-        self.chunker = Chunker(None if self.naming else run.space.dim, constraints.returned_count)
+        returned, objectives = constraints.returned_count, run.spec.objectives
+        self.form = AnswerForm(objectives, None if constraints.returned is None else returned)
+        self.chunker = Chunker(None if self.naming else run.space.dim, returned, objectives)
         self.pace, self._early_pace = Pace(), Pace()
         self._batched_rows: set[int] = set()
         """The waiting trials for which the vectorised late constraints have been called."""
@@ -164,15 +172,15 @@ class Job:
 
     def table_of(self, answers: list[Any], what: str = "the objective returned") -> Reals:
         """Read one answer for each point, as values with any returned constraints beside them."""
-        if self.constraints.returned is None:
+        if self.form.is_one_number:
             return point_values(answers)
-        return point_tables(answers, self.constraints.returned_count, what)
+        return point_tables(answers, self.form, what)
 
     def table_of_batch(self, answer: Any, count: int, what: str) -> Reals:
         """Read one answer for `count` points, in the form that `table_of` returns."""
-        if self.constraints.returned is None:
+        if self.form.is_one_number:
             return batch_values(answer, count, what)
-        return batch_table(answer, count, self.constraints.returned_count, what)
+        return batch_table(answer, count, self.form, what)
 
     def store_answers(self, rows: Any, answers: list[Any]) -> None:
         """Read and store an answer for each trial. Those before an invalid one are still stored."""
@@ -186,22 +194,35 @@ class Job:
 
     def store(self, rows: Any, table: Reals) -> None:
         """Store these trials' values and returned constraints, from a table as `table_of` makes."""
-        state, constraints = self.run.state, self.constraints
-        if constraints.returned is not None:
-            state.trial_constraints[rows, constraints.columns(constraints.returned)] = table[:, 1:]
-            table = table[:, 0]
-        state.trial_funs[rows] = table
+        self.run.state.trial_funs[rows] = (
+            table if table.ndim == 1 else self._store_parts(rows, table)
+        )
         self.mark_evaluated(rows)
+
+    def _store_parts(self, rows: Any, table: Reals) -> Reals | float:
+        """Store a table's objectives and constraints, and return the trials' `fun`.
+
+        With several objectives that is 0 until they are recorded, since NaN there marks a failure.
+        """
+        state, constraints, count = self.run.state, self.constraints, self.form.objectives
+        if constraints.returned is not None:
+            columns = constraints.columns(constraints.returned)
+            state.trial_constraints[rows, columns] = table[:, count:]
+        if count == 1:
+            return table[:, 0]
+        state.trial_objectives[rows] = table[:, :count] * state.signs
+        return 0.0
 
     def mark_evaluated(self, rows: Any) -> None:
         """Move on the status of trials that have just got their values."""
         self.run.trial_status[rows] = NEEDS_CONSTRAINTS if self.constraints.late else DONE
 
-    def store_batch(self, funs: Reals) -> None:
+    def store_batch(self, table: Reals) -> None:
         """Do `prepare`, `store` and `hand_over` at once, for all waiting trials of a plain run."""
         state = self.run.state
-        state.trial_funs[state.first : state.last] = funs
-        state.told = len(funs)
+        rows = slice(state.first, state.last)
+        state.trial_funs[rows] = table if table.ndim == 1 else self._store_parts(rows, table)
+        state.told = len(table)
 
     def fail(self, rows: Any, error: BaseException) -> None:
         """Raise the error, or count these trials as the worst."""
@@ -282,11 +303,17 @@ class Job:
 
     def snapshot(self) -> Snapshot:
         """The run's `Snapshot`, with points as dicts if the variables have names."""
-        now = self.run.snapshot()
+        now = fronts.snapshot_of(self.run) if self.form.objectives > 1 else self.run.snapshot()
         if not self.naming.converts:
             return now
         x, population = self.naming.point(now.x), self.naming.points(now.population)
-        return attrs.evolve(now, x=x, population=population)
+        return attrs.evolve(now, x=x, population=population, **self._named_front(now))
+
+    def _named_front(self, holder: Result | Snapshot) -> dict[str, Any]:
+        """The field `front` with its points as the objective gets them, if there is that field."""
+        if holder.front is None:
+            return {}
+        return {"front": attrs.evolve(holder.front, x=self.naming.points(holder.front.x))}
 
     def result(self) -> Result:
         """The run's `Result`. Before the end, it counts the finished part of the waiting batch."""
@@ -308,7 +335,9 @@ class Job:
         x, counts = self.naming.point(result.x), self.constraints.counts()
         if isinstance(run.problem, Problem):
             x = run.problem.rounded(x)
-        return attrs.evolve(result, x=x, constr_nfev=counts, message=message)
+        return attrs.evolve(
+            result, x=x, constr_nfev=counts, message=message, **self._named_front(result)
+        )
 
     def notes(self) -> dict[str, Any]:
         """What a checkpoint holds besides the run."""

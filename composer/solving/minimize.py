@@ -36,7 +36,7 @@ def minimize(
     x0: types.Points | None = None,
     args: object = (),
     vectorized: bool = False,
-    maximize: bool = False,
+    maximize: types.Flags = False,
     integrality: types.Numbers | None = None,
     constraints: types.Constraints = (),
     callback: Callable[[Snapshot], Any] | None = None,
@@ -46,6 +46,8 @@ def minimize(
     checkpoint: types.FilePath | None = None,
     cache: bool | int = False,
     noisy: bool = False,
+    objectives: int | None = None,
+    front_size: int | None = None,
 ) -> Result:
     """Search the bounds for the point where `fun(x, *args)` is lowest.
 
@@ -69,8 +71,9 @@ def minimize(
         stall: Stop after this many iterations with no improvement.
         x0: A point, or several, to put in the first population.
         args: A tuple of further arguments for `fun`. Anything else is a single argument.
-        vectorized: Whether `fun` takes an (n, d) array and returns n values.
-        maximize: Whether to look for the highest value instead.
+        vectorized: Whether `fun` takes an (n, d) array and returns n values, or a row of objectives
+            for each point.
+        maximize: Whether to look for the highest value instead; or that, for each objective.
         integrality: For each variable, whether it is an integer.
         constraints: Functions that are <= 0 where x is feasible, SciPy's constraint objects,
             SciPy's dicts, or `Returned` for those that `fun` returns after its value.
@@ -84,9 +87,12 @@ def minimize(
         checkpoint: A file that is kept up to date. If it exists, the run carries on from it.
         cache: Whether to remember values, so that no point is evaluated twice; or how many.
         noisy: Whether `fun` returns another value each time. The best points are then re-evaluated.
+        objectives: How many values `fun` returns, if there are several objectives.
+        front_size: The most points that their front may have; by default 100.
 
     Returns:
-        A `Result`, with the best point as `x` and its value as `fun`.
+        A `Result`, with the best point as `x` and its value as `fun`. With several objectives, its
+        `front` holds the best trade-offs.
 
     Raises:
         InputError: An argument, the recipe or the checkpoint is invalid, or `fun` or a constraint
@@ -128,6 +134,8 @@ def minimize(
         maximize=maximize,
         noisy=noisy,
         cache=cache,
+        objectives=objectives,
+        front_size=front_size,
         stored=checkpointer.stored if checkpointer else None,
     )
     elapsed = job.run.elapsed if checkpointer and checkpointer.stored else 0

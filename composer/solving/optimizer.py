@@ -50,13 +50,15 @@ class Optimizer:
         target: Stop once a feasible value is at least this good.
         stall: Stop after this many iterations with no improvement.
         x0: A point, or several, to put in the first population.
-        maximize: Whether to look for the highest value instead.
+        maximize: Whether to look for the highest value instead; or that, for each objective.
         integrality: For each variable, whether it is an integer.
         constraints: Functions that are <= 0 where x is feasible, SciPy's constraint objects,
             SciPy's dicts, or `Returned` for those that are told with the values.
         equality_tolerance: By how much an equality may miss: a number, or one for each constraint.
         cache: Whether to remember values, so that no point is asked for twice; or how many.
         noisy: Whether a point has another value each time. The best points are then re-evaluated.
+        objectives: How many values are told for each point, if there are several objectives.
+        front_size: The most points that their front may have; by default 100.
 
     Raises:
         InputError: An argument or the recipe is invalid.
@@ -85,16 +87,19 @@ class Optimizer:
         target: float | None = None,
         stall: int | None = None,
         x0: types.Points | None = None,
-        maximize: bool = False,
+        maximize: types.Flags = False,
         integrality: types.Numbers | None = None,
         constraints: types.Constraints = (),
         equality_tolerance: types.Tolerances = None,
         cache: bool | int = False,
         noisy: bool = False,
+        objectives: int | None = None,
+        front_size: int | None = None,
     ) -> None:
         loaded = read_recipe_with_warnings(recipe, params)
         if isinstance(bounds, Problem):
             check_size(loaded, bounds.dim)
+            objectives = bounds.objectives if objectives is None else objectives
             bounds = bounds.bounds
         constraints = constraint_list(constraints)
         job = new_job(
@@ -110,6 +115,8 @@ class Optimizer:
             maximize=maximize,
             noisy=noisy,
             cache=cache,
+            objectives=objectives,
+            front_size=front_size,
         )
         self._start(job, constraints, asked=False)
 
@@ -168,8 +175,8 @@ class Optimizer:
         """Give the values of some or all of the points from `ask`.
 
         Args:
-            values: A value for each point, in their order. NaN marks a failure. With `Returned`,
-                each value is what the objective would return.
+            values: A value for each point, in their order. NaN marks a failure. With `Returned`
+                or several objectives, each value is what the objective would return.
             points: The points that the values belong to, exactly as `ask` returned them. By
                 default, all that are waiting.
 
@@ -200,12 +207,27 @@ class Optimizer:
         values = list(values) if hasattr(values, "__next__") else values
         values = [values] if count == 1 and not np.iterable(unwrapped(values)) else values
         is_list = isinstance(values, list)
-        if job.constraints.returned is None or (not is_list and count != 1):
+        if job.form.objectives > 1:
+            return self._table_of_several(values, count)
+        if job.form.is_one_number or (not is_list and count != 1):
             return job.table_of_batch(values, count, "tell got")
         values = values if is_list else [values]
         if len(values) != count:
             raise InputError(f"tell got {len(values)} items for {count} points. Give one for each.")
         return job.table_of(values, "tell got")
+
+    def _table_of_several(self, values: Any, count: int) -> Reals:
+        """Read several objectives for `count` points. A sequence has an item for each point."""
+        job, rows = self._job, unwrapped(values)
+        if count == 1:
+            return job.table_of([rows], "tell got")
+        if not isinstance(values, list | tuple) or (
+            isinstance(values, tuple) and len(rows) != count
+        ):
+            return job.table_of_batch(values, count, "tell got")
+        if len(rows) != count:
+            raise InputError(f"tell got {len(rows)} items for {count} points. Give one for each.")
+        return job.table_of(list(rows), "tell got")
 
     def _rows_of(self, points: Any) -> tuple[Integers, bool]:
         """Return the waiting trials that these points are, and whether one was given on its own."""

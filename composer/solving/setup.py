@@ -18,6 +18,12 @@ from composer.recipes.model import Recipe, canonical_json, map_steps, stored_tab
 from composer.solving.inputs import constraint_forms as forms
 from composer.solving.inputs import stored_choices
 from composer.solving.inputs.constraints import Constraints
+from composer.solving.inputs.objectives import (
+    read_front_size,
+    read_maximize,
+    read_objectives,
+    refuse_for_several,
+)
 from composer.solving.inputs.sizes import check_cache_size, check_constraint_sizes
 from composer.solving.inputs.variables import read_variables, unnamed
 from composer.solving.job import ErrorPolicy, Job
@@ -50,6 +56,8 @@ def new_job(
     maximize: Any = False,
     noisy: Any = False,
     cache: Any = False,
+    objectives: Any = None,
+    front_size: Any = None,
     stored: Checkpoint | None = None,
     projecting: bool = True,
     **options: Any,
@@ -67,6 +75,13 @@ def new_job(
     if stored:
         naming = _in_stored_order(naming, stored)
     points = read_points(naming.rows_of(x0, "x0") if naming and x0 is not None else x0, space)
+    objectives = read_objectives(objectives, traits.problem)
+    maximize, front_size = (
+        read_maximize(maximize, objectives),
+        read_front_size(front_size, objectives),
+    )
+    if objectives > 1:
+        refuse_for_several(limits, bool(noisy))
     cache = _read_cache(cache, bool(noisy))
     check_cache_size(cache, limits)
     on_error = ErrorPolicy(traits.ignores_errors)
@@ -78,7 +93,7 @@ def new_job(
     if stored:
         _match_stored(constraints, stored)
     constraints.examine(traits.vectorized, traits.compiled, on_error)
-    spec = Specification(space, constraints.constraint_set(), bool(maximize), bool(noisy))
+    spec = Specification(space, constraints.constraint_set(), maximize, bool(noisy), front_size)
     run = Run(recipe, spec, limits, seed, points, cache=cache, problem=traits.problem, **options)
     job = Job(run, constraints, on_error)
     if stored is None:
@@ -221,6 +236,8 @@ def _refuse_other_run(job: Job, recipe: Recipe, stored: Checkpoint) -> None:
     def arguments(settings: dict[str, Any], notes: dict[str, Any]) -> dict[str, Any]:
         steps = without_prose(settings["recipe"])
         same = {key: settings[key] for key in ("x0", "seed", "maximize", "noisy", "cache")}
+        same["front_size"] = settings["front_size"]
+        same = {"number of objectives": np.size(same["maximize"]), **same}
         box = [settings[key] for key in ("bounds", "integrality", "logs", "blocks")]
         box.append(stored_choices.outline(notes["variables"]))
         given = {"seed": same["seed"], "recipe": steps, "bounds": box, **same, **settings["limits"]}

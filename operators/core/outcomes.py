@@ -2,15 +2,17 @@
 
     part         is
     value        the one number that ranks the point; see `ranking.py`
-    fun          what the objective returned
+    fun          what the objective returned; with several, those as one number under the weights
     violation    the sum of what the constraints are broken by, each in its own unit
+    objectives   each of several objectives, times its sign; none in a run with one
     constraints  what the constraints returned
 
 Each part is an array for the members and another for the trials, so that loops over the values
 stay fast. A new part is added in this file, and to the registers.
 
 A *packed* outcome is one row with all the parts in that order. The *raw* outcome is only what the
-user's functions returned: `fun`, and then the constraints. Checkpoints hold rows of both kinds.
+user's functions returned: `fun`, and then the constraints. Python's raw rows begin with any
+objectives. Checkpoints hold rows of both kinds.
 """
 
 from typing import Any
@@ -23,11 +25,11 @@ from operators.core.ranking import ranked_value
 from operators.core.rearranging import copy, note_changed
 from operators.core.registers import Integers, Reals
 
-VALUE, FUN, VIOLATION, CONSTRAINTS = range(4)
+VALUE, FUN, VIOLATION, OBJECTIVES = range(4)
 RAW_FUN, RAW_CONSTRAINTS = range(2)
 
 
-def outcome_arrays(constraints: int | None) -> dict[str, tuple[int, ...]]:
+def outcome_arrays(constraints: int | None, objectives: int) -> dict[str, tuple[int, ...]]:
     """The members' arrays, each with the shape of an entry. The trials' names add "trial_".
 
     `constraints` is the number of their values, or None if the problem has none.
@@ -35,15 +37,27 @@ def outcome_arrays(constraints: int | None) -> dict[str, tuple[int, ...]]:
     arrays: dict[str, tuple[int, ...]] = {"values": (), "funs": (), "violations": ()}
     if constraints is not None:
         arrays["constraints"] = (constraints,)
+    if objectives:
+        arrays["objectives"] = (objectives,)
     return arrays
 
 
-def packed_width(constraints: int) -> int:
-    return CONSTRAINTS + constraints
+def packed_width(constraints: int, objectives: int) -> int:
+    return OBJECTIVES + objectives + constraints
 
 
-def raw_width(constraints: int) -> int:
-    return RAW_CONSTRAINTS + constraints
+def raw_width(constraints: int, objectives: int = 0) -> int:
+    return objectives + RAW_CONSTRAINTS + constraints
+
+
+@helper
+def packed_objectives(state: Any, row: Reals) -> Reals:
+    return row[OBJECTIVES : OBJECTIVES + state.objective_count]
+
+
+@helper
+def packed_constraints(state: Any, row: Reals) -> Reals:
+    return row[OBJECTIVES + state.objective_count :]
 
 
 @helper
@@ -53,7 +67,8 @@ def copy_to_member(state: Any, member: Any, trial: Any) -> None:
     state.values[member] = state.trial_values[trial]
     state.funs[member] = state.trial_funs[trial]
     state.violations[member] = state.trial_violations[trial]
-    if rarely(state.constraint_count):
+    if rarely(state.constraint_count | state.objective_count):
+        copy(state.objectives[member], state.trial_objectives[trial])
         copy(state.constraints[member], state.trial_constraints[trial])
 
 
@@ -63,6 +78,7 @@ def copy_to_trial(state: Any, target: int, source: int) -> None:
     state.trial_values[target] = state.trial_values[source]
     state.trial_funs[target] = state.trial_funs[source]
     state.trial_violations[target] = state.trial_violations[source]
+    copy(state.trial_objectives[target], state.trial_objectives[source])
     copy(state.trial_constraints[target], state.trial_constraints[source])
 
 
@@ -82,7 +98,8 @@ def pack_member(state: Any, member: int, row: Reals) -> None:
     row[VALUE] = state.values[member]
     row[FUN] = state.funs[member]
     row[VIOLATION] = state.violations[member]
-    copy(row[CONSTRAINTS:], state.constraints[member])
+    copy(row[OBJECTIVES:], state.objectives[member])
+    copy(packed_constraints(state, row), state.constraints[member])
 
 
 @helper
@@ -91,7 +108,8 @@ def pack_trial(state: Any, trial: int, row: Reals) -> None:
     row[VALUE] = state.trial_values[trial]
     row[FUN] = state.trial_funs[trial]
     row[VIOLATION] = state.trial_violations[trial]
-    copy(row[CONSTRAINTS:], state.trial_constraints[trial])
+    copy(row[OBJECTIVES:], state.trial_objectives[trial])
+    copy(packed_constraints(state, row), state.trial_constraints[trial])
 
 
 @helper
@@ -109,7 +127,8 @@ def unpack_member(state: Any, member: int, row: Reals) -> None:
     state.values[member] = packed_value(state, row)
     state.funs[member] = row[FUN]
     state.violations[member] = row[VIOLATION]
-    copy(state.constraints[member], row[CONSTRAINTS:])
+    copy(state.objectives[member], row[OBJECTIVES:])
+    copy(state.constraints[member], packed_constraints(state, row))
 
 
 @helper
@@ -118,7 +137,8 @@ def unpack_trial(state: Any, trial: int, row: Reals) -> None:
     state.trial_values[trial] = packed_value(state, row)
     state.trial_funs[trial] = row[FUN]
     state.trial_violations[trial] = row[VIOLATION]
-    copy(state.trial_constraints[trial], row[CONSTRAINTS:])
+    copy(state.trial_objectives[trial], row[OBJECTIVES:])
+    copy(state.trial_constraints[trial], packed_constraints(state, row))
 
 
 @helper
@@ -137,10 +157,13 @@ def pack_raw_trial(state: Any, trial: int, row: Reals) -> None:
 
 def raw_outcomes(state: Any, trials: Integers | slice) -> Reals:
     """The raw outcomes of several trials, a row each. It is for Python alone."""
-    return np.concatenate([state.trial_funs[trials, None], state.trial_constraints[trials]], 1)
+    objectives, funs = state.trial_objectives[trials], state.trial_funs[trials, None]
+    return np.concatenate([objectives, funs, state.trial_constraints[trials]], 1)
 
 
 def set_raw_outcomes(state: Any, trials: Integers | slice, rows: Reals) -> None:
     """Give several trials these raw outcomes. It is for Python alone."""
+    if count := state.objective_count:
+        state.trial_objectives[trials], rows = rows[:, :count], rows[:, count:]
     state.trial_funs[trials] = rows[:, RAW_FUN]
     state.trial_constraints[trials] = rows[:, RAW_CONSTRAINTS:]

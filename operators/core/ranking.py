@@ -73,6 +73,24 @@ def target_value(signed_target: float, constrained: bool) -> float:
     return min(signed_target, MAX_FEASIBLE_VALUE if constrained else 1.797e308)
 
 
+@exact
+def is_acceptable(state: Any, fun: float, violation: float) -> bool:
+    """Whether an outcome has not failed, and is feasible up to the population's epsilon level."""
+    return ranked_value(state, fun, violation, state.level) <= MAX_FEASIBLE_VALUE
+
+
+@helper
+def rank_acceptable(state: Any, values: Any) -> None:
+    """Give these values to the members and then the evaluated trials, if they are acceptable."""
+    size = state.size
+    for i in range(size):
+        own = ranked_value(state, state.funs[i], state.violations[i], state.level)
+        state.values[i] = plain_value(values[i]) if own <= MAX_FEASIBLE_VALUE else own
+    for t in range(state.evaluated):
+        own = ranked_value(state, state.trial_funs[t], state.trial_violations[t], state.level)
+        state.trial_values[t] = plain_value(values[size + t]) if own <= MAX_FEASIBLE_VALUE else own
+
+
 @helper
 def rank_population(state: Any) -> None:
     """The ranking step: work out anew the value of each member and of each evaluated trial.

@@ -126,7 +126,7 @@ class PopulationRegisters:
     x: Annotated[Reals, Array("size", "dim")]
     values: Annotated[Reals, Array("size")]
     funs: Annotated[Reals, Array("size")]
-    """What the objective returned for each member."""
+    """What the objective returned for each member, or its several objectives as one number."""
     violations: Annotated[Reals, Array("size")]
     members: Annotated[Integers, Array("member_count", start="member_start")]
     trials: Annotated[Reals, Array("trial_count", "dim")]
@@ -138,6 +138,8 @@ class PopulationRegisters:
     trial_violations: Annotated[Reals, Array("trial_count")]
     constraints: Annotated[Reals, Array("size", "constraint_count")]
     trial_constraints: Annotated[Reals, Array("trial_count", "constraint_count")]
+    objectives: Annotated[Reals, Array("size", "objective_count")]
+    trial_objectives: Annotated[Reals, Array("trial_count", "objective_count")]
     points: Annotated[Reals, Array("trial_count", "dim")]
     """The decoded trials, which the objective sees. With nothing to decode, it is `trials`."""
     carried: Annotated[Integers, Array("carried_count", 5)]
@@ -170,6 +172,8 @@ class RunRegisters:
     sort_keys_entry: ConstantInt
     keep_chosen_entry: ConstantInt
     constraint_count: ConstantInt
+    objective_count: ConstantInt
+    """The number of objectives if there are several, and otherwise 0."""
     most_trials: ConstantInt
     """The largest `trial_capacity` of any population."""
 
@@ -226,8 +230,8 @@ class RunRegisters:
     """The run's limit on `nfev`."""
     max_stall: int
     constrained: int
-    units_given: int
-    """Whether the constraints' units were set before the run, and not by its first batch."""
+    units_given: SavedInt
+    """Whether the constraints' units are settled, so that no batch counts as the run's first."""
     reports_iterations: int
     """Whether the executor returns to Python after each iteration."""
     whole_batches: int
@@ -300,6 +304,8 @@ class RunRegisters:
     arena_bits: Annotated[Integers, Array("words")]
     best_point: Annotated[Reals, Array("variable_count")]
     """The best point, as the objective saw it."""
+    signs: Annotated[Reals, Array("objective_count")]
+    """The `sign` of each of several objectives. That register is then 1."""
     best_constraints: PerConstraint
     constraint_low: PerConstraint
     constraint_high: PerConstraint

@@ -9,7 +9,7 @@ from operators.core.layout import FIELDS, REGISTERS, WORD, padded
 from operators.core.marks import ROW, exact, helper, method
 from operators.core.maths import clamp
 from operators.core.outcomes import copy_to_member, copy_to_trial
-from operators.core.ranking import rank_population
+from operators.core.ranking import rank_acceptable, rank_population
 from operators.core.rearranging import copy, keep_chosen, lineage
 from operators.core.registers import Integers, PopulationRegisters, Reals, RunRegisters
 from operators.core.sorting import argmin, sort_keys
@@ -149,6 +149,9 @@ class State(PopulationRegisters, RunRegisters):
         violations: What each member breaks the constraints by, each in its own unit; 0 if it is
             feasible.
         trial_violations: The same for the trials that have been evaluated.
+        objectives: The members' objectives, a row each, with their signs such that lower is
+            better. In a run with one objective the rows are empty.
+        trial_objectives: The same for the trials that have been evaluated.
 
     Example:
         >>> import composer
@@ -324,6 +327,17 @@ class State(PopulationRegisters, RunRegisters):
         self.level = level if level > 0.0 else 0.0
         if self.constrained:
             rank_population(self)
+
+    @method
+    def rank_pool(self, values: Reals) -> None:
+        """Give the members, and then the evaluated trials, these values for their objectives.
+
+        Failed and infeasible points stay behind all others. An operator that calls this is a
+        ranking step, which a run with one objective leaves out.
+        """
+        if len(values) < self.size + self.evaluated:
+            raise ValueError("state.rank_pool takes a value for each member and evaluated trial")
+        rank_acceptable(self, values)
 
     @method
     def nominate(self) -> Reals:

@@ -28,6 +28,8 @@ class Effect(enum.Flag):
     READS_INTEGERS = enum.auto()
     RANKS = enum.auto()
     """It ranks the population anew, so values that were stored before no longer compare."""
+    RANKS_OBJECTIVES = enum.auto()
+    """It is a ranking step: it makes values of several objectives, anew at each call."""
 
     # Built-in operators declare these with `@having`. See `assumed_effects` for those of users.
     STORES_VALUES = enum.auto()
@@ -61,7 +63,7 @@ _STATE_NAMES = {
     Effect.READS_POPULATION: {"x", "values", "members", "best", "worst", "replace", "partner"},
     Effect.PROPOSES: {"propose"},
     Effect.CHANGES_PENDING: {"pending"},
-    Effect.READS_EVALUATED: {"trial_values", "pool", "replace", "discard"},
+    Effect.READS_EVALUATED: {"trial_values", "pool", "replace", "discard", "rank_pool"},
     Effect.CLEARS_TRIALS: {"clear_trials", "keep"},
     Effect.REARRANGES: {"keep"},
     Effect.MOVES: {"replace", "discard", "disown"},
@@ -74,6 +76,7 @@ _STATE_NAMES = {
     },
     Effect.READS_INTEGERS: {"integers"},
     Effect.RANKS: {"relax"},
+    Effect.RANKS_OBJECTIVES: {"rank_pool"},
 }
 _NAMES_OF_VALUES = {"values", "trial_values", "best_value", "pool"}
 

@@ -10,6 +10,7 @@ from composer.engine.building.arena import Span
 from composer.engine.building.assembly import Assembly, Call, Schedules
 from composer.engine.building.equations.instructions import Action
 from composer.engine.building.equations.layout import Layout
+from composer.engine.building.objectives.arrays import Arrays
 from composer.engine.building.storage import Archipelago, Population, Storage
 from composer.engine.steps import columns, control
 from composer.engine.steps import executor as codes
@@ -17,7 +18,9 @@ from composer.equations.machine.actions import follow_equation, rearrange, repea
 from composer.equations.machine.leaders import note_leaders, note_trials
 from composer.equations.vocabulary import IS_BIT
 from composer.recipes.binding import copies_of, operator_of
+from composer.recipes.checks.rankings import is_ranking
 from composer.recipes.formula import LEADER_TABLE, Formula, array_name
+from composer.recipes.parsing.steps import built_in_call
 from composer.recipes.steps import Step
 from composer.recipes.values import ColumnName, Drawn, Schedule, Values
 from operators.core.layout import WORD
@@ -43,6 +46,12 @@ class Draft:
     counters: list[str] = attrs.field(factory=list)
     schedules: dict[Population, Schedules] = attrs.field(factory=dict)
     archipelagos: dict[int, Archipelago] = attrs.field(factory=dict)
+    front: Arrays = attrs.field(factory=dict)
+    """The arrays of a run with several objectives."""
+    series: dict[Population, Arrays] = attrs.field(factory=dict)
+    """Those of each population that runs as a series of searches under weights."""
+    rankings: dict[tuple[Population, str], Call] = attrs.field(factory=dict)
+    """The call of each ranking step, by its address. All its rows share one memory."""
 
 
 class Caller:
@@ -62,6 +71,9 @@ class Caller:
         self.schedules = self.draft.schedules.setdefault(population, Schedules())
         self.phase = self.needs.population
         self.relaxed |= self.needs.relaxes
+        is_outermost = population is self.draft.storage.populations[0]
+        self.ranks = bool(self.draft.front) and (is_outermost or self.needs.has_ranking)
+        """Whether the population's values come from a ranking step, if it has any members."""
         self.depth = 0
         self.in_start = False
         """Whether the steps being written are a start of this population."""
@@ -108,6 +120,9 @@ class Caller:
 
     def _op(self, step: Step) -> None:
         """Write a step that names an operator or an equation, or `evaluate`."""
+        if is_ranking(step):
+            self.rank(step)
+            return
         operator, bound = operator_of(step), self.needs.bound[id(step)]
         arguments = [self._argument(p, bound, step) for p in operator.parameters]
         if step.head == "evaluate":
@@ -148,9 +163,32 @@ class Caller:
         """Write the evaluation of trials that are within the bounds, and what follows from it."""
         storage, repaired = self.draft.storage, id(step) in self.needs.repaired
         self.get_outcomes(step)
+        self.rank(step)
         if id(step) in self.needs.moving and (repaired or storage.shape.equalities):
             for name in sorted(self.needs.arrays.positions):
                 self.call(columns.follow_trials, step, self.population.array(f"column {name}"))
+
+    def rank(self, step: Step) -> None:
+        """Write the population's next ranking step from this step on, if it has any.
+
+        That follows each evaluation and each arrival of members, so that no step can compare a rank
+        with a value of another kind. A host whose islands have the ranking steps goes by crowding.
+        """
+        if not self.ranks:
+            return
+        steps = self.needs.steps
+        at = next((k for k, each in enumerate(steps) if each is step), 0)
+        ranking = next(filter(is_ranking, steps[at:] + steps[:at]), None)
+        ranking = ranking or built_in_call("rank_by_crowding", step.place)
+        operator, key = operator_of(ranking), (self.population, ranking.address)
+        if key not in self.draft.rankings:
+            bound = self.needs.bound.get(id(ranking), {})
+            arguments = [self._argument(p, bound, ranking) for p in operator.parameters]
+            slots = self.code.constants(arguments, self.schedules)
+            self.draft.rankings[key] = Call(operator, ranking.place, slots)
+        call = self.draft.rankings[key]
+        if ranking is not step or self.code.calls.get(self.code.next - 1) is not call:
+            self.code.call_at(self.code.emit(codes.CALL), call, codes.KEEP_FLAG)
 
     def get_outcomes(self, step: Step) -> None:
         """Write what gives the pending trials their outcomes."""
@@ -174,6 +212,7 @@ class Caller:
 
         Whatever the engine keeps of earlier values is brought up to date here, and nowhere else.
         """
+        self.rank(step)
         if parameters := self.needs.arrays.leaders:
             [ledger] = (self._argument(p, {}, step) for p in parameters if p.name == LEADER_TABLE)
             level = self.population.memory("", "leaders' level", Memory(1, shared=True), {})

@@ -6,10 +6,13 @@ import attrs
 import numpy as np
 
 from composer.engine.building.arena import write
+from composer.engine.building.objectives.arrays import Arrays, arguments_of
 from composer.engine.building.storage import LEADERS, Storage
 from composer.engine.constraint_set import ConstraintSet
 from composer.engine.space import Space
 from composer.engine.steps import evaluation, executor, projection
+from composer.engine.steps.objectives import archive, recording
+from operators.core.layout import WORD
 from operators.core.outcomes import raw_width
 from operators.core.state import State
 from operators.declaring.declaration import Operator
@@ -33,10 +36,12 @@ class EvaluationPipeline:
     A plain run only records. Each parameter of a step gets the array of its name in `spans`.
     """
 
-    def __init__(self, storage: Storage) -> None:
+    def __init__(self, storage: Storage, front: Arrays) -> None:
         self.storage, self.arena, shape = storage, storage.arena, storage.shape
         cached = storage.sizes.cached
         self.steps: dict[str, Operator] = {}
+        self.inner_steps: dict[int, Operator] = {}
+        """The steps that those call, by the word that takes each one's address. Slots follow it."""
         self.spans: dict[str, Any] = {}
         if shape.constraints is not None or shape.transformed or shape.noisy or cached:
             self._lay_out_recording()
@@ -47,8 +52,15 @@ class EvaluationPipeline:
         if shape.equalities:
             self._lay_out_projection()
         if cached:
-            storage.reserve("", "cache", cached, HASH_WORDS + raw_width(storage.constraint_count))
+            outcome = raw_width(storage.constraint_count, shape.objective_count)
+            storage.reserve("", "cache", cached, HASH_WORDS + outcome)
             storage.reserve("", "cache's count", 1)
+        if front:
+            self._lay_out_archive(front)
+
+    @property
+    def all_steps(self) -> list[Operator]:
+        return [*self.steps.values(), *self.inner_steps.values()]
 
     def _reserve(self, names: str, *shape: int, saved: bool = False) -> None:
         """Reserve an array of this shape for each of the names. Checkpoints hold `saved` ones."""
@@ -80,6 +92,20 @@ class EvaluationPipeline:
             self.storage.reserve("", "finalists", LEADERS, 2 * shape.dim + count)
             self.storage.record("tallies", TALLY, LEADERS)
             self.storage.record("race", RACE, 1)
+
+    def _lay_out_archive(self, front: Arrays) -> None:
+        """Put the recording of several objectives around that of one."""
+        arena, record = self.arena, self.steps["record"]
+        words = [0, arena.initial(WORD["record_slot"])]
+        for step in (archive.thin_archive, archive.choose_front):
+            words += [0, arena.constants(arguments_of(step, front)).offset]
+        calls = arena.constants(words)
+        steps = record, archive.thin_archive, archive.choose_front
+        self.inner_steps = {calls.offset + 2 * k: step for k, step in enumerate(steps)}
+        self.spans |= {"calls": calls, "reals": front["reals"]}
+        is_weighted = not all(each.needs.has_ranking for each in self.storage.populations)
+        flags = {"is_weighted": is_weighted, "has_statuses": record is evaluation.record_trials}
+        self._add("record", recording.record_objectives, **front, **flags)
 
     def _lay_out_screen(self) -> None:
         self._reserve("linear", self.storage.constraint_count)

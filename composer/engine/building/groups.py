@@ -7,11 +7,9 @@ from composer.engine.building.arena import Span
 from composer.engine.building.subpopulations import Frame, Host
 from composer.engine.steps import groups, islands, local_search
 from composer.errors import InputError
-from composer.recipes.checks.arrays import Arrays
-from composer.recipes.checks.needs import Needs
+from composer.recipes.checks.needs import needs_without_calls
 from composer.recipes.grouping import Grouping, grouping_of
 from composer.recipes.steps import Step
-from operators.core.outcomes import packed_width
 
 
 class GroupsWriter:
@@ -25,7 +23,7 @@ class GroupsWriter:
         self.host, self.step = host, step
         self.grouping = grouping = _checked(grouping_of(step, host.values), step, host.values.dim)
         population, size = host.population, grouping.size
-        outcome = packed_width(population.storage.constraint_count)
+        outcome = population.storage.outcome_width
         [cycle] = (p for p in groups.continue_turn.parameters if p.name == "cycle")
         self.cycle = population.memory(step.address, "cycle", cycle.declared, {})
         self.variables = host.step_memory(step, "variables", size)
@@ -41,7 +39,8 @@ class GroupsWriter:
         needs, box = host.needs.inner[id(step.children[0])], (own.pop("low"), own.pop("high"))
         blocks = blocks_of_group(population.blocks, size)
         self.search = host.writer_of(population.add(needs, box, own, blocks))
-        frame = population.add(_frame_needs(host, step, needs), population.box)
+        trials = max(each.trials for each in needs.walk())
+        frame = population.add(needs_without_calls(step, host.values.dim, trials), population.box)
         buffer = host.code.arena.reserve(frame.trial_capacity, size + outcome)
         arrays = self.variables, self.context, self.local, buffer
         self.search.frame, self.search.searches = Frame(host.writer_of(frame), *arrays), ()
@@ -133,11 +132,3 @@ def _checked(grouping: Grouping, step: Step, dim: int) -> Grouping:
             "Number the variables from 1, in the order of the bounds."
         )
     return grouping
-
-
-def _frame_needs(host: Host, step: Step, search: Needs) -> Needs:
-    """Return the needs of a population that has no steps, and only evaluates for the search."""
-    trials = max(needs.trials for needs in search.walk())
-    frame = Needs(step, [], {}, {}, {}, members=1, fewest=1, dim=host.values.dim, trials=trials)
-    frame.arrays = Arrays({}, frozenset(), frozenset(), (), 0)
-    return frame

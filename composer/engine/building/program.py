@@ -5,6 +5,8 @@ from collections.abc import Callable
 from composer.engine.building import calls, compile_errors, evaluation_pipeline, parallel_compiling
 from composer.engine.building.arena import Arena
 from composer.engine.building.assembly import Assembly, Call, Schedules
+from composer.engine.building.objectives.arrays import run_arrays
+from composer.engine.building.objectives.hosting import hosted
 from composer.engine.building.storage import Population, Sizes, Storage
 from composer.engine.building.writer import Writer
 from composer.engine.specification import Shape
@@ -12,6 +14,7 @@ from composer.engine.steps import columns, control, state_methods
 from composer.engine.steps import executor as codes
 from composer.equations.machine import actions, definitions, interpreter
 from composer.recipes.checks.flow import analyse
+from composer.recipes.checks.rankings import check_rankings
 from composer.recipes.model import Recipe
 from composer.recipes.values import Values
 
@@ -22,10 +25,15 @@ class Program:
     def __init__(self, recipe: Recipe, shape: Shape, sizes: Sizes, writer: type[Writer]) -> None:
         self.recipe, self.arena = recipe, Arena()
         needs = analyse(recipe, shape.dim, sizes.excluded)
+        if shape.objective_count:
+            check_rankings(needs.population)
+            needs = needs if needs.has_ranking else hosted(needs)
         has_keys = not shape.blocks or any(each.makes_keys for each in needs.walk())
         self.storage = Storage(self.arena, shape, sizes, has_keys)
         code = Assembly(self.arena)
         draft = calls.Draft(code, self.storage, Values(recipe.params, shape.dim))
+        if shape.objective_count:
+            draft.front = run_arrays(self.storage)
         writer(draft, Population(self.storage, needs)).whole_run()
 
         self.rows, self.calls, self._action_words = code.rows, code.calls, code.action_words
@@ -43,7 +51,7 @@ class Program:
         self.table = self.arena.table(code.rows, 4)
         self.arena.set(program=self.table, instruction_count=len(code.rows))
         self.storage.finish(len(self.counters))
-        self.pipeline = evaluation_pipeline.EvaluationPipeline(self.storage)
+        self.pipeline = evaluation_pipeline.EvaluationPipeline(self.storage, draft.front)
 
     def _add_schedules(self, code: Assembly, population: Population, schedules: Schedules) -> None:
         """Write the calls that update a population's schedules, which are known only at the end.
@@ -64,7 +72,7 @@ class Program:
     def link(self, checked: bool, meanwhile: Callable[[], object]) -> None:
         """Compile the operators and steps, or load them, and write in their addresses."""
         with_columns = [each for each in self.storage.populations if each.has_columns]
-        operators = [codes.execute, codes.end_iteration, *self.pipeline.steps.values()]
+        operators = [codes.execute, codes.end_iteration, *self.pipeline.all_steps]
         operators += [call.operator for call in self.calls.values()]
         if self._action_words:
             operators += actions.STEPS
@@ -76,6 +84,8 @@ class Program:
         self.arena.set(**{f"{method.name}_entry": method.entry(checked) for method in methods})
         for name, step in self.pipeline.steps.items():
             self.arena.set(**{f"{name}_entry": step.entry(checked)})
+        for word, step in self.pipeline.inner_steps.items():
+            self.arena.write(word, step.entry(checked))
         self.arena.set(end_iteration_entry=codes.end_iteration.entry(checked))
         if self._action_words:
             self._link_equations(checked)

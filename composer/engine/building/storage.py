@@ -16,7 +16,7 @@ from composer.recipes.checks.needs import Needs
 from composer.recipes.steps import Step
 from operators.core import layout
 from operators.core.layout import FIELDS, FROM_POINT, FROM_VALUE, NO_COLUMN, Carried
-from operators.core.outcomes import outcome_arrays
+from operators.core.outcomes import outcome_arrays, packed_width
 from operators.core.parameters import Column, Memory, Record, Scratch
 from operators.core.registers import PopulationRegisters
 from operators.declaring.signatures import record_dtype
@@ -48,6 +48,7 @@ class Storage:
         self.arena, self.shape, self.sizes = arena, shape, sizes
         self.dim = dim = shape.dim
         self.constraint_count = shape.constraints or 0
+        self.outcome_width = packed_width(self.constraint_count, shape.objective_count)
         self.saved: dict[str, Span] = {}
         self.records: dict[str, np.dtype[Any]] = {}
         """The dtype of each saved array that has fields."""
@@ -81,10 +82,10 @@ class Storage:
         self.saved[full_name(address, name)] = span
         return span
 
-    def record(self, name: str, fields: np.dtype[Any], count: int) -> None:
+    def record(self, name: str, fields: np.dtype[Any], count: int) -> Span:
         """Reserve `count` records with these fields, which checkpoints hold."""
-        self.reserve("", name, count * len(fields.names or ()))
         self.records[name] = fields
+        return self.reserve("", name, count * len(fields.names or ()))
 
     def finish(self, counters: int) -> None:
         """Reserve the arrays whose sizes are known only once all steps are written."""
@@ -93,7 +94,7 @@ class Storage:
             population.finish()
         members = max(population.capacity for population in self.populations)
         work = max(members + trials + 1, self.dim, self.longest_list)
-        row_width = max(layout.padded(self.dim), self.constraint_count)
+        row_width = max(layout.padded(self.dim), self.constraint_count, self.shape.objectives)
         reserve_work_space(arena, work)
         arena.set(spare_rows=arena.reserve(members, row_width))
         arena.set(counters=arena.reserve(counters), counter_count=counters)
@@ -148,7 +149,7 @@ class Population:
         self._fields(x=(self.capacity, dim), trials=(trials, dim))
         self._fields(parents=(trials,), disowned=(trials,))
         self._carry(self.array("x"), self.array("trials"), NO_COLUMN)
-        for name, entry in outcome_arrays(shape.constraints).items():
+        for name, entry in outcome_arrays(shape.constraints, shape.objective_count).items():
             self._fields(**{name: (self.capacity, *entry), f"trial_{name}": (trials, *entry)})
             self._carry(self.array(name), self.array(f"trial_{name}"), NO_COLUMN)
         if not storage.decoder.is_in_place:
@@ -243,7 +244,7 @@ class Population:
     def memory(self, address: str, name: str, memory: Memory, bound: Mapping[str, Any]) -> Span:
         """Reserve an operator's memory. `bound` holds the parameters that may give its shape."""
         sizes = {"dim": self.needs.dim, "population": self.capacity}
-        sizes |= {"trials": self.trial_capacity}
+        sizes |= {"trials": self.trial_capacity, "objectives": self.storage.shape.objective_count}
         shape = shape_of(memory, {"constraints": self.storage.constraint_count, **bound, **sizes})
         rows = memory.per_variable and len(shape) == 2
         if isinstance(memory, Scratch):
@@ -258,6 +259,8 @@ class Population:
             self._shared[name] = span
         if not memory.lasting:
             self.clear_at_restarts(span)
+        elif self.storage.shape.objective_count:  # It may hold values under other weights.
+            self._memories.append((span.offset, span.words, False))
         return span
 
     def clear_at_restarts(self, span: Span) -> None:

@@ -10,12 +10,15 @@ import attrs
 
 from composer.engine.building.arena import Span
 from composer.engine.building.calls import Caller
+from composer.engine.building.objectives.arrays import Arrays, arguments_of, series_arrays
 from composer.engine.building.storage import Archipelago, Population
 from composer.engine.steps import block_decoding, groups, islands, local_search
+from composer.engine.steps.objectives import migration as by_objectives
+from composer.engine.steps.objectives import searches, weights
 from composer.recipes.binding import Migration, lead_of, migration_of, search_of, turns_of
 from composer.recipes.populations import founding_islands
 from composer.recipes.steps import Step, in_sequence
-from operators.core.outcomes import packed_width
+from operators.declaring.declaration import Operator
 from operators.discrete.blocks import SCALARS
 
 
@@ -49,6 +52,8 @@ class Host(Caller, abc.ABC):
     """The frame of the innermost `groups` around this population."""
     recall: tuple[Span, ...] = ()
     """The arguments of `recall_members`, while the start of a random group is being written."""
+    starters: Arrays | None = None
+    """The arrays of a search under weights, while its start is being written."""
 
     @abc.abstractmethod
     def begin(self) -> None:
@@ -65,11 +70,20 @@ class Host(Caller, abc.ABC):
     def writer_for(self, step: Step, within: Search | None = None) -> Self:
         """Return the writer of a subpopulation: an island, or the population `within` a search."""
         if id(step) not in self.population.subpopulations:
-            self.population.add(self.needs.inner[id(step)], None if within else self.population.box)
+            needs = self.needs.inner[id(step)]
+            is_series = self.ranks and not needs.has_ranking and not within
+            inner = self.population.add(needs, None if within or is_series else self.population.box)
+            if is_series:
+                self.draft.series[inner] = series_arrays(inner, self.draft.front)
         writer = self.writer_of(self.population.subpopulations[id(step)])
         if within:
             writer.searches, writer.recall = (*self.searches, within), ()
+            writer.starters = None
         return writer
+
+    def call_with(self, operator: Operator, step: Step, arrays: Arrays) -> None:
+        """Emit a call of one of the engine's steps, with the arrays that its parameters name."""
+        self.call(operator, step, *arguments_of(operator, arrays))
 
     def writer_of(self, population: Population) -> Self:
         """Return a writer like this one, for another population."""
@@ -79,6 +93,8 @@ class Host(Caller, abc.ABC):
 
     def get_outcomes(self, step: Step) -> None:
         """Within `groups`, have the frame evaluate the trials."""
+        if self.starters and self.in_start:
+            self.call_with(searches.recall_starters, step, self.starters)
         if self.frame is None:
             super().get_outcomes(step)
             return
@@ -100,7 +116,7 @@ class Host(Caller, abc.ABC):
 
 
 def _migrant_width(host: Host) -> int:
-    return host.values.dim + packed_width(host.population.storage.constraint_count)
+    return host.values.dim + host.population.storage.outcome_width
 
 
 def archipelago_of(host: Host, step: Step) -> Archipelago:
@@ -111,7 +127,7 @@ def archipelago_of(host: Host, step: Step) -> Archipelago:
     forms_host = founding_islands(host.phase) is step
     copies = None
     alone = list(in_sequence(population.needs.population.children)) == [step]
-    if forms_host and (population.address or not alone):
+    if forms_host and (population is not population.storage.populations[0] or not alone):
         width = _migrant_width(host)
         buffer = population.reserve(step.address, "members of islands", population.capacity, width)
         copies = buffer, population.reserve(step.address, "edges", len(step.children) + 1)
@@ -137,10 +153,32 @@ def start_islands(host: Host, group: Archipelago) -> None:
     skip = host.code.jump_unless()
     for index in range(len(group.shares)):
         with _visit(host, group, index, is_new=True) as island:
-            island.follow_schedules()
-            island.begin()
+            if series := host.draft.series.get(island.population):
+                _begin_series(island, series)
+            else:
+                island.follow_schedules()
+                island.begin()
     _gather(host, group)
     host.code.aim_here(skip)
+
+
+def _begin_series(island: Host, series: Arrays) -> None:
+    """Write the first start of an island that runs as a series of searches under weights."""
+    step = island.phase
+    island.call_with(searches.begin_series, step, series)
+    is_unknown = island.code.jump_unless()
+    island.call_with(searches.next_search, step, series)
+    island.code.aim_here(is_unknown)
+    _start_search(island, series)
+    island.call_with(searches.suspend_search, step, series)
+
+
+def _start_search(island: Host, series: Arrays) -> None:
+    island.call_with(searches.resume_search, island.phase, series)
+    island.follow_schedules()
+    island.starters = series
+    island.begin()
+    island.starters = None
 
 
 def write_round(host: Host, group: Archipelago) -> None:
@@ -158,8 +196,32 @@ def write_round(host: Host, group: Archipelago) -> None:
 
 def _turn(host: Host, group: Archipelago, index: int) -> None:
     with _visit(host, group, index, iterations=1) as island:
+        step, series = island.phase, host.draft.series.get(island.population)
+        has_arrivals = host.ranks and (group.copies or "migrate" in group.step.settings)
+        if series:
+            _continue_series(island, series, bool(has_arrivals))
+        elif has_arrivals:
+            island.rank(step)
         island.follow_schedules()
-        island.sequence(island.phase.children)
+        island.sequence(step.children)
+        if series:
+            island.call_with(searches.suspend_search, step, series)
+
+
+def _continue_series(island: Host, series: Arrays, has_arrivals: bool) -> None:
+    """Write what starts an island's next search when that is due, or else resumes the current."""
+    code, step = island.code, island.phase
+    island.call_with(searches.next_search, step, series)
+    goes_on = code.jump_unless()
+    site, island.site = island.site, f"{island.site}search of {step.address} > "
+    _start_search(island, series)
+    island.site = site
+    started = code.jump()
+    code.aim_here(goes_on)
+    island.call_with(searches.resume_search, step, series)
+    if has_arrivals:
+        island.call_with(weights.apply_weights, step, series)
+    code.aim_here(started)
 
 
 def _weighted_turns(host: Host, group: Archipelago) -> None:
@@ -187,7 +249,10 @@ def _migrate(host: Host, group: Archipelago, migration: Migration) -> None:
     buffer = arena.reserve(len(ring) * room, _migrant_width(host))
     homes, counts = arena.constants(each.home for each in ring), arena.reserve(len(ring))
     arguments = homes, buffer, counts, migration.every, migration.to_all
-    host.call(islands.migrate, group.step, group.rounds, *arguments)
+    migrate = by_objectives.migrate_undominated if host.ranks else islands.migrate
+    host.call(migrate, group.step, group.rounds, *arguments)
+    if not group.forms_host:
+        host.rank(group.step)
 
 
 def _gather(host: Host, group: Archipelago) -> None:
@@ -196,7 +261,12 @@ def _gather(host: Host, group: Archipelago) -> None:
         for index in range(len(group.shares)):
             with _visit(host, group, index) as island:
                 island.call(islands.send_members, group.step, *group.copies, index, True)
-        host.call(islands.take_members, group.step, *group.copies, 0, len(group.shares))
+        host.call(_taking_members(host), group.step, *group.copies, 0, len(group.shares))
+        host.rank(group.step)
+
+
+def _taking_members(host: Host) -> Operator:
+    return by_objectives.take_moved_members if host.ranks else islands.take_members
 
 
 def _scatter(host: Host, group: Archipelago) -> None:
@@ -205,7 +275,7 @@ def _scatter(host: Host, group: Archipelago) -> None:
         host.call(islands.send_members, group.step, *group.copies, 0, False)
         for index in range(len(group.shares)):
             with _visit(host, group, index) as island:
-                island.call(islands.take_members, group.step, *group.copies, index, index + 1)
+                island.call(_taking_members(host), group.step, *group.copies, index, index + 1)
 
 
 def write_search(host: Host, step: Step) -> None:
@@ -215,6 +285,9 @@ def write_search(host: Host, step: Step) -> None:
     current = Search(best, host.step_memory(step, "search's widths", dim))
     searcher = host.writer_for(step.children[0], current)
     current.box = searcher.population.box
+    if host.ranks:
+        host.call_with(searches.aim_at_member, step, host.draft.front)
+        host.call_with(weights.apply_weights, step, host.draft.front)
     arguments = best, current.widths, settings.evaluations, settings.radius
     host.call(local_search.open_search, step, searcher.population.home, *arguments)
     kinds = {block.kind for block in host.population.blocks}

@@ -127,6 +127,7 @@ class Writer(subpopulations.Host):
     def _refine(self, step: Step) -> None:
         with self._ranked(step), self._one_at_a_time(step):
             subpopulations.write_search(self, step)
+        self.rank(step)
 
     def _groups(self, step: Step) -> None:
         GroupsWriter(self, step).write()

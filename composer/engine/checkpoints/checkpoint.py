@@ -30,7 +30,7 @@ from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe, stored_table, users_operator_keys
 from composer.version import VERSION
 
-FORMAT = 4
+FORMAT = 5
 _DIGEST_LENGTH = 64
 
 
@@ -54,6 +54,7 @@ def settings_of(run: Run) -> dict[str, Any]:
         "seed": run.seed,
         "maximize": spec.maximize,
         "noisy": spec.noisy,
+        "front_size": spec.front_size,
         "cache": run.cache,
         "constraints": len(constraints.sizes) if constraints else 0,
         "unit": constraints.unit if constraints else 0.0,
@@ -127,7 +128,9 @@ class Checkpoint:
         with _reporting_damage(self.place):
             header, arrays = self.header, dict(self.arrays)
             limits, x0 = Limits(**header["limits"]), read_points(header["x0"], self.space)
-            spec = Specification(self.space, constraints, header["maximize"], header["noisy"])
+            maximize, noisy = header["maximize"], header["noisy"]
+            maximize = tuple(maximize) if isinstance(maximize, list) else maximize
+            spec = Specification(self.space, constraints, maximize, noisy, header["front_size"])
             run = Run(recipe, spec, limits, header["seed"], x0, cache=header["cache"], **options)
             if header["format"] == 1:
                 header, arrays = upgrades.from_format_1(header, arrays, run.program, tables_of(run))

@@ -6,7 +6,7 @@ arrays and counters in the order in which they were laid out, which is the order
 Formats 1 and 2 kept no values of the constraints, and added up their violations unscaled. A run
 that is carried on from them still does, since its members were ranked so.
 
-Formats 1 to 3 had no bits, subsets or permutations.
+Formats 1 to 3 had no bits, subsets or permutations, and formats 1 to 4 had only one objective.
 """
 
 import collections
@@ -35,7 +35,7 @@ _NEW_IN_3 = ("marks", "landed", "leaders")
 
 def with_later_settings(header: Header) -> Header:
     """A header of any format, with the settings that came after it."""
-    header = {"blocks": []} | header
+    header = {"blocks": [], "front_size": 0} | header
     if header["format"] >= 3:
         return header
     count = header["constraints"]

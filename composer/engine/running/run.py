@@ -12,7 +12,7 @@ import numpy as np
 from composer.engine.building.arena import Arena, write
 from composer.engine.building.decoder import RowDecoder
 from composer.engine.building.program import Program
-from composer.engine.building.storage import Population, Sizes
+from composer.engine.building.storage import Population, Sizes, full_name
 from composer.engine.building.variable_kinds import check_kinds
 from composer.engine.building.writer import Writer
 from composer.engine.compiling import tiers
@@ -115,6 +115,8 @@ class Run:
             self.program.pipeline.fill(state, self.space, spec.constraints)
         state.random, state.noise = np.random.SeedSequence(self.seed).generate_state(2, np.uint64)
         state.sign = spec.sign
+        if shape.objective_count:
+            state.signs = spec.signs
         self._write_limits()
         self.set_direct(False)
         self.start_clock()
@@ -290,14 +292,22 @@ class Run:
         self.state, self.trial_status = other.state, other.trial_status
 
     def snapshot(self) -> Snapshot:
-        """The best point, and the members of the population and of its islands."""
-        state, populations = self.state, self.program.storage.populations
+        """The best point and the members, of a run with one objective."""
+        state = self.state
         best = (state.best_point.copy(), float(state.best_fun), state.nfev, state.nit)
+        return Snapshot(*best, *self.members("funs"))
+
+    def members(self, outcome: str) -> tuple[Reals, Reals]:
+        """The points of the population's and its islands' members, and a part of their outcomes."""
+        state, populations = self.state, self.program.storage.populations
         if len(populations) == 1:
-            return Snapshot(*best, self.decode(state.x), state.funs.copy())
-        states = [self.state_of(each) for each in self._started(populations[0])]
-        x, funs = (np.concatenate([getattr(s, name) for s in states]) for name in ("x", "funs"))
-        return Snapshot(*best, self.decode(x), funs)
+            return self.decode(state.x), getattr(state, outcome).copy()
+        # A view of a population's own registers lacks the width of an outcome's rows.
+        parts = [(each, self.state_of(each)) for each in self._started(populations[0])]
+        x = np.concatenate([own.x for _, own in parts])
+        tables = [self.table(full_name(each.address, outcome))[: own.size] for each, own in parts]
+        table = np.concatenate(tables)
+        return self.decode(x), table[:, 0] if table.shape[1] == 1 else table
 
     def switch_to(self, population: Population) -> None:
         """Put a population's registers in the header, and store those that are there."""

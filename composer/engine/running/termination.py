@@ -6,8 +6,14 @@ from collections.abc import Callable
 import numpy as np
 
 from composer.engine.constraint_set import largest_excess
-from composer.engine.result import LARGE_NONFINITE_SHARE, RepairedResult, Result, Solution
-from composer.engine.running import nonfinite, reevaluation
+from composer.engine.result import (
+    LARGE_NONFINITE_SHARE,
+    FrontResult,
+    RepairedResult,
+    Result,
+    Solution,
+)
+from composer.engine.running import fronts, nonfinite, reevaluation
 from composer.engine.running.run import Run
 from composer.engine.steps.executor import MAX_IDLE, Signal
 from composer.equations.machine.actions import follow_equation
@@ -38,12 +44,20 @@ def result_of(run: Run, is_over: bool, measure: Callable[[Reals], float] | None)
     state = run.state
     if state.halt == Signal.TOO_FEW:
         raise _too_few(run)
-    best = reevaluation.solution_of(run) or _best_evaluated(run)
+    if state.objective_count:
+        front, best = fronts.front_of(run)
+    else:
+        best = reevaluation.solution_of(run) or _best_evaluated(run)
     maxcv = _worst_violation(run, best, measure)
     status, message = _termination_status(run, best, maxcv) if is_over and state.halt else NOT_OVER
     if (share := nonfinite.nonfinite_share(run)) >= LARGE_NONFINITE_SHARE:
         message += f" {nonfinite.summary(run)}"
     essentials = best.x, best.fun, state.nfev, state.nit, status == 0, status, message, maxcv
+    if state.objective_count:
+        history = fronts.history_of(run)
+        return FrontResult(
+            *essentials, run.seed, history, state.nfail, [], None, share, front=front
+        )
     fields = *essentials, run.seed, _history(run), state.nfail
     if share:
         return RepairedResult(*fields, stderr=best.stderr, nonfinite_share=share)
@@ -102,10 +116,12 @@ def _termination_status(run: Run, best: Solution, maxcv: float) -> tuple[int, st
         if best.draws > 1:
             source = f"the mean of {best.draws:,} evaluations made after the search"
         message += f" fun is {source}."
-    is_skipped = was_skipped(best.violation) and math.isnan(best.fun)
-    if state.nfev and not math.isfinite(best.fun) and not is_skipped:
+    is_skipped = was_skipped(best.violation) and np.isnan(best.fun).all()
+    if state.nfev and not np.isfinite(best.fun).all() and not is_skipped:
         cause = "The evaluations gave no finite value, only NaN or infinity."
-        if state.best_value < 0:
+        if state.objective_count:
+            cause = "No evaluation gave finite values of all the objectives."
+        elif state.best_value < 0:
             cause = f"The objective gave {best.fun}, so it has no finite optimum."
         return status or 1, f"{cause} {message}"
     if best.violation != 0 and best.draws > 1 and maxcv:

@@ -131,22 +131,37 @@ def migrate(
 
     Each population fills its own section of the migrant buffer first.
     """
+    host = state.home
+    for receiver in range(send_migrants(state, rounds, homes, buffer, counts, every)):
+        switch(state, homes[receiver])
+        for row in range(len(buffer)):
+            if is_sent(row, receiver, buffer, counts, to_all):
+                admit(state, buffer[row])
+    switch(state, host)
+
+
+@helper
+def send_migrants(
+    state: State, rounds: Rounds, homes: Indices, buffer: Table, counts: Indices, every: int
+) -> int:
+    """Fill the migrant buffer if a migration is due, and return how many populations take part."""
     rounds.finished += 1
     if rounds.finished % every:
-        return
-    host, populations = state.home, len(homes)
-    room = len(buffer) // populations
-    for sender in range(populations):
+        return 0
+    room = len(buffer) // len(homes)
+    for sender in range(len(homes)):
         switch(state, homes[sender])
         counts[sender] = min(room, state.size)
         send_best(state, buffer, sender * room, counts[sender])
-    for receiver in range(populations):
-        switch(state, homes[receiver])
-        for sender in range(populations):
-            if sender != receiver and (to_all or sender + 1 in (receiver, receiver + populations)):
-                for k in range(counts[sender]):
-                    admit(state, buffer[sender * room + k])
-    switch(state, host)
+    return len(homes)
+
+
+@helper
+def is_sent(row: int, receiver: int, buffer: Table, counts: Indices, to_all: bool) -> bool:
+    """Whether a row of the migrant buffer holds a migrant for this population."""
+    sender, k = divmod(row, len(buffer) // len(counts))
+    is_next = sender + 1 in (receiver, receiver + len(counts))
+    return k < counts[sender] and sender != receiver and (to_all or is_next)
 
 
 @helper
@@ -172,11 +187,18 @@ def send_members(state: State, buffer: Table, edges: Indices, first: int, is_isl
 @declare
 def take_members(state: State, buffer: Table, edges: Indices, first: int, last: int) -> None:
     """Make the migrants between two edges the members. Unchanged members keep their columns."""
-    known, size = state.size, edges[last] - edges[first]
+    known = set_size(state, edges[last] - edges[first])
+    for i in range(state.size):
+        if i >= known or not is_at(state, i, buffer[edges[first] + i]):
+            unpack(state, i, buffer[edges[first] + i])
+
+
+@helper
+def set_size(state: State, size: int) -> int:
+    """Give the population this many members, for the caller to fill in. Return how many it had."""
+    known = state.size
     if size != known:
         state.size = state.member_count = state.wanted = size
         for i in range(size):
             state.members[i] = i
-    for i in range(size):
-        if i >= known or not is_at(state, i, buffer[edges[first] + i]):
-            unpack(state, i, buffer[edges[first] + i])
+    return known

@@ -55,7 +55,9 @@ def declared_arrays(calls: list[Step], bound: Bound, sizes: Mapping[str, int]) -
                 if (first := columns.setdefault(parameter.column, column)) != column:
                     raise _clash(step, parameter.column, column, first)
             elif parameter.kind == "memory":
-                shape = shape_of(declared, {"constraints": 0, **bound[id(step)], **sizes})
+                shape = shape_of(
+                    declared, {"constraints": 0, "objectives": 0, **bound[id(step)], **sizes}
+                )
                 if not (declared.shared and name in shared):
                     words += math.prod(shape)
                 if declared.shared:

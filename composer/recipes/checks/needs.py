@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import attrs
 
 from composer.recipes.checks.arrays import Arrays, Bound
+from composer.recipes.checks.rankings import first_ranking
 from composer.recipes.steps import Step
 from operators.declaring.effects import Effect
 
@@ -60,6 +61,11 @@ class Needs:
         return any(step.operator and Effect.RANKS in step.operator.effects for step in self.steps)
 
     @property
+    def has_ranking(self) -> bool:
+        """Whether it, or a population below it, has a ranking step for several objectives."""
+        return first_ranking(self.population) is not None
+
+    @property
     def is_discrete(self) -> bool:
         """Whether one of the population's own steps reads the blocks of variables."""
         return any(s.operator and Effect.DISCRETE in s.operator.effects for s in self.steps)
@@ -69,3 +75,10 @@ class Needs:
         yield self
         for inner in self.inner.values():
             yield from inner.walk()
+
+
+def needs_without_calls(population: Step, dim: int, trials: int) -> Needs:
+    """Return the needs of one of the engine's own populations, which calls no operator."""
+    needs = Needs(population, [], {}, {}, {}, members=1, fewest=1, dim=dim, trials=trials)
+    needs.arrays = Arrays({}, frozenset(), frozenset(), (), 0)
+    return needs

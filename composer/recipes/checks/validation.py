@@ -10,10 +10,11 @@ from composer.recipes.checks.dead_parts import dead_parts
 from composer.recipes.checks.flow import analyse
 from composer.recipes.checks.needs import Needs
 from composer.recipes.checks.personal_bests import lost_personal_bests
+from composer.recipes.checks.rankings import check_rankings, is_ranking
 from composer.recipes.grouping import grouping_of
 from composer.recipes.model import Recipe, cached_on
-from composer.recipes.populations import excluded_addresses
-from composer.recipes.run_conditions import RunConditions
+from composer.recipes.populations import excluded_addresses, outline
+from composer.recipes.run_conditions import RunConditions, without_excluded
 from composer.recipes.steps import of_kind, walk
 from composer.recipes.values import Values
 from operators.core.parameters import Range
@@ -58,7 +59,7 @@ def warnings_of(recipe: Recipe) -> tuple[str, ...]:
 
     def find() -> tuple[str, ...]:
         root, values = _needs(recipe), Values(recipe.params, _USUAL_DIM)
-        found = dict.fromkeys((*recipe.remarks, *dead_parts(root, values)))
+        found = dict.fromkeys((*recipe.remarks, *dead_parts(root, values), *_of_rankings(recipe)))
         for needs in root.walk():
             found |= dict.fromkeys(misfits(recipe, needs, values))
             found |= dict.fromkeys(lost_personal_bests(needs))
@@ -78,11 +79,24 @@ def _check(recipe: Recipe) -> Needs:
         own_limit(recipe, _USUAL_DIM)
         excluded_addresses(recipe, RunConditions(_USUAL_DIM), reads_all=True)
         needs = analyse(recipe, _USUAL_DIM)
+        _of_rankings(recipe)
     except InputError as error:
         raise InputError(_prefixed(recipe, str(error))) from error.__cause__
     words = sum(each.arrays.words for each in needs.walk()) // _USUAL_DIM
     check_memory(words, recipe.name, "Lower the population, or evaluate and select sooner.")
     return needs
+
+
+def _of_rankings(recipe: Recipe) -> list[str]:
+    """Check the steps that a usual run with two objectives has, and return the warnings."""
+
+    def find() -> list[str]:
+        if not any(map(is_ranking, walk([outline(recipe)]))):
+            return []
+        excluded = excluded_addresses(recipe, RunConditions(_USUAL_DIM, objectives=2))
+        return check_rankings(without_excluded(outline(recipe), excluded))
+
+    return cached_on(recipe, "rankings", find)
 
 
 def _prefixed(recipe: Recipe, message: str) -> str:

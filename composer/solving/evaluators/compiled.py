@@ -18,6 +18,7 @@ from composer.engine.steps.executor import DONE, OPENED, PREPARED, Signal
 from composer.errors import ShapeError
 from composer.solving.evaluators.return_types import holds_numbers, put
 from composer.solving.inputs.constraints import Constraints
+from composer.solving.inputs.values import AnswerForm
 from composer.solving.inputs.vectorising import Layout
 from composer.solving.job import Job
 from composer.solving.naming import Naming
@@ -44,7 +45,7 @@ class Workspace(NamedTuple):
     row: np.ndarray
     """The copy of a point that a function gets: reals, booleans or integers."""
     answer: Reals
-    """Room for the value and the constraints that the objective returns."""
+    """Room for the values and the constraints that the objective returns."""
     cursor: Integers
     """The trial that is being evaluated."""
     calls: Integers
@@ -120,8 +121,28 @@ def _preparer(equalities: Code, guards: Code) -> Any:
     return prepare
 
 
+def _objectives_caller(fun: Any, form: AnswerForm) -> Any:
+    """Make the function that stores one trial's several objectives and returned constraints."""
+    message = f"the objective returned another number of values, and {form.cause}. {form.advice}"
+
+    @inlined
+    def store(state: Any, points: Reals, funs: Reals, t: Any, work: Workspace) -> None:
+        answer, objectives = work.answer, state.objective_count
+        copy(work.row, points[t])
+        count = put(answer, 0, fun(work.row, *work.args))
+        if count != len(answer) and not (count == 1 and np.isnan(answer[0])):
+            raise ShapeError(message)
+        funs[t] = 0.0
+        for k in range(objectives):
+            state.trial_objectives[t, k] = state.signs[k] * answer[min(k, count - 1)]
+        for k in range(objectives, len(answer)):
+            state.trial_constraints[t, work.returned + k - objectives] = answer[min(k, count - 1)]
+
+    return store
+
+
 @functools.lru_cache(maxsize=32)
-def _trial_caller(objective: Code, returns_constraints: bool, late: Code, is_real: bool) -> Any:
+def _trial_caller(objective: Code, form: AnswerForm, late: Code, is_real: bool) -> Any:
     """Make the function that evaluates one trial, whose status its caller then sets.
 
     With no objective, it calls only the late constraints: a built-in problem has given its value.
@@ -129,12 +150,15 @@ def _trial_caller(objective: Code, returns_constraints: bool, late: Code, is_rea
     fun = objective.functions[0] if objective.functions else None
     read = _constraint_caller(late)
     # Numba drops each branch below whose function is None.
-    with_constraints = fun if returns_constraints else None
+    with_constraints = fun if form.returned is not None and form.objectives == 1 else None
+    with_objectives = _objectives_caller(fun, form) if fun and form.objectives > 1 else None
     in_place = fun if fun is not None and is_real and only_reads_point(fun) else None
 
     @inlined
     def call_objective(state: Any, points: Reals, funs: Reals, t: Any, work: Workspace) -> None:
-        if with_constraints is not None:
+        if with_objectives is not None:
+            with_objectives(state, points, funs, t, work)
+        elif with_constraints is not None:
             copy(work.row, points[t])
             count = put(work.answer, 0, with_constraints(work.row, *work.args))
             if count != len(work.answer) and not (count == 1 and np.isnan(work.answer[0])):
@@ -259,7 +283,7 @@ class CompiledCalls:
         guards = parts(constraints.guards, self.has_early)
         args, late = copied((args, parts(constraints.late, self.has_late)))
         row = np.empty(self.job.run.space.dim, constraints.naming.dtype or np.float64)
-        answer = np.empty(1 + columns.stop - columns.start)
+        answer = np.empty(self.job.form.width)
         cursor, calls = np.zeros(1, np.int64), constraints.new_counter()
         return Workspace(row, answer, cursor, calls, args, columns.start, equalities, guards, late)
 
@@ -275,8 +299,7 @@ class CompiledCalls:
         constraints = self.job.constraints
         late = self._code(constraints.late if self.has_late else [])
         objective = code_of([fun] if fun else [])
-        returns_constraints = constraints.returned is not None
-        return _trial_caller(objective, returns_constraints, late, not constraints.naming.dtype)
+        return _trial_caller(objective, self.job.form, late, not constraints.naming.dtype)
 
     def preparation(self) -> Callable[[], None] | None:
         """Compiled projection and screening for Python to call, if possible and needed."""

@@ -86,7 +86,7 @@ def plan_calls(
             copies = [args, *(copied(args) for _ in range(workers - 1))]
             return Plan(BatchThreadEvaluator(job, fun, copies), preparation=code.preparation())
     if is_jitted and workers == 1 and can_loop and not vectorized:
-        is_bare = not (args or job.naming.converts) and job.constraints.returned is None
+        is_bare = not (args or job.naming.converts) and job.form.is_one_number
         if is_bare and (entry := batch_entry(fun, job.run.space.dim)):
             return _entry_plan(job, code, checkpointed)._replace(objective_entry=entry)
         return _compiled_plan(job, code, fun, args)
@@ -119,8 +119,7 @@ def _fits_compiled_code(job: Job, fun: Any, args: Args, workers: Any) -> bool:
     function that Python can call.
     """
     try:
-        returns_constraints = job.constraints.returned is not None
-        return_types.check_objective(fun, point_type(job.naming), args, returns_constraints)
+        return_types.check_objective(fun, point_type(job.naming), args, job.form)
     except InputError:
         if workers == 1 and not job.constraints.parts:
             raise

@@ -7,7 +7,7 @@ from numba import NumbaError, types
 from numba.extending import overload
 
 from composer.errors import InputError, shown
-from composer.solving.inputs.values import ONE_OBJECTIVE
+from composer.solving.inputs.values import ONE_OBJECTIVE, AnswerForm
 from operators.compiler.entries import call_type
 from operators.core.state import Reals
 
@@ -57,7 +57,7 @@ def holds_numbers(kind: Any) -> bool:
     return isinstance(kind, _REALS)
 
 
-def check_objective(fun: Any, point: Any, args: tuple[Any, ...], returns_constraints: bool) -> None:
+def check_objective(fun: Any, point: Any, args: tuple[Any, ...], form: AnswerForm) -> None:
     """Raise an error unless compiled code can call `fun` on such a `point` and use its answer."""
     try:
         kinds = tuple(map(numba.typeof, args))
@@ -77,9 +77,11 @@ def check_objective(fun: Any, point: Any, args: tuple[Any, ...], returns_constra
             f"Mend it, or drop the decorator.\n\n{str(error).strip()}"
         ) from None
     given = found and found.return_type
-    if holds_numbers(given) if returns_constraints else isinstance(given, (*_REALS, types.Boolean)):
+    if isinstance(given, (*_REALS, types.Boolean)) if form.is_one_number else holds_numbers(given):
         return
     cause = f"returns {given}" if found else "has no signature that fits"
+    if form.objectives > 1:
+        raise InputError(f"{place}: it {cause}, and {form.cause}. {form.advice}")
     fix = "Return a float, or pass vectorized=True if it takes many points at once."
     if isinstance(given, types.BaseTuple | types.Array | types.List):
         fix = ONE_OBJECTIVE

@@ -15,7 +15,6 @@ from composer.machine import core_count
 from composer.solving.evaluators.worker import Failure
 from composer.solving.inputs.chunking import SCIPY_LAYOUT
 from composer.solving.inputs.constraints import ConstraintResults
-from composer.solving.inputs.values import point_values
 from composer.solving.job import Job
 from composer.solving.pace import Pace
 from operators.compiler.entries import enter
@@ -108,7 +107,8 @@ class PointEvaluator(SerialEvaluator):
                 if type(answer := fun(point)) not in floats:
                     answer, are_floats = detached(answer), False
                 answers.append(answer)
-            job.store_batch(np.fromiter(answers, float) if are_floats else point_values(answers))
+            are_floats &= job.form.objectives == 1
+            job.store_batch(np.fromiter(answers, float) if are_floats else job.table_of(answers))
         except BaseException as error:
             job.prepare()
             rows = job.rows(NEEDS_VALUE)

@@ -31,6 +31,7 @@ Bounds = Iterable[object] | Mapping[str, object] | SciPyLimits | Discrete
 Constraint = Callable[..., Any] | Mapping[str, object] | Returned | SciPyLimits
 Constraints = Constraint | Iterable[object] | None
 FilePath = str | os.PathLike[str]
+Flags = bool | Iterable[object]
 Point = Numbers | Mapping[str, object]
 Points = Point | Iterable[Point]
 Seed = SupportsIndex | Generator | BitGenerator | SeedSequence | RandomState | None

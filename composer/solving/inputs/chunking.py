@@ -18,12 +18,12 @@ SCIPY_LAYOUT = (
 class Chunker:
     """Cuts batches, and avoids the sizes at which rows and columns cannot be told apart.
 
-    `dim` is None if the variables have names, and `returned` counts the constraints' values that
-    the objective returns, whose table may be transposed too.
+    `dim` is None if the variables have names. `returned` counts the constraints' values that the
+    objective returns. Their table may be transposed too, as may that of several `objectives`.
     """
 
-    def __init__(self, dim: int | None, returned: int) -> None:
-        self.ambiguous = {dim, returned, returned + 1} - {None, 0, 1}
+    def __init__(self, dim: int | None, returned: int, objectives: int = 1) -> None:
+        self.ambiguous = {dim, returned, objectives, returned + objectives} - {None, 0, 1}
         self.takes_rows = False
         """Whether an answer has shown that the objective takes a row for each point."""
 

@@ -1,7 +1,7 @@
 """Reading what an objective returned, or what `tell` was given, as real numbers."""
 
 import contextlib
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,51 @@ from composer.errors import InputError, shown, warn
 from operators.core.state import Reals
 
 ONE_OBJECTIVE = (
-    "Only one objective is supported, so combine the values into one, such as a weighted sum. "
+    "If they are several objectives, pass their number, as in objectives=2. "
     "If the others are constraints, pass constraints=composer.Returned(count)."
 )
+
+
+class AnswerForm(NamedTuple):
+    """What the answer for one point holds: its objectives, and then any `Returned` constraints."""
+
+    objectives: int = 1
+    returned: int | None = None
+
+    @property
+    def is_one_number(self) -> bool:
+        return self.objectives == 1 and self.returned is None
+
+    @property
+    def width(self) -> int:
+        return self.objectives + (self.returned or 0)
+
+    @property
+    def cause(self) -> str:
+        """The arguments that ask for this form, for a message."""
+        causes = [f"objectives is {self.objectives}"] * (self.objectives > 1)
+        causes += [f"constraints has Returned({self.returned})"] * (self.returned is not None)
+        return " and ".join(causes)
+
+    @property
+    def advice(self) -> str:
+        """What to return for one point."""
+        if self.returned is None:
+            return f"Give {self.objectives} numbers, as in (f1, f2), or NaN for a failure."
+        first, example = ("value", "value") if self.objectives == 1 else ("objectives", "[f1, f2]")
+        rest = f"the {self.returned} of the constraints, as in ({example}, [g1, g2])"
+        return f"Give the {first} and then {rest}."
+
+    def advice_for(self, rows: int) -> str:
+        """What to return for so many points at once."""
+        shape = f"({rows},)" if self.objectives == 1 else f"({rows}, {self.objectives})"
+        if self.returned is None:
+            return f"Give an array of shape {shape}, with a row for each point."
+        values = "values" if self.objectives == 1 else f"objectives of shape {shape}"
+        return (
+            f"Give ({values}, [g1, g2, ...]) with each of shape ({rows},), or ({values}, table) "
+            f"with an array of shape ({rows}, {self.returned})."
+        )
 
 
 def _width_of(answer: Any) -> int:
@@ -103,43 +145,48 @@ def flattened(answer: Any) -> list[Any]:
     return answer.ravel().tolist() if isinstance(answer, np.ndarray) else [answer]
 
 
-def point_tables(answers: list[Any], count: int, what: str) -> Reals:
-    """Read answers that hold a value and then `count` constraints, as a row each."""
-    table = np.empty((len(answers), 1 + count))
+def point_tables(answers: list[Any], form: AnswerForm, what: str) -> Reals:
+    """Read answers that hold several numbers, as a row each."""
+    if form.returned is None:
+        with contextlib.suppress(TypeError, ValueError):
+            table = np.array(unwrapped(answers))
+            if table.shape == (len(answers), form.width) and table.dtype.kind in "fiu":
+                return table
+    table = np.empty((len(answers), form.width))
     for row, answer in zip(table, answers, strict=True):
         numbers = flattened(answer)
-        if any(isinstance(number, bool | np.bool_) for number in numbers[1:]):
+        if any(isinstance(number, bool | np.bool_) for number in numbers[form.objectives :]):
             raise InputError(
                 f"{what} {shown(answer)}. Give by how much each constraint holds or fails, "
                 "and not true or false."
             )
-        if len(numbers) == 1 and np.isnan(_one_value(numbers[0])):
+        is_single = len(numbers) == 1 and (form.objectives == 1 or isinstance(numbers[0], float))
+        if is_single and np.isnan(_one_value(numbers[0])):
             numbers *= len(row)
         if len(numbers) != len(row):
-            raise InputError(
-                f"{what} {shown(answer)}, and constraints has Returned({count}). Give the value "
-                f"and then the {count} of the constraints, as in (value, [g1, g2])."
-            )
+            raise InputError(f"{what} {shown(answer)}, and {form.cause}. {form.advice}")
         row[:] = point_values(numbers)
     return table
 
 
-def batch_table(answer: Any, rows: int, count: int, what: str) -> Reals:
-    """Read one answer that holds the values and constraints of many points, as a row for each.
+def batch_table(answer: Any, rows: int, form: AnswerForm, what: str) -> Reals:
+    """Read one answer that holds several numbers for each of many points, as a row for each.
 
-    A list in the answer holds an array for each constraint.
+    A tuple holds the table's parts. A list in it holds an array for each column.
     """
     items = answer if isinstance(answer, tuple) else (answer,)
     with contextlib.suppress(TypeError, ValueError):
-        columns = [np.asarray(unwrapped(item)) for item in items]
-        pairs = zip(items, columns, strict=True)
-        columns = [array.T if isinstance(item, list | tuple) else array for item, array in pairs]
+        columns = [_columns_of(item, rows, form.objectives > 1) for item in items]
         if all(column.dtype.kind in "fiu" for column in columns):
             table = np.column_stack(columns).astype(np.float64)
-            if table.shape == (rows, 1 + count):
+            if table.shape == (rows, form.width):
                 return table
-    raise InputError(
-        f"{what} {shown(answer)} for {rows} points, and constraints has Returned({count}). Give "
-        f"(values, [g1, g2, ...]) with each of shape ({rows},), or (values, table) with an array "
-        f"of shape ({rows}, {count})."
-    )
+    found = f"an array of shape {answer.shape}" if hasattr(answer, "shape") else shown(answer)
+    raise InputError(f"{what} {found} for {rows} points, and {form.cause}. {form.advice_for(rows)}")
+
+
+def _columns_of(item: Any, rows: int, may_list_rows: bool) -> np.ndarray:
+    """Read a part of a table. A list holds its columns, or else its rows if it `may_list_rows`."""
+    array = np.asarray(unwrapped(item))
+    lists_rows = may_list_rows and array.ndim == 2 and array.shape[1] != rows
+    return array.T if isinstance(item, list | tuple) and not lists_rows else array

@@ -1,0 +1,1 @@
+"""Laying out what a run with several objectives has besides the rest."""

@@ -1,0 +1,1 @@
+"""The engine's steps for several objectives. A run with one compiles none of them."""

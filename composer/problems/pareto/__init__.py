@@ -1,0 +1,1 @@
+"""The test problems with several objectives, and their true fronts."""

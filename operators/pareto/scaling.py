@@ -1,0 +1,124 @@
+"""Scaling objectives by a front's ideal and nadir points, so that their units do not matter.
+
+A front often holds points that are best in one objective by a hair, and far worse in another than
+all the rest. They are hard to dominate, and would stretch the scale without limit. So the nadir
+point leaves out each point that another beats at a trade-off of 500 to 1 (alpha-dominance: Ikeda,
+Kita and Kobayashi 2001).
+"""
+
+import math
+
+import numpy as np
+
+from operators.core.marks import exact, helper
+from operators.core.state import Integers, Reals
+from operators.pareto.workspace import Workspace
+
+# Scaled objectives are integers, whose minima vectorise. The nadir point is at UNIT.
+UNIT, _FARTHEST = 2**40, 2.0**60
+_ALPHA = 1 / 500
+# So that no difference of two objectives overflows.
+_LARGEST = 1e300
+
+
+@exact
+def distance(value: float, origin: float) -> float:
+    """`value - origin`, within limits that keep sums of such distances finite."""
+    return max(min(value - origin, _LARGEST), -_LARGEST)
+
+
+@helper
+def lowest_of(keys: Reals, first: int, end: int, k: int) -> int:
+    """The first of these points that is best in objective `k`."""
+    row, found = keys[k], first
+    lowest = row[first]
+    for n in range(first, end):
+        if row[np.uint64(n)] < lowest:
+            found, lowest = n, row[np.uint64(n)]
+    return found
+
+
+@helper
+def _usual_distance(row: Reals, ideal: float) -> float:
+    """A mean distance from the ideal, in which none counts as more than four times that mean."""
+    usual, share = _LARGEST, 1.0 / len(row)
+    for _ in range(40):
+        mean, most = 0.0, 4.0 * usual
+        for n in range(len(row)):
+            mean += share * min(distance(row[n], ideal), most)
+        if mean > 0.9 * usual or mean == 0.0:
+            return mean
+        usual = mean
+    return usual
+
+
+@helper
+def scale_points(work: Workspace, first: int, end: int) -> None:
+    """Put these points in `scaled`, from its first column on."""
+    for k in range(len(work.keys)):
+        row, scaled, ideal = work.keys[k, first:end], work.scaled[k], work.ideal[k]
+        factor = 1.0 / work.extent[k] if work.extent[k] > 1e-300 else 0.0
+        for n in range(len(row)):
+            scaled[n] = np.int64(min(distance(row[n], ideal) * factor * UNIT, _FARTHEST))
+
+
+@helper
+def _is_nearly_dominated(traded: Integers, count: int, point: int, marks: Integers) -> bool:
+    for n in range(count):
+        marks[n] = -1
+    for k in range(len(traded)):
+        row, own = traded[k], traded[k, point]
+        for n in range(count):
+            marks[n] = max(marks[n], row[n] - own)
+    beaten = 0
+    for n in range(count):
+        beaten += marks[n] < 0
+    return beaten > 0
+
+
+@helper
+def _highest(row: Integers, count: int) -> int:
+    highest, found = -1, 0
+    for n in range(count):
+        highest = max(highest, row[n])
+    while row[found] < highest:
+        found += 1
+    return found
+
+
+@helper
+def measure_front(work: Workspace, first: int, end: int) -> None:
+    """Set `ideal` and `extent` from these points, of which none dominates another.
+
+    `order` begins with the points that set the nadir point, counted from `first`.
+    """
+    keys, scaled, traded, count = work.keys, work.scaled, work.near, end - first
+    for k in range(len(keys)):
+        work.ideal[k] = keys[k, lowest_of(keys, first, end, k)]
+        work.extent[k] = _usual_distance(keys[k, first:end], work.ideal[k])
+    scale_points(work, first, end)
+    shares = work.marks
+    for n in range(count):
+        shares[n] = 0
+    for k in range(len(keys)):
+        row = scaled[k]
+        for n in range(count):
+            shares[n] += np.int64(_ALPHA * row[n])
+    for k in range(len(keys)):
+        row, own = traded[k], scaled[k]
+        for n in range(count):
+            row[n] = own[n] + shares[n]
+    for k in range(len(keys)):
+        worst = point = _highest(scaled[k], count)
+        while _is_nearly_dominated(traded, count, point, work.marks):
+            scaled[k, point] = -1
+            point = _highest(scaled[k], count)
+        if keys[k, first + point] == work.ideal[k]:
+            point = worst
+        work.order[k] = point
+        work.extent[k] = distance(keys[k, first + point], work.ideal[k])
+
+
+@exact
+def is_finite(value: float) -> bool:
+    return abs(value) < math.inf
