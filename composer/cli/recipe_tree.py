@@ -10,7 +10,7 @@ from rich.tree import Tree
 from composer.equations.model import Equation
 from composer.equations.vocabulary import CONDITION
 from composer.recipes import steps as grammar
-from composer.recipes.description import credits_of
+from composer.recipes.description import credits_of, on_several_objectives
 from composer.recipes.model import Recipe, params_used
 from composer.recipes.steps import Step
 from composer.recipes.values import written
@@ -37,6 +37,7 @@ def print_recipe(recipe: Recipe, console: Console) -> None:
     _add_steps(tree.add(Text(f"each iteration, until {unit} = {limit}")), recipe.steps)
     console.print(tree)
     notes = [("Note", note) for note in recipe.notes]
+    notes.append(("Several objectives", on_several_objectives(recipe)))
     for label, text in (*credits_of(recipe), ("Variants", ", ".join(recipe.variants)), *notes):
         if text:
             console.print(Text.assemble((f"{label}: ", "bold"), text))

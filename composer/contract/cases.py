@@ -23,7 +23,8 @@ def _with_holes(shares: Reals) -> Reals:
 class Case:
     """One awkward problem, with the budget and the population to run it with.
 
-    `objective` takes rows of points, each coordinate as a share of its range.
+    `objective` takes rows of points, each coordinate as a share of its range. It returns a value
+    for each, or a row of several objectives.
     """
 
     name: str
@@ -33,7 +34,8 @@ class Case:
     population: int | None = 12
     """The size to ask for; a recipe that needs more gets the least that it takes."""
     integrality: Any = None
-    maximize: bool = False
+    maximize: bool | tuple[bool, ...] = False
+    """With several objectives, it has an entry for each."""
     constraints: Callable[[Reals], Any] | None = None
     discrete: tuple[Discrete, ...] = ()
     """The bits, subsets and permutations that follow the scalars of `bounds`."""
@@ -55,6 +57,20 @@ def space_with(bounds: Any, integrality: Any, discrete: Sequence[Discrete]) -> S
 
 def _uneven_bowl(shares: Reals) -> Reals:
     return ((shares - np.linspace(0, 1, shares.shape[1])) ** 2).sum(axis=1)
+
+
+def _bowls(shares: Reals, count: int) -> Reals:
+    """Several objectives, whose optima lie along the diagonal."""
+    return np.column_stack([_bowl(shares - centre) for centre in np.linspace(-0.3, 0.7, count)])
+
+
+def _awkward_pair(shares: Reals) -> Reals:
+    return np.column_stack([_with_holes(shares), np.round(4 * _bowl(1 - shares))])
+
+
+def _vast_and_flat(shares: Reals) -> Reals:
+    vast = 1.7e308 * (2 * shares[:, :1] - 1)
+    return np.column_stack([vast, -vast, 1e-300 * _bowls(shares, 2), np.ones(len(shares))])
 
 
 # What a case gains for a recipe that does not run on its own kinds of variable.
@@ -92,5 +108,25 @@ CASES = (
         "the smallest bits, subsets and permutations",
         [],
         discrete=(Bits(1), Permutation(1), Permutation(2), Subset(2, 0), Subset(2, 2)),
+    ),
+    Case(
+        "two objectives of very different sizes",
+        objective=lambda shares: _bowls(shares, 2) * [1e-6, -1e9],
+        maximize=(False, True),
+    ),
+    Case(
+        "three objectives with a constraint",
+        objective=lambda shares: _bowls(shares, 3),
+        maximize=(False,) * 3,
+        constraints=lambda x: [2.0 - x[0]],
+    ),
+    Case("objectives with NaN, infinity and ties", objective=_awkward_pair, maximize=(False,) * 2),
+    Case("vast, tiny and flat objectives", objective=_vast_and_flat, maximize=(False,) * 5, population=1),
+    Case(
+        "two objectives on all kinds of variable",
+        objective=lambda shares: np.column_stack([_uneven_bowl(shares), _uneven_bowl(1 - shares)]),
+        integrality=[True, False, False],
+        maximize=(False,) * 2,
+        discrete=(Subset(7, 3), Permutation(4)),
     ),
 )

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from composer.contract.cases import BOTH_KINDS, CASES, NEGATIVE_VALUES, PLAIN, Case
+from composer.contract.fronts import broken_by_front
 from composer.contract.harness import recipe_around
 from composer.contract.influence import idle_parts
 from composer.engine.building.storage import full_name
@@ -34,6 +35,8 @@ _POPULATIONS = (2, 3, 4, 5, 8, 16)
 # A recipe fails if this share of its coordinates are NaN or infinite on the plain case.
 _FAILING_SHARE = 0.25
 _LONG_BUDGET = 10_000
+# So small that the archive is thinned within a case's budget.
+_FRONT_SIZE = 10
 
 
 class _Broken(Exception):
@@ -44,8 +47,8 @@ class _Broken(Exception):
 def check(subject: Operator | Source, params: Mapping[str, Any] | None = None) -> list[str]:
     """Test an operator or a recipe against the guarantees, with every index checked.
 
-    The subject runs on awkward problems, such as one with a single variable or only NaN values. An
-    operator runs as one step of a plain search.
+    The subject runs on awkward problems, such as one with a single variable, only NaN values or
+    several objectives. An operator runs as one step of a plain search.
 
     Args:
         subject: An operator, or a recipe in any form that `load_recipe` takes.
@@ -168,6 +171,8 @@ class _Watcher:
         self.case, self.space = case, case.space
         options: dict[str, Any] = {"maximize": case.maximize, "checked": True, "seed": 0}
         options |= {"bounds": self.space, "constraints": case.constraints}
+        if isinstance(case.maximize, tuple):
+            options |= {"objectives": len(case.maximize), "front_size": _FRONT_SIZE}
         self.job = new_job(
             recipe, Limits(max_evaluations=case.budget), ObjectiveTraits(), **options
         )
@@ -232,9 +237,11 @@ class _Watcher:
             raise _Broken("a point left the box. Do not write to state.low or state.high.")
         if not np.array_equal(points, self.run.decode(points)):
             raise _Broken("an integer got a fraction, or a subset or permutation is not valid.")
-        last = self.run.snapshot()
+        last = self.job.snapshot()
         with np.errstate(all="ignore"):
             found = self.values(last.population)
+        if found.ndim == 2:  # A NaN in one objective is a failure of all.
+            found[np.isnan(found).any(axis=1)] = np.nan
         if not np.array_equal(found, last.population_energies, equal_nan=True):
             raise _Broken(
                 "a member's value is not that of its point. Change trials, never state.x, and "
@@ -249,6 +256,11 @@ class _Watcher:
             raise _Broken(f"{len(points)} evaluations were made, and {result.nfev} counted.")
         if self.case.constraints:
             points = points[[max(np.ravel(self.case.constraints(x))) <= 0 for x in points]]
+        if result.front is not None:
+            signs = self.run.spec.signs
+            if cause := broken_by_front(result, points, self.values, signs, _FRONT_SIZE):
+                raise _Broken(f"{cause} Leave the trials alone once they are evaluated.")
+            return
         values = self.values(points)
         finite = values[np.isfinite(values)]
         if result.success != bool(finite.size):

@@ -13,6 +13,7 @@ from composer.errors import InputError
 from composer.problems.catalogue import problem
 from composer.recipes.binding import TURNS
 from composer.recipes.checks.dead_parts import is_plain_selection
+from composer.recipes.checks.rankings import is_ranking
 from composer.recipes.checks.validation import least_dim, own_limit
 from composer.recipes.composition.editing import with_named_blocks, without_migration, without_stage
 from composer.recipes.loading import read_recipe
@@ -74,6 +75,15 @@ class Influence:
             dim = _DISCRETE_DIM if step.only_for.keys() & set(KINDS) else 3
             usual = self._conditions(dim, _LONG // 10)
             self._add_run(conditions_including(step, usual, recipe.params))
+        if any(map(is_ranking, walk(recipe.all_steps))):
+            usual = [each for *_, each in self._runs if each.objectives == 1 and not each.noisy]
+            several = [self._with_objectives(each, 2) for each in usual]
+            several.append(self._with_objectives(usual[0], 3))
+            self._runs[1:1] = [(0, "", conditions) for conditions in dict.fromkeys(several)]
+
+    @staticmethod
+    def _with_objectives(conditions: RunConditions, count: int) -> RunConditions:
+        return conditions._replace(objectives=count, evaluations=min(conditions.evaluations, _LONG // 10))
 
     def _add_run(self, conditions: RunConditions) -> None:
         """Add a run under these conditions, unless there is one, or the recipe refuses them."""
@@ -96,7 +106,11 @@ class Influence:
         limits = Limits(
             int(conditions.evaluations), own_limit(self.recipe, conditions.dim).iterations
         )
-        return digest_of(recipe, problem(name, conditions.dim, shift=1), limits, seed, conditions)
+        if (count := conditions.objectives) > 1:
+            chosen = problem("dtlz1", max(conditions.dim, count), objectives=count)
+        else:
+            chosen = problem(name, conditions.dim, shift=1)
+        return digest_of(recipe, chosen, limits, seed, conditions)
 
     def differs(self, *others: Recipe) -> bool:
         """Return whether any of these recipes evaluates other points in any of the runs."""

@@ -29,6 +29,7 @@ from composer.recipes.steps import Step
 from composer.solving.evaluators.serial import Evaluator
 from composer.solving.inputs.constraint_forms import read_constraints
 from composer.solving.inputs.constraints import Constraints
+from composer.solving.inputs.objectives import read_front_size, read_maximize
 from composer.solving.job import ErrorPolicy, Job
 from composer.solving.naming import Naming
 from operators.core.state import State
@@ -111,7 +112,9 @@ def digest_of(
     parts = read_constraints([corner] if kind.constraints else [], None, space.dim, Naming())
     constraints = Constraints(parts, space, Naming())
     x0 = read_points(None, space)
-    spec = Specification(space, constraints.constraint_set(), noisy=kind.noisy)
+    maximize = read_maximize(False, kind.objectives)
+    front_size = read_front_size(None, kind.objectives)
+    spec = Specification(space, constraints.constraint_set(), maximize, kind.noisy, front_size)
     run = Run(recipe, spec, limits, seed, x0, problem=problem, checked=True, writer=_DigestWriter)
     job = Job(run, constraints, ErrorPolicy())
     # `Driver` would compile a loop for the constraints, and re-evaluate after a noisy search.

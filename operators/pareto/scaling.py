@@ -3,7 +3,7 @@
 A front often holds points that are best in one objective by a hair, and far worse in another than
 all the rest. They are hard to dominate, and would stretch the scale without limit. So the nadir
 point leaves out each point that another beats at a trade-off of 500 to 1 (alpha-dominance: Ikeda,
-Kita and Kobayashi 2001).
+Kita and Kobayashi 2001), provided that the other loses little in any objective.
 """
 
 import math
@@ -11,12 +11,13 @@ import math
 import numpy as np
 
 from operators.core.marks import exact, helper
-from operators.core.state import Integers, Reals
+from operators.core.state import Integers, Reals, copy
 from operators.pareto.workspace import Workspace
 
 # Scaled objectives are integers, whose minima vectorise. The nadir point is at UNIT.
 UNIT, _FARTHEST = 2**40, 2.0**60
-_ALPHA = 1 / 500
+# That little is this share of the points' usual distance from the ideal point.
+_ALPHA, _LITTLE = 1 / 500, UNIT // 4
 # So that no difference of two objectives overflows.
 _LARGEST = 1e300
 
@@ -63,16 +64,18 @@ def scale_points(work: Workspace, first: int, end: int) -> None:
 
 
 @helper
-def _is_nearly_dominated(traded: Integers, count: int, point: int, marks: Integers) -> bool:
+def _is_nearly_dominated(work: Workspace, count: int, point: int, credits: Integers) -> bool:
+    """Whether another point loses less in each objective than the difference of their credits."""
+    losses, beaten = work.marks, 0
     for n in range(count):
-        marks[n] = -1
-    for k in range(len(traded)):
-        row, own = traded[k], traded[k, point]
+        losses[n] = 0
+    for k in range(len(work.scaled)):
+        row, own = work.scaled[k], work.scaled[k, point]
         for n in range(count):
-            marks[n] = max(marks[n], row[n] - own)
-    beaten = 0
+            losses[n] = max(losses[n], row[n] - own)
+    own = credits[point]
     for n in range(count):
-        beaten += marks[n] < 0
+        beaten += losses[n] < min(own - credits[n], _LITTLE)
     return beaten > 0
 
 
@@ -92,27 +95,24 @@ def measure_front(work: Workspace, first: int, end: int) -> None:
 
     `order` begins with the points that set the nadir point, counted from `first`.
     """
-    keys, scaled, traded, count = work.keys, work.scaled, work.near, end - first
+    keys, scaled, count = work.keys, work.scaled, end - first
     for k in range(len(keys)):
         work.ideal[k] = keys[k, lowest_of(keys, first, end, k)]
         work.extent[k] = _usual_distance(keys[k, first:end], work.ideal[k])
     scale_points(work, first, end)
-    shares = work.marks
+    credits, left = work.near[0], work.near[1]
     for n in range(count):
-        shares[n] = 0
+        credits[n] = 0
     for k in range(len(keys)):
         row = scaled[k]
         for n in range(count):
-            shares[n] += np.int64(_ALPHA * row[n])
+            credits[n] += np.int64(_ALPHA * row[n])
     for k in range(len(keys)):
-        row, own = traded[k], scaled[k]
-        for n in range(count):
-            row[n] = own[n] + shares[n]
-    for k in range(len(keys)):
-        worst = point = _highest(scaled[k], count)
-        while _is_nearly_dominated(traded, count, point, work.marks):
-            scaled[k, point] = -1
-            point = _highest(scaled[k], count)
+        copy(left[:count], scaled[k])
+        worst = point = _highest(left, count)
+        while _is_nearly_dominated(work, count, point, credits):
+            left[point] = -1
+            point = _highest(left, count)
         if keys[k, first + point] == work.ideal[k]:
             point = worst
         work.order[k] = point

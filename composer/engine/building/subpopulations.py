@@ -286,7 +286,7 @@ def write_search(host: Host, step: Step) -> None:
     searcher = host.writer_for(step.children[0], current)
     current.box = searcher.population.box
     if host.ranks:
-        host.call_with(searches.aim_at_member, step, host.draft.front)
+        host.call_with(weights.aim_at_member, step, host.draft.front)
         host.call_with(weights.apply_weights, step, host.draft.front)
     arguments = best, current.widths, settings.evaluations, settings.radius
     host.call(local_search.open_search, step, searcher.population.home, *arguments)

@@ -9,9 +9,11 @@ from composer.engine.building import subpopulations
 from composer.engine.building.groups import GroupsWriter
 from composer.engine.steps import control
 from composer.engine.steps import executor as codes
+from composer.engine.steps.objectives import searches
 from composer.recipes import binding
+from composer.recipes.binding import operator_of
 from composer.recipes.populations import founding_islands
-from composer.recipes.steps import Step
+from composer.recipes.steps import Step, of_kind
 
 # The address of the evaluation that follows a noisy search. Checkpoints hold this string.
 REEVALUATION = "recheck"
@@ -49,6 +51,9 @@ class Writer(subpopulations.Host):
             subpopulations.start_islands(self, self.archipelago(founders))
         else:
             self.code.emit(codes.BEGIN, 0, self.needs.sizes[id(self.phase)], restarting)
+            if self.starters:
+                fewest = max(operator_of(s).least for s in of_kind(self.needs.steps, "op"))
+                self.call_with(searches.fit_to_search, self.phase, self.starters | {"fewest": fewest})
             self.start(self.phase.start or ())
 
     def start(self, steps: Sequence[Step]) -> None:

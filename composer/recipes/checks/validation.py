@@ -15,7 +15,7 @@ from composer.recipes.grouping import grouping_of
 from composer.recipes.model import Recipe, cached_on
 from composer.recipes.populations import excluded_addresses, outline
 from composer.recipes.run_conditions import RunConditions, without_excluded
-from composer.recipes.steps import of_kind, walk
+from composer.recipes.steps import Step, of_kind, walk
 from composer.recipes.values import Values
 from operators.core.parameters import Range
 
@@ -87,14 +87,19 @@ def _check(recipe: Recipe) -> Needs:
     return needs
 
 
+def steps_for_several(recipe: Recipe) -> Step:
+    """Return the recipe's tree of steps as a usual run with two objectives has it."""
+    excluded = excluded_addresses(recipe, RunConditions(_USUAL_DIM, objectives=2))
+    return without_excluded(outline(recipe), excluded)
+
+
 def _of_rankings(recipe: Recipe) -> list[str]:
-    """Check the steps that a usual run with two objectives has, and return the warnings."""
+    """Check the steps beside any ranking step, and return the warnings."""
 
     def find() -> list[str]:
         if not any(map(is_ranking, walk([outline(recipe)]))):
             return []
-        excluded = excluded_addresses(recipe, RunConditions(_USUAL_DIM, objectives=2))
-        return check_rankings(without_excluded(outline(recipe), excluded))
+        return check_rankings(steps_for_several(recipe))
 
     return cached_on(recipe, "rankings", find)
 

@@ -58,7 +58,7 @@ def series_arrays(population: Population, shared: Arrays) -> Arrays:
     storage.longest_list = max(storage.longest_list, known)
     return shared | {
         "series": _record(storage, address, "series", searches.next_search),
-        "own": storage.reserve(address, "weights", 2, storage.shape.objectives),
+        "own": storage.reserve(address, "weights", searches.WEIGHT_ROWS, storage.shape.objectives),
         "best": storage.reserve(address, "best", storage.dim + 1),
         "starters": storage.reserve(address, "starters", max(most, searches.NEIGHBOURS), width),
         "known": storage.arena.reserve(known, width),

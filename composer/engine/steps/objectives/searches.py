@@ -1,19 +1,24 @@
 """Running a population with no ranking step as a series of searches, each under its own weights.
 
-Within a search it sees an ordinary function, so it may store values and subtract them. Each search
-starts afresh, with its schedules and its memory, from the known points that are best under its
-weights. The first few look for the middle of the front and for its ends, and the rest fill it in.
+Within a search the population sees an ordinary function, so it may store values and subtract them.
+Each search starts afresh, with its schedules and its memory, from the archive's points that are best
+under its weights. Most are short and stay near those points. Some take the whole box:
+
+    search           aims at                                    and lasts
+    each fifth       the best of all objectives but one         as long as the others
+    each tenth       a place on the front, as the others do     four times as long
+
+Those of the first kind widen a front that has shrunk, and the others get past local optima.
 """
 
 import math
-import os
 from typing import Annotated
 
 from composer.engine.steps.control import Indices, Table, Vector
 from composer.engine.steps.executor import NO_LIMIT
 from composer.engine.steps.migration import pack, reset
-from composer.engine.steps.objectives.archive import IntegerTable, Tally, measure_archive
-from composer.engine.steps.objectives.weights import ANCHOR, FACTORS, weigh_packed
+from composer.engine.steps.objectives.archive import IntegerTable, Tally
+from composer.engine.steps.objectives.weights import ANCHOR, FACTORS, scale_weights, weigh_packed
 from operators.core.marks import helper
 from operators.core.maths import clamp, exp, log
 from operators.core.outcomes import FUN, VALUE, VIOLATION, unpack_trial
@@ -21,30 +26,30 @@ from operators.core.parameters import Memory
 from operators.core.ranking import ranked_value
 from operators.core.state import Reals, State, copy, is_same
 from operators.declaring.declaration import declare
-from operators.pareto.scaling import distance, is_finite
-from operators.pareto.workspace import Workspace, workspace_of
+from operators.pareto.workspace import workspace_of
 
-E = lambda n, d: float(os.environ.get(n, d))
-_SCOUT, _MIDDLE, _ENDS, _FILL = (
-    E("SCOUT", 0.01),
-    E("MIDDLE", 0.15),
-    E("ENDS", 0.15),
-    E("FILL", 0.02),
-)
-NEIGHBOURS, _REACH, _LEAST, _WHOLE = (
-    int(E("NEAREST", 10)),
-    E("REACH", 4),
-    E("LEAST", 0.01),
-    E("WHOLE", 4),
-)
-_STRETCH, _PER_DIM = E("STRETCH", 1.2), E("PERDIM", 10)
+# A short search gets this share of the budget, and at least so many evaluations for each variable.
+_SHARE, _PER_VARIABLE, _LONGER = 0.005, 3, 4
+# It has at most one member for each so many of its evaluations, though no fewer than so many.
+_GENERATIONS, _FEWEST = 20, 12
+# This share of its first trials are known points. The rest are as the recipe's start makes them.
+_RECALLED = 0.8
+# Its box goes by the spread of so many of the best points, times each of these factors in turn. Its
+# radius is at least this share of a range.
+NEIGHBOURS, _REACH, _LEAST_RADIUS = 30, (1.2, 0.6, 0.25), 0.01
+# The anchors cover a simplex that is this much larger than the front's, to reach its edges.
+_STRETCH = 1.4
+# From one search to the next, an objective's extent falls to no less than this share.
+_DAMPING = 0.8
+# A series' own table of weights has a third row: the factors before any objective was left out.
+FULL_FACTORS, WEIGHT_ROWS = 2, 3
 
 
 class SeriesRecord:
     """Where a population is in its series of searches. The fields' names are checkpoint keys."""
 
     number: int
-    """The searches that have begun, after the population's first start."""
+    """The searches that have begun."""
     begin: float
     """The host's progress at which this search began, and at which it is to end."""
     end: float
@@ -56,63 +61,44 @@ Series = Annotated[SeriesRecord, Memory()]
 
 
 @helper
-def _length(state: State, number: int) -> float:
-    """The share of the budget that a search gets."""
-    if number <= 2:
-        return _SCOUT if number == 1 else _MIDDLE
-    return _ENDS / state.objective_count if number <= 2 + state.objective_count else _FILL
+def _place_anchor(number: int, weights: Reals) -> None:
+    """Move the anchor from the ideal point to the next of a sequence of points on a simplex.
 
-
-@helper
-def _aim(number: int, shares: Reals) -> None:
-    """Place a search's anchor, in shares of the front's extent from its ideal point."""
-    count = len(shares)
-    if number <= 2 + count:
-        for k in range(count):
-            shares[k] = 1.0 / count if number <= 2 else -3.0 if k == number - 3 else 3.0
-        return
-    # Roberts' sequence spreads any number of points evenly, and these cuts put them on a simplex.
-    ratio, left = 2.0, 1.0
+    That is Roberts' low-discrepancy sequence, which spreads any number of points evenly.
+    """
+    count, ratio, left = weights.shape[1], 2.0, 1.0
     for _ in range(30):
         ratio = exp(log(1.0 + ratio) / count)
-    for k in range(count - 1):
-        u = (0.5 + (number - 2 - count) / ratio ** (k + 1)) % 1.0
-        shares[k] = left * (1.0 - exp(log(max(u, 1e-9)) / (count - 1 - k)))
-        left -= shares[k]
-    shares[count - 1] = left
     for k in range(count):
-        shares[k] = (shares[k] - 1.0 / count) * _STRETCH + 1.0 / count
+        share = left
+        if k < count - 1:
+            u = (0.5 + (number - 1) / ratio ** (k + 1)) % 1.0
+            share *= 1.0 - exp(log(max(u, 1e-9)) / (count - 1 - k))
+        left -= share
+        weights[ANCHOR, k] += ((share - 1.0 / count) * _STRETCH + 1.0 / count) / weights[FACTORS, k]
 
 
 @helper
-def set_factors(state: State, work: Workspace, keys: Reals, count: int, weights: Reals) -> None:
-    """Scale each objective by the archive's extent, and put the anchor at its ideal point.
-
-    Where that has next to no extent, the members' does instead, and then the objective's own size.
-    """
-    if count:
-        measure_archive(work, keys, count)
-    for k in range(len(keys)):
-        ideal, lowest, highest = work.ideal[k], math.inf, -math.inf
-        for i in range(state.size):
-            if is_finite(state.funs[i]):
-                lowest = min(lowest, state.objectives[i, k])
-                highest = max(highest, state.objectives[i, k])
-        if not count:
-            ideal = lowest if is_finite(lowest) else 0.0
-        extent, spread = work.extent[k] if count else 0.0, max(distance(highest, ideal), 0.0)
-        if extent <= 1e-3 * spread or extent == 0.0:
-            extent = spread or abs(ideal) or 1.0
-        weights[ANCHOR, k], weights[FACTORS, k] = ideal, 1.0 / max(extent, 1e-300)
+def _aim(number: int, own: Reals) -> None:
+    """Finish a search's weights, which are scaled and have their anchor at the ideal point."""
+    count = own.shape[1]
+    for k in range(count):
+        if number > 1:
+            own[FACTORS, k] = min(own[FACTORS, k], own[FULL_FACTORS, k] / _DAMPING)
+        own[FULL_FACTORS, k] = own[FACTORS, k]
+    if number % 5:
+        _place_anchor(number, own)
+        return
+    for k in range(count):
+        own[ANCHOR, k] -= 1.0 / own[FACTORS, k]
+    own[FACTORS, number // 5 % count] *= 1e-4
 
 
 @helper
-def _choose_starters(
-    state: State, known: Reals, count: int, weights: Reals, starters: Reals
-) -> int:
-    """Copy the best distinct ones of `count` known points to `starters`, and return how many."""
-    values, dim, found = state.work_values[:count], state.dim, 0
-    for n in range(count):
+def _choose_starters(state: State, known: Reals, weights: Reals, starters: Reals) -> int:
+    """Copy the best distinct known points to `starters`, and return how many."""
+    values, dim, found = state.work_values[: len(known)], state.dim, 0
+    for n in range(len(known)):
         outcome = known[n, dim:]
         weigh_packed(state, outcome, weights)
         values[n] = outcome[VALUE] = ranked_value(state, outcome[FUN], outcome[VIOLATION], 0.0)
@@ -125,16 +111,15 @@ def _choose_starters(
 
 
 @helper
-def _set_box(state: State, starters: Reals, count: int, is_whole: bool) -> None:
-    """Narrow the box to the neighbourhood of the best starters, in each variable on its own."""
+def _set_box(state: State, neighbours: Reals, reach: float) -> None:
+    """Narrow the box to about these points, around the first. With none, it is the whole box."""
     for j in range(state.dim):
         low, high = state.outer_low[j], state.outer_high[j]
-        if not is_whole and count and not state.integers[j]:
-            radius = 0.0
-            for n in range(min(count, NEIGHBOURS)):
-                radius = max(radius, abs(starters[n, j] - starters[0, j]))
-            radius = max(_REACH * radius, _LEAST * (high - low))
-            low, high = max(starters[0, j] - radius, low), min(starters[0, j] + radius, high)
+        if len(neighbours) and not state.integers[j]:
+            centre, radius = neighbours[0, j], _LEAST_RADIUS * (high - low)
+            for n in range(len(neighbours)):
+                radius = max(radius, reach * abs(neighbours[n, j] - centre))
+            low, high = max(centre - radius, low), min(centre + radius, high)
         state.low[j], state.high[j] = low, high
 
 
@@ -146,13 +131,11 @@ def begin_series(state: State, series: Series, own: Table, best: Vector) -> bool
     """
     copy(best, state.best_x)
     best[state.dim] = math.inf
-    state.size = state.member_count = 0
-    series.number = series.starters = 0
+    state.size = state.member_count = series.number = series.starters = 0
     series.begin = series.end = state.progress
     for k in range(state.objective_count):
         own[ANCHOR, k], own[FACTORS, k] = 0.0, k == 0
-    copy(state.low, state.outer_low)
-    copy(state.high, state.outer_high)
+    _set_box(state, own[:0], 0.0)
     return state.nfev + state.uncounted > 0
 
 
@@ -171,50 +154,52 @@ def next_search(
     reals: Table,
     integers: IntegerTable,
 ) -> bool:
-    """If the current search has had its share, set up the next one, and return true."""
-    if series.number and (state.progress < series.end or state.evaluations < _PER_DIM * state.dim):
+    """If the current search has had its share, set up the next one, and return true.
+
+    While no point is feasible, the searches grow longer, and each goes on from the last's members.
+    """
+    tried = state.evaluations + state.uncounted_streak
+    if series.number and (state.progress < series.end or tried < _PER_VARIABLE * state.dim):
         return False
     series.number += 1
-    series.begin = state.progress
-    series.end = min(state.progress + _length(state, series.number), 1.0)
-    work = workspace_of(state, reals, integers)
-    set_factors(state, work, keys, tally.count, own)
-    shares = work.scores[: state.objective_count]
-    _aim(series.number, shares)
-    for k in range(len(shares)):
-        own[ANCHOR, k] += shares[k] / own[FACTORS, k]
-    archived = max(tally.count, tally.has_nearest)
-    for n in range(archived):
+    is_long, is_end = series.number % 10 == 2, series.number % 5 == 0
+    length = _SHARE * _LONGER if is_long else _SHARE
+    if not tally.count:
+        length = max(length, 2.0 * (series.end - series.begin))
+    series.begin, series.end = state.progress, min(state.progress + length, 1.0)
+    scale_weights(state, workspace_of(state, reals, integers), keys, tally.count, own)
+    _aim(series.number, own)
+    count = max(tally.count, tally.has_nearest)
+    for n in range(count):
         copy(known[n], migrants[rows[n]])
-    for i in range(state.size):
-        pack(state, i, known[archived + i])
-    series.starters = _choose_starters(state, known, archived + state.size, own, starters)
+    for i in range(state.size if count < 2 or series.number == 1 else 0):
+        pack(state, i, known[count])
+        count += 1
+    series.starters = _choose_starters(state, known[:count], own, starters)
     if series.starters:
         copy(best, starters[0])
     best[state.dim] = starters[0, state.dim + VALUE] if series.starters else math.inf
-    is_whole = series.number <= 2 + state.objective_count or series.number % _WHOLE == 0
-    _set_box(state, starters, series.starters, is_whole or not tally.count)
-    left = state.max_evaluations - state.evaluations
+    is_local = tally.count and series.number > 1 and not (is_long or is_end)
+    _set_box(state, starters[: min(series.starters, NEIGHBOURS) if is_local else 0], _REACH[series.number % 3])
+    state.max_evaluations -= state.evaluations
     reset(state)
-    state.max_evaluations = left
     # A start that evaluates only some of its trials must not be taken for the run's first batch.
-    state.units_given = state.nfev + state.uncounted > 0
+    state.units_given = 1
     return True
 
 
 @declare
 def resume_search(state: State, series: Series, own: Table, weights: Table, best: Vector) -> None:
-    """Give the run a search's weights and best point, and the search its own progress and limits."""
-    for row in range(len(own)):
-        copy(weights[row], own[row])
+    """Give the run a search's weights and best point, and the search its progress and limits."""
+    copy(weights[ANCHOR], own[ANCHOR])
+    copy(weights[FACTORS], own[FACTORS])
     copy(state.best_x, best)
     state.best_value = best[state.dim]
-    length, left = max(series.end - series.begin, 1e-9), max(1.0 - state.progress, 1e-9)
-    if series.number and state.max_evaluations < NO_LIMIT // 2:
-        part = clamp((series.end - state.progress) / left, 0.0, 1.0)
-        state.max_evaluations = (
-            state.evaluations + int(part * (state.max_evaluations - state.evaluations)) + 1
-        )
+    length = max(series.end - series.begin, 1e-9)
+    if series.number and state.max_evaluations < NO_LIMIT // 2**20:
+        part = clamp((series.end - state.progress) / max(1.0 - state.progress, 1e-9), 0.0, 1.0)
+        left = int(part * (state.max_evaluations - state.evaluations)) + 1
+        state.max_evaluations = state.evaluations + left
     if series.number and state.max_iterations < NO_LIMIT:
         state.max_iterations = int(length * state.max_iterations) + 1
     state.spent = state.progress = clamp((state.progress - series.begin) / length, 0.0, 1.0)
@@ -222,30 +207,26 @@ def resume_search(state: State, series: Series, own: Table, weights: Table, best
 
 @declare
 def suspend_search(state: State, best: Vector) -> None:
-    """Store a search's best point, since other populations change the run's."""
+    """Store a search's best point and its value, since other populations change the run's."""
     copy(best, state.best_x)
     best[state.dim] = state.best_value
 
 
 @declare
-def recall_starters(state: State, series: Series, starters: Table) -> None:
-    """Replace a start's first trials by known points, which need no evaluation."""
-    if state.size or state.evaluated:
-        return
-    state.evaluated = min(series.starters, state.trial_count)
-    for t in range(state.evaluated):
-        copy(state.trials[t], starters[t])
-        unpack_trial(state, t, starters[t, state.dim :])
+def fit_to_search(state: State, series: Series, fewest: int) -> None:
+    """Start with no more members than a search can evaluate some twenty times."""
+    if series.number:
+        affordable = (state.max_evaluations - state.evaluations) // _GENERATIONS
+        state.wanted = min(state.wanted, max(affordable, fewest, _FEWEST))
 
 
 @declare
-def aim_at_member(
-    state: State, weights: Table, tally: Tally, keys: Table, reals: Table, integers: IntegerTable
-) -> None:
-    """Make the active member the anchor, so that a local search improves all its objectives."""
-    member = state.members[0]
-    set_factors(state, workspace_of(state, reals, integers), keys, tally.count, weights)
-    if is_finite(state.funs[member]):
-        copy(weights[ANCHOR], state.objectives[member])
-    copy(state.best_x, state.x[member])
-    state.best_value = math.inf
+def recall_starters(state: State, series: Series, starters: Table) -> None:
+    """Replace most of a start's first trials by known points, which need no evaluation."""
+    if state.size or state.evaluated or not state.trial_count:
+        return
+    most = state.trial_count if series.number == 1 else int(_RECALLED * state.trial_count + 0.5)
+    state.evaluated = min(series.starters, most)
+    for t in range(state.evaluated):
+        copy(state.trials[t], starters[t])
+        unpack_trial(state, t, starters[t, state.dim :])
