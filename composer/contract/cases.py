@@ -121,7 +121,12 @@ CASES = (
         constraints=lambda x: [2.0 - x[0]],
     ),
     Case("objectives with NaN, infinity and ties", objective=_awkward_pair, maximize=(False,) * 2),
-    Case("vast, tiny and flat objectives", objective=_vast_and_flat, maximize=(False,) * 5, population=1),
+    Case(
+        "vast, tiny and flat objectives",
+        objective=_vast_and_flat,
+        maximize=(False,) * 5,
+        population=1,
+    ),
     Case(
         "two objectives on all kinds of variable",
         objective=lambda shares: np.column_stack([_uneven_bowl(shares), _uneven_bowl(1 - shares)]),

@@ -1,4 +1,4 @@
-"""The guarantees of a run with several objectives, tested against all the points that it evaluated."""
+"""The guarantees of a run with several objectives, tested against its evaluated points."""
 
 from collections.abc import Callable
 

@@ -76,14 +76,16 @@ class Influence:
             usual = self._conditions(dim, _LONG // 10)
             self._add_run(conditions_including(step, usual, recipe.params))
         if any(map(is_ranking, walk(recipe.all_steps))):
-            usual = [each for *_, each in self._runs if each.objectives == 1 and not each.noisy]
-            several = [self._with_objectives(each, 2) for each in usual]
-            several.append(self._with_objectives(usual[0], 3))
+            single = [each for *_, each in self._runs if each.objectives == 1 and not each.noisy]
+            several = [self._with_objectives(each, 2) for each in single]
+            several.append(self._with_objectives(single[0], 3))
             self._runs[1:1] = [(0, "", conditions) for conditions in dict.fromkeys(several)]
 
     @staticmethod
     def _with_objectives(conditions: RunConditions, count: int) -> RunConditions:
-        return conditions._replace(objectives=count, evaluations=min(conditions.evaluations, _LONG // 10))
+        return conditions._replace(
+            objectives=count, evaluations=min(conditions.evaluations, _LONG // 10)
+        )
 
     def _add_run(self, conditions: RunConditions) -> None:
         """Add a run under these conditions, unless there is one, or the recipe refuses them."""

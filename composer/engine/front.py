@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from composer.engine.front_drawing import draw_fronts, new_axes
+from composer.engine.front_drawing import Styled, draw_fronts, new_axes
 from composer.errors import InputError, shown
 from operators.core.state import Reals
 
@@ -117,7 +117,7 @@ class Front:
         elif (ax.name == "3d") != (count == 3):
             fix = 'Make them with projection="3d"' if count == 3 else "Make them with no projection"
             raise InputError(f"plot: these axes cannot show {count} objectives. {fix}.")
-        sets = [(self.fun, {"label": f"front ({len(self):,} points)"})]
+        sets: list[Styled] = [(self.fun, {"label": f"front ({len(self):,} points)"})]
         if len(self):
             style = {"label": "balanced choice", "color": "C3", "size": 3}
             sets.append((self.pick().fun[None], style))

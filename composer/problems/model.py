@@ -225,8 +225,8 @@ class Problem:
             x: A point of `dim` numbers, or rows of such points.
 
         Returns:
-            A float for a point, or an array with a value for each row. With several objectives, each
-            value is an array of them.
+            A float for a point, or an array with a value for each row. With several objectives,
+            each value is an array of them.
 
         Raises:
             InputError: If `x` has another shape, or is not the bits or permutation that it takes.

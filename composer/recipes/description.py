@@ -31,7 +31,9 @@ def on_several_objectives(recipe: Recipe) -> str:
     if not (rankings := dict.fromkeys(step.head for step in steps if is_ranking(step))):
         return f"It has no ranking step, so it runs as {searches}"
     text = f"Its values come from {' and '.join(rankings)}, after each evaluation."
-    hosts = [step for step in of_kind(steps, *HOSTING) if not all(map(first_ranking, step.children))]
+    hosts = [
+        step for step in of_kind(steps, *HOSTING) if not all(map(first_ranking, step.children))
+    ]
     if of_kind(hosts, "islands"):
         text += f" An island with no ranking step runs as {searches}"
     if of_kind(hosts, "refine"):

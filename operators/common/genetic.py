@@ -1,39 +1,53 @@
 """Simulated binary crossover and polynomial mutation, in the bounded forms of Deb's NSGA-II code.
 
-Each lists the coordinates that change, so that only those cost a power, and whole vectors of them.
+Each takes its powers for all trials at once, in one long array, which is several times as fast.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
 
-from operators.core.intrinsics import long_vectors
-from operators.core.layout import LANES, LONG
+from operators.common.starts import Picks
+from operators.core.intrinsics import long_vectors, polynomial, whole_vectors
+from operators.core.layout import LANES, LONG, padded
 from operators.core.marks import exact, helper
-from operators.core.maths import exp, log
+from operators.core.maths import clamp, log, select
 from operators.core.parameters import NonNegative, Probability, Range, Scratch
 from operators.core.state import Integers, Reals, State, skip_draws
-from operators.core.streams import bits_at, GAMMA, uniform_at
+from operators.core.streams import uniform_at
 from operators.declaring.declaration import having, operator
 from operators.declaring.effects import Effect
 
 _LONG = LONG * LANES
+_ROOT_OF_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+# Taylor series of log2((1 + s) / (1 - s)) / s in s squared, and of 2^r.
+_LOG2 = tuple(2 / math.log(2) / k for k in (7, 5, 3, 1))
+_EXP2 = tuple(math.log(2) ** k / math.factorial(k) for k in range(6, -1, -1))
 
 
 def _coordinates(sizes: Mapping[str, Any]) -> int:
     """Room for every coordinate of every trial, in whole long vectors."""
-    return (sizes["trials"] * sizes["dim"] // _LONG + 2) * _LONG
+    return (sizes["trials"] * padded(sizes["dim"]) // _LONG + 2) * _LONG
 
 
 Eta = Annotated[float, Range(0, 1e6)]
 Places = Annotated[Integers, Scratch(2, _coordinates, integer=True)]
+Spreads = Annotated[Reals, Scratch(_coordinates)]
 Numbers = Annotated[Reals, Scratch(2, _coordinates)]
 
 
 @exact
 def _power(base: float, exponent: float) -> float:
-    return exp(exponent * log(base))
+    """A power of a positive number, to about six digits, which is twice as fast as all of them."""
+    # Write the base as m 2^k, with m between sqrt(1/2) and sqrt(2).
+    halvings = (np.float64(base).view(np.int64) - _ROOT_OF_HALF) >> 52
+    m = np.int64(np.float64(base).view(np.int64) - (halvings << 52)).view(np.float64)
+    s = (m - 1.0) / (m + 1.0)
+    binary = clamp(exponent * (halvings + s * polynomial(s * s, _LOG2)), -1000.0, 1000.0)
+    whole = np.rint(binary)
+    return polynomial(binary - whole, _EXP2) * np.int64((np.int64(whole) + 1023) << 52).view(np.float64)
 
 
 @helper
@@ -45,48 +59,43 @@ def _raise_all(bases: Reals, count: int, exponent: float) -> None:
 @having(Effect.PAIRS_TRIALS)
 @operator
 def cross_simulated_binary(
-    state: State, places: Places, numbers: Numbers, rate: Probability = 0.9, eta: Eta = 15.0
+    state: State, crossed: Picks, spreads: Spreads, rate: Probability = 0.9, eta: Eta = 15.0
 ) -> None:
     """With probability `rate`, cross two neighbouring trials in half of their coordinates (SBX).
 
     The two children lie about their parents, the nearer the larger `eta` is, and within the bounds.
     """
     trials, pending, low, high = state.trials, state.pending(), state.low, state.high
-    pairs, columns, spreads, count = places[0], places[1], numbers[0], 0
+    dim, count = np.uint64(state.dim), 0
     for k in range(1, len(pending), 2):
-        if state.uniform() < rate:
-            coins = np.uint64(0)
-            for j in range(state.dim):  # With no branch on the coins, which cannot be predicted.
-                coins = coins >> np.uint64(1) if j % 64 else bits_at(skip_draws(state, 1))
-                pairs[np.uint64(count)], columns[np.uint64(count)] = k, j
-                count += np.int64(coins & np.uint64(1))
-    # Each coordinate has two spreads: toward the lower bound, and toward the upper.
+        crossed[np.uint64(count)], crossed[np.uint64(count + 1)] = pending[k - 1], pending[k]
+        count += 2 * (state.uniform() < rate)
+    # A pair has two rows of spreads: toward the lower bounds, and toward the upper.
+    pitch, u, coins = state.dim + -state.dim % LANES, state.uniforms(), state.uniforms()
+    for n in range(0, count, 2):
+        first, second = trials[np.uint64(crossed[n])], trials[np.uint64(crossed[n + 1])]
+        down, up = spreads[n * pitch :], spreads[(n + 1) * pitch :]
+        for j in whole_vectors(dim):
+            least, most = min(first[j], second[j]), max(first[j], second[j])
+            factor = 2.0 / max(most - least, 1e-100)
+            down[j] = clamp(1.0 + (least - low[j]) * factor, 1.0, 1e100)
+            up[j] = clamp(1.0 + (high[j] - most) * factor, 1.0, 1e100)
+    _raise_all(spreads, count * pitch, -(eta + 1.0))
     for n in range(count):
-        j, k = np.uint64(columns[n]), np.uint64(pairs[n])
-        a, b = trials[np.uint64(pending[k - np.uint64(1)]), j], trials[np.uint64(pending[k]), j]
-        factor = 2.0 / max(abs(a - b), 1e-100)
-        spreads[2 * n] = 1.0 + min(max(min(a, b) - low[j], 0.0) * factor, 1e100)
-        spreads[2 * n + 1] = 1.0 + min(max(high[j] - max(a, b), 0.0) * factor, 1e100)
-    _raise_all(spreads, 2 * count, -(eta + 1.0))
-    draws = skip_draws(state, count)
-    for n in range(count):
-        numbers[1, 2 * n] = numbers[1, 2 * n + 1] = uniform_at(draws, n)
-    uniforms = numbers[1]
-    for n in range(2 * count):
-        scaled = uniforms[n] * (2.0 - spreads[n])
-        spreads[n] = max(scaled if scaled <= 1.0 else 1.0 / (2.0 - scaled), 1e-300)
-    _raise_all(spreads, 2 * count, 1.0 / (eta + 1.0))
-    for n in range(count):
-        j, k = np.uint64(columns[n]), pairs[n]
-        swaps = np.int64(bits_at(draws + np.uint64(n) * GAMMA) & np.uint64(1))
-        first, second = (
-            np.uint64(pending[np.uint64(k - swaps)]),
-            np.uint64(pending[np.uint64(k - 1 + swaps)]),
-        )
-        a, b = trials[first, j], trials[second, j]
-        middle, half = 0.5 * (a + b), 0.5 * abs(a - b)
-        trials[first, j] = middle - spreads[2 * n] * half
-        trials[second, j] = middle + spreads[2 * n + 1] * half
+        row = spreads[n * pitch :]
+        for j in whole_vectors(dim):
+            scaled = u[n // 2, j] * (2.0 - row[j])
+            row[j] = max(scaled if scaled <= 1.0 else 1.0 / (2.0 - scaled), 1e-300)
+    _raise_all(spreads, count * pitch, 1.0 / (eta + 1.0))
+    for n in range(0, count, 2):
+        first, second = trials[np.uint64(crossed[n])], trials[np.uint64(crossed[n + 1])]
+        down, up = spreads[n * pitch :], spreads[(n + 1) * pitch :]
+        for j in whole_vectors(dim):
+            a, b, coin = first[j], second[j], coins[n, j]
+            middle, half = 0.5 * a + 0.5 * b, abs(0.5 * a - 0.5 * b)
+            lower, upper = middle - down[j] * half, middle + up[j] * half
+            first[j] = select(coin < 0.5, a, lower if coin < 0.75 else upper)
+            second[j] = select(coin < 0.5, b, upper if coin < 0.75 else lower)
 
 
 @operator
@@ -117,7 +126,7 @@ def mutate_polynomial(
         for n in long_vectors(np.uint64(_LONG)):
             steps[n] = min(log(steps[n]) * per_log, 1e15)
         for n in range(_LONG):
-            position += 1 + np.int64(steps[n])
+            position += 1 + int(steps[n])
             columns[np.uint64(count)] = position
             count += position < total
     draws = skip_draws(state, count)

@@ -80,9 +80,19 @@ def is_acceptable(state: Any, fun: float, violation: float) -> bool:
 
 
 @helper
+def _rank_finite(values: Any, funs: Any, given: Any) -> None:
+    for i in range(len(values)):
+        values[i] = plain_value(given[i]) if funs[i] < math.inf else math.inf
+
+
+@helper
 def rank_acceptable(state: Any, values: Any) -> None:
     """Give these values to the members and then the evaluated trials, if they are acceptable."""
     size = state.size
+    if not state.constrained:
+        _rank_finite(state.values, state.funs, values)
+        _rank_finite(state.trial_values, state.trial_funs, values[size:])
+        return
     for i in range(size):
         own = ranked_value(state, state.funs[i], state.violations[i], state.level)
         state.values[i] = plain_value(values[i]) if own <= MAX_FEASIBLE_VALUE else own

@@ -37,6 +37,8 @@ class Effect(enum.Flag):
     SUBTRACTS_VALUES = enum.auto()
     """It does arithmetic on values, so their sizes matter, and not only their order."""
 
+    RANKS_BY_MEMBER = enum.auto()
+    """It is a ranking step whose values hold only for the member of the same number."""
     DISCRETE = enum.auto()
     """It reads the blocks of variables, and gives decoded trials if the members are decoded."""
     NEEDS_BITS = enum.auto()

@@ -15,7 +15,8 @@ from operators.core.marks import helper
 from operators.core.parameters import Column, Memory, NonNegative, Probability, Range, Scratch
 from operators.core.ranking import MAX_FEASIBLE_VALUE, is_acceptable
 from operators.core.state import Integers, Reals, State, copy
-from operators.declaring.declaration import operator
+from operators.declaring.declaration import having, operator
+from operators.declaring.effects import Effect
 from operators.pareto.directions import add_layer
 from operators.pareto.scaling import distance
 
@@ -134,6 +135,7 @@ def _update_ranges(state: State, record: Decomposition, ranges: Reals) -> None:
     record.has_ideal = ranges[IDEAL, 0] < math.inf
 
 
+@having(Effect.RANKS_BY_MEMBER)
 @operator
 def rank_by_weights(
     state: State,
@@ -229,9 +231,9 @@ def keep_in_neighbourhood(
                     offered[i] = max(offered[i], share * row[i])
         near, reach = nearest_members[parent], int(neighbourhood[parent])
         for n in range(reach or size):  # With no branch on the outcomes, for speed.
-            i = np.uint64(near[n] if reach else n)
-            beaten[np.uint64(count)] = i
-            count += offered[i] < values[i]
+            other = np.uint64(near[n] if reach else n)
+            beaten[np.uint64(count)] = other
+            count += offered[other] < values[other]
         for n in range(min(count, limit)):
             drawn = n + state.below(count - n) if count > limit else n
             i, beaten[drawn] = beaten[drawn], beaten[n]

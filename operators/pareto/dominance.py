@@ -1,5 +1,7 @@
 """Pareto dominance: between a trial and a member, and as a sort of many points into fronts."""
 
+import math
+
 import numpy as np
 
 from operators.core.marks import helper
@@ -66,18 +68,19 @@ def _sweep(second: Reals, count: int, fronts: Integers, lasts: Reals) -> int:
     A point joins the first front whose last point it beats in the second objective (Jensen 2003).
     """
     total = 0
+    a = b = c = math.inf  # Most points are in the first three fronts, which need no branch.
     for n in range(count):
-        value, front, left = second[n], 0, total
-        while left > 8:
-            half = left // 2
-            is_later = lasts[np.uint64(front + half - 1)] <= value
-            front, left = front + half * is_later, left - half
-        passed = 0
-        for k in range(left):
-            passed += lasts[np.uint64(front + k)] <= value
-        front += passed
-        fronts[n], lasts[np.uint64(front)] = front, value
-        total = max(total, front + 1)
+        value = second[n]
+        front = np.int64(a <= value) + (b <= value) + (c <= value)
+        a, b, c = min(a, value), value if front == 1 else b, value if front == 2 else c
+        if front == 3:
+            left = total - front
+            while left > 0:
+                half = (left + 1) // 2
+                is_later = lasts[np.uint64(front + half - 1)] <= value
+                front, left = front + half * is_later, left - half
+            lasts[np.uint64(front)] = value
+        fronts[n], total = front, max(total, front + 1)
     return total
 
 

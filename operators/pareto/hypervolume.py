@@ -8,7 +8,7 @@ from operators.pareto.workspace import Workspace
 
 # The scaled objectives of a point that is no longer there.
 ABSENT = 2**61
-# A box is split no further once it is this share of the volume found so far, or after so many boxes.
+# A box is split no further once it is this share of the volume found so far, or after so many.
 _NEGLIGIBLE, _MOST_BOXES = 1e-3, 400
 
 

@@ -29,14 +29,11 @@ def distance(value: float, origin: float) -> float:
 
 
 @helper
-def lowest_of(keys: Reals, first: int, end: int, k: int) -> int:
-    """The first of these points that is best in objective `k`."""
-    row, found = keys[k], first
-    lowest = row[first]
-    for n in range(first, end):
-        if row[np.uint64(n)] < lowest:
-            found, lowest = n, row[np.uint64(n)]
-    return found
+def _lowest(row: Reals) -> float:
+    lowest = row[0]
+    for n in range(len(row)):
+        lowest = min(lowest, row[n])
+    return lowest
 
 
 @helper
@@ -91,13 +88,10 @@ def _highest(row: Integers, count: int) -> int:
 
 @helper
 def measure_front(work: Workspace, first: int, end: int) -> None:
-    """Set `ideal` and `extent` from these points, of which none dominates another.
-
-    `order` begins with the points that set the nadir point, counted from `first`.
-    """
+    """Set `ideal` and `extent` from these points, of which none dominates another."""
     keys, scaled, count = work.keys, work.scaled, end - first
     for k in range(len(keys)):
-        work.ideal[k] = keys[k, lowest_of(keys, first, end, k)]
+        work.ideal[k] = _lowest(keys[k, first:end])
         work.extent[k] = _usual_distance(keys[k, first:end], work.ideal[k])
     scale_points(work, first, end)
     credits, left = work.near[0], work.near[1]
@@ -115,7 +109,6 @@ def measure_front(work: Workspace, first: int, end: int) -> None:
             point = _highest(left, count)
         if keys[k, first + point] == work.ideal[k]:
             point = worst
-        work.order[k] = point
         work.extent[k] = distance(keys[k, first + point], work.ideal[k])
 
 

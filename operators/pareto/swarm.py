@@ -10,8 +10,8 @@ from operators.core.state import Integers, Reals, State, copy
 from operators.declaring.declaration import operator
 from operators.pareto.dominance import are_comparable, covers
 from operators.pareto.ranking import crowding_distances
-from operators.pareto.scaling import measure_front, scale_points
-from operators.pareto.thinning import CROWDING, protect_extremes, thin
+from operators.pareto.scaling import measure_front
+from operators.pareto.thinning import CROWDING, thin
 from operators.pareto.workspace import WorkIntegers, WorkReals, Workspace, workspace_of
 
 
@@ -76,8 +76,6 @@ def archive_leaders(
     if count > state.wanted:
         _load(state, work, objectives, count)
         measure_front(work, 0, count)
-        protect_extremes(work, 0, count, False)
-        scale_points(work, 0, count)
         thin(state, work, 0, count, state.wanted, CROWDING, 0.0)
         for n in range(count):
             work.values[work.entries[n]] = work.scores[n]

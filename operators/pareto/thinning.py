@@ -11,7 +11,7 @@ import numpy as np
 from operators.core.marks import helper
 from operators.core.state import State
 from operators.pareto.hypervolume import ABSENT, exclusive_area, exclusive_volume
-from operators.pareto.scaling import UNIT, lowest_of
+from operators.pareto.scaling import UNIT, scale_points
 from operators.pareto.workspace import Workspace
 
 # CROWDING is the distance between a point's neighbours, summed over the objectives. HYPERVOLUME is
@@ -22,7 +22,7 @@ CROWDING, HYPERVOLUME, EPSILON = range(3)
 
 @helper
 def link_neighbours(state: State, work: Workspace, first: int, end: int, rows: int) -> None:
-    """Fill so many rows of `before` and `after`, for a front in the order of its first objective."""
+    """Fill so many rows of `before` and `after`, for a front sorted by its first objective."""
     count = end - first
     for n in range(count):
         work.before[0, n], work.after[0, n] = n - 1, n + 1 if n + 1 < count else -1
@@ -105,38 +105,47 @@ def _remove(work: Workspace, point: int, linked: int) -> None:
 
 
 @helper
-def protect_extremes(work: Workspace, first: int, end: int, with_nadir: bool) -> None:
-    """Clear the scores, and make that of the best point in each objective infinite.
-
-    `with_nadir` does the same for the points that `measure_front` took the nadir point from.
-    """
-    for n in range(end - first):
-        work.scores[n] = 0.0
+def _count_best(work: Workspace, first: int, end: int) -> None:
+    """Count the points that have the best value of each objective, in `fronts`."""
     for k in range(len(work.keys)):
-        work.scores[lowest_of(work.keys, first, end, k) - first] = math.inf
-        if with_nadir:
-            work.scores[work.order[k]] = math.inf
+        row, ideal, count = work.keys[k, first:end], work.ideal[k], 0
+        for n in range(len(row)):
+            count += row[n] == ideal
+        work.fronts[k] = count
+
+
+@helper
+def _may_go(work: Workspace, column: int) -> bool:
+    """Return whether others share each best value that a point has, and if so count it out."""
+    for k in range(len(work.keys)):
+        if work.keys[k, column] == work.ideal[k] and work.fronts[k] == 1:
+            return False
+    for k in range(len(work.keys)):
+        work.fronts[k] -= work.keys[k, column] == work.ideal[k]
+    return True
 
 
 @helper
 def thin(
     state: State, work: Workspace, first: int, end: int, keep: int, measure: int, beyond: float
 ) -> None:
-    """Remove all but `keep` of a front's points, which are scaled and have their first scores.
+    """Remove all but `keep` of a front's points, after `measure_front`.
 
-    A point with an infinite score goes last. One that stays then has a score of 0 or more. One that
-    has gone has a score below 0, which is the lower the sooner it went. A hypervolume's reference
-    point lies `beyond` the nadir point by that share of the extent.
+    The best value of each objective stays, if there is room. A point that stays has a score of 0 or
+    more, and one that has gone a score below 0, which is the lower the sooner it went. A
+    hypervolume's reference point lies `beyond` the nadir point by that share of the extent.
     """
+    scale_points(work, first, end)
+    _count_best(work, first, end)
     count, heap, scores = end - first, work.heap, work.scores
-    reference = np.int64((1.0 + beyond) * UNIT)
+    reference = int((1.0 + beyond) * UNIT)
     linked = 1 if len(work.keys) == 2 else len(work.keys) if measure == CROWDING else 0
     link_neighbours(state, work, first, end, linked)
     size, measured = count, 0
     # One loop measures all the points and then each on top of the heap, to compile `_score` once.
     while measured < count or size > keep:
         point = measured if measured < count else heap[0]
-        known = scores[point]
+        known = scores[point] if measured == count else 0.0
         if known < math.inf:
             scores[point] = _score(work, count, point, measure, reference)
         if measured < count:
@@ -144,7 +153,9 @@ def thin(
             for slot in range(count // 2 - 1 if measured == count else -1, -1, -1):
                 _sift_down(work, count, slot)
             continue
-        if scores[point] <= known:
+        if scores[point] <= known < math.inf and not _may_go(work, first + point):
+            scores[point] = math.inf
+        elif scores[point] <= known:
             _remove(work, point, linked)
             scores[point], size = keep - size, size - 1
             heap[0] = heap[size]

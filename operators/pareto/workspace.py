@@ -4,6 +4,7 @@ A table here has a row for each objective and a column for each point, so that a
 points is vectorised.
 """
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple
 
@@ -92,7 +93,17 @@ def workspace_of(state: State, reals: Reals, integers: Integers) -> Workspace:
 @helper
 def list_acceptable(state: State, entries: Integers) -> int:
     """List the members and trials that are feasible and have not failed. Return their number."""
-    count, size = 0, state.size
+    count, size, funs, trial_funs = 0, state.size, state.funs, state.trial_funs
+    if not state.constrained:  # Usually all are, which loops with no branch find out quickly.
+        for i in range(size):
+            count += funs[i] < math.inf
+        for t in range(state.evaluated):
+            count += trial_funs[t] < math.inf
+        if count == size + state.evaluated:
+            for n in range(count):
+                entries[n] = n
+            return count
+    count = 0
     for i in range(size):
         entries[np.uint64(count)] = i
         count += is_acceptable(state, state.funs[i], state.violations[i])

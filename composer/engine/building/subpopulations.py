@@ -13,8 +13,8 @@ from composer.engine.building.calls import Caller
 from composer.engine.building.objectives.arrays import Arrays, arguments_of, series_arrays
 from composer.engine.building.storage import Archipelago, Population
 from composer.engine.steps import block_decoding, groups, islands, local_search
+from composer.engine.steps.objectives import archive, searches, weights
 from composer.engine.steps.objectives import migration as by_objectives
-from composer.engine.steps.objectives import searches, weights
 from composer.recipes.binding import Migration, lead_of, migration_of, search_of, turns_of
 from composer.recipes.populations import founding_islands
 from composer.recipes.steps import Step, in_sequence
@@ -54,6 +54,8 @@ class Host(Caller, abc.ABC):
     """The arguments of `recall_members`, while the start of a random group is being written."""
     starters: Arrays | None = None
     """The arrays of a search under weights, while its start is being written."""
+    joins_late = False
+    """Whether the start being written is that of a ranked island, in a run that is under way."""
 
     @abc.abstractmethod
     def begin(self) -> None:
@@ -78,7 +80,7 @@ class Host(Caller, abc.ABC):
         writer = self.writer_of(self.population.subpopulations[id(step)])
         if within:
             writer.searches, writer.recall = (*self.searches, within), ()
-            writer.starters = None
+            writer.starters, writer.joins_late = None, False
         return writer
 
     def call_with(self, operator: Operator, step: Step, arrays: Arrays) -> None:
@@ -95,6 +97,8 @@ class Host(Caller, abc.ABC):
         """Within `groups`, have the frame evaluate the trials."""
         if self.starters and self.in_start:
             self.call_with(searches.recall_starters, step, self.starters)
+        elif self.joins_late and self.in_start:
+            self.call_with(archive.recall_archive, step, self.draft.front)
         if self.frame is None:
             super().get_outcomes(step)
             return
@@ -157,6 +161,7 @@ def start_islands(host: Host, group: Archipelago) -> None:
                 _begin_series(island, series)
             else:
                 island.follow_schedules()
+                island.joins_late = island.ranks and not host.draft.is_starting
                 island.begin()
     _gather(host, group)
     host.code.aim_here(skip)

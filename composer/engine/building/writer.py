@@ -53,7 +53,9 @@ class Writer(subpopulations.Host):
             self.code.emit(codes.BEGIN, 0, self.needs.sizes[id(self.phase)], restarting)
             if self.starters:
                 fewest = max(operator_of(s).least for s in of_kind(self.needs.steps, "op"))
-                self.call_with(searches.fit_to_search, self.phase, self.starters | {"fewest": fewest})
+                self.call_with(
+                    searches.fit_to_search, self.phase, self.starters | {"fewest": fewest}
+                )
             self.start(self.phase.start or ())
 
     def start(self, steps: Sequence[Step]) -> None:

@@ -35,7 +35,7 @@ _NEW_IN_3 = ("marks", "landed", "leaders")
 
 def with_later_settings(header: Header) -> Header:
     """A header of any format, with the settings that came after it."""
-    header = {"blocks": [], "front_size": 0} | header
+    header = {"blocks": [], "front_size": 0, **header}
     if header["format"] >= 3:
         return header
     count = header["constraints"]

@@ -47,7 +47,7 @@ def sphere(objectives: int, count: int) -> Reals:
 
 
 def grid(axis: Reals, dim: int, count: int) -> Reals:
-    """Return at most `count` points whose coordinates are evenly taken from `axis`, ends included."""
+    """Return about `count` points whose coordinates are evenly taken from `axis`, with its ends."""
     side = max(int(count ** (1 / dim) + 1e-9), 2)
     if side**dim <= count:
         values = axis[np.linspace(0, len(axis) - 1, side).round().astype(int)]

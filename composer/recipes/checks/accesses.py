@@ -13,7 +13,7 @@ from operators.declaring.declaration import Operator
 from operators.declaring.effects import Effect
 from operators.declaring.signatures import Parameter
 
-_ACTING = Effect.PROPOSES | Effect.CLEARS_TRIALS | Effect.MOVES
+_ACTING = Effect.PROPOSES | Effect.CLEARS_TRIALS | Effect.MOVES | Effect.RANKS_OBJECTIVES
 
 
 class Shared(NamedTuple):

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from composer.errors import InputError
 from composer.recipes.binding import operator_of
-from composer.recipes.steps import HOSTING, SEARCHING, Step, of_kind, own_steps, walk
+from composer.recipes.steps import HOSTING, SEARCHING, Step, of_kind, own_steps, walk, walk_own
 from operators.declaring.effects import Effect
 
 _ELSEWHERE = (
@@ -39,6 +39,7 @@ def _doubts(population: Step) -> Iterator[str]:
         _check_host(step, under)
         for inner in step.children:
             yield from _doubts(inner)
+    _check_order(population)
     for step in of_kind(steps, "op"):
         operator = operator_of(step)
         name = "the equation" if step.equation else step.head
@@ -56,6 +57,21 @@ def _doubts(population: Step) -> Iterator[str]:
             yield (
                 f"{step.place}: {name} {does} arithmetic on values, and under {under} they are "
                 f"only ranks. {_ELSEWHERE}"
+            )
+
+
+def _check_order(population: Step) -> None:
+    """Refuse a selection that rearranges the members, after a ranking step that goes by them."""
+    ranking = None
+    for step in of_kind(walk_own(population.children), "op"):
+        effects = operator_of(step).effects
+        if is_ranking(step):
+            ranking = step if Effect.RANKS_BY_MEMBER in effects else None
+        elif ranking and Effect.REARRANGES in effects:
+            raise InputError(
+                f"{step.place}: {step.head} compares and rearranges all members, and "
+                f"{ranking.head} gives each one weights by its number. Select with "
+                "keep_in_neighbourhood or keep_better."
             )
 
 

@@ -19,17 +19,21 @@ class Chunker:
     """Cuts batches, and avoids the sizes at which rows and columns cannot be told apart.
 
     `dim` is None if the variables have names. `returned` counts the constraints' values that the
-    objective returns. Their table may be transposed too, as may that of several `objectives`.
+    objective returns. Their table may be transposed too. Several `objectives` may come as a list of
+    rows or of columns, so their table must never be square.
     """
 
     def __init__(self, dim: int | None, returned: int, objectives: int = 1) -> None:
-        self.ambiguous = {dim, returned, objectives, returned + objectives} - {None, 0, 1}
+        self.ambiguous = {dim, returned, returned + 1} - {None, 0, 1}
+        self.always_ambiguous = (
+            {objectives, returned, objectives + returned} - {1} if objectives > 1 else ()
+        )
         self.takes_rows = False
         """Whether an answer has shown that the objective takes a row for each point."""
 
     def is_ambiguous(self, size: int) -> bool:
         """Whether the answer for this many points could be misread."""
-        return not self.takes_rows and size in self.ambiguous
+        return size in self.always_ambiguous or (not self.takes_rows and size in self.ambiguous)
 
     def sizes(self, total: int, count: int) -> list[int]:
         """The sizes of `count` even chunks of `total` trials, or of more if one is ambiguous."""

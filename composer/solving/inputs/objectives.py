@@ -5,10 +5,14 @@ from typing import Any
 import numpy as np
 
 from composer.engine.limits import Limits, read_integer
+from composer.engine.steps.objectives.archive import room_for
 from composer.errors import InputError, shown
+from composer.machine import check_memory
 from composer.problems.model import Problem
 
 DEFAULT_FRONT_SIZE = 100
+# What a point of the archive takes, with the room to thin it.
+_WORDS_PER_OBJECTIVE = 10
 
 
 def read_objectives(objectives: Any, problem: Problem | None) -> int:
@@ -39,7 +43,10 @@ def read_maximize(maximize: Any, objectives: int) -> bool | tuple[bool, ...]:
 def read_front_size(size: Any, objectives: int) -> int:
     """Read the most points of the front, which is 0 with one objective."""
     if objectives > 1:
-        return DEFAULT_FRONT_SIZE if size is None else read_integer(size, "front_size", 1)
+        size = DEFAULT_FRONT_SIZE if size is None else read_integer(size, "front_size", 1)
+        place = f"front_size is {size:,}, with {objectives:,} objectives"
+        check_memory(_WORDS_PER_OBJECTIVE * objectives * room_for(size, objectives), place, "Lower it.")
+        return size
     if size is not None:
         raise InputError("front_size is set, and one objective has no front. Pass objectives=.")
     return 0

@@ -6,7 +6,7 @@ from composer.engine.building.arena import Span
 from composer.engine.building.storage import Population, Storage
 from composer.engine.steps.executor import HISTORY_ROWS
 from composer.engine.steps.objectives import archive, searches
-from composer.engine.steps.objectives.archive import ROOM
+from composer.engine.steps.objectives.archive import room_for
 from operators.declaring.declaration import Operator
 from operators.declaring.signatures import record_dtype
 from operators.pareto import workspace
@@ -28,7 +28,7 @@ def _record(storage: Storage, address: str, name: str, step: Operator) -> Span:
 def run_arrays(storage: Storage) -> Arrays:
     """Reserve the arrays that all populations share, by the names of the steps' parameters."""
     arena, count, size = storage.arena, storage.shape.objectives, storage.shape.front_size
-    room, dim = ROOM * max(size, 20), storage.dim
+    room, dim = room_for(size, count), storage.dim
     sizes = {"objectives": count, "population": room, "trials": 0}
     columns = workspace.columns(sizes)
     arena.set(objective_count=count, signs=arena.reserve(count))
@@ -41,6 +41,7 @@ def run_arrays(storage: Storage) -> Arrays:
         "points": storage.reserve(
             "archive", "points", room * (not storage.decoder.is_in_place), dim
         ),
+        "margins": storage.reserve("archive", "margins", count),
         "ideals": storage.reserve("archive", "ideals", HISTORY_ROWS, 1 + count),
         "ideals_used": storage.reserve("archive", "ideals used", 2),
         "weights": storage.reserve("", "weights", 2, count),

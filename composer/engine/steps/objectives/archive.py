@@ -9,6 +9,10 @@ row holds the one that comes nearest.
     rows      its row in the next two. Those of the free rows follow.
     migrants  its search row and its packed outcome
     points    what the objective saw, unless that is the search row
+
+After a thinning it refuses a point that adds next to nothing, which the next would only remove: one
+that beats no other, is best in no objective, and lies within the `margins` of being dominated. With
+two objectives, the product of the margins is the least area that a point must add.
 """
 
 import math
@@ -16,23 +20,27 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from composer.engine.steps.control import Indices, Table
+from composer.engine.steps.control import Indices, Table, Vector
 from operators.core.marks import helper
-from operators.core.outcomes import pack_trial
+from operators.core.outcomes import pack_trial, unpack_trial
 from operators.core.parameters import Memory
 from operators.core.ranking import MAX_FEASIBLE_VALUE, ranked_value
 from operators.core.state import Integers, Reals, State, copy
 from operators.declaring.declaration import declare
+from operators.pareto.dominance import covers
 from operators.pareto.scaling import UNIT, measure_front, scale_points
-from operators.pareto.thinning import EPSILON, HYPERVOLUME, protect_extremes, thin
+from operators.pareto.thinning import EPSILON, HYPERVOLUME, thin
 from operators.pareto.workspace import Workspace, workspace_of
 
-# The archive has room for this many times the points of the front that the user asks for.
-ROOM = 5
 # The hypervolume's reference point lies this share of the front's extent beyond its nadir point.
 BEYOND = 0.1
 # With more objectives than this, hypervolumes take too long even for the final front.
 _MOST_FOR_HYPERVOLUME = 6
+
+
+def room_for(front_size: int, objectives: int) -> int:
+    """Return how many points an archive can hold. A front in many objectives needs more choice."""
+    return (4 if objectives <= 3 else 12) * max(front_size, 25)
 
 
 class TallyRecord:
@@ -53,11 +61,14 @@ class Archive(NamedTuple):
     rows: Integers
     migrants: Reals
     points: Reals
+    margins: Reals
 
 
 @helper
 def clear(tally: Tally, archive: Archive) -> None:
     tally.count, tally.has_nearest = 0, False
+    for k in range(len(archive.margins)):
+        archive.margins[k] = 0.0
     for n in range(len(archive.rows)):
         archive.rows[n] = n
 
@@ -83,8 +94,8 @@ def _shift(row: np.ndarray, first: int, end: int, step: int) -> None:
 
 
 @helper
-def _insert_sorted(tally: Tally, archive: Archive, a: float, b: float, freed: Integers) -> int:
-    """Add a point with two objectives, and return its row, or -1 if another point covers it."""
+def _insert_sorted(tally: Tally, archive: Archive, a: float, b: float, freed: Integers, is_choosy: bool) -> int:
+    """Add a point with two objectives, and return its row, or -1 if it is refused."""
     firsts, seconds, rows, count = archive.keys[0], archive.keys[1], archive.rows, tally.count
     slot, left = 0, count
     while left > 1:  # A binary search, without a branch for speed.
@@ -99,6 +110,10 @@ def _insert_sorted(tally: Tally, archive: Archive, a: float, b: float, freed: In
     while end < count and seconds[np.uint64(end)] >= b:
         end += 1
     beaten = end - slot
+    if is_choosy and not beaten and 0 < slot < count:
+        width, height = firsts[slot] - a, seconds[slot - 1] - b
+        if width / archive.margins[0] * (height / archive.margins[1]) < 1.0:
+            return -1
     row = rows[slot if beaten else count]
     if beaten != 1:
         copy(freed, rows[slot + 1 : end])
@@ -121,29 +136,30 @@ def _move(archive: Archive, target: int, source: int) -> None:
 
 
 @helper
-def _insert(tally: Tally, archive: Archive, new: Reals, marks: Integers) -> int:
-    """Add a point with three or more objectives, and return its row, or -1 if another covers it."""
-    keys, count = archive.keys, tally.count
+def _insert(tally: Tally, archive: Archive, new: Reals, marks: Integers, is_choosy: bool) -> int:
+    """Add a point with three or more objectives, and return its row, or -1 if it is refused."""
+    keys, count, margins = archive.keys, tally.count, archive.margins
+    # A mark's first bit says that the old point is clearly worse somewhere, and its second better.
+    for k in range(3, len(keys)):
+        row, own, limit = keys[k], new[k], new[k] + margins[k] * is_choosy
+        for n in range(count):
+            marks[n] = (marks[n] if k > 3 else 0) | (row[n] > limit) | 2 * (row[n] < own)
     first, second, third, a, b, c = keys[0], keys[1], keys[2], new[0], new[1], new[2]
-    # A mark's first bit says that the old point is worse somewhere, and its second that it is better.
+    x, y, z = a + margins[0] * is_choosy, b + margins[1] * is_choosy, c + margins[2] * is_choosy
     covering = beaten = 0
     for n in range(count):
-        is_worse = (first[n] > a) | (second[n] > b) | (third[n] > c)
-        is_better = (first[n] < a) | (second[n] < b) | (third[n] < c)
-        marks[n] = is_worse + 2 * is_better
-    for k in range(3, len(keys)):
-        row, own = keys[k], new[k]
-        for n in range(count):
-            marks[n] |= (row[n] > own) + 2 * (row[n] < own)
-    for n in range(count):
-        covering |= ~marks[n]
-        beaten += marks[n] == 1
-    if covering & 1:
+        others = marks[n] if len(keys) > 3 else 0
+        covering += (first[n] <= x) & (second[n] <= y) & (third[n] <= z) & (others & 1 == 0)
+        beaten += (first[n] >= a) & (second[n] >= b) & (third[n] >= c) & (others < 2)
+    if covering and not beaten:
         return -1
     n = count
     while beaten:
         n -= 1
-        if marks[np.uint64(n)] == 1:
+        is_beaten = (first[np.uint64(n)] >= a) & (second[np.uint64(n)] >= b) & (third[np.uint64(n)] >= c)
+        if is_beaten and (len(keys) == 3 or marks[n] < 2):
+            if covering and covers(keys[:, n], new):  # It is a repeat, which beats no other.
+                return -1
             count, beaten = count - 1, beaten - 1
             _move(archive, n, count)
     for k in range(len(keys)):
@@ -153,20 +169,45 @@ def _insert(tally: Tally, archive: Archive, new: Reals, marks: Integers) -> int:
 
 
 @helper
-def offer(state: State, tally: Tally, archive: Archive, t: int, marks: Integers) -> bool:
-    """Add an evaluated trial unless a point there covers it, and return whether it was added."""
+def offer(state: State, tally: Tally, archive: Archive, t: int, marks: Integers, is_best: bool) -> bool:
+    """Add an evaluated trial unless it is refused, and return whether it was added.
+
+    It `is_best` if it is better in some objective than all points so far.
+    """
+    # Once the front has moved on and few points are left, the margins are out of date.
+    is_choosy = not is_best and 5 * tally.count > 2 * len(archive.rows) and archive.margins[0] > 0.0
     value = ranked_value(state, state.trial_funs[t], state.trial_violations[t], 0.0)
     new, row = state.trial_objectives[t], -1
     if value > MAX_FEASIBLE_VALUE:
         if tally.count == 0 and (value < tally.nearest_value or not tally.has_nearest):
             tally.has_nearest, tally.nearest_value, row = True, value, 0
     elif len(new) == 2:
-        row = _insert_sorted(tally, archive, new[0], new[1], marks)
+        row = _insert_sorted(tally, archive, new[0], new[1], marks, is_choosy)
     else:
-        row = _insert(tally, archive, new, marks)
+        row = _insert(tally, archive, new, marks, is_choosy)
     if row >= 0:
         _store(state, archive, row, t)
     return row >= 0
+
+
+@declare
+def recall_archive(state: State, tally: Tally, rows: Indices, migrants: Table) -> None:
+    """Replace up to half of a start's first trials by points from all over the archive."""
+    count = max(tally.count, tally.has_nearest)
+    if state.size or state.evaluated:
+        return
+    for t in range(min(count, state.trial_count // 2)):
+        recall(state, migrants[rows[max(t, t * count // (state.trial_count // 2))]])
+
+
+@helper
+def recall(state: State, migrant: Reals) -> None:
+    """Replace the first pending trial by a known point, which needs no evaluation."""
+    state.evaluated += 1
+    copy(state.trials[state.evaluated - 1], migrant)
+    unpack_trial(state, state.evaluated - 1, migrant[state.dim :])
+    # A batch that is evaluated only in part must not be taken for the run's first.
+    state.units_given = 1
 
 
 @helper
@@ -179,19 +220,19 @@ def measure_archive(work: Workspace, keys: Reals, count: int) -> None:
 
 @declare
 def thin_archive(
-    state: State, tally: Tally, keys: Table, rows: Indices, reals: Table, integers: IntegerTable
+    state: State, tally: Tally, keys: Table, rows: Indices, margins: Vector, reals: Table, integers: IntegerTable
 ) -> None:
     """Remove half of a full archive's points. The best in each objective stay."""
     work, count, kept = workspace_of(state, reals, integers), tally.count, 0
     measure_archive(work, keys, count)
-    protect_extremes(work, 0, count, True)
-    scale_points(work, 0, count)
     thin(state, work, 0, count, count // 2, EPSILON, BEYOND)
-    archive = Archive(keys, rows, keys, keys)
+    archive, least = Archive(keys, rows, keys, keys, margins), 1.0
     for n in range(count):
         if work.scores[n] >= 0.0:
             _move(archive, kept, n)
-            kept += 1
+            kept, least = kept + 1, min(least, work.scores[n])
+    for k in range(len(margins)):
+        margins[k] = work.extent[k] * (math.sqrt(least) if len(margins) == 2 else least)
     tally.count = kept
 
 
@@ -202,9 +243,9 @@ def choose_front(
     """Score the archive's points so that the `size` with the most hypervolume have 0 or more."""
     work, count = workspace_of(state, reals, integers), tally.count
     measure_archive(work, keys, count)
-    protect_extremes(work, 0, count, False)
+    for n in range(count):
+        work.scores[n] = 0.0
     if count > size:
-        scale_points(work, 0, count)
         measure = HYPERVOLUME if len(keys) <= _MOST_FOR_HYPERVOLUME else EPSILON
         thin(state, work, 0, count, size, measure, BEYOND)
         if len(keys) == 2:
@@ -214,7 +255,7 @@ def choose_front(
 
 @helper
 def _even_out(work: Workspace, count: int) -> None:
-    """Move each chosen point of two objectives to the best place between its neighbours, in turn."""
+    """With two objectives, move each chosen point to the best place between its neighbours."""
     chosen, scores, size, moved = work.order, work.scores, 0, True
     firsts, seconds, reference = work.scaled[0], work.scaled[1], np.int64((1.0 + BEYOND) * UNIT)
     for n in range(count):

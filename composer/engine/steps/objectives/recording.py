@@ -17,6 +17,8 @@ from operators.pareto.scaling import is_finite
 # The words of `calls`: the entry and the slots of the usual recording, of `thin_archive`, and of
 # `choose_front`, which only Python calls.
 RECORD, RECORD_SLOT, THIN, THIN_SLOT, CHOOSE, CHOOSE_SLOT = range(6)
+# The words of `ideals_used`: the history's rows, and the evaluation from which a new one is due.
+ROWS, DUE = range(2)
 
 
 @helper
@@ -33,22 +35,26 @@ def _set_fun(state: State, t: int, weights: Table, is_weighted: bool) -> None:
             objectives[k] = math.nan
         state.trial_funs[t] = fun if fun != fun else math.inf
     else:
-        state.trial_funs[t] = scalarised(objectives, weights) if is_weighted else 0.0
+        # With no weights any number will do, and one that cannot tie with the best is quickest.
+        state.trial_funs[t] = scalarised(objectives, weights) if is_weighted else state.looping
+
+
+@helper
+def _is_best(objectives: Reals, ideals: Reals, used: Indices) -> bool:
+    """Whether some objective is better than in the last row of the history."""
+    last, is_best = ideals[np.uint64(max(used[ROWS] - 1, 0))], used[ROWS] == 0
+    for k in range(len(objectives)):
+        is_best |= objectives[k] < last[1 + k]
+    return is_best
 
 
 @helper
 def _note_ideal(objectives: Reals, evaluations: int, ideals: Reals, used: Indices) -> None:
     """Add to the history of each objective's best, whose rows begin with their evaluations."""
-    last = ideals[np.uint64(max(used[0] - 1, 0))]
-    is_better = used[0] == 0
-    for k in range(len(objectives)):
-        is_better |= objectives[k] < last[1 + k]
-    if not is_better:
-        return
-    is_first = used[0] == 0
-    if evaluations >= used[1]:
-        used[0], used[1] = used[0] + 1, int(evaluations * HISTORY_GROWTH) + 1
-    row = ideals[used[0] - 1]
+    last, is_first = ideals[max(used[ROWS] - 1, 0)], used[ROWS] == 0
+    if evaluations >= used[DUE]:
+        used[ROWS], used[DUE] = used[ROWS] + 1, int(evaluations * HISTORY_GROWTH) + 1
+    row = ideals[used[ROWS] - 1]
     for k in range(len(objectives)):
         row[1 + k] = objectives[k] if is_first else min(objectives[k], last[1 + k])
     row[0] = evaluations
@@ -65,6 +71,7 @@ def record_objectives(
     rows: Indices,
     migrants: Table,
     points: Table,
+    margins: Vector,
     marks: Indices,
     ideals: Table,
     ideals_used: Indices,
@@ -75,19 +82,20 @@ def record_objectives(
     A run improves whenever the archive takes a point.
     """
     first, evaluations, improved_at = state.evaluated, state.nfev, state.improved_at
-    archive = Archive(keys, rows, migrants, points)
+    archive = Archive(keys, rows, migrants, points, margins)
     for t in range(first, state.last):
         _set_fun(state, t, weights, is_weighted)
     # The constraints' units come from the first batch, whose earlier slices are then judged anew.
     if not state.units_given and state.nfev + state.uncounted == first:
-        first = evaluations = ideals_used[0] = ideals_used[1] = 0
+        first = evaluations = ideals_used[ROWS] = ideals_used[DUE] = 0
         clear(tally, archive)
     call(state, calls[RECORD], calls[RECORD_SLOT])
     for t in range(first, state.last):
         evaluations += not has_statuses or state.trial_status[t] < SKIPPED
-        if offer(state, tally, archive, t, marks):
+        is_best = _is_best(state.trial_objectives[t], ideals, ideals_used)
+        if offer(state, tally, archive, t, marks, is_best):
             improved_at = state.nit + state.looping
-            if tally.count:
+            if is_best and tally.count:
                 _note_ideal(state.trial_objectives[t], evaluations, ideals, ideals_used)
             if rarely(tally.count == len(rows)):
                 call(state, calls[THIN], calls[THIN_SLOT])

@@ -1,8 +1,8 @@
 """Running a population with no ranking step as a series of searches, each under its own weights.
 
 Within a search the population sees an ordinary function, so it may store values and subtract them.
-Each search starts afresh, with its schedules and its memory, from the archive's points that are best
-under its weights. Most are short and stay near those points. Some take the whole box:
+Each search starts afresh, with its schedules and its memory, from the archive's points that are
+best under its weights. Most are short and stay near those points. Some take the whole box:
 
     search           aims at                                    and lasts
     each fifth       the best of all objectives but one         as long as the others
@@ -17,11 +17,11 @@ from typing import Annotated
 from composer.engine.steps.control import Indices, Table, Vector
 from composer.engine.steps.executor import NO_LIMIT
 from composer.engine.steps.migration import pack, reset
-from composer.engine.steps.objectives.archive import IntegerTable, Tally
+from composer.engine.steps.objectives.archive import IntegerTable, Tally, recall
 from composer.engine.steps.objectives.weights import ANCHOR, FACTORS, scale_weights, weigh_packed
 from operators.core.marks import helper
 from operators.core.maths import clamp, exp, log
-from operators.core.outcomes import FUN, VALUE, VIOLATION, unpack_trial
+from operators.core.outcomes import FUN, VALUE, VIOLATION
 from operators.core.parameters import Memory
 from operators.core.ranking import ranked_value
 from operators.core.state import Reals, State, copy, is_same
@@ -180,11 +180,13 @@ def next_search(
         copy(best, starters[0])
     best[state.dim] = starters[0, state.dim + VALUE] if series.starters else math.inf
     is_local = tally.count and series.number > 1 and not (is_long or is_end)
-    _set_box(state, starters[: min(series.starters, NEIGHBOURS) if is_local else 0], _REACH[series.number % 3])
+    _set_box(
+        state,
+        starters[: min(series.starters, NEIGHBOURS) if is_local else 0],
+        _REACH[series.number % 3],
+    )
     state.max_evaluations -= state.evaluations
     reset(state)
-    # A start that evaluates only some of its trials must not be taken for the run's first batch.
-    state.units_given = 1
     return True
 
 
@@ -226,7 +228,5 @@ def recall_starters(state: State, series: Series, starters: Table) -> None:
     if state.size or state.evaluated or not state.trial_count:
         return
     most = state.trial_count if series.number == 1 else int(_RECALLED * state.trial_count + 0.5)
-    state.evaluated = min(series.starters, most)
-    for t in range(state.evaluated):
-        copy(state.trials[t], starters[t])
-        unpack_trial(state, t, starters[t, state.dim :])
+    for t in range(min(series.starters, most)):
+        recall(state, starters[t])
