@@ -57,9 +57,22 @@ def compare(pair):
         options = {"recipe": recipe, "max_evaluations": budget}
         ours = [composer.minimize(problem, seed=seed, **options).fun for seed in range(RUNS)]
         theirs = [best_of(peer, problem, budget, seed) for seed in range(RUNS)]
-        lower = stats.mannwhitneyu(theirs, ours).statistic / RUNS**2
-        found.append((lower, stats.ks_2samp(ours, theirs).pvalue))
+        found.append(contrast(ours, theirs))
     return found
+
+
+def contrast(ours, theirs):
+    lower = stats.mannwhitneyu(theirs, ours).statistic / (len(ours) * len(theirs))
+    return lower, stats.ks_2samp(ours, theirs).pvalue
+
+
+def verdict(found):
+    """The cells of a row: the largest effect among the problems, the corrected p, and a word."""
+    chances, ps = zip(*found, strict=True)
+    chance, p = max(chances, key=lambda each: abs(each - 0.5)), min(min(ps) * len(ps), 1)
+    outcome = "better" if chance > 0.5 else "worse"
+    outcome = "slightly " * bool(abs(chance - 0.5) <= SMALL) + outcome
+    return f"{chance:.2f}", f"{p:.1g}", "alike" if p >= SIGNIFICANCE else outcome
 
 
 def main(words):
@@ -69,13 +82,8 @@ def main(words):
     )
     with ProcessPoolExecutor() as pool:
         for pair, found in zip(pairs, pool.map(compare, pairs), strict=True):
-            chances, ps = zip(*found, strict=True)
-            chance, p = max(chances, key=lambda each: abs(each - 0.5)), min(min(ps) * len(ps), 1)
-            outcome = "better" if chance > 0.5 else "worse"
-            outcome = "slightly " * bool(abs(chance - 0.5) <= SMALL) + outcome
             label = "control: " * (pair in CONTROLS) + pair[0]
-            figures = f"{chance:.2f}", f"{p:.1g}", "alike" if p >= SIGNIFICANCE else outcome
-            row(label, pair[1].__name__, pair[2], *figures)
+            row(label, pair[1].__name__, pair[2], *verdict(found))
 
 
 if __name__ == "__main__":

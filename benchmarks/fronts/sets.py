@@ -23,22 +23,24 @@ STANDARD = [
     *(Case(f"wfg{k}", 25_000, 24, 3) for k in (4, 9)),
 ]
 MANY = [Case("dtlz1", 50_000, 9, 5), Case("dtlz2", 50_000, 14, 5)]
-_CONSTRAINED = "bnh tnk osy truss2d welded_beam carside ctp2 ctp6 mw1 mw3 mw5 mw7 mw9 mw11 mw14"
-CONSTRAINED = [Case(name, 25_000) for name in _CONSTRAINED.split()]
-# Pairs of BBOB's functions, as in COCO's suite with two objectives.
-_PAIRS = (
-    (1, 8),
-    (2, 13),
-    (6, 14),
-    (8, 15),
-    (10, 17),
-    (13, 21),
-    (15, 15),
-    (15, 17),
-    (17, 20),
-    (21, 21),
+_CONSTRAINED = (
+    *("bnh", "tnk", "osy", "truss2d", "welded_beam", "carside", "c1dtlz1", "c2dtlz2", "c3dtlz4"),
+    *(f"ctp{k}" for k in (1, 2, 4, 6, 7, 8)),
+    *(f"mw{k}" for k in range(1, 15)),
 )
-ROTATED = [Case(f"bbob {first} {second}", 25_000, 10) for first, second in _PAIRS]
+CONSTRAINED = [Case(name, 25_000) for name in _CONSTRAINED]
+# Pairs of BBOB's functions, as in COCO's suite with two objectives, by their number of variables.
+_PAIRS = {
+    5: "15,21",
+    10: "1,8 2,13 3,15 6,14 7,23 8,15 9,12 10,17 13,21 15,15 15,17 16,18 17,20 21,21 22,24",
+    20: "15,19 17,17 18,21",
+    30: "1,15",
+}
+ROTATED = [
+    Case(f"bbob {pair.replace(',', ' ')}", 25_000, dim)
+    for dim, pairs in _PAIRS.items()
+    for pair in pairs.split()
+]
 SETS = {"standard": STANDARD, "many": MANY, "constrained": CONSTRAINED, "rotated": ROTATED}
 
 

@@ -34,8 +34,8 @@ from operators.pareto.workspace import Workspace, workspace_of
 
 # The hypervolume's reference point lies this share of the front's extent beyond its nadir point.
 BEYOND = 0.1
-# With more objectives than this, hypervolumes take too long even for the final front.
-_MOST_FOR_HYPERVOLUME = 6
+# With more objectives than this, hypervolumes take too long for a callback, and for the result.
+_MOST_MEANWHILE, _MOST_AT_END = 3, 6
 
 
 def room_for(front_size: int, objectives: int) -> int:
@@ -246,7 +246,8 @@ def choose_front(
     for n in range(count):
         work.scores[n] = 0.0
     if count > size:
-        measure = HYPERVOLUME if len(keys) <= _MOST_FOR_HYPERVOLUME else EPSILON
+        most = _MOST_AT_END if state.halt else _MOST_MEANWHILE
+        measure = HYPERVOLUME if len(keys) <= most else EPSILON
         thin(state, work, 0, count, size, measure, BEYOND)
         if len(keys) == 2:
             scale_points(work, 0, count)
