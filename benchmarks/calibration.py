@@ -2,7 +2,8 @@
 
 benchmarks/run calibration [REPEATS [TRIAL ...]]
 
-A TRIAL is study, beside_a_worse, quoted, ablation, audit, weak_bias or tune; by default all run.
+A TRIAL is study, beside_a_worse, quoted, ablation, audit, weak_bias or tune, or for several
+objectives front_study, front_ablation or front_tune; by default all run.
 
 Equal recipes differ only in how many random numbers they draw and drop, so their runs differ and
 have one distribution. Every repeat has seeds of its own.
@@ -49,16 +50,23 @@ FIRST_LOOK = {"problems": "bbob", "runs": 10, "max_evaluations": 600, "idle": 3}
 # Each dimension is a group with a signed-rank test of its own.
 TWO_GROUPS = {"problems": "bbob", "dims": [2, 5], "runs": 15, "max_evaluations": 300, "idle": 2}
 
+FRONTS = {"dims": 6, "runs": 15, "max_evaluations": 400}
+TRUE_FRONTS = ["zdt1", "zdt2", "zdt3", "zdt6", "dtlz2", "dtlz7"]
+# These have no true front, so the runs that are compared also make the scale.
+POOLED = [{"problem": "wfg3", "dims": dim} for dim in (6, 8, 10, 12, 14, 16)]
+# Most of its fronts lie wholly beyond the reference point.
+BEYOND = ["dtlz1"]
 
-def recipe(draws=1, **params):
-    """DE with a stage that cannot matter."""
+
+def recipe(draws=1, base="de", **params):
+    """DE, or another recipe, with a stage that cannot matter."""
 
     @composer.operator
     def idle(state: composer.State, draws: Annotated[int, composer.Range(1)] = 1) -> None:
         for _ in range(draws):
             state.normal()
 
-    whole = composer.load_recipe("de", {"population": 12, "F": 0.6, **params}).to_dict()
+    whole = composer.load_recipe(base, {"population": 12, "F": 0.6, **params}).to_dict()
     steps = [
         {key: value for key, value in each.items() if key != "stage"} for each in whole["step"]
     ]
@@ -108,9 +116,9 @@ def quoted(seed, **change):
         return claims_of(compared(seed, setting, [recipe(1), recipe(2)], quoted=file))[1:]
 
 
-def ablation(seed, problems, real=None, idle=1, factorial=False, **setting):
+def ablation(seed, problems, real=None, idle=1, factorial=False, base="de", **setting):
     """`real` is the one stage that matters, and `idle` the number of those that cannot."""
-    whole = recipe(CR=0.1, F=0.5)
+    whole = recipe(1, base, CR=0.1, F=0.5)
     if real == "crossover":
         whole["step"][2]["stage"] = real
     if real == "waste":
@@ -136,8 +144,8 @@ def weak_bias(seed, names):
     return (composer.audit(name, seed=seed, workers=1).verdict != "no centre bias",)
 
 
-def tune(seed, test_problems, params, **start):
-    space = {"params": params, "problems": MANY[:1], "dims": 5, "max_evaluations": 1_500}
+def tune(seed, test_problems, params, problems=MANY[:1], **start):
+    space = {"params": params, "problems": problems, "dims": 5, "max_evaluations": 1_500}
     space |= {"test_problems": test_problems, "seed": seed}
     execution = Execution(1)
     with tempfile.TemporaryDirectory() as place:
@@ -150,6 +158,19 @@ def tune(seed, test_problems, params, **start):
             path = write_winner(plan, journal, picks, folder)
             run_missing(final_study(plan, path), store, execution)
             return ("is significantly" in verdict(analyse(store)),)
+
+
+def front_study(seed, setting, **change):
+    equal = [recipe(draws, "gde3") for draws in (1, 2, 3)]
+    return claims_of(compared(seed, setting, [*equal, recipe(4, "gde3", **change)]))
+
+
+def front_ablation(seed, **options):
+    return ablation(seed, base="gde3", **FRONTS | options)
+
+
+def front_tune(seed, **options):
+    return tune(seed, base="gde3", **options)
 
 
 WIN, RANKS = ("a win or a loss anywhere", 0.05), ('"the ranks differ"', 0.05)
@@ -167,6 +188,7 @@ INVARIANT = ["de", "jade", "lshade", "cmaes", "pso", "abc", "ga", "ica", "hus:un
 SHRINKING = {"extends": "de", "insert": [{"change": "0.95 * trial", "after": "mutation"}]}
 IDLE = {"params": {"draws": {"whole": [2, 200]}}}
 SLOWER, OVERSIZED = {"population": 16}, {"population": 50, "params": {"population": [10, 20, 40]}}
+CROWDED = {"population": 60}
 # The trial, its setting in words, its claims, and its arguments without and with an effect.
 CASES = [
     (study, "1 problem", [WIN], {"setting": SHORT | {"problems": ONE}}, SLOWER),
@@ -188,6 +210,33 @@ CASES = [
     (weak_bias, "10 recipes", [SOME_BIAS], {"names": INVARIANT}, {"names": [SHRINKING]}),
     (tune, "1 test problem", [BETTER], IDLE | {"test_problems": MANY[1:2]}, OVERSIZED),
     (tune, "8 test problems", [BETTER], IDLE | {"test_problems": MANY[1::3]}, OVERSIZED),
+    (front_study, "1 true front", [WIN], {"setting": FRONTS | {"problems": "zdt1"}}, CROWDED),
+    (front_study, "1 pooled front", [WIN], {"setting": FRONTS | {"problems": POOLED[:1]}}, CROWDED),
+    (front_study, "no hypervolume", [WIN], {"setting": FRONTS | {"problems": BEYOND}}, CROWDED),
+    (
+        front_study,
+        "6 true fronts",
+        [WIN, *ACROSS],
+        {"setting": FRONTS | {"problems": TRUE_FRONTS}},
+        CROWDED,
+    ),
+    (
+        front_study,
+        "6 pooled fronts",
+        [WIN, *ACROSS],
+        {"setting": FRONTS | {"problems": POOLED}},
+        CROWDED,
+    ),
+    (front_ablation, "1 true front", [EFFECT], {"problems": "zdt1"}, SLIGHT),
+    (front_ablation, "1 pooled front", [EFFECT], {"problems": POOLED[:1]}, SLIGHT),
+    (front_ablation, "factorial, 1 pooled front", [TERM], {"problems": POOLED[:1]} | ALL, SLIGHT),
+    (
+        front_tune,
+        "pooled fronts",
+        [BETTER],
+        IDLE | {"problems": POOLED[:1], "test_problems": POOLED[1:2]},
+        OVERSIZED,
+    ),
 ]
 
 

@@ -82,6 +82,23 @@ def integrality_of(numbers: Sequence[int], dim: int) -> list[bool]:
     return [number in numbers for number in range(1, dim + 1)]
 
 
+def parse_maximize(values: Sequence[str], objectives: int) -> list[bool]:
+    """Return whether each objective is maximised, from the values of --maximize.
+
+    They are the objectives' numbers, or true or false: once for all, or once for each.
+    """
+    text = " ".join(values).strip()
+    words = text.translate(dict.fromkeys(b",[]", " ")).lower().split()
+    if all(word.isdecimal() and 1 <= int(word) <= objectives for word in words):
+        return [number in map(int, words) for number in range(1, objectives + 1)]
+    if set(words) <= {"true", "false"} and len(words) in (1, objectives):
+        return [word == "true" for word in words] * (objectives // len(words))
+    fix = f"Give objectives' numbers, from 1 to {objectives}, or no value for all of them."
+    if objectives == 1:
+        fix = "With one objective it takes no value. For several, add --objectives."
+    raise InputError(f"--maximize is {shown(text)}. {fix}")
+
+
 def short_name(recipe: str) -> str:
     """Return a recipe's name or path in a form that suits a file name."""
     return Path(recipe).name.replace(".toml", "").replace(":", "-")

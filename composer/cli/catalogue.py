@@ -77,7 +77,11 @@ def _problems() -> Rows:
     families: dict[str, list[tuple[str, ...]]] = {}
     for name, definition in all_functions().items():
         family = definition.protocol.title if definition.protocol else ""
-        families.setdefault(family, []).append((name, definition.sizes, definition.summary))
+        summary = definition.summary
+        if several := definition.objectives:
+            count = f"2+ objectives, usually {several.usual}" if several.usual_dim else ""
+            summary += f" ({count or f'{several.usual} objectives'})"
+        families.setdefault(family, []).append((name, definition.sizes, summary))
     yield from sorted(families.pop(""))
     for family, rows in families.items():
         yield "", family

@@ -54,6 +54,12 @@ Constraints = Annotated[Words, Parameter(help=_FEASIBLE.format("<= 0"))]
 Equalities = Annotated[Words, Parameter(help=_FEASIBLE.format("0"))]
 _INTEGER_VARIABLES = "The number, from 1, of a variable that is whole. May be repeated."
 IntegerVariables = Annotated[Ints, Parameter(help=_INTEGER_VARIABLES)]
+_OBJECTIVES = "The number of objectives: of your function, or of a DTLZ or WFG problem."
+Objectives = Annotated[MaybeInt, Parameter(help=_OBJECTIVES)]
+_FRONT_SIZE = "With several objectives, the most points of a front; 100 by default."
+FrontSize = Annotated[MaybeInt, Parameter(help=_FRONT_SIZE)]
+_MAXIMIZE = "Look for the highest value: of every objective, or of those whose numbers follow."
+Maximize = Annotated[Words, Parameter(help=_MAXIMIZE)]
 
 _OUT = "The folder for the store and the report. By default results/NAME."
 Out = Annotated[Path | None, Parameter(help=_OUT)]

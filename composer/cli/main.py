@@ -31,6 +31,8 @@ _COMMANDS = {
     "report": ("studies:report", "Write a study's report again from its stored runs."),
 }
 
+# A word that says which objectives to maximise, such as 2 or 1,3 or false,true.
+_OBJECTIVES = re.compile(r"(?:[][, ]*(?:\d+\b|true|false))+[][, ]*", re.IGNORECASE)
 _DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG, errno.EIO)
 
 
@@ -47,14 +49,18 @@ def _app() -> App:
 
 
 def _with_values_joined(arguments: Sequence[str]) -> list[str]:
-    """Return the arguments with the values of --bounds and --plot joined to their flags.
+    """Return the arguments with the values of --bounds, --maximize and --plot joined to them.
 
-    Cyclopts would take a pair such as -5:5 for a flag, and would refuse --plot with no value.
+    Cyclopts would take a pair such as -5:5 for a flag, and would refuse the others with no value.
     """
     joined: list[str] = []
     for word, following in zip(arguments, [*arguments[1:], "-"], strict=False):
         if word == "--plot" and following.startswith("-"):
             joined.append("--plot=")
+        elif word == "--maximize":
+            joined.append("--maximize=" if _OBJECTIVES.fullmatch(following) else "--maximize=true")
+        elif joined and joined[-1].startswith("--maximize=") and _OBJECTIVES.fullmatch(word):
+            joined[-1] += f" {word}"
         elif joined and joined[-1].startswith("--bounds") and re.match(r"[-+\[(]*\.?\d", word):
             joined[-1] += f"{'=' if joined[-1] == '--bounds' else ' '}{word}"
         else:

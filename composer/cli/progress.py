@@ -31,13 +31,21 @@ class Progress:
             self._due = now + (_QUIET_SECONDS if self._on_terminal else _LOG_SECONDS)
         if now < self._due:
             return
-        words = f"{run.state.nfev:,} evaluations, best {run.state.best_fun:.6g}"
+        words = f"{run.state.nfev:,} evaluations, {_found(run)}"
         self._due = now + (_BAR_SECONDS if self._on_terminal else _LOG_SECONDS)
         if self._on_terminal:
             self._bar = self._bar or _open_bar()
             self._bar.update(self._bar.task_ids[0], completed=run.spent, description=words)
         else:
             print(f"{run.spent:.0%}: {words}", file=sys.stderr)
+
+
+def _found(run: Run) -> str:
+    """Say what a run has found so far: its best value, or the size of its archive."""
+    if run.spec.objectives == 1:
+        return f"best {run.state.best_fun:.6g}"
+    [tally] = run.table("archive: tally")
+    return f"non-dominated points: {tally['count']:,}"
 
 
 def _open_bar() -> Any:

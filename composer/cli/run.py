@@ -34,7 +34,9 @@ def run(
     constraint: flags.Constraints = (),
     equality: flags.Equalities = (),
     vectorized: flags.Flag = False,
-    maximize: flags.Flag = False,
+    objectives: flags.Objectives = None,
+    maximize: flags.Maximize = (),
+    front_size: flags.FrontSize = None,
     seed: flags.MaybeInt = None,
     max_evaluations: float | None = None,
     max_iterations: float | None = None,
@@ -49,6 +51,7 @@ def run(
     noisy: flags.Flag = False,
     plugin: flags.Plugins = (),
     plot: str | None = None,
+    save_front: Path | None = None,
     as_json: flags.Json = False,
 ) -> None:
     """Run a recipe on a problem, or on a function of your own.
@@ -71,8 +74,6 @@ def run(
         A function of your own, as file.py:function.
     vectorized
         The objective takes rows of points.
-    maximize
-        Look for the highest value.
     seed
         The same seed gives the same run. By default one is drawn and reported.
     max_evaluations
@@ -96,10 +97,13 @@ def run(
     noisy
         The objective is random: evaluate the leaders again, and report a mean.
     plot
-        Draw the population over the contours (2 variables), a tour, or the convergence. A file name
-        may follow: .png, .svg, .pdf, or .gif for an animation.
+        Draw the population over the contours (2 variables), a tour, the front or the convergence. A
+        file name may follow: .png, .svg, .pdf, or .gif for an animation.
+    save_front
+        With several objectives, write the front's objectives and points to this CSV file.
     """
     from composer.cli.progress import Progress
+    from composer.engine.limits import read_integer
     from composer.engine.running.run import check_size
     from composer.plugins import load_function
     from composer.recipes.loading import load_recipe
@@ -113,16 +117,24 @@ def run(
         check_size(loaded, dim or 0)
         if objective is not None and (data, best_known) != (None, None):
             raise InputError("--data and --best-known belong to a --problem. Leave them out.")
-        own = {"data": data, "best_known": best_known} if problem else {}
+        own = {"data": data, "best_known": best_known, "objectives": objectives} if problem else {}
         fun, box = _objective_and_bounds(problem, objective, dim, bounds, **moves, **own)
         size, is_box = (len(box), True) if isinstance(box, list) else (box.n, False)
         name = getattr(fun, "name", None) or str(objective).rpartition(":")[2]
+        count = getattr(fun, "objectives", 1) if problem else objectives
+        count = 1 if count is None else read_integer(count, "--objectives", 1)
+        maximized = arguments.parse_maximize(maximize, count)
+        _refuse_unsuitable(count, front_size, target)
+        if save_front is not None:
+            from composer.cli import fronts
+
+            fronts.check_front_file(save_front, count)
         animation = None
         if plot is not None:
             from composer.report.figures.animation import Animation
 
             path = Path(plot or f"{arguments.short_name(recipe)}-{name}.png")
-            animation = Animation(path, size, is_box)
+            animation = Animation(path, size, is_box, count)
         OBSERVERS.set((progress.show, animation.watch) if animation else (progress.show,))
         limits: dict[str, Any] = {"max_evaluations": max_evaluations, "max_time": max_time}
         limits |= {"max_iterations": max_iterations, "target": target, "stall": stall}
@@ -133,7 +145,9 @@ def run(
             recipe=loaded,
             seed=seed,
             vectorized=vectorized,
-            maximize=maximize,
+            objectives=count,
+            maximize=maximized,
+            front_size=front_size,
             integrality=arguments.integrality_of(integer, size) if integer else None,
             constraints=[*map(load_function, constraint), *equalities],
             workers=workers,
@@ -144,19 +158,35 @@ def run(
             **limits,
         )
     title = f"{loaded.name} on {name}, {size} variable{'s' if size > 1 else ''}"
+    if count > 1:
+        title += f", {count} objectives"
     if as_json:
         arguments.print_json(result.to_dict())
     else:
-        minimum = None if maximize else getattr(fun, "minimum", None)
-        _print_result(title, result, minimum, is_best_known=best_known is not None)
+        known = None if any(maximized) else fun
+        _print_result(title, result, known, is_best_known=best_known is not None)
+    if save_front is not None:
+        fronts.save_front(result.front, save_front)
+        print(f"Front: {save_front}", file=sys.stderr)
     if result.interrupted:
         raise SystemExit(130)
     if animation:
         with _running_user_code():
-            animation.save(title, result, fun, box, vectorized=vectorized, maximize=maximize)
+            animation.save(title, result, fun, box, vectorized=vectorized, maximize=maximized)
         print(f"Plot: {animation.path}", file=sys.stderr)
     if not result.success:
         raise SystemExit(1)
+
+
+def _refuse_unsuitable(objectives: int, front_size: int | None, target: float | None) -> None:
+    """Refuse the flags that have no meaning with this number of objectives."""
+    if objectives == 1 and front_size is not None:
+        raise InputError("--front-size needs several objectives. Add --objectives, or drop it.")
+    if objectives > 1 and target is not None:
+        raise InputError(
+            "--target is one value, and no one value says that a front is good enough. Drop it, "
+            "and stop by --max-evaluations, --max-time or --stall."
+        )
 
 
 def _objective_and_bounds(
@@ -211,8 +241,9 @@ def _running_user_code() -> Iterator[None]:
             yield
     except Exception as error:
         if isinstance(best := getattr(error, "result", None), Result) and best.nfev:
-            found = f"{best.fun:.10g} at {best.x.tolist()}"
-            print(f"The best of {best.nfev:,} evaluations was {found}.", file=sys.stderr)
+            which = "The best" if best.front is None else "A balanced choice from the front"
+            found = f"{_values(best)} at {best.x.tolist()}"
+            print(f"{which} of {best.nfev:,} evaluations was {found}.", file=sys.stderr)
         if isinstance(error, InputError):
             raise
         if file := last_plugin_in(error):
@@ -222,7 +253,15 @@ def _running_user_code() -> Iterator[None]:
         raise
 
 
-def _print_result(title: str, result: Result, minimum: float | None, is_best_known: bool) -> None:
+def _values(result: Result) -> str:
+    """Format a result's value, or its objectives."""
+    values = [result.fun] if result.front is None else result.fun
+    return ", ".join(f"{value:.10g}" for value in values)
+
+
+def _print_result(title: str, result: Result, minimised: Any, is_best_known: bool) -> None:
+    """Print a result. `minimised` is its function, or None if an objective was maximised."""
+    minimum = getattr(minimised, "minimum", None)
     most = _MOST_SHOWN if result.x.dtype.kind == "f" else _MOST_DISCRETE_SHOWN
     shown = ", ".join(f"{value:.7g}" for value in result.x[:most].astype(float))
     more = ", ... (all with --json)" if len(result.x) > most else ""
@@ -231,8 +270,13 @@ def _print_result(title: str, result: Result, minimum: float | None, is_best_kno
         gap = 100 * (result.fun - minimum) / abs(minimum)
         known = f"  (a gap of {gap:.2f}% to the best known, {minimum:.10g})"
     print(f"{title}, seed {result.seed}")
+    if result.front is not None:
+        from composer.cli.fronts import print_front
+
+        print_front(result.front, minimised)
+        known = "  (a balanced choice)" if len(result.front) else ""
     error = "" if result.stderr is None else f", with a standard error of {result.stderr:.2g}"
-    print(f"  fun   {result.fun:.10g}{error}{known}")
+    print(f"  fun   {_values(result)}{error}{known}")
     print(f"  x     {shown}{more}")
     print(f"  nfev  {result.nfev:,}")
     print(f"  nit   {result.nit:,}")

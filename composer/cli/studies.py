@@ -81,6 +81,9 @@ def ablate(
     integer: flags.IntegerVariables = (),
     constraint: flags.Constraints = (),
     equality: flags.Equalities = (),
+    objectives: flags.Objectives = None,
+    maximize: flags.Maximize = (),
+    front_size: flags.FrontSize = None,
     factorial: flags.Flag = False,
     explain: flags.Explain = None,
     out: flags.Out = None,
@@ -145,6 +148,7 @@ def ablate(
             "objective": objective,
             "bounds": box[0] if dim and isinstance(box, list) and len(box) == 1 else box,
             "constraints": [*constraint, *equalities],
+            "maximize": arguments.parse_maximize(maximize, objectives or 1) if maximize else None,
             **options,
         }
         if integer:
@@ -154,14 +158,16 @@ def ablate(
                 )
         else:
             problems.append(own)
-    elif constraint or equality or integer:
+    elif constraint or equality or integer or maximize:
         used = {"--constraint": constraint, "--equality": equality, "--integer": integer}
+        used["--maximize"] = maximize
         flag = next(flag for flag, values in used.items() if values)
         raise InputError(f"{flag} belongs to an --objective of your own. Add that.")
     if not problems:
         raise InputError("Say what to ablate on: add such as --problem rastrigin --dim 10.")
     effort = Effort.given(runs, max_evaluations, max_iterations)
     setting = {"problems": problems, "seed": seed}
+    setting |= {"objectives": objectives, "front_size": front_size}
     params = arguments.parse_settings(settings)
     plan = load_ablation(recipe, params, setting, effort, factorial, explain)
     folder = out or Path("results", arguments.short_name(recipe))

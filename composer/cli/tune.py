@@ -5,7 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from composer.cli.arguments import load_plugins, parse_settings, short_name
-from composer.cli.flags import Int, Ints, MaybeInt, Plugins, Settings, Words, Workers
+from composer.cli.flags import (
+    FrontSize,
+    Int,
+    Ints,
+    MaybeInt,
+    Objectives,
+    Plugins,
+    Settings,
+    Words,
+    Workers,
+)
 from composer.errors import InputError
 
 
@@ -20,6 +30,8 @@ def tune(
     problem: Words = (),
     test_problem: Words = (),
     dim: Ints = (),
+    objectives: Objectives = None,
+    front_size: FrontSize = None,
     max_evaluations: MaybeInt = None,
     runs: MaybeInt = None,
     seed: MaybeInt = None,
@@ -78,6 +90,7 @@ def tune(
     lists = {"problems": problem, "test_problems": test_problem, "dims": dim}
     flags: dict[str, Any] = {key: list(value) or None for key, value in lists.items()}
     flags |= {"max_evaluations": max_evaluations, "runs": runs, "seed": seed}
+    flags |= {"objectives": objectives, "front_size": front_size}
     folder = out or Path("results", f"{short_name(recipe)}-tuned")
     params = parse_settings(settings)
     plan = plan_for(folder, lambda: load_plan(load_recipe(recipe, params), space, flags))

@@ -30,12 +30,14 @@ def draw_fronts(axes: Any, sets: Sequence[Styled], labels: Sequence[str] | None 
         return
     for points, style in sets:
         label, color, size = style.get("label"), style.get("color"), style.get("size", 1)
-        axes.scatter(*points.T, s=14 * size, color=color, label=label, linewidths=0)
+        dots = {"marker": "o", "markersize": 3.7 * size**0.5, "markeredgewidth": 0}
+        axes.plot(*points.T, linestyle="", color=color, label=label, **dots)
     for axis, name in zip("xyz", names, strict=False):
         getattr(axes, f"set_{axis}label")(name, parse_math=False)
     if count == 3:
         axes.view_init(25, 45)
         axes.set_box_aspect(None, zoom=0.85)
+    axes.locator_params(nbins=4 if count == 3 else 6)
 
 
 def _draw_lines(axes: Any, sets: Sequence[Styled], names: Sequence[str]) -> None:
@@ -50,9 +52,20 @@ def _draw_lines(axes: Any, sets: Sequence[Styled], names: Sequence[str]) -> None
             line.set_label(style.get("label"))
     for k in range(len(names)):
         axes.axvline(k, 0.09, 0.84, color="0.3", linewidth=0.8)
-        axes.text(k, -0.02, f"{low[k]:.3g}", ha="center", va="top", fontsize="small")
-        axes.text(k, 1.02, f"{high[k]:.3g}", ha="center", va="bottom", fontsize="small")
-    axes.set_xticks(range(len(names)), names, parse_math=False, rotation=30 * (len(names) > 6))
+        bottom, top = _ends(low[k], high[k])
+        axes.text(k, -0.02, bottom, ha="center", va="top", fontsize="small")
+        axes.text(k, 1.02, top, ha="center", va="bottom", fontsize="small")
+    is_crowded = sum(map(len, names)) > 50
+    axes.set_xticks(range(len(names)), names, parse_math=False, rotation=30 * is_crowded)
+    axes.tick_params(axis="x", length=0)
     axes.set(ylim=(-0.12, 1.22), yticks=[], xlim=(-0.3, len(names) - 0.7))
     axes.grid(False)
     axes.spines[:].set_visible(False)
+
+
+def _ends(low: float, high: float) -> tuple[str, str]:
+    """Format the ends of a scale, with more digits if they are close for their size."""
+    size, span = max(abs(low), abs(high)), high - low
+    digits = 3 + (int(np.log10(max(size / span, 1))) if span > 0 else 0)
+    low, high = (0.0 if abs(end) < 1e-4 * span else end for end in (low, high))
+    return f"{low:.{digits}g}", f"{high:.{digits}g}"

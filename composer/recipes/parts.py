@@ -4,11 +4,15 @@ from collections.abc import Collection, Iterable, Sequence
 
 import attrs
 
+from composer.recipes.checks.rankings import is_ranking
 from composer.recipes.loading import list_recipes
 from composer.recipes.model import Recipe
-from composer.recipes.run_conditions import KINDS, RunConditions
+from composer.recipes.run_conditions import KINDS, RunConditions, is_included
 from composer.recipes.steps import FOUNDING, Step, named_stages, walk, walk_own
 from composer.recipes.values import Values
+
+# The keys of a `for` that say what kind of problem a step is for, whatever its size and budget.
+_KIND_KEYS = (*KINDS, "min_objectives", "max_objectives")
 
 
 def parts_of(recipe: Recipe, with_start: bool = False) -> dict[str, Step]:
@@ -30,20 +34,25 @@ def parts_of(recipe: Recipe, with_start: bool = False) -> dict[str, Step]:
 
 
 def for_kinds(recipe: Recipe, problems: Collection[RunConditions]) -> Recipe:
-    """Return the recipe without the steps that are for other kinds of variable than these have.
+    """Return the recipe without the steps that are for other kinds of problem than these.
 
-    A `for` loses each key on the kinds that all these problems meet.
+    The kinds are those of the variables, and the number of objectives. Ranking steps are only for
+    several objectives. A `for` loses each key on the kinds that all these problems meet.
     """
     values = Values(recipe.params, 1)
+    ranks = any(each.objectives > 1 for each in problems)
+
+    def is_idle(step: Step) -> bool:
+        return not ranks and is_ranking(step)
 
     def meeting(step: Step, keys: Iterable[str]) -> list[bool]:
-        wanted = {key: values.flag(step.only_for[key], step.place) for key in keys}
-        return [all(getattr(each, key) == wanted[key] for key in wanted) for each in problems]
+        asking = attrs.evolve(step, only_for={key: step.only_for[key] for key in keys})
+        return [is_included(asking, each, values) for each in problems]
 
     def kept(steps: Sequence[Step]) -> tuple[Step, ...]:
         found = []
-        for step in steps:
-            keys = [key for key in step.only_for if key in KINDS]
+        for step in (step for step in steps if not is_idle(step)):
+            keys = [key for key in step.only_for if key in _KIND_KEYS]
             children = kept(step.children)
             if any(meeting(step, keys)) and (children or not step.needs_children):
                 met = {key for key in keys if all(meeting(step, [key]))}
@@ -52,7 +61,17 @@ def for_kinds(recipe: Recipe, problems: Collection[RunConditions]) -> Recipe:
                 found.append(attrs.evolve(step, children=children, start=start, only_for=only_for))
         return tuple(found)
 
-    if not any(key in KINDS for step in walk(recipe.all_steps) for key in step.only_for):
+    if not any(is_idle(s) or s.only_for.keys() & _KIND_KEYS for s in walk(recipe.all_steps)):
         return recipe
     start = recipe.start if recipe.start == FOUNDING else kept(recipe.start)
     return attrs.evolve(recipe, start=start, steps=kept(recipe.steps))
+
+
+def is_for_fronts(recipe: Recipe) -> bool:
+    """Return whether a recipe is made for several objectives: it has a ranking step for any."""
+
+    def ranks(step: Step) -> bool:
+        is_for_any = "min_objectives" not in step.only_for
+        return is_for_any and (is_ranking(step) or any(map(ranks, step.children)))
+
+    return any(map(ranks, recipe.steps))

@@ -9,8 +9,8 @@ import attrs
 
 from composer.documents import write_atomically
 from composer.errors import warn
-from composer.report.analysis.rows import run_columns, run_rows
-from composer.report.analysis.study import Analysis, analyse, summary_rows
+from composer.report.analysis.rows import front_columns, front_rows, run_columns, run_rows
+from composer.report.analysis.study import Analysis, analyse, scaling_rows, summary_rows
 from composer.report.analysis.traces import diversity_rows, stage_rows
 from composer.report.formats.document import to_document
 from composer.report.formats.latex import to_latex
@@ -22,6 +22,9 @@ from composer.report.tables.parts import effect_rows
 from composer.report.text.settings import listed_cards
 from composer.results.records import Outline
 from composer.results.store import Store
+
+# How the CSV files of a report begin.
+_OWN_HEADINGS = (b"recipe,problem,dim,", b"part,other_part,", b"problem,dim,objective,maximize,")
 
 
 def write_report(store: Store, folder: Path, **display: Any) -> Analysis:
@@ -54,11 +57,16 @@ def _with_display(outline: Outline, display: dict[str, Any]) -> Outline:
 
 def _write_runs(store: Store, outline: Outline, folder: Path) -> None:
     _write(folder / "runs.csv", to_csv(run_columns(outline), run_rows(store, outline)))
+    if outline.has_fronts:
+        _write(folder / "fronts.csv", to_csv(front_columns(outline), front_rows(store, outline)))
+    else:
+        _remove_outdated(folder / "fronts.csv")
 
 
 def _write_analysis(analysis: Analysis, folder: Path) -> None:
     sheets = {
         "summary.csv": summary_rows(analysis),
+        "scaling.csv": scaling_rows(analysis),
         "effects.csv": effect_rows(analysis),
         "stages.csv": list(stage_rows(analysis)),
         "diversity.csv": list(diversity_rows(analysis)),
@@ -84,7 +92,7 @@ def _write_analysis(analysis: Analysis, folder: Path) -> None:
 def _remove_outdated(path: Path) -> None:
     """Delete an earlier study's CSV file, which could pass for this one's. A user's file stays."""
     with contextlib.suppress(OSError):
-        if path.read_bytes().startswith((b"recipe,problem,dim,", b"part,other_part,")):
+        if path.read_bytes().startswith(_OWN_HEADINGS):
             path.unlink()
 
 

@@ -8,9 +8,11 @@ from composer.report.analysis.study import Analysis
 from composer.report.figures import parts as part_figures
 from composer.report.figures import performance, ranks
 from composer.report.figures.drawing import Plot
+from composer.report.figures.fronts import front_plots
 from composer.report.figures.tours import tour_plots
 from composer.report.tables import overview, paper
 from composer.report.tables import parts as part_tables
+from composer.report.tables.fronts import scaling_table
 from composer.report.tables.gaps import gap_table
 from composer.report.tables.table import Table
 from composer.report.text.audit_findings import audit_findings
@@ -35,20 +37,22 @@ def sections(analysis: Analysis) -> list[Section]:
     is a section with no items.
     """
     designs = (each for each in analysis.comparisons if each.problem.is_design)
-    is_factorial = bool(analysis.outline.factors)
+    is_factorial, has_fronts = bool(analysis.outline.factors), analysis.outline.has_fronts
     tests = "Tests across problems" if len(analysis.comparisons) > 1 else "Ranks"
     contents: dict[str, Iterable[Item | None]] = {
         "What each part does": _effects(analysis) if analysis.outline.is_ablation else (),
         "Results": () if is_factorial else paper.mean_tables(analysis),
+        "Scaling and reference point": [scaling_table(analysis)],
         "Gap to the best known": () if is_factorial else [gap_table(analysis)],
         tests: () if is_factorial else _tests(analysis),
         "Best designs": () if is_factorial else map(paper.design_table, designs),
         "Best tours": () if is_factorial else tour_plots(analysis),
+        "Fronts": front_plots(analysis) if has_fronts else (),
         "Sensitivity": part_figures.sensitivity_plots(analysis),
         "How the search goes": _traces(analysis),
         "Ablation": _own_ablation(analysis.ablation) if analysis.ablation else (),
         "Audit": _audits(analysis),
-        "Time to reach a target": [performance.ecdf_plot(analysis)],
+        "Time to reach a target": () if has_fronts else [performance.ecdf_plot(analysis)],
     }
     found = (Section(title, tuple(filter(None, items))) for title, items in contents.items())
     return [section for section in found if section.items]

@@ -17,6 +17,29 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{mantissa}e{int(exponent)}" if exponent else mantissa
 
 
+def hypervolume_text(value: float) -> str:
+    """Format a hypervolume with five decimals, since good fronts share their first digits."""
+    return f"{value:.5f}" if 1e-3 <= value < math.inf else number(value)
+
+
+def number_on_scale(value: float, span: float) -> str:
+    """Format a value to about a thousandth of the `span` of its scale, however large it is."""
+    if math.isinf(value):
+        return str(value)
+    size = abs(float(value) / float(span))
+    return "0" if size < 1e-12 else number(value, 4 + int(math.log10(min(max(size, 1), 1e13))))
+
+
+def point_text(values: Iterable[float], spans: Iterable[float]) -> str:
+    """Format a point, such as "(0, 1.1)", given the span of each coordinate's scale."""
+    return f"({', '.join(map(number_on_scale, values, spans))})"
+
+
+def objective_names(maximize: Sequence[bool]) -> list[str]:
+    """Return such names as "f1", and "f2 (max)" for an objective that is maximised."""
+    return [f"f{k}{' (max)' if flag else ''}" for k, flag in enumerate(maximize, 1)]
+
+
 def integer(value: float | None) -> str:
     """Format a number as an integer, with commas between the thousands."""
     return MISSING if value is None or math.isnan(value) else f"{value:,.0f}"

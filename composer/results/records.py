@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 
-def _to_tuple(given: Iterable[str]) -> tuple[str, ...]:
+def _to_tuple(given: Iterable[Any]) -> tuple[Any, ...]:
     return tuple(given)
 
 
@@ -30,11 +30,23 @@ class Trace(NamedTuple):
     """Rows of evaluations and the population's diversity then."""
 
 
+class StoredFront(NamedTuple):
+    """The front of a run with several objectives, whose values are as the function returned."""
+
+    x: NDArray[np.float64]
+    """A row for each point, in which a choice is the index of its option."""
+    fun: NDArray[np.float64]
+    earlier: NDArray[np.float64]
+    """Earlier fronts: for each of their points, the evaluations by then and the objectives."""
+
+
 @attrs.frozen(eq=False)
 class Run:
     """One finished run. If it failed, `failure` says why and `fun` is None.
 
-    `violation` is 0 if `x` is feasible. The history holds only feasible points.
+    `violation` is 0 if `x` is feasible. The history holds only feasible points. With several
+    objectives a store keeps only the `front`, since `fun`, `history` and the indicators may depend
+    on other runs. `report/analysis/fronts.py` fills them in.
     """
 
     seed: int
@@ -50,6 +62,14 @@ class Run:
     trace: Trace | None = None
     nonfinite_share: float = 0.0
     """As in `Result`. It is 0 for the runs of releases 1.0 and 1.1, which did not count."""
+    front: StoredFront | None = None
+    hypervolume: float | None = None
+    igd_plus: float | None = None
+
+    @property
+    def ending(self) -> float | bytes | None:
+        """What it ended on, for comparing with a repeat: its value, or its front's objectives."""
+        return self.fun if self.front is None else self.front.fun.tobytes()
 
 
 @attrs.frozen
@@ -91,6 +111,15 @@ class ProblemCard:
     """Empty for scalars. Otherwise "bits", "permutation", "tour", or for a dict "mixed"."""
     coordinates: list[list[float]] = attrs.field(factory=list, hash=False)
     """Where to draw each city of a tour."""
+    maximize: tuple[bool, ...] = attrs.field(default=(), converter=_to_tuple)
+    """Whether each of several objectives is maximised. Empty with one objective."""
+    front_size: int = 0
+    built_in: str = ""
+    """The name of a built-in problem with several objectives, which finds its true front."""
+
+    @property
+    def objectives(self) -> int:
+        return len(self.maximize) or 1
 
     @property
     def title(self) -> str:
@@ -103,8 +132,12 @@ class ProblemCard:
 
     @property
     def is_design(self) -> bool:
-        """Whether it has constraints, and variables that a table can list."""
-        return self.constrained and self.kind in ("", "mixed")
+        """Whether it has constraints, and a best point whose variables a table can list."""
+        return self.constrained and self.kind in ("", "mixed") and self.objectives == 1
+
+    @property
+    def variable_names(self) -> tuple[str, ...]:
+        return self.variables or tuple(f"x{j + 1}" for j in range(self.dim))
 
     @property
     def has_gap(self) -> bool:
@@ -205,6 +238,16 @@ class Outline:
     @property
     def has_constraints(self) -> bool:
         return any(problem.constrained for problem in self.problems)
+
+    @property
+    def has_fronts(self) -> bool:
+        """Whether the problems have several objectives. Either all do or none does."""
+        return self.problems[0].objectives > 1
+
+    @property
+    def error_name(self) -> str:
+        """What a report calls the number that falls toward 0 as a run improves."""
+        return "hypervolume gap" if self.has_fronts else "error"
 
     @property
     def is_ablation(self) -> bool:

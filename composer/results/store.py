@@ -15,14 +15,15 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+import attrs
 import numpy as np
 
 from composer.errors import InputError, warn
 from composer.results.locks import LockFile, can_lock
-from composer.results.records import Outline, Provenance, Run, Trace
+from composer.results.records import Outline, Provenance, Run, StoredFront, Trace
 
 FILE_NAME = "results.sqlite"
-FORMAT = 2
+FORMAT = 3
 APPLICATION_ID = int.from_bytes(b"MCmp")
 FLOATS = np.dtype("<f8")
 PAGE_OF_RUNS = 500
@@ -79,6 +80,18 @@ CREATE TABLE IF NOT EXISTS nonfinite (
 )
 """
 HAS_NONFINITE = "SELECT 1 FROM sqlite_master WHERE name = 'nonfinite'"
+# Only a study with several objectives brings a store to format 3, which adds this table.
+FRONTS_TABLE = """
+CREATE TABLE IF NOT EXISTS fronts (
+    case_id INTEGER NOT NULL REFERENCES cases,
+    seed INTEGER NOT NULL,
+    objectives INTEGER NOT NULL,
+    x BLOB NOT NULL,
+    fun BLOB NOT NULL,
+    earlier BLOB NOT NULL,
+    PRIMARY KEY (case_id, seed)
+)
+"""
 CASE_ID = "(SELECT id FROM cases WHERE key = ?)"
 
 
@@ -102,6 +115,23 @@ def _write_shares(connection: sqlite3.Connection, runs: Sequence[tuple[str, Run]
         connection.execute(NONFINITE_TABLE)
         rows = [(key, run.seed, run.nonfinite_share) for key, run in runs]
         connection.executemany(f"INSERT OR REPLACE INTO nonfinite VALUES ({CASE_ID}, ?, ?)", rows)
+
+
+def _to_format_3(connection: sqlite3.Connection) -> None:
+    connection.execute(FRONTS_TABLE)
+    connection.execute("PRAGMA user_version = 3")
+
+
+def _write_fronts(connection: sqlite3.Connection, runs: Sequence[tuple[str, Run]]) -> None:
+    """Store the front of each run that has one."""
+    rows = [
+        (key, run.seed, front.fun.shape[1], *(np.asarray(a, FLOATS).tobytes() for a in front))
+        for key, run in runs
+        if (front := run.front) is not None
+    ]
+    if rows:
+        _to_format_3(connection)
+        connection.executemany(f"INSERT OR REPLACE INTO fronts VALUES ({CASE_ID}{', ?' * 5})", rows)
 
 
 class Store:
@@ -149,6 +179,8 @@ class Store:
             connection.executemany("INSERT OR IGNORE INTO cases VALUES (NULL, ?, ?, ?, ?, ?)", rows)
             connection.execute("DELETE FROM studies WHERE outline = ?", (text,))
             connection.execute("INSERT INTO studies VALUES (NULL, ?)", (text,))
+            if outline.has_fronts:
+                _to_format_3(connection)
 
         self._transact(write)
         self._outline = outline
@@ -171,6 +203,7 @@ class Store:
         def write(connection: sqlite3.Connection) -> None:
             connection.executemany(statement, rows)
             _write_shares(connection, runs)
+            _write_fronts(connection, runs)
 
         self._transact(write)
 
@@ -248,8 +281,20 @@ class Store:
         start = seeds.start
         while rows := self._query(statement, key, start, seeds.stop, PAGE_OF_RUNS):
             for run in (_run_of(row, shares) for row in rows):
-                yield run
+                has_front = run.fun is None and run.failure is None
+                yield self._with_front(key, run) if has_front else run
             start = run.seed + 1
+
+    def _with_front(self, key: str, run: Run) -> Run:
+        """Return a run of several objectives with its front."""
+        statement = f"SELECT * FROM fronts WHERE case_id = {CASE_ID} AND seed = ?"
+        try:
+            [(_, _, count, *blobs)] = self._query(statement, key, run.seed)
+            pairs = zip(blobs, (len(run.x), count, 1 + count), strict=True)
+            tables = [np.frombuffer(blob, FLOATS).reshape(-1, width) for blob, width in pairs]
+        except ValueError as error:
+            raise self._damaged(error) from error
+        return attrs.evolve(run, front=StoredFront(*tables))
 
     def _prepare(self, path: Path, create: bool) -> Path | str:
         """Choose how the file is locked, and return the path or the URI by which to open it."""

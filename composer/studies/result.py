@@ -7,10 +7,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from composer.engine.front import Front
 from composer.engine.result import Result
 from composer.errors import InputError
 from composer.report.analysis.rows import Row, run_rows
+from composer.results.records import ProblemCard
 from composer.results.store import Store
+from composer.studies.running.fronts import restored
 from composer.studies.running.rerun import rerun
 
 if TYPE_CHECKING:
@@ -25,6 +28,8 @@ class StudyResult:
         rows: A dict for each run, with the columns of runs.csv.
         summary: A dict for each recipe on each problem, with the columns of summary.csv.
         findings: The conclusions in sentences, the main one first, followed by any cautions.
+        scaling: With several objectives, a dict for each of them on each problem, with the columns
+            of scaling.csv.
 
     Example:
         >>> import composer
@@ -60,11 +65,45 @@ class StudyResult:
 
         return findings(self._analysis) + cautions(self._analysis)
 
+    @functools.cached_property
+    def scaling(self) -> list[Row]:
+        """A dict for each of several objectives on each problem, with scaling.csv's columns."""
+        from composer.report.analysis.study import scaling_rows
+
+        return scaling_rows(self._analysis)
+
+    def front(self, row: Mapping[str, Any]) -> Front:
+        """Read the stored front of one row's run, in a study with several objectives.
+
+        Args:
+            row: One of `rows`, or any mapping with its "recipe", "problem", "dim" and "seed".
+
+        Returns:
+            The front, as `minimize` gives it. It is empty if no point was feasible. If a choice has
+            options that a store cannot keep, each point is a row of numbers, in which a choice is
+            the index of its option.
+
+        Raises:
+            InputError: The study has one objective, or no such run, or the run failed.
+        """
+        problem, key = self._case_of(row)
+        if problem.objectives == 1:
+            raise InputError(f"{problem.label} has one objective, so no front. Use rerun(row).x.")
+        seed = int(row["seed"])
+        run = next(self._store.runs(key, range(seed, seed + 1)), None)
+        if run is None or run.front is None:
+            cause = f"failed ({run.failure})" if run else "is not stored"
+            raise InputError(
+                f"The run of {row['recipe']} on {problem.title} with seed {seed} {cause}, so it "
+                "has no front. Pass another row."
+            )
+        return restored(run.front, problem, self._store.provenance(key).problem.get("bounds"))
+
     def rerun(self, row: Mapping[str, Any]) -> Result:
         """Repeat the run of one row from what the store kept.
 
-        It uses the operators and the objective's file as they are now, and warns if the value
-        differs from the stored one.
+        It uses the operators and the objective's file as they are now, and warns if the value or
+        the front differs from the stored one.
 
         Args:
             row: One of `rows`, or any mapping with its "recipe", "problem", "dim" and "seed".
@@ -76,12 +115,17 @@ class StudyResult:
             InputError: The study has no such recipe and problem, one of your operators has not
                 been imported, or a function was given as an object, which a store cannot keep.
         """
+        _, key = self._case_of(row)
+        return rerun(self._store, key, int(row["seed"]))
+
+    def _case_of(self, row: Mapping[str, Any]) -> tuple[ProblemCard, str]:
+        """Return a row's problem, and the key under which its runs are stored."""
         outline = self._store.outline()
         wanted = row["recipe"], row["problem"], int(row["dim"])
         for problem, keys in zip(outline.problems, outline.keys, strict=True):
             for recipe, key in zip(outline.recipes, keys, strict=True):
                 if (recipe.label, problem.label, problem.dim) == wanted:
-                    return rerun(self._store, key, int(row["seed"]))
+                    return problem, key
         raise InputError(
             f"This study has no runs of {row['recipe']} on {row['problem']} in {row['dim']}-D. "
             "Pass one of its rows."

@@ -129,7 +129,7 @@ def test_a_format_1_store_still_opens(tmp_path):
 
 @pytest.mark.parametrize(
     ("script", "expected"),
-    [("PRAGMA user_version = 3", "Upgrade"), ("PRAGMA application_id = 0", "not a metacomposer")],
+    [("PRAGMA user_version = 4", "Upgrade"), ("PRAGMA application_id = 0", "not a metacomposer")],
 )
 def test_a_newer_or_foreign_database_is_refused(complete, tmp_path, script, expected):
     complete(SMALL)

@@ -13,8 +13,9 @@ import attrs
 import numpy as np
 
 from composer.report.analysis.samples import Sample
-from composer.report.wording import number
+from composer.report.wording import hypervolume_text, number
 from composer.results import statistics
+from composer.results.indicators import Scaling
 from composer.results.records import ProblemCard, Quote, RecipeCard
 from composer.results.statistics import Floats, RankSumTest, Summary
 
@@ -34,7 +35,7 @@ class Cell:
     recipe: RecipeCard
     sample: Sample
     errors: Summary
-    """Statistics of the final values less the problem's `origin`."""
+    """Statistics of the final values less the problem's `origin`, or of the hypervolume gaps."""
     success_rate: float | None
     test: RankSumTest | None
     """The test of the final values against the reference's; None for the reference."""
@@ -71,6 +72,8 @@ class Comparison:
     mean_floor: float
     """The tie floor for means, in which one run above an error floor must still show."""
     quotes: dict[str, Quote]
+    scaling: Scaling | None = None
+    """How the fronts are measured, with several objectives; None if a pooled front is empty."""
 
     @property
     def labels(self) -> list[str]:
@@ -84,7 +87,15 @@ class Comparison:
 
     @property
     def measure(self) -> str:
+        if self.problem.objectives > 1:
+            return "hypervolume"
         return "error" if self.shows_errors else "value"
+
+    def shown(self, cell: Cell, statistic: str) -> str:
+        """Format a statistic of a cell's `measure`, such as its "median"."""
+        if self.problem.objectives > 1:
+            return hypervolume_text(getattr(cell.sample.hypervolume, statistic))
+        return self.number(getattr(cell.errors, statistic))
 
     def number(self, error: float) -> str:
         """Format an error, or the value that it stands for.

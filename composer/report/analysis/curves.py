@@ -25,6 +25,13 @@ def best_so_far(history: Floats, grid: Floats) -> Floats:
     return values[np.searchsorted(history[:, 0], grid, side="right")]
 
 
+def between_samples(history: Floats, grid: Floats) -> Floats:
+    """Return a run's value at each count in `grid`, on straight lines between its few samples."""
+    if not len(history):
+        return np.full(grid.size, np.inf)
+    return np.interp(grid, history[:, 0], history[:, 1], left=np.inf)
+
+
 def quartiles(curves: Floats) -> Floats:
     """Return rows for the lower quartile, median and upper quartile; NaN where unknown."""
     with np.errstate(invalid="ignore", over="ignore"):

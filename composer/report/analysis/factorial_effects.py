@@ -42,14 +42,16 @@ def _log_errors(comparison: Comparison, seeds: int) -> Floats:
     """Return the log10 errors, with a row for each combination and a column for each seed.
 
     A run with no feasible value counts as ten times the worst error. Without a known minimum,
-    errors are measured from the best value, and the next one is the floor.
+    errors are measured from the best value, and the next one is the floor. The least hypervolume
+    gap above 0 is the floor of those.
     """
     values = np.array([cell.sample.values[:seeds] for cell in comparison.cells])
     known = np.isfinite(values)
     if not known.any():
         return np.zeros_like(values)
     minimum, floor = comparison.problem.minimum, comparison.floor
-    errors = values - (values.min() if minimum is None else minimum)
+    is_from_best = minimum is None and comparison.problem.objectives == 1
+    errors = values - (values.min() if is_from_best else comparison.problem.origin)
     if minimum is None or not floor:
         floor = min(errors[known & (errors > floor)], default=1.0)
     logs = np.log10(np.maximum(errors, floor))

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from composer.results.records import ProblemCard, Run, Trace
-from composer.results.statistics import Floats, describe
+from composer.results.statistics import Floats, Summary, describe
 from operators.core.ranking import MAX_FEASIBLE_VALUE, infeasible_value
 
 
@@ -33,6 +33,35 @@ class Sample:
     traces: tuple[Trace, ...]
     nonfinite_share: float = 0.0
     """The mean share of the trials' coordinates that were NaN or infinite."""
+    with_fronts: tuple[Run, ...] = ()
+    """With several objectives, every run, as measured. Its value is its hypervolume gap."""
+
+    @functools.cached_property
+    def hypervolumes(self) -> Floats:
+        """The runs' hypervolumes: 0 for an empty front, and -inf where a run failed."""
+        volumes = (run.hypervolume for run in self.with_fronts)
+        return np.array([-math.inf if each is None else each for each in volumes])
+
+    @functools.cached_property
+    def igd_pluses(self) -> Floats:
+        """The runs' IGD+, with +inf where a run failed or its front is empty."""
+        return np.array([math.inf if r.igd_plus is None else r.igd_plus for r in self.with_fronts])
+
+    @functools.cached_property
+    def hypervolume(self) -> Summary:
+        """Statistics of the hypervolumes, of which the best is the highest."""
+        own = describe(-self.hypervolumes)
+        best, median, mean, worst = (0.0 - x for x in (own.best, own.median, own.mean, own.worst))
+        return Summary(best, median, mean, own.deviation, worst)
+
+    @functools.cached_property
+    def igd_plus(self) -> Summary:
+        return describe(self.igd_pluses)
+
+    @property
+    def median_run(self) -> Run:
+        """The run of several objectives whose score is the median, or the better of two such."""
+        return self.with_fronts[np.argsort(self.scores, kind="stable")[(self.scores.size - 1) // 2]]
 
     @functools.cached_property
     def median_score(self) -> float:
@@ -52,7 +81,8 @@ def read_sample(runs: Iterable[Run], problem: ProblemCard) -> Sample:
     failures: Counter[str] = Counter()
     digest = hashlib.sha256()
     best, lowest, shares = None, math.inf, 0.0
-    for run in runs:
+    with_fronts = tuple(runs) if problem.objectives > 1 else ()
+    for run in with_fronts or runs:
         value = math.inf if run.fun is None or run.violation else problem.floored(run.fun)
         values.append(value)
         scores.append(_score(run, value) if problem.constrained else value)
@@ -70,7 +100,14 @@ def read_sample(runs: Iterable[Run], problem: ProblemCard) -> Sample:
     arrays = np.array(values), np.array(scores), np.array(evaluations, dtype=float)
     share = shares / max(len(evaluations), 1)
     return Sample(
-        *arrays, failures, frozenset(versions), digest.digest(), best, tuple(traces), share
+        *arrays,
+        failures,
+        frozenset(versions),
+        digest.digest(),
+        best,
+        tuple(traces),
+        share,
+        with_fronts,
     )
 
 

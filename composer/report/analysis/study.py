@@ -12,6 +12,7 @@ from composer.errors import InputError
 from composer.report.analysis import curves
 from composer.report.analysis.comparisons import Cell, Comparison, RecipeResults, SpeedTest
 from composer.report.analysis.factorial_effects import Term, factorial_terms
+from composer.report.analysis.fronts import runs_on
 from composer.report.analysis.ranking import (
     FEWEST_TO_TEST,
     Ranking,
@@ -23,12 +24,15 @@ from composer.report.analysis.rows import Row, case_columns, setting_columns
 from composer.report.analysis.samples import Sample, read_sample
 from composer.report.analysis.speed import times_to_targets
 from composer.results import statistics
+from composer.results.indicators import REFERENCE
 from composer.results.records import Outline, ProblemCard, Quote, Run
 from composer.results.statistics import Floats, RankSumTest
 from composer.results.store import Store
 
 # The tests of final values and of speed against the reference, by problem's and recipe's index.
 Tests = dict[tuple[int, int], tuple[RankSumTest, SpeedTest | None]]
+# No speed is measured to a smaller hypervolume gap. A run that finds the whole front has 0.
+LEAST_TARGET_GAP = 1e-4
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -120,16 +124,20 @@ def analyse(store: Store, outline: Outline | None = None) -> Analysis:
 
 def _analyse(store: Store, outline: Outline) -> Analysis | None:
     """Analyse one outline, without its ablation. Returns None if no problem is ready."""
-    samples = [
-        [read_sample(store.runs(key, seeds), problem) for _, key, seeds in outline.cases(index)]
-        for index, problem in enumerate(outline.problems)
-    ]
+    samples, scalings = [], []
+    for index, problem in enumerate(outline.problems):
+        by_recipe, scaling = runs_on(store, outline, index, histories=True)
+        samples.append([read_sample(runs, problem) for runs in by_recipe])
+        scalings.append(scaling)
     ready = {k: row for k, row in enumerate(samples) if all(each.values.size for each in row)}
     if not ready:
         return None
     grid = curves.evaluation_grid(max(map(_longest, ready.values())), outline.criteria.x_axis)
     tests = _test_recipes(store, outline, ready)
-    comparisons = (_compare_on(store, outline, k, row, tests, grid) for k, row in ready.items())
+    comparisons = (
+        attrs.evolve(_compare_on(store, outline, k, row, tests, grid), scaling=scalings[k])
+        for k, row in ready.items()
+    )
     runs_done = sum(sample.values.size for row in samples for sample in row)
     return Analysis(outline, tuple(comparisons), grid, runs_done)
 
@@ -146,12 +154,16 @@ def _floor(outline: Outline, index: int) -> float:
 
 def _runs_on(store: Store, outline: Outline, index: int, samples: list[Sample]) -> list[list[Run]]:
     """Read again the runs that the samples hold. A running study may have stored more since."""
+    if outline.has_fronts:
+        return [list(sample.with_fronts) for sample in samples]
     pairs = zip(outline.cases(index), samples, strict=True)
     return [list(store.runs(key, seeds))[: own.values.size] for (_, key, seeds), own in pairs]
 
 
 def _times(outline: Outline, index: int, groups: list[list[Run]]) -> list[Floats]:
     """Return each run's mean evaluations to reach the targets on a problem."""
+    if outline.has_fronts:
+        return times_to_targets(groups, 0.0, max(LEAST_TARGET_GAP, _floor(outline, index)))
     least = max(outline.criteria.success_threshold, _floor(outline, index))
     return times_to_targets(groups, outline.problems[index].minimum, least)
 
@@ -194,9 +206,10 @@ def _compare_on(
     if outline.factors:
         times = _times(outline, index, _runs_on(store, outline, index, row))
     cells = []
+    curve = curves.between_samples if outline.has_fronts else curves.best_so_far
     for k, (recipe, key, seeds) in enumerate(outline.cases(index)):
-        runs = store.runs(key, seeds)
-        progress = np.array([curves.best_so_far(run.history, both_grids) for run in runs])
+        runs = row[k].with_fronts or store.runs(key, seeds)
+        progress = np.array([curve(run.history, both_grids) for run in runs])
         errors = row[k].values - problem.origin
         success_rate = float(np.mean(errors <= criteria.success_threshold))
         test, speed = tests.get((index, k), (None, None))
@@ -261,6 +274,11 @@ def _cell_row(outline: Outline, problem: ProblemCard, cell: Cell) -> Row:
         "rank": cell.rank,
         **(attrs.asdict(cell.test) if cell.test else untested),
     }
+    if outline.has_fronts:
+        row |= {"targets_reached": None, "objectives": problem.objectives}
+        indicators = {"hypervolume": cell.sample.hypervolume, "igd_plus": cell.sample.igd_plus}
+        for name, own in indicators.items():
+            row |= {name: own.median, f"{name}_mean": own.mean, f"{name}_deviation": own.deviation}
     if outline.has_constraints:
         row["feasible_share"] = cell.sample.feasible_share
     if outline.is_ablation:
@@ -282,3 +300,24 @@ def _quote_row(problem: ProblemCard, label: str, quote: Quote, rank: float) -> R
         "rank": rank,
         "quoted": True,
     }
+
+
+def scaling_rows(analysis: Analysis) -> list[Row]:
+    """Return the rows of scaling.csv: one for each of several objectives, in its own units."""
+    return [
+        {
+            "problem": each.problem.label,
+            "dim": each.problem.dim,
+            "objective": k + 1,
+            "maximize": maximize,
+            "ideal": float(scaling.ideal[k]),
+            "nadir": float(scaling.point_at(1)[k]),
+            "reference_point": float(scaling.point_at(REFERENCE)[k]),
+            "reference_front": scaling.source,
+            "reference_hypervolume": scaling.best_hypervolume,
+            "exact": scaling.is_exact,
+        }
+        for each in analysis.comparisons
+        if (scaling := each.scaling)
+        for k, maximize in enumerate(each.problem.maximize)
+    ]

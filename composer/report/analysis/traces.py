@@ -32,11 +32,13 @@ def diversity_of(cells: Sequence[Cell]) -> Floats | None:
 
 
 def stage_rows(analysis: Analysis) -> Iterator[Row]:
-    """Yield the rows of stages.csv."""
+    """Yield the rows of stages.csv. With several objectives no point is the best, so none gains."""
+    columns = ["evaluations"]
+    if not analysis.outline.has_fronts:
+        columns += ["improvements", "decades"]
     for cell, names in _cells(analysis):
-        for stage, (evaluations, bests, decades) in stage_totals([cell]).items():
-            numbers = {"evaluations": evaluations, "improvements": bests, "decades": decades}
-            yield names | {"stage": stage} | {key: float(each) for key, each in numbers.items()}
+        for stage, totals in stage_totals([cell]).items():
+            yield names | {"stage": stage} | dict(zip(columns, totals.tolist(), strict=False))
 
 
 def diversity_rows(analysis: Analysis) -> Iterator[Row]:

@@ -1,8 +1,8 @@
-"""A picture of one run: its population over the contours, or its convergence."""
+"""A picture of one run: its population over the contours, its convergence or its front."""
 
 import io
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,14 +14,18 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from composer.documents import write_atomically
+from composer.engine.front import Front
+from composer.engine.front_drawing import draw_fronts, new_axes
 from composer.engine.result import Result, Snapshot
 from composer.engine.running.run import Run
 from composer.errors import InputError
 from composer.problems.discrete.model import DiscreteProblem
 from composer.problems.model import Problem
 from composer.report.figures.drawing import COLOURS, STYLE, Plot, label_evaluations
+from composer.report.figures.fronts import backdrop
 from composer.report.figures.scales import Scale
 from composer.report.figures.tours import Tour, draw_tours
+from composer.report.wording import objective_names
 from operators.core.state import Reals
 
 FORMATS = (".png", ".svg", ".pdf", ".gif")
@@ -36,16 +40,16 @@ class Animation:
     """The picture of `run --plot`: it records frames during a run, and is drawn afterwards.
 
     In a box of two variables it shows the population, as panels or as a GIF. It shows the best tour
-    of cities that have coordinates, and otherwise the convergence curve.
+    of cities that have coordinates, and otherwise the convergence curve. With several objectives it
+    shows the front.
     """
 
-    def __init__(self, path: Path, dim: int, is_box: bool = True) -> None:
-        self.is_2d = is_box and dim == 2
+    def __init__(self, path: Path, dim: int, is_box: bool = True, objectives: int = 1) -> None:
+        self.is_2d = is_box and dim == 2 and objectives == 1
         allowed = FORMATS if self.is_2d else FORMATS[:-1]
         if path.suffix.lower() not in allowed:
-            raise InputError(
-                f"--plot {path}: with {dim} variables, end the name in {', '.join(allowed)}."
-            )
+            sizes = f"{objectives} objectives" if objectives > 1 else f"{dim} variables"
+            raise InputError(f"--plot {path}: with {sizes}, end the name in {', '.join(allowed)}.")
         if not path.parent.is_dir():
             raise InputError(f"--plot {path}: there is no folder {path.parent}. Make it first.")
         self.path = path
@@ -68,11 +72,16 @@ class Animation:
         box: list[Any],
         *,
         vectorized: bool,
-        maximize: bool,
+        maximize: Sequence[bool],
     ) -> None:
-        """Draw the picture, and write it to its file."""
+        """Draw the picture, and write it to its file. `maximize` has a flag for each objective."""
         kind = self.path.suffix.lower()[1:]
-        known = fun if isinstance(fun, Problem) and not maximize else None
+        known = fun if isinstance(fun, Problem) and not any(maximize) else None
+        if result.front is not None:
+            true_front = known.true_front() if known else None
+            draw = partial(_draw_front, title, result.front, true_front, objective_names(maximize))
+            write_atomically(self.path, Plot("", draw).render(kind))
+            return
         if self.run is None or not self.is_2d:
             draw = partial(_draw_convergence, title, result, known.minimum if known else None)
             cities = fun.contents.coordinates if isinstance(fun, DiscreteProblem) else None
@@ -81,7 +90,7 @@ class Animation:
             write_atomically(self.path, Plot("", draw).render(kind))
             return
         frames = [frame for frame in self.frames if frame.nit < result.nit] + [self.run.snapshot()]
-        contours = _Contours(fun, box, vectorized, maximize, known.argmin if known else None)
+        contours = _Contours(fun, box, vectorized, maximize[0], known.argmin if known else None)
         if kind == "gif":
             data = _draw_gif(title, contours, _pick_frames(frames, MOST_FRAMES))
         else:
@@ -151,6 +160,19 @@ def _draw_gif(title: str, contours: _Contours, frames: list[Snapshot]) -> bytes:
     output = io.BytesIO()
     first.save(output, "GIF", save_all=True, append_images=later, duration=durations, loop=0)
     return output.getvalue()
+
+
+def _draw_front(title: str, front: Front, true_front: Reals | None, names: list[str]) -> Figure:
+    figure = Figure(figsize=(7, 5))
+    sets = [] if true_front is None else [backdrop(true_front, "true front")]
+    sets.append((front.fun, {"color": COLOURS[0], "label": f"front ({len(front):,} points)"}))
+    if len(front):
+        style = {"color": COLOURS[1], "size": 3, "label": "balanced choice"}
+        sets.append((front.pick().fun[None], style))
+    draw_fronts(new_axes(figure, len(names)), sets, names)
+    figure.suptitle(title)
+    figure.legend(loc="outside lower center", ncols=3)
+    return figure
 
 
 def _draw_convergence(title: str, result: Result, minimum: float | None) -> Figure:

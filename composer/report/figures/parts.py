@@ -85,7 +85,7 @@ def _surface(analysis: Analysis, recipes: list[RecipeResults]) -> Surface:
         measure = f"mean rank over {len(comparisons)} problems"
         return Surface(settings, ranks, None, Scale(None), measure, "{:.1f}".format)
     finals = np.array([each.cells[0].quartiles[:, -1] for each in recipes]).T
-    is_error = comparisons[0].problem.minimum is not None
+    is_error = comparisons[0].problem.minimum is not None or analysis.outline.has_fronts
     scale = Scale.for_errors(finals.ravel(), comparisons[0].floor) if is_error else Scale(None)
     lower, median, upper = scale.transform(finals)
 
@@ -94,7 +94,7 @@ def _surface(analysis: Analysis, recipes: list[RecipeResults]) -> Surface:
             return number(height, 5)
         return scale.floor_label if height <= np.log10(scale.floor) else number(10**height, 2)
 
-    measure = f"median {'error' if is_error else 'value'}"
+    measure = f"median {analysis.outline.error_name if is_error else 'value'}"
     return Surface(settings, median, np.array([lower, upper]), scale, measure, text)
 
 
@@ -167,14 +167,18 @@ def effect_plot(analysis: Analysis) -> Plot | None:
     """
     terms = analysis.factorial_terms[:MOST_TERMS]
     caption = "What removing each part does, and each pair beyond that, with intervals."
-    return Plot("effects", partial(draw_effects, terms), caption) if terms else None
+    draw = partial(draw_effects, terms, analysis.outline.error_name)
+    return Plot("effects", draw, caption) if terms else None
 
 
-def draw_effects(terms: Sequence[Term]) -> Figure:
+def draw_effects(terms: Sequence[Term], error_name: str) -> Figure:
     labels = [wrapped(" \N{MULTIPLICATION SIGN} ".join(term.parts)) for term in terms]
     figure = figure_for(labels, least_height=2.2)
     panels = figure.subplots(1, 2, sharey=True)
-    responses = {"Final error": [t.error for t in terms], "Evaluations": [t.time for t in terms]}
+    responses = {
+        f"Final {error_name}": [t.error for t in terms],
+        "Evaluations": [t.time for t in terms],
+    }
     for axes, (title, estimates) in zip(panels, responses.items(), strict=True):
         axes.axvline(0, color="#566070", linewidth=0.8)
         for row, estimate in enumerate(estimates):

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from composer.report.analysis.comparisons import Cell, Comparison
 from composer.report.analysis.study import Analysis
@@ -51,6 +51,9 @@ def draw_comparison(comparison: Comparison, criteria: Criteria) -> Figure:
     """Draw the convergence curves beside box plots of the final values."""
     labels = [wrapped(c.label, c.recipe.change) + _left_out(c) for c in comparison.cells]
     figure = figure_for(labels)
+    if comparison.problem.objectives > 1:
+        _draw_indicators(figure, comparison, criteria, labels)
+        return figure
     convergence, boxes = figure.subplots(1, 2, width_ratios=(3, 2))
     finals = [cell.sample.values - comparison.problem.origin for cell in comparison.cells]
     pooled = np.concatenate(finals)
@@ -62,6 +65,31 @@ def draw_comparison(comparison: Comparison, criteria: Criteria) -> Figure:
     _name_rows(boxes, labels)
     boxes.set(xlabel=f"final {_measure(comparison)}", title="All runs")
     return figure
+
+
+def _draw_indicators(
+    figure: Figure, comparison: Comparison, criteria: Criteria, labels: list[str]
+) -> None:
+    """Draw the hypervolume gap's curves beside box plots of the final hypervolume and IGD+."""
+    convergence, volumes, distances = figure.subplots(1, 3, width_ratios=(7, 4, 4))
+    samples = [cell.sample for cell in comparison.cells]
+
+    def scale_of(finals: list[Floats]) -> Scale:
+        # A run that finds the whole front has 0, which is drawn just below the other values.
+        above = np.concatenate([each[each > comparison.floor] for each in finals])
+        return Scale.for_errors(above, 0.0) if criteria.y_axis == "log" else Scale(None)
+
+    gaps, igd_pluses = [each.values for each in samples], [each.igd_pluses for each in samples]
+    _draw_convergence(convergence, comparison, scale_of(gaps), criteria.x_axis)
+    _draw_boxes(volumes, [each.hypervolumes for each in samples], Scale(None))
+    volumes.set(xlabel="higher is better", title="Final hypervolume", yticks=[])
+    volumes.set_ylim(len(labels) - 0.5, -0.5)
+    volumes.spines["left"].set_visible(False)
+    volumes.xaxis.set_major_locator(MaxNLocator(3))
+    _draw_boxes(distances, igd_pluses, scale_of(igd_pluses))
+    distances.set(xlabel="lower is better", title="Final IGD+")
+    distances.tick_params(axis="x", labelrotation=30)
+    _name_rows(distances, labels)
 
 
 def draw_ecdf(analysis: Analysis) -> Figure:
@@ -134,6 +162,8 @@ def _name_rows(axes: Axes, labels: list[str]) -> None:
 
 
 def _measure(comparison: Comparison) -> str:
+    if comparison.problem.objectives > 1:
+        return "hypervolume gap"
     return "value" if comparison.problem.minimum is None else "error"
 
 

@@ -6,8 +6,9 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from composer.report.analysis.study import Analysis
+from composer.report.tables.fronts import median_igd_plus_table, scaling_table
 from composer.report.tables.gaps import gap_table
-from composer.report.tables.overview import comparison_table, ranking_table
+from composer.report.tables.overview import comparison_table, median_table, ranking_table
 from composer.report.tables.parts import effect_table
 from composer.report.tables.table import Entry, Table
 from composer.report.text.cautions import cautions
@@ -31,8 +32,13 @@ def print_analysis(analysis: Analysis, console: Console) -> None:
     if (is_short or not several) and not analysis.outline.factors:
         for comparison in analysis.comparisons:
             print_table(comparison_table(comparison), console)
+    elif analysis.outline.has_fronts and not analysis.outline.factors:
+        for table in (median_table(analysis), median_igd_plus_table(analysis)):
+            _print_in_parts(table, console)
     if not analysis.outline.factors and (gaps := gap_table(analysis)):
         print_table(gaps, console)
+    if several and (scaling := scaling_table(analysis)) and len(scaling.rows) <= MOST_DETAILED_ROWS:
+        print_table(scaling, console)
     if effects := effect_table(analysis):
         print_table(effects, console)
     elif several:
@@ -61,6 +67,18 @@ def print_table(table: Table, console: Console) -> None:
     console.print(Text(one_line(table.title), style="bold"))
     console.print(_draw(table))
     console.print()
+
+
+def _print_in_parts(table: Table, console: Console) -> None:
+    """Print a table with a column for each recipe, with as many at a time as fit the console."""
+    unlimited, columns = console.options.update_width(UNLIMITED_WIDTH), [0, 1]
+    for column in range(2, len(table.headings)):
+        wider = _draw(table.select([*columns, column]))
+        if console.measure(wider, options=unlimited).maximum > console.width:
+            print_table(table.select(columns), console)
+            columns = [0]
+        columns.append(column)
+    print_table(table.select(columns), console)
 
 
 def _draw(table: Table) -> RichTable:

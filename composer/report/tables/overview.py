@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from composer.report.analysis.comparisons import Cell, Comparison, RecipeResults
 from composer.report.analysis.ranking import Ranking
 from composer.report.analysis.study import Analysis
+from composer.report.tables.fronts import median_igd_plus
 from composer.report.tables.table import Entry, Record, Table, from_records
 from composer.report.wording import MISSING, counted, integer, number, percent
 
@@ -15,14 +16,16 @@ SIGNS = {"win": " +", "tie": " =", "loss": " -"}
 
 def comparison_table(comparison: Comparison) -> Table:
     """Tabulate every statistic of every recipe on one problem."""
+    has_fronts = comparison.problem.objectives > 1
     records: list[Record] = [
         {
             "recipe": cell.label,
-            "best": comparison.number(cell.errors.best),
+            "best": comparison.shown(cell, "best"),
             "median": _median_entry(cell, comparison),
-            "mean": comparison.number(cell.errors.mean),
-            "deviation": number(cell.errors.deviation),
-            "worst": comparison.number(cell.errors.worst),
+            "mean": comparison.shown(cell, "mean"),
+            "deviation": number((cell.sample.hypervolume if has_fronts else cell.errors).deviation),
+            "worst": comparison.shown(cell, "worst"),
+            **({"IGD+": median_igd_plus(cell)} if has_fronts else {}),
             "feasible": percent(cell.sample.feasible_share),
             "success": percent(cell.success_rate),
             "failed": str(cell.sample.failures.total()),
@@ -31,7 +34,10 @@ def comparison_table(comparison: Comparison) -> Table:
         }
         for cell in comparison.cells
     ]
-    table = from_records(f"Final {comparison.measure} on {comparison.problem.title}", records)
+    title = f"Final {comparison.measure} on {comparison.problem.title}"
+    if has_fronts:
+        title += " (higher is better), and the median IGD+ (lower is better)"
+    table = from_records(title, records)
     unused = set() if any(cell.sample.failures for cell in comparison.cells) else {"failed"}
     if comparison.problem.minimum is None:
         unused.add("success")
@@ -65,6 +71,8 @@ def ranking_table(analysis: Analysis, ranking: Ranking) -> Table:
     if not is_overall:
         title = f"Ranks on the {counted(ranking.problems, 'problem')} with quoted results"
     table = from_records(title, records)
+    if analysis.outline.has_fronts:
+        table = table.without({"success", "targets"})
     return table if any(each.failures for each in analysis.by_recipe) else table.without({"failed"})
 
 
@@ -96,7 +104,7 @@ def median_table(analysis: Analysis) -> Table:
 
 
 def measures(comparisons: Sequence[Comparison]) -> str:
-    """Return "error", "value" or "error or value", for what these problems' rows show."""
+    """Return what these problems' rows show, such as "error" or "error or value"."""
     return " or ".join(sorted({each.measure for each in comparisons}))
 
 
@@ -104,7 +112,7 @@ def _median_entry(cell: Cell, comparison: Comparison) -> Entry:
     """Return a cell's median, in bold if it is the best of several."""
     levels = comparison.levels("median", [each.label for each in comparison.cells])
     is_best = len(levels) > 1 and levels[comparison.cells.index(cell)] == levels.min()
-    return Entry(comparison.number(cell.errors.median), is_best)
+    return Entry(comparison.shown(cell, "median"), is_best)
 
 
 def _test_entries(cell: Cell) -> Record:

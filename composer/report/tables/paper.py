@@ -1,15 +1,18 @@
 """The tables that a paper prints: means with their marks, signed ranks, and the best designs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from composer.report.analysis.comparisons import Comparison
 from composer.report.analysis.ranking import SignedRanks, mean_ranks
 from composer.report.analysis.study import Analysis
 from composer.report.tables.overview import highlight_of, measures, tally, verdict_entry
 from composer.report.tables.table import Entry, Record, Table, from_records
-from composer.report.wording import MISSING, integer, number, percent
+from composer.report.wording import MISSING, hypervolume_text, integer, number, percent
 from composer.results.records import AuditCard
+from composer.results.statistics import Floats, describe
 
 MARKS = {"win": "+", "tie": "=", "loss": "\N{MINUS SIGN}"}
 MOST_VARIABLES_SHOWN = 20
@@ -17,7 +20,22 @@ MOST_VARIABLES_SHOWN = 20
 
 def mean_tables(analysis: Analysis) -> list[Table]:
     """Return a table of means and deviations for each group of problems."""
-    return [_mean_table(analysis, *group) for group in analysis.groups.items()]
+    tables = [_mean_table(analysis, *group) for group in analysis.groups.items()]
+    return [*tables, _igd_plus_table(analysis)] if analysis.outline.has_fronts else tables
+
+
+def _igd_plus_table(analysis: Analysis) -> Table:
+    rows = tuple(
+        (
+            Entry(each.problem.title),
+            *_mean_entries([cell.sample.igd_pluses for cell in each.cells], "{:.2e}".format),
+        )
+        for each in analysis.comparisons
+    )
+    title = f"Mean IGD+ ± deviation over {_runs_in_words(analysis.comparisons)}. Lower is better."
+    if len(analysis.by_recipe) > 1:
+        title += " The best mean is in bold."
+    return Table(title, ("problem", *analysis.outline.labels), rows)
 
 
 def _mean_table(analysis: Analysis, group: str, comparisons: list[Comparison]) -> Table:
@@ -43,11 +61,10 @@ def _mean_table(analysis: Analysis, group: str, comparisons: list[Comparison]) -
 
 
 def _mean_title(analysis: Analysis, group: str, comparisons: list[Comparison]) -> str:
-    runs = _span([cell.sample.values.size for each in comparisons for cell in each.cells])
-    spent = _span([each.grid[-1] for each in comparisons])
     prefix = f"{group}: mean" if group else "Mean"
-    measure = measures(comparisons)
-    title = f"{prefix} {measure} ± deviation over {runs} runs of up to {spent} evaluations."
+    title = f"{prefix} {measures(comparisons)} ± deviation over {_runs_in_words(comparisons)}."
+    if analysis.outline.has_fronts:
+        title += " Higher is better."
     if len(analysis.by_recipe) > 1:
         title += (
             " The best mean is in bold. By a rank-sum test, a recipe's runs are better (+), not "
@@ -57,6 +74,12 @@ def _mean_title(analysis: Analysis, group: str, comparisons: list[Comparison]) -
     return title
 
 
+def _runs_in_words(comparisons: Sequence[Comparison]) -> str:
+    """Return such as "30 runs of up to 1,000 evaluations"."""
+    runs = _span([cell.sample.values.size for each in comparisons for cell in each.cells])
+    return f"{runs} runs of up to {_span([each.grid[-1] for each in comparisons])} evaluations"
+
+
 def _span(numbers: Sequence[float]) -> str:
     """Return a range of counts, such as "25 to 30", or one count if all are equal."""
     return " to ".join(dict.fromkeys(map(integer, (min(numbers), max(numbers)))))
@@ -64,6 +87,8 @@ def _span(numbers: Sequence[float]) -> str:
 
 def _mean_row(comparison: Comparison, quoted: list[str], is_grouped: bool) -> tuple[Entry, ...]:
     labels = comparison.labels
+    if comparison.problem.objectives > 1:
+        return _hypervolume_row(comparison)
     best = set()
     if len(labels) > 1:
         levels = comparison.levels("mean", labels)
@@ -84,6 +109,35 @@ def _mean_row(comparison: Comparison, quoted: list[str], is_grouped: bool) -> tu
             text, suffix = _format_mean(comparison, quote.mean, quote.deviation)
         entries.append(Entry(text, label in best, suffix=suffix))
     return tuple(entries)
+
+
+def _hypervolume_row(comparison: Comparison) -> tuple[Entry, ...]:
+    columns = [cell.sample.hypervolumes for cell in comparison.cells]
+    means = _mean_entries([-each for each in columns], lambda mean: hypervolume_text(0.0 - mean))
+    entries = [Entry(comparison.problem.title)]
+    for cell, volumes, mean in zip(comparison.cells, columns, means, strict=True):
+        suffix = f"{mean.suffix} {MARKS[cell.test.verdict] if cell.test else ''}".strip()
+        text = mean.text if np.isfinite(volumes).any() else "failed"
+        entries.append(Entry(text, mean.bold and bool(volumes.max()), highlight_of(cell), suffix))
+    return tuple(entries)
+
+
+def _mean_entries(columns: Sequence[Floats], text: Callable[[float], str]) -> list[Entry]:
+    """Return each recipe's mean and deviation of an indicator, with the lowest mean in bold.
+
+    A mean that leaves out infinite values shows the share that remains, and ranks after full ones.
+    """
+    summaries = list(map(describe, columns))
+    shares = [float(np.isfinite(each).mean()) for each in columns]
+    pairs = list(zip(summaries, shares, strict=True))
+    best = min(((-share, own.mean) for own, share in pairs if share), default=None)
+    entries = []
+    for own, share in pairs:
+        deviation = "" if math.isnan(own.deviation) else f"± {own.deviation:.2e}"
+        suffix = f"{deviation} ({percent(share)})" if 0 < share < 1 else deviation
+        is_best = len(columns) > 1 and (-share, own.mean) == best
+        entries.append(Entry(text(own.mean) if share else MISSING, is_best, suffix=suffix.strip()))
+    return entries
 
 
 def _format_mean(comparison: Comparison, mean: float, deviation: float | None) -> tuple[str, str]:
@@ -111,8 +165,9 @@ def _signed_rank_table(analysis: Analysis, where: str, tests: list[SignedRanks])
         }
         for test in tests
     ]
+    means = "mean hypervolume gaps" if analysis.outline.has_fronts else "means"
     title = (
-        f"Wilcoxon's signed-rank test of the means against {analysis.reference.label}, on "
+        f"Wilcoxon's signed-rank test of the {means} against {analysis.reference.label}, on "
         f"{where}. R+ sums the ranks of the problems on which the recipe is better."
     )
     if any(test.fails_over_seeds for test in tests):
@@ -123,8 +178,7 @@ def _signed_rank_table(analysis: Analysis, where: str, tests: list[SignedRanks])
 def design_table(comparison: Comparison) -> Table:
     """Tabulate each recipe's best feasible point on a constrained problem."""
     problem = comparison.problem
-    names = problem.variables or tuple(f"x{j + 1}" for j in range(problem.dim))
-    names = names[:MOST_VARIABLES_SHOWN]
+    names = problem.variable_names[:MOST_VARIABLES_SHOWN]
     headings = ("recipe", "feasible", "best", *names)
     lowest = min(cell.sample.values.min() for cell in comparison.cells)
     rows = []

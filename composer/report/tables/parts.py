@@ -27,7 +27,7 @@ def effect_table(analysis: Analysis) -> Table | None:
     ]
     title = (
         f"Removals by harm: the chance that {analysis.reference.label} does better. Time is the "
-        "evaluations needed for the same errors, as a multiple of its own."
+        f"evaluations needed for the same {analysis.outline.error_name}s, as a multiple of its own."
     )
     return from_records(title, records) if records else None
 
@@ -41,7 +41,7 @@ def _factorial_table(analysis: Analysis) -> Table:
     records: list[Record] = [
         {
             "removed": " \N{MULTIPLICATION SIGN} ".join(term.parts),
-            "final error": _interval(term.error),
+            f"final {analysis.outline.error_name}": _interval(term.error),
             "evaluations": _interval(term.time),
         }
         for term in analysis.factorial_terms
@@ -62,6 +62,7 @@ def _interval(estimate: Estimate) -> Entry:
 
 def effect_rows(analysis: Analysis) -> list[Row]:
     """Return the rows of effects.csv."""
+    of_error = f"log10_{analysis.outline.error_name.replace(' ', '_')}"
     return [
         {
             "part": term.parts[0],
@@ -73,7 +74,7 @@ def effect_rows(analysis: Analysis) -> list[Row]:
             "significant": bool(estimate.sign),
         }
         for term in analysis.factorial_terms
-        for response, estimate in (("log10_error", term.error), ("log10_evaluations", term.time))
+        for response, estimate in ((of_error, term.error), ("log10_evaluations", term.time))
     ]
 
 
@@ -98,4 +99,8 @@ def stage_table(analysis: Analysis) -> Table | None:
         "Each stage's share of the evaluations, of the new best points, and of the decades by "
         "which the error fell"
     )
-    return from_records(title, records, text_columns=2) if records else None
+    if not records:
+        return None
+    if analysis.outline.has_fronts:  # No point is the best, so no stage has gains.
+        return from_records("Each stage's share of the evaluations", records, 2).select(range(3))
+    return from_records(title, records, text_columns=2)

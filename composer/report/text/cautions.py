@@ -4,6 +4,7 @@ from collections import Counter
 
 from composer.engine.result import LARGE_NONFINITE_SHARE
 from composer.report.analysis.study import Analysis
+from composer.report.text.fronts import front_cautions
 from composer.report.wording import counted, integer, listed, percent
 from composer.results.statistics import least_rank_sum_p
 
@@ -15,6 +16,7 @@ def cautions(analysis: Analysis) -> list[str]:
     """Return a sentence or two for each thing that could mislead. Each check finds one or none."""
     checks = (_unfinished, _failed, _infeasible, _nonfinite, _too_few_runs, _unequal, _centred)
     found = [check(analysis) for check in (*checks, _below_minimum, _quoted, _versions)]
+    found += front_cautions(analysis) if analysis.outline.has_fronts else []
     own = [*filter(None, found), *analysis.outline.notes]
     if analysis.ablation:
         own += [f"In the ablation: {c}" for c in cautions(analysis.ablation) if c not in own]
@@ -27,9 +29,12 @@ def _infeasible(analysis: Analysis) -> str | None:
     counts = {r.label: sum(c.sample.infeasible_runs for c in r.cells) for r in analysis.by_recipe}
     if not (labels := [label for label, count in counts.items() if count]):
         return None
+    fate = "is left out of the means"
+    if analysis.outline.has_fronts:
+        fate = "its empty front has a hypervolume of 0 and no IGD+"
     return (
         f"{counted(sum(counts.values()), 'run')} of {listed(labels)} found no feasible point. "
-        "Such a run ranks below every feasible one, and is left out of the means."
+        f"Such a run ranks below every feasible one, and {fate}."
     )
 
 

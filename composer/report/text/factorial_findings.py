@@ -39,19 +39,19 @@ def _largest_effect(analysis: Analysis, sign: int) -> str | None:
     return next((term.parts[0] for term in mains if term.error.sign == sign), None)
 
 
-def describe_terms(terms: list[Term]) -> Iterator[str]:
+def describe_terms(terms: list[Term], error_name: str) -> Iterator[str]:
     """Yield the sentences on a factorial ablation's main effects and interactions."""
     mains = [term for term in terms if len(term.parts) == 1]
     pairs = [term for term in terms if len(term.parts) == 2]
     for term in filter(_is_clear, mains):
-        yield f"Removing {term.parts[0]} multiplies {_multipliers(term)}, {_AVERAGED}."
+        yield f"Removing {term.parts[0]} multiplies {_multipliers(term, error_name)}, {_AVERAGED}."
     if unclear := [term.parts[0] for term in mains if not _is_clear(term)]:
         yield f"No clear main effect: {listed(unclear, len(unclear))}."
     clear = list(filter(_is_clear, pairs))
     for term in clear[:MOST_INTERACTIONS]:
         yield (
             f"The parts {listed(term.parts)} interact: beyond what each does alone, removing both "
-            f"multiplies {_multipliers(term)}."
+            f"multiplies {_multipliers(term, error_name)}."
         )
     if len(clear) > MOST_INTERACTIONS:
         yield f"The table has {counted(len(clear) - MOST_INTERACTIONS, 'further interaction')}."
@@ -63,7 +63,7 @@ def _is_clear(term: Term) -> bool:
     return bool(term.error.sign or term.time.sign)
 
 
-def _multipliers(term: Term) -> str:
+def _multipliers(term: Term, error_name: str) -> str:
     """Say by what a term multiplies the error and the evaluations, where that is significant."""
 
     def times(estimate: Estimate) -> str:
@@ -71,5 +71,5 @@ def _multipliers(term: Term) -> str:
         value, low, high = (number(10 ** min(each, 308), 2) for each in logs)
         return f"{value} ({low} to {high})"
 
-    named = ("the final error", term.error), ("the evaluations needed", term.time)
+    named = (f"the final {error_name}", term.error), ("the evaluations needed", term.time)
     return " and ".join(f"{what} by {times(each)}" for what, each in named if each.sign)

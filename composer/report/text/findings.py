@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 
+from composer.report.analysis.comparisons import Comparison
 from composer.report.analysis.ranking import Ranking
 from composer.report.analysis.study import Analysis
 from composer.report.text.audit_findings import audit_findings
+from composer.report.text.fronts import describe_scaling
 from composer.report.text.part_findings import describe_ablation, summarise_ablation
 from composer.report.wording import counted, listed, number, percent
 from composer.results.permutations import LEAST_SAMPLED_P
@@ -26,6 +28,7 @@ def findings(analysis: Analysis) -> list[str]:
         where = f"On the {counted(ranking.problems, 'problem')} with quoted results"
         main.append(f"{where}, {_describe_leaders(ranking)}.")
     main += _describe_designs(analysis)
+    main += describe_scaling(analysis)
     if ablation := analysis.ablation:
         main += findings(ablation) if ablation.all_failed else summarise_ablation(ablation)
     return main + [audit_findings(audit)[0] for audit in analysis.outline.audits]
@@ -52,8 +55,14 @@ def _describe_only_recipe(analysis: Analysis) -> str:
     label = results.label
     if len(analysis.comparisons) == 1:
         [only] = analysis.comparisons
-        median = only.number(only.cells[0].errors.median)
+        median = only.shown(only.cells[0], "median")
         return f"On {only.problem.title}, the median {only.measure} of {label} is {median}."
+    if analysis.outline.has_fronts:
+        medians = [
+            f"{each.shown(cell, 'median')} on {each.problem.title}"
+            for each, cell in zip(analysis.comparisons, results.cells, strict=True)
+        ]
+        return f"The median hypervolume of {label} is {listed(medians)}."
     threshold = analysis.outline.criteria.success_threshold
     known = [cell for cell in results.cells if cell.success_rate is not None]
     if not known:
@@ -74,6 +83,8 @@ def _describe_only_problem(analysis: Analysis) -> Iterator[str]:
     results |= {label: quote.mean for label, quote in comparison.quotes.items()}
     if not any(cell.sample.feasible_share for cell in comparison.cells):
         yield f"{prefix} no run is feasible. {listed(leaders)} came nearest."
+    elif analysis.outline.has_fronts:
+        yield f"{prefix} {_describe_best_fronts(comparison, leaders, by)}."
     else:
         lowest = comparison.number(min(results[label] for label in leaders))
         yield f"{prefix} {_has_or_share(leaders)} the lowest {by} {comparison.measure}, {lowest}."
@@ -88,9 +99,23 @@ def _describe_only_problem(analysis: Analysis) -> Iterator[str]:
             yield f"{listed(group)} {verb} {phrase} {analysis.reference.label}."
 
 
+def _describe_best_fronts(comparison: Comparison, leaders: list[str], by: str) -> str:
+    """Return a clause on the recipes whose median or mean hypervolume is the highest."""
+    volumes = {cell: getattr(cell.sample.hypervolume, by) for cell in comparison.cells}
+    highest = max((each for each in volumes.values() if each > 0), default=None)
+    if highest is None:
+        return (
+            f"no recipe's {by} hypervolume is above 0, and {_has_or_share(leaders)} the best rank"
+        )
+    best = [cell for cell, volume in volumes.items() if highest - volume <= comparison.floor]
+    subject = _has_or_share([cell.label for cell in best])
+    return f"{subject} the highest {by} hypervolume, {comparison.shown(best[0], by)}"
+
+
 def _describe_ranking(analysis: Analysis) -> Iterator[str]:
     ranking = analysis.rankings[0]
-    yield f"Over {ranking.problems} problems, {_describe_leaders(ranking)}."
+    by = " by hypervolume" if analysis.outline.has_fronts else ""
+    yield f"Over {ranking.problems} problems{by}, {_describe_leaders(ranking)}."
     if ranking.p is not None:
         yield describe_friedman(ranking, ranking.p)
     yield from _describe_signed_ranks(analysis)
@@ -140,7 +165,7 @@ def _describe_designs(analysis: Analysis) -> Iterator[str]:
     feasible = sum(cell.sample.feasible_share for cell in cells) / len(cells)
     where = f"{len(designs)} constrained problems" if len(designs) > 1 else designs[0].problem.label
     sentence = f"On {where}, {percent(feasible)} of the runs end feasible"
-    if len(designs) == 1 and feasible:
+    if len(designs) == 1 and feasible and not analysis.outline.has_fronts:
         best = min(cell.sample.values.min() for cell in cells)
         sentence += f", and the best design has the value {number(best, 9)}"
     yield f"{sentence}."

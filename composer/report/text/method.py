@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from composer.report.analysis.effects import levels_of
 from composer.report.analysis.study import Analysis
+from composer.report.text.fronts import describe_indicators
 from composer.report.wording import listed, number
 
 
@@ -18,11 +19,14 @@ def method(analysis: Analysis) -> list[str]:
 
 def _runs(analysis: Analysis) -> Iterator[str]:
     outline = analysis.outline
-    yield (
-        f"Each recipe's runs have the seeds {outline.seed}, {outline.seed + 1} and so on. "
-        "The error is the best value found less the known minimum, and a run succeeds if its "
-        f"error is at most {number(outline.criteria.success_threshold)}."
-    )
+    yield f"Each recipe's runs have the seeds {outline.seed}, {outline.seed + 1} and so on."
+    if outline.has_fronts:
+        yield from describe_indicators(analysis)
+    else:
+        yield (
+            "The error is the best value found less the known minimum, and a run succeeds if its "
+            f"error is at most {number(outline.criteria.success_threshold)}."
+        )
     floors: dict[float, dict[str, None]] = {}
     for problem in outline.problems:
         if problem.error_floor:
@@ -33,7 +37,13 @@ def _runs(analysis: Analysis) -> Iterator[str]:
         "A failed run counts as the worst in medians, tests and ranks, and is left out of the "
         "other statistics."
     )
-    if outline.has_constraints:
+    if outline.has_constraints and outline.has_fronts:
+        yield (
+            "An infeasible run has a hypervolume of 0 and no IGD+, and ranks by its largest "
+            "violation, after every feasible run. Where some runs are left out of a mean, the "
+            "share that remains is in brackets."
+        )
+    elif outline.has_constraints:
         yield (
             "So is an infeasible run, which ranks by its largest violation, after every feasible "
             "run. Where some runs are left out of a mean, the share that remains is in brackets, "
@@ -64,20 +74,21 @@ def _tests(analysis: Analysis) -> Iterator[str]:
 
 
 def _ablation(ablation: Analysis) -> Iterator[str]:
+    error = ablation.outline.error_name
     yield (
-        "A run's speed is its mean number of evaluations to reach 51 log-spaced errors, from the "
-        "median run's first to the one that three runs in four end below; a miss counts as the "
+        f"A run's speed is its mean number of evaluations to reach 51 log-spaced {error}s, from "
+        "the median run's first to the one that three runs in four end below; a miss counts as the "
         "whole budget."
     )
     if factors := ablation.outline.factors:
         yield (
             f"The ablation runs {len(ablation.outline.recipes)} of the {2 ** len(factors):,} "
-            f"combinations of {len(factors)} parts. Its effects are on the logarithms of the error "
-            "and of that number, averaged over the problems. Their intervals are Student's over "
-            "the seeds, with Bonferroni's correction."
+            f"combinations of {len(factors)} parts. Its effects are on the logarithms of the "
+            f"{error} and of that number, averaged over the problems. Their intervals are "
+            "Student's over the seeds, with Bonferroni's correction."
         )
     else:
-        yield "An ablation tests speed as it does the final error, under the same correction."
+        yield f"An ablation tests speed as it does the final {error}, under the same correction."
         if (levels := levels_of(ablation)).single < ablation.outline.criteria.significance:
             yield (
                 "A removal's effect follows every test of it, on single problems and across them. "

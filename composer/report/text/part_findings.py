@@ -25,7 +25,7 @@ def describe_ablation(analysis: Analysis) -> Iterator[str]:
     """Yield the sentences on an ablation, the main one first."""
     yield summarise_ablation(analysis)[0]
     if analysis.outline.factors:
-        yield from describe_terms(analysis.factorial_terms)
+        yield from describe_terms(analysis.factorial_terms, analysis.outline.error_name)
         return
     for effect in rank_effects(analysis):
         removal = effect.removal
@@ -113,7 +113,7 @@ def _describe_effect(analysis: Analysis, effect: Effect) -> str:
         return f"it is {verdicts}" if verdicts else _describe_no_verdict(analysis, effect)
     [comparison] = analysis.comparisons
     pair = effect.results, analysis.reference
-    after, before = (comparison.number(each.cells[0].errors.median) for each in pair)
+    after, before = (comparison.shown(each.cells[0], "median") for each in pair)
     medians = f"the median {comparison.measure} is {after} against {before}"
     time = f"it needs {number(effect.results.speed_ratio, 2)} times the evaluations"
     if effect.outcome.direction:

@@ -1,6 +1,7 @@
 """Reads built-in problems and suites into a study's tasks."""
 
 import itertools
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from composer.problems.discrete.model import DiscreteProblem
 from composer.problems.model import Problem
 from composer.results.records import ProblemCard
 from composer.studies.planning.fields import MOST_DIMS, Fields
+from composer.studies.planning.fronts import FrontSettings
 from composer.studies.planning.model import Task
 from operators.discrete.blocks import PERMUTATION
 from operators.introspection.identity import Identity
@@ -35,10 +37,20 @@ def from_problem(chosen: Problem, label: str | None = None) -> Task:
         moves["instance"] = chosen.instance
     if label is None:
         how = ", ".join(f"{move} {seed}" for move, seed in moves.items())
-        label = f"{_name_of(chosen)} ({how})" if moves else _name_of(chosen)
+        if facts.objectives and chosen.objectives != facts.objectives.usual:
+            how = f"{chosen.objectives} objectives"
+        label = f"{_name_of(chosen)} ({how})" if how else _name_of(chosen)
     definition = {"problem": chosen.name, "dims": chosen.dim, **moves, **_own_options(chosen)}
     card = ProblemCard(label, chosen.dim, chosen.minimum, bool(chosen.centred))
-    if protocol:
+    if facts.objectives:
+        definition["objectives"] = chosen.objectives
+        card = attrs.evolve(
+            card,
+            constrained=chosen.constraint_count > 0,
+            maximize=(False,) * chosen.objectives,
+            built_in=chosen.name,
+        )
+    elif protocol:
         card = attrs.evolve(
             card,
             error_floor=protocol.error_floor,
@@ -70,8 +82,16 @@ def _name_of(chosen: Problem) -> str:
     return chosen.name
 
 
-def read_problem(fields: Fields, usual_dims: list[int], folder: Path | None) -> list[Task]:
-    """Return a task for each dimension and instance of a `problem` entry."""
+def _objective_counts(name: str, own: Sequence[int], usual: Sequence[int]) -> Sequence[int | None]:
+    """Return an entry's numbers of objectives, or else its study's if the problem takes any."""
+    family = definition_of(name)[1].objectives
+    return own or (usual if family and family.usual_dim else ()) or [None]
+
+
+def read_problem(
+    fields: Fields, usual_dims: list[int], usual: FrontSettings, folder: Path | None
+) -> list[Task]:
+    """Return a task for each dimension, instance and number of objectives of a `problem` entry."""
     label = fields.text("label")
     options = _read_moves(fields) | _read_data(fields, folder)
     if "bounds" in fields:
@@ -85,20 +105,28 @@ def read_problem(fields: Fields, usual_dims: list[int], folder: Path | None) -> 
     values = fields.several("best_known") or [None] * len(cases)
     if len(values) != len(cases):
         raise fields.wrong("best_known", f"one value for each of these {len(cases)} problems")
+    counts = _objective_counts(name, FrontSettings.read(fields).objectives, usual.objectives)
     with fields.placing_errors():
-        return [
-            from_problem(problem(name, dim, instance=instance, best_known=best, **options), label)
+        chosen = [
+            problem(name, dim, instance=instance, best_known=best, objectives=count, **options)
+            for count in counts
             for (dim, instance), best in zip(cases, values, strict=True)
         ]
+        return [from_problem(each, label) for each in chosen]
 
 
 def read_suite(
-    fields: Fields, usual_dims: list[int], folder: Path | None, unmoved: dict[str, list[str]]
+    fields: Fields,
+    usual_dims: list[int],
+    usual: FrontSettings,
+    folder: Path | None,
+    unmoved: dict[str, list[str]],
 ) -> list[Task]:
     """Return a suite's tasks, each moved if it can be. `unmoved` gains the others' names."""
     name, moves = fields.text("suite") or "", _read_moves(fields)
     dims: list[Any] = fields.integers("dims", 1, MOST_DIMS) or usual_dims
     instances, data = _read_instances(fields), _read_data(fields, folder)
+    counts = FrontSettings.read(fields).objectives, usual.objectives
 
     def moved(member: str, dim: int | None, **options: Any) -> Problem:
         if definition_of(member)[1].movable:
@@ -109,8 +137,9 @@ def read_suite(
 
     with fields.placing_errors():
         return [
-            _in_suite(moved(member, dim, bounds=box, instance=instance, **data))
+            _in_suite(moved(member, dim, bounds=box, instance=instance, objectives=count, **data))
             for member, own_dim, box in members_of(name)
+            for count in _objective_counts(member, *counts)
             for dim in (dims if dims and is_resizable(member) else [own_dim])
             for instance in instances
         ]

@@ -121,11 +121,11 @@ class Task:
 
     @property
     def conditions(self) -> RunConditions:
-        """The run conditions that its variables alone give."""
+        """The run conditions that its variables and its number of objectives alone give."""
         known = self.objective if isinstance(self.objective, Problem) else None
         bounds, integrality = map(self.options.get, ("bounds", "integrality"))
         space, _ = space_of(known, bounds, integrality, None, 0)
-        return Specification(space).shape.conditions(math.inf)
+        return Specification(space, None, self.card.maximize or False).shape.conditions(math.inf)
 
     def is_same(self, other: Task) -> bool:
         """Return whether two tasks are one problem. Hashes cannot prove that of users' objects."""

@@ -8,30 +8,36 @@ import numpy as np
 
 from composer.problems.model import Problem
 from composer.results.records import ProblemCard
+from composer.solving.inputs.objectives import read_maximize, read_objectives
 from composer.solving.inputs.variables import as_tables, has_kinds, read_kinds, read_variables
 from composer.solving.naming import Naming
 from composer.studies.planning.built_in import kind_of
 from composer.studies.planning.constraints import read_constraint_options
 from composer.studies.planning.fields import MOST_DIMS, Fields
+from composer.studies.planning.fronts import FrontSettings, refuse_keys_for_one_objective
 from composer.studies.planning.functions import name_of, named_function, survives_json
 from composer.studies.planning.model import Task
 from operators.compiler.stale_code import outdated
 from operators.introspection.identity import identify
 
 _OPTION_KEYS = ("vectorized", "integrality", "args", "constraints", "equality_tolerance")
-KEYS = ("objective", "label", "bounds", "dims", "minimum", *_OPTION_KEYS)
+KEYS = ("objective", "label", "bounds", "dims", "minimum", "maximize", *_OPTION_KEYS)
 
 
-def read_objective(fields: Fields, usual_dims: list[int], folder: Path | None) -> list[Task]:
+def read_objective(
+    fields: Fields, usual_dims: list[int], usual: FrontSettings, folder: Path | None
+) -> list[Task]:
     """Return a task for each dimension of an `objective` entry."""
     function, source = named_function(fields, "objective", folder)
     label = fields.text("label") or name_of(function)
-    minimum = fields.real("minimum")
+    minimum, maximize = fields.real("minimum"), _read_directions(fields, function, usual)
     tasks = []
     for box in _read_boxes(fields, usual_dims):
         with fields.placing_errors():
             space, naming = read_variables(box, None, None, 0)
         options = {"bounds": box, **_read_options(fields, space.dim)}
+        if maximize:
+            options |= {"objectives": len(maximize), "maximize": maximize}
         stored = {key: value for key, value in options.items() if _is_plain(value)}
         if has_kinds(box) and survives_json(box):
             stored["bounds"] = box
@@ -43,10 +49,32 @@ def read_objective(fields: Fields, usual_dims: list[int], folder: Path | None) -
         identity = identify(function, sorted(options.items()))
         if stale := outdated(identity.jitted):
             identity = attrs.evolve(identity, digest=identify(identity.digest, stale).digest)
-        card = ProblemCard(label, space.dim, minimum, kind=kind_of(space))
+        card = ProblemCard(label, space.dim, minimum, kind=kind_of(space), maximize=maximize)
         card = _card(card, function, options, naming)
         tasks.append(Task(card, definition, identity, function, options, outdated=tuple(stale)))
     return tasks
+
+
+def _read_directions(fields: Fields, function: Any, usual: FrontSettings) -> tuple[bool, ...]:
+    """Return whether each of several objectives is maximised, or nothing if there is one."""
+    known = function if isinstance(function, Problem) else None
+    counts = FrontSettings.read(fields).objectives or (() if known else usual.objectives)
+    if len(counts) > 1:
+        raise fields.error('a function has one number of "objectives". Give it, such as 2.')
+    given = fields.values.get("maximize", False)
+    if not isinstance(given, bool | np.bool_ | list | tuple | np.ndarray):
+        raise fields.wrong("maximize", "true or false, or a list with one for each objective")
+    with fields.placing_errors():
+        maximize = read_maximize(given, read_objectives(counts[0] if counts else None, known))
+    if isinstance(maximize, tuple):
+        refuse_keys_for_one_objective(fields)
+        return maximize
+    if maximize:
+        raise fields.error(
+            '"maximize" is for several objectives, and a study minimises a single one. Let the '
+            'function return minus its value, or set "objectives".'
+        )
+    return ()
 
 
 def _card(card: ProblemCard, function: Any, options: dict[str, Any], naming: Naming) -> ProblemCard:

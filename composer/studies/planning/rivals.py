@@ -36,6 +36,16 @@ class Rival:
     def takes_constraints(self) -> bool:
         return "constraints" in inspect.signature(self.function).parameters
 
+    def objectives_argument(self, count: int) -> dict[str, int]:
+        """Return the keyword that tells it the number of objectives, if it asks for that.
+
+        An `objectives` that its `params` set stays as it is, and with one objective a default too.
+        """
+        asked = inspect.signature(self.function).parameters.get("objectives")
+        if asked is None or "objectives" in self.params:
+            return {}
+        return {"objectives": count} if count > 1 or asked.default is asked.empty else {}
+
     @functools.cached_property
     def identity(self) -> Identity:
         return identify("optimizer", self.function, sorted(self.params.items()))
@@ -59,7 +69,9 @@ def read_rival(fields: Fields, params: dict[str, Any], folder: Path | None) -> R
     rival = Rival(*named_function(fields, "optimizer", folder), params)
     try:
         given = {"constraints": None} if rival.takes_constraints else {}
-        inspect.signature(rival.function).bind(*range(4), **params, **given)
+        inspect.signature(rival.function).bind(
+            *range(4), **params, **given, **rival.objectives_argument(1)
+        )
     except (TypeError, ValueError) as error:
         named = "".join(f", {name}" for name in params)
         raise fields.error(

@@ -14,6 +14,7 @@ from composer.recipes.loading import read_recipe_with_warnings
 from composer.recipes.model import Recipe
 from composer.report.wording import listed
 from composer.results.records import Criteria
+from composer.studies.planning import fronts
 from composer.studies.planning.ablation import ablation_of
 from composer.studies.planning.budget import EFFORT_KEYS, Effort
 from composer.studies.planning.fields import Fields
@@ -29,7 +30,7 @@ AXES, FIGURE_FORMATS = ("log", "linear"), ("pdf", "svg", "png")
 KEYS = (
     *("format", "title", "description", "recipes", "problems", "dims", "seed", *EFFORT_KEYS),
     *("reference", *THRESHOLDS, "error_floor", "rank_by", "x_axis", "y_axis", "figures"),
-    *("quoted", "explain", "ablation", "audit"),
+    *("quoted", "explain", "ablation", "audit", *fronts.KEYS),
 )
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -161,6 +162,7 @@ def _read_ablation(
     if "problems" in own:
         narrowed = Fields(fields.values | {"problems": own.values["problems"]}, KEYS, own.place)
         tasks, notes = read_tasks(narrowed, folder)
+        fronts.refuse_mixture([*study.tasks, *tasks], own.place)
         study = attrs.evolve(study, tasks=tasks, notes=notes)
     factorial = own.flag("factorial")
     with own.placing_errors():

@@ -40,7 +40,7 @@ def adopt_earlier_runs(store: Store, cases: Sequence[Case]) -> None:
         keys = [key for key, stored in alike if is_same_case(stored, case)]
         copies = [runs for key in keys if (runs := _earlier_runs_that_repeat(store, key, case))]
         # Each upgrade leaves a copy. If two differ, an edit has changed only some runs.
-        results = {(run.seed, run.fun) for runs in copies for run in runs}
+        results = {(run.seed, run.ending) for runs in copies for run in runs}
         if copies and len(results) == len(dict(results)):
             store.add_runs((case.key, run) for run in max(copies, key=len))
 
@@ -60,7 +60,7 @@ def repeats(case: Case, run: Run) -> bool:
     if batch.interrupted:
         raise KeyboardInterrupt
     [again] = batch.runs
-    same = (again.fun, again.nfev, again.nit) == (run.fun, run.nfev, run.nit)
+    same = (again.ending, again.nfev, again.nit) == (run.ending, run.nfev, run.nit)
     return same and np.array_equal(again.x, run.x) and np.array_equal(again.history, run.history)
 
 
@@ -73,7 +73,7 @@ def is_same_case(stored: Provenance, case: Case) -> bool:
     """Return whether a stored case has this one's problem, budget, and recipe or rival.
 
     Recipes are compared by their steps, since a release may name a value that was a default, or
-    add steps for other kinds of variable.
+    add steps for other kinds of problem.
     """
     current = case.provenance
     if _setting(stored) != _setting(current):

@@ -1,7 +1,6 @@
 """Runs a batch, which is a few runs of one case and the unit of work that a worker gets."""
 
 import errno
-import math
 import time
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -44,20 +43,20 @@ def _run(case: Case, seed: int) -> Run:
     """Do one run and return its record. An exception in it makes a failed run."""
     start = time.perf_counter()
     try:
-        result, history, violation, trace = solve(case, seed)
+        result, history, violation, trace, front = solve(case, seed)
     except (Exception, SystemExit) as error:
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
             raise  # A full disk is no result of the run, which is left to be done later.
         return _failed(seed, f"{type(error).__name__}: {error}", start)
     if result.interrupted:
         raise KeyboardInterrupt
-    if not math.isfinite(result.fun):
+    if not np.isfinite(result.fun).all():
         return _failed(seed, result.message, start)
     seconds = time.perf_counter() - start
-    fun, nfev, nit = float(result.fun), int(result.nfev), int(result.nit)
+    fun, nfev, nit = None if front else float(result.fun), int(result.nfev), int(result.nit)
     x = as_numbers(result.x, case.task.options.get("bounds"))
-    share = result.nonfinite_share
-    return Run(seed, fun, nfev, nit, x, history, None, seconds, VERSION, violation, trace, share)
+    extras = violation, trace, result.nonfinite_share, front
+    return Run(seed, fun, nfev, nit, x, history, None, seconds, VERSION, *extras)
 
 
 def _failed(seed: int, cause: str, start: float) -> Run:

@@ -25,17 +25,20 @@ def rerun(store: Store, key: str, seed: int) -> Result:
             "This run's objective or a constraint was a Python object, which a store cannot keep. "
             f"Call minimize with that objective, the row's recipe and budget, and seed={seed}."
         )
-    stored = next((run.fun for run in store.runs(key, range(seed, seed + 1))), None)
+    stored = next((run.ending for run in store.runs(key, range(seed, seed + 1))), None)
     results = []
     for case in stored_cases(provenance):
         result = solve(case, seed).result
-        if stored in (None, result.fun) or result.interrupted:
+        ending = result.fun if result.front is None else result.front.fun.tobytes()
+        if stored in (None, ending) or result.interrupted:
             return result
         results.append(result)
+    difference = f"at {results[0].fun!r}, and the stored one at {stored!r}"
+    if results[0].front is not None:
+        difference = "on another front than the stored one"
     warn(
-        f"This run ends at {results[0].fun!r}, and the stored one at {stored!r}. Its "
-        "objective, an operator, the release or the processor has changed since, or the "
-        "objective is not repeatable."
+        f"This run ends {difference}. Its objective, an operator, the release or the processor has "
+        "changed since, or the objective is not repeatable."
     )
     return results[0]
 

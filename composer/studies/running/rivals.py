@@ -1,7 +1,7 @@
 """Runs a rival, which is an outside optimiser, with its points as the engine's trials.
 
 So the same code as for a recipe decodes them, calls the objective, counts the calls, judges the
-constraints and keeps the best point and the history.
+constraints and keeps the best point and the history, or with several objectives the archive.
 """
 
 import contextlib
@@ -23,8 +23,10 @@ from composer.engine.steps.violations import UNIT_SAMPLE, tolerance_of
 from composer.errors import InputError
 from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe
+from composer.recipes.steps import Step
 from composer.solving.driver import Driver
 from composer.studies.planning.rivals import Rival
+from composer.studies.running.sampling import Sampler
 from operators.core.state import Reals
 
 # An optimiser that takes no constraints sees this, times 1 plus the violation, where they break.
@@ -35,6 +37,8 @@ _ROWS_AT_ONCE = 64
 _ELSEWHERE = "an optimiser's calls cannot be counted in another process. Give it one worker."
 # The ending of a result's message, by its status.
 _MESSAGES = ("", " It found no finite value.", " It found no feasible point.")
+# What a rival is told of a point: one value, or an array of objectives that are all to minimise.
+Value = float | Reals
 
 
 class BudgetSpent(BaseException):
@@ -49,24 +53,38 @@ class RivalWriter(Writer):
         self.evaluate(self.phase)
         self.next_iteration(0)
 
+    def rank(self, step: Step) -> None:
+        """Write no ranking, since a rival does its own."""
 
-def rival_recipe() -> Recipe:
-    """Return a recipe for `RivalWriter`, whose steps never run and only make room for trials."""
-    return read_recipe("random_search", {"population": _ROWS_AT_ONCE})
+
+def rival_recipe(has_front: bool) -> Recipe:
+    """Return a recipe for `RivalWriter`, whose steps never run and only make room for trials.
+
+    With several objectives it has a ranking step, or else it would be put on an island.
+    """
+    return read_recipe("nsga2" if has_front else "random_search", {"population": _ROWS_AT_ONCE})
+
+
+def _penalised(value: Value, violation: float) -> Value:
+    """Return the penalty that replaces an infeasible point's value, or each of its objectives."""
+    penalty = PENALTY * (1 + min(violation, 1e100))
+    return penalty if isinstance(value, float) else np.full_like(value, penalty)
 
 
 class BudgetedObjective:
     """The objective and the constraints as a rival gets them, cut off at the budget."""
 
-    def __init__(self, driver: Driver, budget: int, penalising: bool) -> None:
+    def __init__(
+        self, driver: Driver, budget: int, penalising: bool, sampler: Sampler | None
+    ) -> None:
         self._driver, self._job, self._run = driver, driver.job, driver.job.run
-        self._budget, self._penalising = budget, penalising
+        self._budget, self._penalising, self._sampler = budget, penalising, sampler
         self._low, self._high = self._run.space.search_bounds()
         self.bounds = list(zip(self._low.tolist(), self._high.tolist(), strict=True))
         self._lock, self._process = threading.Lock(), os.getpid()
         self._excesses: dict[bytes, Reals] = {}
         """The amounts by which the latest points break the constraints, keyed by the point."""
-        self._unclaimed: dict[bytes, float] = {}
+        self._unclaimed: dict[bytes, Value] = {}
         """The values of points that were evaluated when their constraints were asked for."""
         self._tolerances = np.empty(0)
         self._run.state.reports_iterations = True
@@ -103,7 +121,7 @@ class BudgetedObjective:
             values = [self._claim(row) for row in rows] if self._unclaimed else self._spend(rows)
         return values[0] if is_single else np.array(values)
 
-    def _claim(self, row: Reals) -> float:
+    def _claim(self, row: Reals) -> Value:
         """Return a point's unclaimed value, or else evaluate the point."""
         value = self._unclaimed.pop(row.tobytes(), None)
         return self._spend(row[None])[0] if value is None else value
@@ -131,31 +149,37 @@ class BudgetedObjective:
             )
         return np.fmin(np.fmax(points.reshape(-1, dim), self._low), self._high), points.ndim < 2
 
-    def _spend(self, rows: Reals) -> list[float]:
+    def _spend(self, rows: Reals) -> list[Value]:
         """Evaluate these rows as far as the budget allows, and return what the rival is told."""
         allowed = rows[: self._budget - self._run.state.nfev]
         values = []
         for first in range(0, len(allowed), self._rows_at_once):
             values += self._evaluate(allowed[first : first + self._rows_at_once])
+            if self._sampler and self._run.state.nfev >= self._sampler.due:
+                self._sampler.sample()
         if len(allowed) < len(rows):
             raise BudgetSpent
         return values
 
-    def _evaluate(self, rows: Reals) -> list[float]:
+    def _evaluate(self, rows: Reals) -> list[Value]:
         """Pass one batch through the engine, and return its values or their penalties."""
         self._run.submit(rows)
         while self._driver.step() < Signal.ITERATED:
             pass
         state = self._run.state
         state.trial_count = len(rows)  # The end of the iteration has cleared the trials.
-        funs = [math.inf if math.isnan(fun) else fun for fun in state.trial_funs.tolist()]
+        funs: list[Value]
+        if state.objective_count:
+            funs = list(np.fmin(state.trial_objectives, math.inf))  # NaN becomes infinity.
+        else:
+            funs = [math.inf if math.isnan(fun) else fun for fun in state.trial_funs.tolist()]
         if self._run.spec.constraints is None:
             return funs
         table = self._excess_table(self._run.spec.constraints)
         if self._penalising:
             totals = (float(excess[excess > 0].sum()) for excess in table)
             pairs = zip(totals, funs, strict=True)
-            return [PENALTY * (1 + min(total, 1e100)) if total else fun for total, fun in pairs]
+            return [_penalised(fun, total) if total else fun for total, fun in pairs]
         for row, excess in zip(rows, table, strict=True):
             self._excesses[row.tobytes()] = excess
             if len(self._excesses) > _REMEMBERED:
@@ -187,7 +211,7 @@ class BudgetedObjective:
         self._run.submit(np.empty((0, len(self._low))))  # An exception may have left some waiting.
         self._run.stop(Signal.CALLBACK)
         result = self._job.result()
-        status = result.status if math.isfinite(result.fun) else 1
+        status = result.status if np.isfinite(result.fun).all() else 1
         message = f"The optimiser made {result.nfev:,} evaluations.{_MESSAGES[status]}"
         return attrs.evolve(result, success=status == 0, status=status, message=message)
 
@@ -211,11 +235,11 @@ def _seeded(seed: int) -> Iterator[None]:
         np.random.set_state(numpy_state)
 
 
-def run_rival(rival: Rival, driver: Driver, budget: int) -> Result:
+def run_rival(rival: Rival, driver: Driver, budget: int, sampler: Sampler | None) -> Result:
     """Run a rival on a job that was made with `rival_recipe` and `RivalWriter`."""
-    objective = BudgetedObjective(driver, budget, not rival.takes_constraints)
+    objective = BudgetedObjective(driver, budget, not rival.takes_constraints, sampler)
     run = driver.job.run
-    given = dict(rival.params)
+    given = rival.params | rival.objectives_argument(run.spec.objectives)
     if rival.takes_constraints:
         given["constraints"] = objective.constraints if run.spec.constraints else None
     with _seeded(run.seed):

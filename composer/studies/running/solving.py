@@ -3,18 +3,21 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from composer.engine.limits import Limits
 from composer.engine.result import Result
 from composer.engine.steps.executor import NO_LIMIT
 from composer.problems.model import Problem
 from composer.recipes.model import Recipe
-from composer.results.records import Trace
-from composer.solving.driver import Driver
+from composer.results.records import StoredFront, Trace
 from composer.solving.evaluators.planning import plan_calls
 from composer.solving.setup import ObjectiveTraits, new_job
 from composer.studies.planning.model import Case
 from composer.studies.planning.rivals import Rival
+from composer.studies.running.fronts import FrontSampler
 from composer.studies.running.rivals import RivalWriter, rival_recipe, run_rival
+from composer.studies.running.sampling import SamplingDriver, SamplingWriter
 from composer.studies.running.tracing import TraceReader, TracingWriter
 from operators.compiler.entries import is_compiled
 from operators.core.state import Reals
@@ -25,9 +28,10 @@ class SolvedRun(NamedTuple):
 
     result: Result
     history: Reals
-    """The rows of the result's history in which the best point was feasible."""
+    """The rows of the result's history in which the best point was feasible; none with a front."""
     violation: float
     trace: Trace | None
+    front: StoredFront | None = None
 
 
 def solve(case: Case, seed: int) -> SolvedRun:
@@ -36,25 +40,36 @@ def solve(case: Case, seed: int) -> SolvedRun:
     args, vectorized = options.pop("args", ()), options.pop("vectorized", False)
     problem = fun if isinstance(fun, Problem) else None
     traits = ObjectiveTraits(problem, vectorized, problem is not None or is_compiled(fun))
-    trace = None
+    has_front = case.task.card.objectives > 1
+    trace = sampler = None
 
-    def driver_of(recipe: Recipe, limits: Limits, **more: Any) -> Driver:
+    def driver_of(recipe: Recipe, limits: Limits, **more: Any) -> SamplingDriver:
         job = new_job(recipe, limits, traits, **options, **more)
-        return Driver(job, plan_calls(job, fun, args, vectorized, 1, checkpointed=False))
+        return SamplingDriver(job, plan_calls(job, fun, args, vectorized, 1, checkpointed=False))
 
     limits = Limits(case.max_evaluations, case.max_iterations)
     if isinstance(case.recipe, Rival):
-        driver = driver_of(rival_recipe(), Limits(NO_LIMIT), writer=RivalWriter, projecting=False)
-        result = run_rival(case.recipe, driver, case.max_evaluations or 0)
-    elif case.explain is False:
+        recipe = rival_recipe(has_front)
+        driver = driver_of(recipe, Limits(NO_LIMIT), writer=RivalWriter, projecting=False)
+        sampler = FrontSampler(driver.job.run, limits) if has_front else None
+        result = run_rival(case.recipe, driver, case.max_evaluations or 0, sampler)
+    elif case.explain is False and not has_front:
         driver = driver_of(case.recipe, limits)
         result = driver.drive(None)
     else:
-        driver = driver_of(case.recipe, limits, writer=TracingWriter)
-        reader = TraceReader(driver.job.run, case.task.card)
-        result = driver.drive(reader.sample)
-        if not result.interrupted:
+        is_traced = case.explain is not False
+        writer = TracingWriter if is_traced else SamplingWriter
+        driver = driver_of(case.recipe, limits, writer=writer)
+        sampler = FrontSampler(driver.job.run, limits) if has_front else None
+        reader = TraceReader(driver.job.run, case.task.card) if is_traced else None
+        driver.samplers = [each for each in (sampler, reader) if each]
+        result = driver.drive(None)
+        if reader and not result.interrupted:
             trace = reader.trace()
+    if sampler:
+        violation = 0.0 if len(result.front) else result.maxcv or math.inf
+        front = sampler.stored(result.front, options["bounds"])
+        return SolvedRun(result, np.empty((0, 2)), violation, trace, front)
     state, history = driver.job.run.state, result.history
     if state.best_violation == 0:
         return SolvedRun(result, history[history[:, 0] > state.infeasible_at], 0.0, trace)

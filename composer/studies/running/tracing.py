@@ -9,15 +9,14 @@ from collections.abc import Iterator, Sequence
 
 from composer.engine.building.calls import Draft
 from composer.engine.building.storage import Population
-from composer.engine.building.writer import Writer
 from composer.engine.diversity import Diversity
-from composer.engine.result import Snapshot
 from composer.engine.running.run import Run
 from composer.engine.steps.control import Indices, Table, Vector
 from composer.engine.steps.executor import EVALUATE, KEEP_FLAG, SKIPPED
 from composer.recipes.binding import operator_of
 from composer.recipes.steps import Step, walk
 from composer.results.records import ProblemCard, Trace
+from composer.studies.running.sampling import SamplingWriter
 from operators.compiler.entries import enter
 from operators.core.ranking import MAX_FEASIBLE_VALUE, ranked_value
 from operators.core.state import State
@@ -27,9 +26,9 @@ from operators.declaring.effects import Effect
 START = "start"
 SAMPLES = 32
 # The entries of the array `registers`, in which the tracing steps keep their state. Errors are
-# measured from MINIMUM, and are at least ERROR_FLOOR. NEXT_SAMPLE is the number of evaluations at
-# which the diversity is due. BATCH and FIRST_TRIAL say where the traced step's trials begin.
-BEST_VALUE, MINIMUM, ERROR_FLOOR, NEXT_SAMPLE, BATCH, FIRST_TRIAL = range(6)
+# measured from MINIMUM, and are at least ERROR_FLOOR. BATCH and FIRST_TRIAL say where the traced
+# step's trials begin.
+BEST_VALUE, MINIMUM, ERROR_FLOOR, BATCH, FIRST_TRIAL = range(5)
 # The columns of the table `totals`, which has a row for each stage.
 EVALUATIONS, IMPROVEMENTS, DECADES = range(3)
 
@@ -91,13 +90,7 @@ def credit_stages(state: State, registers: Vector, trial_stages: Indices, totals
             registers[BEST_VALUE] = value
 
 
-@declare
-def report_if_due(state: State, registers: Vector) -> None:
-    """Have the executor return to Python after this iteration, if a sample is due."""
-    state.reports_iterations = state.nfev >= registers[NEXT_SAMPLE]
-
-
-class TracingWriter(Writer):
+class TracingWriter(SamplingWriter):
     """Writes a program with tracing steps around each proposal and each evaluation."""
 
     may_fuse = False
@@ -137,10 +130,6 @@ class TracingWriter(Writer):
         super().evaluate(step)
         self._trace(credit_stages, step, self._trial_stages(), self.totals)
 
-    def next_iteration(self, count: int) -> int:
-        self._trace(report_if_due, self.phase)
-        return super().next_iteration(count)
-
 
 class TraceReader:
     """Samples the diversity of a run that a `TracingWriter` has written, and reads its trace."""
@@ -148,21 +137,22 @@ class TraceReader:
     def __init__(self, run: Run, problem: ProblemCard) -> None:
         self.run = run
         self.diversity: list[list[float]] = []
+        self.due = 0.0
         registers = run.array("trace registers")
-        registers[BEST_VALUE] = math.inf
+        # With several objectives a value holds only under the current weights, so none is a gain.
+        registers[BEST_VALUE] = math.inf if problem.objectives == 1 else -math.inf
         registers[MINIMUM] = math.nan if problem.minimum is None else problem.minimum
         registers[ERROR_FLOOR] = problem.error_floor or 1e-12
         self._measure = Diversity(run.space, is_tour=problem.kind == "tour")
 
-    def sample(self, now: Snapshot) -> None:
+    def sample(self) -> None:
         """Note the members' diversity."""
-        run = self.run
-        members = run.snapshot().population if isinstance(now.population, list) else now.population
+        run, evaluations = self.run, self.run.state.nfev
+        members, _ = run.members("funs")
         if len(members):
-            self.diversity.append([now.nfev, float(f"{self._measure(members):.3g}")])
+            self.diversity.append([evaluations, float(f"{self._measure(members):.3g}")])
         budget = run.limits.max_evaluations
-        interval = budget / SAMPLES if budget else 0.15 * now.nfev
-        run.array("trace registers")[NEXT_SAMPLE] = now.nfev + interval
+        self.due = evaluations + (budget / SAMPLES if budget else 0.15 * evaluations)
 
     def trace(self) -> Trace:
         """Return the trace of the finished run."""
@@ -171,7 +161,7 @@ class TraceReader:
         if code == EVALUATE:  # The run ended before the call of `credit_stages` that follows.
             _, entry, slot, _ = state.program[state.pc + 1].tolist()
             enter(state, entry, slot)
-        self.sample(self.run.snapshot())
+        self.sample()
         outermost = self.run.program.storage.populations[0].needs.population
         stages = dict.fromkeys(stage for _, stage in proposers([outermost]))
         totals = self.run.table("stage totals").round(4).tolist()
