@@ -66,7 +66,10 @@ def recipe(draws=1, base="de", **params):
         for _ in range(draws):
             state.normal()
 
-    whole = composer.load_recipe(base, {"population": 12, "F": 0.6, **params}).to_dict()
+    params = {"population": 12, "F": 0.6, **params}
+    if base == "gde3":
+        del params["F"]  # It draws its own.
+    whole = composer.load_recipe(base, params).to_dict()
     steps = [
         {key: value for key, value in each.items() if key != "stage"} for each in whole["step"]
     ]

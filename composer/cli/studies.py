@@ -139,6 +139,7 @@ def ablate(
     arguments.load_plugins(plugin)
     given: dict[str, Any] = {"shift": shift, "rotate": rotate, "dims": list(dim) or None}
     given |= {"instance": instance, "data": data, "best_known": best_known}
+    given |= {"objectives": objectives, "front_size": front_size}
     options = {key: value for key, value in given.items() if value is not None}
     problems: list[dict[str, Any]] = [_entry(name, options, len(problem)) for name in problem]
     if objective is not None:
@@ -167,7 +168,6 @@ def ablate(
         raise InputError("Say what to ablate on: add such as --problem rastrigin --dim 10.")
     effort = Effort.given(runs, max_evaluations, max_iterations)
     setting = {"problems": problems, "seed": seed}
-    setting |= {"objectives": objectives, "front_size": front_size}
     params = arguments.parse_settings(settings)
     plan = load_ablation(recipe, params, setting, effort, factorial, explain)
     folder = out or Path("results", arguments.short_name(recipe))
