@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 # Rows of objectives, and how to draw them: a label, a color, and a size whose usual value is 1.
 Styled = tuple[Reals, dict[str, Any]]
+# Matplotlib's arithmetic on an axis overflows beyond about this.
+_LARGEST_DRAWN = 1e150
 
 
 def new_axes(figure: "Figure", objectives: int, *position: int) -> "Axes":
@@ -23,6 +25,7 @@ def new_axes(figure: "Figure", objectives: int, *position: int) -> "Axes":
 
 def draw_fronts(axes: Any, sets: Sequence[Styled], labels: Sequence[str] | None = None) -> None:
     """Draw each set over the last: as dots, or above three objectives in parallel coordinates."""
+    sets = [(points.clip(-_LARGEST_DRAWN, _LARGEST_DRAWN), style) for points, style in sets]
     count = sets[0][0].shape[1]
     names = [str(label) for label in labels or (f"objective {k + 1}" for k in range(count))]
     if count > 3:
@@ -30,8 +33,7 @@ def draw_fronts(axes: Any, sets: Sequence[Styled], labels: Sequence[str] | None 
         return
     for points, style in sets:
         label, color, size = style.get("label"), style.get("color"), style.get("size", 1)
-        dots = {"marker": "o", "markersize": 3.7 * size**0.5, "markeredgewidth": 0}
-        axes.plot(*points.T, linestyle="", color=color, label=label, **dots)
+        axes.scatter(*points.T, s=14 * size, color=color, label=label, linewidths=0)
     for axis, name in zip("xyz", names, strict=False):
         getattr(axes, f"set_{axis}label")(name, parse_math=False)
     if count == 3:
@@ -50,15 +52,16 @@ def _draw_lines(axes: Any, sets: Sequence[Styled], names: Sequence[str]) -> None
         lines = axes.plot(shares.T, color=color, linewidth=0.8 * size, alpha=alpha)
         for line in lines[:1]:
             line.set_label(style.get("label"))
+    axes.vlines(range(len(names)), 0, 1, color="0.3", linewidth=0.8)
     for k in range(len(names)):
-        axes.axvline(k, 0.09, 0.84, color="0.3", linewidth=0.8)
-        bottom, top = _ends(low[k], high[k])
-        axes.text(k, -0.02, bottom, ha="center", va="top", fontsize="small")
-        axes.text(k, 1.02, top, ha="center", va="bottom", fontsize="small")
-    is_crowded = sum(map(len, names)) > 50
+        lowest, highest = _ends(low[k], high[k])
+        axes.text(k, -0.02, lowest, ha="center", va="top", fontsize="small")
+        axes.text(k, 1.02, highest, ha="center", va="bottom", fontsize="small")
+    is_crowded = sum(map(len, names)) > 60
     axes.set_xticks(range(len(names)), names, parse_math=False, rotation=30 * is_crowded)
     axes.tick_params(axis="x", length=0)
-    axes.set(ylim=(-0.12, 1.22), yticks=[], xlim=(-0.3, len(names) - 0.7))
+    top = 1.3 if any(style.get("label") for _, style in sets) else 1.1  # Room for a legend.
+    axes.set(ylim=(-0.1, top), yticks=[], xlim=(-0.3, len(names) - 0.7))
     axes.grid(False)
     axes.spines[:].set_visible(False)
 

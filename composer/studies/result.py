@@ -13,7 +13,7 @@ from composer.errors import InputError
 from composer.report.analysis.rows import Row, run_rows
 from composer.results.records import ProblemCard
 from composer.results.store import Store
-from composer.studies.running.fronts import restored
+from composer.studies.running.fronts import restored_front
 from composer.studies.running.rerun import rerun
 
 if TYPE_CHECKING:
@@ -97,7 +97,8 @@ class StudyResult:
                 f"The run of {row['recipe']} on {problem.title} with seed {seed} {cause}, so it "
                 "has no front. Pass another row."
             )
-        return restored(run.front, problem, self._store.provenance(key).problem.get("bounds"))
+        bounds = self._store.provenance(key).problem.get("bounds")
+        return restored_front(run.front, problem, bounds)
 
     def rerun(self, row: Mapping[str, Any]) -> Result:
         """Repeat the run of one row from what the store kept.

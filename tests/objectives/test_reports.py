@@ -122,7 +122,7 @@ def test_the_plot_shows_the_median_run_over_the_reference_front():
     fronts = [LINE + 0.2, LINE, LINE + 0.1]
     [plot] = front_plots(analyse(store_of({"a": fronts})))
     [axes] = plot.draw().axes
-    assert [line.get_xydata().tolist() for line in axes.lines] == [
+    assert [dots.get_offsets().tolist() for dots in axes.collections] == [
         LINE.tolist(),
         fronts[2].tolist(),
     ]

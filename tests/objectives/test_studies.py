@@ -159,12 +159,12 @@ def test_a_run_with_no_feasible_point_has_no_hypervolume_and_a_failed_one_no_fro
         failed.front(failed.rows[0])
 
 
-@pytest.mark.parametrize("budget", [{"max_evaluations": 3000}, {"max_iterations": 150}])
+@pytest.mark.parametrize("budget", [{"max_evaluations": 20_000}, {"max_iterations": 999}])
 def test_a_run_keeps_a_few_earlier_fronts_which_are_those_that_it_had(budget):
     [run, _] = stored_runs(study([ZDT1], front_size=10, **budget))
     earlier, seen = run.front.earlier, {}
     counts = np.unique(earlier[:, 0])
-    assert 15 <= len(counts) < 20 and counts[-1] > 0.85 * run.nfev
+    assert len(counts) == 20 and counts[0] < 0.01 * run.nfev and counts[-1] > 0.75 * run.nfev
     composer.minimize(
         composer.problem("zdt1", 4),
         recipe=composer.load_recipe("nsga2", SMALL["params"]),
@@ -173,7 +173,14 @@ def test_a_run_keeps_a_few_earlier_fronts_which_are_those_that_it_had(budget):
         callback=lambda now: seen.update({now.nfev: now.front.fun}),
         **budget,
     )
-    assert all(np.array_equal(earlier[earlier[:, 0] == n, 1:], seen[n]) for n in counts)
+    for count in counts:
+        assert sorted(earlier[earlier[:, 0] == count, 1:].tolist()) == seen[count].tolist()
+
+
+def test_fronts_are_also_sampled_within_a_long_iteration():
+    [run, _] = stored_runs(study([BOWLS], ["decc"], max_evaluations=1000))
+    assert run.nit <= 1 and len(np.unique(run.front.earlier[:, 0])) > 5
+    assert run.front.earlier[:, 2].max() > 40  # The maximised objective has its own sign.
 
 
 @pytest.mark.parametrize("recipe", ["nsga2", "de"])

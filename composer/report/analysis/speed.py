@@ -30,7 +30,7 @@ def times_to_targets(groups: list[list[Run]], minimum: float | None, floor: floa
     def time_of(run: Run) -> float:
         counts, values = run.history.T
         if run.front and len(counts):
-            # Fronts are sampled where iterations end, which would favour some lengths of those.
+            # Fronts are sampled seldom, after a batch, so steps would favour some batch sizes.
             return float(np.interp(-targets, -values, counts, right=longest).mean())
         missed = np.searchsorted(-np.nan_to_num(values, nan=np.inf), -targets, side="left")
         return float(np.append(counts, longest)[missed].mean())

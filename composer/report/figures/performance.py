@@ -124,7 +124,8 @@ def _draw_convergence(axes: Axes, comparison: Comparison, scale: Scale, axis: st
         if cell in banded:
             axes.fill_between(counts, lower, upper, color=style["color"], alpha=0.16, linewidth=0)
     bands = "quartiles" if banded is by_rank else f"quartiles for the best {len(banded)}"
-    axes.set(ylabel=f"{_measure(comparison)}: median and {bands}")
+    space = "\n" if comparison.problem.objectives > 1 else " "
+    axes.set(ylabel=f"{_measure(comparison)}:{space}median and {bands}")
     axes.set_title(textwrap.fill(one_line(comparison.problem.title), 50, max_lines=2))
     scale.set_ticks(axes.yaxis)
     drawing.label_evaluations(axes, axis)

@@ -39,7 +39,7 @@ def describe_indicators(analysis: Analysis) -> Iterator[str]:
         "the hypervolume gap, which is the share of the reference front's hypervolume that a run "
         "lacks. A front with no hypervolume has a gap of 1 plus its distance from the region that "
         "dominates the reference point. IGD+ is not tested. Curves join samples of each run's "
-        "front, at up to 20 moments."
+        "front."
     )
 
 

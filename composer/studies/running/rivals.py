@@ -15,7 +15,6 @@ from typing import Any, NoReturn, Self
 import attrs
 import numpy as np
 
-from composer.engine.building.writer import Writer
 from composer.engine.constraint_set import ConstraintSet, excesses
 from composer.engine.result import Result
 from composer.engine.steps.executor import SKIPPED, Signal
@@ -26,7 +25,7 @@ from composer.recipes.model import Recipe
 from composer.recipes.steps import Step
 from composer.solving.driver import Driver
 from composer.studies.planning.rivals import Rival
-from composer.studies.running.sampling import Sampler
+from composer.studies.running.sampling import SamplingWriter
 from operators.core.state import Reals
 
 # An optimiser that takes no constraints sees this, times 1 plus the violation, where they break.
@@ -45,7 +44,7 @@ class BudgetSpent(BaseException):
     """Ends a rival's run. It is no `Exception`, so that an optimiser's handlers let it through."""
 
 
-class RivalWriter(Writer):
+class RivalWriter(SamplingWriter):
     """Writes a program that only evaluates the trials that Python has put in the state."""
 
     def whole_run(self) -> None:
@@ -74,11 +73,9 @@ def _penalised(value: Value, violation: float) -> Value:
 class BudgetedObjective:
     """The objective and the constraints as a rival gets them, cut off at the budget."""
 
-    def __init__(
-        self, driver: Driver, budget: int, penalising: bool, sampler: Sampler | None
-    ) -> None:
+    def __init__(self, driver: Driver, budget: int, penalising: bool) -> None:
         self._driver, self._job, self._run = driver, driver.job, driver.job.run
-        self._budget, self._penalising, self._sampler = budget, penalising, sampler
+        self._budget, self._penalising = budget, penalising
         self._low, self._high = self._run.space.search_bounds()
         self.bounds = list(zip(self._low.tolist(), self._high.tolist(), strict=True))
         self._lock, self._process = threading.Lock(), os.getpid()
@@ -155,8 +152,6 @@ class BudgetedObjective:
         values = []
         for first in range(0, len(allowed), self._rows_at_once):
             values += self._evaluate(allowed[first : first + self._rows_at_once])
-            if self._sampler and self._run.state.nfev >= self._sampler.due:
-                self._sampler.sample()
         if len(allowed) < len(rows):
             raise BudgetSpent
         return values
@@ -235,9 +230,9 @@ def _seeded(seed: int) -> Iterator[None]:
         np.random.set_state(numpy_state)
 
 
-def run_rival(rival: Rival, driver: Driver, budget: int, sampler: Sampler | None) -> Result:
+def run_rival(rival: Rival, driver: Driver, budget: int) -> Result:
     """Run a rival on a job that was made with `rival_recipe` and `RivalWriter`."""
-    objective = BudgetedObjective(driver, budget, not rival.takes_constraints, sampler)
+    objective = BudgetedObjective(driver, budget, not rival.takes_constraints)
     run = driver.job.run
     given = rival.params | rival.objectives_argument(run.spec.objectives)
     if rival.takes_constraints:

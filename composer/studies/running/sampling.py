@@ -1,60 +1,93 @@
-"""Returns a run to Python at chosen numbers of evaluations, to sample its diversity or front."""
+"""Keeps some earlier fronts of a run with several objectives, for its convergence curve.
 
-from collections.abc import Sequence
-from typing import Protocol
+That is one more step before each evaluation, since an iteration may be most of a run. It draws no
+random numbers, so the run is the same with it.
+"""
+
+import math
+
+import numpy as np
 
 from composer.engine.building.calls import Draft
+from composer.engine.building.objectives.arrays import arguments_of
 from composer.engine.building.storage import Population
 from composer.engine.building.writer import Writer
-from composer.engine.steps.control import Vector
-from composer.engine.steps.executor import KEEP_FLAG, Signal
-from composer.solving.driver import Driver
-from operators.core.state import State
+from composer.engine.running.run import Run
+from composer.engine.steps.control import Indices, Table
+from composer.engine.steps.executor import KEEP_FLAG
+from composer.engine.steps.objectives.archive import IntegerTable, Tally
+from composer.engine.steps.objectives.recording import CHOOSE
+from composer.recipes.steps import Step
+from operators.core.intrinsics import call
+from operators.core.state import Reals, State
 from operators.declaring.declaration import declare
+from operators.pareto.workspace import workspace_of
 
-NEXT_SAMPLE = "next sample"
-
-
-class Sampler(Protocol):
-    """Something that looks at a run now and then."""
-
-    due: float
-    """The evaluations after which it wants the end of an iteration."""
-
-    def sample(self) -> None:
-        """Look at the run, and set `due` anew."""
+# A front is sampled once the evaluations pass each power of GROWTH, and the last SAMPLES are kept.
+# They reach back to under 1% of a run, whatever its budget.
+GROWTH, SAMPLES = 1.3, 20
+# The entries of the array `sampling`: the entry and the slots of `choose_front`, the evaluations
+# after which a sample is due, and the number of samples so far.
+ENTRY, SLOT, DUE, TAKEN = range(4)
 
 
 @declare
-def report_if_due(state: State, due: Vector) -> None:
-    """Have the executor return to Python after this iteration, if a sample is due."""
-    state.reports_iterations = state.nfev >= due[0]
+def sample_front(
+    state: State,
+    sampling: Indices,
+    samples: Table,
+    tally: Tally,
+    keys: Table,
+    reals: Table,
+    integers: IntegerTable,
+    size: int,
+) -> None:
+    """Write the front over the oldest sample if one is due: rows of evaluations and objectives."""
+    if state.nfev <= sampling[DUE] or tally.count == 0:
+        return
+    call(state, sampling[ENTRY], sampling[SLOT])
+    scores, row = workspace_of(state, reals, integers).scores, sampling[TAKEN] % SAMPLES * size
+    for n in range(size):
+        samples[row + n, 0] = 0.0
+    for n in range(tally.count):
+        if scores[n] >= 0.0:
+            samples[row, 0] = state.nfev
+            for k in range(len(keys)):
+                samples[row, 1 + k] = keys[k, n] * state.signs[k]
+            row += 1
+    power = math.floor(math.log(state.nfev) / math.log(GROWTH)) + 1.0
+    sampling[DUE] = max(int(GROWTH**power), state.nfev)
+    sampling[TAKEN] += 1
 
 
 class SamplingWriter(Writer):
-    """Writes a program that returns to Python only after the iterations that are to be sampled."""
+    """Writes a program that samples its front. With one objective, it adds nothing."""
 
     def __init__(self, draft: Draft, population: Population) -> None:
         super().__init__(draft, population)
-        self.due = draft.storage.reserve("", NEXT_SAMPLE, 1)
+        self.sample_arrays = None
+        if draft.front:
+            storage, shape = draft.storage, draft.storage.shape
+            sizes = SAMPLES * shape.front_size, 1 + shape.objectives
+            self.sample_arrays = draft.front | {
+                "sampling": storage.reserve("", "sampling", TAKEN + 1),
+                "samples": storage.reserve("", "samples", *sizes),
+            }
 
-    def next_iteration(self, count: int) -> int:
-        self.call(report_if_due, self.phase, self.due, least=KEEP_FLAG)
-        return super().next_iteration(count)
+    def evaluate(self, step: Step) -> None:
+        if self.sample_arrays:
+            arguments = arguments_of(sample_front, self.sample_arrays)
+            self.call(sample_front, step, *arguments, least=KEEP_FLAG)
+        super().evaluate(step)
 
 
-class SamplingDriver(Driver):
-    """Drives a run, and calls each sampler at the end of an iteration when it is due."""
+def start_sampling(run: Run) -> None:
+    """Link the sampling step of a run with several objectives that a `SamplingWriter` wrote."""
+    calls = run.program.pipeline.spans["calls"].offset
+    run.array("sampling").view(np.int64)[:DUE] = run.state.block[calls + CHOOSE :][:DUE]
 
-    samplers: Sequence[Sampler] = ()
-    """They need a program that a `SamplingWriter` has written."""
 
-    def step(self) -> int:
-        signal = super().step()
-        if self.samplers and signal == Signal.ITERATED and self.job.run.state.nit:
-            run = self.job.run
-            for sampler in self.samplers:
-                if run.state.nfev >= sampler.due:
-                    sampler.sample()
-            run.array(NEXT_SAMPLE)[0] = min(sampler.due for sampler in self.samplers)
-        return signal
+def samples_of(run: Run) -> Reals:
+    """Return a row for each point of the sampled fronts: the evaluations, and its objectives."""
+    samples = run.table("samples")
+    return samples[samples[:, 0] > 0]

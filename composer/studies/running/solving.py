@@ -5,20 +5,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from composer.engine.building.writer import Writer
 from composer.engine.limits import Limits
 from composer.engine.result import Result
 from composer.engine.steps.executor import NO_LIMIT
 from composer.problems.model import Problem
 from composer.recipes.model import Recipe
 from composer.results.records import StoredFront, Trace
-from composer.solving.evaluators.planning import plan_calls
+from composer.solving.driver import Driver
+from composer.solving.evaluators.planning import Plan, plan_calls
+from composer.solving.job import Job
 from composer.solving.setup import ObjectiveTraits, new_job
 from composer.studies.planning.model import Case
 from composer.studies.planning.rivals import Rival
-from composer.studies.running.fronts import FrontSampler
+from composer.studies.running.fronts import stored_front
 from composer.studies.running.rivals import RivalWriter, rival_recipe, run_rival
-from composer.studies.running.sampling import SamplingDriver, SamplingWriter
-from composer.studies.running.tracing import TraceReader, TracingWriter
+from composer.studies.running.sampling import SamplingWriter, samples_of, start_sampling
+from composer.studies.running.tracing import TracingDriver, TracingWriter
 from operators.compiler.entries import is_compiled
 from operators.core.state import Reals
 
@@ -41,34 +44,31 @@ def solve(case: Case, seed: int) -> SolvedRun:
     problem = fun if isinstance(fun, Problem) else None
     traits = ObjectiveTraits(problem, vectorized, problem is not None or is_compiled(fun))
     has_front = case.task.card.objectives > 1
-    trace = sampler = None
 
-    def driver_of(recipe: Recipe, limits: Limits, **more: Any) -> SamplingDriver:
+    def set_up(recipe: Recipe, limits: Limits, **more: Any) -> tuple[Job, Plan]:
         job = new_job(recipe, limits, traits, **options, **more)
-        return SamplingDriver(job, plan_calls(job, fun, args, vectorized, 1, checkpointed=False))
+        if has_front:
+            start_sampling(job.run)
+        return job, plan_calls(job, fun, args, vectorized, 1, checkpointed=False)
 
-    limits = Limits(case.max_evaluations, case.max_iterations)
+    limits, trace = Limits(case.max_evaluations, case.max_iterations), None
     if isinstance(case.recipe, Rival):
         recipe = rival_recipe(has_front)
-        driver = driver_of(recipe, Limits(NO_LIMIT), writer=RivalWriter, projecting=False)
-        sampler = FrontSampler(driver.job.run, limits) if has_front else None
-        result = run_rival(case.recipe, driver, case.max_evaluations or 0, sampler)
-    elif case.explain is False and not has_front:
-        driver = driver_of(case.recipe, limits)
+        driver = Driver(*set_up(recipe, Limits(NO_LIMIT), writer=RivalWriter, projecting=False))
+        result = run_rival(case.recipe, driver, case.max_evaluations or 0)
+    elif case.explain is False:
+        driver = Driver(
+            *set_up(case.recipe, limits, writer=SamplingWriter if has_front else Writer)
+        )
         result = driver.drive(None)
     else:
-        is_traced = case.explain is not False
-        writer = TracingWriter if is_traced else SamplingWriter
-        driver = driver_of(case.recipe, limits, writer=writer)
-        sampler = FrontSampler(driver.job.run, limits) if has_front else None
-        reader = TraceReader(driver.job.run, case.task.card) if is_traced else None
-        driver.samplers = [each for each in (sampler, reader) if each]
+        driver = TracingDriver(*set_up(case.recipe, limits, writer=TracingWriter), case.task.card)
         result = driver.drive(None)
-        if reader and not result.interrupted:
-            trace = reader.trace()
-    if sampler:
+        if not result.interrupted:
+            trace = driver.trace()
+    if has_front:
         violation = 0.0 if len(result.front) else result.maxcv or math.inf
-        front = sampler.stored(result.front, options["bounds"])
+        front = stored_front(result.front, samples_of(driver.job.run), options["bounds"])
         return SolvedRun(result, np.empty((0, 2)), violation, trace, front)
     state, history = driver.job.run.state, result.history
     if state.best_violation == 0:

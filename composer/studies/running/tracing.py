@@ -10,12 +10,14 @@ from collections.abc import Iterator, Sequence
 from composer.engine.building.calls import Draft
 from composer.engine.building.storage import Population
 from composer.engine.diversity import Diversity
-from composer.engine.running.run import Run
 from composer.engine.steps.control import Indices, Table, Vector
-from composer.engine.steps.executor import EVALUATE, KEEP_FLAG, SKIPPED
+from composer.engine.steps.executor import EVALUATE, KEEP_FLAG, SKIPPED, Signal
 from composer.recipes.binding import operator_of
 from composer.recipes.steps import Step, walk
 from composer.results.records import ProblemCard, Trace
+from composer.solving.driver import Driver
+from composer.solving.evaluators.planning import Plan
+from composer.solving.job import Job
 from composer.studies.running.sampling import SamplingWriter
 from operators.compiler.entries import enter
 from operators.core.ranking import MAX_FEASIBLE_VALUE, ranked_value
@@ -26,9 +28,9 @@ from operators.declaring.effects import Effect
 START = "start"
 SAMPLES = 32
 # The entries of the array `registers`, in which the tracing steps keep their state. Errors are
-# measured from MINIMUM, and are at least ERROR_FLOOR. BATCH and FIRST_TRIAL say where the traced
-# step's trials begin.
-BEST_VALUE, MINIMUM, ERROR_FLOOR, BATCH, FIRST_TRIAL = range(5)
+# measured from MINIMUM, and are at least ERROR_FLOOR. NEXT_SAMPLE is the number of evaluations at
+# which the diversity is due. BATCH and FIRST_TRIAL say where the traced step's trials begin.
+BEST_VALUE, MINIMUM, ERROR_FLOOR, NEXT_SAMPLE, BATCH, FIRST_TRIAL = range(6)
 # The columns of the table `totals`, which has a row for each stage.
 EVALUATIONS, IMPROVEMENTS, DECADES = range(3)
 
@@ -90,6 +92,12 @@ def credit_stages(state: State, registers: Vector, trial_stages: Indices, totals
             registers[BEST_VALUE] = value
 
 
+@declare
+def report_if_due(state: State, registers: Vector) -> None:
+    """Have the executor return to Python after this iteration, if a sample is due."""
+    state.reports_iterations = state.nfev >= registers[NEXT_SAMPLE]
+
+
 class TracingWriter(SamplingWriter):
     """Writes a program with tracing steps around each proposal and each evaluation."""
 
@@ -130,14 +138,18 @@ class TracingWriter(SamplingWriter):
         super().evaluate(step)
         self._trace(credit_stages, step, self._trial_stages(), self.totals)
 
+    def next_iteration(self, count: int) -> int:
+        self._trace(report_if_due, self.phase)
+        return super().next_iteration(count)
 
-class TraceReader:
-    """Samples the diversity of a run that a `TracingWriter` has written, and reads its trace."""
 
-    def __init__(self, run: Run, problem: ProblemCard) -> None:
-        self.run = run
+class TracingDriver(Driver):
+    """Drives a run that a `TracingWriter` wrote, samples its diversity and reads its trace."""
+
+    def __init__(self, job: Job, plan: Plan, problem: ProblemCard) -> None:
+        super().__init__(job, plan)
+        self.run = run = job.run
         self.diversity: list[list[float]] = []
-        self.due = 0.0
         registers = run.array("trace registers")
         # With several objectives a value holds only under the current weights, so none is a gain.
         registers[BEST_VALUE] = math.inf if problem.objectives == 1 else -math.inf
@@ -145,14 +157,21 @@ class TraceReader:
         registers[ERROR_FLOOR] = problem.error_floor or 1e-12
         self._measure = Diversity(run.space, is_tour=problem.kind == "tour")
 
-    def sample(self) -> None:
+    def step(self) -> int:
+        signal = super().step()
+        if signal == Signal.ITERATED and self.run.state.nit:
+            self._sample()
+        return signal
+
+    def _sample(self) -> None:
         """Note the members' diversity."""
         run, evaluations = self.run, self.run.state.nfev
         members, _ = run.members("funs")
         if len(members):
             self.diversity.append([evaluations, float(f"{self._measure(members):.3g}")])
         budget = run.limits.max_evaluations
-        self.due = evaluations + (budget / SAMPLES if budget else 0.15 * evaluations)
+        interval = budget / SAMPLES if budget else 0.15 * evaluations
+        run.array("trace registers")[NEXT_SAMPLE] = evaluations + interval
 
     def trace(self) -> Trace:
         """Return the trace of the finished run."""
@@ -161,7 +180,7 @@ class TraceReader:
         if code == EVALUATE:  # The run ended before the call of `credit_stages` that follows.
             _, entry, slot, _ = state.program[state.pc + 1].tolist()
             enter(state, entry, slot)
-        self.sample()
+        self._sample()
         outermost = self.run.program.storage.populations[0].needs.population
         stages = dict.fromkeys(stage for _, stage in proposers([outermost]))
         totals = self.run.table("stage totals").round(4).tolist()
