@@ -40,10 +40,11 @@ def _hypervolume(scaled: Floats, exact: bool) -> float:
     inside = scaled[(scaled < REFERENCE).all(axis=1)]
     if not len(inside):
         return 0.0
+    point = np.full(scaled.shape[1], REFERENCE)
     if exact:
-        return float(moocore.hypervolume(inside, ref=REFERENCE))
+        return float(moocore.hypervolume(inside, ref=point))
     # The same directions serve every front, so a front never scores less than one it dominates.
-    return float(moocore.hv_approx(inside, ref=REFERENCE, nsamples=DIRECTIONS, seed=1))
+    return float(moocore.hv_approx(inside, ref=point, nsamples=DIRECTIONS, seed=1))
 
 
 def _range_of(points: Floats) -> Floats:

@@ -242,7 +242,7 @@ class Outline:
     @property
     def has_fronts(self) -> bool:
         """Whether the problems have several objectives. Either all do or none does."""
-        return self.problems[0].objectives > 1
+        return any(problem.objectives > 1 for problem in self.problems)
 
     @property
     def error_name(self) -> str:

@@ -13,7 +13,7 @@ from composer.errors import InputError
 from composer.report.analysis.rows import Row, run_rows
 from composer.results.records import ProblemCard
 from composer.results.store import Store
-from composer.studies.running.fronts import restored_front
+from composer.studies.running.fronts.storing import restored_front
 from composer.studies.running.rerun import rerun
 
 if TYPE_CHECKING:

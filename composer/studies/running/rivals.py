@@ -25,7 +25,7 @@ from composer.recipes.model import Recipe
 from composer.recipes.steps import Step
 from composer.solving.driver import Driver
 from composer.studies.planning.rivals import Rival
-from composer.studies.running.sampling import SamplingWriter
+from composer.studies.running.fronts.sampling import SamplingWriter
 from operators.core.state import Reals
 
 # An optimiser that takes no constraints sees this, times 1 plus the violation, where they break.

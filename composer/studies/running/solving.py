@@ -18,9 +18,9 @@ from composer.solving.job import Job
 from composer.solving.setup import ObjectiveTraits, new_job
 from composer.studies.planning.model import Case
 from composer.studies.planning.rivals import Rival
-from composer.studies.running.fronts import stored_front
+from composer.studies.running.fronts.sampling import SamplingWriter, samples_of, start_sampling
+from composer.studies.running.fronts.storing import stored_front
 from composer.studies.running.rivals import RivalWriter, rival_recipe, run_rival
-from composer.studies.running.sampling import SamplingWriter, samples_of, start_sampling
 from composer.studies.running.tracing import TracingDriver, TracingWriter
 from operators.compiler.entries import is_compiled
 from operators.core.state import Reals

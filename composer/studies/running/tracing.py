@@ -18,7 +18,7 @@ from composer.results.records import ProblemCard, Trace
 from composer.solving.driver import Driver
 from composer.solving.evaluators.planning import Plan
 from composer.solving.job import Job
-from composer.studies.running.sampling import SamplingWriter
+from composer.studies.running.fronts.sampling import SamplingWriter
 from operators.compiler.entries import enter
 from operators.core.ranking import MAX_FEASIBLE_VALUE, ranked_value
 from operators.core.state import State
