@@ -51,9 +51,9 @@ FIRST_LOOK = {"problems": "bbob", "runs": 10, "max_evaluations": 600, "idle": 3}
 TWO_GROUPS = {"problems": "bbob", "dims": [2, 5], "runs": 15, "max_evaluations": 300, "idle": 2}
 
 FRONTS = {"dims": 6, "runs": 15, "max_evaluations": 400}
-TRUE_FRONTS = ["zdt1", "zdt2", "zdt3", "zdt6", "dtlz2", "dtlz7"]
+TRUE_FRONTS = ["zdt1", "zdt2", "zdt3", "zdt6", "dtlz2", "dtlz7", "wfg4", "wfg5"]
 # These have no true front, so the runs that are compared also make the scale.
-POOLED = [{"problem": "wfg3", "dims": dim} for dim in (6, 8, 10, 12, 14, 16)]
+POOLED = [{"problem": "wfg3", "dims": dim} for dim in range(6, 22, 2)]
 # Most of its fronts lie wholly beyond the reference point.
 BEYOND = ["dtlz1"]
 
@@ -218,21 +218,21 @@ CASES = [
     (front_study, "no hypervolume", [WIN], {"setting": FRONTS | {"problems": BEYOND}}, CROWDED),
     (
         front_study,
-        "6 true fronts",
+        "8 true fronts",
         [WIN, *ACROSS],
         {"setting": FRONTS | {"problems": TRUE_FRONTS}},
         CROWDED,
     ),
     (
         front_study,
-        "6 pooled fronts",
+        "8 pooled fronts",
         [WIN, *ACROSS],
         {"setting": FRONTS | {"problems": POOLED}},
         CROWDED,
     ),
-    (front_ablation, "1 true front", [EFFECT], {"problems": "zdt1"}, SLIGHT),
-    (front_ablation, "1 pooled front", [EFFECT], {"problems": POOLED[:1]}, SLIGHT),
-    (front_ablation, "factorial, 1 pooled front", [TERM], {"problems": POOLED[:1]} | ALL, SLIGHT),
+    (front_ablation, "1 true front", [EFFECT], {"problems": "zdt1"}, REAL),
+    (front_ablation, "1 pooled front", [EFFECT], {"problems": POOLED[:1]}, REAL),
+    (front_ablation, "factorial, 1 pooled front", [TERM], {"problems": POOLED[:1]} | ALL, REAL),
     (
         front_tune,
         "pooled fronts",
