@@ -124,6 +124,8 @@ def ablation(seed, problems, real=None, idle=1, factorial=False, base="de", **se
     whole = recipe(1, base, CR=0.1, F=0.5)
     if real == "crossover":
         whole["step"][2]["stage"] = real
+    if real == "selection":
+        whole["step"][-1]["stage"] = real
     if real == "waste":
         spent = [{"op": "sample_uniform", "count": 6}, {"op": "evaluate"}, {"op": "keep_best"}]
         whole["step"].append({"stage": real, "steps": spent})
@@ -191,7 +193,7 @@ INVARIANT = ["de", "jade", "lshade", "cmaes", "pso", "abc", "ga", "ica", "hus:un
 SHRINKING = {"extends": "de", "insert": [{"change": "0.95 * trial", "after": "mutation"}]}
 IDLE = {"params": {"draws": {"whole": [2, 200]}}}
 SLOWER, OVERSIZED = {"population": 16}, {"population": 50, "params": {"population": [10, 20, 40]}}
-CROWDED = {"population": 60}
+CROWDED, SELECTION = {"population": 60}, {"real": "selection"}
 # The trial, its setting in words, its claims, and its arguments without and with an effect.
 CASES = [
     (study, "1 problem", [WIN], {"setting": SHORT | {"problems": ONE}}, SLOWER),
@@ -231,8 +233,14 @@ CASES = [
         CROWDED,
     ),
     (front_ablation, "1 true front", [EFFECT], {"problems": "zdt1"}, REAL),
-    (front_ablation, "1 pooled front", [EFFECT], {"problems": POOLED[:1]}, REAL),
-    (front_ablation, "factorial, 1 pooled front", [TERM], {"problems": POOLED[:1]} | ALL, REAL),
+    (front_ablation, "1 pooled front", [EFFECT], {"problems": POOLED[:1]}, SELECTION),
+    (
+        front_ablation,
+        "factorial, 1 pooled front",
+        [TERM],
+        {"problems": POOLED[:1]} | ALL,
+        SELECTION,
+    ),
     (
         front_tune,
         "pooled fronts",

@@ -79,8 +79,8 @@ def _problems() -> Rows:
         family = definition.protocol.title if definition.protocol else ""
         summary = definition.summary
         if several := definition.objectives:
-            count = f"2+ objectives, usually {several.usual}" if several.usual_dim else ""
-            summary += f" ({count or f'{several.usual} objectives'})"
+            count = "2+ objectives, usually {}" if several.usual_dim else "{} objectives"
+            summary += f" ({count.format(several.usual)})"
         families.setdefault(family, []).append((name, definition.sizes, summary))
     yield from sorted(families.pop(""))
     for family, rows in families.items():

@@ -37,11 +37,10 @@ def save_front(front: Front, path: Path) -> None:
 
 def print_front(front: Front, known: Any) -> None:
     """Print a front's size and ranges, and its indicators if a `known` problem has a true front."""
-    print(f"  front {counted(len(front), 'point')}", end="")
     if not len(front):
-        print()
+        print("  front empty")
         return
-    print(" (all with --json or --save-front)")
+    print(f"  front {counted(len(front), 'point')} (all with --json or --save-front)")
     for k, values in enumerate(front.fun.T, 1):
         print(f"  {f'f{k}':<5} from {values.min():.7g} to {values.max():.7g}")
     is_measurable = isinstance(known, Problem) and known.objectives <= MOST_OBJECTIVES

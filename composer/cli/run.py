@@ -103,11 +103,12 @@ def run(
         With several objectives, write the front's objectives and points to this CSV file.
     """
     from composer.cli.progress import Progress
-    from composer.engine.limits import read_integer
     from composer.engine.running.run import check_size
     from composer.plugins import load_function
+    from composer.problems.model import Problem
     from composer.recipes.loading import load_recipe
     from composer.solving.driver import OBSERVERS
+    from composer.solving.inputs.objectives import read_objectives
     from composer.solving.minimize import minimize
 
     arguments.load_plugins(plugin)
@@ -121,8 +122,7 @@ def run(
         fun, box = _objective_and_bounds(problem, objective, dim, bounds, **moves, **own)
         size, is_box = (len(box), True) if isinstance(box, list) else (box.n, False)
         name = getattr(fun, "name", None) or str(objective).rpartition(":")[2]
-        count = getattr(fun, "objectives", 1) if problem else objectives
-        count = 1 if count is None else read_integer(count, "--objectives", 1)
+        count = read_objectives(objectives, fun if isinstance(fun, Problem) else None)
         maximized = arguments.parse_maximize(maximize, count)
         _refuse_unsuitable(count, front_size, target)
         if save_front is not None:

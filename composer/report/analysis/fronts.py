@@ -10,7 +10,6 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from composer.problems.catalogue import problem as built_in_problem
 from composer.results.indicators import Floats, Scaling
 from composer.results.records import Outline, ProblemCard, Run
 from composer.results.store import Store
@@ -47,6 +46,8 @@ def true_scaling(problem: ProblemCard) -> Scaling | None:
     """Return the scaling by a problem's true front, or None if that is not known."""
     if not problem.built_in:
         return None
+    from composer.problems.catalogue import problem as built_in_problem  # Slow to import.
+
     known = built_in_problem(problem.built_in, problem.dim, objectives=problem.objectives)
     front = known.true_front(max(TRUE_POINTS, 10 * problem.front_size))
     return None if front is None else Scaling.of_true_front(front, problem.front_size)

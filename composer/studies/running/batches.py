@@ -55,8 +55,10 @@ def _run(case: Case, seed: int) -> Run:
     seconds = time.perf_counter() - start
     fun, nfev, nit = None if front else float(result.fun), int(result.nfev), int(result.nit)
     x = as_numbers(result.x, case.task.options.get("bounds"))
-    extras = violation, trace, result.nonfinite_share, front
-    return Run(seed, fun, nfev, nit, x, history, None, seconds, VERSION, *extras)
+    share = result.nonfinite_share
+    return Run(
+        seed, fun, nfev, nit, x, history, None, seconds, VERSION, violation, trace, share, front
+    )
 
 
 def _failed(seed: int, cause: str, start: float) -> Run:
