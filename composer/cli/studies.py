@@ -81,6 +81,9 @@ def ablate(
     integer: flags.IntegerVariables = (),
     constraint: flags.Constraints = (),
     equality: flags.Equalities = (),
+    objectives: flags.Objectives = None,
+    maximize: flags.Maximize = (),
+    front_size: flags.FrontSize = None,
     factorial: flags.Flag = False,
     explain: flags.Explain = None,
     out: flags.Out = None,
@@ -136,6 +139,7 @@ def ablate(
     arguments.load_plugins(plugin)
     given: dict[str, Any] = {"shift": shift, "rotate": rotate, "dims": list(dim) or None}
     given |= {"instance": instance, "data": data, "best_known": best_known}
+    given |= {"objectives": objectives, "front_size": front_size}
     options = {key: value for key, value in given.items() if value is not None}
     problems: list[dict[str, Any]] = [_entry(name, options, len(problem)) for name in problem]
     if objective is not None:
@@ -145,6 +149,7 @@ def ablate(
             "objective": objective,
             "bounds": box[0] if dim and isinstance(box, list) and len(box) == 1 else box,
             "constraints": [*constraint, *equalities],
+            "maximize": arguments.parse_maximize(maximize, objectives or 1) if maximize else None,
             **options,
         }
         if integer:
@@ -154,8 +159,9 @@ def ablate(
                 )
         else:
             problems.append(own)
-    elif constraint or equality or integer:
+    elif constraint or equality or integer or maximize:
         used = {"--constraint": constraint, "--equality": equality, "--integer": integer}
+        used["--maximize"] = maximize
         flag = next(flag for flag, values in used.items() if values)
         raise InputError(f"{flag} belongs to an --objective of your own. Add that.")
     if not problems:

@@ -3,19 +3,25 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from composer.engine.building.writer import Writer
 from composer.engine.limits import Limits
 from composer.engine.result import Result
 from composer.engine.steps.executor import NO_LIMIT
 from composer.problems.model import Problem
 from composer.recipes.model import Recipe
-from composer.results.records import Trace
+from composer.results.records import StoredFront, Trace
 from composer.solving.driver import Driver
-from composer.solving.evaluators.planning import plan_calls
+from composer.solving.evaluators.planning import Plan, plan_calls
+from composer.solving.job import Job
 from composer.solving.setup import ObjectiveTraits, new_job
 from composer.studies.planning.model import Case
 from composer.studies.planning.rivals import Rival
+from composer.studies.running.fronts.sampling import SamplingWriter, samples_of, start_sampling
+from composer.studies.running.fronts.storing import stored_front
 from composer.studies.running.rivals import RivalWriter, rival_recipe, run_rival
-from composer.studies.running.tracing import TraceReader, TracingWriter
+from composer.studies.running.tracing import TracingDriver, TracingWriter
 from operators.compiler.entries import is_compiled
 from operators.core.state import Reals
 
@@ -25,9 +31,10 @@ class SolvedRun(NamedTuple):
 
     result: Result
     history: Reals
-    """The rows of the result's history in which the best point was feasible."""
+    """The rows of the result's history in which the best point was feasible; none with a front."""
     violation: float
     trace: Trace | None
+    front: StoredFront | None = None
 
 
 def solve(case: Case, seed: int) -> SolvedRun:
@@ -36,25 +43,33 @@ def solve(case: Case, seed: int) -> SolvedRun:
     args, vectorized = options.pop("args", ()), options.pop("vectorized", False)
     problem = fun if isinstance(fun, Problem) else None
     traits = ObjectiveTraits(problem, vectorized, problem is not None or is_compiled(fun))
-    trace = None
+    has_front = case.task.card.objectives > 1
 
-    def driver_of(recipe: Recipe, limits: Limits, **more: Any) -> Driver:
+    def set_up(recipe: Recipe, limits: Limits, **more: Any) -> tuple[Job, Plan]:
         job = new_job(recipe, limits, traits, **options, **more)
-        return Driver(job, plan_calls(job, fun, args, vectorized, 1, checkpointed=False))
+        if has_front:
+            start_sampling(job.run)
+        return job, plan_calls(job, fun, args, vectorized, 1, checkpointed=False)
 
-    limits = Limits(case.max_evaluations, case.max_iterations)
+    limits, trace = Limits(case.max_evaluations, case.max_iterations), None
     if isinstance(case.recipe, Rival):
-        driver = driver_of(rival_recipe(), Limits(NO_LIMIT), writer=RivalWriter, projecting=False)
+        recipe = rival_recipe(has_front)
+        driver = Driver(*set_up(recipe, Limits(NO_LIMIT), writer=RivalWriter, projecting=False))
         result = run_rival(case.recipe, driver, case.max_evaluations or 0)
     elif case.explain is False:
-        driver = driver_of(case.recipe, limits)
+        driver = Driver(
+            *set_up(case.recipe, limits, writer=SamplingWriter if has_front else Writer)
+        )
         result = driver.drive(None)
     else:
-        driver = driver_of(case.recipe, limits, writer=TracingWriter)
-        reader = TraceReader(driver.job.run, case.task.card)
-        result = driver.drive(reader.sample)
+        driver = TracingDriver(*set_up(case.recipe, limits, writer=TracingWriter), case.task.card)
+        result = driver.drive(None)
         if not result.interrupted:
-            trace = reader.trace()
+            trace = driver.trace()
+    if has_front:
+        violation = 0.0 if len(result.front) else result.maxcv or math.inf
+        front = stored_front(result.front, samples_of(driver.job.run), options["bounds"])
+        return SolvedRun(result, np.empty((0, 2)), violation, trace, front)
     state, history = driver.job.run.state, result.history
     if state.best_violation == 0:
         return SolvedRun(result, history[history[:, 0] > state.infeasible_at], 0.0, trace)

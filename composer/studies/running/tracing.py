@@ -9,15 +9,16 @@ from collections.abc import Iterator, Sequence
 
 from composer.engine.building.calls import Draft
 from composer.engine.building.storage import Population
-from composer.engine.building.writer import Writer
 from composer.engine.diversity import Diversity
-from composer.engine.result import Snapshot
-from composer.engine.running.run import Run
 from composer.engine.steps.control import Indices, Table, Vector
-from composer.engine.steps.executor import EVALUATE, KEEP_FLAG, SKIPPED
+from composer.engine.steps.executor import EVALUATE, KEEP_FLAG, SKIPPED, Signal
 from composer.recipes.binding import operator_of
 from composer.recipes.steps import Step, walk
 from composer.results.records import ProblemCard, Trace
+from composer.solving.driver import Driver
+from composer.solving.evaluators.planning import Plan
+from composer.solving.job import Job
+from composer.studies.running.fronts.sampling import SamplingWriter
 from operators.compiler.entries import enter
 from operators.core.ranking import MAX_FEASIBLE_VALUE, ranked_value
 from operators.core.state import State
@@ -97,7 +98,7 @@ def report_if_due(state: State, registers: Vector) -> None:
     state.reports_iterations = state.nfev >= registers[NEXT_SAMPLE]
 
 
-class TracingWriter(Writer):
+class TracingWriter(SamplingWriter):
     """Writes a program with tracing steps around each proposal and each evaluation."""
 
     may_fuse = False
@@ -142,27 +143,35 @@ class TracingWriter(Writer):
         return super().next_iteration(count)
 
 
-class TraceReader:
-    """Samples the diversity of a run that a `TracingWriter` has written, and reads its trace."""
+class TracingDriver(Driver):
+    """Drives a run that a `TracingWriter` wrote, samples its diversity and reads its trace."""
 
-    def __init__(self, run: Run, problem: ProblemCard) -> None:
-        self.run = run
+    def __init__(self, job: Job, plan: Plan, problem: ProblemCard) -> None:
+        super().__init__(job, plan)
+        self.run = run = job.run
         self.diversity: list[list[float]] = []
         registers = run.array("trace registers")
-        registers[BEST_VALUE] = math.inf
+        # With several objectives a value holds only under the current weights, so none is a gain.
+        registers[BEST_VALUE] = math.inf if problem.objectives == 1 else -math.inf
         registers[MINIMUM] = math.nan if problem.minimum is None else problem.minimum
         registers[ERROR_FLOOR] = problem.error_floor or 1e-12
         self._measure = Diversity(run.space, is_tour=problem.kind == "tour")
 
-    def sample(self, now: Snapshot) -> None:
+    def step(self) -> int:
+        signal = super().step()
+        if signal == Signal.ITERATED and self.run.state.nit:
+            self._sample()
+        return signal
+
+    def _sample(self) -> None:
         """Note the members' diversity."""
-        run = self.run
-        members = run.snapshot().population if isinstance(now.population, list) else now.population
+        run, evaluations = self.run, self.run.state.nfev
+        members, _ = run.members("funs")
         if len(members):
-            self.diversity.append([now.nfev, float(f"{self._measure(members):.3g}")])
+            self.diversity.append([evaluations, float(f"{self._measure(members):.3g}")])
         budget = run.limits.max_evaluations
-        interval = budget / SAMPLES if budget else 0.15 * now.nfev
-        run.array("trace registers")[NEXT_SAMPLE] = now.nfev + interval
+        interval = budget / SAMPLES if budget else 0.15 * evaluations
+        run.array("trace registers")[NEXT_SAMPLE] = evaluations + interval
 
     def trace(self) -> Trace:
         """Return the trace of the finished run."""
@@ -171,7 +180,7 @@ class TraceReader:
         if code == EVALUATE:  # The run ended before the call of `credit_stages` that follows.
             _, entry, slot, _ = state.program[state.pc + 1].tolist()
             enter(state, entry, slot)
-        self.sample(self.run.snapshot())
+        self._sample()
         outermost = self.run.program.storage.populations[0].needs.population
         stages = dict.fromkeys(stage for _, stage in proposers([outermost]))
         totals = self.run.table("stage totals").round(4).tolist()
