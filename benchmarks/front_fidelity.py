@@ -65,7 +65,12 @@ def main(words):
     table(title, "recipe", "peer", "IGD+ over the peer's", "A", "p", "outcome")
     with ProcessPoolExecutor() as pool:
         for pair, (found, ratios) in zip(pairs, pool.map(compare, pairs), strict=True):
-            row("control: " * (pair in CONTROLS) + pair[0], pair[1], ", ".join(ratios), *verdict(found))
+            row(
+                "control: " * (pair in CONTROLS) + pair[0],
+                pair[1],
+                ", ".join(ratios),
+                *verdict(found),
+            )
 
 
 if __name__ == "__main__":

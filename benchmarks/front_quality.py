@@ -72,7 +72,9 @@ def main(recipes):
     KEPT.mkdir(exist_ok=True)
     recipes = recipes or ["auto"]
     with ProcessPoolExecutor() as pool:
-        table("Hypervolume over the best peer's", "set", "best single peer", "recipe", "mean", "least")
+        table(
+            "Hypervolume over the best peer's", "set", "best single peer", "recipe", "mean", "least"
+        )
         for name, cases in SETS.items():
             found = np.array([ratios(pool, case, recipes) for case in cases]).T
             peers, own = np.split(found, [len(PEERS)])

@@ -147,8 +147,9 @@ def problems():
     rows = [("problem", "variables", "range", "minimum", "can move", "suites", "what it is")]
     members = {name: each for name, each in all_functions().items() if each.member}
     discrete = {name: each for name, each in all_functions().items() if each.family}
+    several = {name: each for name, each in all_functions().items() if each.objectives}
     for name, definition in sorted(
-        each for each in all_functions().items() if each[0] not in members | discrete
+        each for each in all_functions().items() if each[0] not in members | discrete | several
     ):
         chosen = composer.problem(name)
         box = " and ".join(f"[{low:.6g}, {high:.6g}]" for low, high in dict.fromkeys(chosen.bounds))
@@ -167,6 +168,13 @@ def problems():
         for name, each in discrete.items()
     ]
     yield table(("problem", "kind", "variables", "what it is"), *rows)
+    yield "## Several objectives"
+    yield "See [Several objectives](../objectives.md#problems)."
+    rows = [("problem", "objectives", "variables", "constraints", "what it is")]
+    for name, each in several.items():
+        count = f"2+, usually {each.objectives.usual}" if each.objectives.usual_dim else "2"
+        rows.append((f"`{name}`", count, each.sizes, str(each.constraints or ""), each.summary))
+    yield table(*rows)
     yield "## CEC and BBOB"
     yield "CEC's range is [-100, 100] and BBOB's [-5, 5]. See [Suites](../suites.md)."
     rows = [(f"`{name}`", each.sizes, each.summary) for name, each in members.items()]

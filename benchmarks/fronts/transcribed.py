@@ -1,4 +1,4 @@
-"""SMPSO in plain NumPy, from the paper's pseudocode and jMetal's choices, one particle at a time."""
+"""SMPSO in plain NumPy, from the paper's pseudocode and jMetal's choices."""
 
 import numpy as np
 
@@ -48,7 +48,9 @@ def smpso(problem, evaluations, seed):
             leaders = with_leader(*leaders, point, value)
         distances = crowding(leaders[1])
         for i in range(SIZE):
-            leader = leaders[0][max(rng.integers(len(distances), size=2), key=distances.__getitem__)]
+            leader = leaders[0][
+                max(rng.integers(len(distances), size=2), key=distances.__getitem__)
+            ]
             (c1, c2), (r1, r2) = rng.uniform(1.5, 2.5, 2), rng.random(2)
             phi = c1 + c2
             chi = 2 / (2 - phi - np.sqrt(phi**2 - 4 * phi)) if phi > 4 else 1

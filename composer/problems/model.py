@@ -110,6 +110,9 @@ class Problem:
 
         Returns:
             A row of objectives for each point, or None if the front is not known.
+
+        Raises:
+            InputError: If `count` is not a whole number from 2 up.
         """
         return None
 

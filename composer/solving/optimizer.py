@@ -217,12 +217,14 @@ class Optimizer:
         return job.table_of(values, "tell got")
 
     def _table_of_several(self, values: Any, count: int) -> Reals:
-        """Read several objectives for `count` points. A sequence has an item for each, or tables."""
+        """Read several objectives for `count` points: an item for each, or whole tables."""
         job, rows = self._job, unwrapped(values)
         if count == 1:
             return job.table_of([rows], "tell got")
         parts = values if isinstance(values, tuple) else ()
-        if any(getattr(part, "ndim", 0) == 2 for part in parts) or not isinstance(values, list | tuple):
+        if any(getattr(part, "ndim", 0) == 2 for part in parts) or not isinstance(
+            values, list | tuple
+        ):
             return job.table_of_batch(values, count, "tell got")
         if len(rows) != count:
             raise InputError(f"tell got {len(rows)} items for {count} points. Give one for each.")

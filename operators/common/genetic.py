@@ -47,7 +47,9 @@ def _power(base: float, exponent: float) -> float:
     s = (m - 1.0) / (m + 1.0)
     binary = clamp(exponent * (halvings + s * polynomial(s * s, _LOG2)), -1000.0, 1000.0)
     whole = np.rint(binary)
-    return polynomial(binary - whole, _EXP2) * np.int64((np.int64(whole) + 1023) << 52).view(np.float64)
+    return polynomial(binary - whole, _EXP2) * np.int64((np.int64(whole) + 1023) << 52).view(
+        np.float64
+    )
 
 
 @helper

@@ -29,6 +29,6 @@ class Objectives(NamedTuple):
 def several(box: Any, objectives: Objectives, mark: Any = helper, **facts: Any) -> Callable[[F], F]:
     """Return a decorator that registers a problem with several objectives."""
     if objectives.usual_dim:
-        facts["dim"] = objectives.usual_dim(objectives.usual)
+        facts |= {"dim": objectives.usual_dim(objectives.usual), "least_dim": 2}
     facts |= {"protocol": SEVERAL_OBJECTIVES, "objectives": objectives, "at": None}
     return benchmark(box, mark, movable=False, **facts)

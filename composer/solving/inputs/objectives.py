@@ -45,7 +45,9 @@ def read_front_size(size: Any, objectives: int) -> int:
     if objectives > 1:
         size = DEFAULT_FRONT_SIZE if size is None else read_integer(size, "front_size", 1)
         place = f"front_size is {size:,}, with {objectives:,} objectives"
-        check_memory(_WORDS_PER_OBJECTIVE * objectives * room_for(size, objectives), place, "Lower it.")
+        check_memory(
+            _WORDS_PER_OBJECTIVE * objectives * room_for(size, objectives), place, "Lower it."
+        )
         return size
     if size is not None:
         raise InputError("front_size is set, and one objective has no front. Pass objectives=.")

@@ -94,7 +94,9 @@ def _shift(row: np.ndarray, first: int, end: int, step: int) -> None:
 
 
 @helper
-def _insert_sorted(tally: Tally, archive: Archive, a: float, b: float, freed: Integers, is_choosy: bool) -> int:
+def _insert_sorted(
+    tally: Tally, archive: Archive, a: float, b: float, freed: Integers, is_choosy: bool
+) -> int:
     """Add a point with two objectives, and return its row, or -1 if it is refused."""
     firsts, seconds, rows, count = archive.keys[0], archive.keys[1], archive.rows, tally.count
     slot, left = 0, count
@@ -156,7 +158,9 @@ def _insert(tally: Tally, archive: Archive, new: Reals, marks: Integers, is_choo
     n = count
     while beaten:
         n -= 1
-        is_beaten = (first[np.uint64(n)] >= a) & (second[np.uint64(n)] >= b) & (third[np.uint64(n)] >= c)
+        is_beaten = (
+            (first[np.uint64(n)] >= a) & (second[np.uint64(n)] >= b) & (third[np.uint64(n)] >= c)
+        )
         if is_beaten and (len(keys) == 3 or marks[n] < 2):
             if covering and covers(keys[:, n], new):  # It is a repeat, which beats no other.
                 return -1
@@ -169,7 +173,9 @@ def _insert(tally: Tally, archive: Archive, new: Reals, marks: Integers, is_choo
 
 
 @helper
-def offer(state: State, tally: Tally, archive: Archive, t: int, marks: Integers, is_best: bool) -> bool:
+def offer(
+    state: State, tally: Tally, archive: Archive, t: int, marks: Integers, is_best: bool
+) -> bool:
     """Add an evaluated trial unless it is refused, and return whether it was added.
 
     It `is_best` if it is better in some objective than all points so far.
@@ -220,7 +226,13 @@ def measure_archive(work: Workspace, keys: Reals, count: int) -> None:
 
 @declare
 def thin_archive(
-    state: State, tally: Tally, keys: Table, rows: Indices, margins: Vector, reals: Table, integers: IntegerTable
+    state: State,
+    tally: Tally,
+    keys: Table,
+    rows: Indices,
+    margins: Vector,
+    reals: Table,
+    integers: IntegerTable,
 ) -> None:
     """Remove half of a full archive's points. The best in each objective stay."""
     work, count, kept = workspace_of(state, reals, integers), tally.count, 0
