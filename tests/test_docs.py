@@ -17,7 +17,7 @@ from composer.tuning import plan
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 RUNNABLE = ("solving", "recipes", "equations", "hybrids", "operators", "studies")
-RUNNABLE += ("suites", "discrete", "rivals", "ablations")
+RUNNABLE += ("suites", "discrete", "objectives", "rivals", "ablations")
 
 
 def read(name):

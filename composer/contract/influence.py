@@ -13,12 +13,12 @@ from composer.errors import InputError
 from composer.problems.catalogue import problem
 from composer.recipes.binding import TURNS
 from composer.recipes.checks.dead_parts import is_plain_selection
-from composer.recipes.checks.rankings import is_ranking
 from composer.recipes.checks.validation import least_dim, own_limit
 from composer.recipes.composition.editing import with_named_blocks, without_migration, without_stage
 from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe, params_used
 from composer.recipes.parts import parts_of
+from composer.recipes.rankings import is_ranking
 from composer.recipes.run_conditions import KINDS, RunConditions, conditions_including
 from composer.recipes.steps import names_used, walk
 from operators.declaring.effects import Effect

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
-from composer.recipes.checks.rankings import first_ranking, is_ranking
 from composer.recipes.checks.validation import steps_for_several
 from composer.recipes.model import Recipe
+from composer.recipes.rankings import first_ranking, is_ranking
 from composer.recipes.steps import HOSTING, of_kind, walk
 from composer.recipes.values import describe, written
 from operators.declaring.declaration import Operator

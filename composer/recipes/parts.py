@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterable, Sequence
 
 import attrs
 
-from composer.recipes.checks.rankings import is_ranking
 from composer.recipes.loading import list_recipes
 from composer.recipes.model import Recipe
+from composer.recipes.rankings import is_ranking
 from composer.recipes.run_conditions import KINDS, RunConditions, is_included
 from composer.recipes.steps import FOUNDING, Step, named_stages, walk, walk_own
 from composer.recipes.values import Values

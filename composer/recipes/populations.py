@@ -10,10 +10,12 @@ from composer.recipes.grouping import values_within
 from composer.recipes.inlining import inliner
 from composer.recipes.model import Recipe, cached_on
 from composer.recipes.parsing.steps import built_in_call, default_start
-from composer.recipes.run_conditions import RunConditions, is_included
+from composer.recipes.rankings import cannot_host_ranks, is_ranking
+from composer.recipes.run_conditions import RunConditions, is_included, without_excluded
 from composer.recipes.scopes import with_meanings
 from composer.recipes.steps import (
     FOUNDING,
+    SEARCHING,
     Step,
     first_islands,
     map_below,
@@ -47,23 +49,40 @@ def excluded_addresses(
 ) -> frozenset[str]:
     """Return the addresses of the steps whose `for` excludes them from a run.
 
+    A local search or a group sees one objective, and so has no ranking steps. Nor does a population
+    that cannot host ranked islands take steps for several objectives.
+
     Only if it `reads_all`, as loading does to find invalid values, does it look within those steps.
     """
 
-    def below(step: Step, values: Values) -> Iterator[str]:
-        if not is_included(step, conditions._replace(dim=values.dim), values):
+    def below(step: Step, values: Values, count: int, is_search: bool) -> Iterator[str]:
+        seen = conditions._replace(dim=values.dim, objectives=count)
+        if not is_included(step, seen, values) or (is_search and is_ranking(step)):
             yield step.address
             if not reads_all:
                 return
-        for inner in (*(step.start or ()), *step.children):
-            is_search = inner.kind == "population"
-            yield from below(inner, values_within(step, values) if is_search else values)
+        found = within(step, values, count, is_search)
+        may_rank = count > 1 and step.kind == "population"
+        if may_rank and cannot_host_ranks(without_excluded(step, found)):
+            found = within(step, values, 1, is_search)
+        yield from found
 
-    if not cached_on(recipe, "has for", lambda: any(s.only_for for s in walk([outline(recipe)]))):
+    def within(step: Step, values: Values, count: int, is_search: bool) -> frozenset[str]:
+        found: set[str] = set()
+        for inner in (*(step.start or ()), *step.children):
+            if inner.kind == "population" and step.kind in SEARCHING:
+                found.update(below(inner, values_within(step, values), 1, True))
+            else:
+                found.update(below(inner, values, count, is_search))
+        return frozenset(found)
+
+    def has_any() -> bool:
+        return any(step.only_for or is_ranking(step) for step in walk([outline(recipe)]))
+
+    if not cached_on(recipe, "has for", has_any):
         return frozenset()
-    values = Values(recipe.params, conditions.dim)
-    key = conditions, reads_all
-    return cached_on(recipe, key, lambda: frozenset(below(outline(recipe), values)))
+    given = outline(recipe), Values(recipe.params, conditions.dim), conditions.objectives, False
+    return cached_on(recipe, (conditions, reads_all), lambda: frozenset(below(*given)))
 
 
 def founding_islands(step: Step) -> Step | None:

@@ -8,6 +8,7 @@ import attrs
 
 from composer.documents import known_keys
 from composer.errors import InputError, shown
+from composer.recipes.rankings import is_ranking
 from composer.recipes.steps import Step
 from composer.recipes.values import Values
 from operators.core.parameters import Range
@@ -84,8 +85,12 @@ def conditions_including(
 def without_excluded(step: Step, excluded: frozenset[str]) -> Step:
     """Return the step without the steps at these addresses, or any that only held them."""
 
+    def is_excluded(each: Step) -> bool:
+        # A step that only wraps another has the same address.
+        return each.address in excluded and (bool(each.only_for) or is_ranking(each))
+
     def kept(steps: Sequence[Step]) -> tuple[Step, ...]:
-        present = (each for each in steps if not (each.only_for and each.address in excluded))
+        present = (each for each in steps if not is_excluded(each))
         pairs = ((each, without_excluded(each, excluded)) for each in present)
         return tuple(new for old, new in pairs if new.children or not old.needs_children)
 

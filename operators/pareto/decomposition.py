@@ -229,7 +229,7 @@ def keep_in_neighbourhood(
                 row, share = weights[k], _share(objectives, ranges, k)
                 for i in range(len(row)):
                     offered[i] = max(offered[i], share * row[i])
-        near, reach = nearest_members[parent], int(neighbourhood[parent])
+        near, reach = nearest_members[parent], int(neighbourhood[parent]) * (record.size == size)
         for n in range(reach or size):  # With no branch on the outcomes, for speed.
             other = np.uint64(near[n] if reach else n)
             beaten[np.uint64(count)] = other

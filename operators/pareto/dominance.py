@@ -115,7 +115,7 @@ def _drop_beaten(state: State, work: Workspace, entries: Integers, count: int) -
     """
     is_beaten, size, left = work.marks, state.size, 0
     for n in range(size + state.evaluated):
-        is_beaten[n], work.values[n] = 0, count
+        is_beaten[n], work.ranks[n] = 0, count
     for t in range(state.evaluated):
         i = state.parents[t]
         if i >= 0 and are_comparable(state, i, t):

@@ -157,7 +157,7 @@ def rank_by_directions(
         for n in state.order(turns[: end - first]):
             niche = niches[first + n]
             turn = crowds[niche] + state.uniform()
-            work.values[work.entries[first + n]] = front + turn / (turn + 1.0)
+            work.ranks[work.entries[first + n]] = front + turn / (turn + 1.0)
             crowds[niche] += 1
         first = end
-    state.rank_pool(work.values)
+    state.rank_pool(work.ranks)

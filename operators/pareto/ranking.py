@@ -25,7 +25,7 @@ def set_values(work: Workspace, front: int, first: int, end: int) -> None:
     for n in range(len(entries)):
         # The factor spreads the values out, which makes them quicker to sort.
         share = 0.5 / (1.0 + abs(scores[n]) * len(entries))
-        work.values[np.uint64(entries[n])] = front + (share if scores[n] >= 0.0 else 1.0 - share)
+        work.ranks[np.uint64(entries[n])] = front + (share if scores[n] >= 0.0 else 1.0 - share)
 
 
 @helper
@@ -59,7 +59,7 @@ def rank_by_crowding(state: State, reals: WorkReals, integers: WorkIntegers) -> 
         crowding_distances(state, work, first, end)
         set_values(work, front, first, end)
         first = end
-    state.rank_pool(work.values)
+    state.rank_pool(work.ranks)
 
 
 @helper
@@ -77,7 +77,7 @@ def _rank_by_thinning(
             thin(state, work, first, end, state.wanted - first, measure, beyond)
         set_values(work, front, first, end)
         first = end
-    state.rank_pool(work.values)
+    state.rank_pool(work.ranks)
 
 
 @operator

@@ -64,9 +64,12 @@ def archive_leaders(
 ) -> None:
     """Keep the undominated trials so far as leaders, and drop the most crowded beyond a population.
 
-    Put it before the selection. With one objective it keeps none.
+    Put it before the selection. The first come from the members too. With one objective it keeps none.
     """
     points, objectives, count = leader_points, leader_objectives, leader_count[0]
+    for i in range(state.size if state.objective_count and not count else 0):
+        if is_acceptable(state, state.funs[i], state.violations[i]):
+            count = _add_leader(points, objectives, count, state.x[i], state.objectives[i])
     for t in range(len(state.trial_values) if state.objective_count else 0):
         if is_acceptable(state, state.trial_funs[t], state.trial_violations[t]):
             count = _add_leader(
@@ -78,9 +81,9 @@ def archive_leaders(
         measure_front(work, 0, count)
         thin(state, work, 0, count, state.wanted, CROWDING, 0.0)
         for n in range(count):
-            work.values[work.entries[n]] = work.scores[n]
+            work.ranks[work.entries[n]] = work.scores[n]
         for n in range(count - 1, -1, -1):
-            if work.values[n] < 0.0:
+            if work.ranks[n] < 0.0:
                 count -= 1
                 copy(points[n], points[count])
                 copy(objectives[n], objectives[count])

@@ -19,7 +19,7 @@ from operators.core.state import Integers, Reals, State
 # `exclusive_volume` stacks up to so many boxes, however few the points are.
 _LEAST_COLUMNS = 128
 # The rows of reals that follow `keys` and `unsorted`.
-IDEAL, EXTENT, SCORES, VALUES = range(4)
+IDEAL, EXTENT, SCORES, RANKS = range(4)
 
 
 class Workspace(NamedTuple):
@@ -32,7 +32,8 @@ class Workspace(NamedTuple):
     extent: Reals
     """The distance from the ideal point to the nadir point, in each objective."""
     scores: Reals
-    values: Reals
+    ranks: Reals
+    """The values that a ranking step gives the pool."""
     scaled: Integers
     """The objectives in fixed point, from 0 at the ideal point to `UNIT` at the nadir point."""
     near: Integers
@@ -75,7 +76,7 @@ def workspace_of(state: State, reals: Reals, integers: Integers) -> Workspace:
         reals[2 * m + IDEAL],
         reals[2 * m + EXTENT],
         reals[2 * m + SCORES],
-        reals[2 * m + VALUES],
+        reals[2 * m + RANKS],
         integers[:m],
         integers[m : 2 * m],
         integers[2 * m : 3 * m],

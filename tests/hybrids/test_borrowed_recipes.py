@@ -249,8 +249,11 @@ def is_itself(own, part, hybrid):
 
 # Each recipe is once the first of these, and once the second.
 RING = set(zip(RECIPES, RECIPES[7:] + RECIPES[:7], strict=True))
-# A host may have too few members for its guest, or be made of islands.
+# A host may have too few members for its guest, or be made of islands. Some steps cannot
+# stand beside a ranking step.
 REFUSALS = ("needs a population of at least", "belong to islands")
+REFUSALS += ("where weights give it true values", "weights by its number", "follow the best value")
+UNRANKED = [name for name in RECIPES if composer.load_recipe(name).family != "Several objectives"]
 
 
 def loaded_in_silence(table):
@@ -282,14 +285,15 @@ def test_each_recipe_as_a_phase_before_and_after_another_is_itself_or_warns(firs
     silent = 0
     for second in RECIPES:
         if hybrid := loaded_in_silence(phases(first, second)):
-            root, silent = outline(hybrid), silent + 1
+            root, silent = outline(hybrid), silent + (second in UNRANKED)
             parts = root.children[0].children
             for name, part, sized in zip((first, second), parts, (root, parts[1]), strict=True):
                 own = composer.load_recipe(name)
                 assert is_itself(own, part, hybrid), (name, second)
                 size = Values(hybrid.params, 10).follow(sized.population, "")[0]
                 assert size == own.params["population"]
-    assert silent >= len(RECIPES) - 4  # Five recipes have a column CR, and so warn of each other.
+    # Five recipes have a column CR, and so warn of each other.
+    assert silent >= (len(UNRANKED) - 4 if first in UNRANKED else 5)
 
 
 @pytest.mark.slow

@@ -7,8 +7,11 @@ from support import (
     EVALUATE,
     EVERY_RECIPE_AND_VARIANT,
     Recorder,
+    beside,
     islands,
     op,
+    phases,
+    refined,
     refusal,
     warnings_from,
 )
@@ -18,6 +21,7 @@ import composer
 from composer.contract.cases import CASES
 from composer.contract.checking import check_case
 from composer.engine.building.variable_kinds import WrongKindError
+from composer.recipes.description import on_several_objectives
 
 ZDT1, ZDT3, DTLZ2 = (
     composer.problem("zdt1", 30),
@@ -118,7 +122,6 @@ def test_a_step_for_other_runs_is_refused_when_such_a_run_begins():
 @pytest.mark.parametrize(
     ("recipe", "expected"),
     [
-        ({"extends": "de", "insert": [{"refine": "best", "from": "nsga2"}]}, "improves one point"),
         (
             {"extends": "nsga2", "insert": [{"groups": "random", "size": 2, "from": "de"}]},
             "one best point",
@@ -130,6 +133,21 @@ def test_a_step_for_other_runs_is_refused_when_such_a_run_begins():
 )
 def test_blocks_that_need_one_best_point_are_refused_under_a_ranking(recipe, expected):
     assert expected in refusal(recipe)
+
+
+@pytest.mark.parametrize(
+    "recipe",
+    [
+        refined("de", "auto"),
+        refined("de", "nsga2"),
+        phases("auto", "cmaes"),
+        beside("lshade", "auto"),
+    ],
+)
+def test_a_search_or_a_host_that_needs_true_values_sees_its_guest_under_weights(recipe):
+    assert not warnings_from(recipe)
+    assert "no ranking step, so" in on_several_objectives(composer.load_recipe(recipe))
+    assert len(solve(recipe=recipe, max_evaluations=5000).front) == 100
 
 
 def test_a_local_search_improves_a_ranked_population():

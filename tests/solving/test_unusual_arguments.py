@@ -86,8 +86,8 @@ def test_an_absurd_size_is_named(make, expected):
         pytest.param(numba.njit(lambda x: (x[0], x[1])), False, marks=pytest.mark.slow),
     ],
 )
-def test_two_objectives_are_refused_as_such(fun, vectorized):
-    with pytest.raises(InputError, match="Only one objective is supported") as caught:
+def test_two_values_without_objectives_are_refused_by_that_name(fun, vectorized):
+    with pytest.raises(InputError, match="pass their number, as in objectives=2") as caught:
         composer.minimize(fun, BOX, vectorized=vectorized, **SHORT)
     assert "many points at once" not in str(caught.value)
 

@@ -18,9 +18,9 @@ from composer.equations.machine.actions import follow_equation, rearrange, repea
 from composer.equations.machine.leaders import note_leaders, note_trials
 from composer.equations.vocabulary import IS_BIT
 from composer.recipes.binding import copies_of, operator_of
-from composer.recipes.checks.rankings import is_ranking
 from composer.recipes.formula import LEADER_TABLE, Formula, array_name
 from composer.recipes.parsing.steps import built_in_call
+from composer.recipes.rankings import is_ranking
 from composer.recipes.steps import Step
 from composer.recipes.values import ColumnName, Drawn, Schedule, Values
 from operators.core.layout import WORD

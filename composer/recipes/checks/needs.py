@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import attrs
 
 from composer.recipes.checks.arrays import Arrays, Bound
-from composer.recipes.checks.rankings import first_ranking
+from composer.recipes.rankings import first_ranking
 from composer.recipes.steps import Step
 from operators.declaring.effects import Effect
 

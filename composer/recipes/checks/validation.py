@@ -10,10 +10,11 @@ from composer.recipes.checks.dead_parts import dead_parts
 from composer.recipes.checks.flow import analyse
 from composer.recipes.checks.needs import Needs
 from composer.recipes.checks.personal_bests import lost_personal_bests
-from composer.recipes.checks.rankings import check_rankings, is_ranking
+from composer.recipes.checks.rankings import check_rankings
 from composer.recipes.grouping import grouping_of
 from composer.recipes.model import Recipe, cached_on
 from composer.recipes.populations import excluded_addresses, outline
+from composer.recipes.rankings import is_ranking
 from composer.recipes.run_conditions import RunConditions, without_excluded
 from composer.recipes.steps import Step, of_kind, walk
 from composer.recipes.values import Values

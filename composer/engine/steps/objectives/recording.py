@@ -86,7 +86,7 @@ def record_objectives(
     for t in range(first, state.last):
         _set_fun(state, t, weights, is_weighted)
     # The constraints' units come from the first batch, whose earlier slices are then judged anew.
-    if not state.units_given and state.nfev + state.uncounted == first:
+    if state.nfev + state.uncounted == (0 if state.units_given else first):
         first = evaluations = ideals_used[ROWS] = ideals_used[DUE] = 0
         clear(tally, archive)
     call(state, calls[RECORD], calls[RECORD_SLOT])
