@@ -64,7 +64,8 @@ def archive_leaders(
 ) -> None:
     """Keep the undominated trials so far as leaders, and drop the most crowded beyond a population.
 
-    Put it before the selection. The first come from the members too. With one objective it keeps none.
+    Put it before the selection. The first leaders come from the members too. With one objective it
+    keeps none.
     """
     points, objectives, count = leader_points, leader_objectives, leader_count[0]
     for i in range(state.size if state.objective_count and not count else 0):

@@ -292,8 +292,12 @@ def test_each_recipe_as_a_phase_before_and_after_another_is_itself_or_warns(firs
                 assert is_itself(own, part, hybrid), (name, second)
                 size = Values(hybrid.params, 10).follow(sized.population, "")[0]
                 assert size == own.params["population"]
-    # Five recipes have a column CR, and so warn of each other.
-    assert silent >= (len(UNRANKED) - 4 if first in UNRANKED else 5)
+    if first == "auto_front":
+        [message] = warnings_from(phases(first, "de"))
+        assert "islands draw members of their own" in message
+    else:
+        # Five recipes have a column CR, and so warn of each other.
+        assert silent >= (len(UNRANKED) - 4 if first in UNRANKED else 5)
 
 
 @pytest.mark.slow
