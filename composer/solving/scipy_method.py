@@ -39,7 +39,8 @@ def scipy_method(recipe: Recipe, fun: Any, x0: Any, args: Any, options: dict[str
     result = minimize(fun, recipe=recipe, x0=x0, args=args, **given)
     if result.interrupted:
         raise KeyboardInterrupt  # A caller such as `basinhopping` would go on to its next search.
-    return OptimizeResult(attrs.asdict(result) | (_HALTED if callback and callback.halted else {}))
+    fields = attrs.asdict(result, recurse=False)
+    return OptimizeResult(fields | (_HALTED if callback and callback.halted else {}))
 
 
 def _read_options(options: dict[str, Any]) -> dict[str, Any]:
@@ -86,7 +87,7 @@ class _ScipyCallback:
     def __call__(self, now: Snapshot) -> bool:
         try:
             if self.takes_result:
-                self.callback(intermediate_result=OptimizeResult(attrs.asdict(now)))
+                self.callback(intermediate_result=OptimizeResult(attrs.asdict(now, recurse=False)))
             else:
                 self.callback(now.x)
         except StopIteration:

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy.optimize import minimize as scipy_minimize
 from several import BOX, STANDARD, bowls, front_bits, solve
 from support import SAMPLES, Recorder
 
@@ -243,3 +244,17 @@ def test_the_sample_of_format_5_asks_for_the_same_points_and_goes_on():
     assert optimizer.ask().tolist() == stored["asked"]
     assert optimizer.result.front.fun.tolist() == stored["front"]
     assert finish(optimizer, lambda x: bowls(x) * [1, -1]).nfev == 1500
+
+
+def test_a_recipe_as_scipys_method_returns_the_same_front():
+    options, fronts = {"objectives": 2, "seed": 1, "maxfev": 1500}, []
+    result = scipy_minimize(
+        bowls,
+        [2, 2, 2],
+        bounds=BOX,
+        method=composer.load_recipe("nsga2"),
+        options=options,
+        callback=lambda intermediate_result: fronts.append(intermediate_result.front),
+    )
+    expected = solve(x0=[2, 2, 2]).front.pick([3, 1]).x.tolist()
+    assert result.front.pick([3, 1]).x.tolist() == fronts[-1].pick([3, 1]).x.tolist() == expected

@@ -256,3 +256,14 @@ def test_check_finds_an_operator_that_falsifies_the_front():
 @pytest.mark.parametrize("recipe", ["moead", "gwo", "auto"])
 def test_a_compiled_program_gives_the_same_run(recipe):
     assert_tiers_agree(recipe, 12, 20_000, fun=DTLZ2, bounds=None)
+
+
+@pytest.mark.parametrize("recipe", ["auto", "de", "nsga2", "sms_emoa", "islands"])
+def test_a_run_with_one_objective_compiles_no_step_for_several(recipe):
+    def steps_for_several(**options):
+        program = composer.Optimizer(BOX, recipe=recipe, **options)._job.run.program
+        steps = [call.operator for call in program.calls.values()] + program.pipeline.all_steps
+        packages = {step.function.__module__.split(".")[-2] for step in steps}
+        return packages & {"pareto", "objectives"}
+
+    assert steps_for_several(objectives=2) and not steps_for_several()
