@@ -21,18 +21,25 @@ import composer
 CASES = Case("zdt1", 5000, 30), Case("zdt3", 5000, 30), Case("dtlz2", 5000, 12, 3)
 PAIRS = [
     ("nsga2", "NSGA-II"),
+    ("nsga2", "NSGA-II, tournaments by rank"),
     ("nsga3", "NSGA-III"),
+    ("nsga3", "NSGA-III, all mutate"),
     ("sms_emoa", "SMS-EMOA"),
+    ("sms_emoa, random mates", "SMS-EMOA, random mates"),
     ("gde3", "GDE3"),
+    ("gde3", "GDE3, pruning"),
     ("moead", "MOEA/D"),
     ("moead:immediate", "MOEA/D"),
     ("smpso", "transcribed"),
 ]
 # These are not the same algorithms, and must be told apart.
 CONTROLS = [("nsga2", "SMS-EMOA"), ("gde3", "NSGA-II")]
+RANDOM_MATES = {"mating": {"op": "pick_by_tournament", "entrants": 1}}
+CHANGED = {"sms_emoa, random mates": {"extends": "sms_emoa", "replace": RANDOM_MATES}}
 
 
-def own_population(recipe, problem, evaluations, seed):
+def own_population(name, problem, evaluations, seed):
+    recipe = CHANGED.get(name, name)
     optimizer = composer.Optimizer(problem, recipe=recipe, seed=seed, max_evaluations=evaluations)
     while not optimizer.done:
         optimizer.tell(problem(optimizer.ask()))

@@ -5,10 +5,12 @@ import math
 import moocore
 import numpy as np
 import pygmo
-from pymoo.algorithms.moo.gde3 import GDE3
+from pymoo.algorithms.moo.gde3 import GDE3, GDE3PCD
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.moo.nsga3 import NSGA3
 from pymoo.algorithms.moo.sms import SMSEMOA
+from pymoo.operators.mutation.pm import PM
+from pymoo.operators.selection.rnd import RandomSelection
 from pymoo.optimize import minimize
 from pymoo.util.ref_dirs import get_reference_directions
 
@@ -20,11 +22,17 @@ def partitions(objectives):
     return max(h for h in range(1, SIZE) if math.comb(h + objectives - 1, h) <= SIZE)
 
 
-def _nsga3(objectives):
+def _nsga3(objectives, **options):
     directions = get_reference_directions(
         "das-dennis", objectives, n_partitions=partitions(objectives)
     )
-    return NSGA3(directions, pop_size=SIZE)
+    return NSGA3(directions, pop_size=SIZE, **options)
+
+
+def _nsga2_by_rank(_):
+    algorithm = NSGA2(SIZE, mutation=PM(prob=1))
+    algorithm.tournament_type = "comp_by_rank_and_crowding"
+    return algorithm
 
 
 PYMOO = {
@@ -34,6 +42,15 @@ PYMOO = {
     "GDE3": lambda _: GDE3(SIZE),
 }
 PEERS = [*PYMOO, "MOEA/D"]
+# These have our settings. By default pymoo leaves a tenth of the children unmutated.
+PYMOO |= {
+    "NSGA-II, tournaments by rank": _nsga2_by_rank,
+    "NSGA-III, all mutate": lambda objectives: _nsga3(objectives, mutation=PM(prob=1)),
+    "SMS-EMOA, random mates": lambda _: SMSEMOA(
+        SIZE, selection=RandomSelection(), mutation=PM(prob=1)
+    ),
+    "GDE3, pruning": lambda _: GDE3PCD(SIZE),
+}
 
 
 class ForPygmo:

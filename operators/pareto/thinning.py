@@ -105,10 +105,13 @@ def _remove(work: Workspace, point: int, linked: int) -> None:
 
 
 @helper
-def _count_best(work: Workspace, first: int, end: int) -> None:
-    """Count the points that have the best value of each objective, in `fronts`."""
+def _count_best(work: Workspace, first: int, end: int, keep: int) -> None:
+    """Count the points that have the best value of each objective, in `fronts`.
+
+    Where one cannot be kept for each objective, the counts are one too many, so that any may go.
+    """
     for k in range(len(work.keys)):
-        row, ideal, count = work.keys[k, first:end], work.ideal[k], 0
+        row, ideal, count = work.keys[k, first:end], work.ideal[k], int(keep < len(work.keys))
         for n in range(len(row)):
             count += row[n] == ideal
         work.fronts[k] = count
@@ -136,7 +139,7 @@ def thin(
     hypervolume's reference point lies `beyond` the nadir point by that share of the extent.
     """
     scale_points(work, first, end)
-    _count_best(work, first, end)
+    _count_best(work, first, end, keep)
     count, heap, scores = end - first, work.heap, work.scores
     reference = int((1.0 + beyond) * UNIT)
     linked = 1 if len(work.keys) == 2 else len(work.keys) if measure == CROWDING else 0

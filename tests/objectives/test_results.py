@@ -188,3 +188,8 @@ def test_what_has_no_meaning_is_refused_by_name(options, expected):
 def test_a_compiled_function_that_returns_too_few_values_is_refused():
     with pytest.raises(InputError, match="objectives is 2"):
         solve(numba.njit(lambda x: x[0]), BOX)
+
+
+def test_a_front_of_one_point_is_a_compromise():
+    result = solve(front_size=1)
+    assert len(result.front) == 1 and result.x == pytest.approx([0.5] * 3, abs=0.15)

@@ -339,3 +339,29 @@ def test_tuning_refuses_a_users_problem_on_which_the_starting_recipe_finds_no_fr
     plan = load_plan(composer.load_recipe("nsga2"), None, flags)
     with pytest.raises(InputError, match=r"found no front .*no point was feasible"):
         score_picks(plan, [{}], Execution(1))
+
+
+def at_random(fun, bounds, budget, seed):
+    fun(np.random.default_rng(seed).uniform(*np.transpose(bounds), (budget, len(bounds))))
+
+
+FORMS_OF_CONSTRAINTS = {
+    "one value": lambda x: x[0] - 0.4,
+    "several values": lambda x: [x[0] - 0.4, x[1] - 3, -x[1] - 3],
+    "linear": {"matrix": [[1, 0]], "upper": 0.4, "keep_feasible": True},
+    "equality": {"function": lambda x: x[0], "lower": 0.3, "upper": 0.3},
+}
+
+
+@pytest.mark.parametrize("explain", [False, True])
+@pytest.mark.parametrize("form", FORMS_OF_CONSTRAINTS)
+def test_fronts_are_sampled_under_each_form_of_constraint(form, explain):
+    """A run moves to a wider arena when it learns how many values its constraints return."""
+    entry = BOWLS | {"constraints": [FORMS_OF_CONSTRAINTS[form]]}
+    recipes = [SMALL, "de", at_random][: 2 if form == "equality" else 3]
+    result = study([entry], recipes, explain=explain)
+    for row in result.rows:
+        assert 0 < row["hypervolume"] < 1.21 and result.front(row).x[:, 0].max() <= 0.4
+    for recipe in range(len(recipes)):
+        earlier = stored_runs(result, recipe)[0].front.earlier
+        assert len(set(earlier[:, 0])) > 1 and (earlier[:, 1] >= 0).all()

@@ -95,13 +95,13 @@ class EvaluationPipeline:
 
     def _lay_out_archive(self, front: Arrays) -> None:
         """Put the recording of several objectives around that of one."""
-        arena, record = self.arena, self.steps["record"]
-        words = [0, arena.initial(WORD["record_slot"])]
+        arena, record, calls = self.arena, self.steps["record"], front["calls"]
+        slots = {record: arena.initial(WORD["record_slot"])}
         for step in (archive.thin_archive, archive.choose_front):
-            words += [0, arena.constants(arguments_of(step, front)).offset]
-        calls = arena.constants(words)
-        steps = record, archive.thin_archive, archive.choose_front
-        self.inner_steps = {calls.offset + 2 * k: step for k, step in enumerate(steps)}
+            slots[step] = arena.constants(arguments_of(step, front)).offset
+        for k, (step, slot) in enumerate(slots.items()):
+            self.inner_steps[calls.offset + 2 * k] = step
+            arena.write(calls.offset + 2 * k + 1, slot)
         self.spans |= {"calls": calls, "reals": front["reals"]}
         is_weighted = not all(each.needs.has_ranking for each in self.storage.populations)
         flags = {"is_weighted": is_weighted, "has_statuses": record is evaluation.record_trials}

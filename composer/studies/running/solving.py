@@ -18,7 +18,7 @@ from composer.solving.job import Job
 from composer.solving.setup import ObjectiveTraits, new_job
 from composer.studies.planning.model import Case
 from composer.studies.planning.rivals import Rival
-from composer.studies.running.fronts.sampling import SamplingWriter, samples_of, start_sampling
+from composer.studies.running.fronts.sampling import SamplingWriter, samples_of
 from composer.studies.running.fronts.storing import stored_front
 from composer.studies.running.rivals import RivalWriter, rival_recipe, run_rival
 from composer.studies.running.tracing import TracingDriver, TracingWriter
@@ -47,8 +47,6 @@ def solve(case: Case, seed: int) -> SolvedRun:
 
     def set_up(recipe: Recipe, limits: Limits, **more: Any) -> tuple[Job, Plan]:
         job = new_job(recipe, limits, traits, **options, **more)
-        if has_front:
-            start_sampling(job.run)
         return job, plan_calls(job, fun, args, vectorized, 1, checkpointed=False)
 
     limits, trace = Limits(case.max_evaluations, case.max_iterations), None

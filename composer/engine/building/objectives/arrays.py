@@ -5,7 +5,7 @@ from typing import Any
 from composer.engine.building.arena import Span
 from composer.engine.building.storage import Population, Storage
 from composer.engine.steps.executor import HISTORY_ROWS
-from composer.engine.steps.objectives import archive, searches
+from composer.engine.steps.objectives import archive, recording, searches
 from composer.engine.steps.objectives.archive import room_for
 from operators.declaring.declaration import Operator
 from operators.declaring.signatures import record_dtype
@@ -45,6 +45,7 @@ def run_arrays(storage: Storage) -> Arrays:
         "ideals": storage.reserve("archive", "ideals", HISTORY_ROWS, 1 + count),
         "ideals_used": storage.reserve("archive", "ideals used", 2),
         "weights": storage.reserve("", "weights", 2, count),
+        "calls": arena.reserve(recording.CALL_WORDS),
         "marks": arena.reserve(room),
         "reals": arena.reserve(workspace.real_rows(sizes), columns),
         "integers": arena.reserve(workspace.integer_rows(sizes), columns),

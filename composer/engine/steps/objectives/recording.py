@@ -15,8 +15,8 @@ from operators.declaring.declaration import declare
 from operators.pareto.scaling import is_finite
 
 # The words of `calls`: the entry and the slots of the usual recording, of `thin_archive`, and of
-# `choose_front`, which only Python calls.
-RECORD, RECORD_SLOT, THIN, THIN_SLOT, CHOOSE, CHOOSE_SLOT = range(6)
+# `choose_front`. They hold only in one arena, so no saved array may copy them.
+RECORD, RECORD_SLOT, THIN, THIN_SLOT, CHOOSE, CHOOSE_SLOT, CALL_WORDS = range(7)
 # The words of `ideals_used`: the history's rows, and the evaluation from which a new one is due.
 ROWS, DUE = range(2)
 

@@ -6,8 +6,6 @@ random numbers, so the run is the same with it.
 
 import math
 
-import numpy as np
-
 from composer.engine.building.calls import Draft
 from composer.engine.building.objectives.arrays import arguments_of
 from composer.engine.building.storage import Population
@@ -16,7 +14,7 @@ from composer.engine.running.run import Run
 from composer.engine.steps.control import Indices, Table
 from composer.engine.steps.executor import KEEP_FLAG
 from composer.engine.steps.objectives.archive import IntegerTable, Tally
-from composer.engine.steps.objectives.recording import CHOOSE
+from composer.engine.steps.objectives.recording import CHOOSE, CHOOSE_SLOT
 from composer.recipes.steps import Step
 from operators.core.intrinsics import call
 from operators.core.state import Reals, State
@@ -26,14 +24,15 @@ from operators.pareto.workspace import workspace_of
 # A front is sampled once the evaluations pass each power of GROWTH, and the last SAMPLES are kept.
 # They reach back to under 1% of a run, whatever its budget.
 GROWTH, SAMPLES = 1.3, 20
-# The entries of the array `sampling`: the entry and the slots of `choose_front`, the evaluations
-# after which a sample is due, and the number of samples so far.
-ENTRY, SLOT, DUE, TAKEN = range(4)
+# The entries of the array `sampling`: the evaluations after which a sample is due, and the number
+# of samples so far.
+DUE, TAKEN = range(2)
 
 
 @declare
 def sample_front(
     state: State,
+    calls: Indices,
     sampling: Indices,
     samples: Table,
     tally: Tally,
@@ -45,7 +44,7 @@ def sample_front(
     """Write the front over the oldest sample if one is due: rows of evaluations and objectives."""
     if state.nfev <= sampling[DUE] or tally.count == 0:
         return
-    call(state, sampling[ENTRY], sampling[SLOT])
+    call(state, calls[CHOOSE], calls[CHOOSE_SLOT])
     scores, row = workspace_of(state, reals, integers).scores, sampling[TAKEN] % SAMPLES * size
     for n in range(size):
         samples[row + n, 0] = 0.0
@@ -79,12 +78,6 @@ class SamplingWriter(Writer):
             arguments = arguments_of(sample_front, self.sample_arrays)
             self.call(sample_front, step, *arguments, least=KEEP_FLAG)
         super().evaluate(step)
-
-
-def start_sampling(run: Run) -> None:
-    """Link the sampling step of a run with several objectives that a `SamplingWriter` wrote."""
-    calls = run.program.pipeline.spans["calls"].offset
-    run.array("sampling").view(np.int64)[:DUE] = run.state.block[calls + CHOOSE :][:DUE]
 
 
 def samples_of(run: Run) -> Reals:
