@@ -34,7 +34,7 @@ PAIRS = [
 ]
 # These are not the same algorithms, and must be told apart.
 CONTROLS = [("nsga2", "SMS-EMOA"), ("gde3", "NSGA-II")]
-RANDOM_MATES = {"mating": {"op": "pick_by_tournament", "entrants": 1}}
+RANDOM_MATES = {"mating": {"op": "pick_by_shuffled_tournament", "entrants": 1}}
 CHANGED = {"sms_emoa, random mates": {"extends": "sms_emoa", "replace": RANDOM_MATES}}
 
 

@@ -115,6 +115,33 @@ def pick_by_tournament(
         propose_copy(state, winner)
 
 
+@having(Effect.PROPOSES_COPIES)
+@operator
+def pick_by_shuffled_tournament(
+    state: State,
+    order: Annotated[Integers, Scratch("population", integer=True)],
+    entrants: Annotated[int, Range(1, 1000)] = 2,
+) -> None:
+    """Propose copies of the winners of tournaments without replacement, one for each active member.
+
+    No member enters again until all have entered, so fewer good ones are left out by chance.
+    """
+    values, size, count, left = state.values, state.size, len(state.members), 0
+    draws = skip_draws(state, count * entrants)
+    for i in range(size):
+        order[i] = i
+    for k in range(count):
+        winner = 0
+        for turn in range(entrants):
+            left = left or size
+            drawn, left = np.uint64(below_at(draws, k * entrants + turn, left)), left - 1
+            rival = order[drawn]
+            order[drawn], order[np.uint64(left)] = order[np.uint64(left)], rival
+            wins = (turn == 0) | (values[np.uint64(rival)] < values[np.uint64(winner)])
+            winner += (rival - winner) * wins
+        propose_copy(state, winner)
+
+
 @having(Effect.SUBTRACTS_VALUES)
 @operator
 def keep_by_roulette(state: State, wheel: Wheel, weights: Weights = Weights.INVERSE) -> None:

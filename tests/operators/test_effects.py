@@ -65,6 +65,7 @@ def test_an_equations_effects_follow_from_its_graph(step, expected):
     [
         ("keep_better", NEITHER),
         ("pick_by_tournament", NEITHER),
+        ("pick_by_shuffled_tournament", NEITHER),
         ("steer_by_best", NEITHER),
         ("pick_by_roulette", SUBTRACTS),
         ("learn_controls", SUBTRACTS),

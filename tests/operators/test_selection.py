@@ -83,6 +83,7 @@ def test_the_population_shrinks_linearly_and_loses_its_worst():
         (op("pick_by_roulette", weights="linear"), [7, 6, 4, 0]),
         (op("pick_by_roulette", weights="fitness"), [1 / 11, 1 / 12, 1 / 14, 1 / 18]),
         (op("pick_by_tournament"), [7, 5, 3, 1]),
+        (op("pick_by_shuffled_tournament"), [3, 2, 1, 0]),
     ],
 )
 def test_parents_are_picked_by_their_weights(step, weights):
@@ -90,6 +91,16 @@ def test_parents_are_picked_by_their_weights(step, weights):
     assert np.bincount(picks, minlength=4) / 1e4 == pytest.approx(
         np.divide(weights, sum(weights)), abs=0.015
     )
+
+
+def test_every_member_enters_as_many_shuffled_tournaments_as_they_have_entrants():
+    def picks(entrants):
+        step = op("pick_by_shuffled_tournament", entrants=entrants)
+        return np.array(proposing(step, x=LINE, values=VALUES).batches(400))[:, :, 0]
+
+    alone = picks(1)
+    assert (np.sort(alone) == [0, 1, 2, 3]).all() and len(np.unique(alone, axis=0)) == 24
+    assert ((picks(2) == 0).sum(axis=1) == 2).all()
 
 
 @pytest.mark.slow
