@@ -23,23 +23,35 @@ PAIRS = [
     ("nsga2", "NSGA-II"),
     ("nsga2", "NSGA-II, tournaments by rank"),
     ("nsga3", "NSGA-III"),
-    ("nsga3", "NSGA-III, all mutate"),
+    ("nsga3", "NSGA-III, shuffled mates"),
     ("sms_emoa", "SMS-EMOA"),
-    ("sms_emoa, random mates", "SMS-EMOA, random mates"),
+    ("sms_emoa, shuffled mates", "SMS-EMOA, shuffled mates"),
     ("gde3", "GDE3"),
-    ("gde3", "GDE3, pruning"),
+    ("gde3, half cross", "GDE3, pruning"),
     ("moead", "MOEA/D"),
     ("moead:immediate", "MOEA/D"),
     ("smpso", "transcribed"),
 ]
 # These are not the same algorithms, and must be told apart.
 CONTROLS = [("nsga2", "SMS-EMOA"), ("gde3", "NSGA-II")]
-RANDOM_MATES = {"mating": {"op": "pick_by_shuffled_tournament", "entrants": 1}}
-CHANGED = {"sms_emoa, random mates": {"extends": "sms_emoa", "replace": RANDOM_MATES}}
+
+
+def recipe_for(name, dim):
+    """Return a recipe, with the change that the words after its name describe."""
+    base, _, change = name.partition(", ")
+    changes = {
+        "": {},
+        "shuffled mates": {
+            "replace": {"mating": {"op": "pick_by_shuffled_tournament", "entrants": 1}}
+        },
+        # We always cross one coordinate more, as Storn and Price do. pymoo does if none is drawn.
+        "half cross": {"params": {"CR": (dim / 2 - 1) / (dim - 1)}},
+    }
+    return {"extends": base, **changes[change]}
 
 
 def own_population(name, problem, evaluations, seed):
-    recipe = CHANGED.get(name, name)
+    recipe = recipe_for(name, problem.dim)
     optimizer = composer.Optimizer(problem, recipe=recipe, seed=seed, max_evaluations=evaluations)
     while not optimizer.done:
         optimizer.tell(problem(optimizer.ask()))

@@ -5,16 +5,20 @@ import math
 import moocore
 import numpy as np
 import pygmo
-from pymoo.algorithms.moo.gde3 import GDE3, GDE3PCD
+from pymoo.algorithms.moo.gde3 import GDE3
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.moo.nsga3 import NSGA3
 from pymoo.algorithms.moo.sms import SMSEMOA
+from pymoo.functions.standard.pruning_cd import calc_pcd
 from pymoo.operators.mutation.pm import PM
 from pymoo.operators.selection.rnd import RandomSelection
+from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 from pymoo.optimize import minimize
 from pymoo.util.ref_dirs import get_reference_directions
 
 SIZE = 100
+# By default pymoo leaves a tenth of the children unmutated, and draws repeats again.
+AS_OURS = {"mutation": PM(prob=1), "eliminate_duplicates": False}
 
 
 def partitions(objectives):
@@ -30,7 +34,7 @@ def _nsga3(objectives, **options):
 
 
 def _nsga2_by_rank(_):
-    algorithm = NSGA2(SIZE, mutation=PM(prob=1))
+    algorithm = NSGA2(SIZE, **AS_OURS)
     algorithm.tournament_type = "comp_by_rank_and_crowding"
     return algorithm
 
@@ -42,14 +46,12 @@ PYMOO = {
     "GDE3": lambda _: GDE3(SIZE),
 }
 PEERS = [*PYMOO, "MOEA/D"]
-# These have our settings. By default pymoo leaves a tenth of the children unmutated.
 PYMOO |= {
     "NSGA-II, tournaments by rank": _nsga2_by_rank,
-    "NSGA-III, all mutate": lambda objectives: _nsga3(objectives, mutation=PM(prob=1)),
-    "SMS-EMOA, random mates": lambda _: SMSEMOA(
-        SIZE, selection=RandomSelection(), mutation=PM(prob=1)
-    ),
-    "GDE3, pruning": lambda _: GDE3PCD(SIZE),
+    "NSGA-III, shuffled mates": lambda count: _nsga3(count, selection=RandomSelection(), **AS_OURS),
+    "SMS-EMOA, shuffled mates": lambda _: SMSEMOA(SIZE, selection=RandomSelection(), **AS_OURS),
+    # The compiled form of this function, which pymoo's GDE3PCD calls, crashes on DTLZ2.
+    "GDE3, pruning": lambda _: GDE3(SIZE, survival=RankAndCrowding(crowding_func=calc_pcd)),
 }
 
 

@@ -365,3 +365,15 @@ def test_fronts_are_sampled_under_each_form_of_constraint(form, explain):
     for recipe in range(len(recipes)):
         earlier = stored_runs(result, recipe)[0].front.earlier
         assert len(set(earlier[:, 0])) > 1 and (earlier[:, 1] >= 0).all()
+
+
+@pytest.mark.parametrize("bounds", [[[0, 1]] * 3, {"bits": 3}])
+@pytest.mark.parametrize("objectives", [1, 2])
+def test_a_rival_takes_an_equality_on_any_variables(objectives, bounds):
+    def two_points(fun, bounds, budget, seed):
+        fun([[0, 1, 0], [1, 0, 0]])
+
+    equality = {"function": lambda x: 1.0 * x[0], "lower": 1, "upper": 1}
+    entry = {"objective": lambda x: 1.0 * x[:objectives], "bounds": bounds}
+    result = study([entry | {"objectives": objectives, "constraints": [equality]}], [two_points])
+    assert [(run.failure, run.violation) for run in stored_runs(result)] == [(None, 0)] * 2

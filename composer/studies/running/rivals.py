@@ -107,6 +107,8 @@ class BudgetedObjective:
                 table = np.array([constraints.values_at(number, x) for x in points])
                 medians = np.median(abs(excesses(table, part.lower, part.upper)), axis=0)
                 units = np.where(np.isfinite(medians), medians, 1.0)
+            # A run can move to a wider arena only at an evaluation. `submit` rewinds it.
+            [self._run.state.pc] = self._run.program.evaluations.values()
             self._job.fit_constraints()
             self._run.array("units")[constraints.columns(number)] = units
             self._run.state.units_given = True
