@@ -13,7 +13,7 @@ import numpy as np
 from discrete_fidelity import RUNS, contrast, verdict
 from fronts.peers import last_population
 from fronts.sets import Case, problem_of
-from fronts.transcribed import smpso
+from fronts.transcribed import moead, smpso
 from measuring import row, table
 
 import composer
@@ -30,8 +30,10 @@ PAIRS = [
     ("gde3, half cross", "GDE3, pruning"),
     ("moead", "MOEA/D"),
     ("moead:immediate", "MOEA/D"),
-    ("smpso", "transcribed"),
+    ("moead:immediate", "NumPy MOEA/D"),
+    ("smpso", "NumPy SMPSO"),
 ]
+TRANSCRIBED = {"NumPy MOEA/D": moead, "NumPy SMPSO": smpso}
 # These are not the same algorithms, and must be told apart.
 CONTROLS = [("nsga2", "SMS-EMOA"), ("gde3", "NSGA-II")]
 
@@ -59,8 +61,8 @@ def own_population(name, problem, evaluations, seed):
 
 
 def peer_population(peer, case, seed):
-    if peer == "transcribed":
-        return smpso(problem_of(case), case.evaluations, seed)
+    if peer in TRANSCRIBED:
+        return TRANSCRIBED[peer](problem_of(case), case.evaluations, seed)
     return last_population(peer, problem_of(case), case.evaluations, seed)
 
 

@@ -21,9 +21,9 @@ SIZE = 100
 AS_OURS = {"mutation": PM(prob=1), "eliminate_duplicates": False}
 
 
-def partitions(objectives):
-    """The finest lattice of directions that has at most `SIZE` of them."""
-    return max(h for h in range(1, SIZE) if math.comb(h + objectives - 1, h) <= SIZE)
+def partitions(objectives, room=SIZE):
+    """The finest lattice of directions that has at most `room` of them."""
+    return max(h for h in range(1, SIZE) if math.comb(h + objectives - 1, h) <= room)
 
 
 def _nsga3(objectives, **options):

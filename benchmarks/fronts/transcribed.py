@@ -1,8 +1,9 @@
-"""SMPSO in plain NumPy, from the paper's pseudocode and jMetal's choices."""
+"""SMPSO and MOEA/D in plain NumPy, from the papers' pseudocode. SMPSO has jMetal's choices."""
 
 import numpy as np
+from pymoo.util.ref_dirs import get_reference_directions
 
-SIZE = 100
+from fronts.peers import SIZE, partitions
 
 
 def dominates(first, second):
@@ -65,3 +66,34 @@ def smpso(problem, evaluations, seed):
         moves = ~dominates(best_values, values)
         best[moves], best_values[moves] = x[moves], values[moves]
     return best_values
+
+
+def layered_directions(objectives):
+    """One direction for each member, from lattices that shrink toward the centre."""
+    layers = []
+    while room := SIZE - sum(map(len, layers)):
+        parts, shrink = partitions(objectives, room), 1 / (len(layers) + 1)
+        lattice = get_reference_directions("das-dennis", objectives, n_partitions=parts)
+        layers.append(shrink * lattice + (1 - shrink) / objectives)
+    return np.concatenate(layers)
+
+
+def moead(problem, evaluations, seed):
+    """Return the members' objectives at the end. It scales and weighs them as our recipe does."""
+    rng, (low, high) = np.random.default_rng(seed), problem.bounds()
+    directions = layered_directions(problem.n_obj)
+    neighbours = np.linalg.norm(directions[:, None] - directions, axis=2).argsort()[:, :20]
+    x = rng.uniform(low, high, (SIZE, len(low)))
+    values = problem.evaluate(x)
+    ideal = values.min(axis=0)
+    for i in np.arange(evaluations - SIZE) % SIZE:
+        pool = rng.permutation(neighbours[i] if rng.random() < 0.9 else SIZE)
+        a, b = rng.choice(pool, 2, replace=False)
+        trial = mutated((x[i] + 0.5 * (x[a] - x[b])).clip(low, high), low, high, rng)
+        value = problem.evaluate(trial)
+        ideal = np.minimum(ideal, value)
+        units = np.maximum(values.max(axis=0) - ideal, 1e-300) * directions[pool].clip(1e-4)
+        new, old = (((each - ideal) / units).max(axis=1) for each in (value, values[pool]))
+        beaten = pool[new < old][:2]
+        x[beaten], values[beaten] = trial, value
+    return values
