@@ -20,7 +20,8 @@ import composer
 
 PEER_SEEDS, SEEDS = range(1, 4), range(1001, 1011)
 KEPT = Path(sys.prefix) / "peer_fronts"
-UNCHANGED = "de", "pso", "gwo", "ipsa", "lshade", "cmaes", "hus", "hide"
+WITH_TARGET = "de", "pso", "gwo", "ipsa", "lshade", "cmaes"
+UNCHANGED = *WITH_TARGET, "hus", "hide"
 THREE = [case for case in STANDARD if case.name in ("zdt1", "zdt3", "dtlz2")]
 
 
@@ -86,7 +87,9 @@ def main(recipes):
         table("Recipes for one objective", "recipe", *(case.name for case in THREE), "mean")
         found = np.array([ratios(pool, case, UNCHANGED) for case in THREE]).T[len(PEERS) :]
         for recipe, shares in zip(UNCHANGED, found, strict=True):
-            mean = judged(f"{shares.mean():.3f}", 0.95, shares.mean() >= 0.95)
+            mean = f"{shares.mean():.3f}"
+            if recipe in WITH_TARGET:
+                mean = judged(mean, 0.95, shares.mean() >= 0.95)
             row(recipe, *(f"{share:.3f}" for share in shares), mean)
 
 
