@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -102,14 +103,15 @@ def run(
     save_front
         With several objectives, write the front's objectives and points to this CSV file.
     """
-    from composer.cli.progress import Progress
-    from composer.engine.running.run import check_size
-    from composer.plugins import load_function
-    from composer.problems.model import Problem
-    from composer.recipes.loading import load_recipe
-    from composer.solving.driver import OBSERVERS
-    from composer.solving.inputs.objectives import read_objectives
-    from composer.solving.minimize import minimize
+    with _importing_quickly():
+        from composer.cli.progress import Progress
+        from composer.engine.running.run import check_size
+        from composer.plugins import load_function
+        from composer.problems.model import Problem
+        from composer.recipes.loading import load_recipe
+        from composer.solving.driver import OBSERVERS
+        from composer.solving.inputs.objectives import read_objectives
+        from composer.solving.minimize import minimize
 
     arguments.load_plugins(plugin)
     loaded = load_recipe(recipe, arguments.parse_settings(settings))
@@ -176,6 +178,20 @@ def run(
         print(f"Plot: {animation.path}", file=sys.stderr)
     if not result.success:
         raise SystemExit(1)
+
+
+@contextlib.contextmanager
+def _importing_quickly() -> Iterator[None]:
+    """Keep the garbage collector from scanning what Numba's first import makes, which all stays."""
+    if "numba" in sys.modules or not gc.isenabled():
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _refuse_unsuitable(objectives: int, front_size: int | None, target: float | None) -> None:
