@@ -3,11 +3,10 @@
 benchmarks/run front_speed
 """
 
-import tracemalloc
 from statistics import median
 
 import pygmo
-from measuring import in_turn, judged, median_ratio, on_one_core, row, table, timed
+from measuring import in_turn, judged, median_ratio, on_one_core, peak_bytes, row, table, timed
 
 import composer
 
@@ -56,14 +55,6 @@ def others():
         row(recipe, *(f"{median_ratio(*pair):.1f}" for pair in pairs))
 
 
-def peak_memory(measure, seed):
-    tracemalloc.start()
-    measure(seed)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
 def memory():
     table("Peak memory of a run on DTLZ2", "recipe", "kB at 10^5 evaluations", "at 10^7")
     for recipe in ("nsga2", "de"):
@@ -71,7 +62,7 @@ def memory():
         for evaluations in (10**5, 10**7):
             measure = ours(recipe, "dtlz2", evaluations)
             # The least of three, since the recipe is compiled during one of the runs.
-            peaks.append(f"{min(peak_memory(measure, seed) for seed in range(3)) / 1000:,.0f}")
+            peaks.append(f"{min(peak_bytes(measure, seed) for seed in range(3)) / 1000:,.0f}")
         row(recipe, *peaks)
 
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from pathlib import Path
 from statistics import median
 
@@ -16,6 +17,15 @@ def timed(function, *arguments, **options):
     start = time.perf_counter()
     outcome = function(*arguments, **options)
     return time.perf_counter() - start, outcome
+
+
+def peak_bytes(function, *arguments):
+    """The most memory that a call holds at once."""
+    tracemalloc.start()
+    function(*arguments)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def on_one_core(process=0):

@@ -4,10 +4,9 @@ benchmarks/run scaling
 """
 
 import itertools
-import tracemalloc
 from functools import cache, partial
 
-from measuring import in_turn, judged, median_ratio, row, table, timed
+from measuring import in_turn, judged, median_ratio, peak_bytes, row, table, timed
 
 import composer
 
@@ -54,14 +53,6 @@ def with_pick(pick, population, seed):
     ]
 
 
-def peak_bytes(recipe, sizes):
-    tracemalloc.start()
-    seconds(recipe, sizes, 1)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
 def main():
     headings = ("population", "variables", "budget", "memory, for the budget")
     table("Times the cost, for ten times the size", "recipe", *headings)
@@ -75,7 +66,8 @@ def main():
             ratio, quadratic = median_ratio(side, first), (recipe, size) in QUADRATIC
             worst = worst if quadratic else max(worst, ratio)
             cells.append(f"{ratio:.1f}" + " (quadratic)" * quadratic)
-        row(recipe, *cells, f"{peak_bytes(recipe, larger[-1]) / peak_bytes(recipe, usual):.2f}")
+        large, small = (peak_bytes(seconds, recipe, sizes, 1) for sizes in (larger[-1], usual))
+        row(recipe, *cells, f"{large / small:.2f}")
     table("The same for ten times the islands, from 4 of 25 members", "migration", "islands")
     for migration in ("ring", "all"):
         few, many = in_turn([partial(on_islands, count, migration) for count in (4, 40)], 7)

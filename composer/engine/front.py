@@ -117,10 +117,15 @@ class Front:
         elif (ax.name == "3d") != (count == 3):
             fix = 'Make them with projection="3d"' if count == 3 else "Make them with no projection"
             raise InputError(f"plot: these axes cannot show {count} objectives. {fix}.")
-        sets: list[Styled] = [(self.fun, {"label": f"front ({len(self):,} points)"})]
-        if len(self):
-            style = {"label": "balanced choice", "color": "C3", "size": 3}
-            sets.append((self.pick().fun[None], style))
-        draw_fronts(ax, sets, labels)
+        draw_fronts(ax, sets_to_draw(self, None, "C3"), labels)
         ax.legend()
         return ax
+
+
+def sets_to_draw(front: Front, color: str | None, choice_color: str) -> list[Styled]:
+    """Return a front's points and its balanced choice, labelled for `draw_fronts`."""
+    sets: list[Styled] = [(front.fun, {"label": f"front ({len(front):,} points)", "color": color})]
+    if len(front):
+        style = {"label": "balanced choice", "color": choice_color, "size": 3}
+        sets.append((front.pick().fun[None], style))
+    return sets

@@ -66,10 +66,10 @@ class Run:
     hypervolume: float | None = None
     igd_plus: float | None = None
 
-    @property
-    def ending(self) -> float | bytes | None:
-        """What it ended on, for comparing with a repeat: its value, or its front's objectives."""
-        return self.fun if self.front is None else self.front.fun.tobytes()
+
+def ending_of(run: Any) -> float | bytes | None:
+    """Return what a `Run` or a `Result` ended on: its value, or its front's objectives."""
+    return run.fun if run.front is None else run.front.fun.tobytes()
 
 
 @attrs.frozen

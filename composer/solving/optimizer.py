@@ -211,24 +211,23 @@ class Optimizer:
             return self._table_of_several(values, count)
         if job.form.is_one_number or (not is_list and count != 1):
             return job.table_of_batch(values, count, "tell got")
-        values = values if is_list else [values]
-        if len(values) != count:
-            raise InputError(f"tell got {len(values)} items for {count} points. Give one for each.")
-        return job.table_of(values, "tell got")
+        return self._table_of_items(values if is_list else [values], count)
 
     def _table_of_several(self, values: Any, count: int) -> Reals:
         """Read several objectives for `count` points: an item for each, or whole tables."""
-        job, rows = self._job, unwrapped(values)
         if count == 1:
-            return job.table_of([rows], "tell got")
+            return self._table_of_items([unwrapped(values)], count)
         parts = values if isinstance(values, tuple) else ()
-        if any(getattr(part, "ndim", 0) == 2 for part in parts) or not isinstance(
-            values, list | tuple
-        ):
-            return job.table_of_batch(values, count, "tell got")
-        if len(rows) != count:
-            raise InputError(f"tell got {len(rows)} items for {count} points. Give one for each.")
-        return job.table_of(list(rows), "tell got")
+        has_table = any(getattr(part, "ndim", 0) == 2 for part in parts)
+        if has_table or not isinstance(values, list | tuple):
+            return self._job.table_of_batch(values, count, "tell got")
+        return self._table_of_items(list(unwrapped(values)), count)
+
+    def _table_of_items(self, items: list[Any], count: int) -> Reals:
+        """Read one answer for each of `count` points."""
+        if len(items) != count:
+            raise InputError(f"tell got {len(items)} items for {count} points. Give one for each.")
+        return self._job.table_of(items, "tell got")
 
     def _rows_of(self, points: Any) -> tuple[Integers, bool]:
         """Return the waiting trials that these points are, and whether one was given on its own."""

@@ -1,12 +1,12 @@
 """Sampling the surfaces on which true fronts lie."""
 
 import itertools
-import math
 from collections.abc import Callable
 
 import numpy as np
 
 from operators.core.state import Reals
+from operators.pareto.directions import lattice_parts
 
 
 def undominated(points: Reals) -> Reals:
@@ -33,9 +33,7 @@ def along(count: int, *curves: Callable[[Reals], Reals]) -> Reals:
 
 def simplex(objectives: int, count: int) -> Reals:
     """Return the largest Das-Dennis lattice with at most `count` points, or else its corners."""
-    parts = 1
-    while math.comb(parts + objectives, objectives - 1) <= count:
-        parts += 1
+    parts = lattice_parts(objectives, count)
     cuts = np.array(list(itertools.combinations(range(parts + objectives - 1), objectives - 1)))
     return (np.diff(cuts, axis=1, prepend=-1, append=parts + objectives - 1) - 1) / parts
 

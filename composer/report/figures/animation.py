@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from composer.documents import write_atomically
-from composer.engine.front import Front
+from composer.engine.front import Front, sets_to_draw
 from composer.engine.front_drawing import draw_fronts, new_axes
 from composer.engine.result import Result, Snapshot
 from composer.engine.running.run import Run
@@ -165,10 +165,7 @@ def _draw_gif(title: str, contours: _Contours, frames: list[Snapshot]) -> bytes:
 def _draw_front(title: str, front: Front, true_front: Reals | None, names: list[str]) -> Figure:
     figure = Figure(figsize=(7, 5))
     sets = [] if true_front is None else [backdrop(true_front, "true front")]
-    sets.append((front.fun, {"color": COLOURS[0], "label": f"front ({len(front):,} points)"}))
-    if len(front):
-        style = {"color": COLOURS[1], "size": 3, "label": "balanced choice"}
-        sets.append((front.pick().fun[None], style))
+    sets += sets_to_draw(front, COLOURS[0], COLOURS[1])
     draw_fronts(new_axes(figure, len(names)), sets, names)
     figure.suptitle(title)
     figure.legend(loc="outside lower center", ncols=3)

@@ -231,13 +231,18 @@ def as_numbers(x: Any, bounds: Any) -> Reals:
     """A point as an array, in which a choice is the index of its option as they are listed."""
     if not isinstance(x, dict):
         return np.asarray(x, dtype=np.float64)
-    variables = (
-        _array_variable(name, kind)
-        if isinstance(kind, Discrete)
-        else Variable(name, options=getattr(kind, "options", ()))
-        for name, kind in read_kinds(bounds).items()
-    )
-    return Naming(*variables).rows_of(x, "x")[0]
+    return listed_naming(bounds).rows_of(x, "x")[0]
+
+
+def listed_naming(bounds: Any) -> Naming:
+    """Return the naming in which a choice's number is its option's position in the user's list."""
+
+    def as_listed(variable: Variable) -> Variable:
+        order = np.argsort(variable.positions)
+        return variable._replace(options=tuple(variable.options[k] for k in order))
+
+    _, naming = read_variables(bounds, None, None, 0)
+    return Naming(*map(as_listed, naming.variables), dtype=naming.dtype)
 
 
 def unnamed(space: Space) -> Naming:

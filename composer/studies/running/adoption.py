@@ -18,7 +18,7 @@ from composer.recipes.model import Recipe
 from composer.recipes.parts import for_kinds
 from composer.recipes.steps import walk
 from composer.recipes.values import Values
-from composer.results.records import Provenance, Run
+from composer.results.records import Provenance, Run, ending_of
 from composer.results.store import ALL_SEEDS, Store
 from composer.studies.planning.model import USERS_KEY, Case
 from composer.studies.running.batches import run_batch
@@ -40,7 +40,7 @@ def adopt_earlier_runs(store: Store, cases: Sequence[Case]) -> None:
         keys = [key for key, stored in alike if is_same_case(stored, case)]
         copies = [runs for key in keys if (runs := _earlier_runs_that_repeat(store, key, case))]
         # Each upgrade leaves a copy. If two differ, an edit has changed only some runs.
-        results = {(run.seed, run.ending) for runs in copies for run in runs}
+        results = {(run.seed, ending_of(run)) for runs in copies for run in runs}
         if copies and len(results) == len(dict(results)):
             store.add_runs((case.key, run) for run in max(copies, key=len))
 
@@ -60,7 +60,7 @@ def repeats(case: Case, run: Run) -> bool:
     if batch.interrupted:
         raise KeyboardInterrupt
     [again] = batch.runs
-    same = (again.ending, again.nfev, again.nit) == (run.ending, run.nfev, run.nit)
+    same = (ending_of(again), again.nfev, again.nit) == (ending_of(run), run.nfev, run.nit)
     return same and np.array_equal(again.x, run.x) and np.array_equal(again.history, run.history)
 
 

@@ -8,7 +8,7 @@ from composer.errors import InputError, warn
 from composer.plugins import known_operator, preferring_built_in
 from composer.recipes.loading import read_recipe
 from composer.recipes.model import Recipe
-from composer.results.records import Provenance
+from composer.results.records import Provenance, ending_of
 from composer.results.store import Store
 from composer.studies.planning.fields import Fields
 from composer.studies.planning.model import USERS_KEY, Case
@@ -25,12 +25,11 @@ def rerun(store: Store, key: str, seed: int) -> Result:
             "This run's objective or a constraint was a Python object, which a store cannot keep. "
             f"Call minimize with that objective, the row's recipe and budget, and seed={seed}."
         )
-    stored = next((run.ending for run in store.runs(key, range(seed, seed + 1))), None)
+    stored = next(map(ending_of, store.runs(key, range(seed, seed + 1))), None)
     results = []
     for case in stored_cases(provenance):
         result = solve(case, seed).result
-        ending = result.fun if result.front is None else result.front.fun.tobytes()
-        if stored in (None, ending) or result.interrupted:
+        if stored in (None, ending_of(result)) or result.interrupted:
             return result
         results.append(result)
     difference = f"at {results[0].fun!r}, and the stored one at {stored!r}"

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from composer.engine.building.writer import Writer
 from composer.engine.limits import Limits
 from composer.engine.result import Result
 from composer.engine.steps.executor import NO_LIMIT
@@ -55,9 +54,7 @@ def solve(case: Case, seed: int) -> SolvedRun:
         driver = Driver(*set_up(recipe, Limits(NO_LIMIT), writer=RivalWriter, projecting=False))
         result = run_rival(case.recipe, driver, case.max_evaluations or 0)
     elif case.explain is False:
-        driver = Driver(
-            *set_up(case.recipe, limits, writer=SamplingWriter if has_front else Writer)
-        )
+        driver = Driver(*set_up(case.recipe, limits, writer=SamplingWriter))
         result = driver.drive(None)
     else:
         driver = TracingDriver(*set_up(case.recipe, limits, writer=TracingWriter), case.task.card)

@@ -13,9 +13,7 @@ def hosted(needs: Needs) -> Needs:
     islands = Step("islands", place, children=(needs.population,), address=_ISLANDS)
     population = Step("population", place, children=(islands,), start=FOUNDING, address=_HOST)
     host = needs_without_calls(population, needs.dim, 1)
-    host.steps, host.inner, host.sizes = (
-        [islands],
-        {id(needs.population): needs},
-        {id(population): 0},
-    )
+    host.steps = [islands]
+    host.inner = {id(needs.population): needs}
+    host.sizes = {id(population): 0}
     return host

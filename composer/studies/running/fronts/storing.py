@@ -6,27 +6,15 @@ import numpy as np
 
 from composer.engine.front import Front
 from composer.results.records import ProblemCard, StoredFront
-from composer.solving.inputs.variables import read_variables
-from composer.solving.naming import Naming, Variable
+from composer.solving.inputs.variables import listed_naming
 from operators.core.state import Reals
 
 
 def stored_front(front: Front, earlier: Reals, bounds: Any) -> StoredFront:
     """Return a run's front with its points as numbers, together with its earlier fronts."""
     is_named = isinstance(front.x, list)
-    x = _listed_naming(bounds).rows_of(front.x, "x") if is_named else front.x.astype(float)
+    x = listed_naming(bounds).rows_of(front.x, "x") if is_named else front.x.astype(float)
     return StoredFront(x, front.fun, earlier)
-
-
-def _listed_naming(bounds: Any) -> Naming:
-    """Return the naming in which a choice's number is its option's position in the user's list."""
-
-    def as_listed(variable: Variable) -> Variable:
-        order = np.argsort(variable.positions)
-        return variable._replace(options=tuple(variable.options[k] for k in order))
-
-    _, naming = read_variables(bounds, None, None, 0)
-    return Naming(*map(as_listed, naming.variables), dtype=naming.dtype)
 
 
 def restored_front(stored: StoredFront, problem: ProblemCard, bounds: Any) -> Front:
@@ -36,6 +24,4 @@ def restored_front(stored: StoredFront, problem: ProblemCard, bounds: Any) -> Fr
     if len(costs):
         ranges = np.ptp(costs, axis=0)
         costs = (costs - costs.min(axis=0)) / np.where(ranges > 0, ranges, 1.0)
-    return Front(
-        x if bounds is None else _listed_naming(bounds).points(x), stored.fun.copy(), costs
-    )
+    return Front(x if bounds is None else listed_naming(bounds).points(x), stored.fun.copy(), costs)
