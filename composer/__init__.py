@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from composer.recipes.loading import list_recipes, load_recipe
     from composer.recipes.model import Recipe
     from composer.solving.inputs.constraint_forms import Returned
-    from composer.solving.inputs.variables import Choice, Integer, Log
+    from composer.solving.inputs.kinds import Array, Choice, Integer, Log, OneOf, Ordered, Steps
     from composer.solving.minimize import minimize
     from composer.solving.optimizer import Optimizer
     from composer.studies.api import ablate, audit, load_results, study
@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from operators.declaring.declaration import Operator, operator
 
 __all__ = [
+    "Array",
     "Audit",
     "Bits",
     "Choice",
@@ -52,8 +53,10 @@ __all__ = [
     "Log",
     "Memory",
     "NonNegative",
+    "OneOf",
     "Operator",
     "Optimizer",
+    "Ordered",
     "PerMember",
     "PerTrial",
     "Permutation",
@@ -67,6 +70,7 @@ __all__ = [
     "ShiftComparison",
     "Snapshot",
     "State",
+    "Steps",
     "StructuralBias",
     "StudyResult",
     "Subset",
@@ -89,7 +93,7 @@ _HOMES = {
     "composer.solving.minimize": "minimize",
     "composer.solving.optimizer": "Optimizer",
     "composer.solving.inputs.constraint_forms": "Returned",
-    "composer.solving.inputs.variables": "Choice Integer Log",
+    "composer.solving.inputs.kinds": "Array Choice Integer Log OneOf Ordered Steps",
     "composer.engine.discrete_variables": "Bits Permutation Subset",
     "composer.engine.front": "Front",
     "composer.engine.result": "Result Snapshot",

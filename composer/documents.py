@@ -16,6 +16,7 @@ BUILT_IN = recipes_folder()
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 32
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 _FENCE = re.compile(
     r"^[ \t]*(```+|~~~+)(?P<language>[^\n`]*)\n(?P<body>.*?)(?:^[ \t]*\1[`~ \t]*$|\Z)", re.M | re.S
@@ -144,6 +145,11 @@ def check_format(table: Mapping[str, Any], newest: int, place: str) -> None:
             f"{place}: format {version} is newer than this metacomposer reads ({newest}). "
             "Upgrade metacomposer."
         )
+
+
+def as_spreadsheet_text(value: Any) -> Any:
+    """Put a quote before text that a spreadsheet would run as a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value
 
 
 def write_atomically(path: str | Path, data: bytes) -> None:

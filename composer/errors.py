@@ -16,10 +16,11 @@ _SYNONYMS = {
     **dict.fromkeys(("method", "algorithm", "strategy"), "recipe"),
     **dict.fromkeys(("options", "popsize", "population"), "params"),
     "maxiter": "max_iterations",
-    "timeout": "max_time",
     "n_jobs": "workers",
     **dict.fromkeys(("ctol", "catol", "tolerance"), "equality_tolerance"),
     "func": "fun",
+    **dict.fromkeys(("ftol", "atol", "rtol"), "tol"),
+    **dict.fromkeys(("disp", "verbose"), "progress"),
 }
 
 
@@ -63,6 +64,10 @@ class Notice(UserWarning):
 
 class ShapeError(InputError):
     """An error for a user's function that returned the wrong number of values. It ends any run."""
+
+
+class CallTimeoutError(TimeoutError):
+    """The failure of a call that has passed `timeout`. It never ends a run."""
 
 
 class KeywordError(InputError, TypeError):

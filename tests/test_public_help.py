@@ -26,7 +26,16 @@ METHODS = {
 CALLABLES = FUNCTIONS | METHODS
 # Users make these themselves. They get the other classes from functions.
 CONSTRUCTED = ["Choice", "Column", "Integer", "Log", "Memory", "Optimizer", "PerMember"]
-CONSTRUCTED += ["PerTrial", "Range", "Returned", "TrialColumn"]
+CONSTRUCTED += [
+    "PerTrial",
+    "Range",
+    "Returned",
+    "TrialColumn",
+    "Array",
+    "OneOf",
+    "Ordered",
+    "Steps",
+]
 
 
 def listed(documented, section):
@@ -61,7 +70,10 @@ def test_the_example_runs_and_prints_what_it_shows(name, tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", [*CALLABLES, *CONSTRUCTED])
 def test_every_argument_is_described(name):
     documented = CALLABLES.get(name) or EXPORTED[name]
-    assert listed(documented, "Args") == arguments_of(documented)
+    text = inspect.getdoc(documented)
+    groups = re.findall(r"^(\w[\w ]*):$", text[text.find("Args:") :], re.M)
+    described = (listed(documented, g) for g in groups if g not in ("Returns", "Raises", "Example"))
+    assert [name for group in described for name in group] == arguments_of(documented)
 
 
 @pytest.mark.parametrize("name", CALLABLES)

@@ -104,7 +104,6 @@ def run(
         With several objectives, write the front's objectives and points to this CSV file.
     """
     with _importing_quickly():
-        from composer.cli.progress import Progress
         from composer.engine.running.run import check_size
         from composer.plugins import load_function
         from composer.problems.model import Problem
@@ -112,6 +111,7 @@ def run(
         from composer.solving.driver import OBSERVERS
         from composer.solving.inputs.objectives import read_objectives
         from composer.solving.minimize import minimize
+        from composer.solving.progress import Progress
 
     arguments.load_plugins(plugin)
     loaded = load_recipe(recipe, arguments.parse_settings(settings))
@@ -215,7 +215,7 @@ def _objective_and_bounds(
     from composer.engine.limits import read_integer
     from composer.plugins import load_function
     from composer.problems.catalogue import problem
-    from composer.solving.inputs.variables import read_kinds
+    from composer.solving.inputs.kind_tables import read_kinds
 
     if (name is None) == (objective is None):
         raise InputError(

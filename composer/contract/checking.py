@@ -26,6 +26,7 @@ from composer.plugins import preferring
 from composer.recipes.checks.validation import least_dim, warnings_of
 from composer.recipes.loading import Source, read_recipe
 from composer.recipes.model import Recipe
+from composer.solving.inputs.answers import Answers
 from composer.solving.naming import Naming
 from composer.solving.setup import ObjectiveTraits, loaded_job, new_job
 from operators.core.state import Reals
@@ -221,7 +222,7 @@ class _Watcher:
         job.prepare()
         rows = job.rows(NEEDS_VALUE)
         self.seen.append(self.run.state.points[rows])
-        job.store(rows, self.values(self.seen[-1]))
+        job.store(rows, Answers(self.values(self.seen[-1])))
         job.call_constraints_for(np.inf)
         job.hand_over()
 

@@ -23,6 +23,13 @@ def unwrapped(value: Any) -> Any:
     return unwrapped(value.tolist()) if hasattr(value, "tolist") else value
 
 
+class TimedAnswer:
+    """An objective's answer, with the seconds that its call took."""
+
+    def __init__(self, answer: Any, duration: float) -> None:
+        self.answer, self.duration = answer, duration
+
+
 def detached(value: Any) -> Any:
     """Copy a function's answer, since the function may write its next one to the same buffer."""
     if isinstance(value, float):
@@ -32,5 +39,7 @@ def detached(value: Any) -> Any:
     if isinstance(value, list | tuple):
         items = [item if isinstance(item, float) else detached(item) for item in value]
         return items if isinstance(value, list) else tuple(items)
+    if isinstance(value, dict):  # Extra outputs.
+        return {name: detached(item) for name, item in value.items()}
     # A Series keeps its index, which may show that it has been sorted.
     return value.copy() if hasattr(value, "sort_index") else unwrapped(value)

@@ -49,6 +49,13 @@ def _target(value: Any) -> float | None:
     return None if value is None else float(value)
 
 
+def _tol(value: Any) -> float | None:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if value is not None and not (is_number and 0 <= float(value) < math.inf):
+        raise InputError(f"tol is {shown(value)}. Give a number, 0 or more, such as 1e-8.")
+    return None if value is None else float(value)
+
+
 @attrs.frozen
 class Limits:
     """The user's criteria for stopping a run. None is no limit."""
@@ -58,8 +65,13 @@ class Limits:
     max_time: float | None = attrs.field(default=None, converter=_seconds)
     target: float | None = attrs.field(default=None, converter=_target)
     stall: int | None = _count("stall", 1)
+    tol: float | None = attrs.field(default=None, converter=_tol)
+
+    @property
+    def budgets(self) -> tuple[int | None, int | None, float | None]:
+        return self.max_evaluations, self.max_iterations, self.max_time
 
     @property
     def has_budget(self) -> bool:
         """Whether a limit replaces the recipe's own. A target or a stall may never be reached."""
-        return (self.max_evaluations, self.max_iterations, self.max_time) != (None, None, None)
+        return self.budgets != (None, None, None)

@@ -1,6 +1,6 @@
 """`Result`, which a run returns, and `Snapshot`, which a callback is given."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -9,22 +9,29 @@ from composer.engine.front import Front
 from composer.errors import suggest
 from operators.core.state import Reals
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Programs that write a result's fields to a table must find those of release 1.1.
+_POPULATION = ("population", "population_energies")
+_ASKED_FOR = ("outputs", "evaluations", "optima")
 # From this `nonfinite_share` on, results and reports warn of it.
 LARGE_NONFINITE_SHARE = 0.05
 
 
 def _plain(point: Any) -> Any:
-    """Convert a point's array, or the bits and permutations in its dict, to lists."""
+    """Convert a point's array, or the arrays in its dict, to lists."""
     if not isinstance(point, dict):
         return point.tolist()
     return {name: each.tolist() if _is_block(each) else each for name, each in point.items()}
 
 
+def _listed(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
 def _is_block(value: Any) -> bool:
-    if not isinstance(value, np.ndarray) or value.ndim != 1:
-        return False
-    is_unknown = value.dtype == np.float64 and np.isnan(value).all()  # Before any evaluation.
-    return bool(is_unknown or value.dtype in (bool, np.int64))
+    return isinstance(value, np.ndarray) and value.dtype in (bool, np.int64, np.float64)
 
 
 class _Fields:
@@ -54,7 +61,7 @@ class _Fields:
 
     def __contains__(self, name: object) -> bool:
         is_derived = isinstance(getattr(type(self), str(name), None), property)
-        return is_derived or name in self.keys()
+        return is_derived or name in self.keys() or name in _POPULATION
 
     def __getitem__(self, name: str) -> Any:
         if name not in self:
@@ -74,6 +81,17 @@ class Solution(NamedTuple):
     constraints: Reals
     draws: int = 0
     stderr: float | None = None
+
+
+@attrs.frozen(eq=False)
+class Optima:
+    """Distinct minima, best first: their points as `x`, and their values as `fun`."""
+
+    x: Any
+    fun: Reals
+
+    def __len__(self) -> int:
+        return len(self.fun)
 
 
 @attrs.frozen(eq=False)
@@ -101,6 +119,14 @@ class Result(_Fields):
         nfail: The number of evaluations that returned NaN, or whose exception was ignored.
         constr_nfev: For each constraint, the number of points at which its function was called.
         stderr: The standard error of `fun` in a noisy run, and otherwise None.
+        population: The members' points at the end: an array with a row for each, or a list of
+            dicts. `keys` and `to_dict` leave it out, and the next too.
+        population_energies: The objective's value for each member, under SciPy's name.
+        outputs: The extra outputs that the objective returned at `x`. Like the next two, it is
+            None, and left out of `keys` and `to_dict`, in a run that has none.
+        evaluations: With `record`, a dict of columns with an entry for each evaluation, which
+            `pandas.DataFrame` takes as it is.
+        optima: With `optima`, the best distinct minima that were found, as `x` and `fun`.
 
     Example:
         >>> import composer
@@ -127,6 +153,17 @@ class Result(_Fields):
     nfail: int = 0
     constr_nfev: list[int] = attrs.field(factory=list)
     stderr: float | None = None
+    population: Any = attrs.field(default=None, kw_only=True, repr=False)
+    population_energies: Any = attrs.field(default=None, kw_only=True, repr=False)
+    outputs: Any = attrs.field(default=None, kw_only=True, repr=False)
+    evaluations: Any = attrs.field(default=None, kw_only=True, repr=False)
+    optima: Any = attrs.field(default=None, kw_only=True, repr=False)
+
+    def keys(self) -> list[str]:
+        """Return the names of the fields, but for the population's and those that the run lacks."""
+        lacking = [name for name in _ASKED_FOR if getattr(self, name) is None]
+        names = super().keys()
+        return [name for name in names if name not in (*_POPULATION, *lacking)]
 
     @property
     def constr_violation(self) -> float:
@@ -157,8 +194,37 @@ class Result(_Fields):
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as a dict of plain Python numbers and lists."""
         history = [[int(count), *values] for count, *values in self.history.tolist()]
-        x = _plain(self.x)
-        return dict(self.items()) | {"x": x, "history": history}
+        fields = dict(self.items()) | {"x": _plain(self.x), "history": history}
+        if self.outputs is not None:
+            fields["outputs"] = {name: _listed(each) for name, each in self.outputs.items()}
+        if self.evaluations is not None:
+            fields["evaluations"] = {name: each.tolist() for name, each in self.evaluations.items()}
+        if self.optima is not None:
+            fields["optima"] = {
+                "x": list(map(_plain, self.optima.x)),
+                "fun": self.optima.fun.tolist(),
+            }
+        return fields
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the convergence: the best value so far, against the evaluations.
+
+        With several objectives it draws the best of each. `front.plot` draws their front.
+
+        Args:
+            ax: Matplotlib's axes to draw on. By default, those of a new figure.
+
+        Returns:
+            The axes. Show them with `matplotlib.pyplot.show()`, or call `figure.savefig` on them.
+        """
+        from composer.engine.history_drawing import draw_history
+
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.figure(layout="constrained").add_subplot()
+        draw_history(ax, self.history)
+        return ax
 
 
 @attrs.frozen(eq=False)

@@ -7,7 +7,8 @@ import numpy as np
 
 from composer.engine.blocks import Block, check_points
 from composer.engine.conversion import unwrapped
-from composer.errors import InputError, shown
+from composer.engine.grids import Dependency, Grid
+from composer.errors import InputError, shown, warn
 from operators.core.state import Reals
 
 Names = tuple[str, ...]
@@ -28,6 +29,11 @@ class Space:
     """What messages call the variables, if not by their numbers."""
     blocks: tuple[Block, ...] = ()
     """The bits, subsets and permutations. Their variables do not count among the integers."""
+    grids: tuple[Grid, ...] = ()
+    """The variables that come in steps or from a list. These are not among the integers either."""
+    dependencies: tuple[Dependency, ...] = ()
+    shape: tuple[int, ...] = ()
+    """The shape of a point, if the bounds are one array of several dimensions."""
 
     @property
     def dim(self) -> int:
@@ -42,9 +48,15 @@ class Space:
         return inside
 
     @property
+    def on_grids(self) -> list[int]:
+        """The indices of the variables that have grids."""
+        return [grid.variable for grid in self.grids]
+
+    @property
     def movable(self) -> np.ndarray:
         """Which variables can move by any amount."""
         free = (self.high > self.low) & ~self.in_blocks
+        free[self.on_grids] = False
         return free if self.is_integer is None else free & ~self.is_integer
 
     @property
@@ -74,12 +86,21 @@ class Space:
         if self.is_integer is not None:
             low = np.where(self.is_integer, low - 0.5, low)
             high = np.where(self.is_integer, high + 0.5, high)
-        return self.encode(low), self.encode(high)
+        low, high = self.encode(low), self.encode(high)
+        for grid in self.grids:
+            low[grid.variable], high[grid.variable] = -0.5, grid.size - 0.5
+        return low, high
 
     def encode(self, points: Reals) -> Reals:
         """Convert the objective's points to the rows that operators search."""
-        is_log = self.is_log
-        return points if is_log is None else np.log(points, out=points.copy(), where=is_log)
+        if self.is_log is None and not self.grids:
+            return points
+        rows = points.copy()
+        if self.is_log is not None:
+            np.log(points, out=rows, where=self.is_log)
+        for grid in self.grids:
+            rows[..., grid.variable] = grid.indices_of(points[..., grid.variable])
+        return rows
 
 
 def _floats(value: Any, what: str, fix: str) -> Reals:
@@ -112,11 +133,27 @@ def read_space(
         pairs = _floats(list(bounds) if isinstance(bounds, zip) else bounds, "bounds", _BOUNDS)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
         raise InputError(f"bounds have shape {pairs.shape}. {_BOUNDS}")
+    if integrality is None and isinstance(bounds, list | tuple) and not names:
+        _warn_of_booleans(bounds, pairs)
     low, high = pairs[:, 0].copy(), pairs[:, 1].copy()
     half = 0.5 * high - 0.5 * low if np.isfinite(pairs).all() else None
     if half is None or half.min() < 0 or half.max() > 8.9e307:
         _refuse_box(low, high, names)
     return Space(low, high, _read_integrality(integrality, low, high, names), names=names)
+
+
+def _warn_of_booleans(bounds: Any, pairs: Reals) -> None:
+    for j in np.flatnonzero(pairs[:, 1] == 1):
+        if are_booleans(bounds[j]):
+            fix = "For a switch, give Integer(0, 1), or Bits(n) as the whole of the bounds."
+            warn(
+                f"bounds of variable {j} are booleans, and are taken for the interval 0 to 1. {fix}"
+            )
+            return
+
+
+def are_booleans(pair: Any) -> bool:
+    return all(isinstance(end, bool | np.bool_) for end in pair)
 
 
 def _refuse_box(low: Reals, high: Reals, names: Names) -> None:
@@ -169,17 +206,27 @@ def width_of(x0: Any) -> int | None:
     return shape[-1] if shape else None
 
 
+def read_rows(given: Any, space: Space, place: str) -> Reals:
+    """Read a point or several as rows, which may lie outside the bounds."""
+    are_bits = space.blocks and not space.names and space.blocks[0].dtype == "bool"
+    items = "booleans" if are_bits else "numbers"
+    fix = f"Give a point of {space.dim} {items}, or a list of such points."
+    if space.shape:
+        fix = f"Give an array of shape {space.shape}, or a list of such arrays."
+    points = np.atleast_2d(_floats(given, place, fix))
+    if space.shape and space.shape in (points.shape, points.shape[1:]):
+        points = points.reshape(-1, space.dim)
+    if points.ndim != 2 or points.shape[1] != space.dim:
+        raise InputError(f"{place} has shape {np.shape(unwrapped(given))}. {fix}")
+    check_points(points, space.blocks, space.names, place)
+    return points
+
+
 def read_points(x0: Any, space: Space) -> Reals:
     """Check `x0`, and return it as rows. There are none if it is None."""
     if x0 is None:
         return np.empty((0, space.dim))
-    are_bits = space.blocks and not space.names and space.blocks[0].dtype == "bool"
-    items = "booleans" if are_bits else "numbers"
-    fix = f"Give a point of {space.dim} {items}, or a list of such points."
-    points = np.atleast_2d(_floats(x0, "x0", fix))
-    if points.ndim != 2 or points.shape[1] != space.dim:
-        raise InputError(f"x0 has shape {np.shape(unwrapped(x0))}. {fix}")
-    check_points(points, space.blocks, space.names, "x0")
+    points = read_rows(x0, space, "x0")
     if (outside := ~((points >= space.low) & (points <= space.high))).any():
         k, j = np.argwhere(outside)[0]
         raise InputError(

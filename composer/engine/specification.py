@@ -38,6 +38,10 @@ class Shape(NamedTuple):
     objectives: int = 1
     front_size: int = 0
     """The most points that the front of several objectives may have."""
+    grids: int = 0
+    listed: int = 0
+    """How many values the grids list, all together."""
+    dependencies: int = 0
 
     @property
     def objective_count(self) -> int:
@@ -52,14 +56,14 @@ class Shape(NamedTuple):
     @property
     def transformed(self) -> bool:
         """Whether decoding does more than round, so that the best point is kept in both forms."""
-        return self.logs
+        return self.logs or bool(self.grids or self.dependencies)
 
-    def conditions(self, evaluations: float) -> RunConditions:
+    def conditions(self, evaluations: float, batch: int = 1) -> RunConditions:
         """The run conditions that a step's `for` can test, in a run with this budget."""
         kinds = {block.kind for block in self.all_blocks}
         flags = self.constraints is not None, self.integers, self.noisy
         has_kinds = BITS in kinds, PERMUTATION in kinds, SCALARS in kinds
-        return RunConditions(self.dim, evaluations, *flags, *has_kinds, self.objectives)
+        return RunConditions(self.dim, evaluations, *flags, *has_kinds, self.objectives, batch)
 
 
 @attrs.frozen(eq=False)
@@ -93,6 +97,11 @@ class Specification:
         shape = Shape(space.dim, space.is_integer is not None, space.is_log is not None, self.noisy)
         if space.blocks or shape.integers:
             shape = shape._replace(blocks=space.blocks, binary=space.is_binary)
+        if space.grids:
+            listed = sum(len(grid.listed) for grid in space.grids)
+            shape = shape._replace(integers=True, grids=len(space.grids), listed=listed)
+        if space.dependencies:
+            shape = shape._replace(dependencies=len(space.dependencies))
         if self.objectives > 1:
             shape = shape._replace(objectives=self.objectives, front_size=self.front_size)
         if constraints is None:

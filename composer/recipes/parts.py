@@ -12,7 +12,7 @@ from composer.recipes.steps import FOUNDING, Step, named_stages, walk, walk_own
 from composer.recipes.values import Values
 
 # The keys of a `for` that say what kind of problem a step is for, whatever its size and budget.
-_KIND_KEYS = (*KINDS, "min_objectives", "max_objectives")
+_KIND_KEYS = (*KINDS, "min_objectives", "max_objectives", "min_batch", "max_batch")
 
 
 def parts_of(recipe: Recipe, with_start: bool = False) -> dict[str, Step]:
@@ -36,8 +36,8 @@ def parts_of(recipe: Recipe, with_start: bool = False) -> dict[str, Step]:
 def for_kinds(recipe: Recipe, problems: Collection[RunConditions]) -> Recipe:
     """Return the recipe without the steps that are for other kinds of problem than these.
 
-    The kinds are those of the variables, and the number of objectives. Ranking steps are only for
-    several objectives. A `for` loses each key on the kinds that all these problems meet.
+    The kinds are those of the variables, the number of objectives and `batch`. Ranking steps are
+    only for several objectives. A `for` loses each key on the kinds that all these problems meet.
     """
     values = Values(recipe.params, 1)
     ranks = any(each.objectives > 1 for each in problems)

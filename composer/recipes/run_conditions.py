@@ -15,9 +15,8 @@ from operators.core.parameters import Range
 
 KINDS = ("discrete", "bits", "permutations", "scalars")
 _FLAGS = ("constraints", "integers", "noisy", *KINDS)
-_LIMITS = tuple(
-    f"{side}_{field}" for field in ("dim", "evaluations", "objectives") for side in ("min", "max")
-)
+_SIZES = ("dim", "evaluations", "objectives", "batch")
+_LIMITS = tuple(f"{side}_{field}" for field in _SIZES for side in ("min", "max"))
 
 
 class RunConditions(NamedTuple):
@@ -33,6 +32,8 @@ class RunConditions(NamedTuple):
     scalars: bool = True
     """Whether there is a variable outside the bits, subsets and permutations."""
     objectives: int = 1
+    batch: int = 1
+    """How many evaluations can go at once."""
 
     @property
     def discrete(self) -> bool:

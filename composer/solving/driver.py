@@ -15,8 +15,9 @@ from composer.solving.checkpointer import Checkpointer
 from composer.solving.evaluators.planning import Plan
 from composer.solving.job import OVER, Job
 
+Observer = Callable[[Run], None]
 # Functions that are shown the run at first, and whenever it returns to Python: progress and plots.
-OBSERVERS: ContextVar[tuple[Callable[[Run], None], ...]] = ContextVar("observers", default=())
+OBSERVERS: ContextVar[tuple[Observer, ...]] = ContextVar("observers", default=())
 Callback = Callable[[Snapshot], Any]
 # Plain integers compare faster than members of an enumeration.
 _NEEDS_VALUES, _ITERATED = int(Signal.NEEDS_VALUES), int(Signal.ITERATED)
@@ -36,18 +37,20 @@ class Driver:
             job.run.trial_status[:] = DONE
         self.is_timed = job.run.limits.max_time is not None
 
-    def drive(self, callback: Callback | None, elapsed: int = 0) -> Result:
+    def drive(self, callback: Callback | None, elapsed: int = 0, *observers: Observer) -> Result:
         """Run the job to its end, and close the evaluator. It has run for `elapsed` nanoseconds."""
         with contextlib.closing(self.evaluator):
-            return self._drive(callback, elapsed)
+            return self._drive(callback, elapsed, OBSERVERS.get() + observers)
 
-    def _drive(self, callback: Callback | None, elapsed: int) -> Result:
-        job, run, observers = self.job, self.job.run, OBSERVERS.get()
+    def _drive(
+        self, callback: Callback | None, elapsed: int, observers: tuple[Observer, ...]
+    ) -> Result:
+        job, run = self.job, self.job.run
         OBSERVERS.set(())  # An objective may call `minimize` itself.
+        job.start_clock(elapsed)
         for observer in observers:
             observer(run)
         run.state.reports_iterations = run.state.reports_iterations or callback is not None
-        run.start_clock(elapsed)
         try:
             if self.loop and run.state.batch_status == PREPARED:
                 # A checkpoint may hold trials that lack constraints.
@@ -82,22 +85,23 @@ class Driver:
         else:
             job.prepare(self.is_timed)
             if self.is_timed and job.is_out_of_time:
-                self._time_out()
-                return _NEEDS_VALUES
+                return self._time_out()
             if not job.call_some_constraints(may_wait=True):
                 self.evaluator.evaluate()
             signal = _NEEDS_VALUES
             is_waiting = not job.hand_over()
         if self.is_timed and is_waiting and job.time_left <= 0:
-            self._time_out()
+            return self._time_out()
         return signal
 
-    def _time_out(self) -> None:
+    def _time_out(self) -> int:
         """Stop at `max_time`, after the calls that are under way. A run makes at least one."""
         self.evaluator.drain(hurried=False)
         self.job.call_constraints_for(0.0)
         if self.job.run.has_results or (self.job.waiting_status >= DONE).any():
-            self.job.run.stop(Signal.TIME)
+            self.job.stop(Signal.TIME)
+            return self.job.advance()
+        return _NEEDS_VALUES
 
     def _call_back(self, callback: Callback) -> None:
         try:
@@ -105,7 +109,7 @@ class Driver:
         except StopIteration:
             answer = True
         if answer:
-            self.job.run.stop(Signal.CALLBACK)
+            self.job.stop(Signal.CALLBACK)
             if not isinstance(answer, bool | np.bool_):
                 warn(
                     f"The callback returned {shown(answer)}, which counts as true and has stopped "
@@ -130,7 +134,7 @@ class Driver:
                 warn(f"The checkpoint could not be brought up to date ({failure}).")
         # Even if the run had just ended, the caller must learn what has happened.
         run.state.halt = reason
-        run.stop(reason)
+        job.stop(reason)
 
 
 def _attach(error: BaseException, result: Result) -> None:

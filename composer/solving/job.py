@@ -19,13 +19,16 @@ import attrs
 import numpy as np
 
 from composer.engine.checkpoints import checkpoint, contents
-from composer.engine.result import Result, Snapshot
+from composer.engine.front import Front
+from composer.engine.result import FrontSnapshot, Result, Snapshot
 from composer.engine.running import evaluation_cache, fronts, reevaluation, termination
 from composer.engine.running.run import Run
 from composer.engine.steps import executor as codes
 from composer.engine.steps.executor import (
+    CACHED,
     DONE,
     NEEDS_CONSTRAINTS,
+    NEEDS_VALUE,
     NO_LIMIT,
     OPENED,
     PREPARED,
@@ -33,16 +36,14 @@ from composer.engine.steps.executor import (
 )
 from composer.errors import InputError
 from composer.problems.model import Problem
+from composer.solving.evaluations.known import Known
+from composer.solving.evaluations.outputs import Outputs
+from composer.solving.evaluations.record import Record, Surplus
 from composer.solving.inputs import stored_choices
+from composer.solving.inputs.answers import AnswerReader, Answers
 from composer.solving.inputs.chunking import Chunker
 from composer.solving.inputs.constraints import ConstraintResults, Constraints, ErrorPolicy
-from composer.solving.inputs.values import (
-    AnswerForm,
-    batch_table,
-    batch_values,
-    point_tables,
-    point_values,
-)
+from composer.solving.inputs.values import AnswerForm
 from composer.solving.pace import Pace
 from operators.compiler.entries import enter
 from operators.core.state import Integers, Reals
@@ -51,28 +52,83 @@ from operators.core.state import Integers, Reals
 _CLOCK_INTERVAL = 5_000_000
 # From this signal on, the run is over.
 OVER = int(Signal.EVALUATIONS)
-_NEEDS_VALUES = int(Signal.NEEDS_VALUES)  # A plain integer compares faster.
+_NEEDS_VALUES, _TIME = int(Signal.NEEDS_VALUES), int(Signal.TIME)  # These compare faster.
+
+
+def answer_form(constraints: Constraints, objectives: int) -> AnswerForm:
+    returned = None if constraints.returned is None else constraints.returned_count
+    return AnswerForm(objectives, returned)
 
 
 class Job:
     """A run, with the user's constraints, the variables' names and the policy on errors."""
 
+    known: Known | None = None
+    known_digest = ""
+    outputs: Outputs | None = None
+    record: Record | None = None
+    optima = 0
+    """How many distinct minima the result is to have."""
+    is_saved = False
+    """Whether it may go into a checkpoint, and so must stop where it can be carried on."""
+    shows_population = False
+
     def __init__(self, run: Run, constraints: Constraints, on_error: ErrorPolicy) -> None:
-        self.run, self.constraints, self.on_error = run, constraints, on_error
-        self.naming = constraints.naming
-        self.cache = evaluation_cache.EvaluationCache(run) if run.cache else None
+        self.constraints, self.on_error, self.naming = constraints, on_error, constraints.naming
+        self.problem = run.problem
         self.compiled_preparation: Callable[[], None] | None = None
         self.identity = ""
         """A hash of the user's functions, where a checkpoint is kept."""
         self.variable_notes: list[stored_choices.Note] = []
-        returned, objectives = constraints.returned_count, run.spec.objectives
-        self.form = AnswerForm(objectives, None if constraints.returned is None else returned)
-        self.chunker = Chunker(None if self.naming else run.space.dim, returned, objectives)
+        self.form = answer_form(constraints, run.spec.objectives)
+        self.reader = AnswerReader(self.form)
+        dim = None if self.naming or self.naming.shape else run.space.dim
+        self.chunker = Chunker(dim, constraints.returned_count, run.spec.objectives)
         self.pace, self._early_pace = Pace(), Pace()
         self._batched_rows: set[int] = set()
         """The waiting trials for which the vectorised late constraints have been called."""
-        self._has_preparation = bool(run.state.screen_entry)
-        run.state.whole_batches = True
+        self.take_run(run)
+
+    def take_run(self, run: Run) -> None:
+        """Go on with this run, which may have just been given another arena."""
+        self.run, state = run, run.state
+        self.cache = (
+            evaluation_cache.EvaluationCache(run) if run.program.storage.sizes.cached else None
+        )
+        self._has_preparation = bool(state.screen_entry)
+        self._is_suspended = bool(state.halt and state.batch_status)
+        """Whether its time is up within a batch, which is kept as it is for a longer run."""
+        state.whole_batches = True
+
+    def take_notes_of(self, other: "Job") -> None:
+        """Take over what another job keeps beside its run."""
+        for name in ("known", "known_digest", "outputs", "record", "optima"):
+            setattr(self, name, getattr(other, name))
+        self.identity, self.variable_notes = other.identity, other.variable_notes
+        self.chunker = other.chunker
+        other.known = other.outputs = other.record = None
+
+    @property
+    def search(self) -> Run:
+        """The run that follows the user's recipe."""
+        return self.run
+
+    @property
+    def sees_each_point(self) -> bool:
+        """Whether Python must look at each trial, so that no compiled loop can evaluate them."""
+        return bool(self.cache or self.known or self.record)
+
+    @property
+    def writes_record(self) -> bool:
+        return bool(self.record and self.record.file)
+
+    @property
+    def return_at(self) -> int:
+        """The time from which an evaluator returns with what it has. A file wants each at once."""
+        return 0 if self.record and self.record.file else self.run.state.pause_at
+
+    def start_clock(self, elapsed: int = 0) -> None:
+        self.run.start_clock(elapsed)
 
     def note_variables(self) -> list[stored_choices.Note]:
         """Describe the variables for a checkpoint, once. Call it before any option can change."""
@@ -96,7 +152,7 @@ class Job:
 
     def advance(self) -> int:
         """Run the executor, and return its signal."""
-        return self.continue_after(self.run.advance())
+        return Signal.TIME if self._is_suspended else self.continue_after(self.run.advance())
 
     def continue_after(self, signal: int) -> int:
         """Start re-evaluating the best points once a noisy run's search has stopped.
@@ -107,6 +163,8 @@ class Job:
             self.run.review()
         if signal >= OVER and self.run.spec.noisy and reevaluation.resume(self.run):
             return Signal.PAUSED
+        if signal == _TIME and self.is_saved and not self.run.spec.noisy:
+            return self.run.stop_at_evaluation()
         return signal
 
     @property
@@ -128,17 +186,59 @@ class Job:
         elif is_timed and (constraints.equalities or constraints.guards):
             state.last = min(state.last, state.first + self._early_pace.size)
             self._early_pace.begin()
-            if not self._project_and_screen(is_timed=True):
+            if not self.project_and_screen(is_timed=True):
                 return
             target = max(0.05 * self.time_left, _CLOCK_INTERVAL)
             self._early_pace.end(state.last - state.first, target)
         else:
-            self._project_and_screen()
+            self.project_and_screen()
+        if self.known:
+            self.known.mark(self.run, self.waiting_status)
         if self.cache:
             self.cache.mark_repeats(self.waiting_status)
         state.batch_status = PREPARED
+        if self.record and self.record.surplus:
+            self.replay()
 
-    def _project_and_screen(self, is_timed: bool = False) -> bool:
+    def replay(self) -> None:
+        """Give the waiting trials the answers that a resumed run finds in its record's file.
+
+        A run that follows the clock, or has other limits, may ask for other points than it did.
+        Those are then replaced by the points in the file, so that no evaluation is lost.
+        """
+        record, state = self.record, self.run.state
+        if record is None or state.batch_status != PREPARED or state.told:
+            return
+        for row in self.rows(NEEDS_CONSTRAINTS).tolist():
+            if not record.is_replayed(row) and (found := record.take_surplus(state.points[row])):
+                record.note_replayed(row, found)
+        for row in self.rows(NEEDS_VALUE).tolist():
+            if found := record.take_surplus(state.points[row]):
+                self.store_surplus(row, found)
+        # A later slice of the batch may yet ask for the points that are left.
+        is_last = (
+            state.last == state.trial_count or state.nfev + state.last - state.first >= state.stop
+        )
+        while is_last and len(rows := self.rows(NEEDS_VALUE)) and (found := record.take_surplus()):
+            self._replace(int(rows[0]), found.point)
+            self.store_surplus(int(rows[0]), found)
+
+    def _replace(self, row: int, point: Reals) -> None:
+        """Put a point that has been evaluated in the place of a prepared trial."""
+        state, cached = self.run.state, self.rows(CACHED)
+        repeats = cached[(state.points[cached] == state.points[row]).all(axis=1)]
+        self.run.trial_status[repeats[:1]] = NEEDS_VALUE
+        state.trials[row] = self.run.space.encode(point)
+        state.points[row] = point
+        if self._has_preparation:
+            registers = state.first, state.last, state.pinned
+            state.first, state.last, state.pinned = row, row + 1, True
+            try:
+                self.project_and_screen()
+            finally:
+                state.first, state.last, state.pinned = registers
+
+    def project_and_screen(self, is_timed: bool = False) -> bool:
         """Project and screen, in compiled code if possible. Return false if the time ran out."""
         if self.compiled_preparation:
             self.run.program.pipeline.restart_projection(self.run.state)
@@ -170,34 +270,41 @@ class Job:
             table = self.constraints.read(index, points, self.on_error).table()
             values[:, self.constraints.columns(index)] = table
 
-    def table_of(self, answers: list[Any], what: str = "the objective returned") -> Reals:
-        """Read one answer for each point, as values with any returned constraints beside them."""
-        if self.form.is_one_number:
-            return point_values(answers)
-        return point_tables(answers, self.form, what)
-
-    def table_of_batch(self, answer: Any, count: int, what: str) -> Reals:
-        """Read one answer for `count` points, in the form that `table_of` returns."""
-        if self.form.is_one_number:
-            return batch_values(answer, count, what)
-        return batch_table(answer, count, self.form, what)
-
     def store_answers(self, rows: Any, answers: list[Any]) -> None:
         """Read and store an answer for each trial. Those before an invalid one are still stored."""
         try:
-            table = self.table_of(answers)
+            read = self.reader.of_points(answers)
         except InputError:
             for k, answer in enumerate(answers):
-                self.store(rows[k : k + 1], self.table_of([answer]))
+                self.store(rows[k : k + 1], self.reader.of_points([answer]))
             raise
-        self.store(rows, table)
+        self.store(rows, read)
 
-    def store(self, rows: Any, table: Reals) -> None:
-        """Store these trials' values and returned constraints, from a table as `table_of` makes."""
-        self.run.state.trial_funs[rows] = (
-            table if table.ndim == 1 else self._store_parts(rows, table)
-        )
+    def store(self, rows: Any, answers: Answers) -> None:
+        """Store these trials' values, returned constraints and extras."""
+        self._store(rows, answers)
         self.mark_evaluated(rows)
+
+    def _store(self, rows: Any, answers: Answers) -> None:
+        (table, extras), state = answers, self.run.state
+        state.trial_funs[rows] = table if table.ndim == 1 else self._store_parts(rows, table)
+        if extras and self.record:
+            self.record.note_extras(np.arange(state.last)[rows], extras)
+        if extras and any(extra.outputs for extra in extras):
+            self.note_outputs(state.points[rows], answers)
+
+    def note_outputs(self, points: Reals, answers: Answers) -> None:
+        """Keep these points' extra outputs, for as long as they may be the result."""
+        self.outputs = self.outputs or Outputs()
+        self.outputs.prune(self.run)
+        values = self.run.spec.signs[0] * answers.table.reshape(len(points), -1)[:, 0]
+        self.outputs.add(points, values, answers.extras or [])
+
+    def store_surplus(self, row: int, found: Surplus) -> None:
+        """Give a trial the answer that a row of the record's file holds."""
+        assert self.record
+        self.store([row], Answers(np.array([found.answer]), [found.extra]))
+        self.record.note_replayed(row, found)
 
     def _store_parts(self, rows: Any, table: Reals) -> Reals | float:
         """Store a table's objectives and constraints, and return the trials' `fun`.
@@ -217,12 +324,17 @@ class Job:
         """Move on the status of trials that have just got their values."""
         self.run.trial_status[rows] = NEEDS_CONSTRAINTS if self.constraints.late else DONE
 
-    def store_batch(self, table: Reals) -> None:
+    def store_values(self, values: Reals) -> None:
         """Do `prepare`, `store` and `hand_over` at once, for all waiting trials of a plain run."""
         state = self.run.state
-        rows = slice(state.first, state.last)
-        state.trial_funs[rows] = table if table.ndim == 1 else self._store_parts(rows, table)
-        state.told = len(table)
+        state.trial_funs[state.first : state.last] = values
+        state.told = len(values)
+
+    def store_batch(self, answers: Answers) -> None:
+        """Do the same with answers of any form."""
+        state = self.run.state
+        self._store(slice(state.first, state.last), answers)
+        state.told = len(answers.table)
 
     def fail(self, rows: Any, error: BaseException) -> None:
         """Raise the error, or count these trials as the worst."""
@@ -293,55 +405,97 @@ class Job:
     def hand_over(self) -> bool:
         """Hand the waiting trials to the executor if all are finished, and return whether so."""
         statuses = self.waiting_status
+        if self.record:
+            self.record.add_finished(self.run)
         if np.count_nonzero(statuses < DONE):
             return False
         if self.cache:
             self.cache.update(statuses)
+        if self.record:
+            self.record.end_batch()
         self._batched_rows.clear()
         self.run.state.told = len(statuses)
         return True
 
+    def update_record(self, has_stopped: bool = False) -> None:
+        """Add the finished part of the waiting batch to the record, if there is one."""
+        if self.record and self.run.state.batch_status == PREPARED and not self.run.state.told:
+            self.record.add_finished(self.run, has_stopped)
+
+    def stop(self, reason: Signal, for_good: bool = False) -> None:
+        """End the run, and count the finished part of its batch.
+
+        If a saved run is out of time, its batch is instead kept as it is, unless `for_good`.
+        """
+        run = self.run
+        is_final = for_good or not self.is_saved or run.spec.noisy
+        self.update_record(has_stopped=is_final)
+        if reason == Signal.TIME and not is_final:
+            run.state.halt, self._is_suspended = run.state.halt or reason, True
+            return
+        run.stop(reason)
+        if self.record:
+            self.record.end_batch()
+
+    def members(self) -> tuple[Reals, Reals]:
+        """The members' points, and their values or their rows of objectives."""
+        if self.form.objectives == 1:
+            return self.run.members("funs")
+        points, objectives = self.run.members("objectives")
+        return points, objectives * self.run.spec.signs
+
     def snapshot(self) -> Snapshot:
         """The run's `Snapshot`, with points as dicts if the variables have names."""
-        now = fronts.snapshot_of(self.run) if self.form.objectives > 1 else self.run.snapshot()
-        if not self.naming.converts:
-            return now
-        x, population = self.naming.point(now.x), self.naming.points(now.population)
-        return attrs.evolve(now, x=x, population=population, **self._named_front(now))
+        run, naming, (points, energies) = self.run, self.naming, self.members()
+        rest = *run.counts, naming.points(points), energies
+        if self.form.objectives == 1:
+            return Snapshot(
+                naming.point(run.state.best_point.copy()), float(run.state.best_fun), *rest
+            )
+        front, best = fronts.front_of(run)
+        return FrontSnapshot(naming.point(best.x), best.fun, *rest, front=self._named(front))
 
-    def _named_front(self, holder: Result | Snapshot) -> dict[str, Any]:
-        """The field `front` with its points as the objective gets them, if there is that field."""
-        if holder.front is None:
-            return {}
-        return {"front": attrs.evolve(holder.front, x=self.naming.points(holder.front.x))}
+    def _named(self, front: Front) -> Front:
+        return attrs.evolve(front, x=self.naming.points(front.x)) if self.naming.converts else front
+
+    @property
+    def is_over(self) -> bool:
+        return bool(self.run.state.halt)
 
     def result(self) -> Result:
         """The run's `Result`. Before the end, it counts the finished part of the waiting batch."""
-        run, is_over = self.run, bool(self.run.state.halt)
-        is_waiting = not is_over and run.state.batch_status == PREPARED
-        if is_waiting and (self.waiting_status >= DONE).any():
-            run = run.copy()
-            run.stop(Signal.INTERRUPT)
         # Only a run from a checkpoint of format 1 or 2 has a fixed unit.
         measure = self.constraints.worst_violation if self.constraints.unit else None
-        result = termination.result_of(run, is_over, measure)
-        if not (self.naming.converts or self.constraints.parts or self.on_error.first):
+        fields: dict[str, Any] = {}
+        if self.shows_population:
+            points, fields["population_energies"] = self.members()
+            fields["population"] = self.naming.points(points)
+        if self.record and self.record.is_shown:
+            self.update_record()
+            fields["evaluations"] = self.record.table()
+        result = termination.result_of(self.run.with_finished(), self.is_over, measure, fields)
+        if not (
+            self.naming.converts or self.constraints.parts or self.on_error.first or self.outputs
+        ):
             return result
         message = result.message
         if self.on_error.first:
             if result.nfail:
                 message += f" {result.nfail:,} of {result.nfev:,} evaluations failed."
             message += f" The first exception was {self.on_error.first}"
-        x, counts = self.naming.point(result.x), self.constraints.counts()
-        if isinstance(run.problem, Problem):
-            x = run.problem.rounded(x)
-        return attrs.evolve(
-            result, x=x, constr_nfev=counts, message=message, **self._named_front(result)
-        )
+        x, fields = self.naming.point(result.x), {"constr_nfev": self.constraints.counts()}
+        if isinstance(self.problem, Problem):
+            x = self.problem.rounded(x)
+        if self.outputs:
+            fields["outputs"] = self.outputs.of(result.x)
+        if result.front is not None:
+            fields["front"] = self._named(result.front)
+        return attrs.evolve(result, x=x, message=message, **fields)
 
     def notes(self) -> dict[str, Any]:
         """What a checkpoint holds besides the run."""
         tolerances = [part.tolerance for part in self.constraints.parts]
+        self.update_record()
         return {
             "variables": stored_choices.notes_at_save(self.naming, self.note_variables()),
             "equality_tolerance": [None if math.isnan(each) else each for each in tolerances],
@@ -350,7 +504,19 @@ class Job:
             "failure": self.on_error.first,
             "identity": self.identity,
             "takes_rows": self.chunker.takes_rows,
+            "known": self.known_digest,
+            "outputs": self.outputs and self.outputs.notes(self.run),
+            "record": self.record and self.record.notes(),
+            "optima": self.optima,
         }
 
-    def to_bytes(self) -> bytes:
-        return checkpoint.to_bytes(self.run, self.notes())
+    def noted_arrays(self) -> dict[str, np.ndarray]:
+        """The arrays that go with the `notes`."""
+        arrays = {"record": self.record.rows()} if self.record else {}
+        if self.known:
+            arrays |= {"known points": self.known.points, "known outcomes": self.known.outcomes}
+        return arrays
+
+    def to_bytes(self, **more: Any) -> bytes:
+        """Write a checkpoint, with any `more` notes."""
+        return checkpoint.to_bytes(self.run, self.notes() | more, self.noted_arrays())

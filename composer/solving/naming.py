@@ -93,7 +93,34 @@ class Variable(NamedTuple):
     """Where each option stands in the user's list."""
     size: int = 1
     dtype: str = ""
-    """The type of the array, if the variable is `size` bits or a permutation of that length."""
+    """The type of the array, if the variable is one of `size` entries."""
+    shape: tuple[int, ...] = ()
+    """The shape of an array of reals."""
+    when: tuple[tuple[int, int], ...] = ()
+    """The options under which it is used: for each, an index in a row and the number there."""
+    default: tuple[float, ...] = ()
+    """Its coordinates while it is unused."""
+
+    @property
+    def array_shape(self) -> tuple[int, ...]:
+        return self.shape or (self.size,)
+
+    def is_used(self, row: Any) -> bool:
+        """Whether a point with these coordinates has this variable."""
+        return all(row[j] == option for j, option in self.when)
+
+    def value_at(self, row: np.ndarray, j: int) -> Any:
+        """Convert its coordinates, which begin at index `j`, to what the objective gets."""
+        if not self.dtype:
+            return self.value_of(row.item(j))
+        return _typed(row[j : j + self.size], self.dtype).reshape(self.array_shape)
+
+    @property
+    def labels(self) -> list[str]:
+        """A name for each of its coordinates, such as "W[0,1]"."""
+        if not self.dtype:
+            return [self.name]
+        return [f"{self.name}[{','.join(map(str, at))}]" for at in np.ndindex(self.array_shape)]
 
     def value_of(self, number: float) -> Any:
         """Convert a coordinate to what the objective gets: a float, an int or an option."""
@@ -115,10 +142,11 @@ class Variable(NamedTuple):
         if not self.dtype:
             return [self.number_of(value, place)]
         with contextlib.suppress(TypeError, ValueError, OverflowError):
-            if (numbers := np.array(unwrapped(value), dtype=np.float64)).shape == (self.size,):
-                return numbers.tolist()
-        items = "booleans" if self.dtype == "bool" else "integers"
-        raise InputError(f'{place}: "{self.name}" is {shown(value)}. Give {self.size} {items}.')
+            if (numbers := np.array(unwrapped(value), dtype=np.float64)).shape == self.array_shape:
+                return numbers.ravel().tolist()
+        wanted = f"{self.size} {'booleans' if self.dtype == 'bool' else 'integers'}"
+        wanted = f"an array of shape {self.shape}" if self.shape else wanted
+        raise InputError(f'{place}: "{self.name}" is {shown(value)}. Give {wanted}.')
 
     def number_of(self, value: Any, place: str) -> float:
         """Convert a user's value to its coordinate."""
@@ -153,10 +181,12 @@ class Naming:
     """Converts points between rows and what the user sees. It is true if they are dicts."""
 
     dtype = ""
-    """The type of a point's array, if the bounds are just bits, a subset or a permutation."""
+    """The type of a point's array, if the bounds are one array that is not a plain row."""
+    shape: tuple[int, ...] = ()
+    """That array's shape, if it has several dimensions."""
 
-    def __init__(self, *variables: Variable, dtype: str = "") -> None:
-        self.variables, self.dtype = variables, dtype
+    def __init__(self, *variables: Variable, dtype: str = "", shape: tuple[int, ...] = ()) -> None:
+        self.variables, self.dtype, self.shape = variables, dtype, shape
 
     def __bool__(self) -> bool:
         return bool(self.variables)
@@ -172,8 +202,9 @@ class Naming:
         return list(itertools.accumulate((v.size for v in self.variables), initial=0))
 
     @functools.cached_property
-    def _has_arrays(self) -> bool:
-        return any(variable.dtype for variable in self.variables)
+    def _is_one_to_one(self) -> bool:
+        """Whether each coordinate is an entry of every dict."""
+        return not any(variable.dtype or variable.when for variable in self.variables)
 
     def variable_at(self, j: int) -> Variable:
         """Return the variable that this index of a row belongs to."""
@@ -182,14 +213,13 @@ class Naming:
     def point(self, row: np.ndarray) -> Any:
         """Convert a row to the point that the user sees."""
         if not self:
-            return _typed(row, self.dtype) if self.dtype else row
-        numbers = row.tolist()
-        if not self._has_arrays:
+            point = _typed(row, self.dtype) if self.dtype else row
+            return point.reshape(row.shape[:-1] + self.shape) if self.shape else point
+        if self._is_one_to_one:
+            numbers = row.tolist()
             return {v.name: v.value_of(n) for v, n in zip(self.variables, numbers, strict=True)}
-        return {
-            v.name: _typed(row[j : j + v.size], v.dtype) if v.dtype else v.value_of(numbers[j])
-            for v, j in zip(self.variables, self._starts, strict=False)
-        }
+        placed = zip(self.variables, self._starts, strict=False)
+        return {v.name: v.value_at(row, j) for v, j in placed if v.is_used(row)}
 
     def points(self, rows: np.ndarray) -> Any:
         return [self.point(row) for row in rows] if self else self.point(rows)
@@ -199,7 +229,9 @@ class Naming:
         if not self:
             return self.point(rows)
         return {
-            v.name: rows[:, j : j + v.size].astype(v.dtype) if v.dtype else v.column_of(rows[:, j])
+            v.name: rows[:, j : j + v.size].astype(v.dtype).reshape(len(rows), *v.array_shape)
+            if v.dtype
+            else v.column_of(rows[:, j])
             for v, j in zip(self.variables, self._starts, strict=False)
         }
 
@@ -210,7 +242,7 @@ class Naming:
         return np.array(rows, dtype=np.float64).reshape(len(rows), self._starts[-1])
 
     def _row_of(self, point: Any, place: str) -> list[float]:
-        names = [variable.name for variable in self.variables]
+        names = list(dict.fromkeys(variable.name for variable in self.variables))
         if not hasattr(point, "keys"):
             raise InputError(
                 f"{place} holds {shown(point)}. The variables have names, so give a dict with "
@@ -220,6 +252,12 @@ class Naming:
         if unknown := [key for key in given if key not in names]:
             hint = suggest(unknown[0], names)
             raise InputError(f"{place}: no variable {shown(unknown[0])}. {hint}")
-        if missing := [name for name in names if name not in given]:
-            raise InputError(f'{place} has no value for "{missing[0]}". Add one.')
-        return [n for v in self.variables for n in v.numbers_of(given[v.name], place)]
+        row: list[float] = []
+        for variable in self.variables:
+            if not variable.is_used(row):
+                row += variable.default
+            elif variable.name in given:
+                row += variable.numbers_of(given[variable.name], place)
+            else:
+                raise InputError(f'{place} has no value for "{variable.name}". Add one.')
+        return row

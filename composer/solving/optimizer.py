@@ -1,21 +1,21 @@
 """`Optimizer`: a run whose caller evaluates the points."""
 
 import contextlib
-import math
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any, Self, TypeVar
 
+import attrs
 import numpy as np
 
 from composer.documents import read_file, write_atomically
 from composer.engine.checkpoints.checkpoint import Checkpoint
 from composer.engine.conversion import unwrapped
-from composer.engine.limits import Limits
+from composer.engine.limits import Limits, read_integer
 from composer.engine.result import Result
+from composer.engine.running.evaluation_cache import keys_of
 from composer.engine.running.nonfinite import warn_if_often_nonfinite
 from composer.engine.running.run import check_size
-from composer.engine.steps.executor import NEEDS_CONSTRAINTS, NEEDS_VALUE, Signal
 from composer.errors import InputError, shown, suggesting_keywords
 from composer.plugins import preferring
 from composer.problems.model import Problem
@@ -23,11 +23,15 @@ from composer.recipes.loading import Source, read_recipe_with_warnings
 from composer.recipes.model import users_operators
 from composer.solving.checkpointer import checkpoint_path
 from composer.solving.evaluators.compiled import CompiledCalls
+from composer.solving.exchanges import ALL, exchange_for
 from composer.solving.inputs import arguments as types
 from composer.solving.inputs.constraint_forms import constraint_list
 from composer.solving.job import Job
+from composer.solving.optima import with_optima
+from composer.solving.recording import keep_record
+from composer.solving.resuming import raise_limits, refuse_tighter
 from composer.solving.setup import ObjectiveTraits, loaded_job, new_job
-from operators.core.state import Integers, Reals
+from operators.core.state import Reals
 from operators.declaring.declaration import Operator
 
 T = TypeVar("T", bound="Optimizer")
@@ -59,6 +63,12 @@ class Optimizer:
         noisy: Whether a point has another value each time. The best points are then re-evaluated.
         objectives: How many values are told for each point, if there are several objectives.
         front_size: The most points that their front may have; by default 100.
+        tol: Stop once the best value has long gained no more than this share.
+        known: Earlier evaluations to start from, at no cost: (points, values), or a record.
+        record: Whether to keep all that is told in `result.evaluations`; or a CSV file for it too.
+        optima: How many distinct minima `result.optima` may have.
+        batch: How many evaluations can go at once. A recipe may search otherwise for that.
+        asynchronous: Whether `ask(n)` gives n new points, whatever is outstanding.
 
     Raises:
         InputError: An argument or the recipe is invalid.
@@ -95,6 +105,12 @@ class Optimizer:
         noisy: bool = False,
         objectives: int | None = None,
         front_size: int | None = None,
+        tol: float | None = None,
+        known: types.Known | None = None,
+        record: bool | types.FilePath = False,
+        optima: int | None = None,
+        batch: int = 1,
+        asynchronous: bool = False,
     ) -> None:
         loaded = read_recipe_with_warnings(recipe, params)
         if isinstance(bounds, Problem):
@@ -104,7 +120,7 @@ class Optimizer:
         constraints = constraint_list(constraints)
         job = new_job(
             loaded,
-            Limits(max_evaluations, max_iterations, max_time, target, stall),
+            Limits(max_evaluations, max_iterations, max_time, target, stall, tol),
             ObjectiveTraits(),
             bounds=bounds,
             integrality=integrality,
@@ -117,140 +133,109 @@ class Optimizer:
             cache=cache,
             objectives=objectives,
             front_size=front_size,
+            known=known,
+            record=record,
+            optima=optima,
+            batch=batch,
+            asynchronous=asynchronous,
         )
-        self._start(job, constraints, asked=False)
+        self._start(job, constraints, asked=None)
 
-    def _start(self, job: Job, constraints: Any, asked: bool) -> None:
+    def _start(self, job: Job, constraints: Any, asked: int | list[int] | None) -> None:
         """Take on a new or a restored job, and advance it to its first batch."""
-        self._job, self._constraints, self._asked = job, constraints, asked
-        self._is_ready = False
+        self._job, self._constraints = job, constraints
         elapsed = job.run.elapsed
+        job.is_saved = job.shows_population = True
         job.note_variables()
         job.compiled_preparation = CompiledCalls(job).preparation()
-        job.run.start_clock(elapsed)
-        self._advance()
-
-    def _advance(self) -> None:
-        """Advance the run until it needs values or is over. After Ctrl-C, the next call goes on."""
-        job = self._job
-        while not self._is_ready:
-            signal = job.advance()
-            if signal == Signal.NEEDS_VALUES:
-                job.prepare()
-                job.call_constraints_for(math.inf)
-                self._is_ready = not job.hand_over()
-            else:
-                self._is_ready = signal >= Signal.EVALUATIONS
+        job.start_clock(elapsed)
+        self._exchange = exchange_for(job, asked)
 
     @property
     def done(self) -> bool:
         """Whether the run has reached one of its limits."""
-        self._advance()
-        return bool(self._job.run.state.halt)
+        return self._exchange.is_over()
 
     @property
     def result(self) -> Result:
         """The `Result` of all that has been told so far."""
-        self._advance()
-        warn_if_often_nonfinite(self._job.run)
-        return self._job.result()
+        self._exchange.is_over()
+        warn_if_often_nonfinite(self._job.search)
+        return with_optima(self._job, self._job.result())
 
-    def ask(self) -> Any:
-        """Return the points that wait for values.
+    @property
+    def pending(self) -> Any:
+        """The points that wait for values. In an asynchronous run, those that `ask` has given."""
+        return self._job.naming.points(self._exchange.pending())
 
-        They stay the same until `tell`, and new ones come when all have been told.
+    def ask(self, n: int | None = None) -> Any:
+        """Return points to evaluate.
+
+        In an asynchronous run they are always new, whatever is outstanding. There are fewer than
+        `n`, or none, once the whole budget has been handed out.
+
+        In any other run they are the points that wait for values. Those stay the same until
+        `tell`, and new ones come when all have been told.
+
+        Args:
+            n: The most points to return. By default all that wait, or if the run is asynchronous
+                as many as its `batch`.
 
         Returns:
             An array with a row for each point, or a list of dicts if the variables have names.
 
         Raises:
-            InputError: The run is over.
+            InputError: The run is over, or `n` is not an integer of 0 or more.
         """
+        n = None if n is None else read_integer(n, "ask: n", 0)
         if self.done:
             raise InputError(f"ask: the run is over. {self.result.message} Test `done` first.")
-        self._asked = True
-        return self._job.naming.points(self._job.run.state.points[self._job.rows(NEEDS_VALUE)])
+        return self._job.naming.points(self._exchange.ask(n))
 
     def tell(self, values: types.Values, points: types.Points | None = None) -> None:
         """Give the values of some or all of the points from `ask`.
 
         Args:
-            values: A value for each point, in their order. NaN marks a failure. With `Returned`
-                or several objectives, each value is what the objective would return.
+            values: A value for each point, in their order. NaN marks a failure. With `Returned`,
+                several objectives or extra outputs, each value is what the objective would return.
             points: The points that the values belong to, exactly as `ask` returned them. By
-                default, all that are waiting.
+                default, those of the last `ask`.
 
         Raises:
             InputError: The run is over, a point is not waiting, or the values are not one number
                 for each point.
         """
-        if self.done:
+        exchange = self._exchange
+        if self.done and not len(exchange.pending()):
             raise InputError("tell: the run is over. Test `done`, and call ask() before each tell.")
-        if points is None and not self._asked:
+        indices, is_one = (exchange.asked(), False) if points is None else self._indices_of(points)
+        if indices is None:
             raise InputError("tell: whose values are these? Call ask() first, or pass the points.")
-        job = self._job
-        rows, is_one = (job.rows(NEEDS_VALUE), False) if points is None else self._rows_of(points)
-        job.store(rows, self._table_of([values] if is_one else values, len(rows)))
-        try:
-            if len(rows) and job.constraints.late:
-                job.call_constraints(rows)
-        except BaseException:
-            # So that they can be told again.
-            job.waiting_status[job.waiting_status == NEEDS_CONSTRAINTS] = NEEDS_VALUE
-            raise
-        self._asked = self._is_ready = False
-        self._advance()
+        values = [values] if is_one else values
+        exchange.tell(indices, self._job.reader.of_told(values, len(indices), "tell got"))
 
-    def _table_of(self, values: Any, count: int) -> Reals:
-        """Read what `tell` was given for `count` points."""
-        job = self._job
-        values = list(values) if hasattr(values, "__next__") else values
-        values = [values] if count == 1 and not np.iterable(unwrapped(values)) else values
-        is_list = isinstance(values, list)
-        if job.form.objectives > 1:
-            return self._table_of_several(values, count)
-        if job.form.is_one_number or (not is_list and count != 1):
-            return job.table_of_batch(values, count, "tell got")
-        return self._table_of_items(values if is_list else [values], count)
-
-    def _table_of_several(self, values: Any, count: int) -> Reals:
-        """Read several objectives for `count` points: an item for each, or whole tables."""
-        if count == 1:
-            return self._table_of_items([unwrapped(values)], count)
-        parts = values if isinstance(values, tuple) else ()
-        has_table = any(getattr(part, "ndim", 0) == 2 for part in parts)
-        if has_table or not isinstance(values, list | tuple):
-            return self._job.table_of_batch(values, count, "tell got")
-        return self._table_of_items(list(unwrapped(values)), count)
-
-    def _table_of_items(self, items: list[Any], count: int) -> Reals:
-        """Read one answer for each of `count` points."""
-        if len(items) != count:
-            raise InputError(f"tell got {len(items)} items for {count} points. Give one for each.")
-        return self._job.table_of(items, "tell got")
-
-    def _rows_of(self, points: Any) -> tuple[Integers, bool]:
-        """Return the waiting trials that these points are, and whether one was given on its own."""
+    def _indices_of(self, points: Any) -> tuple[list[int], bool]:
+        """Return which of the pending points these are, and whether one was given on its own."""
         job, dim = self._job, self._job.run.space.dim
         points = list(points) if hasattr(points, "__next__") else points
         if job.naming:
             given, is_one = job.naming.rows_of(points, "tell: points"), hasattr(points, "keys")
         else:
-            given = _array_of(points, dim)
-            given, is_one = given.reshape(-1, dim), given.shape == (dim,)
+            given = _array_of(points, shape := job.naming.shape or (dim,))
+            given, is_one = given.reshape(-1, dim), given.shape == shape
         waiting: dict[bytes, list[int]] = {}
-        rows = job.rows(NEEDS_VALUE)[::-1]
-        for row, point in zip(rows.tolist(), job.run.state.points[rows] + 0.0, strict=True):
-            waiting.setdefault(point.tobytes(), []).append(row)
+        for k, key in reversed(list(enumerate(keys_of(self._exchange.pending())))):
+            waiting.setdefault(key, []).append(k)
         found = []
-        for index, point in enumerate(given + 0.0):
-            if not waiting.get(point.tobytes()):
+        for index, key in enumerate(keys_of(given)):
+            if not waiting.get(key):
                 raise InputError(
                     f"tell: point {index} is not waiting for a value. Tell each point once, "
-                    "exactly as ask gave it, with all its digits."
+                    "exactly as ask gave it, with all its digits. Pass earlier evaluations to "
+                    "Optimizer as known=(points, values)."
                 )
-            found.append(waiting[point.tobytes()].pop())
-        return np.array(found, np.int64), is_one
+            found.append(waiting[key].pop())
+        return found, is_one
 
     def save(self, path: types.FilePath) -> None:
         """Write a checkpoint, even between `ask` and `tell`.
@@ -262,8 +247,8 @@ class Optimizer:
             InputError: The file's folder does not exist. This is a `FileNotFoundError` too.
             OSError: The file cannot be written.
         """
-        self._advance()
-        write_atomically(checkpoint_path(path, "checkpoint"), self._job.to_bytes())
+        data = self._exchange.to_bytes()
+        write_atomically(checkpoint_path(path, "checkpoint"), data)
 
     @classmethod
     def load(
@@ -272,6 +257,10 @@ class Optimizer:
         *,
         constraints: types.Constraints = (),
         bounds: types.Bounds | None = None,
+        max_evaluations: int | None = None,
+        max_iterations: int | None = None,
+        max_time: float | None = None,
+        record: bool | types.FilePath | None = None,
     ) -> Self:
         """Carry on from a checkpoint. Import any operators of your own first.
 
@@ -280,35 +269,42 @@ class Optimizer:
             constraints: The run's constraints again, since a file cannot hold functions.
             bounds: The run's bounds again, needed only if a `Choice` holds objects such as
                 functions.
+            max_evaluations: A larger limit than the run had, with which it goes on.
+            max_iterations: Likewise.
+            max_time: Likewise.
+            record: Another file for the run's record, or False for none. By default it goes on
+                writing the file that it had.
 
         Returns:
             An optimizer that goes on as the saved one would have.
 
         Raises:
-            InputError: The file is missing or damaged, an operator is not imported, or the
-                constraints or the bounds are not those of the run.
+            InputError: The file is missing or damaged, an operator is not imported, the
+                constraints or the bounds are not those of the run, or a limit is smaller.
         """
-        return _restored(
-            cls, read_file(os.path.expanduser(path)), constraints, str(path), (), bounds
+        data, limits = (
+            read_file(os.path.expanduser(path)),
+            Limits(max_evaluations, max_iterations, max_time),
         )
+        return _restored(cls, data, constraints, str(path), (), bounds, limits, record)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle or copy through a checkpoint, since compiled code knows an arena's address."""
-        self._advance()
         job = self._job
-        own = users_operators(job.run.recipe)
-        data = type(self), job.to_bytes(), self._constraints, "a copied Optimizer"
+        own = users_operators(job.search.recipe)
+        data = type(self), self._exchange.to_bytes(), self._constraints, "a copied Optimizer"
         return _restored, (*data, own, job.naming)
 
 
-def _array_of(points: Any, dim: int) -> Reals:
+def _array_of(points: Any, shape: tuple[int, ...]) -> Reals:
     with contextlib.suppress(TypeError, ValueError, IndexError):
         given = np.array(unwrapped(points), dtype=np.float64)
-        if given.size == 0 or (given.shape[-1] == dim and given.ndim <= 2):
+        if given.size == 0 or shape in (given.shape, given.shape[1:]):
             return given
+    form = f"arrays of shape {shape}" if len(shape) > 1 else f"rows of {shape[0]} numbers"
     raise InputError(
         f"tell: points is {shown(points)}. Give the values first, and then their points: "
-        f"rows of {dim} numbers, as ask gave them."
+        f"{form}, as ask gave them."
     )
 
 
@@ -319,11 +315,22 @@ def _restored(
     place: str = "a copied Optimizer",
     operators: Iterable[Operator] = (),
     bounds: Any = None,
+    larger: Limits | None = None,
+    record: Any = None,
 ) -> T:
     """Rebuild an `Optimizer` from a checkpoint. Users' pickles name this function."""
-    constraints = constraint_list(constraints)
+    constraints, stored = constraint_list(constraints), Checkpoint(data, place)
+    notes = stored.header["notes"]
     with preferring(operators):
-        job = loaded_job(Checkpoint(data, place), constraints, bounds)
+        job = loaded_job(stored, constraints, bounds)
+    limits, asked, start = job.run.total_limits, notes.get("asked", ALL), job.search
+    if larger:
+        given = {name: each for name, each in attrs.asdict(larger).items() if each is not None}
+        refuse_tighter(limits, limits := attrs.evolve(limits, **given), place)
+    keep_record(job, (notes["record"] or {}).get("path") if record is None else record)
+    raise_limits(job, limits)
     optimizer = kind.__new__(kind)
-    optimizer._start(job, constraints, asked=True)
+    optimizer._start(
+        job, constraints, asked if job.search is start or start.mode.asynchronous else None
+    )
     return optimizer

@@ -12,12 +12,13 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from composer.engine.result import Snapshot
 from composer.errors import InputError, shown, suggest
 from composer.recipes.model import Recipe
-from composer.solving.inputs.variables import has_kinds, read_variables
+from composer.solving.inputs.kind_tables import has_kinds
+from composer.solving.inputs.variables import read_variables
 from composer.solving.minimize import minimize
 
 _SCIPY_NAMES = {"maxiter": "max_iterations", "maxfev": "max_evaluations", "rng": "seed"}
 # SciPy always passes the first three. No recipe has a use for any of them.
-_UNUSED = ("jac", "hess", "hessp", "tol", "disp")
+_UNUSED = ("jac", "hess", "hessp", "disp")
 _OWN = [name for name in inspect.signature(minimize).parameters if name not in ("fun", "recipe")]
 _HALTED = {"success": False, "status": 99, "message": "`callback` raised `StopIteration`."}
 
@@ -39,7 +40,8 @@ def scipy_method(recipe: Recipe, fun: Any, x0: Any, args: Any, options: dict[str
     result = minimize(fun, recipe=recipe, x0=x0, args=args, **given)
     if result.interrupted:
         raise KeyboardInterrupt  # A caller such as `basinhopping` would go on to its next search.
-    fields = attrs.asdict(result, recurse=False)
+    fields = dict(result.items())
+    fields |= {"population": result.population, "population_energies": result.population_energies}
     return OptimizeResult(fields | (_HALTED if callback and callback.halted else {}))
 
 
@@ -52,9 +54,7 @@ def _read_options(options: dict[str, Any]) -> dict[str, Any]:
     given: dict[str, Any] = {}
     for key, value in options.items():
         name = _SCIPY_NAMES.get(key.lower(), key.lower())
-        if name == "tol" and value is not None:
-            _warn("a recipe has no tol; give target or stall in options instead")
-        elif name not in (*_OWN, *_UNUSED):
+        if name not in (*_OWN, *_UNUSED):
             _warn(f"Unknown solver options: {key}. {suggest(key, (*_OWN, *_SCIPY_NAMES))}")
         elif name in given and value is not None and given[name] != value:
             raise InputError(f'options: "{key}" gives {name} a second value. Keep one.')

@@ -1,20 +1,21 @@
 """Setting up a job, new or from a checkpoint, from the arguments of `minimize` or `Optimizer`."""
 
-import json
 import numbers
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from composer.engine.checkpoints.checkpoint import Checkpoint, settings_of
+from composer.engine.checkpoints.checkpoint import Checkpoint, settings_of_space
 from composer.engine.limits import Limits, read_integer, read_seed
-from composer.engine.running.run import Run, check_size
+from composer.engine.running.run import Mode, Run, check_size
 from composer.engine.space import Space, read_points, width_of
 from composer.engine.specification import Specification
-from composer.errors import InputError, shown, warn
+from composer.errors import InputError
 from composer.problems.model import Problem
-from composer.recipes.model import Recipe, canonical_json, map_steps, stored_table, without_prose
+from composer.recipes.model import Recipe
+from composer.solving import resuming
+from composer.solving.asynchronous.job import AsynchronousJob
 from composer.solving.inputs import constraint_forms as forms
 from composer.solving.inputs import stored_choices
 from composer.solving.inputs.constraints import Constraints
@@ -28,7 +29,9 @@ from composer.solving.inputs.sizes import check_cache_size, check_constraint_siz
 from composer.solving.inputs.variables import read_variables, unnamed
 from composer.solving.job import ErrorPolicy, Job
 from composer.solving.naming import Naming
-from composer.version import VERSION
+from composer.solving.recording import has_contents, is_same_file, keep_record, read_record
+from composer.solving.warm_starts import seeding
+from operators.core.state import Reals
 
 DEFAULT_CACHE_SIZE = 100_000
 
@@ -58,11 +61,16 @@ def new_job(
     cache: Any = False,
     objectives: Any = None,
     front_size: Any = None,
+    known: Any = None,
+    record: Any = False,
+    optima: Any = None,
+    batch: Any = 1,
+    asynchronous: Any = False,
     stored: Checkpoint | None = None,
     projecting: bool = True,
     **options: Any,
 ) -> Job:
-    """Set up a job. A `stored` run is carried on, if these arguments are those that began it.
+    """Set up a job. A `stored` run is carried on, if these arguments began it or only add budget.
 
     Unless it is `projecting`, equalities only rank the trials, and do not move them. `options`
     are further arguments of `Run`: `checked` and `writer`.
@@ -74,6 +82,11 @@ def new_job(
     space, naming = space_of(traits.problem, bounds, integrality, x0, seed)
     if stored:
         naming = _in_stored_order(naming, stored)
+    if space.dependencies and traits.vectorized:
+        raise InputError(
+            "vectorized is set, and the points of a OneOf have different variables, so they make "
+            "no arrays. Drop it, and take one point at a time."
+        )
     points = read_points(naming.rows_of(x0, "x0") if naming and x0 is not None else x0, space)
     objectives = read_objectives(objectives, traits.problem)
     maximize, front_size = (
@@ -82,6 +95,10 @@ def new_job(
     )
     if objectives > 1:
         refuse_for_several(limits, bool(noisy))
+    mode, optima = (
+        _read_mode(batch, asynchronous, bool(noisy)),
+        _read_optima(optima, objectives, bool(noisy)),
+    )
     cache = _read_cache(cache, bool(noisy))
     check_cache_size(cache, limits)
     on_error = ErrorPolicy(traits.ignores_errors)
@@ -92,16 +109,61 @@ def new_job(
     constraints = Constraints(parts, space, naming, projecting)
     if stored:
         _match_stored(constraints, stored)
-    constraints.examine(traits.vectorized, traits.compiled, on_error)
+    # A late result's constraints are called apart from its batch, so their sizes must be known.
+    constraints.examine(traits.vectorized, traits.compiled or mode.asynchronous, on_error)
+    record_path = read_record(record)
+    follows_known = is_same_file(known, record_path)
+    given = None
+    if known is not None and not (follows_known and (stored or not has_contents(record_path))):
+        given = seeding.read_known(known, constraints, objectives)
     spec = Specification(space, constraints.constraint_set(), maximize, bool(noisy), front_size)
-    run = Run(recipe, spec, limits, seed, points, cache=cache, problem=traits.problem, **options)
-    job = Job(run, constraints, on_error)
+    options |= {"cache": cache, "problem": traits.problem, "mode": mode}
     if stored is None:
-        return job
-    if stored.header["version"] != VERSION and stored.header["name"] == recipe.name:
-        recipe = _stored_recipe(stored, recipe)
-    _refuse_other_run(job, recipe, stored)
-    return _restored(stored, recipe, constraints, on_error, problem=traits.problem)
+        job = _begun(
+            Start(recipe, spec, limits, seed, points, options), constraints, on_error, given
+        )
+    else:
+        asked = Job(Run(recipe, spec, limits, seed, points, **options), constraints, on_error)
+        asked.known_digest = given.digest if given else stored.header["notes"]["known"]
+        recipe = resuming.matching_recipe(asked, stored)
+        job = resuming.restored(stored, recipe, constraints, on_error, problem=traits.problem)
+    job.optima = optima
+    keep_record(job, record, follows_known)
+    if stored:
+        resuming.raise_limits(job, asked.run.total_limits)
+    return job
+
+
+class Start(NamedTuple):
+    """The arguments of a new `Run`."""
+
+    recipe: Recipe
+    spec: Specification
+    limits: Limits
+    seed: int
+    x0: Reals
+    options: dict[str, Any]
+
+
+def _begun(
+    start: Start, constraints: Constraints, on_error: ErrorPolicy, given: seeding.Given | None
+) -> Job:
+    """Make the job of a new run, which starts from any known evaluations."""
+    recipe, spec, limits, seed, x0, options = start
+    seeds = None
+    if given:
+        known, seeds = seeding.judged(given, spec, constraints, on_error)
+        spec = attrs.evolve(spec, constraints=constraints.constraint_set())
+        options |= {"known": seeds.points}
+    job = Job(Run(recipe, spec, limits, seed, x0, **options), constraints, on_error)
+    if given and seeds:
+        seeding.plant(job, seeds)
+        seeding.keep_outputs(job, given, seeds)
+        job.known, job.known_digest = None if spec.noisy else known, given.digest
+    if job.run.mode.asynchronous:
+        job = AsynchronousJob(job)
+        job.begin(seeds)
+    return job
 
 
 def _add_own(problem: Problem, given: Any, tolerance: Any) -> tuple[list[Any], Any]:
@@ -124,8 +186,7 @@ def loaded_job(stored: Checkpoint, constraints: Any, bounds: Any, checked: bool 
         naming = named or unnamed(stored.space)
     else:
         space, naming = read_variables(bounds, header["integrality"], None, header["seed"])
-        pairs = np.column_stack([space.low, space.high]).tolist()
-        is_same = pairs == header["bounds"] and space.blocks == stored.space.blocks
+        is_same = settings_of_space(space) == settings_of_space(stored.space)
         if not is_same or not stored_choices.fits(naming, notes["variables"]):
             raise InputError(f"{stored.place}: the run has other bounds. Pass those that it had.")
         naming = _in_stored_order(naming, stored)
@@ -133,25 +194,12 @@ def loaded_job(stored: Checkpoint, constraints: Any, bounds: Any, checked: bool 
     constraints, on_error = Constraints(parts, stored.space, naming), ErrorPolicy()
     _match_stored(constraints, stored)
     constraints.examine(vectorized=False, compiled=False, on_error=on_error)
-    return _restored(stored, recipe, constraints, on_error, checked=checked)
+    return resuming.restored(stored, recipe, constraints, on_error, checked=checked)
 
 
 def _in_stored_order(naming: Naming, stored: Checkpoint) -> Naming:
     notes, seed = stored.header["notes"]["variables"], stored.header["seed"]
     return stored_choices.in_stored_order(naming, notes, seed, stored.place)
-
-
-def _restored(
-    stored: Checkpoint, recipe: Recipe, given: Constraints, policy: ErrorPolicy, **options: Any
-) -> Job:
-    """Rebuild a stored job, whose constraints have been `given` again."""
-    notes = stored.header["notes"]
-    job = Job(stored.restore(recipe, given.constraint_set(), **options), given, policy)
-    given.calls = list(map(sum, zip(given.calls, notes["calls"], strict=True)))
-    policy.first, job.identity = notes["failure"], notes["identity"]
-    job.variable_notes = stored_choices.resumed_notes(job.note_variables(), notes["variables"])
-    job.chunker.takes_rows = notes.get("takes_rows", False)
-    return job
 
 
 def space_of(
@@ -166,7 +214,7 @@ def space_of(
     space, naming = read_variables(bounds, integrality, problem.dim, seed)
     if problem.space.blocks and (naming or not _lies_within(space, problem.space)):
         raise InputError(f"{problem.name} takes {problem.bounds}. Leave the bounds out.")
-    if naming:
+    if naming or space.shape:
         raise InputError(f"{problem.name} takes an array, so give its bounds as a list.")
     if space.dim != problem.dim:
         raise InputError(
@@ -179,6 +227,27 @@ def space_of(
 def _lies_within(space: Space, own: Space) -> bool:
     """Whether each point of a space is one of a problem's `own` bits or permutations."""
     return [block[:3] for block in space.blocks] == [block[:3] for block in own.blocks]
+
+
+def _read_mode(batch: Any, asynchronous: Any, noisy: bool) -> Mode:
+    if asynchronous and noisy:
+        raise InputError(
+            "asynchronous and noisy are both set, and the rounds that re-evaluate the best points "
+            "must wait for each other. Drop one. batch works with noisy."
+        )
+    return Mode(1 if batch is None else read_integer(batch, "batch", 1), bool(asynchronous))
+
+
+def _read_optima(optima: Any, objectives: int, noisy: bool) -> int:
+    """How many distinct minima the result is to have; 0 for no such field."""
+    if optima is not None and objectives > 1:
+        raise InputError("optima is set, and several objectives have a front instead. Drop it.")
+    if optima is not None and noisy:
+        raise InputError(
+            "optima and noisy are both set, and single draws cannot tell a minimum from luck. "
+            "Drop one, or let the function return the mean of several draws."
+        )
+    return 0 if optima is None else read_integer(optima, "optima", 1)
 
 
 def _read_cache(cache: Any, noisy: bool) -> int:
@@ -216,39 +285,3 @@ def _match_stored(constraints: Constraints, stored: Checkpoint) -> None:
             "the run's points have been judged. Pass the same ones, or start afresh."
         )
     constraints.unit = stored.header["unit"]
-
-
-def _stored_recipe(stored: Checkpoint, recipe: Recipe) -> Recipe:
-    """The recipe as it was stored, with a warning if this release's form of it differs."""
-    then = stored.recipe()
-    unnamed = (map_steps(r, lambda step: attrs.evolve(step, stage=None)) for r in (then, recipe))
-    if len(set(map(canonical_json, unnamed))) > 1:
-        warn(
-            f"{stored.place} was made by another release, with another form of {recipe.name}. "
-            "The run goes on with that one. Name another file to start afresh."
-        )
-    return then
-
-
-def _refuse_other_run(job: Job, recipe: Recipe, stored: Checkpoint) -> None:
-    """Raise an error if any argument differs from that of the stored run."""
-
-    def arguments(settings: dict[str, Any], notes: dict[str, Any]) -> dict[str, Any]:
-        steps = without_prose(settings["recipe"])
-        same = {key: settings[key] for key in ("x0", "seed", "maximize", "noisy", "cache")}
-        same["front_size"] = settings["front_size"]
-        same = {"number of objectives": np.size(same["maximize"]), **same}
-        box = [settings[key] for key in ("bounds", "integrality", "logs", "blocks")]
-        box.append(stored_choices.outline(notes["variables"]))
-        given = {"seed": same["seed"], "recipe": steps, "bounds": box, **same, **settings["limits"]}
-        given["equality_tolerance"] = notes["equality_tolerance"]
-        return json.loads(json.dumps(given))
-
-    then = arguments(stored.header, stored.header["notes"])
-    now = arguments(settings_of(job.run) | {"recipe": stored_table(recipe)}, job.notes())
-    if name := next((name for name in now if now[name] != then[name]), None):
-        was = "" if name in ("recipe", "bounds") else f" ({shown(then[name])})"
-        raise InputError(
-            f"{stored.place} holds a run with another {name}{was}. Pass the same arguments to "
-            "carry it on, or name another file to start afresh."
-        )

@@ -155,6 +155,13 @@ def pack_raw_trial(state: Any, trial: int, row: Reals) -> None:
     copy(row[RAW_CONSTRAINTS:], state.trial_constraints[trial])
 
 
+def packed_trial(state: Any, trial: int) -> Reals:
+    """An evaluated trial's row, followed by its packed outcome. It is for Python alone."""
+    first = state.trial_values[trial], state.trial_funs[trial], state.trial_violations[trial]
+    rest = state.trial_objectives[trial], state.trial_constraints[trial]
+    return np.concatenate([state.trials[trial], first, *rest])
+
+
 def raw_outcomes(state: Any, trials: Integers | slice) -> Reals:
     """The raw outcomes of several trials, a row each. It is for Python alone."""
     objectives, funs = state.trial_objectives[trials], state.trial_funs[trials, None]

@@ -176,6 +176,9 @@ class RunRegisters:
     """The number of objectives if there are several, and otherwise 0."""
     most_trials: ConstantInt
     """The largest `trial_capacity` of any population."""
+    known_count: ConstantInt
+    batch_size: int
+    """The user's `batch`: how many evaluations can go at once."""
 
     nfev: SavedInt
     nfail: SavedInt
@@ -298,12 +301,22 @@ class RunRegisters:
     best_value: SavedFloat
     best_fun: SavedFloat
     best_violation: SavedFloat
+    tol: float
+    gain_from: SavedFloat
+    """The best value at the last gain that was larger than `tol`."""
+    gain_floor: SavedFloat
+    """The least size that a gain is measured against."""
+    gain_due: SavedInt
+    """The `nfev` by which the next such gain must come, or 0 before the first."""
 
     arena: Annotated[Reals, Array("words")]
     """The whole block, as reals."""
     arena_bits: Annotated[Integers, Array("words")]
     best_point: Annotated[Reals, Array("variable_count")]
     """The best point, as the objective saw it."""
+    known_x: Annotated[Reals, Array("known_count", "variable_count")]
+    """The best of the points that were evaluated before the run began, best first."""
+    known_values: Annotated[Reals, Array("known_count")]
     signs: Annotated[Reals, Array("objective_count")]
     """The `sign` of each of several objectives. That register is then 1."""
     best_constraints: PerConstraint

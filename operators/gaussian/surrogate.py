@@ -100,7 +100,7 @@ def screen_by_model(
     """Drop the trials that the model of `fit_model` ranks worst: the more, the better it has done.
 
     With `inject`, the last trial first moves to the model's minimum. It drops at most four
-    fifths, and none above 30 variables.
+    fifths, and none above 30 variables. It keeps as many as the run's `batch`.
     """
     first = state.evaluated
     count = len(state.pending())
@@ -118,7 +118,7 @@ def screen_by_model(
     if not (count and model.terms and model.saved):
         return
     estimate(model, Fit(model_axes, model_coefficients, row), model_trials, model_estimates)
-    kept = max(int((1.0 - model.saved) * count + 0.5), 1)
+    kept = max(int((1.0 - model.saved) * count + 0.5), min(state.batch_size, count))
     worst_kept = model_estimates[state.order(model_estimates[:count])[kept - 1]]
     for k in range(count - 1, -1, -1):
         if model_estimates[k] > worst_kept:
@@ -185,15 +185,16 @@ def fit_model(
 ) -> None:
     """Fit the model of `screen_by_model` to the latest trials. Put it before the selection.
 
-    It is trusted while its ranking of them has a Kendall's tau of `agreement` or more.
+    It is trusted while its ranking of them has a Kendall's tau of `agreement` or more. Its first
+    fit also has the best of the run's `known` points.
     """
     trial_values = state.trial_values
     fit = Fit(model_axes, model_coefficients, row)
+    if model.stored == 0 and state.restarts == 0 and state.dim == state.variable_count:
+        for k in range(min(state.known_count, len(values)) - 1, -1, -1):
+            store(model, points, values, state.known_x[k], state.known_values[k])
     for t in range(len(trial_values)):
-        if state.dim <= MOST_MODELLED and abs(trial_values[t]) < MAX_MODELLED_VALUE:
-            copy(points[model.stored % len(values)], state.trials[t])
-            values[model.stored % len(values)] = trial_values[t]
-            model.stored += 1
+        store(model, points, values, state.trials[t], trial_values[t])
     count = min(model.stored, len(values))
     is_fresh = model.stored - model.fitted < min(model.stored // REFIT_DIVISOR, count // 10)
     model.rest = max(model.rest - 1, 0)
@@ -217,6 +218,15 @@ def fit_model(
     else:
         for k in range(model.screened):
             model_estimates[model_places[k]] = trial_values[before + k]
+
+
+@helper
+def store(model: Status, points: Reals, values: Reals, point: Reals, value: float) -> None:
+    """Add an evaluated point to those that are held, if a model can be fitted to it."""
+    if len(point) <= MOST_MODELLED and abs(value) < MAX_MODELLED_VALUE:
+        copy(points[model.stored % len(values)], point)
+        values[model.stored % len(values)] = value
+        model.stored += 1
 
 
 @helper

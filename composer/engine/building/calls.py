@@ -1,7 +1,7 @@
 """Writing the calls of one operator or equation, with its arguments and the engine's own steps."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import attrs
 
@@ -32,6 +32,21 @@ from operators.declaring.signatures import Parameter
 _SEEN_BY_EQUATIONS = ("x", "values", "trials", "trial_values")
 
 
+class Phases(NamedTuple):
+    """One `phases` step of a program."""
+
+    address: str
+    steps: list[str]
+    """The addresses of its phases."""
+    memory: int
+    """The offset of what `enter_phase` stores."""
+    edges: list[float]
+    finishing: int
+    """How many of the first phases end when their work is done."""
+    is_outermost: bool
+    """Whether it belongs to the run's own population."""
+
+
 @attrs.define
 class Draft:
     """A program that is being written, which the writers of all its populations share."""
@@ -52,6 +67,10 @@ class Draft:
     """Those of each population that runs as a series of searches under weights."""
     rankings: dict[tuple[Population, str], Call] = attrs.field(factory=dict)
     """The call of each ranking step, by its address. All its rows share one memory."""
+    phases: list[Phases] = attrs.field(factory=list)
+    loop_row: int = 0
+    arrival_homes: set[int] = attrs.field(factory=set)
+    """The `home` of each population that admits an asynchronous search's migrants."""
 
 
 class Caller:

@@ -7,10 +7,17 @@ import numpy as np
 
 from composer.engine.blocks import Block
 from composer.engine.building.arena import Arena, reserve_work_space, write
+from composer.engine.grids import Dependency
 from composer.engine.space import Space
 from composer.engine.specification import Shape, Specification
 from composer.engine.steps.block_decoding import copy_points, decode_points
-from composer.engine.steps.decoding import round_integers, undo_logarithms
+from composer.engine.steps.decoding import (
+    GRID_COLUMNS,
+    look_up_grids,
+    reset_unused,
+    round_integers,
+    undo_logarithms,
+)
 from composer.engine.steps.state_methods import sort_keys
 from operators.compiler.entries import enter
 from operators.core.state import Reals, State
@@ -53,6 +60,14 @@ class Decoder:
             self._of_scalars.append((round_integers, [self.is_integer]))
         elif shape.blocks and has_keys:
             self._of_scalars.append((copy_points, []))
+        self._last: list[DecodingCall] = []
+        if shape.grids:
+            self._grids = arena.reserve(shape.grids, GRID_COLUMNS)
+            self._listed = arena.reserve(shape.listed)
+            self._of_scalars.append((look_up_grids, [self._grids, self._listed]))
+        if shape.dependencies:
+            self._dependencies = arena.reserve(shape.dependencies, len(Dependency._fields))
+            self._last.append((reset_unused, [self._dependencies]))
 
     @property
     def is_in_place(self) -> bool:
@@ -61,13 +76,13 @@ class Decoder:
 
     def calls(self) -> list[DecodingCall]:
         """Return the steps that decode any row, each with its arguments."""
-        return self._of_scalars + [(decode_points, [False])] * self._has_blocks
+        return self._of_scalars + [(decode_points, [False])] * self._has_blocks + self._last
 
     def calls_in(self, start: bool) -> list[DecodingCall]:
         """Return the steps that decode a recipe's trials. In a start, they replace the keys too."""
         if self._has_blocks and start:
-            return [*self._of_scalars, (decode_points, [True])]
-        return self.calls() if self._has_keys else self._of_scalars
+            return [*self._of_scalars, (decode_points, [True]), *self._last]
+        return self.calls() if self._has_keys else self._of_scalars + self._last
 
     def fill(self, state: State, space: Space, x0: Reals) -> None:
         """Write one run's space into its state."""
@@ -81,6 +96,16 @@ class Decoder:
             low, high = space.value_bounds()
             write(state, self.low, low)
             write(state, self.high, high)
+        if space.grids:
+            rows, listed = [], list[float]()
+            for grid in space.grids:
+                start = len(listed) if grid.listed else -1
+                rows.append((grid.variable, grid.first, grid.step, grid.scale, start))
+                listed += grid.listed
+            write(state, self._grids, np.array(rows, np.float64))
+            write(state, self._listed, np.array(listed, np.float64))
+        if space.dependencies:
+            write(state, self._dependencies, np.array(space.dependencies, np.float64))
 
 
 class RowDecoder:

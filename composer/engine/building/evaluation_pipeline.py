@@ -10,7 +10,7 @@ from composer.engine.building.objectives.arrays import Arrays, arguments_of
 from composer.engine.building.storage import LEADERS, Storage
 from composer.engine.constraint_set import ConstraintSet
 from composer.engine.space import Space
-from composer.engine.steps import evaluation, executor, projection
+from composer.engine.steps import convergence, evaluation, executor, projection
 from composer.engine.steps.objectives import archive, recording
 from operators.core.layout import WORD
 from operators.core.outcomes import raw_width
@@ -43,7 +43,8 @@ class EvaluationPipeline:
         self.inner_steps: dict[int, Operator] = {}
         """The steps that those call, by the word that takes each one's address. Slots follow it."""
         self.spans: dict[str, Any] = {}
-        if shape.constraints is not None or shape.transformed or shape.noisy or cached:
+        has_repeats = cached or storage.sizes.known_count or storage.sizes.is_asynchronous
+        if shape.constraints is not None or shape.transformed or shape.noisy or has_repeats:
             self._lay_out_recording()
         else:
             self._add("record", executor.record_plain_trials)
@@ -57,6 +58,10 @@ class EvaluationPipeline:
             storage.reserve("", "cache's count", 1)
         if front:
             self._lay_out_archive(front)
+        if storage.sizes.has_tol:
+            recording = self.arena.constants([0, self.arena.initial(WORD["record_slot"])])
+            self.inner_steps[recording.offset] = self.steps["record"]
+            self._add("record", convergence.record_and_test, recording=recording)
 
     @property
     def all_steps(self) -> list[Operator]:

@@ -43,7 +43,10 @@ class Program:
         """The row at which a noisy run's finalists are decoded, to be re-evaluated."""
         self.counters = draft.counters
         """The addresses of the loops that have a counter."""
-        self.archipelagos = draft.archipelagos
+        self.archipelagos, self.phases = draft.archipelagos, draft.phases
+        self.loop_row, self.arrival_homes = draft.loop_row, draft.arrival_homes
+        self.has_series = bool(draft.series)
+        """Whether any population runs as a series of searches under weights."""
         self.schedules: dict[Population, int] = {}
         """The slots of `follow_schedules`, for each population that has any."""
         for population, schedules in draft.schedules.items():

@@ -10,6 +10,7 @@ from composer.engine.blocks import Block
 from composer.engine.building.arena import Arena, Span, reserve_work_space
 from composer.engine.building.decoder import Decoder, block_registers
 from composer.engine.specification import Shape
+from composer.engine.steps import arrivals
 from composer.engine.steps.executor import HISTORY_ROWS
 from composer.recipes.checks.arrays import shape_of
 from composer.recipes.checks.needs import Needs
@@ -30,11 +31,14 @@ class Sizes(NamedTuple):
     """What a program depends on, apart from its recipe and the shape of its problem."""
 
     x0_count: int = 0
-    """The number of points in `x0`."""
+    """The number of points that head the first batch: the known ones, and then `x0`."""
     cached: int = 0
     """The most points that the evaluation cache holds."""
     excluded: frozenset[str] = frozenset()
     """The addresses of the steps that are for other runs."""
+    known_count: int = 0
+    has_tol: bool = False
+    is_asynchronous: bool = False
 
 
 class Storage:
@@ -71,6 +75,14 @@ class Storage:
         """The arrays with an entry for each variable that all populations share."""
         self.of_variables["integers"] = arena.reserve(dim)
         self.x0 = self.reserve("", "planted", sizes.x0_count, dim)
+        if count := sizes.known_count:
+            values = self.reserve("", "known values", count)
+            arena.set(known_count=count, known_x=self.x0, known_values=values)
+        self.arrivals: tuple[Span, ...] = ()
+        """The arguments of the steps that admit an asynchronous search's migrants."""
+        if sizes.is_asynchronous:
+            homes = arena.reserve(arrivals.ROWS)
+            self.arrivals = homes, arena.reserve(arrivals.ROWS, dim + self.outcome_width)
 
     @property
     def most_trials(self) -> int:

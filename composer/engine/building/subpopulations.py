@@ -12,7 +12,7 @@ from composer.engine.building.arena import Span
 from composer.engine.building.calls import Caller
 from composer.engine.building.objectives.arrays import Arrays, arguments_of, series_arrays
 from composer.engine.building.storage import Archipelago, Population
-from composer.engine.steps import block_decoding, groups, islands, local_search
+from composer.engine.steps import arrivals, block_decoding, groups, islands, local_search
 from composer.engine.steps.objectives import archive, searches, weights
 from composer.engine.steps.objectives import migration as by_objectives
 from composer.recipes.binding import Migration, lead_of, migration_of, search_of, turns_of
@@ -68,6 +68,28 @@ class Host(Caller, abc.ABC):
     def follow_schedules(self) -> None:
         """Write a placeholder for the update of the schedules, which `Program` fills in."""
         self.schedules.waiting.append(self.code.jump(self.code.next + 1))
+
+    def admit_arrivals(self) -> None:
+        """Write the admission of an asynchronous search's migrants, if this population takes any.
+
+        A local search or a group has its own box, so its late results go to another population.
+        """
+        step, arrays = self.phase, self.draft.storage.arrivals
+        series = self.draft.series.get(self.population)
+        is_weighted_inner = self.draft.front and not (self.ranks or series)
+        if not arrays or self.searches or self.frame or is_weighted_inner:
+            return
+        self.draft.arrival_homes.add(self.population.home)
+        if not self.draft.front:
+            self.call(arrivals.admit_arrivals, step, *arrays)
+            return
+        self.call(arrivals.admit_undominated_arrivals, step, *arrays)
+        skip = self.code.jump_unless()
+        if series:
+            self.call_with(weights.apply_weights, step, series)
+        self.rank(step)
+        self.code.aim_here(skip)
+        self.code.jump(self.code.next + 1)  # So that a ranking step that follows is not left out.
 
     def writer_for(self, step: Step, within: Search | None = None) -> Self:
         """Return the writer of a subpopulation: an island, or the population `within` a search."""
@@ -208,6 +230,7 @@ def _turn(host: Host, group: Archipelago, index: int) -> None:
         elif has_arrivals:
             island.rank(step)
         island.follow_schedules()
+        island.admit_arrivals()
         island.sequence(step.children)
         if series:
             island.call_with(searches.suspend_search, step, series)

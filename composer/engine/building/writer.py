@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from composer.engine.building import subpopulations
+from composer.engine.building.calls import Phases
 from composer.engine.building.groups import GroupsWriter
 from composer.engine.steps import control
 from composer.engine.steps import executor as codes
@@ -31,8 +32,9 @@ class Writer(subpopulations.Host):
         self.begin()
         self.draft.is_starting = False
         self.code.aim_here(self.next_iteration(0))
-        top = self.code.next
+        top = self.draft.loop_row = self.code.next
         self.follow_schedules()
+        self.admit_arrivals()
         self.sequence(self.phase.children)
         self.code.rows[self.next_iteration(1)][1] = top
         self.draft.reevaluation_row = self.code.next
@@ -198,6 +200,7 @@ class Writer(subpopulations.Host):
             binding.min_evaluations_of(each, self.values) for each in step.children
         )
         current = self.step_memory(step, "phase", 2)
+        self._note_phases(step, current.offset, edges)
         outer_memory, self.current_phase = self.current_phase, current
         self.call(control.enter_phase, step, code.arena.constants(edges), least, current)
         exits = []
@@ -222,6 +225,14 @@ class Writer(subpopulations.Host):
         self.schedules.window, self.phase = (begin, end), outer_phase
         self.current_phase = outer_memory
         self.call(control.leave_phase, step, begin, end)
+
+    def _note_phases(self, step: Step, memory: int, edges: list[float]) -> None:
+        has_finish = (any(s.kind == "finish" for s in each.children) for each in step.children[:-1])
+        finishing = sum(itertools.takewhile(bool, has_finish))
+        addresses = [each.address for each in step.children]
+        is_outermost = self.population is self.draft.storage.populations[0]
+        fields = self.address(step), addresses, memory, edges, finishing, is_outermost
+        self.draft.phases.append(Phases(*fields))
 
     def _conditional(self, step: Step) -> None:
         """Write an `if`, a `while`, a `restart` or a `finish`."""

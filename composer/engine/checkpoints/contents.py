@@ -96,7 +96,7 @@ def fill(run: Run, progress: dict[str, Any], saved: Tables, place: str) -> None:
     for each in program.storage.populations:
         _set_words(run.state_of(each), _POPULATION_REGISTERS, progress["populations"][each.address])
     state.counters[:] = [progress["counters"][address] for address in program.counters]
-    if not state.halt:
+    if not state.halt or progress["place"] is not None:
         state.pc = program.evaluations[progress["place"]]
     _follow_schedules(run)
     run.switch_to({each.address: each for each in program.storage.populations}[progress["turn"]])

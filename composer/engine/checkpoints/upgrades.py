@@ -7,6 +7,7 @@ Formats 1 and 2 kept no values of the constraints, and added up their violations
 that is carried on from them still does, since its members were ranked so.
 
 Formats 1 to 3 had no bits, subsets or permutations, and formats 1 to 4 had only one objective.
+Formats 1 to 5 had no grids, `OneOf`, `tol`, `batch`, known points, record or asynchronous runs.
 """
 
 import collections
@@ -19,7 +20,8 @@ import numpy as np
 from composer.engine.building.program import Program
 from composer.engine.checkpoints.contents import Tables
 from composer.engine.running.run import Run
-from composer.engine.steps.executor import OPENED
+from composer.engine.steps.evaluation import LEADER_VALUE
+from composer.engine.steps.executor import OPENED, Signal
 from composer.plugins import users_operator_names
 from composer.recipes.loading import list_recipes
 
@@ -35,9 +37,19 @@ _NEW_IN_3 = ("marks", "landed", "leaders")
 
 def with_later_settings(header: Header) -> Header:
     """A header of any format, with the settings that came after it."""
-    header = {"blocks": [], "front_size": 0, **header}
-    if header["format"] >= 3:
-        return header
+    kinds: Header = {"blocks": [], "grids": [], "dependencies": [], "shape": []}
+    header = kinds | {"front_size": 0} | header
+    if header["format"] <= 5:
+        header |= {"mode": {}, "known": 0, "earlier": {}, "others": []}
+        header["limits"] = header["limits"] | {"tol": None}
+        if header["registers"]["halt"] == Signal.TIME:  # Its batch may have been rearranged.
+            header["place"] = None
+    header = header if header["format"] >= 3 else _with_settings_of_3(header)
+    later: Header = {"known": "", "outputs": None, "record": None, "optima": 0}
+    return header | {"notes": later | header["notes"]}
+
+
+def _with_settings_of_3(header: Header) -> Header:
     count = header["constraints"]
     notes: dict[str, Any] = {"variables": [], "constraints": "", "failure": "", "identity": ""}
     notes |= {"equality_tolerance": [None] * count, "calls": [0] * count}
@@ -58,6 +70,12 @@ def users_operators_in(header: Header) -> Collection[str]:
 def with_later_arrays(old: Tables, wanted: Tables) -> Tables:
     """Add an empty nominee to a noisy run of format 3 that was saved with no room for one."""
     return {name: np.zeros_like(wanted[name]) for name in wanted.keys() & {"nominee"}} | old
+
+
+def clear_unset_leaders(run: Run) -> None:
+    """Mark a noisy run's leaders as empty, which formats 3 to 5 did only at its first call."""
+    if run.spec.noisy and not run.state.nfev and not run.state.known_count:
+        run.table("leaders")[:, LEADER_VALUE] = math.inf
 
 
 def drop_negative_zeros(run: Run) -> None:

@@ -182,7 +182,7 @@ class _Rows:
         state["idle"] = 0
         self.leave_if(state["best_value"] <= state["target"])
         if not row.call.key:  # Only the plain recording is inlined, and it counts every trial.
-            self.leave_if(state["uncounted_streak"] >= codes.MAX_IDLE)
+            self.leave_if((state["uncounted_streak"] >= codes.MAX_IDLE) | (state["halt"] != 0))
         self.leave_if((state["pinned"] | state["unprojected"]) != 0)
 
     def jump(self, number: int, target: int) -> None:

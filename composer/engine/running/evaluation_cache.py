@@ -12,7 +12,16 @@ from composer.engine.building.evaluation_pipeline import HASH_WORDS
 from composer.engine.running.run import Run
 from composer.engine.steps.executor import CACHED, NEEDS_VALUE, SKIPPED
 from operators.core.outcomes import raw_outcomes, set_raw_outcomes
-from operators.core.state import Integers
+from operators.core.state import Integers, Reals
+
+
+def keys_of(points: Reals) -> list[bytes]:
+    """Return for each point the bytes by which an equal one is known."""
+    return list(map(np.ndarray.tobytes, points + 0.0))  # Zero has two signs.
+
+
+def _hash_of(key: bytes) -> bytes:
+    return hashlib.blake2b(key, digest_size=8 * HASH_WORDS).digest()
 
 
 class EvaluationCache:
@@ -31,9 +40,13 @@ class EvaluationCache:
     def _hashed(self, chosen: np.ndarray) -> list[tuple[int, bytes]]:
         """The index and the hash of each waiting trial that this mask chooses."""
         rows = self.run.state.first + np.flatnonzero(chosen)
-        points = self.run.state.points[rows] + 0.0  # Zero has two signs.
-        hashes = (hashlib.blake2b(point, digest_size=8 * HASH_WORDS).digest() for point in points)
+        hashes = map(_hash_of, keys_of(self.run.state.points[rows]))
         return list(zip(rows.tolist(), hashes, strict=True))
+
+    def outcome_at(self, key: bytes) -> Reals | None:
+        """Return the raw outcome at a point, given its key, if the cache holds that."""
+        slot = self.slots.get(_hash_of(key))
+        return None if slot is None else self.run.table("cache")[slot, HASH_WORDS:]
 
     def mark_repeats(self, statuses: Integers) -> None:
         """Mark as CACHED each waiting trial that is in the cache, or repeats an earlier one."""
@@ -53,7 +66,7 @@ class EvaluationCache:
             for t, key in self._hashed(is_cached):
                 if key in new:
                     outcomes[t - waiting.start] = outcomes[new[key] - waiting.start]
-                else:
+                elif key in self.slots:  # Any other is a known point, and has its outcome.
                     outcomes[t - waiting.start] = ring[self.slots[key], HASH_WORDS:]
             set_raw_outcomes(state, waiting, outcomes)
         for key, t in new.items():

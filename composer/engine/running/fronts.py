@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from composer.engine.front import Front
-from composer.engine.result import FrontSnapshot, Solution
+from composer.engine.result import Solution
 from composer.engine.running.run import Run
 from composer.engine.steps.objectives.recording import CHOOSE
 from operators.compiler.entries import enter
@@ -30,12 +30,27 @@ def _chosen_rows(run: Run, count: int) -> tuple[Integers, Reals]:
     return run.array("archive: rows").view(np.int64)[chosen[order]], scaled
 
 
+def archived_rows(run: Run) -> Integers:
+    """The rows of the archive's points, or else that of the one nearest to being feasible."""
+    [tally] = run.table("archive: tally")
+    return run.array("archive: rows").view(np.int64)[: max(tally["count"], tally["has_nearest"])]
+
+
+def archived_points(run: Run) -> Reals:
+    return _points(run)[archived_rows(run)]
+
+
+def _points(run: Run) -> Reals:
+    """The table of the archive's points, as the objective saw them."""
+    points = run.table("archive: points")
+    return points if len(points) else run.table("archive: migrants")[:, : run.space.dim]
+
+
 def front_of(run: Run) -> tuple[Front, Solution]:
     """Return a run's front, and its balanced choice or else the point nearest to being feasible."""
     dim, count = run.space.dim, run.spec.objectives
     [tally], migrants = run.table("archive: tally"), run.table("archive: migrants")
-    points = run.table("archive: points")
-    points = points if len(points) else migrants[:, :dim]
+    points = _points(run)
     funs = migrants[:, dim + OBJECTIVES :][:, :count]
     rows, scaled = np.empty(0, np.int64), np.empty((0, count))
     if tally["count"]:
@@ -56,10 +71,3 @@ def history_of(run: Run) -> Reals:
     if not used or history[-1, 0] == run.state.nfev:
         return history
     return np.vstack([history, [run.state.nfev, *history[-1, 1:]]])
-
-
-def snapshot_of(run: Run) -> FrontSnapshot:
-    front, best = front_of(run)
-    population, objectives = run.members("objectives")
-    counts, energies = (run.state.nfev, run.state.nit), objectives * run.spec.signs
-    return FrontSnapshot(best.x, best.fun, *counts, population, energies, front=front)

@@ -73,6 +73,12 @@ def solution_of(run: Run) -> Solution | None:
     return Solution(point.copy(), mean, violation, constraints, draws, stderr)
 
 
+def candidates(run: Run) -> list[Reals]:
+    """The points of the leaders and those of the finalists, one of which will be the result."""
+    leaders = run.table("leaders")[:, LEADER_TRIAL + run.space.dim :]
+    return [leaders, _parts(run, run.table("finalists"))[1]]
+
+
 def _parts(run: Run, finalists: Reals) -> list[Reals]:
     """Split finalists' rows into views of their trials, points and mean constraint values."""
     return np.split(finalists, [run.space.dim, 2 * run.space.dim], axis=-1)

@@ -5,8 +5,9 @@ import functools
 import math
 import time
 from collections.abc import Iterator
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
+import attrs
 import numpy as np
 
 from composer.engine.building.arena import Arena, write
@@ -18,6 +19,7 @@ from composer.engine.building.writer import Writer
 from composer.engine.compiling import tiers
 from composer.engine.limits import Limits
 from composer.engine.result import Snapshot
+from composer.engine.running.earlier import Earlier
 from composer.engine.specification import Shape, Specification
 from composer.engine.steps import executor as codes
 from composer.engine.steps.executor import NO_LIMIT, Signal, execute
@@ -68,10 +70,30 @@ def reevaluation_budget(evaluations: int) -> int:
     return min(max(evaluations // 10, 8), evaluations // 3, 2000)
 
 
+class Mode(NamedTuple):
+    """How the user evaluates a run's points. Checkpoints hold these fields by name."""
+
+    batch: int = 1
+    asynchronous: bool = False
+    """If so, this run is only a search. Another keeps the totals, the cache, `target` and `tol`."""
+
+
+_PLAIN, _NOTHING = Mode(), Earlier()
+
+
+def with_budget(limits: Limits, recipe: Recipe, dim: int) -> Limits:
+    """Return the limits, with the recipe's own budget if they have none."""
+    if limits.has_budget:
+        return limits
+    own = own_limit(recipe, dim)
+    return attrs.evolve(limits, max_evaluations=own.evaluations, max_iterations=own.iterations)
+
+
 class Run:
     """One run of a recipe on a problem. `advance` returns whenever it needs values.
 
-    `problem` is a built-in objective, whose compiled code is then linked into the program.
+    `problem` is a built-in objective, whose compiled code is then linked into the program. The
+    `known` points head its first batch, for the caller to give them their outcomes.
     """
 
     def __init__(
@@ -86,38 +108,51 @@ class Run:
         problem: CompiledObjective | None = None,
         checked: bool = False,
         writer: type[Writer] = Writer,
+        mode: Mode = _PLAIN,
+        known: Reals | None = None,
+        earlier: Earlier = _NOTHING,
     ) -> None:
-        if not limits.has_budget:
-            own = own_limit(recipe, spec.space.dim)
-            limits = Limits(own.evaluations, own.iterations, None, limits.target, limits.stall)
-        self.recipe, self.limits, self.seed, self.x0, self.cache = recipe, limits, seed, x0, cache
+        self.recipe, self.seed, self.x0, self.cache = recipe, seed, x0, cache
+        self.mode, self.earlier, self.known = mode, earlier, x0[:0] if known is None else known
+        self.set_limits(with_budget(limits, recipe, spec.space.dim))
         self.problem, self.checked, self.writer = problem, checked, writer
         self.is_broken = False
         """Whether one of the run's steps has raised an exception."""
         self.has_warned_of_nonfinite = False
         self.start_afresh(spec)
 
+    def set_limits(self, limits: Limits) -> None:
+        """Take the user's limits. `limits` is then what is left of them after an earlier start."""
+        self.total_limits = limits
+        self.limits = limits if self.earlier is _NOTHING else self.earlier.left_of(limits)
+
     def start_afresh(self, spec: Specification) -> None:
         """Replace the program and the state by those of a run of `spec` that has not begun."""
         self.spec, self.space = spec, spec.space
         recipe, shape, budget = self.recipe, spec.shape, self.limits.max_evaluations
-        excluded = excluded_addresses(recipe, shape.conditions(budget or math.inf))
-        sizes = Sizes(len(self.x0), min(self.cache, budget or self.cache), excluded)
+        excluded = excluded_addresses(recipe, shape.conditions(budget or math.inf, self.mode.batch))
+        planted = self.x0 if self.earlier.history is None else self.known
+        if len(self.known) and planted is self.x0:
+            planted = np.concatenate([self.known, self.x0])
+        is_alone = not self.mode.asynchronous
+        cached = is_alone * min(self.cache, self.total_limits.max_evaluations or self.cache)
+        has_tol = is_alone and self.limits.tol is not None
+        sizes = Sizes(len(planted), cached, excluded, len(self.known), has_tol, not is_alone)
         revisions = (operator.revision for operator in users_operators(recipe))
         key = (shape, sizes, self.problem, self.checked, self.writer, *revisions)
         self.program = cached_on(recipe, key, lambda: self._link(shape, sizes))
         self.entry = execute.entry(self.checked)
         state = self.state = self.program.arena.new_state()
         self.trial_status = state.trial_status  # Python is slow to make that view each time.
-        self._write_space()
+        self._write_space(planted)
         if spec.constraints is not None:
             state.constrained = True
             self.program.pipeline.fill(state, self.space, spec.constraints)
         state.random, state.noise = np.random.SeedSequence(self.seed).generate_state(2, np.uint64)
-        state.sign = spec.sign
+        state.sign, state.batch_size = spec.sign, self.mode.batch
         if shape.objective_count:
             state.signs = spec.signs
-        self._write_limits()
+        self.write_limits()
         self.set_direct(False)
         self.start_clock()
 
@@ -137,19 +172,21 @@ class Run:
         """The decoder for rows that are not this run's trials."""
         return RowDecoder(self.space)
 
-    def _write_space(self) -> None:
+    def _write_space(self, planted: Reals) -> None:
         state, space = self.state, self.space
-        self.program.storage.decoder.fill(state, space, self.x0)
+        self.program.storage.decoder.fill(state, space, planted)
         if space.is_integer is not None:
             state.integers[:] = space.is_integer
             if space.is_log is not None:
                 state.integers[space.is_log] = 0
         if space.blocks:
             state.integers[space.in_blocks] = 1
-        if len(self.x0):
-            write(state, self.program.storage.x0, space.encode(self.x0))
+        if space.grids:
+            state.integers[space.on_grids] = 1
+        if len(planted):
+            write(state, self.program.storage.x0, space.encode(planted))
 
-    def _write_limits(self) -> None:
+    def write_limits(self) -> None:
         """Set the limits. A noisy search leaves some evaluations and time to the re-evaluation."""
         state, limits, noisy = self.state, self.limits, self.spec.noisy
         budget = _as_register(limits.max_evaluations)
@@ -159,8 +196,8 @@ class Run:
         state.max_iterations = _as_register(limits.max_iterations)
         state.max_stall = _as_register(limits.stall)
         state.max_time = self.nanoseconds(0.9 if noisy else 1.0)
-        state.target = math.nan
-        if limits.target is not None:
+        state.target, state.tol = math.nan, limits.tol or 0.0
+        if limits.target is not None and not self.mode.asynchronous:
             state.target = target_value(self.spec.sign * limits.target, bool(state.constrained))
 
     def nanoseconds(self, share: float) -> int:
@@ -190,6 +227,11 @@ class Run:
     def has_results(self) -> bool:
         """Whether any trial has been recorded."""
         return self.state.nfev + self.state.uncounted > 0
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """The evaluations and the iterations so far, with those before this start."""
+        return self.earlier.nfev + self.state.nfev, self.earlier.nit + self.state.nit
 
     @property
     def elapsed(self) -> int:
@@ -286,6 +328,26 @@ class Run:
         clone.trial_status = clone.state.trial_status
         return clone
 
+    def with_finished(self) -> Self:
+        """Return this run, or else a stopped copy that counts the finished part of its batch."""
+        state = self.state
+        if state.batch_status != codes.PREPARED or state.told:
+            return self
+        if not (self.trial_status[state.first : state.last] >= codes.DONE).any():
+            return self
+        clone = self.copy()
+        clone.stop(Signal.INTERRUPT)
+        return clone
+
+    def stop_at_evaluation(self) -> int:
+        """Take a run whose time is up to its next evaluation, from which it can be carried on."""
+        state, signal = self.state, int(Signal.TIME)
+        while signal in (Signal.TIME, Signal.PAUSED, Signal.ITERATED):
+            state.halt = 0 if state.halt == Signal.TIME else state.halt
+            signal = self.advance()
+        state.batch_status, state.halt = 0, state.halt or Signal.TIME
+        return state.halt
+
     def take_state_of(self, other: Self) -> None:
         """Go on with another run's specification, program and state in place of its own."""
         self.spec, self.program = other.spec, other.program
@@ -294,7 +356,7 @@ class Run:
     def snapshot(self) -> Snapshot:
         """The best point and the members, of a run with one objective."""
         state = self.state
-        best = (state.best_point.copy(), float(state.best_fun), state.nfev, state.nit)
+        best = (state.best_point.copy(), float(state.best_fun), *self.counts)
         return Snapshot(*best, *self.members("funs"))
 
     def members(self, outcome: str) -> tuple[Reals, Reals]:
@@ -333,7 +395,10 @@ class Run:
     def spent(self) -> float:
         """The share of the run's budget that is used."""
         outermost = self.state_of(self.program.storage.populations[0])
-        return max(outermost.spent, self.state.nfev / self.state.budget)
+        state = self.state
+        shares = state.nfev / state.budget, self.elapsed / state.max_time
+        by_iterations = state.nit / max(outermost.max_iterations, 1)
+        return min(max(outermost.spent, by_iterations, *shares), 1.0)
 
 
 def _as_register(limit: float | None) -> int:

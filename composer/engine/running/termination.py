@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,10 @@ _STOPS: dict[int, tuple[int, str]] = {
     Signal.TIME: (0, "Reached the time limit of {0.max_time:g} s (max_time)."),
     Signal.TARGET: (0, "Reached the target {0.target:g}."),
     Signal.STALL: (0, "Stalled: no improvement in {0.stall:,} iterations (stall)."),
+    Signal.CONVERGED: (
+        0,
+        "Converged: the best value has ceased to gain more than {0.tol:g} (tol).",
+    ),
     Signal.CALLBACK: (0, "Stopped by the callback."),
     Signal.INTERRUPT: (3, "Interrupted by Ctrl-C; this is the best point so far."),
     Signal.IDLE: (4, f"Gave up: the recipe went round {MAX_IDLE:,} times and evaluated nothing."),
@@ -36,8 +41,10 @@ _STOPS: dict[int, tuple[int, str]] = {
 }
 
 
-def result_of(run: Run, is_over: bool, measure: Callable[[Reals], float] | None) -> Result:
-    """Make a run's `Result`.
+def result_of(
+    run: Run, is_over: bool, measure: Callable[[Reals], float] | None, more: dict[str, Any]
+) -> Result:
+    """Make a run's `Result`, with `more` fields of the caller's.
 
     `measure` returns the worst violation of a best point that came from an older checkpoint.
     """
@@ -52,16 +59,13 @@ def result_of(run: Run, is_over: bool, measure: Callable[[Reals], float] | None)
     status, message = _termination_status(run, best, maxcv) if is_over and state.halt else NOT_OVER
     if (share := nonfinite.nonfinite_share(run)) >= LARGE_NONFINITE_SHARE:
         message += f" {nonfinite.summary(run)}"
-    essentials = best.x, best.fun, state.nfev, state.nit, status == 0, status, message, maxcv
+    essentials = best.x, best.fun, *run.counts, status == 0, status, message, maxcv
+    fields = *essentials, run.seed, history_of(run), run.earlier.nfail + state.nfail
     if state.objective_count:
-        history = fronts.history_of(run)
-        return FrontResult(
-            *essentials, run.seed, history, state.nfail, [], None, share, front=front
-        )
-    fields = *essentials, run.seed, _history(run), state.nfail
+        return FrontResult(*fields, [], None, share, front=front, **more)
     if share:
-        return RepairedResult(*fields, stderr=best.stderr, nonfinite_share=share)
-    return Result(*fields, stderr=best.stderr)
+        return RepairedResult(*fields, stderr=best.stderr, nonfinite_share=share, **more)
+    return Result(*fields, stderr=best.stderr, **more)
 
 
 def _too_few(run: Run) -> InputError:
@@ -80,6 +84,12 @@ def _best_evaluated(run: Run) -> Solution:
     state = run.state
     x = state.best_point.copy() if run.has_results else np.full(run.space.dim, math.nan)
     return Solution(x, float(state.best_fun), float(state.best_violation), state.best_constraints)
+
+
+def history_of(run: Run) -> Reals:
+    """The history of the best value, or of each objective's, since the user's first call."""
+    own = fronts.history_of(run) if run.state.objective_count else _history(run)
+    return run.earlier.whole_history(own)
 
 
 def _history(run: Run) -> Reals:
@@ -107,7 +117,7 @@ def _termination_status(run: Run, best: Solution, maxcv: float) -> tuple[int, st
     """The `status` and the `message` of a run that is over."""
     state = run.state
     status, message = _STOPS[state.halt]
-    message = message.format(run.limits)
+    message = message.format(run.total_limits)
     if run.spec.noisy and state.nfev:
         if state.halt == Signal.EVALUATIONS and state.nfev != run.limits.max_evaluations:
             message = "The search used its evaluations, and no leader could be evaluated again."
@@ -117,7 +127,7 @@ def _termination_status(run: Run, best: Solution, maxcv: float) -> tuple[int, st
             source = f"the mean of {best.draws:,} evaluations made after the search"
         message += f" fun is {source}."
     is_skipped = was_skipped(best.violation) and np.isnan(best.fun).all()
-    if state.nfev and not np.isfinite(best.fun).all() and not is_skipped:
+    if (state.nfev or state.known_count) and not np.isfinite(best.fun).all() and not is_skipped:
         cause = "The evaluations gave no finite value, only NaN or infinity."
         if state.objective_count:
             cause = "No evaluation gave finite values of all the objectives."

@@ -13,6 +13,9 @@ from operators.core.maths import clamp
 from operators.core.state import State, nearest_integer
 from operators.declaring.declaration import declare
 
+# The columns of the table of grids. `LISTED` is where a grid's listed values begin, or else -1.
+VARIABLE, FIRST, STEP, SCALE, LISTED, GRID_COLUMNS = range(6)
+
 
 @exact
 def without_signed_zero(value: float) -> float:
@@ -53,3 +56,33 @@ def undo_logarithms(
                 points[t, j] = without_signed_zero(clamp(np.rint(value), low[j], high[j]))
             else:
                 points[t, j] = clamp(value, low[j], high[j])
+
+
+@exact
+def stepped_value(grid: Vector, index: float) -> float:
+    return (grid[FIRST] + index * grid[STEP]) / grid[SCALE] + 0.0
+
+
+@declare
+def look_up_grids(state: State, grids: Table, listed: Vector) -> None:
+    """Decode the variables that are searched by the index of their value."""
+    for t in range(state.evaluated, state.trial_count):
+        for k in range(len(grids)):
+            j, start = int(grids[k, VARIABLE]), grids[k, LISTED]
+            index = nearest_integer(state.trials[t, j], state.outer_low[j], state.outer_high[j])
+            if start < 0.0:
+                state.points[t, j] = stepped_value(grids[k], index)
+            else:
+                state.points[t, j] = listed[int(start + index)]
+
+
+@declare
+def reset_unused(state: State, dependencies: Table) -> None:
+    """Give its default to each variable whose option is not chosen. A row is a `Dependency`."""
+    for t in range(state.evaluated, state.trial_count):
+        point = state.points[t]
+        for k in range(len(dependencies)):
+            row = dependencies[k]
+            variable, parent, option, default = row[0], row[1], row[2], row[3]
+            if point[int(parent)] != option:
+                point[int(variable)] = default

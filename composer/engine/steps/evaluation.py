@@ -89,7 +89,10 @@ def record_trials(
             if transformed:
                 copy(state.best_x, state.trials[t])
             state.uncounted_streak = 0
-        if len(leaders) and status < SKIPPED:
+        if len(leaders) and is_first:
+            for k in range(len(leaders)):
+                leaders[k, LEADER_VALUE] = math.inf
+        if len(leaders) and status != SKIPPED:
             update_leaders(state, leaders, t, value)
 
 
@@ -167,9 +170,6 @@ def reset_counts(state: State) -> None:
 def update_leaders(state: State, leaders: Reals, t: int, value: float) -> None:
     """Insert a trial among a noisy run's leaders, which are distinct and sorted, best first."""
     point, point_start = state.points[t], LEADER_TRIAL + state.dim
-    if state.nfev == 1:
-        for k in range(len(leaders)):
-            leaders[k, LEADER_VALUE] = math.inf
     rank = len(leaders) - 1
     if not value < leaders[rank, LEADER_VALUE]:
         return

@@ -60,6 +60,7 @@ class Signal(IntEnum):
     TOO_FEW = 12
     NO_NEW_POINTS = 13
     RAISED = 14
+    CONVERGED = 15
 
 
 # Plain integers compile faster than members of an enumeration.
@@ -123,11 +124,11 @@ def set_best(state: State, t: Any, value: float, evaluations: int) -> None:
     copy_to_best(state, t, value)
     state.improved_at = state.nit + state.looping
     copy(state.best_point, state.points[t])
-    if evaluations == 0:
+    if evaluations == 0 and state.best_fun != state.best_fun:  # It was skipped.
         return
     if evaluations >= state.history_due:
         state.history_count += 1
-        state.history_due = evaluations * HISTORY_GROWTH
+        state.history_due = max(evaluations * HISTORY_GROWTH, 1.0)
     state.history_evaluations[state.history_count - 1] = evaluations
     state.history_funs[state.history_count - 1] = state.best_fun
 

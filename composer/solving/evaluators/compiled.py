@@ -324,7 +324,12 @@ def _are_compiled(constraints: Constraints, indices: list[int]) -> bool:
     for index in indices:
         part = constraints.parts[index]
         takes_rows = constraints.layouts[index] != Layout.POINT
-        if not is_compiled(part.function) or constraints.naming or takes_rows:
+        if (
+            not is_compiled(part.function)
+            or constraints.naming
+            or constraints.naming.shape
+            or takes_rows
+        ):
             return False
         try:
             kinds = point_type(constraints.naming), *map(numba.typeof, part.args)

@@ -1,6 +1,7 @@
 """Choosing how an objective is called: compiled or from Python, here or by workers."""
 
 import functools
+import math
 import numbers
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -8,16 +9,18 @@ from typing import Any, NamedTuple
 from composer.engine.steps.executor import NEEDS_CONSTRAINTS, OPENED, PREPARED, Signal
 from composer.errors import InputError, shown, warn
 from composer.machine import check_memory, core_count
+from composer.problems.model import Problem
 from composer.solving.evaluators import compiled, return_types, serial, worker
 from composer.solving.evaluators.compiled import CompiledCalls, Workspace, point_type
 from composer.solving.evaluators.packing import pack_objective, stale_code
+from composer.solving.evaluators.pools import FuturePool, Pool, PoolEvaluator, SerialPool
 from composer.solving.evaluators.serial import Evaluator
 from composer.solving.evaluators.threads import BatchThreadEvaluator, ThreadEvaluator, copied
 from composer.solving.job import Job
 from operators.compiler.entries import INTERPRETING, is_compiled
 from operators.compiler.stale_code import outdated
 from operators.compiler.widening import batch_entry
-from operators.introspection.identity import identify
+from operators.introspection.identity import Identity, identify
 
 # Advances the run and evaluates its trials, more quickly than the driver would. Returns a signal.
 Loop = Callable[[], int]
@@ -58,8 +61,29 @@ def read_workers(workers: Any) -> Any:
     return int(workers)
 
 
+def read_timeout(timeout: Any, workers: Any) -> float | None:
+    """Check the `timeout` argument, given the workers as `read_workers` returns them."""
+    is_number = isinstance(timeout, numbers.Real) and not isinstance(timeout, bool)
+    if timeout is not None and not (is_number and float(timeout) > 0):
+        raise InputError(f"timeout is {shown(timeout)}. Give the seconds that one call may take.")
+    if timeout is None or timeout == math.inf:
+        return None
+    if callable(workers):
+        raise InputError(
+            "timeout is set, and a call in an executor of yours cannot be stopped. Give workers as "
+            "a count, or let the objective limit its own time and return NaN."
+        )
+    return float(timeout)
+
+
 def plan_calls(
-    job: Job, fun: Any, args: Args, vectorized: bool, workers: Any, checkpointed: bool
+    job: Job,
+    fun: Any,
+    args: Args,
+    vectorized: bool,
+    workers: Any,
+    checkpointed: bool,
+    timeout: float | None = None,
 ) -> Plan:
     """Choose the fastest way to call this objective. The run itself is left as it is.
 
@@ -67,16 +91,13 @@ def plan_calls(
     """
     parts, is_problem = job.constraints.parts, job.run.problem is not None
     code = CompiledCalls(job)
-    can_loop = code.has_early and code.has_late and not job.cache and not INTERPRETING
+    can_loop = code.has_early and code.has_late and not job.sees_each_point and not INTERPRETING
     if is_problem and (can_loop or _is_direct(job, checkpointed)):
         return _entry_plan(job, code, checkpointed)
     is_jitted = is_compiled(fun) and not is_problem
-    if is_jitted and job.naming:
-        raise InputError(
-            "the variables have names, so the objective gets a dict, which an @njit function "
-            "cannot take. Give the bounds as a list, or as one Bits, Subset or Permutation, "
-            "or drop the decorator."
-        )
+    _refuse_names_in_compiled_code(job, fun)
+    # Compiled loops pass rows, store their answers in slices, and cannot be killed.
+    is_jitted = is_jitted and not (job.naming.shape or job.writes_record or timeout)
     is_jitted = is_jitted and (vectorized or _fits_compiled_code(job, fun, args, workers))
     if is_jitted and _suits_threads(job, fun, workers):
         workers = min(workers, core_count())
@@ -91,18 +112,77 @@ def plan_calls(
             return _entry_plan(job, code, checkpointed)._replace(objective_entry=entry)
         return _compiled_plan(job, code, fun, args)
     preparation = code.preparation()
-    evaluator = Evaluator(job) if is_problem else _python_calls(job, fun, args, vectorized, workers)
-    is_plain = not (parts or job.cache or checkpointed or job.run.limits.max_time)
+    if is_problem:
+        return Plan(Evaluator(job), preparation=preparation)
+    evaluator = _python_calls(job, fun, args, vectorized, workers, timeout)
+    is_plain = not (parts or job.sees_each_point or checkpointed or job.run.limits.max_time)
     if is_plain and isinstance(evaluator, serial.SerialEvaluator):
         return Plan(evaluator, evaluator.shortcut, whole_batches=vectorized)
     return Plan(evaluator, preparation=preparation)
+
+
+def plan_pool(
+    job: Job,
+    fun: Any,
+    args: Args,
+    vectorized: bool,
+    workers: Any,
+    timeout: float | None,
+    batch: int,
+) -> Pool:
+    """Choose the pool of an asynchronous run. A `batch` above 1 limits its calls under way."""
+    _refuse_names_in_compiled_code(job, fun)
+    if isinstance(fun, Problem):
+        return SerialPool(_bound(job, functools.partial(_answer_of_problem, fun), (), vectorized))
+    call = _bound(job, fun, args, vectorized)
+    if callable(workers):
+        if (executor := _executor_of(workers)) is None:
+            raise InputError(
+                "asynchronous is set, and a map waits for all its calls. Give workers as a count, "
+                "or as an executor that has submit, such as one of concurrent.futures."
+            )
+        count = batch if batch > 1 else _worker_count(executor)
+    else:
+        count = min(workers, batch) if batch > 1 else workers
+    if (workers == 1 and not timeout) or not (reach := _sendable(call, timeout)):
+        return SerialPool(call)
+    if callable(workers):
+        return FuturePool(executor, worker.MappedObjective(call, reach.generators), count)
+    return _process_pool(call, fun, reach, count, timeout)
+
+
+def _answer_of_problem(problem: Problem, x: Any) -> Any:
+    return (problem(x), problem.constraints(x)) if problem.constraint_count else problem(x)
+
+
+def _executor_of(mapper: Any) -> Any:
+    """The executor whose `map` this is, if that can take one call at a time."""
+    executor = getattr(mapper, "__self__", None)
+    return executor if hasattr(executor, "submit") else None
+
+
+def _worker_count(executor: Any) -> int:
+    """How many calls an executor can make at once. None of them has a public way to say."""
+    client = getattr(executor, "_client", executor)
+    if hasattr(client, "nthreads"):  # Dask's.
+        return sum(client.nthreads().values()) or core_count()
+    return getattr(executor, "_max_workers", None) or core_count()
+
+
+def _refuse_names_in_compiled_code(job: Job, fun: Any) -> None:
+    if job.naming and is_compiled(fun):
+        raise InputError(
+            "the variables have names, so the objective gets a dict, which an @njit function "
+            "cannot take. Give the bounds as a list, or as one Bits, Subset or Permutation, "
+            "or drop the decorator."
+        )
 
 
 def _is_direct(job: Job, checkpointed: bool) -> bool:
     """Whether a run needs nothing but its objective, and so need never stop for values."""
     parts = job.constraints.parts
     # A design's own constraints come last, so it has no others if the first is returned.
-    return not job.cache and not checkpointed and (not parts or parts[0].is_returned)
+    return not (job.sees_each_point or checkpointed) and (not parts or parts[0].is_returned)
 
 
 def _entry_plan(job: Job, code: CompiledCalls, checkpointed: bool) -> Plan:
@@ -138,25 +218,56 @@ def _suits_threads(job: Job, fun: Any, workers: Any) -> bool:
     return not any(each.targetoptions.get("parallel") for each in identify(fun, functions).jitted)
 
 
-def _python_calls(job: Job, fun: Any, args: Args, vectorized: bool, workers: Any) -> Evaluator:
-    """Choose the evaluator for an objective that is called from Python."""
+def _bound(job: Job, fun: Any, args: Args, vectorized: bool) -> Callable[[Any], Any]:
+    """The objective as a function of a row, or of rows. For a record, it times each call."""
     convert = job.naming.columns if vectorized else job.naming.point
     call = worker.bind(fun, args, convert if job.naming.converts else None)
-    if workers != 1:
-        reach = identify(call)
-        if names := outdated(reach.jitted):
-            warn(f"{stale_code(names)} So the objective is evaluated in this process alone.")
-        elif callable(workers):
-            mapper = functools.partial(workers, worker.MappedObjective(call, reach.generators))
-            return serial.MapEvaluator(job, mapper, vectorized)
-        else:
-            from composer.solving.evaluators.processes import ProcessEvaluator
+    return functools.partial(worker.timed, call) if job.record and job.record.is_shown else call
 
-            fix = f"Use fewer: there are {core_count()} cores."
-            check_memory(_WORDS_PER_PROCESS * workers, f"workers is {workers:,}", fix)
-            packed = pack_objective((call, reach.generators), fun, reach.imports, "the objective")
-            return ProcessEvaluator(job, workers, packed, vectorized, bool(reach.generators))
-    return serial.BatchEvaluator(job, call) if vectorized else serial.PointEvaluator(job, call)
+
+def _sendable(call: Any, timeout: float | None) -> Identity | None:
+    """Return what the objective can reach, unless other processes would compute other values."""
+    reach = identify(call)
+    if not (names := outdated(reach.jitted)):
+        return reach
+    if timeout:
+        raise InputError(f"{stale_code(names)} timeout needs another process, so recompile it.")
+    warn(f"{stale_code(names)} So the objective is evaluated in this process alone.")
+    return None
+
+
+def _worker_group(call: Any, fun: Any, reach: Identity, count: int, are_apart: bool) -> Any:
+    from composer.solving.evaluators.processes import WorkerGroup
+
+    fix = f"Use fewer: there are {core_count()} cores."
+    check_memory(_WORDS_PER_PROCESS * count, f"workers is {count:,}", fix)
+    packed = pack_objective((call, reach.generators), fun, reach.imports, "the objective")
+    return WorkerGroup(count, packed, bool(reach.generators), are_apart)
+
+
+def _process_pool(call: Any, fun: Any, reach: Identity, count: int, timeout: float | None) -> Pool:
+    from composer.solving.evaluators.process_pool import ProcessPool
+
+    return ProcessPool(_worker_group(call, fun, reach, count, bool(timeout)), timeout)
+
+
+def _python_calls(
+    job: Job, fun: Any, args: Args, vectorized: bool, workers: Any, timeout: float | None
+) -> Evaluator:
+    """Choose the evaluator for an objective that is called from Python."""
+    call = _bound(job, fun, args, vectorized)
+    if (workers == 1 and not timeout) or not (reach := _sendable(call, timeout)):
+        return serial.BatchEvaluator(job, call) if vectorized else serial.PointEvaluator(job, call)
+    if callable(workers):
+        mapped = worker.MappedObjective(call, reach.generators)
+        if job.writes_record and (executor := _executor_of(workers)):
+            return PoolEvaluator(job, FuturePool(executor, mapped, math.inf), vectorized)
+        return serial.MapEvaluator(job, functools.partial(workers, mapped), vectorized)
+    if timeout or job.writes_record:
+        return PoolEvaluator(job, _process_pool(call, fun, reach, workers, timeout), vectorized)
+    from composer.solving.evaluators.processes import ProcessEvaluator
+
+    return ProcessEvaluator(job, _worker_group(call, fun, reach, workers, False), vectorized)
 
 
 def _compiled_plan(job: Job, code: CompiledCalls, fun: Any, args: Args) -> Plan:

@@ -10,6 +10,7 @@ import contextlib
 import math
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import tempfile
@@ -28,6 +29,7 @@ from composer.solving.evaluators.worker import AnswerBuffer, Failure
 from composer.solving.job import Job
 from composer.solving.pace import Pace
 from composer.thread_limits import thread_limits
+from operators.core.state import Reals
 
 _CODE = "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; import {0}; {0}.work(*{1})"
 # A worker is given as many points as should take this long, in nanoseconds.
@@ -38,8 +40,8 @@ _POLL_SECONDS = 0.05
 class Worker:
     """One worker process, as its parent sees it."""
 
-    def __init__(self, environment: dict[str, str]) -> None:
-        self.key = _key_of(environment)
+    def __init__(self, environment: dict[str, str], is_apart: bool) -> None:
+        self.key, self.is_apart = _key_of(environment, is_apart), is_apart
         self.pipe, far = Pipe()
         options: dict[str, Any] = {"pass_fds": [far.fileno()]}
         if sys.platform == "win32":
@@ -52,11 +54,17 @@ class Worker:
         code = _CODE.format(AnswerBuffer.__module__, (far.fileno(), file.name))
         command = [sys.executable, "-c", code, *paths]
         options |= {"stdin": subprocess.DEVNULL, "env": environment}
+        if is_apart:
+            options["process_group"] = 0
         self.process = subprocess.Popen(command, **options)
         far.close()
         self.chunks = collections.deque[Any]()
         """The chunks that the worker has been given and has not answered."""
         self.pace, self.answered = Pace(), 0
+
+    def send_task(self, message: bytes) -> None:
+        with contextlib.suppress(OSError):  # If it has died, the wait will show that.
+            self.pipe.send_bytes(message)
 
     def new_answers(self, is_ready: bool) -> Iterator[tuple[bool, Any]]:
         """Yield (is_last, message) for each new answer. If the process has died, one says so."""
@@ -79,9 +87,19 @@ class Worker:
         if self.chunks:
             import psutil
 
+            children = []
             with contextlib.suppress(psutil.Error):
-                for child in psutil.Process(self.process.pid).children(recursive=True):
+                if self.process.returncode is None:
+                    (
+                        own := psutil.Process(self.process.pid)
+                    ).suspend()  # So that it starts no more.
+                    children = own.children(recursive=True)
+            for child in children:
+                with contextlib.suppress(psutil.Error):
                     child.kill()
+            if self.is_apart:  # This finds those too whose parent has exited.
+                with contextlib.suppress(OSError):
+                    os.killpg(self.process.pid, signal.SIGKILL)
         self.process.kill()
         self.process.wait()
         self.pipe.close()
@@ -89,9 +107,9 @@ class Worker:
             os.unlink(self.path)
 
 
-def _key_of(environment: dict[str, str]) -> Any:
+def _key_of(environment: dict[str, str], is_apart: bool) -> Any:
     """The settings that a worker cannot change once it has started."""
-    return os.getpid(), {k: v for k, v in environment.items() if k.endswith("_THREADS")}
+    return os.getpid(), is_apart, {k: v for k, v in environment.items() if k.endswith("_THREADS")}
 
 
 # The workers that are kept for the next run.
@@ -109,67 +127,114 @@ def _close_idle() -> None:
             worker.process.wait(0.5)
 
 
-class ProcessEvaluator(Evaluator):
-    """Evaluates a Python objective in worker processes. A task is some points for one worker."""
+class WorkerGroup:
+    """The worker processes of one run, each of which has loaded its objective.
 
-    def __init__(
-        self, job: Job, count: int, packed: bytes, vectorized: bool, has_generators: bool
-    ) -> None:
-        self.job, self.vectorized = job, vectorized
+    If they `are_apart`, each leads a process group, so that all that it starts can be killed.
+    """
+
+    def __init__(self, count: int, packed: bytes, has_generators: bool, are_apart: bool) -> None:
         self.environment = dict(os.environ) | thread_limits(count)
         self.message = os.getcwd(), self.environment, sys.path, packed
         # One call must show which generators are drawn from, before any other repeats its draws.
         self.is_first_call, self.drawn = has_generators, set[int]()
         self.workers: list[Worker] = []
-        self.is_hurried = False
-        self.planned = collections.deque[int]()
-        """The sizes of a vectorised batch's chunks that no worker has been given yet."""
+        self.are_apart = are_apart and os.name == "posix"
         try:
-            self._add_workers(count)
+            self._add(count)
         except BaseException:
             for worker in self.workers:
                 worker.kill()
             raise
 
-    def _add_workers(self, count: int) -> None:
-        """Add workers, idle ones first, and send them the objective.
+    def _add(self, count: int) -> None:
+        """Add workers, idle ones first, and wait until they have loaded the objective.
 
         An idle one may have exited just now, and is then replaced.
         """
         reused = [worker for _ in range(count) if (worker := self._take_idle())]
-        new = [Worker(self.environment) for _ in range(count - len(reused))]
+        new = [Worker(self.environment, self.are_apart) for _ in range(count - len(reused))]
         self.workers += reused + new
         for worker in reused + new:
-            worker.pace = Pace()
-            with contextlib.suppress(OSError):
-                worker.pipe.send(self.message)
+            self._send_objective(worker)
         for worker in reused + new:
-            try:
-                failure = worker.pipe.recv()
-            except (EOFError, OSError):
-                failure = Failure(RuntimeError(f"exit code {worker.process.wait()}"))
-                if worker in reused:
-                    self._replace(worker)
-                    continue
-            if failure:
-                raise InputError(
-                    f"a worker cannot load the objective ({failure.error!r}). Use one worker, or "
-                    "create what it cannot load inside the function."
-                ) from failure.error
+            self.check_loaded(worker, may_have_left=worker in reused)
+
+    def _send_objective(self, worker: Worker) -> None:
+        worker.pace = Pace()
+        with contextlib.suppress(OSError):
+            worker.pipe.send(self.message)
+
+    def check_loaded(self, worker: Worker, may_have_left: bool = False) -> None:
+        """Wait until a worker has loaded the objective, and raise an error if it cannot."""
+        try:
+            failure = worker.pipe.recv()
+        except (EOFError, OSError):
+            failure = Failure(RuntimeError(f"exit code {worker.process.wait()}"))
+            if may_have_left:
+                self.replace(worker)
+                return
+        if failure:
+            raise InputError(
+                f"a worker cannot load the objective ({failure.error!r}). Use one worker, or "
+                "create what it cannot load inside the function."
+            ) from failure.error
 
     def _take_idle(self) -> Worker | None:
         """Take an idle worker with the right settings, and kill any others found on the way."""
         with contextlib.suppress(IndexError):
-            while (worker := _idle.pop()).key != _key_of(self.environment):
+            while (worker := _idle.pop()).key != _key_of(self.environment, self.are_apart):
                 if worker.key[0] == os.getpid():
                     worker.kill()
             return worker
         return None
 
-    def _replace(self, worker: Worker) -> None:
+    def remove(self, worker: Worker) -> None:
         worker.kill()
         self.workers.remove(worker)
-        self._add_workers(1)
+
+    def replace(self, worker: Worker) -> None:
+        self.remove(worker)
+        self._add(1)
+
+    def start_in_place_of(self, worker: Worker) -> Worker:
+        """Replace a worker without waiting. The caller must `check_loaded` the new one."""
+        self.remove(worker)
+        self.workers.append(Worker(self.environment, self.are_apart))
+        self._send_objective(self.workers[-1])
+        return self.workers[-1]
+
+    def task_of(self, items: Reals) -> bytes:
+        """The message that has a worker call the objective with each of these items."""
+        # Plain bytes are pickled several times as fast as an array.
+        return pickle.dumps((bytearray(items), items.shape, self.drawn))
+
+    def note_drawn(self, drawn: list[int]) -> None:
+        """Note that a call has ended, and which generators it has shown to be drawn from."""
+        self.is_first_call = False
+        self.drawn.update(drawn)
+
+    def close(self) -> None:
+        """Keep the free workers for the next run, and kill the busy ones."""
+        for worker in self.workers:
+            if worker.chunks:
+                worker.kill()
+                continue
+            try:
+                worker.pipe.send(None)
+                _idle.append(worker)
+            except OSError:
+                worker.kill()
+
+
+class ProcessEvaluator(Evaluator):
+    """Evaluates a Python objective in worker processes. A task is some points for one worker."""
+
+    def __init__(self, job: Job, group: WorkerGroup, vectorized: bool) -> None:
+        self.job, self.group, self.workers, self.vectorized = job, group, group.workers, vectorized
+        self.is_hurried = False
+        self.planned = collections.deque[int]()
+        """The sizes of a vectorised batch's chunks that no worker has been given yet."""
 
     def evaluate(self) -> None:
         self._exchange(until=self.job.run.state.pause_at, handing_out=True)
@@ -209,7 +274,7 @@ class ProcessEvaluator(Evaluator):
         points, tasks = job.run.state.points, []
         share = math.ceil(len(rows) / len(self.workers))
         share = min(share, job.pace.size) if job.constraints.looped else share
-        for worker in self.workers[: 1 if self.is_first_call else None]:
+        for worker in self.workers[: 1 if self.group.is_first_call else None]:
             if worker.chunks or not rows:
                 continue
             count = min(share, worker.pace.size)
@@ -219,13 +284,11 @@ class ProcessEvaluator(Evaluator):
             worker.buffer.clear()
             worker.chunks += [np.array(given)] if self.vectorized else given
             worker.answered = 0
-            # Plain bytes are pickled several times as fast as an array.
             items = points[given][None] if self.vectorized else points[given]
-            tasks.append((worker, pickle.dumps((bytearray(items), items.shape, self.drawn))))
+            tasks.append((worker, self.group.task_of(items)))
         for worker, message in tasks:
             worker.pace.begin()
-            with contextlib.suppress(OSError):  # If it has died, the wait will show that.
-                worker.pipe.send_bytes(message)
+            worker.send_task(message)
 
     def _next_chunk_size(self, waiting: int, paced: int) -> int:
         """How many of the `waiting` trials the next call of a vectorised objective gets.
@@ -250,23 +313,13 @@ class ProcessEvaluator(Evaluator):
                 chunks.append(chunk)
                 answers.append(answer)
             worker.answered += len(chunk) if self.vectorized else 1
-            self.is_first_call = False
-            self.drawn.update(drawn)
+            self.group.note_drawn(drawn)
             if is_last:
                 worker.pace.end(worker.answered, _TASK_TIME)
                 while worker.chunks:
                     self.job.run.trial_status[worker.chunks.pop()] = NEEDS_VALUE
         if worker.process.returncode is not None and not (worker.chunks or self.is_hurried):
-            self._replace(worker)
+            self.group.replace(worker)
 
     def close(self) -> None:
-        """Keep the free workers for the next run, and kill the busy ones."""
-        for worker in self.workers:
-            if worker.chunks:
-                worker.kill()
-                continue
-            try:
-                worker.pipe.send(None)
-                _idle.append(worker)
-            except OSError:
-                worker.kill()
+        self.group.close()

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from composer.engine.conversion import detached
+from composer.engine.conversion import TimedAnswer, detached
 from composer.engine.steps.executor import NEEDS_VALUE, OPENED, Signal
 from composer.errors import InputError
 from composer.machine import core_count
 from composer.solving.evaluators.worker import Failure
+from composer.solving.inputs.answers import Answers
 from composer.solving.inputs.chunking import SCIPY_LAYOUT
 from composer.solving.inputs.constraints import ConstraintResults
 from composer.solving.job import Job
@@ -74,7 +75,7 @@ class PointEvaluator(SerialEvaluator):
 
     def evaluate(self) -> None:
         job, fun, clock = self.job, self.fun, time.monotonic_ns
-        rows, due = job.rows(NEEDS_VALUE), job.run.state.pause_at
+        rows, due = job.rows(NEEDS_VALUE), job.return_at
         answers: list[Any] = []
         late = [ConstraintResults(job.constraints, n, job.on_error) for n in job.constraints.late]
         points = job.run.state.points[rows]
@@ -108,7 +109,10 @@ class PointEvaluator(SerialEvaluator):
                     answer, are_floats = detached(answer), False
                 answers.append(answer)
             are_floats &= job.form.objectives == 1
-            job.store_batch(np.fromiter(answers, float) if are_floats else job.table_of(answers))
+            if are_floats:
+                job.store_values(np.fromiter(answers, float))
+            else:
+                job.store_batch(job.reader.of_points(answers))
         except BaseException as error:
             job.prepare()
             rows = job.rows(NEEDS_VALUE)
@@ -139,21 +143,22 @@ class BatchEvaluator(SerialEvaluator):
             job.prepare()
             store_chunk(job, job.rows(NEEDS_VALUE), Failure(error))
         else:
-            job.store_batch(_read_chunk(job, answer, len(points)))
+            job.store_batch(read_chunk(job, answer, len(points)))
 
 
-def _read_chunk(job: Job, answer: Any, count: int) -> Reals:
+def read_chunk(job: Job, answer: Any, count: int) -> Answers:
     """Read a vectorised objective's answer for `count` points."""
     try:
-        table = job.table_of_batch(answer, count, "the vectorized objective returned")
+        answers = job.reader.of_batch(answer, count, "the vectorized objective returned")
     except InputError as error:
+        answer = answer.answer if isinstance(answer, TimedAnswer) else answer
         values = answer[0] if isinstance(answer, tuple) and answer else answer
         shape = (len(values),) if isinstance(values, list) else getattr(values, "shape", ())
         if job.naming or count in shape or job.run.space.dim not in shape:
             raise
         raise InputError(f"{error} {SCIPY_LAYOUT}") from None
     job.chunker.takes_rows = True
-    return table
+    return answers
 
 
 def store_chunk(job: Job, rows: Integers, answer: Any) -> None:
@@ -164,7 +169,7 @@ def store_chunk(job: Job, rows: Integers, answer: Any) -> None:
             answer.error.add_note(SCIPY_LAYOUT)
         job.fail(rows, answer.error)
     else:
-        job.store(rows, _read_chunk(job, answer, len(rows)))
+        job.store(rows, read_chunk(job, answer, len(rows)))
 
 
 def store_all(job: Job, chunks: list[Any], answers: list[Any], vectorized: bool) -> None:
@@ -204,7 +209,7 @@ class MapEvaluator(Evaluator):
     def evaluate(self) -> None:
         if not self.chunks:
             self._hand_out()
-        self._collect(self.job.run.state.pause_at)
+        self._collect(self.job.return_at)
 
     def drain(self, hurried: bool) -> None:
         if not hurried:

@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from composer.engine.conversion import detached
+from composer.engine.conversion import TimedAnswer, detached
 from composer.solving.evaluators.generators import Generators
 from operators.introspection.fingerprint import this_process
 
@@ -35,6 +35,12 @@ def _call(fun: Callable[..., Any], args: tuple[Any, ...], convert: Any, x: Any) 
 def bind(fun: Callable[..., Any], args: tuple[Any, ...], convert: Any) -> Callable[[Any], Any]:
     """The objective as a function of an array alone. `convert` turns that into what it takes."""
     return functools.partial(_call, fun, args, convert) if args or convert else fun
+
+
+def timed(fun: Callable[[Any], Any], x: Any) -> TimedAnswer:
+    began = time.perf_counter()
+    answer = fun(x)
+    return TimedAnswer(detached(answer), time.perf_counter() - began)
 
 
 class Failure:
@@ -88,16 +94,16 @@ class MappedObjective:
 
     def __call__(self, x: Any) -> Any:
         if not self.is_copy:
-            return detached(_answer(self.fun, x, Exception))
+            return detached(answer_of(self.fun, x, Exception))
         kept = self._kept
         if getattr(kept, "name", None) != self.name:
             kept.name, kept.fun, kept.generators = self.name, self.fun, Generators(self.generators)
-        answer = _answer(kept.fun, x, Exception)
+        answer = answer_of(kept.fun, x, Exception)
         kept.generators.after_call()
         return detached(answer)
 
 
-def _answer(fun: Callable[[Any], Any], x: Any, caught: type[BaseException]) -> Any:
+def answer_of(fun: Callable[[Any], Any], x: Any, caught: type[BaseException]) -> Any:
     """Return `fun(x)`, or a `Failure` if that raises an exception of the type `caught`."""
     try:
         return fun(x)
@@ -171,7 +177,7 @@ def work(handle: int, path: str) -> None:
                 pipe.send_bytes(_do_task(buffer, objective, message))
                 _spin(pipe)
             else:
-                received = _answer(_receive, message, Exception)
+                received = answer_of(_receive, message, Exception)
                 objective = None if isinstance(received, Failure) else received
                 pipe.send(None if objective else received)
 
@@ -208,7 +214,7 @@ def _do_task(buffer: AnswerBuffer, objective: tuple[Any, Generators], task: Any)
     items = np.ndarray(shape, np.float64, points)
     until, message = time.monotonic() + LONGEST_TASK, b""
     for count, item in enumerate(items, 1):
-        answer = _answer(fun, item, BaseException)
+        answer = answer_of(fun, item, BaseException)
         message = _packed(answer, len(items) - count, generators.after_call())
         is_last = count == len(items) or isinstance(answer, Failure) or time.monotonic() > until
         if is_last or not buffer.write(message):
@@ -224,5 +230,5 @@ def _packed(answer: Any, *rest: Any) -> bytes:
         return pickle.dumps((float(answer), *rest))
     import cloudpickle
 
-    packed = _answer(cloudpickle.dumps, (answer, *rest), Exception)
+    packed = answer_of(cloudpickle.dumps, (answer, *rest), Exception)
     return packed if isinstance(packed, bytes) else pickle.dumps((packed, *rest))

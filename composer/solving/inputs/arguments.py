@@ -5,13 +5,15 @@ kinds, so their items are typed as `object`, and are checked when they are read.
 """
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Protocol, SupportsFloat, SupportsIndex
 
 from numpy.random import BitGenerator, Generator, RandomState, SeedSequence
 
 from composer.engine.discrete_variables import Discrete
+from composer.engine.result import Result
 from composer.solving.inputs.constraint_forms import Numbers, Returned
+from composer.solving.inputs.kinds import Array, OneOf
 
 
 class SciPyLimits(Protocol):
@@ -21,18 +23,26 @@ class SciPyLimits(Protocol):
     def lb(self) -> object: ...
 
 
+class Frame(Protocol):
+    """A data frame, such as one of pandas."""
+
+    @property
+    def columns(self) -> object: ...
+
+
 class Executor(Protocol):
     """A pool of workers, such as a `concurrent.futures.Executor`."""
 
     def map(self, function: Any, items: Any, /) -> Iterable[Any]: ...
 
 
-Bounds = Iterable[object] | Mapping[str, object] | SciPyLimits | Discrete
+Bounds = Iterable[object] | Mapping[str, object] | SciPyLimits | Discrete | Array | OneOf
 Constraint = Callable[..., Any] | Mapping[str, object] | Returned | SciPyLimits
 Constraints = Constraint | Iterable[object] | None
 FilePath = str | os.PathLike[str]
 Flags = bool | Iterable[object]
 Point = Numbers | Mapping[str, object]
+Known = Sequence[object] | Mapping[str, object] | FilePath | Result | Frame
 Points = Point | Iterable[Point]
 Seed = SupportsIndex | Generator | BitGenerator | SeedSequence | RandomState | None
 Tolerances = float | Iterable[float | None] | None

@@ -193,7 +193,12 @@ def _refuse_choices(part: Constraint, naming: Naming) -> None:
         return
     is_limited = np.broadcast_to(np.isfinite(part.lower) | np.isfinite(part.upper), part.size or 0)
     for j in part.matrix.columns[is_limited[part.matrix.rows]]:
-        if (variable := naming.variable_at(j)).options:
+        if (variable := naming.variable_at(j)).when:
+            raise InputError(
+                f'{part.place} takes "{variable.name}", which only some options of a OneOf have. '
+                "Leave it out of this constraint, or write that as a function."
+            )
+        if variable.options:
             raise InputError(
                 f'{part.place} takes "{variable.name}" for a number, and it is a '
                 "Choice. Leave it out of this constraint, or write that as a function."

@@ -13,7 +13,7 @@ from composer.engine.building.decoder import RowDecoder
 from composer.engine.constraint_set import ConstraintSet, Matrix, largest_excess
 from composer.engine.conversion import detached, unwrapped
 from composer.engine.space import Space
-from composer.errors import InputError, ShapeError, shown
+from composer.errors import CallTimeoutError, InputError, ShapeError, shown
 from composer.solving.inputs.constraint_forms import Constraint
 from composer.solving.inputs.values import flattened
 from composer.solving.inputs.vectorising import Layout, layout_of
@@ -34,7 +34,7 @@ class ErrorPolicy:
 
     def __call__(self, error: BaseException) -> None:
         may_ignore = isinstance(error, Exception) and not isinstance(error, ShapeError)
-        if not (self.ignores_errors and may_ignore):
+        if not ((self.ignores_errors and may_ignore) or isinstance(error, CallTimeoutError)):
             raise error
         self.first = self.first or " ".join(f"{type(error).__name__}: {error}".split())[:200]
 

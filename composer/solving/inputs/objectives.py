@@ -61,6 +61,11 @@ def refuse_for_several(limits: Limits, noisy: bool) -> None:
             "target is one value, and with several objectives no one value says that a front is "
             "good enough. Drop it, or stop the run from a callback that looks at snapshot.front."
         )
+    if limits.tol is not None:
+        raise InputError(
+            "tol tests the best value, and several objectives have none. Drop it, and give stall "
+            "to stop when the front has ceased to change."
+        )
     if noisy:
         raise InputError(
             "noisy cannot be used with several objectives: a front would keep its luckiest draws. "

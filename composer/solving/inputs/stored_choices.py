@@ -24,6 +24,7 @@ from operators.introspection.identity import identify
 
 Note = dict[str, Any]
 _ADDRESS = re.compile(r"[0-9a-fA-F]{7,}")
+_OPTIONAL = ("shape", "when", "default")
 
 
 class _Stored(NamedTuple):
@@ -43,6 +44,7 @@ def first_notes(naming: Naming) -> list[Note]:
         note |= {"options": list(map(label_of, options)), "literal": all(map(is_literal, options))}
         if variable.dtype:
             note |= {"size": variable.size, "dtype": variable.dtype}
+        note |= {key: getattr(variable, key) for key in _OPTIONAL if getattr(variable, key)}
         originals = [original.description for original in originals_of(options)]
         if any(each.digest for each in originals) or len(set(originals)) < len(options):
             note |= {"original": originals, "at_start": list(map(describe, options))}
@@ -83,7 +85,9 @@ def naming_from(notes: list[Note], place: str) -> Naming:
 
 def _variable_from(note: Note) -> Variable:
     options = tuple(map(ast.literal_eval, note["options"]))
-    array = {key: note[key] for key in ("size", "dtype") if key in note}
+    array: Note = {key: note[key] for key in ("size", "dtype") if key in note}
+    shape, when, default = (tuple(note.get(key, ())) for key in _OPTIONAL)
+    array |= {"shape": shape, "when": tuple(map(tuple, when)), "default": default}
     return Variable(note["name"], note["whole"], options, **array)
 
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from composer.problems.model import Problem
 from composer.results.records import ProblemCard
+from composer.solving.inputs.kind_tables import as_tables, has_kinds, read_kinds
 from composer.solving.inputs.objectives import read_maximize, read_objectives
-from composer.solving.inputs.variables import as_tables, has_kinds, read_kinds, read_variables
+from composer.solving.inputs.variables import listed_naming, read_variables
 from composer.solving.naming import Naming
 from composer.studies.planning.built_in import kind_of
 from composer.studies.planning.constraints import read_constraint_options
@@ -80,15 +81,12 @@ def _read_directions(fields: Fields, function: Any, usual: FrontSettings) -> tup
 def _card(card: ProblemCard, function: Any, options: dict[str, Any], naming: Naming) -> ProblemCard:
     """Add to a card whether the problem has constraints, and its named variables."""
     is_design = isinstance(function, Problem) and function.constraint_count > 0
-    named = options["bounds"] if naming else {}
-    choices = {name: kind["choice"] for name, kind in named.items() if "choice" in kind}
+    variables = listed_naming(options["bounds"]).variables if naming else ()
     return attrs.evolve(
         card,
         constrained=is_design or "constraints" in options,
-        variables=tuple(
-            f"{v.name}[{j}]" if v.dtype else v.name for v in naming.variables for j in range(v.size)
-        ),
-        options={str(name): list(map(str, each)) for name, each in choices.items()},
+        variables=tuple(label for variable in variables for label in variable.labels),
+        options={v.name: list(map(str, v.options)) for v in variables if v.options},
     )
 
 
@@ -118,7 +116,7 @@ def _read_kinds(fields: Fields, given: Any) -> tuple[Any, int]:
     """Check bounds that have names or kinds. Return them as plain tables, and their dimension."""
     with fields.placing_errors():
         space, _ = read_variables(given, None, None, 0)
-    return as_tables(read_kinds(given)), space.dim
+        return as_tables(read_kinds(given)), space.dim
 
 
 def _read_pairs(fields: Fields, given: Any) -> list[Any]:

@@ -18,12 +18,11 @@ import numpy as np
 from composer.engine.constraint_set import ConstraintSet, excesses
 from composer.engine.result import Result
 from composer.engine.steps.executor import SKIPPED, Signal
-from composer.engine.steps.violations import UNIT_SAMPLE, tolerance_of
+from composer.engine.steps.violations import tolerance_of
 from composer.errors import InputError
-from composer.recipes.loading import read_recipe
-from composer.recipes.model import Recipe
 from composer.recipes.steps import Step
 from composer.solving.driver import Driver
+from composer.solving.passive import ROWS_AT_ONCE, set_equality_units
 from composer.studies.planning.rivals import Rival
 from composer.studies.running.fronts.sampling import SamplingWriter
 from operators.core.state import Reals
@@ -32,7 +31,6 @@ from operators.core.state import Reals
 PENALTY = 1e15
 # How many points' constraints are remembered.
 _REMEMBERED = 10_000
-_ROWS_AT_ONCE = 64
 _ELSEWHERE = "an optimiser's calls cannot be counted in another process. Give it one worker."
 # The ending of a result's message, by its status.
 _MESSAGES = ("", " It found no finite value.", " It found no feasible point.")
@@ -54,14 +52,6 @@ class RivalWriter(SamplingWriter):
 
     def rank(self, step: Step) -> None:
         """Write no ranking, since a rival does its own."""
-
-
-def rival_recipe(has_front: bool) -> Recipe:
-    """Return a recipe for `RivalWriter`, whose steps never run and only make room for trials.
-
-    With several objectives it has a ranking step, or else it would be put on an island.
-    """
-    return read_recipe("nsga2" if has_front else "random_search", {"population": _ROWS_AT_ONCE})
 
 
 def _penalised(value: Value, violation: float) -> Value:
@@ -87,31 +77,10 @@ class BudgetedObjective:
         self._run.state.reports_iterations = True
         # Slices follow the clock, which must not decide what counts of a batch that raises.
         self._run.state.whole_batches = True
-        self._set_units()
+        set_equality_units(self._job)
         # A skipped point must be counted before the next enters the history.
         is_screened = any(part.keep_feasible.any() for part in self._job.constraints.parts)
-        self._rows_at_once = 1 if is_screened else _ROWS_AT_ONCE
-
-    def _set_units(self) -> None:
-        """Find the equalities' units, and so their tolerances, from points all over the box.
-
-        A recipe's first batch gives them, but a rival's may be one point that is nearly feasible.
-        """
-        constraints = self._job.constraints
-        for number, part in enumerate(constraints.parts):
-            if not (part.lower == part.upper).any() or not math.isnan(part.tolerance):
-                continue
-            units = np.ones(1)
-            if not part.is_returned:
-                points = constraints.sample_points(UNIT_SAMPLE)
-                table = np.array([constraints.values_at(number, x) for x in points])
-                medians = np.median(abs(excesses(table, part.lower, part.upper)), axis=0)
-                units = np.where(np.isfinite(medians), medians, 1.0)
-            # A run can move to a wider arena only at an evaluation. `submit` rewinds it.
-            [self._run.state.pc] = self._run.program.evaluations.values()
-            self._job.fit_constraints()
-            self._run.array("units")[constraints.columns(number)] = units
-            self._run.state.units_given = True
+        self._rows_at_once = 1 if is_screened else ROWS_AT_ONCE
 
     def fun(self, x: Any) -> Any:
         """Return the value at a point, or the values at rows of points."""
@@ -233,7 +202,7 @@ def _seeded(seed: int) -> Iterator[None]:
 
 
 def run_rival(rival: Rival, driver: Driver, budget: int) -> Result:
-    """Run a rival on a job that was made with `rival_recipe` and `RivalWriter`."""
+    """Run a rival on a job that was made with `passive_recipe` and `RivalWriter`."""
     objective = BudgetedObjective(driver, budget, not rival.takes_constraints)
     run = driver.job.run
     given = rival.params | rival.objectives_argument(run.spec.objectives)

@@ -14,12 +14,13 @@ from composer.results.records import StoredFront, Trace
 from composer.solving.driver import Driver
 from composer.solving.evaluators.planning import Plan, plan_calls
 from composer.solving.job import Job
+from composer.solving.passive import passive_recipe
 from composer.solving.setup import ObjectiveTraits, new_job
 from composer.studies.planning.model import Case
 from composer.studies.planning.rivals import Rival
 from composer.studies.running.fronts.sampling import SamplingWriter, samples_of
 from composer.studies.running.fronts.storing import stored_front
-from composer.studies.running.rivals import RivalWriter, rival_recipe, run_rival
+from composer.studies.running.rivals import RivalWriter, run_rival
 from composer.studies.running.tracing import TracingDriver, TracingWriter
 from operators.compiler.entries import is_compiled
 from operators.core.state import Reals
@@ -50,7 +51,7 @@ def solve(case: Case, seed: int) -> SolvedRun:
 
     limits, trace = Limits(case.max_evaluations, case.max_iterations), None
     if isinstance(case.recipe, Rival):
-        recipe = rival_recipe(has_front)
+        recipe = passive_recipe()
         driver = Driver(*set_up(recipe, Limits(NO_LIMIT), writer=RivalWriter, projecting=False))
         result = run_rival(case.recipe, driver, case.max_evaluations or 0)
     elif case.explain is False:

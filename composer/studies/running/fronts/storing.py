@@ -1,5 +1,6 @@
 """Turns a run's fronts into the form that a store keeps, and back."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,10 @@ from operators.core.state import Reals
 
 def stored_front(front: Front, earlier: Reals, bounds: Any) -> StoredFront:
     """Return a run's front with its points as numbers, together with its earlier fronts."""
-    is_named = isinstance(front.x, list)
-    x = listed_naming(bounds).rows_of(front.x, "x") if is_named else front.x.astype(float)
+    if isinstance(front.x, list):
+        x = listed_naming(bounds).rows_of(front.x, "x")
+    else:
+        x = front.x.astype(float).reshape(len(front), math.prod(front.x.shape[1:]))
     return StoredFront(x, front.fun, earlier)
 
 

@@ -1,0 +1,1 @@
+"""Asynchronous runs, which give a new point whenever one is asked for."""

@@ -1,0 +1,197 @@
+"""The columns of a record: their names, and converting the variables to cells and back."""
+
+import collections
+import math
+import numbers
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from composer.documents import as_spreadsheet_text
+from composer.engine.conversion import unwrapped
+from composer.errors import InputError, shown
+from composer.solving.inputs.constraints import Constraints
+from composer.solving.naming import Variable, label_of
+from operators.core.state import Reals
+
+# A record of format 1 has no such column, so that it is a plain table. A later one would.
+FORMAT_COLUMN, FORMAT = "record_format", 1
+Table = dict[str, Sequence[Any]]
+_TRUTHS = {"true": 1.0, "false": 0.0}
+
+
+def is_blank(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, float) and math.isnan(cell)) or cell == ""
+
+
+def number_in(cell: Any) -> float:
+    """Read a cell as a number, which is NaN if it is blank. Raise `ValueError` if it holds none."""
+    if isinstance(cell, str):
+        text = cell.strip().lower()
+        return _TRUTHS[text] if text in _TRUTHS else math.nan if text in ("", "na") else float(text)
+    if (cell := unwrapped(cell)) is None:
+        return math.nan
+    if not isinstance(cell, numbers.Real | np.bool_):
+        raise ValueError
+    return float(cell)
+
+
+def _option_texts(variable: Variable) -> list[str]:
+    """How a file spells each option. Those that look alike get their positions in the list."""
+    texts = [str.__str__(o) if isinstance(o, str) else label_of(o) for o in variable.options]
+    counts, positions = collections.Counter(texts), variable.positions or range(len(texts))
+    return [f"{t} #{p}" if counts[t] > 1 else t for t, p in zip(texts, positions, strict=True)]
+
+
+class Columns:
+    """The columns of one problem's record.
+
+    The variables come first. A later column whose name is taken gets an underscore after it.
+    """
+
+    def __init__(self, constraints: Constraints, objectives: int) -> None:
+        self._constraints, self._objectives = constraints, objectives
+        space, naming = constraints.space, constraints.naming
+        unnamed = Variable("x", size=space.dim, dtype=naming.dtype or "float64", shape=naming.shape)
+        self._variables = naming.variables or (unnamed,)
+        self.variables = list(dict.fromkeys(label for _, _, label in self._coordinates()))
+        self._taken = {FORMAT_COLUMN, *self.variables}
+
+    def _coordinates(self) -> Iterator[tuple[int, Variable, str]]:
+        """Yield the index of each coordinate, its variable and the name of its column."""
+        labelled = ((each, label) for each in self._variables for label in each.labels)
+        return ((j, variable, label) for j, (variable, label) in enumerate(labelled))
+
+    def _free(self, names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+        used, found = {*self._taken, *taken}, []
+        for name in names:
+            while name in used:
+                name += "_"
+            used.add(name)
+            found.append(name)
+        return found
+
+    @property
+    def objectives(self) -> list[str]:
+        count = self._objectives
+        return self._free(["fun"] if count == 1 else (f"fun[{k}]" for k in range(count)))
+
+    def of_constraint(self, index: int) -> list[str]:
+        name, size = f"constraint{index}", self._constraints.sizes[index] or 0
+        return self._free([name] if size == 1 else (f"{name}[{k}]" for k in range(size)))
+
+    @property
+    def answer(self) -> list[str]:
+        """The columns of what the objective returns: its values, and any `Returned` constraints."""
+        returned = self._constraints.returned
+        return self.objectives + ([] if returned is None else self.of_constraint(returned))
+
+    @property
+    def outcome(self) -> list[str]:
+        """The columns of the objectives and of all the constraints."""
+        indices = range(len(self._constraints.sizes))
+        return self.objectives + [name for index in indices for name in self.of_constraint(index)]
+
+    @property
+    def times(self) -> list[str]:
+        return self._free(["time", "duration"])
+
+    def of_outputs(self, names: Iterable[str]) -> list[str]:
+        return self._free(names, self.outcome + self.times)
+
+    def outputs_in(self, table: Table) -> list[str]:
+        """The names of a record's other columns, which hold the extra outputs."""
+        own = {*self._taken, *self.outcome, *self.times}
+        return [name for name in table if name not in own and not name.startswith("constraint")]
+
+    def cells_of(self, points: Reals, as_text: bool = False) -> dict[str, np.ndarray]:
+        """Return a column for each variable, which is blank where that is unused."""
+        columns: dict[str, np.ndarray] = {}
+        for j, variable, label in self._coordinates():
+            if as_text and variable.options:
+                variable = variable._replace(options=tuple(_option_texts(variable)))
+            own = points[:, j]
+            cells = own.astype(variable.dtype) if variable.dtype else variable.column_of(own)
+            if variable.when:
+                is_used = np.all([points[:, k] == option for k, option in variable.when], axis=0)
+                blank = np.full(len(own), None if variable.options else math.nan)
+                cells = np.where(is_used, cells, columns.get(label, blank))
+            columns[label] = cells
+        return columns
+
+    def points_in(self, table: Table, place: str) -> Reals:
+        """Read a record's variables as points. An option that the run lacks is NaN."""
+        self.require(table, self.variables, place)
+        points = np.empty((len(table[self.variables[0]]), self._constraints.space.dim))
+        first: dict[int, int] = {}
+        for j, variable, label in self._coordinates():
+            is_used = np.ones(len(points), dtype=bool)
+            for parent, option in variable.when:
+                is_used &= points[:, parent] == option
+                points[:, j] = variable.default[j - first.setdefault(id(variable), j)]
+            rows = np.flatnonzero(is_used)
+            if variable.options:
+                points[rows, j] = _indices_of(variable, [table[label][k] for k in rows.tolist()])
+            else:
+                points[rows, j] = numbers_in(table, label, place, rows)
+        return points
+
+    def answers_in(self, table: Table, place: str) -> Reals:
+        """Read what the objective returned in each row of a record, as `Answers` has it."""
+        self.require(table, names := self.answer, place)
+        answers = np.column_stack([numbers_in(table, name, place) for name in names])
+        return answers[:, 0] if self._constraints.returned is None and len(names) == 1 else answers
+
+    def require(self, table: Table, names: list[str], place: str) -> None:
+        """Raise an error unless the table has these columns."""
+        if missing := [name for name in names if name not in table]:
+            raise InputError(
+                f'{place} has no column "{missing[0]}", only {shown(list(table))}. Give a record '
+                "of the same variables and objectives, or rename its columns."
+            )
+
+
+def numbers_in(table: Table, name: str, place: str, rows: Any = None) -> Reals:
+    """Read a column, or these rows of it, as numbers."""
+    column = table[name]
+    if isinstance(column, np.ndarray) and column.dtype.kind in "fiub":
+        return (column if rows is None else column[rows]).astype(np.float64)
+    found = []
+    for k in range(len(column)) if rows is None else rows:
+        try:
+            found.append(number_in(column[k]))
+        except ValueError:
+            raise InputError(
+                f'{place}, row {k + 1}: "{name}" is {shown(column[k])}. Give a number, or leave '
+                "the cell empty for a failure."
+            ) from None
+    return np.array(found, np.float64)
+
+
+def _indices_of(variable: Variable, cells: list[Any]) -> list[float]:
+    """Find the option in each cell: itself, its text in a file, or that as another saved it."""
+    spelled: dict[Any, int] = {}
+    texts = list(enumerate(_option_texts(variable)))
+    for k, text in texts:
+        spelled |= {_loosely(text): k, _loosely(as_spreadsheet_text(text)): k}
+    spelled |= {as_spreadsheet_text(text): k for k, text in texts} | {t: k for k, t in texts}
+
+    def index_of(cell: Any) -> float:
+        if isinstance(cell, str) and cell in spelled:
+            return spelled[cell]
+        try:
+            return variable.number_of(cell, "")
+        except InputError:
+            return spelled.get(_loosely(str(cell)), math.nan)
+
+    return list(map(index_of, cells))
+
+
+def _loosely(text: str) -> tuple[Any]:
+    """A key that stays the same when a table's reader takes text for a number, or for none."""
+    try:
+        number = number_in("" if text == "None" else text)
+    except ValueError:
+        return (text.strip(),)
+    return (None if math.isnan(number) else number,)

@@ -1,0 +1,144 @@
+"""A record as a CSV file: reading one however it was saved, and adding rows as they come."""
+
+import csv
+import io
+import json
+import math
+import os
+import re
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from composer.documents import as_spreadsheet_text, check_format, read_file, write_atomically
+from composer.encodings import decode
+from composer.errors import InputError
+from composer.solving.evaluations.columns import FORMAT, FORMAT_COLUMN, Table
+from composer.solving.evaluations.outputs import as_json
+
+_DECIMAL_COMMA = re.compile(r"\s*[-+]?\d*,\d+([eE][-+]?\d+)?\s*")
+_SEPARATOR_LINE = re.compile(r'"?sep=."?\r?\n')
+_SYNC_SECONDS = 1.0
+_LONGEST_CELL = 2**30
+
+
+def read_table(path: str | os.PathLike[str], expected: Iterable[str]) -> Table:
+    """Read a CSV file as columns of text. Headings get the spelling of the `expected` ones.
+
+    A last line that a kill has cut short is left out.
+    """
+    try:
+        text = decode(read_file(path))[0].lstrip("\ufeff").rstrip("\x1a\0")
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: not a text file. Give a record, saved as CSV.") from None
+    text = text[hint.end() :] if (hint := _SEPARATOR_LINE.match(text)) else text
+    exact, text = set(expected), text.lstrip("\r\n")
+    spelled = {name.lower(): name for name in exact}
+
+    def headings(delimiter: str) -> list[str]:
+        cells = (
+            cell if cell in exact else cell.strip() for cell in next(_rows(text, delimiter), [])
+        )
+        names = (cell[1:] if as_spreadsheet_text(cell[1:]) == cell else cell for cell in cells)
+        found = list(names)
+        return [
+            name if (own := spelled.get(name.lower(), name)) in found else own for name in found
+        ]
+
+    limit = csv.field_size_limit(_LONGEST_CELL)
+    try:
+        delimiter = max(",;\t", key=lambda each: len(exact.intersection(headings(each))))
+        names, (_, *rows) = headings(delimiter), [*_rows(text, delimiter)] or [[]]
+    except csv.Error as error:
+        raise InputError(
+            f"{path}: not a CSV file ({error}). Give a record, saved as CSV."
+        ) from None
+    finally:
+        csv.field_size_limit(limit)
+    if rows and len(rows[-1]) < len(names) and not text.endswith(("\n", "\r")):
+        rows.pop()
+    rows = [row for row in rows if any(cell.strip() for cell in row)]
+    for number, row in enumerate(rows, 1):
+        if any(row[len(names) :]):
+            fault = f"{path}, row {number}: it has {len(row)} cells, under {len(names)} headings."
+            raise InputError(f"{fault} Mend that row, or delete it.")
+        if delimiter != ",":
+            row[:] = [c.replace(",", ".") if _DECIMAL_COMMA.fullmatch(c) else c for c in row]
+        row += [""] * (len(names) - len(row))
+    table: Table = {name: [row[k] for row in rows] for k, name in enumerate(names) if name}
+    for version in table.get(FORMAT_COLUMN, ())[:1]:
+        check_format({"format": version}, FORMAT, str(path))
+    return table
+
+
+def _rows(text: str, delimiter: str) -> Any:
+    return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
+
+
+def value_in(cell: Any) -> Any:
+    """Return the extra output that a file's cell holds. Any other cell is returned as it is."""
+    if not isinstance(cell, str):
+        return cell
+    if cell in ("True", "False"):
+        return cell == "True"
+    for read in (int, float, json.loads if cell.startswith(("[", "{")) else float):
+        try:
+            return read(cell)
+        except ValueError:
+            continue
+    return cell[1:] if as_spreadsheet_text(cell[1:]) == cell else cell
+
+
+def _cell_of(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float):
+        return "" if math.isnan(value) else value
+    if value is None or isinstance(value, int):
+        return value
+    plain = as_json(value)
+    return as_spreadsheet_text(plain) if isinstance(plain, str) else json.dumps(plain)
+
+
+def _encoded(rows: Iterable[Sequence[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\r\n").writerows(rows)  # Then it quotes either character.
+    return text.getvalue().encode(errors="backslashreplace")
+
+
+class RecordFile:
+    """A CSV file that gains whole rows, each as soon as its evaluation has finished."""
+
+    def __init__(self, path: Path, columns: list[str]) -> None:
+        """Read what the file holds, which is `stored`. Nothing is written until `begin`."""
+        self.path, self._names, self._synced = path, columns, 0.0
+        self.stored: Table = read_table(path, columns) if path.exists() else {}
+
+    @property
+    def stored_count(self) -> int:
+        return max(map(len, self.stored.values()), default=0)
+
+    def begin(self) -> None:
+        """Write the headings, and again the stored rows, which another program may have saved."""
+        self._rewrite(self.stored if self.stored_count else {}, self._names)
+
+    def _rewrite(self, table: Table, names: list[str]) -> None:
+        self._names = list(dict.fromkeys([*names, *table]))
+        blank = [""] * max(map(len, table.values()), default=0)
+        rows = zip(*(table.get(name, blank) for name in self._names), strict=True)
+        write_atomically(self.path, _encoded([list(map(as_spreadsheet_text, self._names)), *rows]))
+
+    def append(self, table: dict[str, np.ndarray]) -> None:
+        """Add rows. If they have a new column, the file is first written again with it."""
+        if not set(table).issubset(self._names):
+            self._rewrite(read_table(self.path, self._names), list(table))
+        blank = [None] * len(next(iter(table.values())))
+        columns = (map(_cell_of, table.get(name, blank)) for name in self._names)
+        with open(self.path, "ab") as file:
+            file.write(_encoded(zip(*columns, strict=True)))
+            if time.monotonic() > self._synced + _SYNC_SECONDS:
+                file.flush()
+                os.fsync(file.fileno())
+                self._synced = time.monotonic()
