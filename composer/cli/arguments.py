@@ -74,6 +74,24 @@ def parse_bounds(words: Iterable[str]) -> list[list[float]]:
     return [numbers[k : k + 2] for k in range(0, len(numbers), 2)]
 
 
+def parse_box(words: Iterable[str]) -> list[Any]:
+    """Return --bounds as pairs, and as a study file's table for each LOW:HIGH:STEP."""
+    each = " ".join(words).split()
+    if not any(word.count(":") == 2 for word in each):
+        return parse_bounds(each)
+    box: list[Any] = []
+    for word in each:
+        if word.count(":") != 2:
+            box += parse_bounds([word])
+            continue
+        try:
+            box.append({"steps": [float(number) for number in word.rstrip(",;").split(":")]})
+        except ValueError:
+            fix = "Write LOW:HIGH:STEP, as in 0:5:0.25."
+            raise InputError(f"--bounds has {shown(word)}. {fix}") from None
+    return box
+
+
 def integrality_of(numbers: Sequence[int], dim: int) -> list[bool]:
     """Return whether each variable is an integer, from the numbers of --integer."""
     for number in numbers:
@@ -105,7 +123,7 @@ def short_name(recipe: str) -> str:
 
 
 def print_json(value: Any) -> None:
-    print(json.dumps(_strict(value), allow_nan=False))
+    print(json.dumps(_strict(value), allow_nan=False, default=repr))
 
 
 def _strict(value: Any) -> Any:

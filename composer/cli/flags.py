@@ -43,8 +43,8 @@ Settings = Annotated[Words, Parameter(name="--set", help=_SETTINGS)]
 Workers = Annotated[MaybeInt, Parameter(help="How many cores to use. By default all.")]
 
 _BOUNDS = (
-    "LOW:HIGH for all variables (with --dim), or one such pair for each. "
-    "Or else bits:N, subset:N:K or permutation:N."
+    "LOW:HIGH for all variables (with --dim), or one such pair for each. LOW:HIGH:STEP comes in "
+    "steps. Or else bits:N, subset:N:K or permutation:N."
 )
 Bounds = Annotated[Words, Parameter(consume_multiple=True, help=_BOUNDS)]
 Data = Annotated[str | None, Parameter(help="The problem's file, or a folder of CEC's data.")]

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from composer.cli import arguments, flags
-from composer.errors import InputError
+from composer.errors import InputError, shown
 
 if TYPE_CHECKING:
     from composer.engine.result import Result
@@ -43,11 +43,19 @@ def run(
     max_iterations: float | None = None,
     max_time: float | None = None,
     target: float | None = None,
+    tol: float | None = None,
     stall: flags.MaybeInt = None,
     settings: flags.Settings = (),
     workers: flags.Int = 1,
+    batch: flags.Int = 1,
+    asynchronous: flags.Flag = False,
     on_error: Literal["raise", "worst"] = "raise",
+    timeout: float | None = None,
     checkpoint: str | None = None,
+    known: str | None = None,
+    record: str | None = None,
+    optima: flags.MaybeInt = None,
+    progress: flags.Flag = False,
     cache: flags.Flag = False,
     noisy: flags.Flag = False,
     plugin: flags.Plugins = (),
@@ -85,14 +93,31 @@ def run(
         Stop after this many seconds.
     target
         Stop at a value this good.
+    tol
+        Stop once the best value has long gained no more than this share.
     stall
         Stop after this many iterations with no improvement.
     workers
         How many processes evaluate the objective, or threads if it is compiled.
+    batch
+        How many evaluations can go at once. A recipe may search otherwise for that.
+    asynchronous
+        Give each worker a new point as soon as it is free. A seed then does not fix the result.
     on_error
         With worst, a call that raises counts as the worst, and the run goes on.
+    timeout
+        Kill a call after this many seconds, and count it as a failure.
     checkpoint
-        A file that is kept up to date. If it exists, the run carries on from it.
+        A file that is kept up to date. If it exists, the run carries on from it, and further if
+        its limits are now larger.
+    known
+        Start from the evaluations in this record, at no cost.
+    record
+        Write every evaluation to this CSV file, as soon as it has finished.
+    optima
+        Also give up to this many distinct minima.
+    progress
+        Show the progress from the start, and keep its last line. A long run shows it anyway.
     cache
         Evaluate no point twice.
     noisy
@@ -116,13 +141,15 @@ def run(
     arguments.load_plugins(plugin)
     loaded = load_recipe(recipe, arguments.parse_settings(settings))
     moves = {"shift": shift, "rotate": rotate, "instance": instance}
-    with _running_user_code(), contextlib.closing(Progress()) as progress:
+    with _running_user_code(), contextlib.closing(Progress(progress)) as bar:
         check_size(loaded, dim or 0)
         if objective is not None and (data, best_known) != (None, None):
             raise InputError("--data and --best-known belong to a --problem. Leave them out.")
         own = {"data": data, "best_known": best_known, "objectives": objectives} if problem else {}
         fun, box = _objective_and_bounds(problem, objective, dim, bounds, **moves, **own)
-        size, is_box = (len(box), True) if isinstance(box, list) else (box.n, False)
+        size = len(box) if isinstance(box, list) else box.n
+        # An asynchronous run's population belongs to its searches, which no observer sees.
+        is_box = isinstance(box, list) and not asynchronous and dict not in map(type, box)
         name = getattr(fun, "name", None) or str(objective).rpartition(":")[2]
         count = read_objectives(objectives, fun if isinstance(fun, Problem) else None)
         maximized = arguments.parse_maximize(maximize, count)
@@ -137,9 +164,9 @@ def run(
 
             path = Path(plot or f"{arguments.short_name(recipe)}-{name}.png")
             animation = Animation(path, size, is_box, count)
-        OBSERVERS.set((progress.show, animation.watch) if animation else (progress.show,))
+        OBSERVERS.set((bar.show, animation.watch) if animation else (bar.show,))
         limits: dict[str, Any] = {"max_evaluations": max_evaluations, "max_time": max_time}
-        limits |= {"max_iterations": max_iterations, "target": target, "stall": stall}
+        limits |= {"max_iterations": max_iterations, "target": target, "stall": stall, "tol": tol}
         equalities = [{"type": "eq", "fun": load_function(name)} for name in equality]
         result = minimize(
             fun,
@@ -157,6 +184,12 @@ def run(
             checkpoint=checkpoint,
             cache=cache,
             noisy=noisy,
+            batch=batch,
+            asynchronous=asynchronous,
+            timeout=timeout,
+            known=known,
+            record=record or False,
+            optima=optima,
             **limits,
         )
     title = f"{loaded.name} on {name}, {size} variable{'s' if size > 1 else ''}"
@@ -165,8 +198,8 @@ def run(
     if as_json:
         arguments.print_json(result.to_dict())
     else:
-        known = None if any(maximized) else fun
-        _print_result(title, result, known, is_best_known=best_known is not None)
+        minimised = None if any(maximized) else fun
+        _print_result(title, result, minimised, is_best_known=best_known is not None)
     if save_front is not None:
         fronts.save_front(result.front, save_front)
         print(f"Front: {save_front}", file=sys.stderr)
@@ -223,7 +256,8 @@ def _objective_and_bounds(
             "or --objective file.py:function with --bounds."
         )
     discrete = arguments.parse_discrete(bounds) if objective else None
-    box = arguments.parse_bounds(bounds) if (bounds or objective) and not discrete else []
+    parse = arguments.parse_box if objective else arguments.parse_bounds
+    box = parse(bounds) if (bounds or objective) and not discrete else []
     if name is not None:
         dim = len(box) if dim is None and len(box) > 1 else dim
         chosen = problem(name, dim, **moves, bounds=box[0] if len(box) == 1 else box or None)
@@ -275,12 +309,15 @@ def _values(result: Result) -> str:
     return ", ".join(f"{value:.10g}" for value in values)
 
 
+def _coordinates(x: Any) -> str:
+    most = _MOST_SHOWN if x.dtype.kind == "f" else _MOST_DISCRETE_SHOWN
+    first = ", ".join(f"{value:.7g}" for value in x[:most].astype(float))
+    return f"{first}, ... (all with --json)" if len(x) > most else first
+
+
 def _print_result(title: str, result: Result, minimised: Any, is_best_known: bool) -> None:
     """Print a result. `minimised` is its function, or None if an objective was maximised."""
     minimum = getattr(minimised, "minimum", None)
-    most = _MOST_SHOWN if result.x.dtype.kind == "f" else _MOST_DISCRETE_SHOWN
-    shown = ", ".join(f"{value:.7g}" for value in result.x[:most].astype(float))
-    more = ", ... (all with --json)" if len(result.x) > most else ""
     known = "" if minimum is None else f"  (the minimum is {minimum:.10g})"
     if is_best_known and minimum and not result.maxcv:
         gap = 100 * (result.fun - minimum) / abs(minimum)
@@ -293,9 +330,15 @@ def _print_result(title: str, result: Result, minimised: Any, is_best_known: boo
         known = "  (a balanced choice)" if len(result.front) else ""
     error = "" if result.stderr is None else f", with a standard error of {result.stderr:.2g}"
     print(f"  fun   {_values(result)}{error}{known}")
-    print(f"  x     {shown}{more}")
+    print(f"  x     {_coordinates(result.x)}")
+    for name, value in (result.outputs or {}).items():
+        print(f"  {name} = {f'{value:.7g}' if isinstance(value, float) else shown(value)}")
     print(f"  nfev  {result.nfev:,}")
     print(f"  nit   {result.nit:,}")
     if result.nonfinite_share:
         print(f"  NaN or infinite: {100 * result.nonfinite_share:.3g}% of the trials' coordinates")
+    if result.optima is not None:
+        print(f"  optima found: {len(result.optima)}")
+        for x, fun in zip(result.optima.x, result.optima.fun, strict=True):
+            print(f"    {fun:<17.10g} at {_coordinates(x)}")
     print(result.message)

@@ -64,7 +64,10 @@ def set_equality_units(job: Job) -> None:
 
 
 class PassiveJob(Job):
-    """A job whose trials are given: `open` them, give them their outcomes, and `close` them."""
+    """A job whose trials are given: `open` them, give them their outcomes, and `close` them.
+
+    It always has a cache, since only then does a run's recording know of trials that are free.
+    """
 
     def __init__(
         self,
@@ -73,7 +76,7 @@ class PassiveJob(Job):
         on_error: ErrorPolicy,
         limits: Limits | None = None,
         seed: int = 0,
-        cache: int = 0,
+        cache: int = 1,
     ) -> None:
         x0, limits = np.empty((0, spec.space.dim)), limits or Limits()
         run = Run(passive_recipe(), spec, limits, seed, x0, cache=cache, writer=_PassiveWriter)
@@ -130,3 +133,11 @@ class PassiveJob(Job):
         state = self.run.state
         enter(state, state.record_entry, state.record_slot)
         state.told = state.batch_status = state.uncounted_streak = 0
+
+
+def judge_for(job: Job, run: Run) -> PassiveJob:
+    """Return a passive job that ranks a job's points as this run of it does."""
+    judge = PassiveJob(run.spec, job.constraints, job.on_error)
+    if run.state.constrained:
+        judge.run.array("units")[:], judge.run.state.units_given = run.array("units"), True
+    return judge

@@ -82,6 +82,16 @@ def fit_population(
     state.wanted = min(state.wanted, max(int(affordable), fewest))
 
 
+@operator
+def fill_batch(state: State, largest: MemberCount = 128) -> None:
+    """Want as many more members as make a multiple of the run's `batch`, up to `largest` or so.
+
+    Put it before a step that samples a whole population, with `for = { min_batch = 2 }`.
+    """
+    batches = (state.wanted + state.batch_size - 1) // state.batch_size
+    state.wanted = max(min(batches * state.batch_size, state.most_wanted), state.wanted)
+
+
 @operator(proposes=count_or_population)
 def sample_near_best(
     state: State, count: Count = 0, least: Radius = 0.01, most: Radius = 0.3, few: Probability = 0.5

@@ -178,7 +178,7 @@ class RunRegisters:
     """The largest `trial_capacity` of any population."""
     known_count: ConstantInt
     batch_size: int
-    """The user's `batch`: how many evaluations can go at once."""
+    """The user's `batch`. It is 1 in an asynchronous search, whose gaps others fill."""
 
     nfev: SavedInt
     nfail: SavedInt

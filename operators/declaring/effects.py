@@ -36,6 +36,8 @@ class Effect(enum.Flag):
     """It compares values with those of earlier batches, so the ranking must stay the same."""
     SUBTRACTS_VALUES = enum.auto()
     """It does arithmetic on values, so their sizes matter, and not only their order."""
+    PROBES = enum.auto()
+    """Its trials measure a slope or a line, so an asynchronous search waits for all of them."""
 
     RANKS_BY_MEMBER = enum.auto()
     """It is a ranking step whose values hold only for the member of the same number."""

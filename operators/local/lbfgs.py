@@ -79,7 +79,7 @@ Vector = Annotated[Reals, Memory("dim")]
 Pairs = Annotated[Reals, Memory(PAIRS, "dim")]
 
 
-@having(Effect.STORES_VALUES)
+@having(Effect.STORES_VALUES | Effect.PROBES)
 @operator(least=1, proposes=2 * BATCH)
 def probe_descent(
     state: State,

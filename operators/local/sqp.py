@@ -45,7 +45,7 @@ Directions = Annotated[Reals, Memory(_directions, _width, shared=True)]
 IterateRows = Annotated[Reals, Memory(len(Iterate._fields), _width, shared=True)]
 
 
-@having(Effect.STORES_VALUES | Effect.SUBTRACTS_VALUES)
+@having(Effect.STORES_VALUES | Effect.SUBTRACTS_VALUES | Effect.PROBES)
 @operator(proposes=lambda sizes: 2 * _directions(sizes) + 1, least=1)
 def probe_sqp(state: State, sqp: Sqp, sqp_frame: Directions, sqp_notes: IterateRows) -> bool:
     """Propose the points that a descent from the best member needs next; false after each step.

@@ -65,7 +65,7 @@ Counts = Annotated[Integers, Memory("dim", shared=True, integer=True)]
 Probed = Annotated[Integers, Memory(BATCH, shared=True, integer=True)]
 
 
-@having(Effect.STORES_VALUES | Effect.SUBTRACTS_VALUES)
+@having(Effect.STORES_VALUES | Effect.SUBTRACTS_VALUES | Effect.PROBES)
 @operator(proposes=BATCH + 1, least=1)
 def probe_sweep(
     state: State,

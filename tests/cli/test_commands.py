@@ -48,7 +48,10 @@ def test_json_has_the_results_fields_and_equals_the_python_call(command):
     )
     options = {"recipe": "ipsa:W2", "seed": 0, "params": {"population": 7}, "max_evaluations": 1000}
     assert printed == composer.minimize(composer.problem("rastrigin", 10), **options).to_dict()
-    assert list(printed) == list(attrs.fields_dict(composer.Result))
+    assert (
+        list(printed) == list(attrs.fields_dict(composer.Result))[:13]
+        and "population" not in printed
+    )
 
 
 def test_the_plain_output_gives_the_value_the_seed_and_the_stop(command):

@@ -241,7 +241,7 @@ def test_a_compiled_run_keeps_a_checkpoint_too(fun, workers, tmp_path):
     ("change", "expected"),
     [
         ({"seed": 2}, r"another seed \(1\)"),
-        ({"max_evaluations": 900}, r"another max_evaluations \(450\)"),
+        ({"max_evaluations": 400}, r"another max_evaluations \(450\)"),
         ({"params": {"F": 0.1}}, "another recipe"),
         ({"integrality": True}, "another bounds"),
         ({"maximize": True}, "another maximize"),

@@ -48,13 +48,13 @@ def can_go_on(run: Run, limits: Limits) -> bool:
         return False
     if limits.budgets == run.total_limits.budgets:
         return True
-    calls = (s for each in program.storage.populations for s in of_kind(each.needs.steps, "op"))
+    started = (each for each in program.storage.populations if run.state_of(each).size)
+    calls = (step for each in started for step in of_kind(each.needs.steps, "op"))
     if program.has_series or any(Effect.SHRINKS in operator_of(step).effects for step in calls):
         return False
     share, words = share_spent(run, limits), run.state.block
-    return all(
-        each.edges[max(words[each.memory + PHASE] - 1, 0)] <= share for each in program.phases
-    )
+    entered = ((each.edges, words[each.memory + PHASE]) for each in program.phases)
+    return all(edges[phase - 1] <= share for edges, phase in entered if phase)
 
 
 def extend(run: Run, limits: Limits) -> None:

@@ -149,7 +149,7 @@ class Run:
             state.constrained = True
             self.program.pipeline.fill(state, self.space, spec.constraints)
         state.random, state.noise = np.random.SeedSequence(self.seed).generate_state(2, np.uint64)
-        state.sign, state.batch_size = spec.sign, self.mode.batch
+        state.sign, state.batch_size = spec.sign, self.mode.batch if is_alone else 1
         if shape.objective_count:
             state.signs = spec.signs
         self.write_limits()

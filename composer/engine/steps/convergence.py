@@ -38,5 +38,5 @@ def has_settled(state: State) -> bool:
         state.gain_floor = min(abs(best), 1.0)
     if is_first or state.gain_from - best > state.tol * max(abs(best), state.gain_floor):
         least = PATIENCE + PATIENCE_PER_VARIABLE * state.variable_count
-        state.gain_from, state.gain_due = best, state.nfev + max(least, state.nfev)
+        state.gain_from, state.gain_due = best, state.nfev + max(least, state.nfev // 2)
     return state.nfev >= state.gain_due

@@ -12,7 +12,6 @@ true outcomes alone.
 """
 
 import math
-import os
 from typing import Any
 
 import attrs
@@ -35,12 +34,13 @@ from composer.solving.warm_starts.seeding import Seeds
 from operators.core.outcomes import packed_trial, raw_outcomes
 from operators.core.state import Reals
 
-# A call is overdue once it has been overtaken by this share of as many as are outstanding.
-_PATIENCE = float(os.environ.get("PAT", 0.5))
-# A batch of at least so many trials does not wait for this last share of them.
-_LARGE_BATCH, _TAIL = int(os.environ.get("LB", 20)), float(os.environ.get("TAIL", 0.25))
-_SHARE = int(os.environ.get("SHARE", 1))
-_MOST_SEARCHES, _MOST_WORDS = 32, 2**27
+# A call is overdue once it has been overtaken by this share of as many as are outstanding. A search
+# goes on without overdue calls if they are at most the next share of its batch.
+_PATIENCE, _MOST_MISSING = 0.5, 0.5
+# A batch of at least so many trials does not wait for this last share of them, overdue or not.
+_LARGE_BATCH, _TAIL = 20, 0.25
+# Beyond so many searches, or so many words in their arenas, the last one never waits.
+_MOST_SEARCHES, _MOST_WORDS = 64, 2**27
 # With no cache, a run remembers so many points, and hands out a repeat after so many in a row.
 _REMEMBERED, _MOST_REPEATS = 1000, 50
 _AT_ONCE = (Signal.TARGET, Signal.CONVERGED, Signal.TIME, Signal.INTERRUPT, Signal.RAISED)
@@ -159,6 +159,8 @@ class AsynchronousJob(PassiveJob):
         return search.run.state.halt in (Signal.EVALUATIONS, Signal.TIME)
 
     def _may_go_on(self, search: Search) -> bool:
+        if search.is_probing or len(search.sent) > _MOST_MISSING * search.batch_size:
+            return False
         if search.batch_size >= _LARGE_BATCH and len(search.sent) <= _TAIL * search.batch_size:
             return True
         least = max(_PATIENCE * len(self.calls), 1)
@@ -183,7 +185,7 @@ class AsynchronousJob(PassiveJob):
         search.run.state.random = np.random.SeedSequence(entropy).generate_state(1, np.uint64)[0]
         search.run.start_clock(self.search.elapsed)
         self.searches[index : index + 1] = [search]
-        if self._best is not None and _SHARE:
+        if self._best is not None:
             search.receive(self._best)
 
     def _call_from(self, index: int) -> Call | None:
@@ -247,7 +249,7 @@ class AsynchronousJob(PassiveJob):
         if is_best:
             self._best, self.search.state.improved_at = migrant, self.search.state.nit + 1
             for search in self.searches:
-                if search is not own and (_SHARE or search is self.searches[0]):
+                if search is not own:
                     search.receive(migrant)
         self._test_limits()
 

@@ -1,9 +1,11 @@
 """`Search`: one of the copies of a recipe that propose an asynchronous run's points."""
 
+import bisect
 import math
 
 import numpy as np
 
+from composer.engine.building.program import Program
 from composer.engine.steps import arrivals
 from composer.engine.steps.executor import (
     BUSY,
@@ -17,6 +19,14 @@ from composer.engine.steps.executor import (
 from composer.solving.job import OVER, Job
 from operators.core.outcomes import set_raw_outcomes
 from operators.core.state import Reals
+from operators.declaring.effects import Effect
+
+
+def _rows_of_probes(program: Program) -> set[int]:
+    """Return the evaluations that follow an operator with `Effect.PROBES`."""
+    rows = sorted(program.evaluations.values())
+    calls = (row for row, call in program.calls.items() if Effect.PROBES in call.operator.effects)
+    return {rows[k] for row in calls if (k := bisect.bisect(rows, row)) < len(rows)}
 
 
 class Search:
@@ -28,7 +38,7 @@ class Search:
         """The waiting trials that have not been handed out, the first last."""
         self.sent: dict[int, int] = {}
         """The number of the call that each of the others is out with."""
-        self._next_row = 0
+        self._next_row, self._probes = 0, _rows_of_probes(job.run.program)
         homes, migrants = job.run.program.storage.arrivals
         self._homes = self.run.state.block[homes.offset :][: homes.length]
         table = self.run.state.arena[migrants.offset :][: migrants.words]
@@ -41,6 +51,10 @@ class Search:
     @property
     def batch_size(self) -> int:
         return self.run.state.last - self.run.state.first
+
+    @property
+    def is_probing(self) -> bool:
+        return self.run.state.pc in self._probes
 
     def advance(self, spent: float) -> None:
         """Go on to the next batch that needs values, unless some trials still wait for theirs.

@@ -183,8 +183,8 @@ class Record:
         if self._skipped is None and file.stored_count and not follows_known:
             raise InputError(
                 f"{place} already holds {file.stored_count:,} evaluations of another run. To go on "
-                "from them, pass that run's checkpoint, or this file as known too. To start afresh, "
-                "name another file."
+                "from them, pass that run's checkpoint, or this file as known too. To start "
+                "afresh, name another file."
             )
         skipped = file.stored_count if self._skipped is None else self._skipped
         self._skipped = min(skipped, file.stored_count)

@@ -13,7 +13,7 @@ from composer.engine.steps.executor import NEEDS_VALUE, PREPARED, Signal
 from composer.engine.steps.violations import CONVERGED
 from composer.solving.evaluations.known import Known
 from composer.solving.job import Job
-from composer.solving.passive import PassiveJob
+from composer.solving.passive import judge_for
 from composer.solving.warm_starts import seeding
 from operators.core.outcomes import OBJECTIVES, VIOLATION
 from operators.core.state import Reals
@@ -85,9 +85,7 @@ def _seeds_of(job: Job, totals: Run) -> seeding.Seeds:
     """The points from which a stopped run starts anew: its archive, or its best and its members."""
     run = job.run
     points, outcomes, violations = _front(totals) if run.spec.objectives > 1 else _best(run, totals)
-    judge = PassiveJob(run.spec, job.constraints, job.on_error, cache=1)
-    if run.state.constrained:
-        judge.run.array("units")[:], judge.run.state.units_given = totals.array("units"), True
+    judge = judge_for(job, totals)
     ends = np.where(violations == 0, CONVERGED, 0)
     return seeding.best_of(
         judge.run, points, outcomes, judge.add_free(points, outcomes, ends), ends

@@ -141,7 +141,7 @@ def judged(
     given: Given, spec: Specification, constraints: Constraints, on_error: ErrorPolicy
 ) -> tuple[Known, Seeds]:
     """Call the constraints at the known points, and choose the best points as seeds."""
-    judge, chunks = PassiveJob(spec, constraints, on_error, cache=1), []
+    judge, chunks = PassiveJob(spec, constraints, on_error), []
     set_equality_units(judge)
     for first in range(0, len(given.points), ROWS_AT_ONCE):
         chunk = slice(first, first + ROWS_AT_ONCE)
