@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from composer.cli import arguments, flags
-from composer.errors import InputError, shown
+from composer.errors import InputError
 
 if TYPE_CHECKING:
     from composer.engine.result import Result
@@ -136,7 +136,7 @@ def run(
         from composer.solving.driver import OBSERVERS
         from composer.solving.inputs.objectives import read_objectives
         from composer.solving.minimize import minimize
-        from composer.solving.progress import Progress
+        from composer.solving.reporting.progress import Progress
 
     arguments.load_plugins(plugin)
     loaded = load_recipe(recipe, arguments.parse_settings(settings))
@@ -332,7 +332,7 @@ def _print_result(title: str, result: Result, minimised: Any, is_best_known: boo
     print(f"  fun   {_values(result)}{error}{known}")
     print(f"  x     {_coordinates(result.x)}")
     for name, value in (result.outputs or {}).items():
-        print(f"  {name} = {f'{value:.7g}' if isinstance(value, float) else shown(value)}")
+        print(f"  {name} = {f'{value:.7g}' if isinstance(value, float) else repr(value)}")
     print(f"  nfev  {result.nfev:,}")
     print(f"  nit   {result.nit:,}")
     if result.nonfinite_share:

@@ -38,6 +38,8 @@ class BatchExchange:
                 self._is_ready = signal >= Signal.EVALUATIONS
         return job.is_over
 
+    was_over = is_over
+
     def pending(self) -> Reals:
         return self.job.run.state.points[[] if self.is_over() else self.job.rows(NEEDS_VALUE)]
 
@@ -79,9 +81,15 @@ class AsynchronousExchange:
 
     def __init__(self, job: AsynchronousJob, numbers: Any) -> None:
         self.job, self._numbers = job, numbers if isinstance(numbers, list) else None
+        self._was_over = job.is_over
 
     def is_over(self) -> bool:
-        return self.job.is_over
+        self._was_over = self.job.is_over
+        return self._was_over
+
+    def was_over(self) -> bool:
+        """Whether it was over when the user could last see that. It may end at any moment."""
+        return self._was_over
 
     def _points_of(self, calls: Any) -> Reals:
         return np.array([call.point for call in calls]).reshape(-1, self.job.run.space.dim)
@@ -112,6 +120,7 @@ class AsynchronousExchange:
         calls, (table, extras) = list(self.job.calls.values()), answers
         for k, index in enumerate(indices):
             self.job.finish(calls[index], Answers(table[k : k + 1], extras and extras[k : k + 1]))
+        self.is_over()
 
     def to_bytes(self) -> bytes:
         return self.job.to_bytes(asked=self._numbers)

@@ -18,9 +18,9 @@ from composer.solving.checkpointer import Checkpointer
 from composer.solving.driver import Driver
 from composer.solving.evaluators.planning import plan_calls, plan_pool, read_timeout, read_workers
 from composer.solving.inputs import arguments as types
-from composer.solving.optima import with_optima
-from composer.solving.progress import Progress
 from composer.solving.recording import is_same_file
+from composer.solving.reporting.optima import with_optima
+from composer.solving.reporting.progress import Progress
 from composer.solving.setup import ObjectiveTraits, new_job
 from operators.compiler.entries import is_compiled
 from operators.introspection.identity import identify

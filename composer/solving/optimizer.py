@@ -27,8 +27,8 @@ from composer.solving.exchanges import ALL, exchange_for
 from composer.solving.inputs import arguments as types
 from composer.solving.inputs.constraint_forms import constraint_list
 from composer.solving.job import Job
-from composer.solving.optima import with_optima
 from composer.solving.recording import keep_record
+from composer.solving.reporting.optima import with_optima
 from composer.solving.resuming import raise_limits, refuse_tighter
 from composer.solving.setup import ObjectiveTraits, loaded_job, new_job
 from operators.core.state import Reals
@@ -188,7 +188,7 @@ class Optimizer:
             InputError: The run is over, or `n` is not an integer of 0 or more.
         """
         n = None if n is None else read_integer(n, "ask: n", 0)
-        if self.done:
+        if self._exchange.was_over():
             raise InputError(f"ask: the run is over. {self.result.message} Test `done` first.")
         return self._job.naming.points(self._exchange.ask(n))
 
@@ -206,7 +206,7 @@ class Optimizer:
                 for each point.
         """
         exchange = self._exchange
-        if self.done and not len(exchange.pending()):
+        if exchange.was_over() and not len(exchange.pending()):
             raise InputError("tell: the run is over. Test `done`, and call ask() before each tell.")
         indices, is_one = (exchange.asked(), False) if points is None else self._indices_of(points)
         if indices is None:

@@ -43,7 +43,15 @@ class Case(NamedTuple):
     workers: str
     route: str
     stop_share: float
-    """How far into the run an interruption comes."""
+    """How far into the run an interruption comes, or the end of a first, smaller budget."""
+    known_count: int
+    record: str
+    outputs: bool
+    tol: float | None
+    timeout: float | None
+    batch: int
+    asynchronous: bool
+    optima: int | None
 
 
 def _drawn(rng, compiling):
@@ -59,11 +67,11 @@ def _drawn(rng, compiling):
     forms += ("nonlinear",) * 5 if is_compiled else ()
     workers = ("one", "one", "two", "two", "two", "executor", "map")
     workers += ("two",) * 4 if is_compiled else ()
-    kinds = ("real",) * 8 + ("fixed", "log", "integer", "integer", "whole log")
+    kinds = ("real",) * 8 + ("fixed", "log", "integer", "integer", "whole log", "steps", "ordered")
     named = not is_compiled and rng.random() < 0.3
     kinds += OPTION_KINDS if named else ()
     objectives = ("compiled",) * 3 + ("compiled rows",) if is_compiled else ("rows",)
-    evaluations = pick(1, 7, 60, 150, 150, 400, 400, 900)
+    evaluations = pick(1, 7, 60, 150, 150, 400, 400, 900, 2500)
     return Case(
         seed=rng.randrange(1000),
         recipe=pick("auto", "de", rng.choice(RECIPES), rng.choice(RECIPES + VARIANTS)),
@@ -91,8 +99,16 @@ def _drawn(rng, compiling):
         stall=rarely(2, 5),
         callback=rarely("watch", "stop", otherwise="none"),
         workers=pick(*workers),
-        route=pick("straight", "straight", "kill", "exception", "ctrl-c", "ask and tell"),
+        route=pick("straight", "kill", "exception", "ctrl-c", "ask and tell", "carry on"),
         stop_share=round(rng.random(), 2),
+        known_count=rarely(1, 5, 150, otherwise=0),
+        record=pick("none", "none", "memory", "file"),
+        outputs=rarely(True, otherwise=False),
+        tol=rarely(1e-2, 0.0),
+        timeout=rarely(60),
+        batch=rarely(4, 16, otherwise=1),
+        asynchronous=rarely(True, otherwise=False),
+        optima=rarely(3),
     )
 
 
@@ -124,7 +140,18 @@ def _allowed(case):
         route = "ctrl-c"
     if route == "ctrl-c" and "compiled" in case.objective:  # Compiled code never sees one.
         route = "straight" if region == "raise" else "exception"
+    is_asynchronous = case.asynchronous and not case.noisy
+    workers = "executor" if is_asynchronous and case.workers == "map" else case.workers
+    # A worker process cannot write to the log that compiled code has open.
+    is_compiled = "compiled" in case.objective
+    in_processes = is_asynchronous or case.record == "file"
+    workers = "one" if is_compiled and in_processes and workers == "two" else workers
     return case._replace(
+        asynchronous=is_asynchronous,
+        workers=workers,
+        timeout=case.timeout if workers in ("one", "two") and not is_compiled else None,
+        outputs=case.outputs and not is_compiled,
+        optima=None if case.noisy else case.optima,
         constraints=constraints,
         roles=case.roles[: len(constraints)],
         region=region,

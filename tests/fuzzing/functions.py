@@ -91,7 +91,7 @@ class SimulatorError(Exception):
     """What interrupts a run at its trap."""
 
 
-def objective(x, box, landscape, region, sign, returned, log, interruption):
+def objective(x, box, landscape, region, sign, returned, log, interruption, has_outputs):
     """Append the points to the file `log`, and return their values and `returned` constraints."""
     given = as_numbers(x)
     points = np.atleast_2d(given)
@@ -107,7 +107,9 @@ def objective(x, box, landscape, region, sign, returned, log, interruption):
     table = np.array([pair(point)[:returned] for point in points])
     if given.ndim == 1:
         values, table = values[0], table[0]
-    return (values, table) if returned else values
+    answer = (values, table) if returned else (values,)
+    answer += ({"first": given[..., 0] + 0.0},) if has_outputs else ()
+    return answer if len(answer) > 1 else values
 
 
 class Counted:

@@ -14,8 +14,9 @@ import numpy as np
 
 import composer
 from composer.solving import checkpointer
+from composer.solving.evaluations.record_file import read_table
 from fuzzing.functions import TRAP, SimulatorError, as_numbers
-from fuzzing.problems import Problem
+from fuzzing.problems import GRIDS, Problem
 
 # A matrix's products may round otherwise here than in the run.
 ROUNDING = 1e-9
@@ -37,7 +38,7 @@ def check(case):
 def _check_in(folder, case):
     problem = Problem(case)
     with Spy(problem, folder / "plain") as spy:
-        expected = spy.minimize("point", 1)
+        expected = spy.minimize("point", 1, timeout=None)
     plain_points = spy.points()
     spy.check(expected)
     # The same options serve again, as the first run has left them.
@@ -46,12 +47,14 @@ def _check_in(folder, case):
             result = spy.minimize(case.objective, workers)
         elif case.route == "kill":
             result = _resume_from_any_save(spy, workers, folder / "run.npz")
+        elif case.route == "carry on":
+            result = _carry_on(spy, workers, folder / "run.npz")
         elif case.route == "ask and tell":
             result = _ask_and_tell(spy, folder / "run.npz")
         else:
             result = _interrupt_and_resume(spy, workers, plain_points, folder / "run.npz")
     spy.check(result)
-    if case.budget[-1] is None:
+    if case.budget[-1] is None and not case.asynchronous and case.route != "carry on":
         assert _bits(result) == _bits(expected), f"another run:\n{result}\n{expected}"
         assert _as_set(spy.points()) == _as_set(plain_points), "other points were evaluated"
 
@@ -98,6 +101,26 @@ def _interrupt_and_resume(spy, workers, plain_points, path):
     return result
 
 
+def _carry_on(spy, workers, path):
+    """End a run on smaller limits, carry it on, and then ask for its result once more."""
+    case = spy.problem.case
+    names = "max_evaluations", "max_iterations", "max_time"
+    shares = [limit and case.stop_share * limit for limit in case.budget]
+    smaller = [each if each is None else max(int(each), 1) for each in shares[:2]]
+    limits = dict(zip(names, [*smaller, shares[2] or case.budget[2]], strict=True))
+    spy.counts_constraints = False
+    spy.check(first := spy.minimize(case.objective, workers, checkpoint=path, **limits))
+    result = spy.minimize(case.objective, workers, checkpoint=path)
+    assert result.nfev >= first.nfev and result.nit >= first.nit, f"{first}\nbecame\n{result}"
+    if "(max_evaluations)" in first.message and not case.budget[-1]:
+        is_spent = result.nfev == case.budget[0]
+        assert is_spent or "(max_evaluations)" not in result.message, f"it stood still: {result}"
+    assert (np.diff(result.history[:, 0]) > 0).all(), f"a history out of order: {result.history}"
+    again = spy.minimize(case.objective, workers, checkpoint=path)
+    assert _bits(again) == _bits(result), f"a finished run gave another result:\n{again}\n{result}"
+    return result
+
+
 def _resume_from_any_save(spy, workers, path):
     """Save a run at every step, and carry on from one of the saves, as after a kill."""
     case, saves = spy.problem.case, []
@@ -109,9 +132,12 @@ def _resume_from_any_save(spy, workers, path):
         spy.check(spy.minimize(case.objective, workers, checkpoint=path))
     data, calls = saves[int(case.stop_share * (len(saves) - 1))]
     path.write_bytes(data)
-    spy.forget_after(calls)
-    # A kill abandons the calls that workers have begun.
-    spy.may_lose_calls, spy.counts_constraints = workers != 1, False
+    # A kill abandons the calls that workers have begun. A record's file has all that have ended.
+    if case.record != "file":
+        spy.forget_after(calls)
+    has_time = case.budget[-1] is None
+    spy.may_lose_calls = not has_time if case.record == "file" else workers != 1
+    spy.counts_constraints = False
     spy.problem = Problem(case)
     return spy.minimize(case.objective, workers, checkpoint=path)
 
@@ -120,15 +146,16 @@ def _ask_and_tell(spy, path):
     """Tell the values in parts and in any order, and save and load the run now and then."""
     problem, rng = spy.problem, random.Random(spy.problem.case.seed)
     objective = problem.objective("point", spy.log)
-    optimizer = composer.Optimizer(problem.bounds(), **problem.settings())
+    optimizer = composer.Optimizer(problem.bounds(), **problem.settings(), record=spy.record)
     spy.counts_constraints = False
 
     def evaluate(point):
         return objective["fun"](point.copy(), *objective["args"])
 
     while not optimizer.done:
-        points = list(optimizer.ask())
-        points = rng.sample(points, rng.choice([len(points), len(points) // 2 + 1]))
+        points = list(optimizer.ask(rng.choice([None, 7])))
+        points = list(optimizer.pending) if problem.case.asynchronous else points
+        points = rng.sample(points, rng.choice([len(points), (len(points) + 1) // 2]))
         optimizer.tell(list(map(evaluate, points)), points)
         if rng.random() < 0.05:
             optimizer.save(path)
@@ -143,6 +170,7 @@ class Spy:
     def __init__(self, problem, path):
         self.problem, self.path = problem, path
         self.may_lose_calls, self.counts_constraints = False, True
+        self.record = {"none": False, "memory": True, "file": f"{path}.csv"}[problem.case.record]
         self.counters = [limit.counter for limit in problem.limits]
         for counter in filter(None, self.counters):
             counter.calls = 0
@@ -162,13 +190,13 @@ class Spy:
 
     def minimize(self, kind, workers, interruption=KeyboardInterrupt, reverse=False, **more):
         problem = self.problem
+        options = problem.settings() | {"record": self.record, "timeout": problem.case.timeout}
         return composer.minimize(
             bounds=problem.bounds(reverse),
             workers=workers,
             callback=None if problem.case.callback == "none" else self._callback,
             **problem.objective(kind, self.log, interruption),
-            **problem.settings(),
-            **more,
+            **options | more,
         )
 
     def _callback(self, now):
@@ -181,11 +209,57 @@ class Spy:
         values = np.array(list(map(self.problem.value_at, points)))
         self._check_points(points)
         self._check_counts(result, points, values)
-        self._check_best(result, points, values)
+        self._check_record(result, points)
+        known = self.problem.known
+        assert self.problem.case.noisy or not _as_set(known) & _as_set(points), "a known point"
+        points = np.concatenate([points, known])
+        self._check_best(result, points, np.array(list(map(self.problem.value_at, points))))
+        self._check_extras(result, points)
+
+    def _check_record(self, result, points):
+        if not self.record:
+            assert result.evaluations is None
+            return
+        table, dim = result.evaluations, points.shape[1]
+        rows = as_numbers(dict(list(table.items())[:dim])).reshape(-1, dim)
+        assert _as_set(rows) <= _as_set(points), "a row of the record was never evaluated"
+        # A point whose constraints were never called is left for the run that carries this one on.
+        is_whole = self.problem.case.budget[-1] is None or not self.problem.limits
+        assert len(rows) == result.nfev or not is_whole, f"{len(rows)} rows, and {result}"
+        truth = list(map(self.problem.value_at, rows))
+        assert np.array_equal(table["fun"], truth, equal_nan=True), "a false value in the record"
+        if self.record is not True:
+            written = read_table(self.record, table)
+            assert set(written) >= set(table), f"the file has the columns {list(written)}"
+            funs = np.sort([float(cell or "nan") for cell in written["fun"]])
+            assert len(funs) <= len(points), (
+                f"{len(funs)} rows in the file, for {len(points)} calls"
+            )
+            is_equal = np.array_equal(funs, np.sort(table["fun"]), equal_nan=True)
+            assert is_equal or self.may_lose_calls, "the file differs from the record"
+
+    def _check_extras(self, result, points):
+        problem, x = self.problem, as_numbers(result.x)
+        is_new = x.tobytes() not in _as_set(problem.known)
+        if problem.case.outputs and math.isfinite(result.fun) and is_new:
+            assert result.outputs == {"first": x[0]}, f"{result.outputs} are not those of {x}"
+        for point, fun in zip(result.population, result.population_energies, strict=True):
+            assert (
+                math.isnan(fun)
+                or math.isclose(fun, problem.value_at(as_numbers(point)), abs_tol=1e-9)
+                or problem.case.landscape == "steps"
+            )
+        if problem.case.optima:
+            found = np.array(list(map(as_numbers, result.optima.x))).reshape(-1, len(x))
+            assert len(_as_set(found)) == len(found) <= 3 and _as_set(found) <= _as_set(points)
+            assert result.optima.fun.tolist() == list(map(problem.value_at, found))
+            assert not result.success or result.optima.fun[0] == result.fun
 
     def _check_points(self, points):
         problem = self.problem
         assert ((points >= problem.low) & (points <= problem.high)).all(), "outside the bounds"
+        for j, kind in enumerate(problem.case.variables):
+            assert kind not in GRIDS or np.isin(points[:, j], GRIDS[kind]).all(), "off its grid"
         integers = points[:, problem.is_integer]
         assert (integers % 1 == 0).all(), "an integer has a fraction"
         assert not np.signbit(integers[integers == 0]).any(), "an integer is -0.0"

@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
-from composer import Choice, Integer, Log, Returned
+from composer import Choice, Integer, Log, Ordered, Returned, Steps
 from fuzzing import compiled, functions
 from fuzzing.cases import OPTION_KINDS
 from fuzzing.functions import LANDSCAPES, REGIONS, Counted
 
 RANGES = {"real": (-2, 3), "fixed": (1.5, 1.5), "log": (0.01, 4), "integer": (-2, 3)}
 RANGES |= {"whole log": (1, 9)} | dict.fromkeys(OPTION_KINDS, (0, 3))
+RANGES |= {"steps": (-2, 3), "ordered": (-2, 3)}
+GRIDS = {"steps": np.arange(-2, 3.1, 0.25), "ordered": np.array([3, 1.5, 0, -0.5, -2])}
 # These take any population from 4.
 RESIZABLE = ("de", "pso", "gwo")
 
@@ -47,10 +49,15 @@ class Problem:
         self.traits = LANDSCAPES.index(case.landscape), REGIONS.index(case.region), self.sign
         self.options = [functions.options_of(k) if k in OPTION_KINDS else None for k in kinds]
         rng = np.random.default_rng(case.seed)
-        points = rng.uniform(self.low, self.high, (4, len(kinds)))
+        points = rng.uniform(self.low, self.high, (4 + case.known_count, len(kinds)))
         points[1, 0] = self.high[0]
+        for j, kind in enumerate(kinds):
+            if kind in GRIDS:
+                points[:, j] = rng.choice(GRIDS[kind], len(points))
+        points = np.where(self.is_integer, np.rint(points), points) + 0.0
+        self.known = points[4:]
         # Every constraint holds at the first point, so that together they can hold.
-        self.anchor, *self.x0 = np.where(self.is_integer, np.rint(points), points)
+        self.anchor, *self.x0 = points[:4]
         self.returned = sum(each.size for each in case.constraints if each.form == "returned")
         self.limits = list(map(self._limit, case.constraints, case.roles))
 
@@ -100,6 +107,8 @@ class Problem:
     def bounds(self, reverse=False):
         """The bounds, with each choice's options in their order or in `reverse`."""
         makers = {"log": Log, "whole log": Log, "integer": Integer}
+        makers["steps"] = lambda low, high: Steps(low, high, 0.25)
+        makers["ordered"] = lambda *_: Ordered(GRIDS["ordered"])
         each = [
             Choice(options[::-1] if reverse else options)
             if options
@@ -137,7 +146,21 @@ class Problem:
             "equality_tolerance": case.tolerance,
             "cache": case.cache,
             "noisy": case.noisy,
+            "known": self._known(),
+            "tol": case.tol,
+            "batch": case.batch,
+            "asynchronous": case.asynchronous,
+            "optima": case.optima,
         }
+
+    def _known(self):
+        if not len(self.known):
+            return None
+        values = list(map(self.value_at, self.known))
+        if self.returned:
+            limits = (list(functions.pair(x)[: self.returned]) for x in self.known)
+            values = list(zip(values, limits, strict=True))
+        return list(map(self._point, self.known)), values
 
     def objective(self, kind, log, interruption=KeyboardInterrupt):
         """The arguments of `minimize` for one kind of objective, which writes to the file `log`."""
@@ -147,7 +170,10 @@ class Problem:
             fun = compiled.on_rows if vectorized else by_point[self.returned]
             rest = (log.fileno(),)
         else:
-            fun, rest = functions.objective, (self.returned, log.name, interruption)
+            fun, rest = (
+                functions.objective,
+                (self.returned, log.name, interruption, self.case.outputs),
+            )
         return {
             "fun": fun,
             "args": (self.box, *self.traits, *rest),

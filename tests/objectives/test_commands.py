@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import composer
-from composer.solving import progress
+from composer.solving.reporting import progress
 
 OWN = "--objective own.py:bowls --bounds -2:2 --dim 2 --objectives 2"
 SHORT = "--seed 1 --max-evaluations 400"

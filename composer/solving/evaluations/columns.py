@@ -3,7 +3,7 @@
 import collections
 import math
 import numbers
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,9 @@ import numpy as np
 from composer.documents import as_spreadsheet_text
 from composer.engine.conversion import unwrapped
 from composer.errors import InputError, shown
+from composer.solving.inputs.choices import originals_of
 from composer.solving.inputs.constraints import Constraints
-from composer.solving.naming import Variable, label_of
+from composer.solving.naming import Variable
 from operators.core.state import Reals
 
 # A record of format 1 has no such column, so that it is a plain table. A later one would.
@@ -39,7 +40,9 @@ def number_in(cell: Any) -> float:
 
 def _option_texts(variable: Variable) -> list[str]:
     """How a file spells each option. Those that look alike get their positions in the list."""
-    texts = [str.__str__(o) if isinstance(o, str) else label_of(o) for o in variable.options]
+    labels = (original.description.label for original in originals_of(variable.options))
+    pairs = zip(variable.options, labels, strict=True)
+    texts = [str.__str__(option) if isinstance(option, str) else label for option, label in pairs]
     counts, positions = collections.Counter(texts), variable.positions or range(len(texts))
     return [f"{t} #{p}" if counts[t] > 1 else t for t, p in zip(texts, positions, strict=True)]
 
@@ -54,14 +57,13 @@ class Columns:
         self._constraints, self._objectives = constraints, objectives
         space, naming = constraints.space, constraints.naming
         unnamed = Variable("x", size=space.dim, dtype=naming.dtype or "float64", shape=naming.shape)
-        self._variables = naming.variables or (unnamed,)
-        self.variables = list(dict.fromkeys(label for _, _, label in self._coordinates()))
+        variables = naming.variables or (unnamed,)
+        self._coordinates = [(v, k, label) for v in variables for k, label in enumerate(v.labels)]
+        """For each coordinate: its variable, its index in that, and the name of its column."""
+        self.variables = list(dict.fromkeys(label for *_, label in self._coordinates))
         self._taken = {FORMAT_COLUMN, *self.variables}
-
-    def _coordinates(self) -> Iterator[tuple[int, Variable, str]]:
-        """Yield the index of each coordinate, its variable and the name of its column."""
-        labelled = ((each, label) for each in self._variables for label in each.labels)
-        return ((j, variable, label) for j, (variable, label) in enumerate(labelled))
+        self.option_texts = [_option_texts(v) if v.options else [] for v, *_ in self._coordinates]
+        """How a file spells the options at each coordinate. A resumed run keeps its first."""
 
     def _free(self, names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
         used, found = {*self._taken, *taken}, []
@@ -108,9 +110,9 @@ class Columns:
     def cells_of(self, points: Reals, as_text: bool = False) -> dict[str, np.ndarray]:
         """Return a column for each variable, which is blank where that is unused."""
         columns: dict[str, np.ndarray] = {}
-        for j, variable, label in self._coordinates():
+        for j, (variable, _, label) in enumerate(self._coordinates):
             if as_text and variable.options:
-                variable = variable._replace(options=tuple(_option_texts(variable)))
+                variable = variable._replace(options=tuple(self.option_texts[j]))
             own = points[:, j]
             cells = own.astype(variable.dtype) if variable.dtype else variable.column_of(own)
             if variable.when:
@@ -124,15 +126,15 @@ class Columns:
         """Read a record's variables as points. An option that the run lacks is NaN."""
         self.require(table, self.variables, place)
         points = np.empty((len(table[self.variables[0]]), self._constraints.space.dim))
-        first: dict[int, int] = {}
-        for j, variable, label in self._coordinates():
+        for j, (variable, entry, label) in enumerate(self._coordinates):
             is_used = np.ones(len(points), dtype=bool)
             for parent, option in variable.when:
                 is_used &= points[:, parent] == option
-                points[:, j] = variable.default[j - first.setdefault(id(variable), j)]
+                points[:, j] = variable.default[entry]
             rows = np.flatnonzero(is_used)
             if variable.options:
-                points[rows, j] = _indices_of(variable, [table[label][k] for k in rows.tolist()])
+                cells = [table[label][k] for k in rows.tolist()]
+                points[rows, j] = _indices_of(variable, self.option_texts[j], cells)
             else:
                 points[rows, j] = numbers_in(table, label, place, rows)
         return points
@@ -169,10 +171,10 @@ def numbers_in(table: Table, name: str, place: str, rows: Any = None) -> Reals:
     return np.array(found, np.float64)
 
 
-def _indices_of(variable: Variable, cells: list[Any]) -> list[float]:
+def _indices_of(variable: Variable, spellings: list[str], cells: list[Any]) -> list[float]:
     """Find the option in each cell: itself, its text in a file, or that as another saved it."""
     spelled: dict[Any, int] = {}
-    texts = list(enumerate(_option_texts(variable)))
+    texts = list(enumerate(spellings))
     for k, text in texts:
         spelled |= {_loosely(text): k, _loosely(as_spreadsheet_text(text)): k}
     spelled |= {as_spreadsheet_text(text): k for k, text in texts} | {t: k for k, t in texts}

@@ -161,6 +161,7 @@ class Record:
             "is_shown": self.is_shown,
             "path": self.file and str(self.file.path),
             "skipped": self._skipped,
+            "options": self.columns.option_texts,
             "outputs": self._noted_outputs if any(self._noted_outputs) else [],
             "added": sorted(self._added),
             "extras": list(waiting.items()),
@@ -171,7 +172,7 @@ class Record:
         self._chunks, self._outputs = [rows], notes["outputs"] or [{}] * len(rows)
         self._skipped, self._added = notes["skipped"], set(notes["added"])
         self._extras = {t: Extra(*fields) for t, fields in notes["extras"]}
-        self._replayed = dict(notes["replayed"])
+        self._replayed, self.columns.option_texts = dict(notes["replayed"]), notes["options"]
 
     def write_to(self, path: Path, run: Run, place: str, follows_known: bool) -> None:
         """Keep this file up to date from now on, and find its surplus rows.

@@ -1,4 +1,4 @@
-"""The steps of `job.py`, compiled around the user's `@njit` functions so that they are inlined.
+"""The steps of `pipeline.py`, compiled around the user's `@njit` functions, which are inlined.
 
 Only the loops that call those functions are here. The rest is the engine's, and is called by
 address, so it is compiled once for all problems.

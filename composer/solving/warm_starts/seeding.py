@@ -22,8 +22,9 @@ from composer.solving.evaluations.record import extras_in
 from composer.solving.evaluations.record_file import read_table
 from composer.solving.inputs.answers import AnswerReader, Answers
 from composer.solving.inputs.constraints import Constraints, ErrorPolicy
-from composer.solving.job import OVER, Job, answer_form
+from composer.solving.job import OVER, Job
 from composer.solving.passive import ROWS_AT_ONCE, PassiveJob, set_equality_units
+from composer.solving.pipeline import answer_form
 from operators.core.outcomes import raw_outcomes, set_raw_outcomes
 from operators.core.state import Integers, Reals
 
