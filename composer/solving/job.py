@@ -125,6 +125,10 @@ class Job(Pipeline):
     def is_over(self) -> bool:
         return bool(self.run.state.halt)
 
+    def counted_run(self) -> Run:
+        """The run from which the result is read."""
+        return self.run.with_finished()
+
     def result(self) -> Result:
         """The run's `Result`. Before the end, it counts the finished part of the waiting batch."""
         # Only a run from a checkpoint of format 1 or 2 has a fixed unit.
@@ -136,7 +140,7 @@ class Job(Pipeline):
         if self.record and self.record.is_shown:
             self.update_record()
             fields["evaluations"] = self.record.table()
-        result = termination.result_of(self.run.with_finished(), self.is_over, measure, fields)
+        result = termination.result_of(self.counted_run(), self.is_over, measure, fields)
         if not (
             self.naming.converts or self.constraints.parts or self.on_error.first or self.outputs
         ):

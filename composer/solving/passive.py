@@ -111,6 +111,7 @@ class PassiveJob(Job):
         self.call_constraints_for(math.inf)
         if are_free:
             self.waiting_status[:] = CACHED
+            self._batched_rows.clear()
         else:
             self.hand_over()
         self._rank()

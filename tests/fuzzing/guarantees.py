@@ -136,7 +136,7 @@ def _resume_from_any_save(spy, workers, path):
     if case.record != "file":
         spy.forget_after(calls)
     has_time = case.budget[-1] is None
-    spy.may_lose_calls = not has_time if case.record == "file" else workers != 1
+    spy.may_lose_calls = not has_time if case.record == "file" else workers != 1 or case.timeout
     spy.counts_constraints = False
     spy.problem = Problem(case)
     return spy.minimize(case.objective, workers, checkpoint=path)

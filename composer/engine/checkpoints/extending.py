@@ -44,7 +44,10 @@ def can_go_on(run: Run, limits: Limits) -> bool:
     conditions = run.spec.shape.conditions(budget or math.inf, run.mode.batch)
     if excluded_addresses(run.recipe, conditions) != program.storage.sizes.excluded:
         return False
-    if _position(run) is None or run.state.search_halt:
+    if _position(run) is None or (run.spec.noisy and run.state.halt) or run.state.search_halt:
+        return False
+    waiting = run.state.last - run.state.first if run.state.batch_status else 0
+    if run.state.nfev + waiting > (budget or math.inf):  # The limit is of a new kind, and near.
         return False
     if limits.budgets == run.total_limits.budgets:
         return True
@@ -72,9 +75,11 @@ def extend(run: Run, limits: Limits) -> None:
     longer.switch_to(populations[0])
     longer.write_limits()
     state.spent = state.progress = share
-    for population in _sharing_budget(longer, populations[0]):
-        if (own := longer.state_of(population)).stop == budget:
-            own.stop = state.budget
+    sharing = _sharing_budget(longer, populations[0])
+    for population in populations:
+        own = longer.state_of(population)
+        is_at_budget = own.stop == budget and population in sharing
+        own.stop = state.budget if is_at_budget else min(own.stop, state.budget)
     longer.switch_to(current)
     state.halt, state.pc = 0, position or 0
     if limits.tol != run.total_limits.tol:

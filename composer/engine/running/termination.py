@@ -127,7 +127,11 @@ def _termination_status(run: Run, best: Solution, maxcv: float) -> tuple[int, st
             source = f"the mean of {best.draws:,} evaluations made after the search"
         message += f" fun is {source}."
     is_skipped = was_skipped(best.violation) and np.isnan(best.fun).all()
-    if (state.nfev or state.known_count) and not np.isfinite(best.fun).all() and not is_skipped:
+    if (
+        (state.nfev or state.known_count or not status)
+        and not np.isfinite(best.fun).all()
+        and not is_skipped
+    ):
         cause = "The evaluations gave no finite value, only NaN or infinity."
         if state.objective_count:
             cause = "No evaluation gave finite values of all the objectives."

@@ -20,7 +20,6 @@ import numpy as np
 from composer.engine.checkpoints import checkpoint, extending
 from composer.engine.checkpoints.checkpoint import Checkpoint
 from composer.engine.limits import Limits
-from composer.engine.result import Result
 from composer.engine.running import nonfinite
 from composer.engine.running.evaluation_cache import keys_of
 from composer.engine.running.run import Run
@@ -41,6 +40,8 @@ _PATIENCE, _MOST_MISSING = 0.5, 0.5
 _LARGE_BATCH, _TAIL = 20, 0.25
 # Beyond so many searches, or so many words in their arenas, the last one never waits.
 _MOST_SEARCHES, _MOST_WORDS = 64, 2**27
+# If so many new searches in a row end with no point to hand out, no more are tried for that one.
+_MOST_FRUITLESS = 3
 # With no cache, a run remembers so many points, and hands out a repeat after so many in a row.
 _REMEMBERED, _MOST_REPEATS = 1000, 50
 _AT_ONCE = (Signal.TARGET, Signal.CONVERGED, Signal.TIME, Signal.INTERRUPT, Signal.RAISED)
@@ -116,7 +117,7 @@ class AsynchronousJob(PassiveJob):
             state.halt = Signal.EVALUATIONS
         elif self.is_out_of_time:
             state.halt = Signal.TIME
-        elif (halt := self.search.state.halt) not in (Signal.EVALUATIONS, Signal.TIME):
+        elif (halt := self.search.state.halt) and (halt != Signal.TIME or not self.calls):
             state.halt = halt
 
     def next_call(self) -> Call | None:
@@ -125,10 +126,15 @@ class AsynchronousJob(PassiveJob):
         self._test_limits()
         if self.returned and not state.halt:
             return self.returned.pop()
-        while not state.halt and state.nfev + len(self.calls) < state.budget:
-            index = self._ready_search()
-            if index is None:
+        for_nothing = 0
+        while not (state.halt or self.search.state.halt):
+            if state.nfev + len(self.calls) >= state.budget:
+                break
+            if (index := self._ready_search()) is None:
                 self._test_limits()
+                if not self.search.state.halt:
+                    self._make_room(is_hopeless=for_nothing >= _MOST_FRUITLESS)
+                    for_nothing += 1
             elif call := self._call_from(index):
                 return call
             elif self._repeats >= MAX_IDLE:
@@ -136,27 +142,27 @@ class AsynchronousJob(PassiveJob):
         return None
 
     def _ready_search(self) -> int | None:
-        """Return the first search that has a trial to hand out, if need be by starting one."""
+        """Return the first search that has a trial to hand out, or can go on to one."""
         for index, search in enumerate(self.searches):
             if not search.unsent and search.sent and self._may_go_on(search):
                 search.fail(list(search.sent))
             self._advance(search)
             if search.unsent:
                 return index
-            if index == 0 and search.is_over and not self._is_spent(search):
-                return None
-        ended = [k for k, search in enumerate(self.searches) if k and search.is_over]
-        words = len(self.searches) * self.search.program.arena.words
-        if ended or (len(self.searches) < _MOST_SEARCHES and words < _MOST_WORDS):
-            self._add_search(ended[0] if ended else len(self.searches))
-        else:
-            last = self.searches[-1]
-            last.fail(list(last.sent))
+            if index == 0 and search.is_over:
+                break
         return None
 
-    def _is_spent(self, search: Search) -> bool:
-        """Whether a search has ended only on its own count or clock, which are not the run's."""
-        return search.run.state.halt in (Signal.EVALUATIONS, Signal.TIME)
+    def _make_room(self, is_hopeless: bool) -> None:
+        """Start another search, or else make one go on without the calls that it waits for."""
+        searches = self.searches
+        ended = [k for k, search in enumerate(searches) if search.is_over]
+        words = len(searches) * self.search.program.arena.words
+        if not is_hopeless and (ended or (len(searches) < _MOST_SEARCHES and words < _MOST_WORDS)):
+            self._add_search(ended[0] if ended else len(searches))
+        else:
+            last = next(search for search in reversed(searches) if search.sent)
+            last.fail(list(last.sent))
 
     def _may_go_on(self, search: Search) -> bool:
         if search.is_probing or len(search.sent) > _MOST_MISSING * search.batch_size:
@@ -290,16 +296,22 @@ class AsynchronousJob(PassiveJob):
         has_value = ~np.isnan(energies.reshape(len(points), self.form.objectives)[:, 0])
         return points[has_value], energies[has_value]
 
-    def result(self) -> Result:
-        if self.search.state.halt == Signal.TOO_FEW:
-            return self.searches[0].job.result()  # It raises the error, with the step's place.
-        state, first = self.run.state, self.search.state
-        share = nonfinite.nonfinite_share(self.search) * state.nfev * self.run.space.dim
-        infinite = first.infinite_coordinates > first.nan_coordinates
-        state.nan_coordinates, state.infinite_coordinates = (0, round(share))[
-            :: 1 if infinite else -1
-        ]
-        return super().result()
+    def counted_run(self) -> Run:
+        """The totals, with the first search's share of NaN and infinite coordinates.
+
+        A search that has only skipped its trials, or lacks members, must speak for itself.
+        """
+        state, search = self.run.state, self.search
+        has_only_skipped = not (self.run.has_results or search.state.nfev) and search.has_results
+        if search.state.halt == Signal.TOO_FEW or has_only_skipped:
+            search = search.copy()
+            search.state.halt = search.state.halt or state.halt
+            return search
+        count = round(nonfinite.nonfinite_share(search) * state.nfev * self.run.space.dim)
+        is_infinite = search.state.infinite_coordinates > search.state.nan_coordinates
+        state.nan_coordinates = 0 if is_infinite else count
+        state.infinite_coordinates = count if is_infinite else 0
+        return self.run
 
     def to_bytes(self, **more: Any) -> bytes:
         """Write a checkpoint, with any `more` notes."""

@@ -5,7 +5,7 @@ merely stopped. A point is a minimum if
 
 1. no better point is very near;
 2. many worse points are much nearer than any better one;
-3. those lie on both sides of it in each real variable, and a quadratic that fits them has its
+3. those lie on both sides of it in each variable, and a quadratic that fits them has its
    minimum among them. That is not asked where a constraint or a bound may hold the point.
 
 Distances are in shares of the variables' ranges.
@@ -38,6 +38,8 @@ class Sample(NamedTuple):
     """How far each constraint is from its limit at each point."""
     is_real: np.ndarray
     """Which variables can move by any amount."""
+    is_stepped: np.ndarray
+    """Which others have an order, beside those."""
 
 
 def minima_in(sample: Sample) -> Iterator[int]:
@@ -81,6 +83,11 @@ def _is_settled(sample: Sample, k: int, square: float) -> bool:
     offsets = sample.shares - sample.shares[k]
     lengths = np.einsum("ij,ij->i", offsets, offsets)
     near = np.flatnonzero((lengths <= square) & (lengths > 0))
+    stepped, steps = sample.shares[:, sample.is_stepped], offsets[near][:, sample.is_stepped]
+    has_lower = (steps < 0).any(axis=0) | (stepped[k] == stepped.min(axis=0))
+    has_higher = (steps > 0).any(axis=0) | (stepped[k] == stepped.max(axis=0))
+    if not (has_lower & has_higher).all():
+        return False
     near = near[~offsets[near][:, ~sample.is_real].any(axis=1)]
     near = near[np.argsort(lengths[near])]
     if len(near) <= np.count_nonzero(sample.is_real):

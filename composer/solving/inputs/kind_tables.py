@@ -108,10 +108,11 @@ def _interval(given: Any, place: str) -> list[Any]:
     )
     if len(ends) != 2 or not (is_set or are_booleans(ends)):
         return _pair(given, place)
-    low, high = sorted(_pair(given, place))
+    low, high = sorted(_pair(given if is_set else list(map(int, ends)), place))
+    options = [low, high] if is_set else [False, True]
     warn(
         f"{place} are {shown(given)}, which is taken for the interval ({low}, {high}). Give that "
-        f"pair if you mean it, or Choice({sorted(ends)}) for just those two values."
+        f"pair if you mean it, or Choice({options}) for just those two values."
     )
     return [low, high]
 

@@ -8,6 +8,7 @@ import numpy as np
 from composer.engine.constraint_set import excesses
 from composer.engine.result import Optima, Result
 from composer.engine.running.run import Run
+from composer.engine.space import Space
 from composer.solving.evaluations.known import with_width
 from composer.solving.evaluations.minima import LEAST_DISTANCE, Sample, minima_in
 from composer.solving.job import Job
@@ -27,7 +28,8 @@ def with_optima(job: Job, result: Result) -> Result:
     funs, slacks = outcomes[:, RAW_FUN], outcomes[:, RAW_CONSTRAINTS:]
     if limits := run.spec.constraints:
         slacks = -excesses(slacks, limits.low, limits.high)
-    sample = Sample(_shares_of(job, points), run.spec.sign * funs, slacks, run.space.movable)
+    shares = _shares_of(run.space, points, is_stepped := _stepped(job))
+    sample = Sample(shares, run.spec.sign * funs, slacks, run.space.movable, is_stepped)
     with np.errstate(all="ignore"):
         found = list(itertools.islice(minima_in(sample), job.optima))
     return attrs.evolve(result, optima=Optima(job.naming.points(points[found]), funs[found]))
@@ -51,18 +53,18 @@ def _feasible_evaluations(job: Job, run: Run) -> tuple[Reals, Reals]:
     return points[order], outcomes[order]
 
 
-def _shares_of(job: Job, points: Reals) -> Reals:
-    """The points in shares of the ranges.
-
-    Beside real variables, one step of an integer counts as too short to part two minima. The
-    options of a choice stay far apart.
-    """
+def _stepped(job: Job) -> np.ndarray:
+    """Which variables go in steps, beside real ones. The options of a choice have no order."""
     space = job.run.space
+    is_stepped = ~space.movable & ~space.in_blocks & space.movable.any()
+    for j in np.flatnonzero(is_stepped).tolist() if job.naming else ():
+        is_stepped[j] = not job.naming.variable_at(j).options
+    return is_stepped
+
+
+def _shares_of(space: Space, points: Reals, is_stepped: np.ndarray) -> Reals:
+    """The points in shares of the ranges. One step counts as too short to part two minima."""
     low, high = space.search_bounds()
     scales = 1 / np.where(high > low, high - low, 1.0)
-    if space.movable.any():
-        is_stepped = ~space.movable if space.is_log is None else ~space.movable & ~space.is_log
-        for j in np.flatnonzero(is_stepped).tolist() if job.naming else ():
-            is_stepped[j] = not job.naming.variable_at(j).options
-        scales[is_stepped] = np.minimum(scales[is_stepped], 0.75 * LEAST_DISTANCE)
+    scales[is_stepped] = np.minimum(scales[is_stepped], 0.75 * LEAST_DISTANCE)
     return (space.encode(points) - low) * scales

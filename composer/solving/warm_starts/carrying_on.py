@@ -43,7 +43,7 @@ def may_go_on(run: Run, limits: Limits) -> bool:
     """Whether these limits, none of which is tighter, lift what stops the run."""
     old, halt = run.total_limits, run.state.search_halt or run.state.halt
     is_lifted = limits.tol != old.tol if halt == Signal.CONVERGED else halt in _LIFTED_BY_BUDGET
-    return limits != old and is_lifted and extending.share_spent(run, limits) < 1
+    return limits != old and is_lifted and extending.share_spent(run.with_finished(), limits) < 1
 
 
 def carry_on(job: Job, limits: Limits, totals: Run | None = None) -> bool:
