@@ -19,10 +19,10 @@ WORKERS, UNIT, BOX = 16, 0.02, [(-5, 5)] * 4
 TARGET = 0.85
 
 
-def simulator(x):
+def simulator(x, unit=UNIT):
     """Rosenbrock's function, with the times at which its call began and ended."""
     began = time.time()
-    time.sleep(UNIT * (15 if random.Random(x.tobytes()).random() < 0.15 else 1))
+    time.sleep(unit * (15 if random.Random(x.tobytes()).random() < 0.15 else 1))
     value = (100 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2).sum()
     return value, {"began": began, "ended": time.time()}
 
@@ -65,6 +65,8 @@ def main():
         client.run(simulator, np.zeros(4))
         share = busy_share("auto", client.get_executor(), asynchronous=True)
         row("auto", "Dask", "asynchronous", f"{share:.0%}")
+        share = busy_share("auto", client.get_executor(), asynchronous=True, args=5 * UNIT)
+        row("auto", "Dask", "asynchronous, with calls five times as long", f"{share:.0%}")
         share = busy_share("auto", client.get_executor(), asynchronous=True, batch=2 * WORKERS)
         row("auto", "Dask", "asynchronous, batch=32", f"{share:.0%}")
     least = min(shares)

@@ -147,6 +147,13 @@ def check_format(table: Mapping[str, Any], newest: int, place: str) -> None:
         )
 
 
+def is_same_file(given: object, path: Path | None) -> bool:
+    """Whether an argument names this file, which need not exist."""
+    if path is None or not isinstance(given, str | os.PathLike):
+        return False
+    return os.path.realpath(os.path.expanduser(given)) == os.path.realpath(path)
+
+
 def as_spreadsheet_text(value: Any) -> Any:
     """Put a quote before text that a spreadsheet would run as a formula."""
     return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value

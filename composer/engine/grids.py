@@ -1,6 +1,5 @@
 """`Grid` and `Dependency`: what the engine knows of stepped and of conditional variables."""
 
-from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +44,8 @@ class Grid(NamedTuple):
 
 def stepped_grid(variable: int, low: float, high: float, step: float) -> Grid:
     """Return the grid from `low` up to `high`. Three steps of 0.1 make 0.3, to the last digit."""
+    from decimal import Decimal
+
     first, last, stride = (Decimal(repr(float(number))) for number in (low, high, step))
     size = int((last - first) / stride + Decimal("1e-9")) + 1
     scale = 10 ** max(0, *(-int(each.normalize().as_tuple().exponent) for each in (first, stride)))

@@ -1,6 +1,6 @@
 """The two ways in which an `Optimizer` hands out points and takes their values back.
 
-Both know a point by its index among the `pending` ones.
+Both know a waiting point by a number: its trial's row, or its call's.
 """
 
 import math
@@ -9,58 +9,61 @@ from typing import Any
 import numpy as np
 
 from composer.engine.steps.executor import NEEDS_CONSTRAINTS, NEEDS_VALUE, Signal
-from composer.solving.asynchronous.job import AsynchronousJob
+from composer.solving.asynchronous.job import AsynchronousJob, Call
 from composer.solving.inputs.answers import Answers
 from composer.solving.job import Job
-from operators.core.state import Reals
+from operators.core.state import Integers, Reals
 
 # As the number of points that were last asked for: all that wait.
-ALL = -1
+ALL = 2**62
+_NEEDS_VALUES, _OVER, _NONE = (
+    int(Signal.NEEDS_VALUES),
+    int(Signal.EVALUATIONS),
+    np.empty(0, np.int64),
+)
 
 
 class BatchExchange:
     """Hands out one batch at a time. `count` is how many of its points were last asked for."""
 
     def __init__(self, job: Job, count: int | None) -> None:
-        self.job, self._count, self._is_ready = job, count, False
-        self.is_over()
+        self.job, self._count = job, count
+        self._rows: Integers | None = None
+        """The trials that need values, which are none once the run is over."""
+        self.waiting()
 
-    def is_over(self) -> bool:
+    def waiting(self) -> Integers:
         """Advance the run until it needs values or is over. After Ctrl-C, the next call goes on."""
         job = self.job
-        while not self._is_ready:
+        while self._rows is None:
             signal = job.advance()
-            if signal == Signal.NEEDS_VALUES:
+            if signal == _NEEDS_VALUES:
                 job.prepare()
                 job.call_constraints_for(math.inf)
-                self._is_ready = not job.hand_over()
-            else:
-                self._is_ready = signal >= Signal.EVALUATIONS
-        return job.is_over
+                self._rows = None if job.hand_over() else job.rows(NEEDS_VALUE)
+            elif signal >= _OVER:
+                self._rows = _NONE
+        return self._rows
+
+    def is_over(self) -> bool:
+        return self.waiting() is _NONE
 
     was_over = is_over
 
-    def pending(self) -> Reals:
-        return self.job.run.state.points[[] if self.is_over() else self.job.rows(NEEDS_VALUE)]
+    def points_at(self, numbers: Integers) -> Reals:
+        return self.job.run.state.points[numbers]
 
     def ask(self, count: int | None) -> Reals:
         self._count = ALL if count is None else count
-        return self.pending()[:count]
+        return self.job.run.state.points[self.waiting()[:count]]
 
-    def asked(self) -> list[int] | None:
+    def asked(self) -> Integers | None:
         """The points of the last `ask`, unless some have been told since."""
-        waiting = list(range(len(self.job.rows(NEEDS_VALUE))))
-        return (
-            None
-            if self._count is None
-            else waiting
-            if self._count == ALL
-            else waiting[: self._count]
-        )
+        return None if self._count is None else self.waiting()[: self._count]
 
-    def tell(self, indices: list[int], answers: Answers) -> None:
-        job = self.job
-        job.store(rows := job.rows(NEEDS_VALUE)[indices], answers)
+    def tell(self, rows: Integers, answers: Answers) -> None:
+        job, self._rows = self.job, None
+        job.store(rows, answers)
         try:
             if len(rows) and job.constraints.late:
                 job.call_constraints(rows)
@@ -68,11 +71,11 @@ class BatchExchange:
             # So that they can be told again.
             job.waiting_status[job.waiting_status == NEEDS_CONSTRAINTS] = NEEDS_VALUE
             raise
-        self._count, self._is_ready = None, False
-        self.is_over()
+        self._count = None
+        self.waiting()
 
     def to_bytes(self) -> bytes:
-        self.is_over()
+        self.waiting()
         return self.job.to_bytes(asked=ALL if self._count is None else self._count)
 
 
@@ -91,14 +94,15 @@ class AsynchronousExchange:
         """Whether it was over when the user could last see that. It may end at any moment."""
         return self._was_over
 
-    def _points_of(self, calls: Any) -> Reals:
-        return np.array([call.point for call in calls]).reshape(-1, self.job.run.space.dim)
+    def waiting(self) -> Integers:
+        return np.fromiter(self.job.calls, np.int64)
 
-    def pending(self) -> Reals:
-        return self._points_of(self.job.calls.values())
+    def points_at(self, numbers: Any) -> Reals:
+        points = [self.job.calls[number].point for number in numbers]
+        return np.array(points).reshape(-1, self.job.run.space.dim)
 
     def ask(self, count: int | None) -> Reals:
-        calls: list[Any] = []
+        calls: list[Call] = []
         try:
             wanted = self.job.search.mode.batch if count is None else count
             while len(calls) < wanted and (call := self.job.next_call()):
@@ -107,19 +111,17 @@ class AsynchronousExchange:
             self.job.returned += calls[::-1]  # The user has not got them.
             raise
         self._numbers = [call.number for call in calls]
-        return self._points_of(calls)
+        return self.points_at(self._numbers)
 
-    def asked(self) -> list[int] | None:
+    def asked(self) -> Integers | None:
         """The points of the last `ask`, unless some of them have been told since."""
-        indices = {number: k for k, number in enumerate(self.job.calls)}
-        if self._numbers is None or not indices.keys() >= set(self._numbers):
+        if self._numbers is None or not self.job.calls.keys() >= set(self._numbers):
             return None
-        return [indices[number] for number in self._numbers]
+        return np.array(self._numbers, np.int64)
 
-    def tell(self, indices: list[int], answers: Answers) -> None:
-        calls, (table, extras) = list(self.job.calls.values()), answers
-        for k, index in enumerate(indices):
-            self.job.finish(calls[index], Answers(table[k : k + 1], extras and extras[k : k + 1]))
+    def tell(self, numbers: Integers, answers: Answers) -> None:
+        for k, number in enumerate(numbers.tolist()):
+            self.job.finish(self.job.calls[number], answers.at([k]))
         self.is_over()
 
     def to_bytes(self) -> bytes:

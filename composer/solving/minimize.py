@@ -6,20 +6,17 @@ from typing import Any
 
 import attrs
 
+from composer.documents import is_same_file
 from composer.engine.limits import Limits
 from composer.engine.result import Result, Snapshot
 from composer.engine.running.nonfinite import warn_if_often_nonfinite
 from composer.errors import InputError, shown, suggesting_keywords
 from composer.problems.model import Problem
 from composer.recipes.loading import Source, read_recipe_with_warnings
-from composer.solving.asynchronous.driver import AsynchronousDriver
-from composer.solving.asynchronous.job import AsynchronousJob
 from composer.solving.checkpointer import Checkpointer
 from composer.solving.driver import Driver
-from composer.solving.evaluators.planning import plan_calls, plan_pool, read_timeout, read_workers
+from composer.solving.evaluators.planning import plan_calls, read_timeout, read_workers
 from composer.solving.inputs import arguments as types
-from composer.solving.recording import is_same_file
-from composer.solving.reporting.optima import with_optima
 from composer.solving.reporting.progress import Progress
 from composer.solving.setup import ObjectiveTraits, new_job
 from operators.compiler.entries import is_compiled
@@ -202,9 +199,12 @@ def minimize(
         checkpointer.warn_if_objective_changed(job, identity.digest)
         job.note_variables()
     job.is_saved, job.shows_population = checkpointer is not None, True
-    if isinstance(job, AsynchronousJob):
-        pool = plan_pool(job, fun, args, vectorized, workers, timeout, job.search.mode.batch)
-        driver: Driver = AsynchronousDriver(job, pool, vectorized, checkpointer)
+    if asynchronous:
+        from composer.solving.asynchronous.driver import asynchronous_driver
+
+        driver: Driver = asynchronous_driver(
+            job, fun, args, vectorized, workers, timeout, checkpointer
+        )
     else:
         plan = plan_calls(job, fun, args, vectorized, workers, job.is_saved, timeout)
         driver = Driver(job, plan, checkpointer)
@@ -214,4 +214,8 @@ def minimize(
     else:
         result = driver.drive(callback, elapsed)
     warn_if_often_nonfinite(job.search)
+    if not job.optima:
+        return result
+    from composer.solving.reporting.optima import with_optima
+
     return with_optima(job, result)

@@ -31,7 +31,7 @@ from composer.solving.recording import keep_record
 from composer.solving.reporting.optima import with_optima
 from composer.solving.resuming import raise_limits, refuse_tighter
 from composer.solving.setup import ObjectiveTraits, loaded_job, new_job
-from operators.core.state import Reals
+from operators.core.state import Integers, Reals
 from operators.declaring.declaration import Operator
 
 T = TypeVar("T", bound="Optimizer")
@@ -166,7 +166,7 @@ class Optimizer:
     @property
     def pending(self) -> Any:
         """The points that wait for values. In an asynchronous run, those that `ask` has given."""
-        return self._job.naming.points(self._exchange.pending())
+        return self._job.naming.points(self._exchange.points_at(self._exchange.waiting()))
 
     def ask(self, n: int | None = None) -> Any:
         """Return points to evaluate.
@@ -206,16 +206,16 @@ class Optimizer:
                 for each point.
         """
         exchange = self._exchange
-        if exchange.was_over() and not len(exchange.pending()):
+        if exchange.was_over() and not len(exchange.waiting()):
             raise InputError("tell: the run is over. Test `done`, and call ask() before each tell.")
-        indices, is_one = (exchange.asked(), False) if points is None else self._indices_of(points)
-        if indices is None:
+        numbers, is_one = (exchange.asked(), False) if points is None else self._numbers_of(points)
+        if numbers is None:
             raise InputError("tell: whose values are these? Call ask() first, or pass the points.")
         values = [values] if is_one else values
-        exchange.tell(indices, self._job.reader.of_told(values, len(indices), "tell got"))
+        exchange.tell(numbers, self._job.reader.of_told(values, len(numbers), "tell got"))
 
-    def _indices_of(self, points: Any) -> tuple[list[int], bool]:
-        """Return which of the pending points these are, and whether one was given on its own."""
+    def _numbers_of(self, points: Any) -> tuple[Integers, bool]:
+        """Return which of the waiting points these are, and whether one was given on its own."""
         job, dim = self._job, self._job.run.space.dim
         points = list(points) if hasattr(points, "__next__") else points
         if job.naming:
@@ -224,8 +224,11 @@ class Optimizer:
             given = _array_of(points, shape := job.naming.shape or (dim,))
             given, is_one = given.reshape(-1, dim), given.shape == shape
         waiting: dict[bytes, list[int]] = {}
-        for k, key in reversed(list(enumerate(keys_of(self._exchange.pending())))):
-            waiting.setdefault(key, []).append(k)
+        numbers = self._exchange.waiting()[::-1]
+        for number, key in zip(
+            numbers.tolist(), keys_of(self._exchange.points_at(numbers)), strict=True
+        ):
+            waiting.setdefault(key, []).append(number)
         found = []
         for index, key in enumerate(keys_of(given)):
             if not waiting.get(key):
@@ -235,7 +238,7 @@ class Optimizer:
                     "Optimizer as known=(points, values)."
                 )
             found.append(waiting[key].pop())
-        return found, is_one
+        return np.array(found, np.int64), is_one
 
     def save(self, path: types.FilePath) -> None:
         """Write a checkpoint, even between `ask` and `tell`.

@@ -10,10 +10,12 @@
 steps in `compiled.py`.
 """
 
+from __future__ import annotations
+
 import math
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -31,9 +33,6 @@ from composer.engine.steps.executor import (
     PREPARED,
 )
 from composer.errors import InputError
-from composer.solving.evaluations.known import Known
-from composer.solving.evaluations.outputs import Outputs
-from composer.solving.evaluations.record import Record, Surplus
 from composer.solving.inputs.answers import AnswerReader, Answers
 from composer.solving.inputs.chunking import Chunker
 from composer.solving.inputs.constraints import ConstraintResults, Constraints, ErrorPolicy
@@ -41,6 +40,11 @@ from composer.solving.inputs.values import AnswerForm
 from composer.solving.pace import Pace
 from operators.compiler.entries import enter
 from operators.core.state import Integers, Reals
+
+if TYPE_CHECKING:
+    from composer.solving.evaluations.known import Known
+    from composer.solving.evaluations.outputs import Outputs
+    from composer.solving.evaluations.record import Record, Surplus
 
 # How long the constraints may be called between two looks at the clock, in nanoseconds.
 _CLOCK_INTERVAL = 5_000_000
@@ -57,6 +61,8 @@ class Pipeline:
     known: Known | None = None
     outputs: Outputs | None = None
     record: Record | None = None
+    writes_record = False
+    """Whether the record has a file, for which an evaluator must return each answer at once."""
 
     def __init__(self, run: Run, constraints: Constraints, on_error: ErrorPolicy) -> None:
         self.constraints, self.on_error, self.naming = constraints, on_error, constraints.naming
@@ -81,15 +87,6 @@ class Pipeline:
     def sees_each_point(self) -> bool:
         """Whether Python must look at each trial, so that no compiled loop can evaluate them."""
         return bool(self.cache or self.known or self.record or len(self.run.known))
-
-    @property
-    def writes_record(self) -> bool:
-        return bool(self.record and self.record.file)
-
-    @property
-    def return_at(self) -> int:
-        """The time from which an evaluator returns with what it has. A file wants each at once."""
-        return 0 if self.record and self.record.file else self.run.state.pause_at
 
     @property
     def waiting_status(self) -> Integers:
@@ -221,20 +218,27 @@ class Pipeline:
 
     def store(self, rows: Any, answers: Answers) -> None:
         """Store these trials' values, returned constraints and extras."""
-        self._store(rows, answers)
+        table = answers.table
+        self.run.state.trial_funs[rows] = (
+            table if table.ndim == 1 else self._store_parts(rows, table)
+        )
+        if answers.extras:
+            self._store_extras(rows, answers)
         self.mark_evaluated(rows)
 
-    def _store(self, rows: Any, answers: Answers) -> None:
-        (table, extras), state = answers, self.run.state
-        state.trial_funs[rows] = table if table.ndim == 1 else self._store_parts(rows, table)
-        if extras and self.record:
+    def _store_extras(self, rows: Any, answers: Answers) -> None:
+        extras, state = answers.extras or [], self.run.state
+        if self.record:
             self.record.note_extras(np.arange(state.last)[rows], extras)
-        if extras and any(extra.outputs for extra in extras):
+        if any(extra.outputs for extra in extras):
             self.note_outputs(state.points[rows], answers)
 
     def note_outputs(self, points: Reals, answers: Answers) -> None:
         """Keep these points' extra outputs, for as long as they may be the result."""
-        self.outputs = self.outputs or Outputs()
+        if self.outputs is None:
+            from composer.solving.evaluations.outputs import Outputs
+
+            self.outputs = Outputs()
         self.outputs.prune(self.run)
         values = self.run.spec.signs[0] * answers.table.reshape(len(points), -1)[:, 0]
         self.outputs.add(points, values, answers.extras or [])
@@ -263,17 +267,18 @@ class Pipeline:
         """Move on the status of trials that have just got their values."""
         self.run.trial_status[rows] = NEEDS_CONSTRAINTS if self.constraints.late else DONE
 
-    def store_values(self, values: Reals) -> None:
+    def store_values(self, values: Reals | float) -> None:
         """Do `prepare`, `store` and `hand_over` at once, for all waiting trials of a plain run."""
         state = self.run.state
         state.trial_funs[state.first : state.last] = values
-        state.told = len(values)
+        state.told = state.last - state.first
 
     def store_batch(self, answers: Answers) -> None:
         """Do the same with answers of any form."""
-        state = self.run.state
-        self._store(slice(state.first, state.last), answers)
-        state.told = len(answers.table)
+        table, rows = answers.table, slice(self.run.state.first, self.run.state.last)
+        if answers.extras:
+            self._store_extras(rows, answers)
+        self.store_values(table if table.ndim == 1 else self._store_parts(rows, table))
 
     def fail(self, rows: Any, error: BaseException) -> None:
         """Raise the error, or count these trials as the worst."""

@@ -27,11 +27,6 @@ def read_record(record: Any) -> Path | None:
     return path
 
 
-def is_same_file(given: Any, path: Path | None) -> bool:
-    is_path = path is not None and isinstance(given, str | os.PathLike)
-    return is_path and os.path.realpath(os.path.expanduser(given)) == os.path.realpath(str(path))
-
-
 def has_contents(path: Path | None) -> bool:
     return path is not None and path.exists() and path.stat().st_size > 0
 
@@ -49,4 +44,5 @@ def keep_record(job: Job, record: Any, follows_known: bool = False) -> None:
     job.record.is_shown |= bool(record)
     if path:
         job.record.write_to(path, job.run, f"record: {record}", follows_known)
+        job.writes_record = True
         job.replay()

@@ -1,9 +1,9 @@
 """Setting up a job, new or from a checkpoint, from the arguments of `minimize` or `Optimizer`."""
 
+import functools
 import numbers
 from typing import Any, NamedTuple
 
-import attrs
 import numpy as np
 
 from composer.engine.checkpoints.checkpoint import Checkpoint, settings_of_space
@@ -14,8 +14,6 @@ from composer.engine.specification import Specification
 from composer.errors import InputError
 from composer.problems.model import Problem
 from composer.recipes.model import Recipe
-from composer.solving import resuming
-from composer.solving.asynchronous.job import AsynchronousJob
 from composer.solving.inputs import constraint_forms as forms
 from composer.solving.inputs import stored_choices
 from composer.solving.inputs.constraints import Constraints
@@ -29,9 +27,6 @@ from composer.solving.inputs.sizes import check_cache_size, check_constraint_siz
 from composer.solving.inputs.variables import read_variables, unnamed
 from composer.solving.job import ErrorPolicy, Job
 from composer.solving.naming import Naming
-from composer.solving.recording import has_contents, is_same_file, keep_record, read_record
-from composer.solving.warm_starts import seeding
-from operators.core.state import Reals
 
 DEFAULT_CACHE_SIZE = 100_000
 
@@ -95,10 +90,8 @@ def new_job(
     )
     if objectives > 1:
         refuse_for_several(limits, bool(noisy))
-    mode, optima = (
-        _read_mode(batch, asynchronous, bool(noisy)),
-        _read_optima(optima, objectives, bool(noisy)),
-    )
+    mode = _read_mode(batch, asynchronous, bool(noisy))
+    optima = _read_optima(optima, objectives, bool(noisy))
     cache = _read_cache(cache, bool(noisy))
     check_cache_size(cache, limits)
     on_error = ErrorPolicy(traits.ignores_errors)
@@ -111,59 +104,15 @@ def new_job(
         _match_stored(constraints, stored)
     # A late result's constraints are called apart from its batch, so their sizes must be known.
     constraints.examine(traits.vectorized, traits.compiled or mode.asynchronous, on_error)
-    record_path = read_record(record)
-    follows_known = is_same_file(known, record_path)
-    given = None
-    if known is not None and not (follows_known and (stored or not has_contents(record_path))):
-        given = seeding.read_known(known, constraints, objectives)
     spec = Specification(space, constraints.constraint_set(), maximize, bool(noisy), front_size)
     options |= {"cache": cache, "problem": traits.problem, "mode": mode}
-    if stored is None:
-        job = _begun(
-            Start(recipe, spec, limits, seed, points, options), constraints, on_error, given
-        )
-    else:
-        asked = Job(Run(recipe, spec, limits, seed, points, **options), constraints, on_error)
-        asked.known_digest = given.digest if given else stored.header["notes"]["known"]
-        recipe = resuming.matching_recipe(asked, stored)
-        job = resuming.restored(stored, recipe, constraints, on_error, problem=traits.problem)
-    job.optima = optima
-    keep_record(job, record, follows_known)
-    if stored:
-        resuming.raise_limits(job, asked.run.total_limits)
-    return job
+    if stored is None and known is None and record is False and not (optima or mode.asynchronous):
+        return Job(Run(recipe, spec, limits, seed, points, **options), constraints, on_error)
+    from composer.solving.assembling import assembled_job
 
-
-class Start(NamedTuple):
-    """The arguments of a new `Run`."""
-
-    recipe: Recipe
-    spec: Specification
-    limits: Limits
-    seed: int
-    x0: Reals
-    options: dict[str, Any]
-
-
-def _begun(
-    start: Start, constraints: Constraints, on_error: ErrorPolicy, given: seeding.Given | None
-) -> Job:
-    """Make the job of a new run, which starts from any known evaluations."""
-    recipe, spec, limits, seed, x0, options = start
-    seeds = None
-    if given:
-        known, seeds = seeding.judged(given, spec, constraints, on_error)
-        spec = attrs.evolve(spec, constraints=constraints.constraint_set())
-        options |= {"known": seeds.points}
-    job = Job(Run(recipe, spec, limits, seed, x0, **options), constraints, on_error)
-    if given and seeds:
-        seeding.plant(job, seeds)
-        seeding.keep_outputs(job, given, seeds)
-        job.known, job.known_digest = None if spec.noisy else known, given.digest
-    if job.run.mode.asynchronous:
-        job = AsynchronousJob(job)
-        job.begin(seeds)
-    return job
+    make_run = functools.partial(Run, recipe, limits=limits, seed=seed, x0=points, **options)
+    more = {"known": known, "record": record, "optima": optima, "stored": stored}
+    return assembled_job(make_run, spec, constraints, on_error, **more)
 
 
 def _add_own(problem: Problem, given: Any, tolerance: Any) -> tuple[list[Any], Any]:
@@ -178,6 +127,8 @@ def _add_own(problem: Problem, given: Any, tolerance: Any) -> tuple[list[Any], A
 
 def loaded_job(stored: Checkpoint, constraints: Any, bounds: Any, checked: bool = False) -> Job:
     """Set up a job that goes on with the settings that its checkpoint holds."""
+    from composer.solving import resuming
+
     recipe, header, notes = stored.recipe(), stored.header, stored.header["notes"]
     if isinstance(bounds, Naming):
         naming = bounds

@@ -4,7 +4,7 @@ import copy
 import functools
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol, Self
 
 import attrs
@@ -168,9 +168,10 @@ class Run:
         return program
 
     @functools.cached_property
-    def decode(self) -> RowDecoder:
+    def decode(self) -> Callable[[Reals], Reals]:
         """The decoder for rows that are not this run's trials."""
-        return RowDecoder(self.space)
+        is_plain = self.program.storage.decoder.is_in_place and not self.space.blocks
+        return np.copy if is_plain else RowDecoder(self.space)
 
     def _write_space(self, planted: Reals) -> None:
         state, space = self.state, self.space

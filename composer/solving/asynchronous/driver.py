@@ -9,10 +9,11 @@ from composer.errors import warn
 from composer.solving.asynchronous.job import AsynchronousJob, Call
 from composer.solving.checkpointer import Checkpointer
 from composer.solving.driver import Driver
-from composer.solving.evaluators.planning import Plan
+from composer.solving.evaluators.planning import Args, Plan, plan_pool
 from composer.solving.evaluators.pools import POLL_SECONDS, Pool, PoolEvaluator
 from composer.solving.evaluators.serial import read_chunk
 from composer.solving.evaluators.worker import Failure
+from composer.solving.job import Job
 
 
 class AsynchronousDriver(Driver):
@@ -82,3 +83,18 @@ class AsynchronousDriver(Driver):
             except Exception as failure:
                 warn(f"The checkpoint could not be brought up to date ({failure}).")
         job.run.state.halt = reason
+
+
+def asynchronous_driver(
+    job: Job,
+    fun: Any,
+    args: Args,
+    vectorized: bool,
+    workers: Any,
+    timeout: float | None,
+    checkpointer: Checkpointer | None,
+) -> AsynchronousDriver:
+    """Start the pool for an asynchronous job, and return its driver."""
+    assert isinstance(job, AsynchronousJob)
+    pool = plan_pool(job, fun, args, vectorized, workers, timeout)
+    return AsynchronousDriver(job, pool, vectorized, checkpointer)

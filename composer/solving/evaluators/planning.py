@@ -128,10 +128,10 @@ def plan_pool(
     vectorized: bool,
     workers: Any,
     timeout: float | None,
-    batch: int,
 ) -> Pool:
     """Choose the pool of an asynchronous run. A `batch` above 1 limits its calls under way."""
     _refuse_names_in_compiled_code(job, fun)
+    batch = job.search.mode.batch
     if isinstance(fun, Problem):
         return SerialPool(_bound(job, functools.partial(_answer_of_problem, fun), (), vectorized))
     call = _bound(job, fun, args, vectorized)

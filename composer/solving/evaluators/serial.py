@@ -75,7 +75,7 @@ class PointEvaluator(SerialEvaluator):
 
     def evaluate(self) -> None:
         job, fun, clock = self.job, self.fun, time.monotonic_ns
-        rows, due = job.rows(NEEDS_VALUE), job.return_at
+        rows, due = job.rows(NEEDS_VALUE), 0 if job.writes_record else job.run.state.pause_at
         answers: list[Any] = []
         late = [ConstraintResults(job.constraints, n, job.on_error) for n in job.constraints.late]
         points = job.run.state.points[rows]
@@ -142,6 +142,11 @@ class BatchEvaluator(SerialEvaluator):
         except Exception as error:
             job.prepare()
             store_chunk(job, job.rows(NEEDS_VALUE), Failure(error))
+            return
+        is_array = type(answer) is np.ndarray and answer.dtype == float
+        if is_array and answer.shape == (len(points),) and job.form.is_one_number:
+            job.chunker.takes_rows = True
+            job.store_values(answer)
         else:
             job.store_batch(read_chunk(job, answer, len(points)))
 
@@ -209,7 +214,7 @@ class MapEvaluator(Evaluator):
     def evaluate(self) -> None:
         if not self.chunks:
             self._hand_out()
-        self._collect(self.job.return_at)
+        self._collect(0 if self.job.writes_record else self.job.run.state.pause_at)
 
     def drain(self, hurried: bool) -> None:
         if not hurried:

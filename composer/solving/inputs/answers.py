@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sized
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from composer.engine.conversion import TimedAnswer, detached, unwrapped
@@ -17,6 +18,8 @@ from composer.solving.inputs.values import (
 )
 from operators.core.state import Reals
 
+_NUMBERS = {float, np.float64}
+
 
 class Extra(NamedTuple):
     """What came with one point's value: the objective's extra outputs, and the call's seconds."""
@@ -25,12 +28,16 @@ class Extra(NamedTuple):
     duration: float = math.nan
 
 
-class Answers(NamedTuple):
+@attrs.define(eq=False, on_setattr=attrs.setters.NO_OP)
+class Answers:
     """The answers for some points."""
 
     table: Reals
     """A value for each point, or else a row of its objectives and returned constraints."""
     extras: list[Extra] | None = None
+
+    def at(self, rows: list[int]) -> "Answers":
+        return Answers(self.table[rows], self.extras and [self.extras[k] for k in rows])
 
 
 def _has_extra(answer: Any) -> bool:
@@ -95,8 +102,14 @@ class AnswerReader:
 
     def of_told(self, values: Any, count: int, what: str) -> Answers:
         """Read what a user gives for `count` points: an item for each, or one answer for all."""
+        if type(values) is np.ndarray and self.form.is_one_number:
+            return Answers(batch_values(values, count, what))
         values = list(values) if hasattr(values, "__next__") else values
-        if isinstance(values, list | tuple) and any(map(_has_extra, values)):
+        if (
+            isinstance(values, list | tuple)
+            and not _NUMBERS.issuperset(map(type, values))
+            and any(map(_has_extra, values))
+        ):
             self._check_count(values, count, what)
             return self.of_points(list(values), what)
         return self._of_all(self._table_of_told, values, count, what)

@@ -1,6 +1,5 @@
 """A run's progress: a bar in a terminal or a notebook, and otherwise an occasional line."""
 
-import html
 import sys
 import time
 from typing import Any
@@ -61,7 +60,7 @@ class Progress:
 
         text = f"{spent:.0%}: {words}"
         bar = f'<progress value="{spent:.3f}" style="vertical-align: middle"></progress>'
-        forms = {"text/plain": text, "text/html": f"{bar} {html.escape(text)}"}
+        forms = {"text/plain": text, "text/html": f"{bar} {text}"}
         if self._bar is None:
             self._bar = display(forms, raw=True, display_id=True)
         else:

@@ -69,10 +69,7 @@ def read_known(given: Any, constraints: Constraints, objectives: int) -> Given |
         if not is_inside.any():
             raise InputError(f"{fault}. Pass the bounds that they had, or leave known out.")
         warn(f"{fault}, and are left out. {first}")
-    extras = answers.extras and [
-        e for e, kept in zip(answers.extras, is_inside, strict=True) if kept
-    ]
-    kept = Given(decoded[is_inside], Answers(answers.table[is_inside], extras))
+    kept = Given(decoded[is_inside], answers.at(np.flatnonzero(is_inside).tolist()))
     return kept if len(kept.points) else None
 
 
@@ -201,8 +198,7 @@ def plant(job: Job, seeds: Seeds) -> None:
 
 def keep_outputs(job: Job, given: Given, seeds: Seeds) -> None:
     """Keep the extra outputs of the known points that may be the result."""
-    table, extras = given.answers
-    if extras and any(extra.outputs for extra in extras):
+    if any(extra.outputs for extra in given.answers.extras or ()):
         chosen = set(keys_of(seeds.points))
         rows = [k for k, key in enumerate(keys_of(given.points)) if key in chosen]
-        job.note_outputs(given.points[rows], Answers(table[rows], [extras[k] for k in rows]))
+        job.note_outputs(given.points[rows], given.answers.at(rows))
