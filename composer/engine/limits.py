@@ -13,6 +13,8 @@ from composer.errors import InputError, shown
 
 def read_integer(value: Any, name: str, least: int) -> int:
     """Read an integer of at least `least`. 1e6 is accepted, since budgets are written so."""
+    if type(value) is int and value >= least:
+        return value
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not is_number or not least <= value < math.inf or value != int(value):
         raise InputError(f"{name} is {shown(value)}. Give a whole number, {least} or more.")
@@ -24,6 +26,8 @@ def read_seed(seed: Any) -> int:
 
     A drawn seed is small enough for JSON, SQLite and spreadsheets to keep exactly.
     """
+    if type(seed) is int:
+        return read_integer(seed, "seed", 0)
     if isinstance(seed, np.random.RandomState):
         return int(seed.randint(2**48, dtype=np.int64))
     if isinstance(seed, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
@@ -50,10 +54,13 @@ def _target(value: Any) -> float | None:
 
 
 def _tol(value: Any) -> float | None:
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if value is not None and not (is_number and 0 <= float(value) < math.inf):
+    if value is None:
+        return None
+    if isinstance(value, bool) or not (
+        isinstance(value, numbers.Real) and 0 <= float(value) < math.inf
+    ):
         raise InputError(f"tol is {shown(value)}. Give a number, 0 or more, such as 1e-8.")
-    return None if value is None else float(value)
+    return float(value)
 
 
 @attrs.frozen

@@ -60,7 +60,8 @@ class Shape(NamedTuple):
 
     def conditions(self, evaluations: float, batch: int = 1) -> RunConditions:
         """The run conditions that a step's `for` can test, in a run with this budget."""
-        kinds = {block.kind for block in self.all_blocks}
+        is_plain = not (self.blocks or self.binary)
+        kinds = {SCALARS} if is_plain else {block.kind for block in self.all_blocks}
         flags = self.constraints is not None, self.integers, self.noisy
         has_kinds = BITS in kinds, PERMUTATION in kinds, SCALARS in kinds
         return RunConditions(self.dim, evaluations, *flags, *has_kinds, self.objectives, batch)

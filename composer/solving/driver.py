@@ -39,8 +39,10 @@ class Driver:
 
     def drive(self, callback: Callback | None, elapsed: int = 0, *observers: Observer) -> Result:
         """Run the job to its end, and close the evaluator. It has run for `elapsed` nanoseconds."""
-        with contextlib.closing(self.evaluator):
+        try:
             return self._drive(callback, elapsed, OBSERVERS.get() + observers)
+        finally:
+            self.evaluator.close()
 
     def _drive(
         self, callback: Callback | None, elapsed: int, observers: tuple[Observer, ...]

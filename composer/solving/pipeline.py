@@ -270,8 +270,8 @@ class Pipeline:
     def store_values(self, values: Reals | float) -> None:
         """Do `prepare`, `store` and `hand_over` at once, for all waiting trials of a plain run."""
         state = self.run.state
-        state.trial_funs[state.first : state.last] = values
-        state.told = state.last - state.first
+        first, last = state.first, state.last
+        state.trial_funs[first:last], state.told = values, last - first
 
     def store_batch(self, answers: Answers) -> None:
         """Do the same with answers of any form."""

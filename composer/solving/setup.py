@@ -70,8 +70,8 @@ def new_job(
     Unless it is `projecting`, equalities only rank the trials, and do not move them. `options`
     are further arguments of `Run`: `checked` and `writer`.
     """
-    is_drawn = not isinstance(seed, numbers.Real)
-    seed = stored.header["seed"] if stored and is_drawn else read_seed(seed)
+    is_stored = stored is not None and not isinstance(seed, numbers.Real)
+    seed = stored.header["seed"] if stored and is_stored else read_seed(seed)
     if traits.problem:
         check_size(recipe, traits.problem.dim)
     space, naming = space_of(traits.problem, bounds, integrality, x0, seed)
@@ -118,7 +118,7 @@ def new_job(
 def _add_own(problem: Problem, given: Any, tolerance: Any) -> tuple[list[Any], Any]:
     """The user's constraints and their tolerances, followed by those of a design."""
     items = forms.constraint_list(given)
-    if any(isinstance(item, forms.Returned) for item in items):
+    if items and any(isinstance(item, forms.Returned) for item in items):
         raise InputError(f"{problem.name} returns no constraints. Leave Returned out.")
     if not (count := problem.constraint_count):
         return items, tolerance
@@ -219,6 +219,8 @@ def _read_parts(
     """Read the user's constraints, of which a `stored` run must have had as many."""
     given = forms.constraint_list(given)
     count = len(given)
+    if not (count or stored) and tolerance is None:
+        return []
     if stored and count != stored.header["constraints"]:
         raise InputError(
             f"{stored.place}: the run has {stored.header['constraints']} constraints, and {count} "

@@ -31,11 +31,9 @@ class Earlier(NamedTuple):
 
     def whole_history(self, own: Reals) -> Reals:
         """Return the earlier history and then the run's own, thinned as one history is."""
-        if not self.history:
-            return own
         own = own[own[:, 0] > 0].copy()  # The rows at 0 hold what was known already.
         own[:, 0] += self.nfev
-        rows: list[list[float]] = self.history + own.tolist()
+        rows: list[list[float]] = [*(self.history or ()), *own.tolist()]
         last = rows.pop()
         kept: list[list[float]] = []
         due = 0.0

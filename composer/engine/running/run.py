@@ -4,7 +4,7 @@ import copy
 import functools
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol, Self
 
 import attrs
@@ -167,11 +167,14 @@ class Run:
         program.arena.set(clock=CLOCK, clock_interval=1, best_value=math.inf, best_fun=math.nan)
         return program
 
-    @functools.cached_property
-    def decode(self) -> Callable[[Reals], Reals]:
-        """The decoder for rows that are not this run's trials."""
+    def decode(self, rows: Reals) -> Reals:
+        """Return the points for rows that are not this run's trials, in a new array."""
         is_plain = self.program.storage.decoder.is_in_place and not self.space.blocks
-        return np.copy if is_plain else RowDecoder(self.space)
+        return rows.copy() if is_plain else self._row_decoder(rows)
+
+    @functools.cached_property
+    def _row_decoder(self) -> RowDecoder:
+        return RowDecoder(self.space)
 
     def _write_space(self, planted: Reals) -> None:
         state, space = self.state, self.space

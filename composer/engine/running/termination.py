@@ -89,7 +89,7 @@ def _best_evaluated(run: Run) -> Solution:
 def history_of(run: Run) -> Reals:
     """The history of the best value, or of each objective's, since the user's first call."""
     own = fronts.history_of(run) if run.state.objective_count else _history(run)
-    return run.earlier.whole_history(own)
+    return run.earlier.whole_history(own) if run.earlier.history else own
 
 
 def _history(run: Run) -> Reals:
@@ -126,6 +126,8 @@ def _termination_status(run: Run, best: Solution, maxcv: float) -> tuple[int, st
         if best.draws > 1:
             source = f"the mean of {best.draws:,} evaluations made after the search"
         message += f" fun is {source}."
+    if not state.objective_count and best.violation == 0 and math.isfinite(best.fun):
+        return status, message
     is_skipped = was_skipped(best.violation) and np.isnan(best.fun).all()
     if (
         (state.nfev or state.known_count or not status)

@@ -48,6 +48,8 @@ class Plan(NamedTuple):
 
 def read_workers(workers: Any) -> Any:
     """Check the `workers` argument, and return a count or a `map`."""
+    if type(workers) is int and workers > 0:
+        return workers
     if callable(workers) or hasattr(workers, "map"):
         return workers if callable(workers) else workers.map
     if not isinstance(workers, numbers.Integral) or not (int(workers) > 0 or workers == -1):
@@ -63,11 +65,10 @@ def read_workers(workers: Any) -> Any:
 
 def read_timeout(timeout: Any, workers: Any) -> float | None:
     """Check the `timeout` argument, given the workers as `read_workers` returns them."""
-    is_number = isinstance(timeout, numbers.Real) and not isinstance(timeout, bool)
-    if timeout is not None and not (is_number and float(timeout) > 0):
-        raise InputError(f"timeout is {shown(timeout)}. Give the seconds that one call may take.")
-    if timeout is None or timeout == math.inf:
+    if timeout is None or (isinstance(timeout, float) and timeout == math.inf):
         return None
+    if isinstance(timeout, bool) or not (isinstance(timeout, numbers.Real) and float(timeout) > 0):
+        raise InputError(f"timeout is {shown(timeout)}. Give the seconds that one call may take.")
     if callable(workers):
         raise InputError(
             "timeout is set, and a call in an executor of yours cannot be stopped. Give workers as "

@@ -95,9 +95,9 @@ class Constraint:
 
 def constraint_list(given: Any) -> list[Any]:
     """The `constraints` argument as a list. It may be None, one constraint or any iterable."""
+    if given is None or type(given) in (tuple, list):
+        return list(given or ())
     is_one = callable(given) or isinstance(given, Mapping | str | bytes) or hasattr(given, "lb")
-    if given is None:
-        return []
     return [given] if is_one or not np.iterable(given) else listed(given)
 
 
