@@ -18,6 +18,15 @@ from composer.tuning import plan
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 RUNNABLE = ("solving", "recipes", "equations", "hybrids", "operators", "studies")
 RUNNABLE += ("suites", "discrete", "objectives", "rivals", "ablations")
+RUNNABLE += (
+    "variables",
+    "constraints",
+    "noise",
+    "results",
+    "expensive",
+    "parallel",
+    "ask_and_tell",
+)
 
 
 def read(name):

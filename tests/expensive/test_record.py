@@ -137,6 +137,7 @@ def test_failures_and_late_columns_are_blank_and_names_do_not_clash(tmp_path):
     pd.testing.assert_frame_equal(read(tmp_path / "r.csv"), frame)
     assert frame["fun_"].isna().tolist() == (frame["fun"] > 0.5).tolist()
     assert (frame["time_"] == 7).tolist() == (frame["fun"] < 0.2).tolist()
+    assert Optimizer({"fun": (0, 1)}, known=tmp_path / "r.csv").result.outputs == {"time": 7}
 
 
 def test_text_stays_text_in_the_file(tmp_path):
@@ -225,6 +226,11 @@ def test_an_optimizer_records_what_is_told_and_goes_on_after_loading(tmp_path):
     "saved",
     [
         lambda text: text.encode("utf-16"),
+        lambda text: (
+            "My runs\n\n"
+            + text[:32].upper()
+            + text[32:].replace("é", "e\u0301").replace("-", "\u2212")
+        ).encode(),
         lambda text: b"\xef\xbb\xbf" + text.replace("\r\n", "\n").rstrip().encode(),
         lambda text: ("sep=;\r\n" + text.replace(",", ";").replace(".", ",") + ";;;\r\n").encode(
             "cp1252"

@@ -33,7 +33,7 @@ def _chosen_rows(run: Run, count: int) -> tuple[Integers, Reals]:
 def archived_rows(run: Run) -> Integers:
     """The rows of the archive's points, or else that of the one nearest to being feasible."""
     [tally] = run.table("archive: tally")
-    return run.array("archive: rows").view(np.int64)[: max(tally["count"], tally["has_nearest"])]
+    return run.array("archive: rows").view(np.int64)[: int(tally["count"] or tally["has_nearest"])]
 
 
 def archived_points(run: Run) -> Reals:

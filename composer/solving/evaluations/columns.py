@@ -3,6 +3,8 @@
 import collections
 import math
 import numbers
+import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -19,7 +21,8 @@ from operators.core.state import Reals
 # A record of format 1 has no such column, so that it is a plain table. A later one would.
 FORMAT_COLUMN, FORMAT = "record_format", 1
 Table = dict[str, Sequence[Any]]
-_TRUTHS = {"true": 1.0, "false": 0.0}
+_CONSTRAINT = re.compile(r"constraint\d+(\[\d+\])?")
+_WORDS = {"true": 1.0, "false": 0.0, **dict.fromkeys(("", "na", "n/a", "#n/a"), math.nan)}
 
 
 def is_blank(cell: Any) -> bool:
@@ -29,8 +32,10 @@ def is_blank(cell: Any) -> bool:
 def number_in(cell: Any) -> float:
     """Read a cell as a number, which is NaN if it is blank. Raise `ValueError` if it holds none."""
     if isinstance(cell, str):
-        text = cell.strip().lower()
-        return _TRUTHS[text] if text in _TRUTHS else math.nan if text in ("", "na") else float(text)
+        text = (
+            cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+        )
+        return _WORDS[word] if (word := text.strip().lower()) in _WORDS else float(text)
     if (cell := unwrapped(cell)) is None:
         return math.nan
     if not isinstance(cell, numbers.Real | np.bool_):
@@ -102,10 +107,13 @@ class Columns:
     def of_outputs(self, names: Iterable[str]) -> list[str]:
         return self._free(names, self.outcome + self.times)
 
-    def outputs_in(self, table: Table) -> list[str]:
-        """The names of a record's other columns, which hold the extra outputs."""
+    def outputs_in(self, table: Table) -> dict[str, str]:
+        """A record's other columns, each with the name of the extra output that it holds."""
         own = {*self._taken, *self.outcome, *self.times}
-        return [name for name in table if name not in own and not name.startswith("constraint")]
+        others = (name for name in table if name not in own and not _CONSTRAINT.fullmatch(name))
+        return {
+            name: name[:-1] if name[-1:] == "_" and name[:-1] in own else name for name in others
+        }
 
     def cells_of(self, points: Reals, as_text: bool = False) -> dict[str, np.ndarray]:
         """Return a column for each variable, which is blank where that is unused."""
@@ -195,5 +203,5 @@ def _loosely(text: str) -> tuple[Any]:
     try:
         number = number_in("" if text == "None" else text)
     except ValueError:
-        return (text.strip(),)
+        return (unicodedata.normalize("NFC", text.strip()),)
     return (None if math.isnan(number) else number,)

@@ -44,7 +44,7 @@ def extras_in(table: Table, columns: Columns, place: str) -> list[Extra]:
     seconds = numbers_in(table, duration, place) if duration in table else [math.nan] * count
 
     def outputs(k: int) -> dict[str, Any]:
-        cells = ((name, table[name][k]) for name in names)
+        cells = ((name, table[heading][k]) for heading, name in names.items())
         return {
             n: value_in(c) for n, c in cells if not (np.isscalar(c) or c is None) or not is_blank(c)
         }

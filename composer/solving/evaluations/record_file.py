@@ -2,12 +2,13 @@
 
 import csv
 import io
+import itertools
 import json
 import math
 import os
 import re
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from composer.solving.evaluations.columns import FORMAT, FORMAT_COLUMN, Table
 from composer.solving.evaluations.outputs import as_json
 
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?\d*,\d+([eE][-+]?\d+)?\s*")
-_SEPARATOR_LINE = re.compile(r'"?sep=."?\r?\n')
+_MOST_TITLES = 20
 _SYNC_SECONDS = 1.0
 _LONGEST_CELL = 2**30
 
@@ -28,34 +29,15 @@ _LONGEST_CELL = 2**30
 def read_table(path: str | os.PathLike[str], expected: Iterable[str]) -> Table:
     """Read a CSV file as columns of text. Headings get the spelling of the `expected` ones.
 
-    A last line that a kill has cut short is left out.
+    Any lines above the headings are left out, and so is a last line that a kill has cut short.
     """
-    try:
-        text = decode(read_file(path))[0].lstrip("\ufeff").rstrip("\x1a\0")
-    except UnicodeDecodeError:
-        raise InputError(f"{path}: not a text file. Give a record, saved as CSV.") from None
-    text = text[hint.end() :] if (hint := _SEPARATOR_LINE.match(text)) else text
-    exact, text = set(expected), text.lstrip("\r\n")
-    spelled = {name.lower(): name for name in exact}
-
-    def headings(delimiter: str) -> list[str]:
-        cells = (
-            cell if cell in exact else cell.strip() for cell in next(_rows(text, delimiter), [])
-        )
-        names = (cell[1:] if as_spreadsheet_text(cell[1:]) == cell else cell for cell in cells)
-        found = list(names)
-        return [
-            name if (own := spelled.get(name.lower(), name)) in found else own for name in found
-        ]
-
     limit = csv.field_size_limit(_LONGEST_CELL)
     try:
-        delimiter = max(",;\t", key=lambda each: len(exact.intersection(headings(each))))
-        names, (_, *rows) = headings(delimiter), [*_rows(text, delimiter)] or [[]]
-    except csv.Error as error:
-        raise InputError(
-            f"{path}: not a CSV file ({error}). Give a record, saved as CSV."
-        ) from None
+        text = decode(read_file(path))[0].lstrip("\ufeff").rstrip("\x1a\0")
+        delimiter, top, names = _headings_in(text, set(expected))
+        rows = list(_rows(text, delimiter))[top + 1 :]
+    except (UnicodeDecodeError, csv.Error):
+        raise InputError(f"{path}: not a CSV file. Give a record, saved as CSV.") from None
     finally:
         csv.field_size_limit(limit)
     if rows and len(rows[-1]) < len(names) and not text.endswith(("\n", "\r")):
@@ -74,8 +56,27 @@ def read_table(path: str | os.PathLike[str], expected: Iterable[str]) -> Table:
     return table
 
 
-def _rows(text: str, delimiter: str) -> Any:
+def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
     return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
+
+
+def _headings_in(text: str, expected: set[str]) -> tuple[str, int, list[str]]:
+    """Return the delimiter, the number and the names of the row with the most expected names."""
+    spelled = {name.lower(): name for name in expected}
+
+    def names_in(row: list[str]) -> list[str]:
+        found = [_unescaped(cell if cell in expected else cell.strip()) for cell in row]
+        return [
+            name if (own := spelled.get(name.lower(), name)) in found else own for name in found
+        ]
+
+    tops = ((each, itertools.islice(_rows(text, each), _MOST_TITLES)) for each in ",;\t")
+    candidates = [(each, k, names_in(row)) for each, rows in tops for k, row in enumerate(rows)]
+    return max(candidates, key=lambda c: len(expected.intersection(c[2])), default=(",", 0, []))
+
+
+def _unescaped(text: str) -> str:
+    return text[1:] if text and as_spreadsheet_text(text[1:]) == text else text
 
 
 def value_in(cell: Any) -> Any:
@@ -89,7 +90,7 @@ def value_in(cell: Any) -> Any:
             return read(cell)
         except ValueError:
             continue
-    return cell[1:] if as_spreadsheet_text(cell[1:]) == cell else cell
+    return _unescaped(cell)
 
 
 def _cell_of(value: Any) -> Any:

@@ -80,7 +80,9 @@ def _read(given: Any, constraints: Constraints, objectives: int) -> Given:
             raise InputError("known is a result with no record. Run it with record=True.")
     elif isinstance(given, str | os.PathLike):
         place = f"known: {given}"
-        given = read_table(os.path.expanduser(given), columns.variables + columns.answer)
+        given = read_table(
+            os.path.expanduser(given), columns.variables + columns.outcome + columns.times
+        )
     if isinstance(given, Mapping) or hasattr(given, "columns"):
         table = _as_table(given)
         points, answers = columns.points_in(table, place), columns.answers_in(table, place)
