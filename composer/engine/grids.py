@@ -46,15 +46,18 @@ def stepped_grid(variable: int, low: float, high: float, step: float) -> Grid:
     """Return the grid from `low` up to `high`. Three steps of 0.1 make 0.3, to the last digit."""
     from decimal import Decimal
 
-    first, last, stride = (Decimal(repr(float(number))) for number in (low, high, step))
+    first, last, stride = (
+        Decimal(str(number if isinstance(number, np.floating) else float(number)))
+        for number in (low, high, step)
+    )
     size = int((last - first) / stride + Decimal("1e-9")) + 1
     scale = 10 ** max(0, *(-int(each.normalize().as_tuple().exponent) for each in (first, stride)))
     if max(abs(first), abs(last), stride) * scale < _EXACT_INTEGERS and scale <= 10**22:
         grid = Grid(variable, size, float(first * scale), float(stride * scale), float(scale))
     else:
-        grid = Grid(variable, size, float(low), float(step))
-    while grid.value_at(size - 1) > high:  # A step such as 1 / 3 may pass it by a rounding error.
-        excess = (grid.value_at(size - 1) - high) * grid.scale / (size - 1)
+        grid = Grid(variable, size, float(first), float(stride))
+    while grid.value_at(size - 1) > float(last):  # A step such as 1 / 3 may pass it by rounding.
+        excess = (grid.value_at(size - 1) - float(last)) * grid.scale / (size - 1)
         grid = grid._replace(step=float(np.nextafter(grid.step - excess, 0)))
     return grid
 

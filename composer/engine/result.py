@@ -161,7 +161,7 @@ class Result(_Fields):
 
     def keys(self) -> list[str]:
         """Return the names of the fields, but for the population's and those that the run lacks."""
-        lacking = [name for name in _ASKED_FOR if getattr(self, name) is None]
+        lacking = [name for name in _ASKED_FOR if getattr(self, name, None) is None]
         names = super().keys()
         return [name for name in names if name not in (*_POPULATION, *lacking)]
 
@@ -195,11 +195,11 @@ class Result(_Fields):
         """Return the fields as a dict of plain Python numbers and lists."""
         history = [[int(count), *values] for count, *values in self.history.tolist()]
         fields = dict(self.items()) | {"x": _plain(self.x), "history": history}
-        if self.outputs is not None:
+        if "outputs" in fields:
             fields["outputs"] = {name: _listed(each) for name, each in self.outputs.items()}
-        if self.evaluations is not None:
+        if "evaluations" in fields:
             fields["evaluations"] = {name: each.tolist() for name, each in self.evaluations.items()}
-        if self.optima is not None:
+        if "optima" in fields:
             fields["optima"] = {
                 "x": list(map(_plain, self.optima.x)),
                 "fun": self.optima.fun.tolist(),

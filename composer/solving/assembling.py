@@ -40,6 +40,7 @@ def assembled_job(
         asked.known_digest = given.digest if given else stored.header["notes"]["known"]
         recipe = resuming.matching_recipe(asked, stored)
         job = resuming.restored(stored, recipe, constraints, on_error, problem=asked.problem)
+        resuming.refuse_tighter(job, asked.run.total_limits, stored.place)
     job.optima = optima
     recording.keep_record(job, record, follows_known)
     if stored:

@@ -80,10 +80,10 @@ class BatchExchange:
 
 
 class AsynchronousExchange:
-    """Hands out new points at any time. `numbers` are the calls that were last asked for."""
+    """Hands out new points at any time."""
 
-    def __init__(self, job: AsynchronousJob, numbers: Any) -> None:
-        self.job, self._numbers = job, numbers if isinstance(numbers, list) else None
+    def __init__(self, job: AsynchronousJob) -> None:
+        self.job = job
         self._was_over = job.is_over
 
     def is_over(self) -> bool:
@@ -110,14 +110,9 @@ class AsynchronousExchange:
         except BaseException:
             self.job.returned += calls[::-1]  # The user has not got them.
             raise
-        self._numbers = [call.number for call in calls]
-        return self.points_at(self._numbers)
+        return self.points_at(call.number for call in calls)
 
-    def asked(self) -> Integers | None:
-        """The points of the last `ask`, unless some of them have been told since."""
-        if self._numbers is None or not self.job.calls.keys() >= set(self._numbers):
-            return None
-        return np.array(self._numbers, np.int64)
+    asked = waiting
 
     def tell(self, numbers: Integers, answers: Answers) -> None:
         for k, number in enumerate(numbers.tolist()):
@@ -125,11 +120,11 @@ class AsynchronousExchange:
         self.is_over()
 
     def to_bytes(self) -> bytes:
-        return self.job.to_bytes(asked=self._numbers)
+        return self.job.to_bytes(asked=ALL)
 
 
 def exchange_for(job: Job, asked: Any) -> BatchExchange | AsynchronousExchange:
     """Return the exchange that suits a job. `asked` is its note of the last `ask`."""
     if isinstance(job, AsynchronousJob):
-        return AsynchronousExchange(job, asked)
+        return AsynchronousExchange(job)
     return BatchExchange(job, asked)

@@ -107,6 +107,14 @@ class Job(Pipeline):
         points, objectives = self.run.members("objectives")
         return points, objectives * self.run.spec.signs
 
+    def _first_trials(self, run: Run) -> tuple[Reals, Reals]:
+        """The same for the evaluated trials, in a run that has ended before it had members."""
+        state, rows = run.state, slice(run.state.evaluated)
+        energies = (
+            state.trial_objectives * state.signs if state.objective_count else state.trial_funs
+        )
+        return state.points[rows].copy(), energies[rows].copy()
+
     def snapshot(self) -> Snapshot:
         """The run's `Snapshot`, with points as dicts if the variables have names."""
         run, naming, (points, energies) = self.run, self.naming, self.members()
@@ -134,13 +142,17 @@ class Job(Pipeline):
         # Only a run from a checkpoint of format 1 or 2 has a fixed unit.
         measure = self.constraints.worst_violation if self.constraints.unit else None
         fields: dict[str, Any] = {}
+        run = self.counted_run()
         if self.shows_population:
-            points, fields["population_energies"] = self.members()
+            points, energies = self.members()
+            if not len(points) and self.run is self.search and run.state.evaluated:
+                points, energies = self._first_trials(run)
+            fields["population_energies"] = energies
             fields["population"] = self.naming.points(points)
         if self.record and self.record.is_shown:
             self.update_record()
             fields["evaluations"] = self.record.table()
-        result = termination.result_of(self.counted_run(), self.is_over, measure, fields)
+        result = termination.result_of(run, self.is_over, measure, fields)
         if not (
             self.naming.converts or self.constraints.parts or self.on_error.first or self.outputs
         ):

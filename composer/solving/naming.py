@@ -236,7 +236,8 @@ class Naming:
         }
 
     def rows_of(self, points: Any, place: str) -> np.ndarray:
-        """Convert a dict, or a list of dicts, to rows."""
+        """Convert a dict, a list of dicts or a data frame to rows."""
+        points = points.to_dict("records") if hasattr(points, "columns") else points
         points = [points] if hasattr(points, "keys") or not np.iterable(points) else list(points)
         rows = [self._row_of(point, place) for point in points]
         return np.array(rows, dtype=np.float64).reshape(len(rows), self._starts[-1])

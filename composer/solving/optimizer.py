@@ -199,7 +199,7 @@ class Optimizer:
             values: A value for each point, in their order. NaN marks a failure. With `Returned`,
                 several objectives or extra outputs, each value is what the objective would return.
             points: The points that the values belong to, exactly as `ask` returned them. By
-                default, those of the last `ask`.
+                default, those of the last `ask`, or in an asynchronous run all that are `pending`.
 
         Raises:
             InputError: The run is over, a point is not waiting, or the values are not one number
@@ -211,8 +211,17 @@ class Optimizer:
         numbers, is_one = (exchange.asked(), False) if points is None else self._numbers_of(points)
         if numbers is None:
             raise InputError("tell: whose values are these? Call ask() first, or pass the points.")
-        values = [values] if is_one else values
-        exchange.tell(numbers, self._job.reader.of_told(values, len(numbers), "tell got"))
+        try:
+            answers = self._job.reader.of_told(
+                [values] if is_one else values, len(numbers), "tell got"
+            )
+        except InputError as error:
+            if points is not None or not self._job.search.mode.asynchronous:
+                raise
+            raise InputError(
+                f"{error} To tell only some that are outstanding, pass the points too."
+            ) from None
+        exchange.tell(numbers, answers)
 
     def _numbers_of(self, points: Any) -> tuple[Integers, bool]:
         """Return which of the waiting points these are, and whether one was given on its own."""
@@ -220,6 +229,7 @@ class Optimizer:
         points = list(points) if hasattr(points, "__next__") else points
         if job.naming:
             given, is_one = job.naming.rows_of(points, "tell: points"), hasattr(points, "keys")
+            is_one = is_one and not hasattr(points, "columns")
         else:
             given = _array_of(points, shape := job.naming.shape or (dim,))
             given, is_one = given.reshape(-1, dim), given.shape == shape
@@ -329,11 +339,9 @@ def _restored(
     limits, asked, start = job.run.total_limits, notes.get("asked", ALL), job.search
     if larger:
         given = {name: each for name, each in attrs.asdict(larger).items() if each is not None}
-        refuse_tighter(limits, limits := attrs.evolve(limits, **given), place)
+        refuse_tighter(job, limits := attrs.evolve(limits, **given), place)
     keep_record(job, (notes["record"] or {}).get("path") if record is None else record)
     raise_limits(job, limits)
     optimizer = kind.__new__(kind)
-    optimizer._start(
-        job, constraints, asked if job.search is start or start.mode.asynchronous else None
-    )
+    optimizer._start(job, constraints, asked if job.search is start else None)
     return optimizer

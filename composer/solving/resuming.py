@@ -68,7 +68,7 @@ def _stored_recipe(stored: Checkpoint, recipe: Recipe) -> Recipe:
 
 
 def _refuse_other_run(job: Job, recipe: Recipe, stored: Checkpoint) -> None:
-    """Raise an error if any argument differs from the stored run's, but for looser limits."""
+    """Raise an error if any argument but the limits differs from the stored run's."""
 
     def arguments(settings: dict[str, Any], notes: dict[str, Any]) -> dict[str, Any]:
         steps = without_prose(settings["recipe"])
@@ -90,16 +90,15 @@ def _refuse_other_run(job: Job, recipe: Recipe, stored: Checkpoint) -> None:
             f"{stored.place} holds a run with another {name}{was}. Pass the same arguments to "
             "carry it on, or name another file to start afresh."
         )
-    limits = Limits(**stored.header["limits"])
-    refuse_tighter(limits, job.run.total_limits, stored.place)
 
 
-def refuse_tighter(old: Limits, new: Limits, place: str) -> None:
-    """Raise an error unless a stored run with the old limits can take the new."""
-    if name := carrying_on.tighter_limit(old, new):
+def refuse_tighter(job: Job, limits: Limits, place: str) -> None:
+    """Raise an error unless a restored job can take these limits."""
+    if name := carrying_on.tighter_limit(job.run, limits):
+        old = getattr(job.run.total_limits, name)
         raise InputError(
-            f"{place} holds a run with another {name} ({shown(getattr(old, name))}). Pass the same "
-            "arguments, or a larger budget, to carry it on. Name another file to start afresh."
+            f"{place} holds a run with another {name} ({shown(old)}), and a limit can only be "
+            "eased. Pass the same one or a wider one, or name another file to start afresh."
         )
 
 

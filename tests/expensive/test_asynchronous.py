@@ -86,7 +86,8 @@ def test_a_late_result_joins_the_population():
     late, *others = optimizer.ask(20)
     optimizer.tell(bowl(np.array(others)), others)
     for turn in range(4):
-        optimizer.tell(bowl(optimizer.ask(20)))
+        points = optimizer.ask(20)
+        optimizer.tell(bowl(points), points)
         if turn == 1:
             optimizer.tell(-1.0, late)
     assert late.tobytes() in keys(optimizer.result.population)
@@ -108,13 +109,14 @@ def test_ask_gives_new_points_with_nothing_told_until_the_budget_is_handed_out(r
         optimizer.ask(1)
 
 
-def test_tell_takes_the_last_points_by_default_and_each_only_once():
+def test_tell_needs_the_points_if_others_are_outstanding_and_takes_each_only_once():
     optimizer = new(batch=4)
+    optimizer.tell(bowl(optimizer.ask()))
     first, last = optimizer.ask(), optimizer.ask()
-    optimizer.tell(bowl(last))
-    assert keys(optimizer.pending) == keys(first) and len(first) == 4
-    with pytest.raises(InputError, match="whose values"):
+    with pytest.raises(InputError, match="pass the points too"):
         optimizer.tell(bowl(first))
+    optimizer.tell(bowl(last), last)
+    assert keys(optimizer.pending) == keys(first) and len(first) == 4
     with pytest.raises(InputError, match="point 0 is not waiting"):
         optimizer.tell(bowl(last), last)
 

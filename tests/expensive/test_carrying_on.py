@@ -129,9 +129,28 @@ def test_a_run_that_has_met_another_stop_stays_stopped(stop, run):
     assert first.nfev < 5000 and bits(run(recipe="de", max_evaluations=9000, **stop)) == bits(first)
 
 
-def test_a_run_that_has_converged_goes_on_with_no_tol(run):
-    assert run(tol=1e-8, max_evaluations=4000).nfev < 2000
-    assert run(max_evaluations=4000).nfev == 4000
+@pytest.mark.parametrize("asynchronous", [False, True])
+@pytest.mark.parametrize(
+    ("stop", "eased"),
+    [
+        ({"target": 0.5}, {"target": 1e-3}),
+        ({"stall": 2}, {"stall": 9}),
+        ({"tol": 1.0}, {"tol": 1e-9}),
+    ],
+)
+def test_a_stop_may_be_eased_or_dropped(stop, eased, asynchronous, run):
+    options = {"recipe": "de", "max_evaluations": 6000, "asynchronous": asynchronous}
+    first, second, last = (run(**options, **each) for each in (stop, eased, {}))
+    assert first.nfev < second.nfev <= last.nfev == 6000
+    assert last.fun == composer.minimize(bowl, BOX, seed=1, **options).fun or asynchronous
+
+
+def test_a_new_kind_of_budget_keeps_the_cache_and_must_not_be_spent_already(run):
+    fun = Logged()
+    assert run(fun, recipe="de", cache=True, max_iterations=4).nfev == 500
+    with pytest.raises(InputError, match="another max_evaluations"):
+        run(fun, recipe="de", cache=True, max_evaluations=400)
+    assert run(fun, recipe="de", cache=True, max_evaluations=600).nfev == len(fun.seen) == 600
 
 
 @pytest.mark.parametrize(

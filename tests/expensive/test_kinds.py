@@ -74,6 +74,7 @@ def values_of(kind, named=False):
         (Steps(1e-9, 3e-9, 1e-9), [1e-9, 2e-9, 3e-9]),
         (Steps(0, 1, 1 / 3), [0, 1 / 3, 2 / 3, 1]),
         (Steps(2, 2, 5), [2]),
+        (Steps(*np.float32([0.5, 0.7, 0.1])), [0.5, 0.6, 0.7]),
         (Steps(0, 1, 1), [0, 1]),
         (Ordered([64, 16, 0.5]), [0.5, 16, 64]),
     ],
@@ -133,6 +134,13 @@ def test_compiled_code_constraints_and_x0_see_the_values():
     )
     assert result.x == pytest.approx([2, 32, 0]) and result.success
     assert Optimizer(bounds, x0=[1.3, 64, 0.5]).ask()[0].tolist() == [1.25, 64, 0.5]
+
+
+def test_named_points_may_come_as_a_data_frame():
+    start = pd.DataFrame({"a": [0.5, 1.5], "n": [4, 2]})
+    optimizer = Optimizer({"a": Steps(0, 2, 0.5), "n": Ordered([2, 4])}, x0=start)
+    optimizer.tell([2, 1], start)
+    assert optimizer.result.x == {"a": 1.5, "n": 2}
 
 
 def test_arrays_have_their_shapes_and_bounds():

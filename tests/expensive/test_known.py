@@ -153,6 +153,20 @@ def test_points_that_the_bounds_lack_are_left_out_with_a_warning():
     assert result.fun == 4
 
 
+def test_a_record_with_a_variable_that_is_now_fixed_is_refused():
+    earlier = run(lambda p: p["a"] + p["b"], {"a": (0, 1), "b": (0, 1)}, known=None, record=True)
+    with pytest.raises(InputError, match='a variable "b", which the bounds lack'):
+        Optimizer({"a": (0, 1)}, known=earlier)
+    frame = pd.DataFrame(earlier.evaluations).drop(columns="b").reset_index()
+    assert Optimizer({"a": (0, 1)}, known=frame).result.fun == earlier.fun
+
+
+def test_returned_constraints_are_found_again_wherever_they_stand():
+    limits = [lambda x: -1.0, Returned(1)]
+    earlier = run(lambda x: (bowl(x), 1 - x[0]), known=None, constraints=limits, record=True)
+    assert Optimizer(BOX, known=earlier, constraints=Returned(1)).result.fun == earlier.fun
+
+
 def test_no_points_are_as_none():
     assert run(known=([], [])).fun == run(known=None).fun
 
@@ -165,6 +179,7 @@ def test_no_points_are_as_none():
         ((OLD[:, :2], bowl(OLD)), r"points has shape \(60, 2\)"),
         ((OLD + 9, bowl(OLD)), "60 of the 60 points lie outside"),
         ((OLD[:2], [1, None]), "None for point 1"),
+        (["a.csv", "b.csv"], "pandas.concat"),
         ("nowhere.csv", "cannot be read"),
         ({"x[0]": [0], "x[1]": [0], "fun": [1]}, r'no column "x\[2\]"'),
         ({f"x[{j}]": [0] for j in range(4)} | {"fun": [1]}, r'"x\[3\]", which the bounds lack'),

@@ -106,6 +106,12 @@ def test_outputs_follow_any_other_answer(fun, options):
     assert result.outputs == {"mass": result.x.sum()}
 
 
+@pytest.mark.slow
+def test_an_output_that_cannot_leave_its_worker_becomes_text():
+    result = run(lambda x: (bowl(x), {"a": (each for each in x), "b": 2}), workers=2, record=True)
+    assert result.outputs["a"].startswith("<generator") and result.outputs["b"] == 2
+
+
 def test_objectives_are_recorded_as_they_were_returned():
     frame = pd.DataFrame(
         run(two_bowls, objectives=2, maximize=[True, False], record=True).evaluations
@@ -143,12 +149,13 @@ def test_failures_and_late_columns_are_blank_and_names_do_not_clash(tmp_path):
 def test_text_stays_text_in_the_file(tmp_path):
     text = '=HYPERLINK("a,b")\r\né'
     variables = {"@name": Choice([text, "-"]), "a": (0, 1)}
-    result = run(lambda p: (p["a"], {"+note": text}), variables, record=tmp_path / "r.csv")
+    outputs = {"+note": text, "id": "007", "count": 7}
+    result = run(lambda p: (p["a"], outputs), variables, record=tmp_path / "r.csv")
     with open(tmp_path / "r.csv", newline="", encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     assert {row["'@name"] for row in rows} == {f"'{text}", "'-"} and rows[0]["'+note"] == f"'{text}"
     again = Optimizer(variables, known=tmp_path / "r.csv").result
-    assert (again.x, again.outputs) == (result.x, {"+note": text})
+    assert (again.x, again.outputs) == (result.x, outputs)
 
 
 def test_each_row_is_in_the_file_before_the_next_call(tmp_path):
@@ -228,8 +235,8 @@ def test_an_optimizer_records_what_is_told_and_goes_on_after_loading(tmp_path):
         lambda text: text.encode("utf-16"),
         lambda text: (
             "My runs\n\n"
-            + text[:32].upper()
-            + text[32:].replace("é", "e\u0301").replace("-", "\u2212")
+            + text[:40].upper()
+            + text[40:].replace("é", "e\u0301").replace("-", "\u2212")
         ).encode(),
         lambda text: b"\xef\xbb\xbf" + text.replace("\r\n", "\n").rstrip().encode(),
         lambda text: ("sep=;\r\n" + text.replace(",", ";").replace(".", ",") + ";;;\r\n").encode(
@@ -254,12 +261,15 @@ def test_the_sample_of_a_record_is_read_however_it_was_saved(saved, tmp_path):
         ({"record": "no/such.csv"}, "record: there is no folder"),
         ({"record": "runs.xlsx"}, "a record is plain CSV"),
         ({"record": "a", "checkpoint": "a"}, "the same file"),
+        ({"record": "notes.txt"}, "holds something else"),
+        ({"known": SAMPLES / "checkpoint_v6.npz"}, "not a CSV file"),
         ({"known": "later.csv"}, "format 2 is newer"),
         ({"fun": lambda x: (bowl(x), {"m": [1, 2]}), "vectorized": True}, 'the output "m"'),
     ],
 )
 def test_bad_input_is_refused(options, expected, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "notes.txt").write_text("One line.")
     (tmp_path / "later.csv").write_text("record_format,fun\n2,1\n")
     with pytest.raises(InputError, match=expected):
         run(**options)
@@ -299,7 +309,7 @@ def test_a_run_that_is_killed_at_random_moments_loses_no_finished_evaluation(
         assert rows[: len(before)] == before
     nfev, fun = subprocess.check_output(command, text=True, timeout=200, **options).split()
     frame, made = read(tmp_path / "runs.csv"), keys(np.fromfile(calls).reshape(-1, 3))
-    assert keys(frame[X].values)[: len(rows)] == rows and set(keys(frame[X].values)) == set(made)
+    assert keys(frame[X].values)[: len(rows)] == rows and set(keys(frame[X].values)) <= set(made)
     assert len(frame) == int(nfev) == 900 and frame["fun"].min() == float(fun)
     assert not frame.duplicated([*X, "time"]).any()
     # A call is lost only if the kill comes before its answer has reached the run.

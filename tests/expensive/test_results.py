@@ -31,6 +31,12 @@ def test_the_population_is_the_last_snapshots():
     assert result.population_energies.tolist() == bowl(result.population).tolist()
 
 
+def test_a_run_that_ends_within_its_start_gives_the_points_that_it_has_evaluated():
+    result = composer.minimize(bowl, BOX, recipe="de", max_evaluations=30)
+    assert result.population_energies.tolist() == bowl(result.population).tolist()
+    assert len(result.population) == 30
+
+
 def test_the_population_has_names_and_rows_of_objectives():
     result = composer.minimize(
         lambda p: (p["n"], -p["n"]),

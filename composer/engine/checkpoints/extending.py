@@ -15,16 +15,22 @@ from composer.recipes.populations import excluded_addresses
 from composer.recipes.steps import of_kind, walk
 from operators.declaring.effects import Effect
 
-_AT_END_OF_ITERATION = (Signal.EVALUATIONS, Signal.ITERATIONS, Signal.CALLBACK)
+_AT_END_OF_ITERATION = (Signal.EVALUATIONS, Signal.ITERATIONS, Signal.STALL, Signal.CALLBACK)
 
 
 def share_spent(run: Run, limits: Limits) -> float:
-    """The share of these limits that the run has used since its start."""
-    state = run.state
-    pairs = zip(
-        (state.nfev, state.nit, run.elapsed / 1e9), run.earlier.left_of(limits).budgets, strict=True
+    """The share of these limits that the run has used since its start; 1 or more if it is all."""
+    earlier, state = run.earlier, run.state
+    own, before = (
+        (state.nfev, state.nit, run.elapsed / 1e9),
+        (earlier.nfev, earlier.nit, earlier.elapsed / 1e9),
     )
-    return max(used / limit if limit else 1.0 for used, limit in pairs if limit is not None)
+    triples = zip(own, before, limits.budgets, strict=True)
+    return max(
+        used / (limit - old) if limit > old else 1.0
+        for used, old, limit in triples
+        if limit is not None
+    )
 
 
 def _position(run: Run) -> int | None:
@@ -89,8 +95,8 @@ def extend(run: Run, limits: Limits) -> None:
 
 
 def _with_rows(table: np.ndarray, count: int) -> np.ndarray:
-    """Add rows of zeros to the cache's table. One that has been filled to its size gets none."""
-    return np.pad(table, ((0, count - len(table)), (0, 0)))
+    """Give the cache's table so many rows. They differ only if a budget kept it from filling."""
+    return np.pad(table[:count], ((0, max(count - len(table), 0)), (0, 0)))
 
 
 def _sharing_budget(run: Run, host: Population) -> list[Population]:

@@ -76,7 +76,7 @@ class AsynchronousJob(PassiveJob):
         self.returned: list[Call] = []
         """Outstanding calls that no one is making, and that are handed out again first."""
         self._keys: dict[bytes, int] = {}
-        self._issued = self._begun_at = self._repeats = self._improved_at = 0
+        self._issued = self._begun_at = self._repeats = 0
         self._best: Reals | None = None
         """The latest best point, as a migrant."""
 

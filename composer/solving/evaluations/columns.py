@@ -21,7 +21,9 @@ from operators.core.state import Reals
 # A record of format 1 has no such column, so that it is a plain table. A later one would.
 FORMAT_COLUMN, FORMAT = "record_format", 1
 Table = dict[str, Sequence[Any]]
-_CONSTRAINT = re.compile(r"constraint\d+(\[\d+\])?")
+_CONSTRAINT = re.compile(r"(constraint\d+|returned_constraint)(\[\d+\])?")
+# What pandas calls an index that has become a column.
+_INDEX = re.compile(r"index|Unnamed: \d+")
 _WORDS = {"true": 1.0, "false": 0.0, **dict.fromkeys(("", "na", "n/a", "#n/a"), math.nan)}
 
 
@@ -85,7 +87,8 @@ class Columns:
         return self._free(["fun"] if count == 1 else (f"fun[{k}]" for k in range(count)))
 
     def of_constraint(self, index: int) -> list[str]:
-        name, size = f"constraint{index}", self._constraints.sizes[index] or 0
+        is_returned, size = index == self._constraints.returned, self._constraints.sizes[index] or 0
+        name = "returned_constraint" if is_returned else f"constraint{index}"
         return self._free([name] if size == 1 else (f"{name}[{k}]" for k in range(size)))
 
     @property
@@ -114,6 +117,16 @@ class Columns:
         return {
             name: name[:-1] if name[-1:] == "_" and name[:-1] in own else name for name in others
         }
+
+    def other_variables_in(self, table: Table) -> list[str]:
+        """A record's variables that this problem lacks. Its values then say nothing of this one."""
+        names, others = list(table), self.outputs_in(table)
+        first = names[: names.index(self.objectives[0])]
+        if not set(self.variables).issubset(first):  # Its columns have been rearranged.
+            first = [
+                name for name in names if name.startswith("x[") and not self._constraints.naming
+            ]
+        return [name for name in first if name in others and not _INDEX.fullmatch(name)]
 
     def cells_of(self, points: Reals, as_text: bool = False) -> dict[str, np.ndarray]:
         """Return a column for each variable, which is blank where that is unused."""

@@ -18,7 +18,7 @@ from composer.engine.steps.executor import DONE, INCOMPLETE, NEEDS_CONSTRAINTS
 from composer.errors import InputError
 from composer.solving.evaluations.columns import Columns, Table, is_blank, numbers_in
 from composer.solving.evaluations.outputs import as_json
-from composer.solving.evaluations.record_file import RecordFile, value_in
+from composer.solving.evaluations.record_file import RecordFile, escaped_output, value_in
 from composer.solving.inputs.answers import Extra
 from operators.core.state import Integers, Reals
 
@@ -106,7 +106,8 @@ class Record:
         table |= dict(zip(columns.times, rows[:, :_POINT].T, strict=True))
         names = list(dict.fromkeys(name for each in outputs for name in each))
         for name, heading in zip(names, columns.of_outputs(names), strict=True):
-            table[heading] = _column_of([each.get(name) for each in outputs])
+            values = [each.get(name) for each in outputs]
+            table[heading] = _column_of(list(map(escaped_output, values)) if as_text else values)
         return table
 
     def note_extras(self, rows: Integers, extras: list[Extra]) -> None:

@@ -33,7 +33,9 @@ def read_table(path: str | os.PathLike[str], expected: Iterable[str]) -> Table:
     """
     limit = csv.field_size_limit(_LONGEST_CELL)
     try:
-        text = decode(read_file(path))[0].lstrip("\ufeff").rstrip("\x1a\0")
+        if (raw := read_file(path)).startswith(b"PK\3\4"):  # A checkpoint, or a workbook.
+            raise csv.Error
+        text = decode(raw)[0].lstrip("\ufeff").rstrip("\x1a\0")
         delimiter, top, names = _headings_in(text, set(expected))
         rows = list(_rows(text, delimiter))[top + 1 :]
     except (UnicodeDecodeError, csv.Error):
@@ -90,7 +92,14 @@ def value_in(cell: Any) -> Any:
             return read(cell)
         except ValueError:
             continue
+    if cell.startswith("'") and not isinstance(value_in(cell[1:]), str):
+        return cell[1:]
     return _unescaped(cell)
+
+
+def escaped_output(value: Any) -> Any:
+    """Put a quote before an output's text if that would be read as something else, as "007" is."""
+    return f"'{value}" if isinstance(value, str) and not isinstance(value_in(value), str) else value
 
 
 def _cell_of(value: Any) -> Any:
@@ -116,6 +125,8 @@ class RecordFile:
         """Read what the file holds, which is `stored`. Nothing is written until `begin`."""
         self.path, self._names, self._synced = path, columns, 0.0
         self.stored: Table = read_table(path, columns) if path.exists() else {}
+        if self.stored and columns[0] not in self.stored:
+            raise InputError(f"record: {path} holds something else. Name another file.")
 
     @property
     def stored_count(self) -> int:

@@ -231,4 +231,22 @@ def _packed(answer: Any, *rest: Any) -> bytes:
     import cloudpickle
 
     packed = answer_of(cloudpickle.dumps, (answer, *rest), Exception)
+    if isinstance(packed, Failure):
+        packed = answer_of(cloudpickle.dumps, (_with_plain_outputs(answer), *rest), Exception)
     return packed if isinstance(packed, bytes) else pickle.dumps((packed, *rest))
+
+
+def _with_plain_outputs(answer: Any) -> Any:
+    """Replace each extra output that cannot be pickled by its `repr`, so that the value is kept."""
+    import cloudpickle
+
+    if isinstance(answer, TimedAnswer):
+        return TimedAnswer(_with_plain_outputs(answer.answer), answer.duration)
+    if not (isinstance(answer, tuple | list) and answer and isinstance(answer[-1], dict)):
+        return answer
+    fails = {
+        n
+        for n, v in answer[-1].items()
+        if isinstance(answer_of(cloudpickle.dumps, v, Exception), Failure)
+    }
+    return *answer[:-1], {n: repr(v) if n in fails else v for n, v in answer[-1].items()}

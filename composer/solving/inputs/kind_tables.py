@@ -141,7 +141,12 @@ def _table_of(kind: Any) -> Any:
     if isinstance(kind, Choice | Ordered):
         return {key: list(kind.options)}
     if isinstance(kind, Steps):
-        return {key: [np.asarray(number).item() for number in (kind.low, kind.high, kind.step)]}
+        return {
+            key: [
+                float(str(n)) if isinstance(n, np.floating) else np.asarray(n).item()
+                for n in (kind.low, kind.high, kind.step)
+            ]
+        }
     if isinstance(kind, Array):
         ends = (np.array(unwrapped(end), np.float64).tolist() for end in (kind.low, kind.high))
         return {key: [list(kind.shape), *ends]}

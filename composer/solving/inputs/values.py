@@ -11,7 +11,8 @@ from operators.core.state import Reals
 
 ONE_OBJECTIVE = (
     "If they are several objectives, pass their number, as in objectives=2. "
-    "If the others are constraints, pass constraints=composer.Returned(count)."
+    "If the others are constraints, pass constraints=composer.Returned(count). "
+    'Extra outputs go in a dict after the value, as in (value, {"mass": 3.1}).'
 )
 
 

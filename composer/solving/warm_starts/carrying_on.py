@@ -22,28 +22,40 @@ _BUDGETS = ("max_evaluations", "max_iterations", "max_time")
 _LIFTED_BY_BUDGET = (0, Signal.EVALUATIONS, Signal.ITERATIONS, Signal.TIME, Signal.CALLBACK)
 
 
-def tighter_limit(old: Limits, new: Limits) -> str | None:
-    """Return the name of a limit that a stored run cannot take, if there is one.
+def tighter_limit(run: Run, new: Limits) -> str | None:
+    """Return the name of a limit that would stop a stored run sooner than its own, if any would.
 
-    Budgets may grow and `tol` may shrink. A budget of another kind may come only beside that.
+    A budget of a new kind may come beside one that has grown, if the run has not passed it.
     """
-    pairs = dict(zip(_BUDGETS, zip(old.budgets, new.budgets, strict=True), strict=True))
-    has_grown = any(
-        then is not None and (now is None or now > then) for then, now in pairs.values()
+    old, used = (
+        run.total_limits,
+        (*run.with_finished().counts, (run.earlier.elapsed + run.elapsed) / 1e9),
     )
-    for name, (then, now) in pairs.items():
-        if now is not None and (not has_grown if then is None else now < then):
+    pairs = list(zip(old.budgets, new.budgets, strict=True))
+    has_grown = any(then is not None and (now is None or now > then) for then, now in pairs)
+    for name, (then, now), spent in zip(_BUDGETS, pairs, used, strict=True):
+        if now is not None and (not has_grown or now < spent if then is None else now < then):
             return name
-    if new.tol is not None and (old.tol is None or new.tol > old.tol):
-        return "tol"
-    return next((n for n in ("target", "stall") if getattr(old, n) != getattr(new, n)), None)
+    # For each of the other stops, the sign with which a higher number stops a run sooner.
+    for name, sign in (("tol", 1), ("target", run.spec.sign), ("stall", -1)):
+        then, now = getattr(old, name), getattr(new, name)
+        if now is not None and (then is None or sign * now > sign * then):
+            return name
+    return None
 
 
 def may_go_on(run: Run, limits: Limits) -> bool:
     """Whether these limits, none of which is tighter, lift what stops the run."""
-    old, halt = run.total_limits, run.state.search_halt or run.state.halt
-    is_lifted = limits.tol != old.tol if halt == Signal.CONVERGED else halt in _LIFTED_BY_BUDGET
-    return limits != old and is_lifted and extending.share_spent(run.with_finished(), limits) < 1
+    old, state, target = run.total_limits, run.state, limits.target
+    is_lifted: dict[int, bool] = {
+        Signal.CONVERGED: limits.tol != old.tol,
+        Signal.STALL: limits.stall != old.stall,
+        Signal.TARGET: target is None or state.best_value > run.spec.sign * target,
+    }
+    halt = state.search_halt or state.halt
+    if limits == old or not is_lifted.get(halt, halt in _LIFTED_BY_BUDGET):
+        return False
+    return extending.share_spent(run.with_finished(), limits) < 1
 
 
 def carry_on(job: Job, limits: Limits, totals: Run | None = None) -> bool:

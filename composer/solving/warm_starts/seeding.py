@@ -30,6 +30,7 @@ from operators.core.state import Integers, Reals
 
 # The first batch takes at most so many points, which every population then has room for.
 _MOST_SEEDS, _MOST_BESIDE_ARCHIVE = 1000, 400
+_RECORDS = str, os.PathLike, Result
 _FORMS = "Give (points, values), an earlier result with a record, its evaluations, or its CSV file."
 
 
@@ -74,7 +75,7 @@ def read_known(given: Any, constraints: Constraints, objectives: int) -> Given |
 
 
 def _read(given: Any, constraints: Constraints, objectives: int) -> Given:
-    columns, naming, place = Columns(constraints, objectives), constraints.naming, "known"
+    columns, place = Columns(constraints, objectives), "known"
     if isinstance(given, Result):
         if (given := given.evaluations) is None:
             raise InputError("known is a result with no record. Run it with record=True.")
@@ -86,9 +87,14 @@ def _read(given: Any, constraints: Constraints, objectives: int) -> Given:
     if isinstance(given, Mapping) or hasattr(given, "columns"):
         table = _as_table(given)
         points, answers = columns.points_in(table, place), columns.answers_in(table, place)
-        if not naming and (more := [n for n in columns.outputs_in(table) if n.startswith("x[")]):
-            raise InputError(f'{place} has a variable "{more[0]}", which the bounds lack. Add it.')
+        if more := columns.other_variables_in(table):
+            raise InputError(
+                f'{place} has a variable "{more[0]}", which the bounds lack. Add it to them. If it '
+                "is now fixed, keep the rows that have that value, and drop the column."
+            )
         return Given(points, Answers(answers, extras_in(table, columns, place)))
+    if isinstance(given, tuple | list) and any(isinstance(each, _RECORDS) for each in given[:1]):
+        raise InputError("known is several records. Join them into one table, as by pandas.concat.")
     if not isinstance(given, tuple | list) or len(given) != 2:
         raise InputError(f"known is {shown(given)}. {_FORMS}")
     first, second = (list(each) if hasattr(each, "__next__") else each for each in given)
