@@ -1,6 +1,7 @@
 """Rebuilding a job from its checkpoint, and checking that the user's arguments are that run's."""
 
 import json
+import math
 from typing import Any
 
 import attrs
@@ -8,9 +9,10 @@ import numpy as np
 
 from composer.engine.checkpoints.checkpoint import Checkpoint, settings_of, settings_of_space
 from composer.engine.limits import Limits
-from composer.engine.running.run import Mode
+from composer.engine.running.run import Mode, Run
 from composer.errors import InputError, shown, warn
 from composer.recipes.model import Recipe, canonical_json, map_steps, stored_table, without_prose
+from composer.recipes.parts import for_kinds
 from composer.solving.asynchronous.job import AsynchronousJob
 from composer.solving.evaluations.known import Known
 from composer.solving.evaluations.outputs import Outputs
@@ -50,15 +52,17 @@ def matching_recipe(job: Job, stored: Checkpoint) -> Recipe:
     """Check a job that has not begun against a stored run, and return the recipe to go on with."""
     recipe = job.run.recipe
     if stored.header["version"] != VERSION and stored.header["name"] == recipe.name:
-        recipe = _stored_recipe(stored, recipe)
+        recipe = _stored_recipe(stored, job.run)
     _refuse_other_run(job, recipe, stored)
     return recipe
 
 
-def _stored_recipe(stored: Checkpoint, recipe: Recipe) -> Recipe:
-    """The recipe as it was stored, with a warning if this release's form of it differs."""
-    then = stored.recipe()
-    unnamed = (map_steps(r, lambda step: attrs.evolve(step, stage=None)) for r in (then, recipe))
+def _stored_recipe(stored: Checkpoint, run: Run) -> Recipe:
+    """The recipe as it was stored, with a warning if this release's differs in such a run."""
+    then, recipe = stored.recipe(), run.recipe
+    conditions = run.spec.shape.conditions(math.inf, run.mode.batch)
+    forms = (for_kinds(each, [conditions]) for each in (then, recipe))
+    unnamed = (map_steps(r, lambda step: attrs.evolve(step, stage=None)) for r in forms)
     if len(set(map(canonical_json, unnamed))) > 1:
         warn(
             f"{stored.place} was made by another release, with another form of {recipe.name}. "
