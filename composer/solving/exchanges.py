@@ -11,16 +11,12 @@ import numpy as np
 from composer.engine.steps.executor import NEEDS_CONSTRAINTS, NEEDS_VALUE, Signal
 from composer.solving.asynchronous.job import AsynchronousJob, Call
 from composer.solving.inputs.answers import Answers
-from composer.solving.job import Job
+from composer.solving.job import OVER, Job
 from operators.core.state import Integers, Reals
 
 # As the number of points that were last asked for: all that wait.
 ALL = 2**62
-_NEEDS_VALUES, _OVER, _NONE = (
-    int(Signal.NEEDS_VALUES),
-    int(Signal.EVALUATIONS),
-    np.empty(0, np.int64),
-)
+_NEEDS_VALUES, _NONE = int(Signal.NEEDS_VALUES), np.empty(0, np.int64)
 
 
 class BatchExchange:
@@ -41,7 +37,7 @@ class BatchExchange:
                 job.prepare()
                 job.call_constraints_for(math.inf)
                 self._rows = None if job.hand_over() else job.rows(NEEDS_VALUE)
-            elif signal >= _OVER:
+            elif signal >= OVER:
                 self._rows = _NONE
         return self._rows
 

@@ -15,7 +15,7 @@ from composer.problems.model import Problem
 from composer.recipes.loading import Source, read_recipe_with_warnings
 from composer.solving.checkpointer import Checkpointer
 from composer.solving.driver import Driver
-from composer.solving.evaluators.planning import plan_calls, read_timeout, read_workers
+from composer.solving.evaluators.planning import plan_calls, plan_pool, read_timeout, read_workers
 from composer.solving.inputs import arguments as types
 from composer.solving.reporting.progress import Progress
 from composer.solving.setup import ObjectiveTraits, new_job
@@ -200,11 +200,12 @@ def minimize(
         job.note_variables()
     job.is_saved, job.shows_population = checkpointer is not None, True
     if asynchronous:
-        from composer.solving.asynchronous.driver import asynchronous_driver
+        from composer.solving.asynchronous.driver import AsynchronousDriver
+        from composer.solving.asynchronous.job import AsynchronousJob
 
-        driver: Driver = asynchronous_driver(
-            job, fun, args, vectorized, workers, timeout, checkpointer
-        )
+        assert isinstance(job, AsynchronousJob)
+        pool = plan_pool(job, fun, args, vectorized, workers, timeout)
+        driver: Driver = AsynchronousDriver(job, pool, vectorized, checkpointer)
     else:
         plan = plan_calls(job, fun, args, vectorized, workers, job.is_saved, timeout)
         driver = Driver(job, plan, checkpointer)

@@ -242,6 +242,11 @@ class Run:
         """The run's time so far, in nanoseconds."""
         return time.monotonic_ns() - self.state.start_time
 
+    @property
+    def total_elapsed(self) -> int:
+        """The time so far with that of the run's earlier parts, in nanoseconds."""
+        return self.earlier.elapsed + self.elapsed
+
     def start_clock(self, elapsed: int = 0) -> None:
         self.state.clock_read_at = now = time.monotonic_ns()
         self.state.start_time = now - elapsed

@@ -9,11 +9,10 @@ from composer.errors import warn
 from composer.solving.asynchronous.job import AsynchronousJob, Call
 from composer.solving.checkpointer import Checkpointer
 from composer.solving.driver import Driver
-from composer.solving.evaluators.planning import Args, Plan, plan_pool
+from composer.solving.evaluators.planning import Plan
 from composer.solving.evaluators.pools import POLL_SECONDS, Pool, PoolEvaluator
 from composer.solving.evaluators.serial import read_chunk
 from composer.solving.evaluators.worker import Failure
-from composer.solving.job import Job
 
 
 class AsynchronousDriver(Driver):
@@ -69,12 +68,9 @@ class AsynchronousDriver(Driver):
         with contextlib.suppress(BaseException):
             pool.cancel()
             while pool.busy:
-                answers = pool.collect(0.0 if is_hurried else math.inf)
+                answers = pool.collect_after_interrupt() if is_hurried else pool.collect(math.inf)
                 with contextlib.suppress(Exception):
-                    # Ctrl-C reaches the workers too, and what it makes fail must be tried again.
-                    self._count(
-                        [a for a in answers if not (is_hurried and isinstance(a[1], Failure))]
-                    )
+                    self._count(answers)
                 if is_hurried:
                     break
         if self.checkpointer and not any(search.run.is_broken for search in job.searches):
@@ -83,18 +79,3 @@ class AsynchronousDriver(Driver):
             except Exception as failure:
                 warn(f"The checkpoint could not be brought up to date ({failure}).")
         job.run.state.halt = reason
-
-
-def asynchronous_driver(
-    job: Job,
-    fun: Any,
-    args: Args,
-    vectorized: bool,
-    workers: Any,
-    timeout: float | None,
-    checkpointer: Checkpointer | None,
-) -> AsynchronousDriver:
-    """Start the pool for an asynchronous job, and return its driver."""
-    assert isinstance(job, AsynchronousJob)
-    pool = plan_pool(job, fun, args, vectorized, workers, timeout)
-    return AsynchronousDriver(job, pool, vectorized, checkpointer)

@@ -135,7 +135,7 @@ class Record:
         ]
         if not trials:
             return
-        now = (run.earlier.elapsed + run.elapsed) / 1e9
+        now = run.total_elapsed / 1e9
         extras = [self._extras.get(t, _NO_EXTRA) for t in trials]
         times = [
             (self._replayed.get(t, now), e.duration) for t, e in zip(trials, extras, strict=True)

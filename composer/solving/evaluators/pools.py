@@ -55,6 +55,13 @@ class Pool(abc.ABC):
         """Release the workers, and abandon any calls."""
         self.cancel()
 
+    def collect_after_interrupt(self) -> Finished:
+        """Return the calls that have already succeeded, without waiting.
+
+        Ctrl-C reaches the workers too, and what it makes fail must be tried again.
+        """
+        return [each for each in self.collect(0.0) if not isinstance(each[1], Failure)]
+
 
 class SerialPool(Pool):
     """This thread, as a pool of one."""
@@ -150,12 +157,8 @@ class PoolEvaluator(Evaluator):
         try:
             while self.pool.busy and not hurried:
                 finished += self.pool.collect(math.inf)
-            if (
-                hurried
-            ):  # Ctrl-C reaches the workers too, and what it makes fail must be tried again.
-                finished = [
-                    each for each in self.pool.collect(0.0) if not isinstance(each[1], Failure)
-                ]
+            if hurried:
+                finished = self.pool.collect_after_interrupt()
         finally:
             self._store(finished)
 

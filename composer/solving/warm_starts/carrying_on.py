@@ -27,10 +27,7 @@ def tighter_limit(run: Run, new: Limits) -> str | None:
 
     A budget of a new kind may come beside one that has grown, if the run has not passed it.
     """
-    old, used = (
-        run.total_limits,
-        (*run.with_finished().counts, (run.earlier.elapsed + run.elapsed) / 1e9),
-    )
+    old, used = run.total_limits, (*run.with_finished().counts, run.total_elapsed / 1e9)
     pairs = list(zip(old.budgets, new.budgets, strict=True))
     has_grown = any(then is not None and (now is None or now > then) for then, now in pairs)
     for name, (then, now), spent in zip(_BUDGETS, pairs, used, strict=True):
@@ -73,7 +70,7 @@ def carry_on(job: Job, limits: Limits, totals: Run | None = None) -> bool:
     job.stop(Signal.INTERRUPT, for_good=True)
     seeds = _seeds_of(job, totals or run)
     history, state = termination.history_of(run).tolist(), run.state
-    nfail, elapsed = run.earlier.nfail + state.nfail, run.earlier.elapsed + run.elapsed
+    nfail, elapsed = run.earlier.nfail + state.nfail, run.total_elapsed
     anew = Run(
         *(run.recipe, run.spec, limits, run.seed, run.x0),
         cache=run.cache,
